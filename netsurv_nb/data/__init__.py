@@ -1,0 +1,1 @@
+"""Reads files into cohorts and life tables. Units are converted here, once."""

@@ -1,0 +1,124 @@
+"""Patients, ready for an estimator."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+
+import numpy as np
+
+from netsurv_nb.arrays import Bools, Floats, Ints
+from netsurv_nb.data.dates import DAYS_PER_YEAR, column_days, day_to_year
+from netsurv_nb.data.sex import SexCodes
+from netsurv_nb.data.table import Level, Table, as_list
+from netsurv_nb.messages import InputError, Note, count
+
+MOST_GROUPS = 1000
+_PER_PATIENT = ("time", "dead", "age", "diagnosis_day", "entry", "weight")
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """How a file became a cohort. It holds for any subset of the patients."""
+
+    roles: Mapping[str, str]
+    rows_read: int
+    left_out: Mapping[str, int] = field(default_factory=dict)
+    notes: tuple[Note, ...] = ()
+    # Years by which a recorded follow-up time may exceed the true one through rounding.
+    time_resolution: float = 1 / DAYS_PER_YEAR
+    sex: str | None = None
+    sex_codes: SexCodes | None = None
+    # The whole file's values: one sex alone would not show which coding is in use.
+    sex_levels: tuple[Level, ...] = ()
+    match: Mapping[str, str] = field(default_factory=dict)
+    date_origin: str | date | None = None
+    date_format: str | None = None
+    without_keep: "Callable[[], Cohort] | None" = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Cohort:
+    """Patients followed from diagnosis. Make one with `read_cohort`.
+
+    Attributes
+    ----------
+    time, entry : array
+        Years from diagnosis to the end and to the start of follow-up.
+    dead : array
+        Whether follow-up ended in death, from any cause.
+    age, year : array
+        Age in years and decimal calendar year at diagnosis.
+    weight : array
+        Case weights; 1 unless a column was named.
+    """
+
+    time: Floats
+    dead: Bools
+    age: Floats
+    diagnosis_day: Floats
+    entry: Floats
+    weight: Floats
+    table: Table
+    reading: Reading
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __repr__(self) -> str:
+        patients, deaths = count(len(self), "patient"), count(int(self.dead.sum()), "death")
+        return f"<Cohort from {self.table.name}: {patients}, {deaths}>"
+
+    @property
+    def year(self) -> Floats:
+        return day_to_year(self.diagnosis_day)
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        """Every assumption made and doubt raised in reading the file."""
+        return self.reading.notes
+
+    def take(self, selection: Bools | Ints) -> "Cohort":
+        arrays = {name: getattr(self, name)[selection] for name in _PER_PATIENT}
+        return replace(self, table=self.table.take(selection), **arrays)
+
+    def column(self, name: str, parameter: str) -> str:
+        """The file's header for ``name``, which may also be a role such as "sex"."""
+        if name not in self.table.frame.columns and name in self.reading.roles:
+            return self.reading.roles[name]
+        return self.table.column(name, parameter)
+
+    def column_days(self, column: str) -> Floats:
+        """A further column of dates, read by the same rules as the dates of diagnosis."""
+        return column_days(self.table, column, self.reading.date_origin, self.reading.date_format)
+
+    def years_until(self, day: float | Floats) -> Floats:
+        """Years from each diagnosis to ``day``, to the last bit as follow-up times are computed."""
+        return (day - self.diagnosis_day) / DAYS_PER_YEAR
+
+    def groups(self, by: str | Sequence[str] | None, parameter: str = "by") -> dict[str, Ints]:
+        """Each group's name, such as "sex=Male, stage=1", and its patients' positions.
+
+        Patients with a missing value form a group of their own.
+        """
+        index, names = np.zeros(len(self), dtype=np.intp), [""]
+        for wanted in dict.fromkeys(as_list(by)):
+            column = self.column(wanted, parameter)
+            positions, levels = self.table.levels(column)
+            cells, index = np.unique(index * len(levels) + positions, return_inverse=True)
+            if len(cells) > MOST_GROUPS or column == self.reading.roles.get("id"):
+                raise InputError(
+                    f"{self.table.name}, column '{column}': grouping by it gives {len(cells):,} groups. Name "
+                    f"categories in `{parameter}`, not identifiers or measurements, and at most "
+                    f"{MOST_GROUPS:,} groups.",
+                    parameter,
+                )
+            shown = _distinct_names(levels)
+            names = [f"{names[cell // len(levels)]}, {wanted}={shown[cell % len(levels)]}" for cell in cells]
+        members = np.split(np.argsort(index, kind="stable"), np.cumsum(np.bincount(index))[:-1])
+        return {name.removeprefix(", ") or "all": rows for name, rows in zip(names, members, strict=True)}
+
+
+def _distinct_names(levels: list[Level]) -> list[str]:
+    # Two codes may share a label, and must not share a group's name.
+    names = [level.name for level in levels]
+    return names if len(set(names)) == len(names) else [str(level) for level in levels]

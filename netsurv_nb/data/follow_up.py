@@ -1,0 +1,171 @@
+"""Turns a file's dates, ages and times into years."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+
+import numpy as np
+
+from netsurv_nb.arrays import Bools, Floats
+from netsurv_nb.data.dates import DAYS_PER_YEAR, day_to_year, parameter_day, year_to_day
+from netsurv_nb.data.roles import unit_in_header
+from netsurv_nb.data.table import Table
+from netsurv_nb.messages import InputError, Note, count
+
+UNITS_PER_YEAR = {"days": DAYS_PER_YEAR, "months": 12.0, "years": 1.0}
+OLDEST_AGE = 125
+_CORRECT = "Correct these rows, or leave them out with `keep`."
+
+
+@dataclass
+class FollowUpReader:
+    """Reads every row, so that a column's form does not depend on `keep`, and checks the ``kept`` ones."""
+
+    table: Table
+    roles: Mapping[str, str]
+    kept: Bools
+    days: Callable[[str], Floats]
+    midpoint: bool
+    notes: list[Note] = field(default_factory=list)
+    time_resolution: float = 1 / DAYS_PER_YEAR
+    time_unit: str | None = None
+
+    def refuse(
+        self, role: str, bad: Bools, problem: str, remedy: str = _CORRECT, blame: str = "data"
+    ) -> None:
+        self.table.refuse(self.roles[role], bad & self.kept, problem, remedy, blame)
+
+    def diagnosis_day(self) -> Floats:
+        role = "diagnosis_date" if "diagnosis_date" in self.roles else "diagnosis_year"
+        if role == "diagnosis_date":
+            day = self._dates(role)
+        else:
+            year = self._numbers(role)
+            if _all_whole(year):
+                year = year + self.midpoint / 2
+                moment = "in the middle" if self.midpoint else "at the start"
+                self.notes.append(Note(f"Only the year of diagnosis is known. Diagnosis is put {moment}."))
+            day = year_to_day(year)
+        year = day_to_year(day)
+        remedy = "Years need four digits, and day counts the right `date_origin`."
+        self.refuse(role, (year < 1850) | (year > 2150), "not a plausible time of diagnosis", remedy)
+        return day
+
+    def age(self, diagnosis_day: Floats, unit: str) -> Floats:
+        if "birth_date" in self.roles:
+            age = (diagnosis_day - self._dates("birth_date")) / DAYS_PER_YEAR
+            self.refuse("birth_date", age < 0, "born after diagnosis")
+            self.refuse("birth_date", age > OLDEST_AGE, f"over {OLDEST_AGE} years old at diagnosis")
+            return age
+        recorded = self._numbers("age")
+        age = recorded / UNITS_PER_YEAR[unit]
+        self.refuse("age", age < 0, "a negative age")
+        remedy = f"If ages are not in {unit}, set `age_unit`. Otherwise correct these rows."
+        self.refuse("age", age > OLDEST_AGE, f"over {OLDEST_AGE} years old", remedy, "age_unit")
+        if unit != "years":
+            oldest = float(age[self.kept].max())
+            text = f"Ages are in {unit}; the oldest patient was {oldest:.0f} at diagnosis. See `age_unit`."
+            self.notes.append(Note(text if oldest < 10 else f"Ages are in {unit}.", warning=oldest < 10))
+        elif _all_whole(recorded):
+            self.notes.append(self._whole_note("Ages", "year"))
+            age = age + self.midpoint / 2
+        return age
+
+    def time(self, diagnosis_day: Floats, declared_unit: str | None) -> Floats:
+        if "exit_date" in self.roles:
+            role, unit = "exit_date", "days"
+            recorded = self._dates(role) - diagnosis_day
+            self.refuse(role, recorded < 0, "the exit is before diagnosis")
+        else:
+            role, unit = "time", self._unit("time", declared_unit)
+            recorded = self._numbers(role)
+            self.refuse(role, recorded < 0, "a negative follow-up time")
+        whole = _all_whole(recorded)
+        if unit != "days" and (whole or _all_whole(recorded + 0.5)):
+            self.time_resolution = 1 / UNITS_PER_YEAR[unit]
+        if whole and unit != "days":
+            self.notes.append(self._whole_note("Follow-up times", unit[:-1]))
+            recorded = recorded + self.midpoint / 2
+        if zeros := int(((recorded == 0) & self.kept).sum()):
+            # Half a year would be far too long where years are recorded to the day.
+            half = 0.5 if whole else min(0.5, recorded[recorded > 0].min(initial=1) / 2)
+            text = f"A follow-up time of zero ({count(zeros, 'patient')}) counts as {half:.2g} {unit}."
+            self.notes.append(Note(text))
+            recorded = np.where(recorded == 0, half, recorded)
+        return recorded / UNITS_PER_YEAR[unit]
+
+    def entry(self, diagnosis_day: Floats, time: Floats, declared_unit: str | None) -> Floats:
+        if "entry_date" in self.roles:
+            role, entry = "entry_date", (self._dates("entry_date") - diagnosis_day) / DAYS_PER_YEAR
+        elif "entry_time" in self.roles:
+            role = "entry_time"
+            entry = self._numbers(role) / UNITS_PER_YEAR[self.time_unit or self._unit(role, declared_unit)]
+        else:
+            return np.zeros(len(time))
+        self.refuse(role, entry < 0, "the entry is before diagnosis")
+        self.refuse(role, entry > time, "the entry is after the exit")
+        self.notes.append(Note(f"Patients are at risk only after the entry in '{self.roles[role]}'."))
+        if never := int(((entry == time) & self.kept).sum()):
+            text = f"Entry and exit coincide for {count(never, 'patient')}, who are never at risk."
+            self.notes.append(Note(text, warning=True))
+        return entry
+
+    def weight(self) -> Floats:
+        if "weight" not in self.roles:
+            return np.ones(len(self.table))
+        weight = self._numbers("weight")
+        self.refuse("weight", weight <= 0, "a weight that is not positive")
+        self.notes.append(Note(f"Column '{self.roles['weight']}' holds sampling weights, not counts."))
+        return weight
+
+    def check_span(self, diagnosis_day: Floats, age: Floats, time: Floats) -> None:
+        """Catch a wrong time unit by the ages and dates that it leads to."""
+        role = "time" if "time" in self.roles else "exit_date"
+        remedy = f"If the times are not in {self.time_unit}, correct `time_unit`." if role == "time" else ""
+        remedy = f"{remedy} Look for deaths that the registry has missed.".strip()
+        too_old = (age + time > OLDEST_AGE) & self.kept
+        if too_old.sum() > 0.01 * self.kept.sum() or (time[too_old] > OLDEST_AGE).any():
+            self.refuse(role, too_old, f"follow-up goes on past age {OLDEST_AGE}", remedy, "time_unit")
+        exit_day = diagnosis_day + time * DAYS_PER_YEAR
+        future = (exit_day > parameter_day(date.today(), "today") + DAYS_PER_YEAR) & self.kept
+        for rows, problem in ((too_old, f"goes on past age {OLDEST_AGE}"), (future, "ends in the future")):
+            if rows.any():
+                where = self.table.locate(self.roles[role], rows)
+                self.notes.append(Note(f"{where}: follow-up {problem}. {remedy}", warning=True))
+
+    def _unit(self, role: str, declared: str | None) -> str:
+        column = self.roles[role]
+        stated = unit_in_header(column)
+        where = f"{self.table.name}, column '{column}'"
+        if declared and stated and declared != stated:
+            raise InputError(
+                f"{where}: the header says {stated}, but `time_unit` is {declared}. Correct `time_unit`, or "
+                "rename the column.",
+                "time_unit",
+            )
+        self.time_unit = declared or stated
+        if self.time_unit is None:
+            raise InputError(f"{where}: set `time_unit` to days, months or years.", "time_unit")
+        why = "" if declared else ", as its header says"
+        self.notes.append(Note(f"Column '{column}' is in {self.time_unit}{why}."))
+        return self.time_unit
+
+    def _whole_note(self, what: str, unit: str) -> Note:
+        if self.midpoint:
+            return Note(f"{what} are taken as completed {unit}s, so half a {unit} is added to each.")
+        return Note(f"{what} are whole {unit}s and are used as recorded.")
+
+    def _numbers(self, role: str) -> Floats:
+        values = self.table.numbers(self.roles[role])
+        self.refuse(role, np.isnan(values), "empty or not a number")
+        return values
+
+    def _dates(self, role: str) -> Floats:
+        days = self.days(self.roles[role])
+        remedy = "Write dates as 1994-03-07, or set `date_format`, such as %d/%m/%Y."
+        self.refuse(role, np.isnan(days), "empty or not a date", remedy)
+        return days
+
+
+def _all_whole(values: Floats) -> bool:
+    return bool(((values == np.floor(values)) | np.isnan(values)).all())

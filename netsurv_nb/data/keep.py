@@ -1,0 +1,58 @@
+"""Applies the `keep` parameter: lists of values and ranges, never an expression."""
+
+from collections.abc import Callable, Mapping
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from netsurv_nb.arrays import Bools, Floats
+from netsurv_nb.data.dates import parameter_day
+from netsurv_nb.data.table import Table, as_list, as_text
+from netsurv_nb.messages import InputError, Note, listing, quoted
+
+
+def apply_keep(
+    table: Table, keep: Mapping[str, Any], roles: Mapping[str, str], days: Callable[[str], Floats]
+) -> tuple[Bools, dict[str, int], list[Note]]:
+    """The rows kept, and how many each rule left out of those the earlier rules kept."""
+    kept, left_out, notes = np.ones(len(table), dtype=bool), {}, []
+    for name, rule in keep.items():
+        is_role = name in roles and name not in table.frame.columns
+        column = roles[name] if is_role else table.column(name, "keep")
+        if isinstance(rule, Mapping):
+            passes = _within(table, column, rule, days)
+            wording = " and ".join(
+                f"{words} {as_text(rule[end])}"
+                for end, words in (("min", "at least"), ("max", "at most"))
+                if end in rule
+            )
+        else:
+            passes, absent = table.matches(column, rule, "keep")
+            wording = listing(map(as_text, as_list(rule)), last="or")
+            if absent:
+                notes.append(Note(f"`keep` names {quoted(absent)}, which '{column}' never holds.", True))
+        left_out[f"`keep` asks for {column} to be {wording}"] = int((kept & ~passes).sum())
+        kept &= passes
+        if not kept.any():
+            raise InputError(
+                f"{table.name}, column '{column}': no row is left once it must be {wording}. Widen `keep`.",
+                "keep",
+            )
+    return kept, left_out, notes
+
+
+def _within(table: Table, column: str, rule: Mapping[str, Any], days: Callable[[str], Floats]) -> Bools:
+    if not rule or set(rule) - {"min", "max"}:
+        raise InputError(f"`keep` for '{column}' must be a list, or a range: {{min: 1, max: 9}}.", "keep")
+    try:
+        limits = {end: float(value) for end, value in rule.items()}
+        values = table.numbers(column)
+    except (TypeError, ValueError):
+        dates: dict[str, str | date] = dict(rule)
+        limits = {end: parameter_day(value, "keep") for end, value in dates.items()}
+        values = days(column)
+    unreadable = np.isnan(values) & table.frame[column].notna().to_numpy()
+    remedy = "List the values to keep instead, or give limits of the column's own kind."
+    table.refuse(column, unreadable, "cannot be compared with the range in `keep`", remedy, "keep")
+    return (values >= limits.get("min", -np.inf)) & (values <= limits.get("max", np.inf))

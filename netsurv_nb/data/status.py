@@ -1,0 +1,74 @@
+"""Tells the dead from the censored."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from netsurv_nb.arrays import Bools
+from netsurv_nb.data.table import MISSING, Level, Table, as_list
+from netsurv_nb.messages import InputError, Note, listing, quoted
+
+_DEAD = re.compile(r"(dead|died|deceased|death)\b", re.IGNORECASE)
+_ALIVE = re.compile(r"(alive|living|censored|lost|emigrated)\b", re.IGNORECASE)
+_UNKNOWN = {MISSING, "", "unknown", "missing", "not known", "?"}
+
+
+def read_status(table: Table, column: str, dead: Any, alive: Any) -> tuple[Bools, Bools, list[Note]]:
+    """Which rows are deaths, which have a status that cannot be told, and what was assumed."""
+    index, levels = table.levels(column)
+    notes = []
+    if not as_list(dead):
+        dead = _evident_deaths(table, column, [level for level in levels if not _is_unknown(level)])
+    died, absent = table.matches(column, dead, "dead") if as_list(dead) else (np.zeros(len(table), bool), [])
+    if absent:
+        notes.append(Note(f"`dead` names {quoted(absent)}, which column '{column}' never holds.", True))
+    if as_list(alive):
+        living = table.matches(column, alive, "alive")[0]
+        table.refuse(column, died & living, "named in `dead` and in `alive`", "Name it in one.", "alive")
+        unknown = ~died & ~living
+    else:
+        unknown = ~died & np.array([_is_unknown(level) for level in levels])[index]
+    deaths = [levels[position] for position in np.unique(index[died])]
+    censored = [levels[position] for position in np.unique(index[~died & ~unknown])]
+    notes.append(
+        Note(f"In column '{column}', death is {listing(deaths) or 'no value'}; censoring is "
+             f"{listing(censored) or 'no value'}.")
+    )  # fmt: skip
+    if not as_list(alive):
+        notes += _doubts(table, column, censored, index, levels)
+    return died, unknown, notes
+
+
+def _is_unknown(level: Level) -> bool:
+    return level.name.casefold() in _UNKNOWN
+
+
+def _evident_deaths(table: Table, column: str, levels: list[Level]) -> list[str]:
+    if all(_DEAD.match(level.name) or _ALIVE.match(level.name) for level in levels):
+        return [level.code for level in levels if _DEAD.match(level.name)]
+    for no, yes in (("0", "1"), ("false", "true")):
+        if {level.name.casefold() for level in levels} <= {no, yes} and not _ALIVE.search(column):
+            return [level.code for level in levels if level.name.casefold() == yes]
+    raise InputError(
+        f"{table.name}, column '{column}': it holds {listing(levels)}, and which of them mean death cannot "
+        "be told. List them in `dead`, as in [1, 2], counting deaths from every cause.",
+        "dead",
+    )
+
+
+def _doubts(table: Table, column: str, censored: list[Level], index: Any, levels: list[Level]) -> list[Note]:
+    unexplained = [level for level in censored if not _ALIVE.match(level.name)]
+    doubtful = [level for level in unexplained if _DEAD.match(level.name)]
+    if not doubtful and len(censored) > 1:
+        commonest = max(censored, key=lambda level: np.count_nonzero(index == levels.index(level)))
+        doubtful = [level for level in unexplained if level != commonest]
+    if not doubtful:
+        return []
+    rows = np.isin(index, [levels.index(level) for level in doubtful])
+    text = (
+        f"{table.locate(column, rows)}: status {listing(doubtful)} is not in `dead`, so it counts as alive. "
+        "Net survival needs the deaths from every cause: add it to `dead`, or confirm by listing every "
+        "censored status in `alive`."
+    )
+    return [Note(text, warning=True)]

@@ -1,0 +1,1 @@
+"""The statistics: arrays in, result objects out. No files, plots or widgets."""

@@ -1,0 +1,65 @@
+"""What every estimator returns: a curve that can be read at any time, with flags where it is doubtful."""
+
+from dataclasses import dataclass, field, replace
+from typing import Protocol
+
+import numpy as np
+
+from netsurv_nb.arrays import Bools, Floats, Ints
+
+BEYOND_FOLLOW_UP = "beyond follow-up"
+UNSTABLE_WEIGHTS = "unstable weights"
+FEW_AT_RISK = "few at risk"
+ABOVE_ONE = "above 1"
+EMPTY_RISK_SET = "empty risk set"
+NO_DEATHS = "no deaths"
+ALL_DIED = "all died"
+
+FEWEST_AT_RISK = 10
+
+# Reports explain each flag that they show. An estimator with flags of its own adds them here on import.
+FLAG_MEANINGS = {
+    BEYOND_FOLLOW_UP: "nobody was followed this long, so there is no estimate",
+    UNSTABLE_WEIGHTS: "a few patients with very large weights drive the estimate; do not rely on it",
+    FEW_AT_RISK: f"fewer than {FEWEST_AT_RISK} patients are at risk",
+    ABOVE_ONE: "the patients died less than the life table predicts",
+    EMPTY_RISK_SET: "nobody was at risk for part of the time before, and no excess deaths are assumed there",
+    NO_DEATHS: "nobody has died yet, so the uncertainty cannot be estimated",
+    ALL_DIED: "everybody at risk died, so the uncertainty cannot be estimated",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """A curve's values at some times. NaN stands for no estimate, and then a flag says why."""
+
+    estimate: Floats
+    se: Floats
+    at_risk: Ints
+    flags: dict[str, Bools] = field(default_factory=dict)
+    # Lower and upper limits, from an estimator whose intervals do not follow from the standard error.
+    limits: tuple[Floats, Floats] | None = None
+
+    def withheld(self, where: Bools, flag: str) -> "Estimates":
+        """A copy with no estimate at the times ``where``, and ``flag`` as the only one there."""
+        flags = {name: marked & ~where for name, marked in self.flags.items()}
+        flags[flag] = flags.get(flag, where) | where
+        estimate, se, *limits = (
+            np.where(where, np.nan, a) for a in (self.estimate, self.se, *(self.limits or ()))
+        )
+        return replace(
+            self, estimate=estimate, se=se, flags=flags, limits=(limits[0], limits[1]) if limits else None
+        )
+
+    def flag_texts(self) -> list[str]:
+        positions = range(len(self.estimate))
+        return ["; ".join(name for name, marked in self.flags.items() if marked[i]) for i in positions]
+
+
+class Curve(Protocol):
+    @property
+    def end(self) -> float:
+        """The end of follow-up, in years."""
+
+    def at(self, times: Floats) -> Estimates:
+        """The estimates at sorted, distinct, non-negative times."""

@@ -1,0 +1,116 @@
+"""The result object that the analyses share: named curves, read as a table or drawn."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from netsurv_nb.arrays import Floats
+from netsurv_nb.estimators.curves import Curve
+from netsurv_nb.estimators.intervals import INTERVALS, confidence_limits, normal_quantile
+from netsurv_nb.messages import InputError, Note, check_choice
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+COLUMNS = ("measure", "method", "group", "time", "estimate", "se", "lower", "upper", "at_risk", "flag")
+NET_SURVIVAL = "net_survival"
+Times = float | Sequence[float] | Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """One curve and the names that its rows get in a summary."""
+
+    measure: str
+    method: str
+    group: str
+    curve: Curve
+    # Overrides the result's scale, for a measure that is no survival probability.
+    interval: str | None = None
+
+
+def reporting_times(times: Times) -> Floats:
+    """The times in order, each once."""
+    try:
+        values = np.unique(np.asarray(times, dtype=float))
+    except (TypeError, ValueError):
+        values = np.empty(0)
+    if not len(values) or not np.isfinite(values).all() or values[0] < 0:
+        raise InputError("`times` must be years since diagnosis, such as [1, 5, 10].", "times")
+    return values
+
+
+class SurvivalResult:
+    """Curves by measure, method and group.
+
+    Attributes
+    ----------
+    notes : tuple
+        The assumptions made and doubts raised, each with a ``text`` and whether it is a ``warning``.
+    """
+
+    def __init__(
+        self,
+        series: Iterable[Series],
+        notes: Iterable[Note] = (),
+        confidence: float = 0.95,
+        interval: str = "log",
+    ) -> None:
+        check_choice(interval, INTERVALS, "interval")
+        self.series, self.notes = tuple(series), tuple(dict.fromkeys(notes))
+        self.confidence, self.interval = confidence, interval
+        self._quantile = normal_quantile(confidence)
+
+    @property
+    def end(self) -> float:
+        return max(series.curve.end for series in self.series)
+
+    def default_times(self) -> list[float]:
+        """Those of 1, 5 and 10 years that follow-up reaches."""
+        return [time for time in (1.0, 5.0, 10.0) if time <= self.end] or [self.end]
+
+    def select(
+        self, measure: str | None = None, method: str | None = None, group: str | None = None
+    ) -> list[Series]:
+        return [
+            series
+            for series in self.series
+            if measure in (None, series.measure)
+            and method in (None, series.method)
+            and group in (None, series.group)
+        ]
+
+    def summary(self, times: Times | None = None) -> pd.DataFrame:
+        """The estimates at ``times`` (years), with the columns of results.csv."""
+        return self.tabulate(self.series, self.default_times() if times is None else times)
+
+    def tabulate(self, chosen: Iterable[Series], times: Times) -> pd.DataFrame:
+        at = reporting_times(times)
+        columns: dict[str, list[object]] = {name: [] for name in COLUMNS}
+        for series in chosen:
+            values = series.curve.at(at)
+            scale = series.interval or self.interval
+            limits = values.limits or confidence_limits(values.estimate, values.se, self._quantile, scale)
+            names = ([name] * len(at) for name in (series.measure, series.method, series.group))
+            numbers = (array.tolist() for array in (at, values.estimate, values.se, *limits, values.at_risk))
+            for column, cells in zip(columns.values(), (*names, *numbers, values.flag_texts()), strict=True):
+                column.extend(cells)
+        return pd.DataFrame(columns)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the main measure's curves with their confidence bands, on ``ax`` or in a new figure."""
+        from netsurv_nb.display.curves import plot_result
+
+        return plot_result(self, ax)
+
+    def __repr__(self) -> str:
+        warnings = [f"Warning: {note.text}" for note in self.notes if note.warning]
+        return "\n".join([self.summary().round(4).to_string(index=False), *warnings])
+
+    def _repr_html_(self) -> str:
+        from netsurv_nb.display.tables import result_html
+
+        return result_html(self)

@@ -1,0 +1,67 @@
+"""Errors, warnings and notes: everything the package tells its user besides numbers."""
+
+import difflib
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+
+class InputError(ValueError):
+    """A file or parameter cannot be used. The message names the cause and the remedy.
+
+    ``parameter`` is the parameter at fault, where there is one, so that a form can point at it.
+    """
+
+    def __init__(self, message: str, parameter: str | None = None) -> None:
+        super().__init__(message)
+        self.parameter = parameter
+
+
+class DataWarning(UserWarning):
+    """The analysis ran, but something in the data may make its numbers misleading."""
+
+
+@dataclass(frozen=True)
+class Note:
+    """An assumption made, or with ``warning`` a doubt. Reports print it, so it holds no patient's data."""
+
+    text: str
+    warning: bool = False
+
+
+def announce(notes: Iterable[Note]) -> None:
+    """Raise the warnings among ``notes`` for a Python caller, who has no report to read them in."""
+    for note in notes:
+        if note.warning:
+            warnings.warn(note.text, DataWarning, stacklevel=3)
+
+
+def listing(items: Iterable[object], most: int = 8, last: str = "and") -> str:
+    """Join items as prose, "a, b and c", cut after ``most``."""
+    words = [str(item) for item in items]
+    if len(words) > most:
+        return f"{', '.join(words[:most])} and {len(words) - most:,} more"
+    return f" {last} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def quoted(items: Iterable[object], most: int = 8, last: str = "and") -> str:
+    return listing((f"'{item}'" for item in items), most, last)
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest of the ``known`` words, or lists them."""
+    by_lower = {name.lower(): name for name in known}
+    nearest = difflib.get_close_matches(word.lower(), by_lower, n=1)
+    if nearest:
+        return f"Did you mean '{by_lower[nearest[0]]}'?"
+    return f"Choose from {quoted(by_lower.values(), most=30, last='or')}."
+
+
+def check_choice(value: object, choices: Iterable[str], parameter: str) -> None:
+    options = list(choices)
+    if value not in options:
+        raise InputError(f"`{parameter}` cannot be '{value}'. {suggestion(str(value), options)}", parameter)
