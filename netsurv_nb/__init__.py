@@ -1,20 +1,39 @@
 """Net survival from cancer registry data. The names in ``__all__`` are public; the rest is internal."""
 
-from netsurv_nb.data.cohort import Cohort
-from netsurv_nb.data.cohort_reader import read_cohort
-from netsurv_nb.data.life_table import LifeTable
-from netsurv_nb.data.life_table_reader import read_life_table
-from netsurv_nb.estimators.net_survival import net_survival
-from netsurv_nb.messages import DataWarning, InputError
+from importlib import import_module
+from typing import Any
+
 from netsurv_nb.version import __version__
 
-__all__ = [
-    "Cohort",
-    "DataWarning",
-    "InputError",
-    "LifeTable",
-    "__version__",
-    "net_survival",
-    "read_cohort",
-    "read_life_table",
-]
+# Imported on first use, so that a script pays only for what it calls.
+_MODULES = {
+    "Cohort": "data.cohort",
+    "DataWarning": "messages",
+    "Incidence": "data.incidence",
+    "InputError": "messages",
+    "LifeTable": "data.life_table",
+    "analyse": "reports.notebook_report",
+    "cause_of_death": "estimators.cause_of_death",
+    "controls": "widgets.controls",
+    "correct_life_table": "estimators.life_table_correction",
+    "doubly_robust": "estimators.doubly_robust",
+    "excess_hazard": "estimators.excess_hazard",
+    "explore": "widgets.explorer",
+    "impute_net_survival": "estimators.imputation",
+    "net_survival": "estimators.net_survival",
+    "read_cohort": "data.cohort_reader",
+    "read_incidence": "data.incidence_reader",
+    "read_life_table": "data.life_table_reader",
+    "render": "reports.render",
+}
+__all__ = ["__version__", *_MODULES]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'netsurv_nb' has no attribute '{name}'")
+    return getattr(import_module(f"netsurv_nb.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

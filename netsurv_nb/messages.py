@@ -17,6 +17,14 @@ class InputError(ValueError):
         self.parameter = parameter
 
 
+class ReportError(RuntimeError):
+    """A notebook failed for a reason other than its input. ``details`` holds its traceback."""
+
+    def __init__(self, message: str, details: str = "") -> None:
+        super().__init__(message)
+        self.details = details
+
+
 class DataWarning(UserWarning):
     """The analysis ran, but something in the data may make its numbers misleading."""
 

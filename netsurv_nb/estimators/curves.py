@@ -1,5 +1,6 @@
 """What every estimator returns: a curve that can be read at any time, with flags where it is doubtful."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Protocol
 
@@ -27,6 +28,8 @@ FLAG_MEANINGS = {
     NO_DEATHS: "nobody has died yet, so the uncertainty cannot be estimated",
     ALL_DIED: "everybody at risk died, so the uncertainty cannot be estimated",
 }
+# An estimate with one of these flags is drawn dotted and never quoted as a finding. Estimators may add theirs.
+UNRELIABLE = {UNSTABLE_WEIGHTS, FEW_AT_RISK, EMPTY_RISK_SET}
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +53,11 @@ class Estimates:
         return replace(
             self, estimate=estimate, se=se, flags=flags, limits=(limits[0], limits[1]) if limits else None
         )
+
+    def flagged(self, names: Iterable[str]) -> Bools:
+        """The times that have one of these flags."""
+        marked = [self.flags[name] for name in names if name in self.flags]
+        return np.any(marked, axis=0) if marked else np.zeros(len(self.estimate), dtype=bool)
 
     def flag_texts(self) -> list[str]:
         positions = range(len(self.estimate))

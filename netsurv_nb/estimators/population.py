@@ -84,8 +84,8 @@ class PopulationHazard:
         total = np.zeros(np.broadcast_shapes(np.shape(time), self.cell.shape))
         pieces = ((0, 0.0, self.first), (self.middle, self.first, self.second), (self.step, self.second, 1.0))
         for offset, start, stop in pieces:
-            origin = self.cell + offset
-            cell = origin + year * self.step
+            origin: Ints = self.cell + offset
+            cell: Ints = origin + year * self.step
             total += (stop - start) * (self.running[cell] - self.running[origin])
             total += self.rates[cell] * np.maximum(np.minimum(fraction, stop) - start, 0)
         return total

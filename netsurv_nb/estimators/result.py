@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from netsurv_nb.arrays import Floats
-from netsurv_nb.estimators.curves import Curve
+from netsurv_nb.estimators.curves import Curve, Estimates
 from netsurv_nb.estimators.intervals import INTERVALS, confidence_limits, normal_quantile
 from netsurv_nb.messages import InputError, Note, check_choice
 
@@ -87,13 +87,16 @@ class SurvivalResult:
         """The estimates at ``times`` (years), with the columns of results.csv."""
         return self.tabulate(self.series, self.default_times() if times is None else times)
 
+    def limits(self, series: Series, values: Estimates) -> tuple[Floats, Floats]:
+        scale = series.interval or self.interval
+        return values.limits or confidence_limits(values.estimate, values.se, self._quantile, scale)
+
     def tabulate(self, chosen: Iterable[Series], times: Times) -> pd.DataFrame:
         at = reporting_times(times)
         columns: dict[str, list[object]] = {name: [] for name in COLUMNS}
         for series in chosen:
             values = series.curve.at(at)
-            scale = series.interval or self.interval
-            limits = values.limits or confidence_limits(values.estimate, values.se, self._quantile, scale)
+            limits = self.limits(series, values)
             names = ([name] * len(at) for name in (series.measure, series.method, series.group))
             numbers = (array.tolist() for array in (at, values.estimate, values.se, *limits, values.at_risk))
             for column, cells in zip(columns.values(), (*names, *numbers, values.flag_texts()), strict=True):

@@ -1,0 +1,163 @@
+"""The command line. Each command imports what it needs, so that --help and --version answer at once."""
+
+import argparse
+import io
+import sys
+import textwrap
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from netsurv_nb.messages import InputError, ReportError
+from netsurv_nb.version import __version__
+
+SUCCESS, FAILURE, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # A legacy console must not turn a dash in a message into a traceback.
+            stream.reconfigure(errors="replace")
+    options = _parser().parse_args(arguments)
+    try:
+        return int(options.run(options))
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return BAD_INPUT
+    except ReportError as error:
+        print(f"{error.details}\nError: {error}".strip(), file=sys.stderr)
+        return FAILURE
+    except OSError as error:
+        print(f"Error: {error}. Check the permissions and the free space.", file=sys.stderr)
+        return FAILURE
+    except KeyboardInterrupt:
+        print("Interrupted. No report was left half written.", file=sys.stderr)
+        return INTERRUPTED
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="netsurv-nb", description="Net survival reports from cancer registry data."
+    )
+    parser.add_argument("--version", action="version", version=f"netsurv-nb {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(
+        name: str, run: Callable[[argparse.Namespace], int], **options: Any
+    ) -> argparse.ArgumentParser:
+        added = commands.add_parser(name, help=run.__doc__, description=run.__doc__, **options)
+        added.set_defaults(run=run, parser=added)
+        return added
+
+    report = command("report", _report, add_help=False)
+    report.add_argument(
+        "template", nargs="?", metavar="TEMPLATE", help="a name from `list`, or your own notebook"
+    )
+    _add_parameter_options(report)
+    report.add_argument("--out", metavar="DIR", help="the report's folder (default: reports/TEMPLATE)")
+    report.add_argument(
+        "-h", "--help", action="store_true", help="show this help and the template's parameters"
+    )
+    command("list", _list)
+    new = command("new", _new)
+    new.add_argument("template", metavar="TEMPLATE")
+    new.add_argument("folder", metavar="DIR", type=Path)
+    check = command("check", _check)
+    check.add_argument("file", metavar="FILE", help="patients, a life table, or a data set's name")
+    _add_parameter_options(check)
+    return parser
+
+
+def _add_parameter_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--params", metavar="FILE", help="a YAML or JSON file of parameters")
+    parser.add_argument(
+        "-p",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("NAME", "VALUE"),
+        help="one parameter; overrides the file",
+    )
+
+
+def _given_parameters(template_name: str, options: argparse.Namespace) -> dict[str, Any]:
+    from netsurv_nb.reports.job import values_in_file
+    from netsurv_nb.reports.parameter_files import parse_value
+    from netsurv_nb.reports.templates import Template
+
+    template = Template.find(template_name)
+    values = values_in_file(template, options.params) if options.params else {}
+    return values | {name: parse_value(template.analysis.model, name, text) for name, text in options.p}
+
+
+def _report(options: argparse.Namespace) -> int:
+    """Run a template and write its report folder. Without parameters, the bundled example is used."""
+    if options.help:
+        options.parser.print_help()
+        if options.template:
+            _print_parameters(options.template)
+        return SUCCESS
+    if not options.template:
+        options.parser.error("name a template, such as net-survival")
+    from netsurv_nb.reports.render import render
+
+    folder = render(
+        options.template, _given_parameters(options.template, options), options.out, progress=True
+    )
+    for warning in (folder / "warnings.txt").read_text(encoding="utf-8").splitlines():
+        print(f"Warning: {warning}", file=sys.stderr)
+    print(folder / "report.html")
+    return SUCCESS
+
+
+def _print_parameters(template_name: str) -> None:
+    from netsurv_nb.reports.parameter_files import inline
+    from netsurv_nb.reports.templates import Template
+
+    print(f"\nparameters of {template_name}:")
+    for name, field in Template.find(template_name).analysis.model.model_fields.items():
+        default = "" if field.default in (None, [], {}) else f" Default: {inline(field.default)}."
+        first = f"  {name:<22} "
+        print(
+            textwrap.fill(
+                f"{field.description}{default}", 100, initial_indent=first, subsequent_indent=" " * 25
+            )
+        )
+
+
+def _list(options: argparse.Namespace) -> int:
+    """List the templates and the data sets known by name."""
+    from netsurv_nb.data.catalogue import data_sets
+    from netsurv_nb.reports.templates import NAMES, analysis_class
+
+    print("Templates:")
+    for name in NAMES:
+        print(f"  {name:<23}{analysis_class(name).purpose}")
+    for kind in dict.fromkeys(data_set.kind for data_set in data_sets().values()):
+        names = ", ".join(name for name, data_set in data_sets().items() if data_set.kind == kind)
+        print(
+            f"\nData sets, {kind}:\n{textwrap.indent(textwrap.fill(names, 98, break_on_hyphens=False), '  ')}"
+        )
+    return SUCCESS
+
+
+def _new(options: argparse.Namespace) -> int:
+    """Copy a template into DIR, with a commented parameter file to edit."""
+    from netsurv_nb.reports.starter import start_project
+
+    notebook, parameters = start_project(options.template, options.folder)
+    print(
+        f"Edit {parameters}, and the notebook if you wish. Then run:\n"
+        f'  netsurv-nb report "{notebook}" --params "{parameters}"'
+    )
+    return SUCCESS
+
+
+def _check(options: argparse.Namespace) -> int:
+    """Show how a file is understood, list its problems, and print a parameter file to start from."""
+    from netsurv_nb.reports.check import check_file
+
+    text, usable = check_file(options.file, _given_parameters("net-survival", options))
+    print(text)
+    return SUCCESS if usable else BAD_INPUT

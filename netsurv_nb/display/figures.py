@@ -1,0 +1,124 @@
+"""The house style of figures, and a figure as a block of a report."""
+
+import base64
+import io
+import textwrap
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache, cached_property
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib import font_manager
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+# Okabe and Ito's colour-blind-safe colours, without the yellow that vanishes on white.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+GREY = "#666666"
+# Inches; a figure this wide fills the page.
+WIDTH = 7.6
+_WIDE_COVERAGE_FONTS = ("Noto Sans CJK JP", "Hiragino Sans", "Yu Gothic", "Microsoft YaHei", "Malgun Gothic")
+
+
+@cache
+def _style() -> dict[Any, Any]:
+    installed = set(font_manager.get_font_names())
+    fallback = [font for font in _WIDE_COVERAGE_FONTS if font in installed][:1]
+    return {
+        "axes.axisbelow": True,
+        "axes.edgecolor": GREY,
+        "axes.grid": True,
+        "axes.grid.axis": "y",
+        "axes.prop_cycle": matplotlib.rcsetup.cycler(color=COLOURS),
+        "axes.spines.right": False,
+        "axes.spines.top": False,
+        "axes.titlelocation": "left",
+        "axes.titlesize": 10,
+        "figure.facecolor": "white",
+        "font.family": ["DejaVu Sans", *fallback, "sans-serif"],
+        "font.size": 9,
+        "grid.color": "#e4e4e4",
+        "legend.frameon": False,
+        "lines.linewidth": 1.7,
+        "svg.fonttype": "none",
+        "svg.hashsalt": "netsurv-nb",
+        # A label such as $x^$ is the user's text, not a formula.
+        "text.parse_math": False,
+        "text.usetex": False,
+    }
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    with matplotlib.rc_context(_style()), warnings.catch_warnings():
+        # The SVG holds the text itself, and the browser finds a font for it.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def new_figure(height: float = 4.2) -> Figure:
+    """A page-wide figure that pyplot does not know of, so none piles up in a long-lived kernel."""
+    return Figure(figsize=(WIDTH, height), layout="constrained")
+
+
+@contextmanager
+def axes_for(ax: Axes | None) -> Iterator[Axes]:
+    """For a result's ``plot``: the caller's axes, or new ones that pyplot will show."""
+    with house_style():
+        if ax is None:
+            from matplotlib import pyplot
+
+            ax = pyplot.subplots(figsize=(WIDTH, 4.2), layout="constrained")[1]
+        yield ax
+
+
+def wrapped(label: str, width: int = 36) -> str:
+    return "\n".join(textwrap.wrap(label, width, max_lines=3, placeholder=" …"))
+
+
+@dataclass(frozen=True, eq=False)
+class FigureBlock:
+    """``draw`` is called in the house style. ``name`` names the files, so it is never the user's text.
+
+    ``alt`` tells a reader who cannot see the figure what it shows.
+    """
+
+    name: str
+    caption: str
+    alt: str
+    draw: Callable[[], Figure]
+
+    @cached_property
+    def figure(self) -> Figure:
+        with house_style():
+            return self.draw()
+
+    @cached_property
+    def svg(self) -> bytes:
+        svg = self._as("svg", metadata={"Date": None, "Creator": None, "Type": None, "Format": None})
+        # The layout is settled now, and working it out again would double the PNG's cost.
+        self.figure.set_layout_engine("none")
+        return svg
+
+    def save(self, folder: Path) -> None:
+        folder.mkdir(exist_ok=True)
+        (folder / f"{self.name}.svg").write_bytes(self.svg)
+        (folder / f"{self.name}.png").write_bytes(self._as("png", dpi=200, metadata={"Software": None}))
+
+    def html(self) -> str:
+        source = f"data:image/svg+xml;base64,{base64.b64encode(self.svg).decode()}"
+        image = (
+            f'<img src="{source}" alt="{escape(self.alt)}" width="{self.figure.get_figwidth() * 110:.0f}">'
+        )
+        return f"<figure>{image}<figcaption>{escape(self.caption)}</figcaption></figure>"
+
+    def _as(self, kind: str, **options: Any) -> bytes:
+        buffer = io.BytesIO()
+        with house_style():
+            self.figure.savefig(buffer, format=kind, **options)
+        return buffer.getvalue()

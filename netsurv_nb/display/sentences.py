@@ -1,0 +1,56 @@
+"""Findings in plain sentences."""
+
+import numpy as np
+import pandas as pd
+
+from netsurv_nb.display.words import with_interval, years
+from netsurv_nb.estimators.curves import UNRELIABLE
+from netsurv_nb.messages import listing
+
+HEADLINE_TIME = 5
+MOST_GROUPS_NAMED = 3
+
+
+def reliable(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows of a summary that have an estimate fit to be quoted."""
+    doubted = rows["flag"].map(lambda text: bool(UNRELIABLE & set(text.split("; ")))).astype(bool)
+    return rows[rows["estimate"].notna() & ~doubted]
+
+
+def headline_time(rows: pd.DataFrame) -> float:
+    """Of the reporting times with the most reliable estimates, the nearest to five years."""
+    counts = reliable(rows)["time"].value_counts().reindex(rows["time"].unique(), fill_value=0)
+    times = counts.index[counts == counts.max()].to_numpy()
+    return float(times[np.abs(times - HEADLINE_TIME).argmin()])
+
+
+def estimate_sentences(rows: pd.DataFrame, what: str, confidence: float) -> str:
+    """One or two sentences on one measure by one method, such as ``what`` = "net survival"."""
+    time, firm = headline_time(rows), reliable(rows)
+    quoted = firm[firm["time"] == time].to_dict("records")
+    groups = rows["group"].nunique()
+    if not quoted:
+        return f"There is no reliable estimate of {what} at the reporting times; the table's notes say why."
+    opening = f"At {years(time)} after diagnosis, {what}"
+    if groups == 1:
+        sentence = f"{opening} was {with_interval(quoted[0], confidence)}."
+        others = [
+            f"{with_interval(row)} at {years(row['time'])}"
+            for row in firm.to_dict("records")
+            if row["time"] != time
+        ]
+        return f"{sentence} It was {listing(others)}." if 0 < len(others) <= MOST_GROUPS_NAMED else sentence
+    named = quoted
+    if len(quoted) > MOST_GROUPS_NAMED:
+        named = [pick(quoted, key=lambda row: row["estimate"]) for pick in (min, max)]
+    phrases = [
+        f"{with_interval(row, None if n else confidence)} for {row['group']}" for n, row in enumerate(named)
+    ]
+    sentence = (
+        f"{opening} was {listing(phrases)}."
+        if named is quoted
+        else f"{opening} ranged from {' to '.join(phrases)}."
+    )
+    if missing := groups - len(quoted):
+        sentence += f" {missing} of the {groups} groups {'has' if missing == 1 else 'have'} no reliable estimate then."
+    return sentence

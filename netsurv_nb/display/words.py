@@ -1,0 +1,60 @@
+"""Names and numbers as a reader should see them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+METHODS = {
+    "pohar-perme": "Pohar Perme",
+    "ederer1": "Ederer I",
+    "ederer2": "Ederer II",
+    "hakulinen": "Hakulinen",
+    "kaplan-meier": "Kaplan–Meier",
+    "weighted-pohar-perme": "Weighted Pohar Perme",
+    "corrected": "Corrected life table",
+    "rbs": "Rescaled B-spline",
+    "weighted-nelson-aalen": "Weighted Nelson–Aalen",
+}
+_MEASURES = {"crude_cancer_death": "Death from the cancer", "crude_other_death": "Death from other causes"}
+
+
+def _spelt_out(name: str) -> str:
+    words = name.replace("-", " ").replace("_", " ")
+    return words[:1].upper() + words[1:]
+
+
+def method_name(method: str) -> str:
+    return METHODS.get(method) or _spelt_out(method)
+
+
+def measure_name(measure: str) -> str:
+    return _MEASURES.get(measure) or _spelt_out(measure)
+
+
+def group_name(group: str) -> str:
+    return "All patients" if group == "all" else group
+
+
+def percent(proportion: float, digits: int = 1) -> str:
+    return "–" if np.isnan(proportion) else f"{proportion:.{digits}%}".replace("-", "−")
+
+
+def years(time: float) -> str:
+    return f"{time:.3g} year{'' if time == 1 else 's'}"
+
+
+def level(confidence: float) -> str:
+    return f"{100 * confidence:g}%"
+
+
+def p_value(p: float) -> str:
+    return "p < 0.001" if p < 0.001 else f"p = {p:.3f}" if p < 0.1 else f"p = {p:.2f}"
+
+
+def with_interval(row: Mapping[Any, Any], confidence: float | None = None) -> str:
+    """A row of a summary as "47.4% (95% CI 46.4% to 48.5%)"; without ``confidence`` the level goes unsaid."""
+    if np.isnan(row["lower"]):
+        return percent(row["estimate"])
+    named = f"{level(confidence)} CI " if confidence else ""
+    return f"{percent(row['estimate'])} ({named}{percent(row['lower'])} to {percent(row['upper'])})"

@@ -1,0 +1,78 @@
+"""A report waiting to be made: its template and its validated parameters."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from netsurv_nb.data import catalogue
+from netsurv_nb.data.table import as_list
+from netsurv_nb.messages import InputError, suggestion
+from netsurv_nb.reports.fields import InputFile, plain
+from netsurv_nb.reports.manifest import input_hashes, package_versions
+from netsurv_nb.reports.parameter_files import absolute, read_mapping, relative
+from netsurv_nb.reports.parameters import Parameters
+from netsurv_nb.reports.templates import Template
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """Paths in ``parameters`` are absolute. ``extra`` holds the parameters that a user's notebook adds."""
+
+    template: Template
+    parameters: Parameters
+    extra: Mapping[str, Any]
+
+    @classmethod
+    def of(cls, template: Template, given: Mapping[str, Any]) -> "Job":
+        """Relative paths start from the working directory, or in a notebook's own cell from that notebook."""
+        model = template.analysis.model
+        defaults = anchored(template, template.cell_values(), template.path.parent) if template.own else {}
+        known = [*model.model_fields, *defaults]
+        for name in given:
+            if name not in known:
+                raise InputError(f"There is no parameter '{name}'. {suggestion(str(name), known)}", name)
+        values = defaults | anchored(template, given, Path.cwd())
+        extra = {name: values.pop(name) for name in defaults if name not in model.model_fields}
+        return cls(template, model.validated(values), extra)
+
+    def values(self, folder: Path) -> dict[str, Any]:
+        """Every parameter as resolved, with paths that start from the report's ``folder``."""
+        return self.parameters.with_paths(lambda path: relative(path, folder)).model_dump() | dict(self.extra)
+
+    def origin(self, folder: Path) -> dict[str, Any]:
+        """The part of the manifest that is known before the run."""
+        inputs = input_hashes(self.parameters)
+        for entry in inputs:
+            if not catalogue.is_name(entry["source"]):
+                entry["source"] = relative(entry["source"], folder)
+        source = relative(str(self.template.path), folder) if self.template.own else None
+        return {
+            "template": self.template.name,
+            "notebook": {"source": source, "sha256": catalogue.sha256(self.template.path)},
+            "inputs": inputs,
+            "versions": package_versions(),
+            "seed": self.parameters.seed,
+        }
+
+
+def anchored(template: Template, values: Mapping[str, Any], start: Path) -> dict[str, Any]:
+    """The values with each input file's path made absolute, from ``start``."""
+    resolved = {name: plain(value) for name, value in values.items()}
+    for name in template.analysis.model.marked(InputFile).keys() & resolved.keys():
+        value = resolved[name]
+        if isinstance(value, str | list):
+            is_path = [isinstance(one, str) and one and not catalogue.is_name(one) for one in as_list(value)]
+            sources = [
+                absolute(one, start) if path else one
+                for one, path in zip(as_list(value), is_path, strict=True)
+            ]
+            resolved[name] = sources if isinstance(value, list) else sources[0]
+    return resolved
+
+
+def values_in_file(template: Template, path: str | os.PathLike[str]) -> dict[str, Any]:
+    """A parameter file's values. Its relative paths start from the file."""
+    file = Path(path).expanduser()
+    return anchored(template, read_mapping(file), file.resolve().parent)

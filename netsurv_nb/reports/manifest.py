@@ -1,0 +1,61 @@
+"""manifest.json: what a report was made from, and with what."""
+
+import json
+import platform
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from netsurv_nb.data import catalogue
+from netsurv_nb.messages import InputError
+from netsurv_nb.reports.parameters import Parameters
+from netsurv_nb.version import __version__
+
+MANIFEST = "manifest.json"
+FORMAT_VERSION = 1
+_PACKAGES = ("numpy", "scipy", "pandas", "statsmodels", "formulaic", "matplotlib", "papermill")
+
+
+def package_versions() -> dict[str, str]:
+    return {"netsurv-nb": __version__, "python": platform.python_version()} | {
+        name: version(name) for name in _PACKAGES
+    }
+
+
+def input_hashes(parameters: Parameters) -> list[dict[str, str]]:
+    entries = []
+    for parameter, source in parameters.inputs():
+        path = catalogue.locate(source, parameter) if catalogue.is_name(source) else Path(source).expanduser()
+        if not path.is_file():
+            raise InputError(f"There is no file {path}. Check the path given as `{parameter}`.", parameter)
+        entries.append({"parameter": parameter, "source": source, "sha256": catalogue.sha256(path)})
+    return entries
+
+
+def file_hashes(folder: Path) -> dict[str, str]:
+    files = (path for path in sorted(folder.rglob("*")) if path.is_file() and path != folder / MANIFEST)
+    return {path.relative_to(folder).as_posix(): catalogue.sha256(path) for path in files}
+
+
+def write_manifest(folder: Path, content: dict[str, Any]) -> None:
+    """Write it last: it lists the folder's other files."""
+    manifest = {"format_version": FORMAT_VERSION, **content, "files": file_hashes(folder)}
+    (folder / MANIFEST).write_text(
+        json.dumps(manifest, indent=2, ensure_ascii=False) + "\n", encoding="utf-8"
+    )
+
+
+def read_manifest(folder: Path) -> dict[str, Any] | None:
+    """None if the folder holds no report."""
+    try:
+        manifest = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))
+    except (OSError, ValueError):
+        return None
+    expected = {"format_version", "template", "inputs", "versions", "files"}
+    if not isinstance(manifest, dict) or "format_version" not in manifest:
+        return None
+    if isinstance(manifest["format_version"], int) and manifest["format_version"] > FORMAT_VERSION:
+        raise InputError(
+            f"The report in {folder} was made by a later netsurv-nb. Upgrade to work with it.", "out"
+        )
+    return manifest if expected <= manifest.keys() else None

@@ -1,0 +1,87 @@
+"""An executed notebook as one HTML page that asks no host for anything."""
+
+import base64
+import re
+from html import escape
+from pathlib import Path
+
+import mistune
+from latex2mathml.converter import convert
+from nbformat import NotebookNode
+
+from netsurv_nb.display.blocks import STYLE
+
+# Cells with this tag speak to somebody who has the notebook open.
+NOTEBOOK_ONLY = "notebook-only"
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+
+
+class _Renderer(mistune.HTMLRenderer):
+    def inline_math(self, text: str) -> str:
+        return _mathml(text, "inline")
+
+    def block_math(self, text: str) -> str:
+        return f'<div class="formula">{_mathml(text, "block")}</div>'
+
+
+def _mathml(latex: str, display: str) -> str:
+    try:
+        return str(convert(latex, display=display))
+    except Exception:  # The converter's errors share no base class.
+        return f"<code>{escape(latex)}</code>"
+
+
+def _markdown(source: str) -> str:
+    # Jupyter takes $$...$$ on one line as a displayed formula, and mistune does not.
+    source = re.sub(r"(?m)^\$\$(.+?)\$\$$", r"$$\n\1\n$$", source)
+    return str(mistune.create_markdown(renderer=_Renderer(escape=False), plugins=["math", "table"])(source))
+
+
+def page(title: str, body: str, subtitle: str = "") -> str:
+    style = Path(__file__).with_name("page.css").read_text(encoding="utf-8")
+    return (
+        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">\n<link rel="icon" href="data:,">\n'
+        f"<title>{escape(title)}</title>\n<style>{style}</style>\n{STYLE}\n</head>\n<body>\n"
+        f"<header><h1>{escape(title)}</h1><p>{escape(subtitle)}</p></header>\n"
+        f"<main>\n{body.replace(STYLE, '')}\n</main>\n</body>\n</html>\n"
+    )
+
+
+def notebook_page(notebook: NotebookNode, title: str, subtitle: str) -> str:
+    parts: list[str] = []
+    code: list[str] = []
+    for cell in notebook.cells:
+        if {NOTEBOOK_ONLY, "parameters"} & set(cell.metadata.get("tags", [])):
+            continue
+        if cell.cell_type == "markdown":
+            parts.append(_markdown(cell.source))
+        elif cell.cell_type == "code":
+            # Code without output is folded in with the next that has some.
+            code.append(cell.source.strip())
+            if outputs := "".join(map(_output, cell.outputs)):
+                parts += [_folded(code), outputs]
+                code = []
+    return page(title, "\n".join([*parts, _folded(code) if code else ""]), subtitle)
+
+
+def _folded(sources: list[str]) -> str:
+    source = escape("\n\n".join(sources))
+    return f"<details><summary>code</summary><pre>{source}</pre></details>"
+
+
+def _output(output: NotebookNode) -> str:
+    if output.output_type == "stream":
+        return f"<pre>{escape(output.text)}</pre>"
+    data = output.get("data", {})
+    if "text/html" in data:
+        return str(data["text/html"])
+    if "text/markdown" in data:
+        return _markdown(data["text/markdown"])
+    text = escape(data.get("text/plain", ""))
+    for kind in ("image/svg+xml", "image/png", "image/jpeg"):
+        if kind in data:
+            encoded = base64.b64encode(data[kind].encode()).decode() if "svg" in kind else data[kind].strip()
+            return f'<img src="data:{kind};base64,{encoded}" alt="{text}">'
+    return f"<pre>{text}</pre>" if text else ""

@@ -1,0 +1,75 @@
+"""From a template and parameters to a finished report folder."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import nbformat
+
+from netsurv_nb.data import catalogue
+from netsurv_nb.messages import InputError, ReportError
+from netsurv_nb.reports.execution import execute
+from netsurv_nb.reports.folder import check_target, staged
+from netsurv_nb.reports.job import Job, values_in_file
+from netsurv_nb.reports.manifest import write_manifest
+from netsurv_nb.reports.page import notebook_page
+from netsurv_nb.reports.parameter_files import to_yaml
+from netsurv_nb.reports.templates import Template
+
+
+def render(
+    template: str | os.PathLike[str],
+    parameters: Mapping[str, Any] | str | os.PathLike[str] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    progress: bool = False,
+) -> Path:
+    """Run a template and write its report folder, which is returned.
+
+    Parameters
+    ----------
+    template
+        A name such as ``"net-survival"``, or the path of a notebook started with ``netsurv-nb new``.
+    parameters
+        Names and values, or the path of a YAML or JSON file. Without them the bundled example is used.
+    out
+        The folder; ``reports/TEMPLATE`` by default. An earlier report there is replaced only by a whole one.
+    progress
+        Whether to show a progress bar.
+    """
+    found = Template.find(template)
+    given = parameters or {}
+    values = given if isinstance(given, Mapping) else values_in_file(found, given)
+    target = Path(out).expanduser() if out else Path("reports", found.path.stem if found.own else found.name)
+    job = Job.of(found, values)
+    check_target(target)
+    # Bad input is refused here, before a kernel starts.
+    found.analysis(job.parameters)
+    run_job(job, target, progress)
+    return target
+
+
+def run_job(job: Job, target: Path, progress: bool = False) -> None:
+    target = target.resolve()
+    sources = [source for _, source in job.parameters.inputs() if not catalogue.is_name(source)]
+    for source in [*sources, str(job.template.path)]:
+        if Path(source).is_relative_to(target):
+            raise InputError(
+                f"{source} lies in the folder that the report replaces. Choose another folder.", "out"
+            )
+    origin, values = job.origin(target), job.values(target)
+    with staged(target) as folder:
+        notebook = execute(job.template, values, folder, progress)
+        if not (folder / "results.csv").exists():
+            raise ReportError(
+                f"{job.template.path.name} wrote no results. Its last cell must call report.save()."
+            )
+        if job.origin(target) != origin:
+            raise ReportError("An input changed while the report was being made. Run it again.")
+        analysis = job.template.analysis
+        html = notebook_page(notebook, job.parameters.title or analysis.heading, analysis.purpose)
+        (folder / "report.html").write_text(html, encoding="utf-8")
+        (folder / "report.ipynb").write_text(nbformat.writes(notebook) + "\n", encoding="utf-8")
+        (folder / "parameters.yaml").write_text(to_yaml(values), encoding="utf-8")
+        write_manifest(folder, origin)

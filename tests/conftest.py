@@ -1,0 +1,108 @@
+"""Fixtures that the tests share."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import netsurv_nb as ns
+from netsurv_nb.data import catalogue
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    max_examples=40,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--no-skips", action="store_true", help="count a skipped test as a failure")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    if report.skipped and item.config.getoption("--no-skips"):
+        report.outcome, report.longrepr = "failed", f"No test may be skipped: {report.longrepr}"
+    return report
+
+
+@pytest.fixture(scope="session")
+def public():
+    """The path of a public data set, such as public("colon"). Tests never download one."""
+
+    def path_of(name):
+        path = catalogue.cache_folder() / catalogue.look_up(f"public:{name}").file
+        if not path.exists():
+            pytest.skip(f"public:{name} is not in {catalogue.CACHE_VARIABLE} or the download cache")
+        return path
+
+    return path_of
+
+
+@pytest.fixture(scope="session")
+def reference_file():
+    """The path of a third party's file that cannot be shipped, such as reference_file("formats/slopop.rda")."""
+
+    def path_of(name):
+        path = Path(os.environ.get("NETSURV_NB_REFERENCE_DATA", "reference-data"), name).absolute()
+        if not path.exists():
+            pytest.skip(f"{name} is not in NETSURV_NB_REFERENCE_DATA")
+        return path
+
+    return path_of
+
+
+@pytest.fixture(scope="session")
+def registry():
+    return ns.read_cohort("example:registry")
+
+
+@pytest.fixture(scope="session")
+def finland():
+    return ns.read_life_table("example:finland")
+
+
+@pytest.fixture(scope="session")
+def colon(public):
+    """Ages and times as recorded, as R and Stata take them."""
+    public("colon")
+    return ns.read_cohort("public:colon", whole_numbers="exact")
+
+
+@pytest.fixture(scope="session")
+def popmort(public):
+    public("popmort")
+    return ns.read_life_table("public:popmort")
+
+
+@pytest.fixture(scope="session")
+def colrec(public):
+    public("colrec")
+    return ns.read_cohort("public:colrec")
+
+
+@pytest.fixture(scope="session")
+def slopop(public):
+    public("slopop")
+    return ns.read_life_table("public:slopop")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """Headless Chromium."""
+    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if program is None:
+        pytest.skip("Chromium is not installed")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        launched = playwright.chromium.launch(executable_path=program)
+        yield launched
+        launched.close()

@@ -1,0 +1,42 @@
+"""The command line and the output that the studies share."""
+
+import argparse
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+
+from netsurv_nb.simulate.study import run_study
+
+Outcome = TypeVar("Outcome")
+
+
+@dataclass(frozen=True)
+class Study:
+    replicates: int = 1000
+    seed: int = 1
+    jobs: int | None = None
+    scheduler: str | None = None
+
+    @classmethod
+    def from_command_line(cls, description: str | None) -> "Study":
+        parser = argparse.ArgumentParser(description=description)
+        parser.add_argument("--replicates", type=int, default=cls.replicates)
+        parser.add_argument("--seed", type=int, default=cls.seed)
+        parser.add_argument("--jobs", type=int, help="processes; by default one per core")
+        parser.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler to run on")
+        return cls(**vars(parser.parse_args()))
+
+    def run(self, replicate: Callable[[np.random.Generator], Outcome]) -> list[Outcome]:
+        return run_study(replicate, self.replicates, self.seed, self.jobs, self.scheduler)
+
+
+def print_table(title: str, table: pd.DataFrame, digits: int = 3) -> None:
+    """Print a table as Markdown, the form in which the docs hold it."""
+    rows = [list(table.columns), ["---"] * table.shape[1], *table.itertuples(index=False)]
+    print(f"\n{title}\n")
+    for row in rows:
+        cells = (f"{cell:.{digits}f}" if isinstance(cell, float) else str(cell) for cell in row)
+        print(f"| {' | '.join(cells)} |", flush=True)
