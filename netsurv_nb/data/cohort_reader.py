@@ -12,6 +12,7 @@ from netsurv_nb.data.dates import column_days
 from netsurv_nb.data.files import Source, read_table
 from netsurv_nb.data.follow_up import UNITS_PER_YEAR, FollowUpReader
 from netsurv_nb.data.keep import apply_keep
+from netsurv_nb.data.problems import settle
 from netsurv_nb.data.roles import ALTERNATIVES, assign_roles
 from netsurv_nb.data.sex import SEXES, SexCodes, check_sex_codes
 from netsurv_nb.data.status import read_status
@@ -35,12 +36,14 @@ class CohortOptions:
     sex_codes: SexCodes | None = None
     keep: Mapping[str, Any] = field(default_factory=dict)
     match: Mapping[str, str] = field(default_factory=dict)
+    invalid_rows: str = "stop"
 
     def __post_init__(self) -> None:
         check_choice(self.time_unit or "years", UNITS_PER_YEAR, "time_unit")
         check_choice(self.age_unit, UNITS_PER_YEAR, "age_unit")
         check_choice(self.whole_numbers, ("midpoint", "exact"), "whole_numbers")
         check_choice(self.sex or "male", SEXES, "sex")
+        check_choice(self.invalid_rows, ("stop", "leave-out"), "invalid_rows")
         check_sex_codes(self.sex_codes, "sex_codes")
 
 
@@ -59,6 +62,7 @@ def read_cohort(
     sex_codes: SexCodes | None = None,
     keep: Mapping[str, Any] | None = None,
     match: Mapping[str, str] | None = None,
+    invalid_rows: str | None = None,
 ) -> Cohort:
     """Read patients from a path, a DataFrame or a name such as ``"example:registry"``.
 
@@ -111,14 +115,15 @@ def cohort_from_table(table: Table, options: CohortOptions) -> Cohort:
     dead, unknown, status_notes = read_status(table, roles["status"], options.dead, options.alive)
     remedy = "Correct these rows, name the value in `dead` or `alive`, or leave them out with `keep`."
     reader.refuse("status", unknown, "an unknown status", remedy, "dead")
+    kept, invalid, invalid_notes = settle(table, reader.problems, kept, options.invalid_rows == "leave-out")
 
-    notes = [*table.notes, *keep_notes, *status_notes, *reader.notes]
+    notes = [*table.notes, *keep_notes, *invalid_notes, *status_notes, *reader.notes]
     if options.sex:
         notes.append(Note(f"Every patient is taken to be {options.sex}."))
     reading = Reading(
         roles=roles,
         rows_read=len(table),
-        left_out=left_out,
+        left_out=left_out | invalid,
         notes=tuple(notes),
         time_resolution=reader.time_resolution,
         sex=options.sex,

@@ -25,6 +25,8 @@ def read_table(source: Source, parameter: str) -> Table:
         raise InputError(f"There is no file {path}. Check the path given as `{parameter}`.", parameter)
     name = str(source) if named else path.name
     try:
+        if path.suffix.lower() == ".rda":
+            return _read_r(path, name)
         table = _read_stata(path, name) if path.suffix.lower() == ".dta" else _read_csv(path, name)
     except (ValueError, OSError) as error:
         raise InputError(
@@ -56,6 +58,16 @@ def _numbers_if_all_are(cells: pd.Series) -> pd.Series:
         return pd.to_numeric(cells)
     except ValueError:
         return cells
+
+
+def _read_r(path: Path, name: str) -> Table:
+    from netsurv_nb.data.formats.r_data import r_frame, r_tables
+
+    frame, labels = r_frame(next(iter(r_tables(path.read_bytes()).values())))
+    if data_set := catalogue.look_up(name):
+        for column, days in data_set.date_shifts.items():
+            frame[column] += pd.Timedelta(days=days)
+    return Table(frame, name, np.arange(1, len(frame) + 1), labels, path)
 
 
 def _read_stata(path: Path, name: str) -> Table:

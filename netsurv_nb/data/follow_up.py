@@ -8,6 +8,7 @@ import numpy as np
 
 from netsurv_nb.arrays import Bools, Floats
 from netsurv_nb.data.dates import DAYS_PER_YEAR, day_to_year, parameter_day, year_to_day
+from netsurv_nb.data.problems import Problem
 from netsurv_nb.data.roles import unit_in_header
 from netsurv_nb.data.table import Table
 from netsurv_nb.messages import InputError, Note, count
@@ -27,13 +28,21 @@ class FollowUpReader:
     days: Callable[[str], Floats]
     midpoint: bool
     notes: list[Note] = field(default_factory=list)
+    problems: list[Problem] = field(default_factory=list)
     time_resolution: float = 1 / DAYS_PER_YEAR
     time_unit: str | None = None
 
     def refuse(
-        self, role: str, bad: Bools, problem: str, remedy: str = _CORRECT, blame: str = "data"
+        self,
+        role: str,
+        bad: Bools,
+        problem: str,
+        remedy: str = _CORRECT,
+        blame: str = "data",
+        of_rows: bool = True,
     ) -> None:
-        self.table.refuse(self.roles[role], bad & self.kept, problem, remedy, blame)
+        if (bad := bad & self.kept).any():
+            self.problems.append(Problem(self.roles[role], bad, problem, remedy, blame, of_rows))
 
     def diagnosis_day(self) -> Floats:
         role = "diagnosis_date" if "diagnosis_date" in self.roles else "diagnosis_year"
@@ -63,7 +72,7 @@ class FollowUpReader:
         remedy = f"If ages are not in {unit}, set `age_unit`. Otherwise correct these rows."
         self.refuse("age", age > OLDEST_AGE, f"over {OLDEST_AGE} years old", remedy, "age_unit")
         if unit != "years":
-            oldest = float(age[self.kept].max())
+            oldest = float(np.nan_to_num(age[self.kept]).max())
             text = f"Ages are in {unit}; the oldest patient was {oldest:.0f} at diagnosis. See `age_unit`."
             self.notes.append(Note(text if oldest < 10 else f"Ages are in {unit}.", warning=oldest < 10))
         elif _all_whole(recorded):
@@ -125,7 +134,7 @@ class FollowUpReader:
         remedy = f"{remedy} Look for deaths that the registry has missed.".strip()
         too_old = (age + time > OLDEST_AGE) & self.kept
         if too_old.sum() > 0.01 * self.kept.sum() or (time[too_old] > OLDEST_AGE).any():
-            self.refuse(role, too_old, f"follow-up goes on past age {OLDEST_AGE}", remedy, "time_unit")
+            self.refuse(role, too_old, f"follow-up goes on past age {OLDEST_AGE}", remedy, "time_unit", False)
         exit_day = diagnosis_day + time * DAYS_PER_YEAR
         future = (exit_day > parameter_day(date.today(), "today") + DAYS_PER_YEAR) & self.kept
         for rows, problem in ((too_old, f"goes on past age {OLDEST_AGE}"), (future, "ends in the future")):

@@ -134,9 +134,13 @@ class Table:
         rows = self.rows[bad]
         return f"{self.name}, column '{column}', row{'s' if len(rows) > 1 else ''} {listing(rows, most=5)}"
 
+    def complaint(self, column: str, bad: Bools, problem: str, remedy: str) -> str:
+        """The file, column, ``bad`` rows, first such value and remedy. It is for errors, not for notes."""
+        example = as_text(self.frame[column].iloc[int(bad.argmax())])
+        shown = "" if example == MISSING else f" (such as '{example[:60]}')"
+        return f"{self.locate(column, bad)}: {problem}{shown}. {remedy}"
+
     def refuse(self, column: str, bad: Bools, problem: str, remedy: str, parameter: str = "data") -> None:
-        """Stop, if any row is ``bad``, with the file, column, rows, first such value and remedy."""
+        """Stop, if any row is ``bad``, with the `complaint`."""
         if bad.any():
-            example = as_text(self.frame[column].iloc[int(bad.argmax())])
-            shown = "" if example == MISSING else f" (such as '{example}')"
-            raise InputError(f"{self.locate(column, bad)}: {problem}{shown}. {remedy}", parameter)
+            raise InputError(self.complaint(column, bad, problem, remedy), parameter)

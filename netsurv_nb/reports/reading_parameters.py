@@ -48,6 +48,9 @@ class ReadingParameters(BaseModel):
     keep: dict[str, Any] = Field(
         {}, description="The patients to report on, such as {stage: [1], yydx: {min: 1980, max: 1984}}."
     )
+    invalid_rows: Literal["stop", "leave-out"] | None = Field(
+        None, description="Invalid rows stop the run (if left empty), or are left out and counted by reason."
+    )
     life_table: Annotated[str | list[str] | None, InputFile()] = Field(
         None,
         description="Population mortality: a path, a list of paths, or a name such as example:usa or public:JPN.",

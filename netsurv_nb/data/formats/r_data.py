@@ -1,0 +1,142 @@
+"""Reads data frames and ``ratetable`` objects from R's .rda and .rds files. No R code is evaluated."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from rdata.parser import RObject, RObjectType, parse_data
+
+from netsurv_nb.data.table import as_text
+
+DAYS_PER_YEAR = 365.25
+_LATIN_1_FLAG = 1 << 2
+_DAYS_FROM_1960_TO_1970 = 3653
+# The kinds of a ratetable's dimensions, in its attribute "type".
+_CATEGORY, _AGE = 1, 2
+
+Labels = dict[str, dict[str, str]]
+
+
+def r_tables(content: bytes) -> dict[str, RObject]:
+    """The data frames and rate tables in an unpacked file, by name. An .rds file's has the name ""."""
+    with warnings.catch_warnings():
+        # The parser expects to be told the file's extension.
+        warnings.simplefilter("ignore")
+        top = parse_data(content).object
+    objects = _pairs(top) if top.info.type is RObjectType.LIST else {"": top}
+    return {name: one for name, one in objects.items() if {"data.frame", "ratetable"} & _classes(one)}
+
+
+def r_frame(table: RObject) -> tuple[pd.DataFrame, Labels]:
+    """The table's columns, and their value labels."""
+    if "ratetable" in _classes(table):
+        return _rate_table(table), {}
+    names = _values(_attributes(table)["names"])
+    columns = [(name, _resolved(one)) for name, one in zip(names, table.value, strict=True)]
+    # Columns that are lists or matrices hold nothing that a role could use.
+    plain = [
+        (name, one)
+        for name, one in columns
+        if one.info.type is not RObjectType.VEC and "dim" not in _attributes(one)
+    ]
+    frame = pd.DataFrame(dict(enumerate(_column(one) for _, one in plain)))
+    labels = {name: _value_labels(one) for name, one in plain if "labels" in _attributes(one)}
+    return frame.set_axis([name for name, _ in plain], axis=1), labels
+
+
+def _resolved(one: RObject) -> RObject:
+    return one.referenced_object or one
+
+
+def _pairs(node: RObject | None) -> dict[str, RObject]:
+    pairs = {}
+    while node is not None and node.info.type is RObjectType.LIST and node.tag is not None:
+        pairs[str(_text(_resolved(node.tag).value))] = _resolved(node.value[0])
+        node = node.value[1]
+    return pairs
+
+
+def _attributes(one: RObject) -> dict[str, RObject]:
+    return _pairs(one.attributes)
+
+
+def _classes(one: RObject) -> set[str]:
+    classes = _attributes(one).get("class")
+    return set() if classes is None else set(_values(classes))
+
+
+def _text(characters: RObject) -> str | None:
+    if characters.value is None:
+        return None
+    try:
+        return str(characters.value.decode("cp1252" if characters.info.gp & _LATIN_1_FLAG else "utf-8"))
+    except UnicodeDecodeError:
+        return str(characters.value.decode("latin-1"))
+
+
+def _values(vector: RObject) -> Any:
+    if vector.info.type is RObjectType.STR:
+        return [_text(one) for one in vector.value]
+    if np.ma.is_masked(vector.value):
+        return vector.value.astype(float).filled(np.nan)
+    return np.asarray(vector.value)
+
+
+def _column(vector: RObject) -> Any:
+    values, classes = _values(vector), _classes(vector)
+    if "factor" in classes:
+        levels = pd.Series(_values(_attributes(vector)["levels"]))
+        codes = np.append(pd.factorize(levels)[0], -1)[np.nan_to_num(values).astype(int) - 1]
+        return pd.Categorical.from_codes(codes, levels.dropna().unique())
+    if classes & {"Date", "POSIXct"}:
+        moments = pd.to_datetime(values, unit="D" if "Date" in classes else "s")
+        zone = _attributes(vector).get("tzone")
+        if zone is not None and (name := _values(zone)[0]):
+            return moments.tz_localize("UTC").tz_convert(name).tz_localize(None)
+        # Without a zone, R shows local time: local midnight is within half a day of midnight in UTC.
+        return moments.round("D") if "POSIXct" in classes else moments
+    if vector.info.type is RObjectType.LGL:
+        return pd.array(values, dtype="boolean")
+    return values
+
+
+def _value_labels(vector: RObject) -> dict[str, str]:
+    """The labels that the package haven brings from Stata, SAS and SPSS."""
+    codes = _attributes(vector)["labels"]
+    names = _attributes(codes).get("names")
+    return {} if names is None else dict(zip(map(as_text, _values(codes)), _values(names), strict=True))
+
+
+def _rate_table(table: RObject) -> pd.DataFrame:
+    """One row per cell. The header of the rates states their unit."""
+    attributes = _attributes(table)
+    dimnames = attributes["dimnames"]
+    names = _values(attributes.get("dimid") or _attributes(dimnames)["names"])
+    if "type" in attributes:
+        kinds = list(_values(attributes["type"]))
+    else:
+        factors = zip(names, _values(attributes["factor"]), strict=True)
+        kinds = [_CATEGORY if factor == 1 else _AGE if name == "age" else None for name, factor in factors]
+    positions = np.unravel_index(np.arange(len(table.value)), _values(attributes["dim"]), order="F")
+    columns = {}
+    for axis, (name, kind) in enumerate(zip(names, kinds, strict=True)):
+        cutpoints = attributes["cutpoints"].value[axis]
+        if kind == _CATEGORY:
+            values = np.array(_values(dimnames.value[axis]), dtype=object)
+        elif kind == _AGE:
+            values = np.round(_values(cutpoints) / DAYS_PER_YEAR, 1)
+        else:
+            values = _years(cutpoints)
+        columns[name] = values[positions[axis]]
+    return pd.DataFrame({**columns, "rate per day": _values(table)})
+
+
+def _years(cutpoints: RObject) -> Any:
+    days = _values(cutpoints).astype(float)
+    if "POSIXct" in _classes(cutpoints):
+        days = np.round(days / 86400)
+    elif "Date" not in _classes(cutpoints):
+        # Older versions of the package survival count from 1960.
+        days = days - _DAYS_FROM_1960_TO_1970
+    return np.round(1970 + days / DAYS_PER_YEAR, 1)

@@ -1,0 +1,69 @@
+"""Collects what is wrong with a file's rows, so that one pass finds all of it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from netsurv_nb.arrays import Bools
+from netsurv_nb.data.table import Table
+from netsurv_nb.messages import InputError, Note, count
+
+# Past this share of invalid rows the cause is a wrong parameter, and the rest would be a biased sample.
+LARGEST_SHARE_LEFT_OUT = 0.5
+NOTABLE_SHARE_LEFT_OUT = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Rows that cannot be used. Unless ``of_rows``, the fault is a parameter's and leaving them out is no cure."""
+
+    column: str
+    bad: Bools
+    text: str
+    remedy: str
+    parameter: str = "data"
+    of_rows: bool = True
+
+
+class InvalidRows(InputError):
+    """The message describes the first of the ``problems`` of ``table``."""
+
+    def __init__(self, table: Table, problems: Sequence[Problem], advice: str = "") -> None:
+        first = problems[0]
+        message = table.complaint(first.column, first.bad, first.text, first.remedy)
+        if len(problems) > 1:
+            message += f" `netsurv-nb check` lists {count(len(problems) - 1, 'more problem')}."
+        super().__init__(f"{message} {advice}".strip(), first.parameter)
+        self.table, self.problems = table, problems
+
+    def __reduce__(self) -> tuple[type[InputError], tuple[str, str | None]]:
+        # Only the message travels between processes, not the patients.
+        return InputError, (str(self), self.parameter)
+
+
+def settle(
+    table: Table, problems: Sequence[Problem], kept: Bools, leave_out: bool
+) -> tuple[Bools, dict[str, int], list[Note]]:
+    """Stop at ``problems``, or give the valid rows of those ``kept`` and the others' numbers by reason."""
+    valid, left_out = kept.copy(), {}
+    for problem in problems:
+        if newly := int(np.count_nonzero(valid & problem.bad)):
+            left_out[f"invalid {problem.column}: {problem.text}"] = newly
+        valid &= ~problem.bad
+    if not problems:
+        return valid, left_out, []
+    invalid = sum(left_out.values())
+    share = invalid / np.count_nonzero(kept)
+    if not all(problem.of_rows for problem in problems):
+        raise InvalidRows(table, sorted(problems, key=lambda problem: problem.of_rows))
+    if share > LARGEST_SHARE_LEFT_OUT:
+        largest_first = sorted(problems, key=lambda problem: -np.count_nonzero(problem.bad))
+        advice = f"{share:.0%} of the rows are invalid, too many to leave out." if leave_out else ""
+        raise InvalidRows(table, largest_first, advice)
+    if not leave_out:
+        raise InvalidRows(table, problems, "To go on without invalid rows, set `invalid_rows` to leave-out.")
+    text = f"Invalid rows are left out: {count(invalid, 'row')}, or {share:.2%}."
+    if share > NOTABLE_SHARE_LEFT_OUT:
+        return valid, left_out, [Note(f"{text} If they differ from the rest, survival is biased.", True)]
+    return valid, left_out, [Note(text)]
