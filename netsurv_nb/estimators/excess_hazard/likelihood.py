@@ -1,0 +1,174 @@
+"""The likelihood of a hazard α λ_P(t) + exp(B(t) γ + x β + Σ z B(t) δ), with its derivatives.
+
+The coefficients come in this order: γ; a δ for each time-dependent covariate z; β; and each log α.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from netsurv_nb.arrays import Floats, Ints
+from netsurv_nb.estimators.excess_hazard.basis import TimeBasis
+from netsurv_nb.estimators.risk_set import Patients
+
+# Patients whose hazards at every node are held at once.
+BLOCK = 8192
+
+
+@dataclass(frozen=True, eq=False)
+class FollowUp:
+    """All that the likelihood needs besides covariates: make it once for any number of fits."""
+
+    basis: TimeBasis
+    weight: Floats
+    # A row per patient, a column per node of the basis.
+    exposure: Floats
+    # Each patient's cumulative population hazard while at risk.
+    expected: Floats
+    # The positions of the dead; the basis and the population hazard when they died.
+    deaths: Ints
+    basis_at_death: Floats
+    rate_at_death: Floats
+
+    @classmethod
+    def of(cls, patients: Patients, basis: TimeBasis) -> "FollowUp":
+        """Follow-up is censored at the end of the basis. No population hazard counts as one of zero."""
+        time = np.minimum(patients.time, basis.end)
+        entry, hazard = np.minimum(patients.entry, time), patients.hazard
+        deaths = np.flatnonzero(patients.dead & (patients.time <= basis.end) & (entry < time))
+        exposure = basis.exposure(time)
+        expected = np.zeros(len(time)) if hazard is None else hazard.cumulative(time)
+        if entry.any():
+            exposure -= basis.exposure(entry)
+            expected -= 0.0 if hazard is None else hazard.cumulative(entry)
+        rate = np.zeros(len(deaths)) if hazard is None else hazard.take(deaths).rate(time[deaths])
+        return cls(basis, patients.weight, exposure, expected, deaths, basis.at(time[deaths]), rate)
+
+
+@dataclass(frozen=True, eq=False)
+class Derivatives:
+    """The observed information is ``complete - missing``: what known causes of death would give, less what
+    is lost with them. The first is never negative, which gives a way uphill from anywhere."""
+
+    log_likelihood: float
+    score: Floats
+    complete: Floats
+    missing: Floats
+
+
+class Likelihood:
+    """``covariates`` and ``varying`` have a row per patient; the effects of the latter change with time.
+
+    ``selection`` numbers each patient's group from 0, and each group gets an α. Without it α is 1.
+    """
+
+    def __init__(
+        self,
+        follow_up: FollowUp,
+        covariates: Floats,
+        varying: Floats | None = None,
+        selection: Ints | None = None,
+    ) -> None:
+        self.follow_up, self.covariates, self.selection = follow_up, covariates, selection
+        ones, deaths = np.ones((len(covariates), 1)), follow_up.deaths
+        # The baseline is the time-dependent effect of a constant.
+        self.varying = ones if varying is None else np.hstack([ones, varying])
+        self.time_part = slice(0, self.varying.shape[1] * len(follow_up.basis))
+        self.proportional_part = slice(self.time_part.stop, self.time_part.stop + covariates.shape[1])
+        groups = 0 if selection is None else int(selection.max()) + 1
+        self.size = self.proportional_part.stop + groups
+        self.selection_part = slice(self.proportional_part.stop, self.size)
+        # At each death, the derivatives of the log odds that the cancer caused it.
+        self.at_death = np.hstack(
+            [
+                *(column[deaths, None] * follow_up.basis_at_death for column in self.varying.T),
+                covariates[deaths],
+                -self._membership(deaths),
+            ]
+        )
+        self._death_weight = follow_up.weight[deaths]
+        expected = follow_up.weight * follow_up.expected
+        self.expected = np.array([expected.sum()]) if selection is None else np.bincount(selection, expected)
+
+    def start(self) -> Floats:
+        """A constant excess hazard, no effects and α = 1."""
+        follow_up, deaths = self.follow_up, self._death_weight.sum()
+        excess = max(deaths - self.expected.sum(), deaths / 4, 1e-8)
+        coefficients = np.zeros(self.size)
+        coefficients[: len(follow_up.basis)] = np.log(excess / (follow_up.weight @ follow_up.exposure).sum())
+        return coefficients
+
+    def per_patient(self, coefficients: Floats) -> Floats:
+        """Each patient's log-likelihood, before case weights."""
+        follow_up = self.follow_up
+        values = -self._accumulate(coefficients, np.empty((len(self.varying), 0)))[0]
+        values -= self._alpha(coefficients, slice(None)) * follow_up.expected
+        values[follow_up.deaths] += np.log(np.add(*self.hazards_at_death(coefficients)))
+        return values
+
+    def derivatives(self, coefficients: Floats) -> Derivatives:
+        weight, nodes = self.follow_up.weight, self.follow_up.basis.at_nodes
+        time, proportional, selection = self.time_part, self.proportional_part, self.selection_part
+        curves, functions = self.varying.shape[1], nodes.shape[1]
+        score, complete = np.zeros(self.size), np.zeros((self.size, self.size))
+        columns = np.hstack([self.varying, self.covariates])
+        for curve, column in enumerate(self.varying.T):
+            cumulative, at_nodes = self._accumulate(coefficients, columns * (weight * column)[:, None])
+            rows = slice(curve * functions, (curve + 1) * functions)
+            score[rows] = -at_nodes[0] @ nodes
+            complete[rows, time] = np.hstack([(nodes.T * sums) @ nodes for sums in at_nodes[:curves]])
+            complete[proportional, rows] = at_nodes[curves:] @ nodes
+        complete[time, proportional] = complete[proportional, time].T
+        cumulative = weight * cumulative
+        score[proportional] = -cumulative @ self.covariates
+        complete[proportional, proportional] = (self.covariates.T * cumulative) @ self.covariates
+
+        excess, other = self.hazards_at_death(coefficients)
+        total = excess + other
+        of_cancer, of_other = self._death_weight * excess / total, other / total
+        score[: selection.start] += (of_cancer @ self.at_death)[: selection.start]
+        expected = self.expected
+        if self.selection is not None:
+            expected = expected * np.exp(coefficients[selection])
+            score[selection] = -(self._death_weight * of_other) @ self.at_death[:, selection] - expected
+            complete[selection, selection] = np.diag(expected)
+        value = self._death_weight @ np.log(total) - cumulative.sum() - expected.sum()
+        missing = (self.at_death.T * (of_cancer * of_other)) @ self.at_death
+        return Derivatives(float(value), score, complete, missing)
+
+    def hazards_at_death(self, coefficients: Floats) -> tuple[Floats, Floats]:
+        """The excess and the other-cause hazard of each patient who died."""
+        stop, follow_up = self.selection_part.start, self.follow_up
+        excess = np.exp(self.at_death[:, :stop] @ coefficients[:stop])
+        return excess, self._alpha(coefficients, follow_up.deaths) * follow_up.rate_at_death
+
+    def _alpha(self, coefficients: Floats, rows: Ints | slice) -> float | Floats:
+        if self.selection is None:
+            return 1.0
+        return np.exp(coefficients[self.selection_part])[self.selection[rows]]
+
+    def _membership(self, rows: Ints) -> Floats:
+        groups = np.arange(self.size - self.selection_part.start)
+        return (
+            np.empty((len(rows), 0))
+            if self.selection is None
+            else 1.0 * (self.selection[rows, None] == groups)
+        )
+
+    def _accumulate(self, coefficients: Floats, columns: Floats) -> tuple[Floats, Floats]:
+        """The cumulative excess hazard by patient, and its sums by node, one weighted by each column."""
+        exposure = self.follow_up.exposure
+        risk = np.exp(self.covariates @ coefficients[self.proportional_part])
+        curves = (
+            coefficients[self.time_part].reshape(self.varying.shape[1], -1) @ self.follow_up.basis.at_nodes.T
+        )
+        if len(curves) == 1:
+            baseline = np.exp(curves[0])
+            return risk * (exposure @ baseline), (columns.T * risk) @ exposure * baseline
+        cumulative, sums = np.empty(len(risk)), np.zeros((columns.shape[1], exposure.shape[1]))
+        for start in range(0, len(risk), BLOCK):
+            block = slice(start, start + BLOCK)
+            pieces = exposure[block] * np.exp(self.varying[block] @ curves)
+            cumulative[block] = risk[block] * pieces.sum(axis=1)
+            sums += (columns[block].T * risk[block]) @ pieces
+        return cumulative, sums
