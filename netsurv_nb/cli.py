@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from netsurv_nb.messages import InputError, ReportError
+from netsurv_nb.reports.startup import skip_slow_import
 from netsurv_nb.version import __version__
 
 SUCCESS, FAILURE, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
@@ -19,7 +20,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             # A legacy console must not turn a dash in a message into a traceback.
             stream.reconfigure(errors="replace")
-    options = _parser().parse_args(arguments)
+    options, further = _parser().parse_known_args(arguments)
+    if further and options.run is not _lab:
+        options.parser.error(f"unrecognised arguments: {' '.join(further)}")
+    options.further = further
+    skip_slow_import()
     try:
         return int(options.run(options))
     except InputError as error:
@@ -66,6 +71,10 @@ def _parser() -> argparse.ArgumentParser:
     check = command("check", _check)
     check.add_argument("file", metavar="FILE", help="patients, a life table, or a data set's name")
     _add_parameter_options(check)
+    lab = command("lab", _lab, epilog="Further options, such as --no-browser or --port, go to JupyterLab.")
+    lab.add_argument(
+        "--folder", metavar="DIR", type=Path, default=Path(), help="where to work (default: here)"
+    )
     return parser
 
 
@@ -161,3 +170,10 @@ def _check(options: argparse.Namespace) -> int:
     text, usable = check_file(options.file, _given_parameters("net-survival", options))
     print(text)
     return SUCCESS if usable else BAD_INPUT
+
+
+def _lab(options: argparse.Namespace) -> int:
+    """Open the explorer and the course in JupyterLab."""
+    from netsurv_nb.widgets.lab import launch
+
+    return launch(options.folder, options.further)

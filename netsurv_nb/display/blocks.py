@@ -29,6 +29,16 @@ class Paragraph:
 
 
 @dataclass(frozen=True)
+class Heading:
+    """For a section that only some reports have; the others get their heading from the template."""
+
+    text: str
+
+    def html(self) -> str:
+        return f"<h2>{escape(self.text)}</h2>"
+
+
+@dataclass(frozen=True)
 class Code:
     text: str
 

@@ -7,6 +7,7 @@ from itertools import cycle
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -72,7 +73,7 @@ def draw_lines(
     return handles, at_risk
 
 
-def add_legend(holder: Axes | Figure, handles: Sequence[Line2D], **options: Any) -> None:
+def add_legend(holder: Axes | Figure, handles: Sequence[Artist], **options: Any) -> None:
     labels = [wrapped(str(handle.get_label())) for handle in handles]
     for text in holder.legend(handles, labels, **options).get_texts():
         text.set_parse_math(False)
@@ -129,7 +130,7 @@ def panels_figure(
     for ax in axes:
         ax.set_ylim(0, top)
     figure.supxlabel("Years since diagnosis", size=9)
-    figure.supylabel(ylabel, size=9)
+    figure.supylabel(wrapped(ylabel), size=9, multialignment="center")
     return figure
 
 

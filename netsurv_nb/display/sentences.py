@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from netsurv_nb.display.words import with_interval, years
-from netsurv_nb.estimators.curves import UNRELIABLE
-from netsurv_nb.messages import listing
+from netsurv_nb.estimators.curves import FEW_AT_RISK, FLAG_MEANINGS, UNRELIABLE
+from netsurv_nb.messages import Note, listing
 
 HEADLINE_TIME = 5
 MOST_GROUPS_NAMED = 3
@@ -15,6 +15,23 @@ def reliable(rows: pd.DataFrame) -> pd.DataFrame:
     """The rows of a summary that have an estimate fit to be quoted."""
     doubted = rows["flag"].map(lambda text: bool(UNRELIABLE & set(text.split("; ")))).astype(bool)
     return rows[rows["estimate"].notna() & ~doubted]
+
+
+def doubts(rows: pd.DataFrame) -> list[Note]:
+    """A warning for each flag that marks an estimate as unreliable for a reason that its interval hides."""
+    notes = []
+    for flag in sorted(UNRELIABLE - {FEW_AT_RISK}):
+        marked = rows[rows["estimate"].notna() & rows["flag"].str.contains(flag, regex=False)]
+        if len(marked):
+            first = marked.groupby("group", sort=False)["time"].min()
+            where = (
+                f"from {years(time)}{'' if group == 'all' else f' for {group}'}"
+                for group, time in first.items()
+            )
+            notes.append(
+                Note(f"{flag.capitalize()} {listing(where, most=4)}: {FLAG_MEANINGS[flag]}.", warning=True)
+            )
+    return notes
 
 
 def headline_time(rows: pd.DataFrame) -> float:

@@ -28,8 +28,8 @@ class WeightedProductLimit:
     ``events`` has one value per patient of ``risk``, in its order.
     """
 
-    def __init__(self, risk: RiskSet, events: Bools) -> None:
-        self.risk, self.end = risk, risk.end
+    def __init__(self, risk: RiskSet, events: Bools, importance: float = 1.0) -> None:
+        self.risk, self.end, self._importance = risk, risk.end, importance
         dying = risk.exit_weight * events
         surviving = risk.staying + risk.at_exits(risk.exit_weight - dying)
         self.factors = ratio(surviving, risk.before, 1.0)
@@ -43,7 +43,7 @@ class WeightedProductLimit:
 
     @cached_property
     def unstable_from(self) -> float:
-        return unstable_from(self.risk)
+        return unstable_from(self.risk, self._importance)
 
     def population_factor(self, times: Floats) -> float | Floats:
         """What the product is multiplied by for the population's mortality."""
@@ -55,7 +55,7 @@ class WeightedProductLimit:
         estimate = self._survival[knot] * self.population_factor(times)
         variance, at_risk = self._log_variance[knot], risk.number_at_risk(times)
         all_died = self._survival[knot] == 0
-        no_deaths = (variance == 0) & ~all_died & (times > 0)
+        no_deaths = (variance == 0) & ~all_died & (times > risk.patients.origin)
         flags = {
             curves.UNSTABLE_WEIGHTS: times > self.unstable_from,
             curves.EMPTY_RISK_SET: times > risk.first_gap,
@@ -65,22 +65,32 @@ class WeightedProductLimit:
             curves.ALL_DIED: all_died,
         }
         se = np.where(no_deaths | all_died, np.nan, estimate * np.sqrt(variance))
-        beyond = (times > self.end) | (not len(risk.patients))
-        return Estimates(estimate, se, at_risk, flags).withheld(beyond, curves.BEYOND_FOLLOW_UP)
+        return Estimates(estimate, se, at_risk, flags).withheld(risk.beyond(times), curves.BEYOND_FOLLOW_UP)
+
+
+class WeightGrowth:
+    """The factor by which the weight at risk has grown, leaving aside the steps at entries and exits."""
+
+    def __init__(self, risk: RiskSet) -> None:
+        self._risk = risk
+        self._at_knots = np.append(1.0, ratio(risk.before[1:], risk.after[:-1], 1.0)).cumprod()
+
+    def at(self, times: Floats) -> Floats:
+        risk = self._risk
+        knot = risk.last_knot(times)
+        factor = self._at_knots[knot]
+        # The weights keep growing between exits.
+        between = times > risk.knots[knot]
+        factor[between] *= ratio(risk.weight_staying(times[between]), risk.after[knot[between]], 1.0)
+        return factor
 
 
 class PoharPerme(WeightedProductLimit):
     """Net survival of the patients in ``risk``."""
 
-    def __init__(self, risk: RiskSet) -> None:
-        super().__init__(risk, risk.patients.dead)
-        self._growth = np.append(1.0, ratio(risk.before[1:], risk.after[:-1], 1.0)).cumprod()
+    def __init__(self, risk: RiskSet, importance: float = 1.0) -> None:
+        super().__init__(risk, risk.patients.dead, importance)
+        self._growth = WeightGrowth(risk)
 
     def population_factor(self, times: Floats) -> Floats:
-        risk = self.risk
-        knot = risk.last_knot(times)
-        factor = self._growth[knot]
-        # The estimate keeps rising between exits.
-        between = times > risk.knots[knot]
-        factor[between] *= ratio(risk.weight_staying(times[between]), risk.after[knot[between]], 1.0)
-        return factor
+        return self._growth.at(times)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from netsurv_nb.arrays import Floats
-from netsurv_nb.estimators.risk_set import RiskSet
+from netsurv_nb.arrays import Floats, Ints
+from netsurv_nb.estimators.risk_set import Patients, RiskSet
 
 # A weight is too large once it is both this share of the total and this many times the mean. The second
 # condition keeps a small risk set of equal weights from being blamed on its weights.
@@ -11,12 +11,16 @@ LARGE_SHARE = 0.05
 TIMES_THE_MEAN = 5
 
 
-def unstable_from(risk: RiskSet) -> float:
+def unstable_from(risk: RiskSet, importance: float = 1.0) -> float:
     """The last knot before some weight becomes too large; infinity if none does.
 
-    Every later estimate counts as unstable: what that patient did to the curve stays in it.
+    Every later estimate counts as unstable: what that patient did to the curve stays in it. An age band
+    that makes up only the share ``importance`` of an estimate is judged by its effect on the whole.
     """
-    limit = risk.before * np.maximum(LARGE_SHARE, TIMES_THE_MEAN / risk.number_at_risk(risk.knots).clip(1))
+    times_the_mean = max(TIMES_THE_MEAN * importance, 2)
+    limit = risk.before * np.maximum(
+        LARGE_SHARE / importance, times_the_mean / risk.number_at_risk(risk.knots).clip(1)
+    )
     patients, onset = risk.patients, len(risk.knots)
     # Weights only grow, so a patient can pass the limit only where it is below their weight at exit.
     lowest_limit = np.minimum.accumulate(np.where(risk.before > 0, limit, np.inf))
@@ -29,13 +33,19 @@ def unstable_from(risk: RiskSet) -> float:
     return float(risk.knots[onset - 1]) if onset < len(risk.knots) else np.inf
 
 
-def weight_diagnostics(risk: RiskSet, times: Floats) -> tuple[Floats, Floats]:
-    """At each time, the effective number at risk (Kish's) and the largest weight's share."""
+def weight_diagnostics(patients: Patients, times: Floats) -> tuple[Ints, Floats, Floats]:
+    """At each time, the number at risk, the effective number (Kish's) and the largest weight's share."""
+    number = np.zeros(len(times), dtype=np.intp)
     effective, largest = np.full((2, len(times)), np.nan)
     for position, time in enumerate(times):
-        at_risk = risk.patients.take((risk.patients.entry < time) & (time <= risk.patients.time))
+        entered = patients.entry <= time if time == patients.origin else patients.entry < time
+        at_risk = patients.take(entered & (time <= patients.time) & (patients.entry < patients.time))
         if len(at_risk):
             weights = at_risk.weights_at(time)
             shares = weights / weights.sum()
-            effective[position], largest[position] = 1 / (shares @ shares), shares.max()
-    return effective, largest
+            number[position], effective[position], largest[position] = (
+                len(at_risk),
+                1 / (shares @ shares),
+                shares.max(),
+            )
+    return number, effective, largest

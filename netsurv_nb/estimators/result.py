@@ -70,7 +70,7 @@ class SurvivalResult:
 
     def default_times(self) -> list[float]:
         """Those of 1, 5 and 10 years that follow-up reaches."""
-        return [time for time in (1.0, 5.0, 10.0) if time <= self.end] or [self.end]
+        return [time for time in (1.0, 5.0, 10.0) if time <= self.end] or [self.end or 1.0]
 
     def select(
         self, measure: str | None = None, method: str | None = None, group: str | None = None
@@ -101,7 +101,9 @@ class SurvivalResult:
             numbers = (array.tolist() for array in (at, values.estimate, values.se, *limits, values.at_risk))
             for column, cells in zip(columns.values(), (*names, *numbers, values.flag_texts()), strict=True):
                 column.extend(cells)
-        return pd.DataFrame(columns)
+        frame = pd.DataFrame(columns)
+        # A suppressed group has no number at risk.
+        return frame.astype({"at_risk": "Int64"}) if frame["at_risk"].dtype.kind == "f" else frame
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the main measure's curves with their confidence bands, on ``ax`` or in a new figure."""

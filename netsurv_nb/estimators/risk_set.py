@@ -24,6 +24,8 @@ class Patients:
     entry: Floats
     weight: Floats
     hazard: PopulationHazard | None
+    # Where a conditional curve starts; nobody enters earlier.
+    origin: float = 0.0
 
     @classmethod
     def of(cls, cohort: Cohort, hazard: PopulationHazard | None) -> "Patients":
@@ -35,7 +37,12 @@ class Patients:
     def take(self, selection: Bools | Ints | slice) -> "Patients":
         hazard = None if self.hazard is None else self.hazard.take(selection)
         return Patients(
-            self.time[selection], self.dead[selection], self.entry[selection], self.weight[selection], hazard
+            self.time[selection],
+            self.dead[selection],
+            self.entry[selection],
+            self.weight[selection],
+            hazard,
+            self.origin,
         )
 
     def weights_at(self, time: float | Floats) -> Floats:
@@ -84,11 +91,14 @@ class RiskSet:
         return np.bincount(self.exit_knot, values, len(self.knots)).astype(float)
 
     def number_at_risk(self, times: Floats) -> Ints:
-        """At time 0, those followed from diagnosis."""
-        entered = np.where(
-            times > 0, self._sorted_entry.searchsorted(times), self._sorted_entry.searchsorted(0, "right")
-        )
+        """At the origin, those followed from then."""
+        origin, entry = self.patients.origin, self._sorted_entry
+        entered = np.where(times == origin, entry.searchsorted(origin, "right"), entry.searchsorted(times))
         return entered - self.patients.time.searchsorted(times)
+
+    def beyond(self, times: Floats) -> Bools:
+        """The times for which nobody was followed."""
+        return (times > self.end) | (not len(self.patients))
 
     def weight_staying(self, times: Floats) -> Floats:
         """At each sorted time, the weight of those who entered before it and leave after it."""
@@ -130,8 +140,9 @@ class RiskSet:
     @cached_property
     def first_gap(self) -> float:
         """When, before the last exit, nobody is first at risk; infinity if that never happens."""
-        empty = np.flatnonzero(self.number_at_risk(self.knots[1:]) == 0)
-        return float(self.knots[empty[0]]) if len(empty) else np.inf
+        ends, origin = self.knots[1:], self.patients.origin
+        empty = np.flatnonzero((self.number_at_risk(ends) == 0) & (ends > origin))
+        return max(float(self.knots[empty[0]]), origin) if len(empty) else np.inf
 
     def last_knot(self, times: Floats) -> Ints:
         """The index of the last knot at or before each time."""

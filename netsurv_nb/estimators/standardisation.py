@@ -98,7 +98,7 @@ class Standard:
         totals = np.bincount(bands[counted], weight[counted], len(self.weights))
         return weight * (self.weights * totals.sum() / totals)[bands] if totals.all() else None
 
-    def notes(self, age: Floats, standardisation: str) -> list[Note]:
+    def description(self, standardisation: str) -> str:
         how = (
             "as the weighted mean over age bands"
             if standardisation == "traditional"
@@ -107,7 +107,10 @@ class Standard:
         weights = listing(
             f"{weight:.3g} for ages {label}" for label, weight in zip(self.labels, self.weights, strict=True)
         )
-        notes = [Note(f"Estimates are age-standardised to {self.name}, {how}: {weights}.")]
+        return f"Estimates are age-standardised to {self.name}, {how}: {weights}."
+
+    def notes(self, age: Floats, standardisation: str) -> list[Note]:
+        notes = [Note(self.description(standardisation))]
         if outside := int(((age < self.edges[0]) | (age >= self.edges[-1])).sum()):
             text = f"The standard has no band for the age of {count(outside, 'patient')}, counted in the nearest one."
             notes.append(
@@ -125,6 +128,9 @@ class StandardisedCurve:
 
     bands: Sequence[Curve | None]
     weights: Floats
+    is_survival: bool = True
+    # False for a curve that follows from the life table alone.
+    is_estimated: bool = True
 
     @property
     def end(self) -> float:
@@ -140,9 +146,8 @@ class StandardisedCurve:
                 continue
             values = band.at(times)
             # Once everybody in a band has died, its survival stays 0.
-            extinct = (times > band.end) & (
-                times[-1] > band.end and band.at(np.array([band.end])).estimate[0] == 0
-            )
+            ended = self.is_survival and times[-1] > band.end
+            extinct = (times > band.end) & (ended and band.at(np.array([band.end])).estimate[0] == 0)
             estimate += weight * np.where(extinct, 0.0, values.estimate)
             variance += np.nan_to_num(weight * values.se) ** 2
             informed |= ~np.isnan(values.se)
@@ -151,7 +156,10 @@ class StandardisedCurve:
             exhausted |= (times > band.end) & ~extinct
             for name in values.flags.keys() - _OF_ONE_BAND:
                 flags[name] = flags.get(name, False) | values.flags[name]
-        flags = dict(sorted(flags.items())) | {THIN_BAND: thin, curves.ABOVE_ONE: estimate > 1}
+        flags = dict(sorted(flags.items())) | {
+            THIN_BAND: thin & self.is_estimated,
+            curves.ABOVE_ONE: (estimate > 1 + 1e-12) & self.is_survival,
+        }
         combined = Estimates(estimate, np.where(informed, np.sqrt(variance), np.nan), at_risk, flags)
         combined = combined.withheld(exhausted, EXHAUSTED_BAND).withheld(
             times > self.end, curves.BEYOND_FOLLOW_UP

@@ -16,7 +16,8 @@ from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.data.life_table_reader import read_life_table
 from netsurv_nb.data.matching import match_strata
 from netsurv_nb.display.blocks import Block, Code, Notes, Paragraph
-from netsurv_nb.estimators.result import SurvivalResult
+from netsurv_nb.display.sentences import doubts
+from netsurv_nb.estimators.result import NET_SURVIVAL, SurvivalResult
 from netsurv_nb.messages import DataWarning, InputError, Note, suggestion
 from netsurv_nb.reports import common_sections
 from netsurv_nb.reports.parameters import Parameters
@@ -127,7 +128,7 @@ class Analysis(ABC, Generic[P, R]):
         """Write any further files of the report. None may hold a patient's row."""
 
     def notes(self) -> list[Note]:
-        return list(dict.fromkeys([*self.cohort.notes, *self.result.notes]))
+        return list(dict.fromkeys([*self.cohort.notes, *self.result.notes, *doubts(self.rows(NET_SURVIVAL))]))
 
     def hidden_groups(self) -> set[str]:
         """The groups of which nothing may be published."""
