@@ -1,0 +1,173 @@
+"""A life table made from the patients' own deaths from other causes, by Poisson regression."""
+
+import warnings
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from netsurv_nb.arrays import Bools, Floats, Ints
+from netsurv_nb.data.cohort import Cohort
+from netsurv_nb.data.life_table import LifeTable
+from netsurv_nb.estimators.intervals import normal_quantile
+from netsurv_nb.messages import Note, count, listing
+
+# The deaths from other causes that each term needs: ten or more to a coefficient.
+DEATHS_FOR_AGE, DEATHS_FOR_SEX, DEATHS_FOR_YEAR, DEATHS_FOR_SPLINE = 20, 30, 40, 100
+KNOT_QUANTILES = (0.05, 0.35, 0.65, 0.95)
+
+
+@dataclass(frozen=True, eq=False)
+class InternalFit:
+    """``coefficients`` and ``errors`` are log rate ratios, one for each of the model's terms."""
+
+    table: LifeTable
+    coefficients: Floats
+    errors: Floats
+
+
+class OtherCauseModel:
+    """Deaths and person-years by sex, attained age and year, and the terms that the deaths can support.
+
+    A fitted table has the strata of ``like``, so that it matches the same patients, but varies by sex alone.
+    """
+
+    def __init__(self, cohort: Cohort, cancer: Bools, like: LifeTable, stratum: Ints) -> None:
+        per_stratum = like.strata.get("sex", ())
+        sexes = list(dict.fromkeys(per_stratum))
+        self._sex_names = [level.name for level in sexes]
+        self._sex_of_stratum = np.array(
+            [sexes.index(level) for level in per_stratum] or [0] * len(like.rates)
+        )
+        lexis = _Lexis(cohort, self._sex_of_stratum[stratum], max(len(sexes), 1))
+        self._shape, self._person_years = lexis.shape, lexis.person_years
+        other = cohort.dead & ~cancer
+        self._other, self._cancer = lexis.deaths(other), lexis.deaths(cancer)
+        self._weighted = bool((cohort.weight != 1).any())
+        self._blank = replace(
+            like,
+            first_age=lexis.first_age,
+            first_year=lexis.first_year,
+            name="the patients' other causes of death",
+            paths=(),
+            notes=(),
+        )
+        cells = lexis.exit_cell[other & (lexis.exit_cell >= 0)]
+        self._deaths = len(cells)
+        self._described: list[str] = []
+        self._terms = self._choose_terms(cells)
+        self.baseline = self.fit()
+
+    def _choose_terms(self, cells: Ints) -> dict[str, Floats]:
+        sex, age, year = np.indices(self._shape).reshape(3, -1)
+        terms: dict[str, Floats] = {}
+        if len(cells) >= DEATHS_FOR_AGE and np.ptp(age[cells]):
+            terms["age (10 years)"] = (age - age[cells].mean()) / 10
+            knots = np.unique(np.quantile(age[cells], KNOT_QUANTILES))
+            curved = len(cells) >= DEATHS_FOR_SPLINE and len(knots) == len(KNOT_QUANTILES)
+            if curved:
+                terms |= {f"age spline {n}": term for n, term in enumerate(_curvature(age, knots), 1)}
+            self._described.append(
+                f"attained age ({'a restricted cubic spline' if curved else 'log-linear'})"
+            )
+        if len(cells) >= DEATHS_FOR_YEAR and np.ptp(year[cells]):
+            terms["year (10 years)"] = (year - year[cells].mean()) / 10
+            self._described.append("calendar year (log-linear)")
+        if len(cells) >= DEATHS_FOR_SEX and np.ptp(sex[cells]):
+            terms |= {f"sex={self._sex_names[code]}": sex == code for code in np.unique(sex[cells])[1:]}
+            self._described.append("sex")
+        return terms
+
+    def fit(self, share_of_cancer: float = 0.0) -> InternalFit:
+        """The model of the other deaths together with that share of the cancer deaths."""
+        followed = self._person_years > 0
+        deaths = (self._other + share_of_cancer * self._cancer)[followed]
+        exposure = self._person_years[followed]
+        if not self._terms:
+            constant = deaths.sum() / exposure.sum() if followed.any() else 0.0
+            return InternalFit(self._table(np.full(len(followed), constant)), np.empty(0), np.empty(0))
+        from statsmodels.genmod.families import Poisson
+        from statsmodels.genmod.generalized_linear_model import GLM
+
+        design = np.column_stack([np.ones(len(followed)), *self._terms.values()])
+        with warnings.catch_warnings():
+            # With as many terms as cells the fit is exact, which statsmodels takes for a fault.
+            warnings.simplefilter("ignore")
+            fitted = GLM(deaths, design[followed], family=Poisson(), exposure=exposure).fit()
+        return InternalFit(self._table(np.exp(design @ fitted.params)), fitted.params[1:], fitted.bse[1:])
+
+    def _table(self, rates: Floats) -> LifeTable:
+        return replace(self._blank, rates=rates.reshape(self._shape)[self._sex_of_stratum])
+
+    def coefficients(self, confidence: float) -> pd.DataFrame:
+        """Rate ratios. The model's intervals do not hold under sampling weights, and are then left out."""
+        fit = self.baseline
+        margin = fit.errors * (np.nan if self._weighted else normal_quantile(confidence))
+        logs = {
+            "estimate": fit.coefficients,
+            "lower": fit.coefficients - margin,
+            "upper": fit.coefficients + margin,
+        }
+        with np.errstate(over="ignore"):
+            ratios = {name: np.exp(values) for name, values in logs.items()}
+        return pd.DataFrame({"model": "other-causes", "term": list(self._terms), **ratios})
+
+    @property
+    def terms(self) -> str:
+        return listing(self._described) or "a constant alone"
+
+    def notes(self, supplies_weights: bool) -> list[Note]:
+        deaths = f"{count(self._deaths, 'death')} from other causes"
+        notes = [Note(f"The internal table is a Poisson model of all groups' {deaths}, with {self.terms}.")]
+        if supplies_weights and self._deaths < DEATHS_FOR_YEAR:
+            text = f"The weights rest on only {deaths}, too few to model well. Set `weights` to life-table."
+            notes.append(Note(text, warning=True))
+        return notes
+
+
+def _curvature(age: Floats, knots: Floats) -> list[Floats]:
+    """The non-linear terms of a cubic spline that is linear beyond its outer knots."""
+    cubes = [np.maximum((age - knot) / 10, 0) ** 3 for knot in knots]
+    slopes = [
+        (cube - cubes[-1]) / (knots[-1] - knot) * 10 for cube, knot in zip(cubes[:-1], knots, strict=False)
+    ]
+    return [(slope - slopes[-1]) / 10 for slope in slopes[:-1]]
+
+
+class _Lexis:
+    """Follow-up split exactly at birthdays and new years, and summed in cells of sex, age and year."""
+
+    def __init__(self, cohort: Cohort, sex: Ints, sexes: int) -> None:
+        age, year = cohort.age, cohort.year
+        self.first_age, self.first_year = int(age.min()), int(year.min())
+        ages = int((age + cohort.time).max()) + 1 - self.first_age
+        years = int((year + cohort.time).max()) + 1 - self.first_year
+        self.shape, self._weight = (sexes, ages, years), cohort.weight
+        self.person_years = np.zeros(sexes * ages * years)
+        # The cell of the last moment at risk, so that no death falls where nobody was followed.
+        self.exit_cell = np.full(len(cohort), -1)
+        birthday, new_year = 1 - age % 1, 1 - year % 1
+        zero = np.zeros(len(cohort))
+        edges = (zero, np.minimum(birthday, new_year), np.maximum(birthday, new_year), zero + 1)
+        for passed in range(int(cohort.time.max()) + 1):
+            for opens, closes in pairwise(edges):
+                start, stop = (
+                    np.maximum(passed + opens, cohort.entry),
+                    np.minimum(passed + closes, cohort.time),
+                )
+                rows = np.flatnonzero(stop > start)
+                middle = (start[rows] + stop[rows]) / 2
+                place = (
+                    sex[rows],
+                    (age[rows] + middle).astype(int) - self.first_age,
+                    (year[rows] + middle).astype(int) - self.first_year,
+                )
+                cell = np.ravel_multi_index(place, self.shape)
+                spent = (stop[rows] - start[rows]) * cohort.weight[rows]
+                self.person_years += np.bincount(cell, spent, len(self.person_years))
+                self.exit_cell[rows] = cell
+
+    def deaths(self, died: Bools) -> Floats:
+        counted = died & (self.exit_cell >= 0)
+        return np.bincount(self.exit_cell[counted], self._weight[counted], len(self.person_years))
