@@ -1,15 +1,22 @@
 """Population mortality by age, calendar year and stratum."""
 
+import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from netsurv_nb.arrays import Floats
-from netsurv_nb.data.table import Level
-from netsurv_nb.messages import Note
+from netsurv_nb.data.table import Level, header_key
+from netsurv_nb.messages import InputError, Note
+
+_STATA_SEX_CODES = {"male": 1, "female": 2}
+# Stata files hold the time of writing. A fixed one makes two runs give the same bytes.
+_STATA_TIME_STAMP = datetime(2000, 1, 1)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,3 +64,55 @@ class LifeTable:
         }
         cells = {"year": year + self.first_year, "age": age + self.first_age}
         return pd.DataFrame({**keys, **cells, "rate": self.rates[stratum, age, year]})
+
+    def equals(self, other: "LifeTable") -> bool:
+        """Whether both have the same cells, in any order, and rates that agree to twelve digits."""
+        # Stata cannot hold a space in a column's name.
+        frames = [table.to_frame().rename(columns=header_key) for table in (self, other)]
+        if set(frames[0]) != set(frames[1]):
+            return False
+        keys = [column for column in frames[0] if column != "rate"]
+        ours, theirs = (frame.sort_values(keys, ignore_index=True) for frame in frames)
+        return ours[keys].equals(theirs[keys]) and np.allclose(ours["rate"], theirs["rate"], 1e-12, 1e-15)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the table to a file that `read_life_table` reads back.
+
+        A ``.csv`` file has the columns of `to_frame`. A ``.dta`` file is a Stata popmort file: ``_year``,
+        the strata, ``_age``, the one-year survival ``prob`` and ``rate``. In it, values keep their numeric
+        codes; a sex that has none becomes 1 (male) or 2 (female).
+        """
+        target = Path(path).expanduser()
+        writers = {".csv": self._save_csv, ".dta": self._save_stata}
+        if target.suffix.lower() not in writers:
+            raise InputError(f"A life table cannot be saved as {target.name}. End the name in .csv or .dta.")
+        try:
+            writers[target.suffix.lower()](target)
+        except OSError as error:
+            raise InputError(f"{target} cannot be written ({error}). Choose another path.") from error
+
+    def _save_csv(self, path: Path) -> None:
+        self.to_frame().to_csv(path, index=False, lineterminator="\n")
+
+    def _save_stata(self, path: Path) -> None:
+        cells = self.to_frame()
+        strata, labels = {}, {}
+        for column, levels in self.strata.items():
+            name = re.sub(r"\W|^(?=\d)", "_", column)[:32]
+            codes = _stata_codes(levels)
+            strata[name] = cells[column].map(codes).astype(np.int32) if codes else cells[column]
+            if any(str(code) != label for label, code in codes.items()):
+                labels[name] = {code: label for label, code in codes.items()}
+        year, age = (cells[column].astype(np.int16) for column in ("year", "age"))
+        keys = {"_year": year, **strata, "_age": age}
+        frame = pd.DataFrame({**keys, "prob": np.exp(-cells["rate"]), "rate": cells["rate"]})
+        frame.sort_values(list(keys)).to_stata(
+            path, write_index=False, version=118, time_stamp=_STATA_TIME_STAMP, value_labels=labels
+        )
+
+
+def _stata_codes(levels: tuple[Level, ...]) -> dict[str, int]:
+    """Each value's name and its number; nothing for a column that stays text."""
+    if all(re.fullmatch(r"0|-?[1-9]\d{0,8}", level.code) for level in levels):
+        return {level.name: int(level.code) for level in levels}
+    return _STATA_SEX_CODES if all(level.name in _STATA_SEX_CODES for level in levels) else {}
