@@ -1,0 +1,78 @@
+"""The registry's patients, placed in the cells of the life table."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from netsurv_nb.arrays import Bools, Floats, Ints
+from netsurv_nb.data.cohort import Cohort
+from netsurv_nb.data.life_table import LifeTable
+from netsurv_nb.data.matching import match_strata
+
+# A stratum with fewer patients takes its survival from all strata together.
+FEWEST_IN_STRATUM = 100
+# Yields, by age and year of diagnosis, survival relative to the life table at ½, 1½, 2½, … years.
+RelativeSurvival = Iterator[Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class PatientCells:
+    """``age`` and ``year`` index a grid of ages from 0 to the table's last, and of the registry's ``years``."""
+
+    table: LifeTable
+    years: range
+    stratum: Ints
+    age: Ints
+    year: Ints
+    time: Floats
+    dead: Bools
+    entry: Floats
+    # With a mean of 1, so that a sum of weights can be read as a number of patients.
+    weight: Floats
+
+    @classmethod
+    def of(cls, registry: Cohort, table: LifeTable) -> "PatientCells":
+        year = registry.year.astype(np.intp)
+        cells = cls(
+            table,
+            range(year.min(), year.max() + 1),
+            match_strata(registry, table),
+            registry.age.astype(np.intp).clip(max=table.ages[-1]),
+            year - year.min(),
+            registry.time,
+            registry.dead,
+            registry.entry,
+            registry.weight / registry.weight.mean(),
+        )
+        return cells.take(registry.entry < registry.time)
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.table.ages.stop, len(self.years)
+
+    def take(self, selection: Bools | Ints) -> "PatientCells":
+        names = ("stratum", "age", "year", "time", "dead", "entry", "weight")
+        return replace(self, **{name: getattr(self, name)[selection] for name in names})
+
+    def informing(self, stratum: int) -> "PatientCells":
+        """The patients whose survival stands for that stratum's."""
+        own = self.stratum == stratum
+        return self.take(own) if own.sum() >= FEWEST_IN_STRATUM else self
+
+    def population_hazards(self, stratum: int) -> Iterator[Floats]:
+        """By cell of diagnosis, the table's cumulative hazard over each interval of follow-up.
+
+        From the middle of a cell, half a year is spent in it and then a year in each next one on its diagonal.
+        """
+        table, (n_ages, n_years) = self.table, self.shape
+        reach = max(n_ages, int(self.time.max()) + 2)
+        ages, years = np.arange(n_ages + reach), self.years.start + np.arange(n_years + reach)
+        rates = table.rates[stratum].take(ages - table.first_age, axis=0, mode="clip")
+        rates = rates.take(years - table.first_year, axis=1, mode="clip")
+        yield rates[:n_ages, :n_years] / 2
+        for step in range(1, reach):
+            yield rates[step : step + n_ages, step : step + n_years]

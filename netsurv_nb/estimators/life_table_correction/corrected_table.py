@@ -1,0 +1,112 @@
+"""A corrected life table, with what was taken out of it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from netsurv_nb.arrays import Bools, Floats
+from netsurv_nb.data.cohort import Cohort
+from netsurv_nb.data.life_table import LifeTable
+from netsurv_nb.data.matching import matching_notes
+from netsurv_nb.estimators.life_table_correction import comparison
+from netsurv_nb.estimators.life_table_correction.correction import Correction
+from netsurv_nb.estimators.result import SurvivalResult
+from netsurv_nb.messages import InputError, Note, announce
+
+FEWEST_REPLICATES = 20
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class CorrectedLifeTable(LifeTable):
+    """The mortality of people free of the cancer. It serves wherever a `LifeTable` does.
+
+    Attributes
+    ----------
+    prevalence : array
+        The share of the population ever diagnosed, at the start of each cell. Indexed as ``rates``.
+    cancer_share : array
+        The share of the published mortality that was taken out.
+    bounded : array
+        The cells in which the corrected mortality would be negative, or nobody is left free of the cancer.
+    """
+
+    correction: Correction
+
+    @property
+    def prevalence(self) -> Floats:
+        return self.correction.solution.prevalence
+
+    @property
+    def bounded(self) -> Bools:
+        return self.correction.solution.bounded
+
+    @cached_property
+    def cancer_share(self) -> Floats:
+        published = self.correction.table.rates
+        return (published - self.rates) / np.where(published > 0, published, np.inf)
+
+    def details(self) -> pd.DataFrame:
+        """`to_frame` with ``published_rate``, ``cancer_share``, ``prevalence`` and ``bounded``."""
+        arrays = {
+            "published_rate": self.correction.table.rates,
+            "cancer_share": self.cancer_share,
+            "prevalence": self.prevalence,
+            "bounded": self.bounded,
+        }
+        return self.to_frame().assign(
+            **{name: cells.swapaxes(1, 2).ravel() for name, cells in arrays.items()}
+        )
+
+    def compare(
+        self,
+        cohort: Cohort,
+        by: str | Sequence[str] | None = None,
+        *,
+        sensitivity: bool = False,
+        bootstrap: int = 0,
+        seed: int = 1,
+        confidence: float = 0.95,
+        interval: str = "log",
+    ) -> SurvivalResult:
+        """Pohar Perme estimates with this table and with the published one, and the change between them.
+
+        Parameters
+        ----------
+        cohort
+            The patients to report on, from the file that informed the correction.
+        sensitivity
+            Add the estimates with other tails, and without cases before and after the registry's years.
+        bootstrap
+            The number of times to resample the registry and repeat the correction, so that intervals include
+            its uncertainty. With 0 they take the corrected table as known.
+        """
+        check_bootstrap(bootstrap)
+        groups = cohort.groups(by)
+        series = comparison.compared_series(self.correction, cohort, groups, bootstrap, seed)
+        if sensitivity:
+            series += comparison.scenario_series(self.scenarios, cohort, groups)
+        intervals = (
+            f"The corrected estimates' intervals come from {bootstrap:,} bootstrap replicates of the registry and "
+            "the correction. The life table and any published rates are held fixed."
+            if bootstrap
+            else "Intervals take the corrected table as known. Set `bootstrap` to include its uncertainty."
+        )
+        notes = [*matching_notes(cohort, self), Note(intervals)]
+        announce(notes)
+        return SurvivalResult(series, notes, confidence, interval)
+
+    @cached_property
+    def scenarios(self) -> dict[str, Correction]:
+        """Internal, as ``correction`` is: the sensitivity analyses, kept so that each is solved once."""
+        return comparison.scenarios(self.correction)
+
+
+def check_bootstrap(bootstrap: int) -> None:
+    if bootstrap and not (isinstance(bootstrap, int | np.integer) and bootstrap >= FEWEST_REPLICATES):
+        raise InputError(
+            f"`bootstrap` is {bootstrap}. Give 0, or at least {FEWEST_REPLICATES} replicates, such as 200.",
+            "bootstrap",
+        )
