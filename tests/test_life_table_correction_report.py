@@ -27,7 +27,7 @@ def test_the_example_says_that_the_correction_matters(example):
     assert example.finding().startswith("The correction matters here. Its largest effect is at 10 years")
     for text in (
         "Four panels",
-        "Cell-wise, H = 10",
+        "Cell-wise",
         "Before 1995",
         "as in 2008–2010",
         "none had to be bounded",

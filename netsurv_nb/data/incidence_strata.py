@@ -96,7 +96,7 @@ def _unmatched_column(file: str, name: str, levels: list[Level], other: str, par
     return InputError(
         f"{file}, column '{name}': it holds {listing(levels)}, and {other} does not go by it. Choose the rows "
         f"that fit the patients with `{parameter}_keep` (`keep` in `read_incidence`), as in "
-        f"{{{name}: {levels[0].name}}}.",
+        f"{listing([f'{{{name}: {level.name}}}' for level in levels[:2]], last='or')}.",
         f"{parameter}_keep",
     )
 

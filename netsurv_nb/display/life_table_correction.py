@@ -27,12 +27,13 @@ PUBLISHED_LABEL, CORRECTED_LABEL = "Published life table", "Corrected life table
 # Changes in net survival from which the correction matters a little, and matters.
 SMALL_CHANGE, LARGE_CHANGE = 0.005, 0.01
 MOST_STRATA_SHOWN = 4
+# No-break spaces keep "H = 4" on one line of a heading.
 _TAIL_LABELS = {
-    "tail_pooled_4": "Pooled, H = 4",
-    "tail_pooled_10": "Pooled, H = 10",
+    "tail_pooled_4": "Pooled, H\u00a0=\u00a04",
+    "tail_pooled_10": "Pooled, H\u00a0=\u00a010",
     "tail_no_excess": "Pooled, no excess",
-    "tail_cell_wise_4": "Cell-wise, H = 4",
-    "tail_cell_wise_10": "Cell-wise, H = 10",
+    "tail_cell_wise_4": "Cell-wise, H\u00a0=\u00a04",
+    "tail_cell_wise_10": "Cell-wise, H\u00a0=\u00a010",
 }
 
 
@@ -200,7 +201,8 @@ def panels_block(corrected: CorrectedLifeTable, cohort: Cohort, end: float) -> F
         f"What the correction does. A: net survival of all the patients reported on. B: survival of people aged "
         f"{cell.age} in {cell.year}{whom}, from all causes and without the cancer. C: of those then free of the "
         f"cancer, the share who escape death from it. D: the share of that population who have had the cancer, in "
-        f"{cell.year}. A life table without the cancer would give 100% in C and 0% in D."
+        f"{cell.year}. A life table without the cancer would give 100% in C and 0% in D. H is the number "
+        "of years to which the tail of the patients' survival is fitted."
     )
     at_cell = (cell.stratum, cell.age - corrected.first_age, cell.year - corrected.first_year)
     alt = (
