@@ -120,11 +120,11 @@ class _Causes:
 def _check_against_status(column: _Causes, cancer: Bools, unknown: Bools) -> None:
     table, dead = column.cohort.table, column.cohort.dead
     alive = column.where(_ALIVE.match)
-    says_dead = column.where(_DEAD.search) & ~alive
-    recorded = ~dead & (cancer | says_dead | ~(unknown | alive | column.where(lambda name: name in _NO)))
-    # One code that all the living have, and none of the dead, stands for being alive.
-    own_code = len(column.held(~dead)) == 1 and not (column.shared_with(~dead) & (dead | cancer)).any()
-    if not own_code or says_dead[~dead].any():
+    recorded = ~dead & (cancer | ~(unknown | alive | column.where(lambda name: name in _NO)))
+    if recorded.any() and _living_have_own_code(column, cancer):
+        text = f"In column '{column.name}', {column.values(~dead)} is taken to mean alive: only the living have it."
+        column.notes.append(Note(text))
+    else:
         remedy = (
             "Correct the cause or the status, check `dead`, or list the value in `unknown_cause` if it "
             "means that no cause is recorded."
@@ -134,6 +134,14 @@ def _check_against_status(column: _Causes, cancer: Bools, unknown: Bools) -> Non
     contradicted = dead & alive & ~column.where(_DEAD.search) & ~unknown
     remedy = "Correct the cause or the status, or list the value in `unknown_cause`."
     table.refuse(column.name, contradicted, "a dead patient is said to be alive", remedy, "cause")
+
+
+def _living_have_own_code(column: _Causes, cancer: Bools) -> bool:
+    """Whether all the living have one number, such as 99, that none of the dead has."""
+    living = ~column.cohort.dead
+    first, *others = column.held(living)
+    alone = not others and not (column.shared_with(living) & (~living | cancer)).any()
+    return alone and living.sum() > 1 and first.name.lstrip("-").isdigit()
 
 
 def _placeholders(column: _Causes, cancer: Bools, unknown: Bools) -> Bools:

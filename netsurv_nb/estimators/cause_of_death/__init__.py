@@ -30,7 +30,7 @@ from netsurv_nb.progress import track
 # For each source of weights, the measure that holds the estimate with the other source.
 OTHER_WEIGHTS = {"internal": "life_table_weights", "life-table": "internal_weights"}
 SHARES = (0.10, 0.15, 0.20, 0.25)
-RATIOS = (0.8, 1.2, 1.5)
+RATIOS = (0.75, 0.9, 1.1, 1.25)
 _DIFFERENCE, _SOLVED = "difference", "solved"
 
 
@@ -99,9 +99,9 @@ def cause_of_death(
     >>> cohort, table = ns.read_cohort("example:registry"), ns.read_life_table("example:finland")
     >>> fit = ns.cause_of_death(cohort, table, "cause", "cancer", reallocate=0.1, direction="to-cancer")
     >>> fit.deaths()[["scenario", "cancer", "other"]]
-                            scenario  cancer  other
-    0                    As recorded    4704   2170
-    1  10% of other deaths to cancer    4921   1953
+            scenario  cancer  other
+    0    As recorded    4704   2170
+    1  10% to cancer    4921   1953
     """
     check_choice(weights, OTHER_WEIGHTS, "weights")
     _check_count(repetitions, "repetitions", 2, MOST_REPETITIONS)

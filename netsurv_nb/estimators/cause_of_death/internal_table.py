@@ -16,6 +16,7 @@ from netsurv_nb.messages import Note, count, listing
 # The deaths from other causes that each term needs: ten or more to a coefficient.
 DEATHS_FOR_AGE, DEATHS_FOR_SEX, DEATHS_FOR_YEAR, DEATHS_FOR_SPLINE = 20, 30, 40, 100
 KNOT_QUANTILES = (0.05, 0.35, 0.65, 0.95)
+_AGE = "age (10 years)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +64,7 @@ class OtherCauseModel:
         sex, age, year = np.indices(self._shape).reshape(3, -1)
         terms: dict[str, Floats] = {}
         if len(cells) >= DEATHS_FOR_AGE and np.ptp(age[cells]):
-            terms["age (10 years)"] = (age - age[cells].mean()) / 10
+            terms[_AGE] = (age - age[cells].mean()) / 10
             knots = np.unique(np.quantile(age[cells], KNOT_QUANTILES))
             curved = len(cells) >= DEATHS_FOR_SPLINE and len(knots) == len(KNOT_QUANTILES)
             if curved:
@@ -77,6 +78,12 @@ class OtherCauseModel:
         if len(cells) >= DEATHS_FOR_SEX and np.ptp(sex[cells]):
             terms |= {f"sex={self._sex_names[code]}": sex == code for code in np.unique(sex[cells])[1:]}
             self._described.append("sex")
+            # Women's mortality is the lower, but rises the faster with age.
+            if _AGE in terms and np.bincount(sex[cells]).min() >= DEATHS_FOR_SPLINE:
+                terms |= {
+                    f"{name}:{_AGE}": terms[name] * terms[_AGE] for name in terms if name.startswith("sex")
+                }
+                self._described[-1] = "sex, each with its own slope in age"
         return terms
 
     def fit(self, share_of_cancer: float = 0.0) -> InternalFit:
@@ -119,7 +126,7 @@ class OtherCauseModel:
 
     def notes(self, supplies_weights: bool) -> list[Note]:
         deaths = f"{count(self._deaths, 'death')} from other causes"
-        notes = [Note(f"The internal table is a Poisson model of all groups' {deaths}, with {self.terms}.")]
+        notes = [Note(f"The internal table is one Poisson model of all {deaths}, with {self.terms}.")]
         if supplies_weights and self._deaths < DEATHS_FOR_YEAR:
             text = f"The weights rest on only {deaths}, too few to model well. Set `weights` to life-table."
             notes.append(Note(text, warning=True))

@@ -111,7 +111,7 @@ def read_mortality_ratios(given: Any) -> list[MortalityRatios]:
 def _scenario(given: Any) -> MortalityRatios:
     if not isinstance(given, Mapping):
         ratios = AgeRatios.of(given)
-        return MortalityRatios(f"mortality_ratio_{ratios}", f"Mortality × {ratios}", None, {None: ratios})
+        return MortalityRatios(f"mortality_ratio_{ratios}", f"Ratio {ratios}", None, {None: ratios})
     key, values = next(iter(given.items()), (None, None))
     if len(given) != 1 or not isinstance(values, Mapping) or not values:
         raise InputError(f"`{PARAMETER}` cannot hold {given}. {_FORMS}", PARAMETER)
@@ -134,7 +134,7 @@ def scale_table(cohort: Cohort, table: LifeTable, scenario: MortalityRatios) -> 
     ]
     ages = np.arange(table.first_age, int(max(table.ages[-1], *(age for age in edges if age <= 150))) + 1)
     rates = table.rates.take(ages - table.first_age, axis=1, mode="clip")
-    scaled = replace(table, name=f"{table.name} ({scenario.label.lower()})", paths=(), notes=())
+    scaled = replace(table, name=f"{table.name} ({scenario.label})", paths=(), notes=())
     if scenario.column is None:
         ratios = scenario.by_value[None]
         note = Note(f"In scenario '{scenario.label}', the life table's rates are multiplied by {ratios}.")

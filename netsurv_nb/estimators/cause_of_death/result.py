@@ -21,7 +21,7 @@ CLOSING_SHARE, MISRECORDED_SHARE, CLOSING_RATIO = (
     "closing_mortality_ratio",
 )
 AS_RECORDED = "As recorded"
-SMOOTHING_POINTS = 121
+SMOOTHING, SMOOTHING_POINTS = 0.15, 121
 
 
 @dataclass(frozen=True)
@@ -35,8 +35,7 @@ class Scenario:
     @classmethod
     def moving(cls, share: float) -> "Scenario":
         size, cause = f"{100 * abs(share):g}", "cancer" if share > 0 else "other"
-        label = f"{size}% of other deaths to cancer" if share > 0 else f"{size}% of cancer deaths to other"
-        return cls(f"reassigned_to_{cause}_{size}", label, share)
+        return cls(f"reassigned_to_{cause}_{size}", f"{size}% to {cause}", share)
 
     @property
     def gap(self) -> str:
@@ -80,7 +79,7 @@ class CauseOfDeathResult(SurvivalResult):
                 rows.append((group, label, cancer + moved, other - moved, cancer + other))
         return pd.DataFrame(rows, columns=["group", "scenario", "cancer", "other", "total"])
 
-    def differences(self, times: Times | None = None, smoothing: float = 0.3) -> pd.DataFrame:
+    def differences(self, times: Times | None = None, smoothing: float = SMOOTHING) -> pd.DataFrame:
         """The gap in every scenario, raw and smoothed by lowess, at ``times`` or all through follow-up.
 
         ``smoothing`` is the share of the times that each local line is fitted to. Times at which an estimate is
