@@ -39,11 +39,15 @@ class TimeBasis:
             values = np.pad(values - rising, ((0, 0), (0, 1))) + np.pad(rising, ((0, 0), (1, 0)))
         return values
 
+    @property
+    def nodes(self) -> Floats:
+        """The times at which the quadrature needs a hazard. All patients share them."""
+        positions, _ = _rule(SPLINE_NODES if self.degree else 1)
+        return (self.edges[:-1, None] + np.diff(self.edges)[:, None] * (positions + 1) / 2).ravel()
+
     @cached_property
     def at_nodes(self) -> Floats:
-        """The functions at the quadrature's nodes, which all patients share."""
-        nodes, _ = _rule(self._nodes_per_interval)
-        return self.at((self.edges[:-1, None] + np.diff(self.edges)[:, None] * (nodes + 1) / 2).ravel())
+        return self.at(self.nodes)
 
     def exposure(self, times: Floats) -> Floats:
         """A row per time: the weights that turn a hazard at the nodes into its integral from 0 to that time.
@@ -63,10 +67,6 @@ class TimeBasis:
         weights[times <= 0] = 0
         weights *= widths[:, None] / 2
         return weights.reshape(len(times), len(widths) * SPLINE_NODES)
-
-    @property
-    def _nodes_per_interval(self) -> int:
-        return SPLINE_NODES if self.degree else 1
 
 
 @cache

@@ -15,6 +15,9 @@ TOLERANCE = 1e-9
 LONGEST_STEP = 3.0
 # On the way to a hazard of zero, steps keep a length of about 1 while they gain nothing.
 STILL_MOVING = 0.05
+# A spline's coefficient gains ever more slowly on its way to minus infinity, so it is stopped here. This
+# presumes covariates near zero, as centred ones are.
+FLOOR = -60.0
 # The shares of the missing information to subtract: Newton's step first, and the EM gradient step last.
 BLENDS = (1.0, 0.99, 0.9, 0.5, 0.0)
 
@@ -45,19 +48,22 @@ def maximise(likelihood: Likelihood, start: Floats | None = None, fixed: Bools |
     coefficients = likelihood.start() if start is None else np.array(start, dtype=float)
     fixed = np.zeros(likelihood.size, dtype=bool) if fixed is None else fixed
     converged, unbounded = False, np.zeros(likelihood.size, dtype=bool)
+    basis, floor = likelihood.follow_up.basis, np.full(likelihood.size, -np.inf)
+    floor[: len(basis)] = FLOOR if basis.degree else -np.inf
     with np.errstate(all="ignore"):
         here = likelihood.derivatives(coefficients)
         for _ in range(MOST_STEPS):
-            step, concave = _direction(here, ~fixed)
+            stopped = ~fixed & (coefficients <= floor) & (here.score <= 0)
+            step, concave = _direction(here, ~(fixed | stopped))
             if step is None:
                 break
             if concave and step @ here.score < TOLERANCE:
-                converged, unbounded = True, _lengths(likelihood, step) > STILL_MOVING
+                converged, unbounded = True, stopped | (_lengths(likelihood, step) > STILL_MOVING)
                 break
             reach = np.abs(likelihood.at_death @ step).max(
                 initial=np.abs(step[likelihood.selection_part]).sum()
             )
-            moved = _climb(likelihood, coefficients, step * min(1.0, LONGEST_STEP / reach), here)
+            moved = _climb(likelihood, coefficients, step * min(1.0, LONGEST_STEP / reach), here, floor)
             if moved is None:
                 break
             coefficients, here = moved
@@ -82,11 +88,11 @@ def _direction(here: Derivatives, free: Bools) -> tuple[Floats | None, bool]:
 
 
 def _climb(
-    likelihood: Likelihood, coefficients: Floats, step: Floats, here: Derivatives
+    likelihood: Likelihood, coefficients: Floats, step: Floats, here: Derivatives, floor: Floats
 ) -> tuple[Floats, Derivatives] | None:
     rounding = 1e-13 * abs(here.log_likelihood)
     for halvings in range(MOST_HALVINGS):
-        candidate = coefficients + step / 2**halvings
+        candidate = np.maximum(coefficients + step / 2**halvings, floor)
         there = likelihood.derivatives(candidate)
         if here.log_likelihood - rounding <= there.log_likelihood < np.inf:
             return candidate, there

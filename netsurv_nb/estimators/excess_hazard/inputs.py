@@ -1,0 +1,107 @@
+"""Checks and arranges what a model is fitted to: the patients, their categories and the knots."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netsurv_nb.arrays import Floats
+from netsurv_nb.data.cohort import Cohort
+from netsurv_nb.data.table import as_list, as_text
+from netsurv_nb.estimators.design import complete_rows
+from netsurv_nb.estimators.excess_hazard.basis import TimeBasis
+from netsurv_nb.estimators.formula_syntax import check_formula
+from netsurv_nb.messages import InputError, Note, check_choice, count, listing, quoted
+
+DEGREES = {"spline": 2, "piecewise": 0}
+MOST_KNOTS = {"spline": 10, "piecewise": 200}
+Knots = int | Sequence[float] | Floats | None
+
+
+def complete_cases(cohort: Cohort, formula: str, missing_covariates: str) -> tuple[Cohort, list[Note]]:
+    """The patients who have every covariate; the others are refused, or counted among those left out."""
+    check_choice(missing_covariates, ("refuse", "leave-out"), "missing_covariates")
+    complete = complete_rows(cohort, formula, "covariates")
+    if complete.all():
+        return cohort, []
+    names = [name for name in check_formula(formula, "covariates").names() if name not in ("age", "year")]
+    gaps = {name: ~complete_rows(cohort, f"`{name}`", "covariates") for name in names}
+    gaps = {cohort.column(name, "covariates"): rows for name, rows in gaps.items() if rows.any()}
+    gaps = gaps or {"year": ~complete}
+    if missing_covariates == "refuse" or not complete.any():
+        remedy = "Fill them in, or take the column out of the model"
+        remedy += ", or set `missing_covariates` to leave-out." if complete.any() else "."
+        cohort.table.refuse(*next(iter(gaps.items())), "a covariate is missing", remedy, "missing_covariates")
+    lost = int((~complete).sum())
+    reading = replace(cohort.reading, left_out={**cohort.reading.left_out, "a covariate is missing": lost})
+    text = (
+        f"{count(lost, 'patient')} ({lost / len(cohort):.1%}) with no value for {quoted(gaps, last='or')} "
+        f"{'was' if lost == 1 else 'were'} left out. The results hold for all patients only if those are like "
+        "the rest."
+    )
+    return replace(cohort.take(complete), reading=reading), [Note(text, warning=True)]
+
+
+def recoded(cohort: Cohort, name: str, categories: Mapping[Any, Any], parameter: str) -> Cohort:
+    """The cohort with a column's values replaced by the names of ``categories``, which keep their order."""
+    table, column = cohort.table, cohort.column(name, parameter)
+    if name == "age" or not isinstance(categories, Mapping) or not categories:
+        raise InputError(
+            f"`{parameter}` must put the values of a column of categories under new names, as in "
+            "{low: [placebo, 1 mg], high: [5 mg]}.",
+            parameter,
+        )
+    codes = np.full(len(cohort), -1)
+    names = list(dict.fromkeys(map(as_text, categories)))
+    for category, values in categories.items():
+        for value in as_list(values):
+            rows, position = table.matches(column, value, parameter)[0], names.index(as_text(category))
+            twice = rows & (codes >= 0) & (codes != position)
+            table.refuse(column, twice, f"named twice in `{parameter}`", "Name it once.", parameter)
+            codes[rows] = position
+    remedy = "Add it there, or leave these patients out with `keep`."
+    unnamed = (codes < 0) & table.frame[column].notna().to_numpy()
+    table.refuse(column, unnamed, f"a value that `{parameter}` does not name", remedy, parameter)
+    frame = table.frame.copy()
+    frame[column] = pd.Categorical.from_codes(codes, pd.Index(names))
+    labels = {header: known for header, known in table.labels.items() if header != column}
+    return replace(cohort, table=replace(table, frame=frame, labels=labels))
+
+
+def time_basis(cohort: Cohort, baseline: str, knots: Knots, horizon: float | None) -> TimeBasis:
+    check_choice(baseline, DEGREES, "baseline")
+    if horizon is not None and not horizon > 0:
+        raise InputError(f"`horizon` is {horizon}. Give the years of follow-up to use, such as 5.", "horizon")
+    end = min(float(cohort.time.max()), horizon or np.inf)
+    deaths = cohort.time[cohort.dead & (cohort.time <= end) & (cohort.entry < cohort.time)]
+    if not len(deaths):
+        raise InputError(
+            f"{cohort.table.name}: nobody dies within {end:.3g} years, so there is no hazard to model. Check "
+            "`dead`, `keep` and `horizon`.",
+            "dead",
+        )
+    if knots is None:
+        knots = 2 if baseline == "spline" else np.arange(1.0, end)
+    edges = np.unique([0.0, *_positions(knots, deaths, end, MOST_KNOTS[baseline]), end])
+    followed = [(cohort.entry < stop) & (cohort.time > start) for start, stop in zip(edges, edges[1:], strict=False)]
+    if empty := [f"{edges[n]:.3g} to {edges[n + 1]:.3g}" for n, rows in enumerate(followed) if not rows.any()]:
+        raise InputError(f"Nobody is at risk from {listing(empty)} years. Choose other `knots`.", "knots")
+    return TimeBasis(edges, DEGREES[baseline])
+
+
+def _positions(knots: Any, deaths: Floats, end: float, most: int) -> Floats:
+    if isinstance(knots, int | np.integer) and not isinstance(knots, bool) and 0 <= knots <= most:
+        return np.quantile(deaths, np.arange(1, knots + 1) / (knots + 1))
+    try:
+        positions = np.asarray(knots, dtype=float)
+    except (TypeError, ValueError):
+        positions = np.array(np.nan)
+    if positions.ndim != 1 or len(positions) > most or not ((positions >= 0) & (positions <= end)).all():
+        raise InputError(
+            f"`knots` cannot be {str(knots)[:100]}. Give a number of knots up to {most}, or a list of their "
+            f"positions in years, between 0 and the end of follow-up at {end:.4g}.",
+            "knots",
+        )
+    return positions
