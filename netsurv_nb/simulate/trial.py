@@ -69,7 +69,9 @@ def simulate_trial(
     censoring times are uniform over the span that censors half of the patients, which is several decades.
     """
     if size < 2 or not alpha > 0 or not 0 <= misclassified <= 1:
-        raise InputError("A trial needs a `size` of 2 or more, `alpha` above 0 and `misclassified` from 0 to 1.")
+        raise InputError(
+            "A trial needs a `size` of 2 or more, `alpha` above 0 and `misclassified` from 0 to 1."
+        )
     rng, table = np.random.default_rng(seed), life_table or _usa()
     first, last = (int(parameter_day(day, "date")) for day in (FIRST_ENTRY, LAST_ENTRY))
     entry = rng.integers(first, last + 1, size).astype(float)
@@ -83,7 +85,9 @@ def simulate_trial(
     other_time = other_cause_times(
         PopulationHazard.from_arrays(table, stratum, age, day_to_year(entry), horizon), rng, alpha
     )
-    censoring = np.full(size, follow_up) if follow_up else _censor_half(np.minimum(cancer_time, other_time), rng)
+    censoring = (
+        np.full(size, follow_up) if follow_up else _censor_half(np.minimum(cancer_time, other_time), rng)
+    )
     ends = np.array([cancer_time, other_time, censoring])
     reason, time = ends.argmin(axis=0), ends.min(axis=0)
     miscoded = (reason == 0) & (time > RELIABLE_YEARS) & (rng.random(size) < misclassified)

@@ -15,6 +15,8 @@ from netsurv_nb.estimators.design import Design
 from netsurv_nb.estimators.result import NET_SURVIVAL, Series
 from netsurv_nb.estimators.risk_set import Patients, RiskSet
 
+RESCALED_POHAR_PERME = "rescaled-pohar-perme"
+
 
 class CoxSurvival:
     """The mean, over some of the patients, of survival under a Cox model with Breslow's baseline."""
@@ -57,14 +59,22 @@ def cause_specific_cox(
 ) -> tuple[list[Series], pd.DataFrame]:
     """Each group's curve, and the hazard ratios."""
     cox = fit_cox(
-        design.matrix, design.names, patients.time, cancer, patients.weight, patients.entry, parameter="covariates"
+        design.matrix,
+        design.names,
+        patients.time,
+        cancer,
+        patients.weight,
+        patients.entry,
+        parameter="covariates",
     )
     series = [
         Series(NET_SURVIVAL, "cox", group, CoxSurvival(cox, rows, RiskSet(patients.take(rows))))
         for group, rows in groups.items()
     ]
     covariance = cox.robust_covariance if np.ptp(patients.weight) else cox.covariance
-    return series, ratio_table("cox", design.names, cox.coefficients, np.sqrt(covariance.diagonal()), quantile)
+    return series, ratio_table(
+        "cox", design.names, cox.coefficients, np.sqrt(covariance.diagonal()), quantile
+    )
 
 
 def ratio_table(model: str, terms: list[str], logs: Floats, se: Floats, quantile: float) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 
 from netsurv_nb.arrays import Floats
 from netsurv_nb.data.cohort import Cohort
-from netsurv_nb.data.table import as_list, as_text
+from netsurv_nb.data.table import as_key, as_list, as_text
 from netsurv_nb.estimators.design import complete_rows
 from netsurv_nb.estimators.excess_hazard.basis import TimeBasis
 from netsurv_nb.estimators.formula_syntax import check_formula
@@ -17,6 +18,9 @@ from netsurv_nb.messages import InputError, Note, check_choice, count, listing, 
 
 DEGREES = {"spline": 2, "piecewise": 0}
 MOST_KNOTS = {"spline": 10, "piecewise": 200}
+LEFT_OUT = "a covariate is missing"
+MOST_ARMS = 6
+CONTROL_WORDS = {"placebo", "control"}
 Knots = int | Sequence[float] | Floats | None
 
 
@@ -33,9 +37,9 @@ def complete_cases(cohort: Cohort, formula: str, missing_covariates: str) -> tup
     if missing_covariates == "refuse" or not complete.any():
         remedy = "Fill them in, or take the column out of the model"
         remedy += ", or set `missing_covariates` to leave-out." if complete.any() else "."
-        cohort.table.refuse(*next(iter(gaps.items())), "a covariate is missing", remedy, "missing_covariates")
+        cohort.table.refuse(*next(iter(gaps.items())), LEFT_OUT, remedy, "missing_covariates")
     lost = int((~complete).sum())
-    reading = replace(cohort.reading, left_out={**cohort.reading.left_out, "a covariate is missing": lost})
+    reading = replace(cohort.reading, left_out={**cohort.reading.left_out, LEFT_OUT: lost})
     text = (
         f"{count(lost, 'patient')} ({lost / len(cohort):.1%}) with no value for {quoted(gaps, last='or')} "
         f"{'was' if lost == 1 else 'were'} left out. The results hold for all patients only if those are like "
@@ -70,6 +74,29 @@ def recoded(cohort: Cohort, name: str, categories: Mapping[Any, Any], parameter:
     return replace(cohort, table=replace(table, frame=frame, labels=labels))
 
 
+def ordered_arms(
+    cohort: Cohort, treatment: str, pooled: Mapping[str, list[Any]], control: Any
+) -> dict[str, list[Any]]:
+    """A trial's arms as categories for `recoded`, the control first. Without ``pooled``, each value is an arm."""
+    column = cohort.column(treatment, "treatment")
+    levels = cohort.table.levels(column)[1]
+    distinct = len({level.name for level in levels}) == len(levels)
+    arms = dict(pooled) or {level.name if distinct else str(level): [level.code] for level in levels}
+    if not 2 <= len(arms) <= MOST_ARMS:
+        raise InputError(
+            f"{cohort.table.name}, column '{column}': it gives {count(len(arms), 'arm')}, and a report compares 2 "
+            f"to {MOST_ARMS}. Check `treatment`, or pool its values in `arms`.",
+            "treatment",
+        )
+    wanted = CONTROL_WORDS if control is None else {as_key(control)}
+    found = [name for name, values in arms.items() if wanted & set(map(as_key, [name, *values]))]
+    if control is not None and not found:
+        raise InputError(
+            f"`control` is '{control}', which is no arm. Choose {listing(arms, last='or')}.", "control"
+        )
+    return {name: arms[name] for name in [*found[:1], *arms]}
+
+
 def time_basis(cohort: Cohort, baseline: str, knots: Knots, horizon: float | None) -> TimeBasis:
     check_choice(baseline, DEGREES, "baseline")
     if horizon is not None and not horizon > 0:
@@ -85,8 +112,10 @@ def time_basis(cohort: Cohort, baseline: str, knots: Knots, horizon: float | Non
     if knots is None:
         knots = 2 if baseline == "spline" else np.arange(1.0, end)
     edges = np.unique([0.0, *_positions(knots, deaths, end, MOST_KNOTS[baseline]), end])
-    followed = [(cohort.entry < stop) & (cohort.time > start) for start, stop in zip(edges, edges[1:], strict=False)]
-    if empty := [f"{edges[n]:.3g} to {edges[n + 1]:.3g}" for n, rows in enumerate(followed) if not rows.any()]:
+    followed = [(cohort.entry < stop) & (cohort.time > start) for start, stop in pairwise(edges)]
+    if empty := [
+        f"{edges[n]:.3g} to {edges[n + 1]:.3g}" for n, rows in enumerate(followed) if not rows.any()
+    ]:
         raise InputError(f"Nobody is at risk from {listing(empty)} years. Choose other `knots`.", "knots")
     return TimeBasis(edges, DEGREES[baseline])
 

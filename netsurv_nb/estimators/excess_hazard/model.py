@@ -138,7 +138,9 @@ def _columns_of(terms: Sequence[str], design: Design) -> Floats:
     for term, found in zip(terms, wanted, strict=True):
         if found not in known:
             hint = suggestion(str(term), design.terms) if known else "Add it there."
-            raise InputError(f"`time_dependent` names '{term}', no term of `covariates`. {hint}", "time_dependent")
+            raise InputError(
+                f"`time_dependent` names '{term}', no term of `covariates`. {hint}", "time_dependent"
+            )
     return np.array([term in wanted for term in known], dtype=bool)
 
 

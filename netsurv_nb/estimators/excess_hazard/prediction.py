@@ -16,7 +16,9 @@ from netsurv_nb.estimators.risk_set import RiskSet
 ALPHA_AT_ZERO = "alpha at 0"
 NO_EXCESS = "no excess deaths"
 curves.FLAG_MEANINGS[ALPHA_AT_ZERO] = "the model puts every death down to the cancer; do not rely on it"
-curves.FLAG_MEANINGS[NO_EXCESS] = "the excess hazard is zero for part of the time, and the interval takes that as known"
+curves.FLAG_MEANINGS[NO_EXCESS] = (
+    "the excess hazard is zero for part of the time, and the interval takes that as known"
+)
 curves.UNRELIABLE.add(ALPHA_AT_ZERO)
 
 # The estimate averages over every patient, and its spread over the draws over this many at most.
@@ -148,7 +150,9 @@ class MeanSurvival(SimulatedCurve):
         if len(distinct) <= REPRESENTATIVES:
             return distinct, np.bincount(index.ravel(), self._shares)
         typical = predictor.model.basis.at_nodes.mean(axis=0, keepdims=True)
-        order = np.add(*predictor.log_hazard(predictor.fitted, matrix, typical)).ravel().argsort(kind="stable")
+        order = (
+            np.add(*predictor.log_hazard(predictor.fitted, matrix, typical)).ravel().argsort(kind="stable")
+        )
         ranks = (np.arange(REPRESENTATIVES) + 0.5) / REPRESENTATIVES
         chosen = matrix[order[self._shares[order].cumsum().searchsorted(ranks)]]
         return chosen + self._shares @ matrix - chosen.mean(axis=0), np.full(len(chosen), 1 / len(chosen))
@@ -157,7 +161,9 @@ class MeanSurvival(SimulatedCurve):
         predictor, fitted = self.predictor, self.predictor.fitted
         estimate = predictor.survival(fitted, self._matrix, self._shares, times)[0]
         offset = estimate - predictor.survival(fitted, *self._representatives, times)[0]
-        return estimate, (predictor.survival(predictor.draws, *self._representatives, times) + offset).clip(0, 1)
+        return estimate, (predictor.survival(predictor.draws, *self._representatives, times) + offset).clip(
+            0, 1
+        )
 
 
 class ExcessHazard(SimulatedCurve):

@@ -116,12 +116,16 @@ def excess_hazard(
     rescaled, selection = _rescaled_groups(cohort, rescale, rescale_by)
     patients = Patients.of(cohort, PopulationHazard.of(as_read, life_table))
     basis = time_basis(cohort, baseline, knots, horizon)
-    model = Model(patients, Design(cohort, covariates, "covariates"), basis, as_list(time_dependent), selection)
+    model = Model(
+        patients, Design(cohort, covariates, "covariates"), basis, as_list(time_dependent), selection
+    )
     notes += [*matching_notes(as_read, life_table), *_model_notes(model, cohort, as_list(by))]
 
     fit, profiles = fit_with_profiles(model.likelihood, quantile)
     model.check(fit)
-    rows = [(name, one.estimate, *one.limits(), *one.test()) for name, one in zip(rescaled, profiles, strict=True)]
+    rows = [
+        (name, one.estimate, *one.limits(), *one.test()) for name, one in zip(rescaled, profiles, strict=True)
+    ]
     notes += [note for row in rows for note in selection_notes(*row[:4])]
     flagged_after = {} if all(one.estimate for one in profiles) else {ALPHA_AT_ZERO: 0.0}
     if spans := _without_excess(model, fit):
@@ -138,7 +142,9 @@ def excess_hazard(
         sample = Draws(np.tile(coefficients, (draws, 1)), normal_draws(covariance, draws, rng))
     predictor = Predictor(model, coefficients, sample, confidence, flagged_after)
     named = dict(zip(rescaled, profiles, strict=True))
-    fitted = Fitted(cohort, as_read, life_table, as_list(by), predictor, covariance, fit.log_likelihood, named)
+    fitted = Fitted(
+        cohort, as_read, life_table, as_list(by), predictor, covariance, fit.log_likelihood, named
+    )
     announce(notes)
     alpha = pd.DataFrame(rows, columns=["group", "estimate", "lower", "upper", "statistic", "p_value"])
     return ExcessHazardResult(fitted, alpha, notes)
@@ -149,7 +155,9 @@ def _rescaled_groups(
 ) -> tuple[list[str], Ints | None]:
     """The names of the groups that get an α, and each patient's position among them."""
     if rescale not in (True, False) or (as_list(rescale_by) and not rescale):
-        raise InputError("For an α by group, set `rescale=True` and name the column in `rescale_by`.", "rescale")
+        raise InputError(
+            "For an α by group, set `rescale=True` and name the column in `rescale_by`.", "rescale"
+        )
     if not rescale:
         return [], None
     if np.ptp(cohort.weight):
@@ -171,11 +179,17 @@ def _model_notes(model: Model, cohort: Cohort, by: list[str]) -> list[Note]:
     basis, columns = model.basis, model.design.columns
     shape = "a quadratic B-spline" if basis.degree else "piecewise constant"
     knots = listing((f"{knot:.3g}" for knot in basis.edges[1:-1]), most=12)
-    notes = [Note(f"The log excess hazard is {shape} in time, with {f'knots at {knots} years' if knots else 'no knot'}.")]
+    notes = [
+        Note(
+            f"The log excess hazard is {shape} in time, with {f'knots at {knots} years' if knots else 'no knot'}."
+        )
+    ]
     if basis.end < cohort.time.max():
         notes.append(Note(f"Follow-up is censored at {basis.end:g} years."))
     if model.weighted:
-        notes.append(Note("Case weights are taken as sampling weights: variances are robust, and there is no AIC."))
+        notes.append(
+            Note("Case weights are taken as sampling weights: variances are robust, and there is no AIC.")
+        )
     if absent := [name for name in by if cohort.column(name, "by") not in columns.values()]:
         text = f"{quoted(absent)} is in `by` but not in `covariates`, so the groups' curves show no effect of it."
         notes.append(Note(text, warning=True))

@@ -13,7 +13,12 @@ from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.data.matching import match_strata
 from netsurv_nb.data.table import as_list, as_text
-from netsurv_nb.estimators.excess_hazard.comparators import cause_specific_cox, cause_specific_series, ratio_table
+from netsurv_nb.estimators.excess_hazard.comparators import (
+    RESCALED_POHAR_PERME,
+    cause_specific_cox,
+    cause_specific_series,
+    ratio_table,
+)
 from netsurv_nb.estimators.excess_hazard.prediction import Difference, ExcessHazard, MeanSurvival, Predictor
 from netsurv_nb.estimators.excess_hazard.selection import Profile
 from netsurv_nb.estimators.log_rank import LogRankTest, log_rank_test
@@ -28,9 +33,13 @@ if TYPE_CHECKING:
 
 EXCESS_HAZARD = "excess_hazard"
 DIFFERENCE, STANDARDISED_DIFFERENCE = "net_survival_difference", "standardised_difference"
-RESCALED_POHAR_PERME = "rescaled-pohar-perme"
 MOST_PREDICTIONS = 1000
-_METHODS = {(2, True): "rbs", (2, False): "b-spline", (0, True): "rescaled-piecewise", (0, False): "piecewise"}
+_METHODS = {
+    (2, True): "rbs",
+    (2, False): "b-spline",
+    (0, True): "rescaled-piecewise",
+    (0, False): "piecewise",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +94,9 @@ class ExcessHazardResult(SurvivalResult):
         self._groups = fitted.cohort.groups(fitted.by)
         patients, matrix = self._patients(), self._model.design.matrix
         self._curves = {
-            group: MeanSurvival(fitted.predictor, RiskSet(patients.take(rows)), matrix[rows], patients.weight[rows])
+            group: MeanSurvival(
+                fitted.predictor, RiskSet(patients.take(rows)), matrix[rows], patients.weight[rows]
+            )
             for group, rows in self._groups.items()
         }
         series = [Series(NET_SURVIVAL, self._method, group, curve) for group, curve in self._curves.items()]
@@ -123,9 +134,13 @@ class ExcessHazardResult(SurvivalResult):
         check_choice(group, self._fitted.profiles, "group")
         table, alpha = self._fitted.life_table, self._fitted.profiles[group].estimate
         note = Note(f"The rates of {table.name} are multiplied by {alpha:.3g}, which is taken as known.")
-        return replace(table, rates=alpha * table.rates, name=f"{table.name}, rescaled", notes=(*table.notes, note))
+        return replace(
+            table, rates=alpha * table.rates, name=f"{table.name}, rescaled", notes=(*table.notes, note)
+        )
 
-    def predict(self, covariates: pd.DataFrame | Mapping[str, Any], measure: str = NET_SURVIVAL) -> SurvivalResult:
+    def predict(
+        self, covariates: pd.DataFrame | Mapping[str, Any], measure: str = NET_SURVIVAL
+    ) -> SurvivalResult:
         """A curve of ``"net_survival"`` or ``"excess_hazard"`` for each row of covariates.
 
         In ``{"age": [60, 75], "sex": "male"}`` the single value goes with both ages.
@@ -133,17 +148,27 @@ class ExcessHazardResult(SurvivalResult):
         check_choice(measure, (NET_SURVIVAL, EXCESS_HAZARD), "measure")
         frame = _as_frame(covariates)
         predictor, design, risk = self._fitted.predictor, self._model.design, RiskSet(self._patients())
-        named = [column for column in frame if column in {*design.columns, *design.columns.values()}] or frame.columns
+        named = [
+            column for column in frame if column in {*design.columns, *design.columns.values()}
+        ] or frame.columns
         series, notes = {}, list(self.notes)
-        for (_, values), row in zip(frame[named].astype(object).iterrows(), design.matrix_for(frame), strict=True):
+        for (_, values), row in zip(
+            frame[named].astype(object).iterrows(), design.matrix_for(frame), strict=True
+        ):
             group = ", ".join(f"{name}={as_text(value)}" for name, value in values.items()) or "all"
             hazard = measure == EXCESS_HAZARD
-            curve = ExcessHazard(predictor, risk, row) if hazard else MeanSurvival(predictor, risk, row[None], np.ones(1))
+            curve = (
+                ExcessHazard(predictor, risk, row)
+                if hazard
+                else MeanSurvival(predictor, risk, row[None], np.ones(1))
+            )
             series[group] = Series(measure, self._method, group, curve)
             if ((row < design.matrix.min(axis=0) - 1e-9) | (row > design.matrix.max(axis=0) + 1e-9)).any():
                 notes.append(Note(f"The prediction for {group} lies outside the patients' covariates.", True))
         announce(notes[len(self.notes) :])
-        return (OtherCurves if measure == EXCESS_HAZARD else SurvivalResult)(series.values(), notes, self.confidence)
+        return (OtherCurves if measure == EXCESS_HAZARD else SurvivalResult)(
+            series.values(), notes, self.confidence
+        )
 
     def differences(self, standardise: bool = False) -> SurvivalResult:
         """Each group's net survival less the first group's.
@@ -176,37 +201,51 @@ class ExcessHazardResult(SurvivalResult):
         """The model's curves beside Pohar Perme's, on the life table as given and as rescaled.
 
         With a column of causes of death, also cause-specific Kaplan–Meier, weighted Nelson–Aalen and Cox.
+        The summary also holds the model's `differences`.
         """
         patients, series, notes, ratios = self._patients(), list(self.series), list(self.notes), None
         hazards = {"pohar-perme": patients.hazard}
         if self._fitted.profiles:
             hazards[RESCALED_POHAR_PERME] = self._rescaled_hazard()
         series += [
-            Series(NET_SURVIVAL, method, group, PoharPerme(RiskSet(replace(patients, hazard=hazard).take(rows))))
+            Series(
+                NET_SURVIVAL, method, group, PoharPerme(RiskSet(replace(patients, hazard=hazard).take(rows)))
+            )
             for method, hazard in hazards.items()
             for group, rows in self._groups.items()
         ]
         if cause is None and as_list(cancer_death):
             raise InputError("`cancer_death` needs `cause`, the column that holds it.", "cause")
         if cause is not None:
-            cancer, cause_notes = cancer_deaths(self._fitted.as_read, cause, cancer_death, unknown_cause, unknown_rule)
+            cancer, cause_notes = cancer_deaths(
+                self._fitted.as_read, cause, cancer_death, unknown_cause, unknown_rule
+            )
             cancer = cancer & patients.dead
             series += cause_specific_series(patients, cancer, self._groups)
             notes += cause_notes
             try:
-                cox, ratios = cause_specific_cox(patients, cancer, self._groups, self._model.design, self._quantile)
+                cox, ratios = cause_specific_cox(
+                    patients, cancer, self._groups, self._model.design, self._quantile
+                )
                 series += cox
             except InputError as error:
                 notes.append(Note(f"The Cox model is left out. {error}", warning=True))
             if self._model.varies.any():
                 notes.append(Note("The Cox model takes every effect as constant over time."))
+        if len(self._groups) > 1:
+            series += self.differences().series
+            series += self.differences(standardise=True).series if self._can_standardise() else ()
         announce(notes[len(self.notes) :])
         comparison = Comparison(series, notes, self.confidence, interval)
         comparison.cox_ratios = ratios
         return comparison
 
     def __repr__(self) -> str:
-        tables = (table.round(4).to_string(index=False) for table in (self.hazard_ratios(), self.alpha) if len(table))
+        tables = (
+            table.round(4).to_string(index=False)
+            for table in (self.hazard_ratios(), self.alpha)
+            if len(table)
+        )
         return "\n\n".join([*tables, super().__repr__()])
 
     def _repr_html_(self) -> str:
@@ -216,18 +255,26 @@ class ExcessHazardResult(SurvivalResult):
 
     def _patients(self) -> Patients:
         patients, end = self._model.patients, self._model.basis.end
-        return replace(patients, time=np.minimum(patients.time, end), dead=patients.dead & (patients.time <= end))
+        return replace(
+            patients, time=np.minimum(patients.time, end), dead=patients.dead & (patients.time <= end)
+        )
+
+    def _can_standardise(self) -> bool:
+        columns = {self._fitted.cohort.column(name, "by") for name in self._fitted.by}
+        return columns <= set(self._model.design.columns.values()) - {"age"}
 
     def _standardised(self, group: str) -> MeanSurvival:
         cohort, design = self._fitted.cohort, self._model.design
         columns = {cohort.column(name, "by") for name in self._fitted.by}
-        if not columns <= set(design.columns.values()) - {"age"}:
+        if not self._can_standardise():
             raise InputError("To standardise, the columns of `by` must be categories in `covariates`.", "by")
         derived = {"age": cohort.age, **({} if "year" in cohort.table.frame else {"year": cohort.year})}
         frame = cohort.table.frame.reset_index(drop=True).assign(**derived)
         member = frame.iloc[self._groups[group][0]]
         matrix = design.matrix_for(frame.assign(**{column: member[column] for column in columns}))
-        return MeanSurvival(self._fitted.predictor, self._curves[group].risks[0], matrix, self._model.patients.weight)
+        return MeanSurvival(
+            self._fitted.predictor, self._curves[group].risks[0], matrix, self._model.patients.weight
+        )
 
     def _rescaled_hazard(self) -> PopulationHazard:
         """A copy of the table's strata for each α."""
@@ -244,7 +291,9 @@ def _as_frame(covariates: pd.DataFrame | Mapping[str, Any]) -> pd.DataFrame:
         if isinstance(covariates, pd.DataFrame):
             frame = covariates
         else:
-            frame = pd.DataFrame(dict(covariates), index=None if any(map(np.ndim, covariates.values())) else [0])
+            frame = pd.DataFrame(
+                dict(covariates), index=None if any(map(np.ndim, covariates.values())) else [0]
+            )
     except (TypeError, ValueError, AttributeError):
         frame = pd.DataFrame()
     if not 0 < len(frame) <= MOST_PREDICTIONS:

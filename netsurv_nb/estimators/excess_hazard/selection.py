@@ -26,10 +26,14 @@ class Profile:
     def __init__(self, likelihood: Likelihood, fit: Fit, group: int, quantile: float) -> None:
         self._likelihood, self._best, self._quantile = likelihood, fit, quantile
         self._position = likelihood.selection_part.start + group
-        self.estimate = 0.0 if fit.unbounded[self._position] else float(np.exp(fit.coefficients[self._position]))
+        self.estimate = (
+            0.0 if fit.unbounded[self._position] else float(np.exp(fit.coefficients[self._position]))
+        )
         # At the boundary there is no standard error, so the number of deaths sets the scale.
         spread = self.estimate * np.sqrt(fit.covariance[self._position, self._position])
-        step = STEP * min(spread or np.inf, 4 * np.sqrt(len(likelihood.at_death)) / likelihood.expected[group])
+        step = STEP * min(
+            spread or np.inf, 4 * np.sqrt(len(likelihood.at_death)) / likelihood.expected[group]
+        )
         middle = (self.estimate, self._held_at(self.estimate, fit))
         points = [*self._walk(middle, -step)[::-1], middle, *self._walk(middle, step)]
         self.alphas, self.fits = np.array([alpha for alpha, _ in points]), [held for _, held in points]
@@ -121,7 +125,9 @@ def normal_draws(covariance: Floats, size: int, rng: np.random.Generator) -> Flo
     """Rows with mean zero. A coefficient without variance stays at zero."""
     free = covariance.diagonal() > 0
     draws = np.zeros((size, len(covariance)))
-    draws[:, free] = rng.standard_normal((size, free.sum())) @ np.linalg.cholesky(covariance[np.ix_(free, free)]).T
+    draws[:, free] = (
+        rng.standard_normal((size, free.sum())) @ np.linalg.cholesky(covariance[np.ix_(free, free)]).T
+    )
     return draws
 
 

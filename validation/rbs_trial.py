@@ -1,0 +1,193 @@
+"""The rescaled B-spline model on the trials of Goungounga et al. (2019), and the size of the log-rank-type test.
+
+It downloads the French life table, which the paper uses.
+"""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import netsurv_nb as ns
+from netsurv_nb.arrays import Floats
+from netsurv_nb.estimators.curves import Curve
+from netsurv_nb.estimators.design import Design
+from netsurv_nb.estimators.excess_hazard.comparators import cause_specific_cox, cause_specific_series
+from netsurv_nb.estimators.intervals import confidence_limits, normal_quantile
+from netsurv_nb.estimators.kaplan_meier import kaplan_meier
+from netsurv_nb.estimators.log_rank import log_rank_test
+from netsurv_nb.estimators.pohar_perme import PoharPerme
+from netsurv_nb.estimators.population import PopulationHazard
+from netsurv_nb.estimators.risk_set import Patients, RiskSet
+from netsurv_nb.simulate.trial import SimulatedTrial, simulate_trial
+from validation.harness import Study, print_table
+
+TIMES = np.array([5.0, 10.0, 15.0])
+ALPHAS = (0.5, 1.0, 2.0, 4.0)
+PLACEBO = "treatment=placebo"
+FORMULA = "treatment + age"
+MISCLASSIFIED = 0.3
+QUANTILE = normal_quantile(0.95)
+# The paper's text and its tables describe different trials.
+DESIGNS: dict[str, dict[str, Any]] = {
+    "As in the paper's tables: 1,000 patients an arm, all followed for 15 years": {"size": 2000},
+    "As in the paper's text: 1,000 patients in all, half censored at uniform times": {"follow_up": None},
+}
+Outcome = dict[str, Floats]
+
+
+@cache
+def france() -> ns.LifeTable:
+    return ns.read_life_table("public:FRATNP")
+
+
+def errors(curve: Curve, truth: Floats) -> Floats:
+    """The errors at TIMES, then whether each 95% interval covers the truth."""
+    values = curve.at(TIMES)
+    lower, upper = values.limits or confidence_limits(values.estimate, values.se, QUANTILE, "log")
+    return np.append(values.estimate - truth, (lower <= truth) & (truth <= upper))
+
+
+def comparators(trial: SimulatedTrial) -> dict[str, Curve]:
+    """The placebo arm by the other methods of Table 2. The gold standard knows no other cause of death."""
+    cohort = trial.cohort
+    patients = Patients.of(cohort, PopulationHazard.of(cohort, france()))
+    placebo, design = {PLACEBO: cohort.groups("treatment")[PLACEBO]}, Design(cohort, FORMULA, "covariates")
+    alone = replace(patients, time=trial.cancer_time.clip(max=16), dead=trial.cancer_time < 16)
+    curves: dict[str, Curve] = {
+        "gold standard": kaplan_meier(alone.take(placebo[PLACEBO])),
+        "pohar-perme": PoharPerme(RiskSet(patients.take(placebo[PLACEBO]))),
+    }
+    causes = {
+        0.0: cohort.dead & (trial.cancer_time <= cohort.time),
+        MISCLASSIFIED: (trial.frame["cause"] == "cancer").to_numpy(),
+    }
+    for share, cancer in causes.items():
+        cox = cause_specific_cox(patients, cancer, placebo, design, QUANTILE)[0]
+        for series in [*cause_specific_series(patients, cancer, placebo), *cox]:
+            curves[f"{series.method}, {share:.0%} miscoded"] = series.curve
+    return curves
+
+
+def trial_replicate(alpha: float, design: Mapping[str, Any], rng: np.random.Generator) -> Outcome:
+    """A fit that gives no estimate is missing from the outcome. Comparators are run on the tables' design."""
+    warnings.simplefilter("ignore", ns.DataWarning)
+    trial = simulate_trial(seed=rng, alpha=alpha, misclassified=MISCLASSIFIED, life_table=france(), **design)
+    truth, seed = trial.true_net_survival(TIMES, "placebo"), int(rng.integers(2**32))
+    others = {} if "follow_up" in design else comparators(trial)
+    outcome = {name: errors(curve, truth) for name, curve in others.items()}
+    try:
+        fit = ns.excess_hazard(trial.cohort, france(), FORMULA, by="treatment", rescale=True, seed=seed)
+    except ns.InputError:
+        return outcome
+    selection, effect = fit.alpha.iloc[0], fit.hazard_ratios().iloc[0]
+    parameters = [
+        selection["estimate"],
+        selection["lower"] <= alpha <= selection["upper"],
+        np.log(effect["estimate"]),
+        effect["lower"] <= np.exp(-0.5) <= effect["upper"],
+    ]
+    return {"rbs": errors(fit.series[0].curve, truth), "parameters": np.array(parameters), **outcome}
+
+
+def by_time(values: Floats, digits: int) -> str:
+    return ", ".join(f"{value:z.{digits}f}" for value in values)
+
+
+def run_design(study: Study, title: str, design: Mapping[str, Any]) -> None:
+    survival, parameters = [], []
+    for alpha in ALPHAS:
+        outcomes = study.run(partial(trial_replicate, alpha, design))
+        names = max(outcomes, key=len)
+        stacked = {name: np.array([one[name] for one in outcomes if name in one]) for name in names}
+        estimate, covered, effect, effect_covered = stacked.pop("parameters").T
+        parameters.append(
+            {
+                "α": f"{alpha:g}",
+                "No estimate": study.replicates - len(estimate),
+                "α̂ at 0": int((estimate == 0).sum()),
+                "Mean α̂": estimate.mean(),
+                "RMSE": np.sqrt(np.mean((estimate - alpha) ** 2)),
+                "Coverage of α (%)": f"{100 * covered.mean():.1f}",
+                "Median log ratio (true −0.5)": np.median(effect),
+                "Its coverage (%)": f"{100 * effect_covered.mean():.1f}",
+            }
+        )
+        for method, values in stacked.items():
+            error, coverage = values[:, :3], values[:, 3:]
+            survival.append(
+                {
+                    "α": f"{alpha:g}",
+                    "Method": method,
+                    "Bias × 100": by_time(100 * error.mean(axis=0), 2),
+                    "Its Monte Carlo SE": by_time(100 * error.std(axis=0) / np.sqrt(len(error)), 2),
+                    "RMSE": by_time(np.sqrt((error**2).mean(axis=0)), 3),
+                    "Coverage (%)": by_time(100 * coverage.mean(axis=0), 1),
+                }
+            )
+    print_table(f"{title}. Placebo net survival at 5, 10 and 15 years.", pd.DataFrame(survival))
+    print_table("The model's parameters.", pd.DataFrame(parameters), digits=2)
+
+
+def null_replicate(rng: np.random.Generator) -> dict[str, float]:
+    """The test's p-values in a trial without a treatment effect."""
+    trial = simulate_trial(seed=rng, alpha=1, treatment_effect=0, life_table=france())
+    cohort, size = trial.cohort, len(trial.cohort)
+    patients, arms = (
+        Patients.of(cohort, PopulationHazard.of(cohort, france())),
+        list(cohort.groups("treatment").values()),
+    )
+    # Here the first group is older, so only a comparison within bands of age is fair.
+    older = rng.random(size) < np.where(cohort.age < 55, 0.3, 0.7)
+    bands = [np.flatnonzero(cohort.age < 55), np.flatnonzero(cohort.age >= 55)]
+    late = replace(
+        patients, entry=rng.uniform(-5, 5, size).clip(0, patients.time), weight=rng.uniform(0.5, 2, size)
+    )
+    tests = {
+        "Two arms": log_rank_test(patients, arms),
+        "Three unequal groups": log_rank_test(patients, np.split(np.arange(size), [200, 500])),
+        "Confounded by age, stratified": log_rank_test(
+            patients, [np.flatnonzero(older), np.flatnonzero(~older)], bands
+        ),
+        "Late entry and case weights": log_rank_test(late, arms),
+    }
+    return {name: test.p_value for name, test in tests.items()}
+
+
+def knots_in_a_large_trial(seed: int) -> None:
+    """What bias is left when the trial is large is the spline's: the true log hazard falls away towards time 0."""
+    trial, rows = simulate_trial(200_000, seed, alpha=1, life_table=france()), []
+    for knots in (None, [1, 5], [0.3, 1, 3, 6, 10]):
+        fit = ns.excess_hazard(trial.cohort, france(), FORMULA, by="treatment", rescale=True, knots=knots)
+        values = fit.series[0].curve.at(TIMES)
+        error = by_time(100 * (values.estimate - trial.true_net_survival(TIMES, "placebo")), 2)
+        rows.append(
+            (
+                by_time(np.array(fit.knots), 1),
+                error,
+                by_time(100 * values.se, 2),
+                *fit.alpha["estimate"],
+                fit.aic,
+            )
+        )
+    table = pd.DataFrame(rows, columns=["Knots", "Error × 100", "SE × 100", "α̂", "AIC above the best"])
+    table["AIC above the best"] -= table["AIC above the best"].min()
+    print_table("One trial of 200,000 patients with α = 1, followed for 15 years.", table, digits=2)
+
+
+def main() -> None:
+    study = Study.from_command_line(__doc__)
+    rejected = (pd.DataFrame(study.run(null_replicate)) < 0.05).mean()
+    sizes = pd.DataFrame({"Setting": rejected.index, "Rejected at 5% (%)": 100 * rejected.to_numpy()})
+    print_table("The log-rank-type test without a difference.", sizes, digits=1)
+    for title, design in DESIGNS.items():
+        run_design(study, title, design)
+    knots_in_a_large_trial(study.seed)
+
+
+if __name__ == "__main__":
+    main()
