@@ -63,7 +63,7 @@ def with_error(knobs: dict[str, Any], measure: str, rng: np.random.Generator) ->
 
 def bias_and_coverage(study: Study) -> pd.DataFrame:
     truths, outcomes = map(np.array, zip(*study.run(without_error), strict=True))
-    rows = []
+    rows: list[tuple[Any, ...]] = []
     for position, name in enumerate(ESTIMATORS):
         truth = truths.mean(axis=0) * (name != "Gap")
         estimate, lower, upper = outcomes[:, position].transpose(2, 0, 1)

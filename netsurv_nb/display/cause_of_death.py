@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -31,7 +32,7 @@ AGE_TAIL = 0.01
 class Pen:
     label: str
     colour: str
-    style: str = "-"
+    style: Literal["-", "--", "-."] = "-"
 
     def handle(self) -> Line2D:
         return Line2D([], [], color=self.colour, linestyle=self.style, label=self.label)
@@ -48,10 +49,13 @@ def _pens(scenarios: Sequence[Scenario]) -> dict[Scenario, Pen]:
         one: Pen(one.label, palette[n % len(palette)], "-" if n < len(palette) else "-.")
         for n, one in enumerate(tables)
     }
-    for hues, style, sign in (("Blues", "-", 1), ("Oranges", "--", -1)):
+    for hues, sign in (("Blues", 1), ("Oranges", -1)):
         moving = [one for one in scenarios if one.share * sign > 0]
         shades = colormaps[hues](np.linspace(0.95, 0.45, len(moving))[::-1])
-        pens |= {one: Pen(one.label, to_hex(shade), style) for one, shade in zip(moving, shades, strict=True)}
+        pens |= {
+            one: Pen(one.label, to_hex(shade), "-" if sign > 0 else "--")
+            for one, shade in zip(moving, shades, strict=True)
+        }
     return pens
 
 
@@ -164,7 +168,7 @@ def _rates_figure(
             multiples = _rates_in(other, ages, year)[theirs] / rates[stratum[rows[first]]]
             # Ratios that go by group have a line for each.
             lines += [(pen, one) for one in pd.DataFrame(multiples.round(6)).drop_duplicates().to_numpy()]
-        for pen, multiple in lines:
+        for pen, multiple in reversed(lines):
             above.plot(ages, 1000 * mean * multiple, color=pen.colour, linestyle=pen.style, linewidth=1.3)
             below.plot(ages, multiple, color=pen.colour, linestyle=pen.style, linewidth=1.3)
         above.set_title(name)

@@ -1,5 +1,6 @@
 """Women with something like breast cancer, whose causes of death or life table can be made wrong."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,7 +32,7 @@ class SimulatedCauses:
     # The hazard of indirect cancer deaths, as a multiple of the population's.
     indirect_ratio: float
 
-    def true_net_survival(self, times: Floats | list[float]) -> Floats:
+    def true_net_survival(self, times: Floats | Sequence[float]) -> Floats:
         """The mean of the patients' survival from the cancer alone."""
         at = np.asarray(times, dtype=float)[:, None]
         direct = self.ten_year_hazard * (at / 10) ** _SHAPE

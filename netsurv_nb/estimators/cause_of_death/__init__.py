@@ -116,7 +116,8 @@ def cause_of_death(
         Scenario(one.measure, one.label): PopulationHazard.of(cohort, tables[one.measure]) for one in ratios
     }
 
-    series, deaths = [], {}
+    series: list[Series] = []
+    deaths = {}
     for group, rows in track(cohort.groups(by).items(), "Estimating"):
         patients, own = Patients.of(cohort, None).take(rows), partial(internal, rows)
         settings = Settings(
