@@ -12,7 +12,7 @@ import numpy as np
 from netsurv_nb.arrays import Bools, Floats, Ints
 from netsurv_nb.estimators import curves
 from netsurv_nb.estimators.curves import Curve, Estimates
-from netsurv_nb.estimators.pohar_perme import ratio
+from netsurv_nb.estimators.pohar_perme import WeightedProductLimit, ratio
 from netsurv_nb.estimators.risk_set import Patients, RiskSet
 from netsurv_nb.estimators.standardisation import EMPTY_BAND, EXHAUSTED_BAND, Standard
 
@@ -32,8 +32,8 @@ def with_age_mix(patients: Patients, age: Floats, standard: Standard) -> Patient
 class FixedAgeMix:
     """A curve of reweighted ``patients``, withheld where one of the ``bands`` is empty or exhausted.
 
-    The usual variance counts chance in the age mix, which the weights have removed. Given the curve's
-    ``risk``, that part is taken out; this needs everybody to be followed from the start.
+    The usual variance assumes that survival is the same in every band. Given the curve's ``risk``, and if
+    everybody is followed from the start, a variance that does not is used instead.
     """
 
     curve: Curve
@@ -52,10 +52,11 @@ class FixedAgeMix:
             return values.withheld(np.ones(len(times), dtype=bool), EMPTY_BAND)
         ever = self.patients.entry < self.patients.time
         if self.risk is not None and (from_origin == ever).all():
-            variance = (
-                values.se**2 - values.estimate**2 * self._between_bands(self.risk)[self.risk.last_knot(times)]
+            variance = self._log_variance(self.risk, self.risk.last_knot(times))
+            se = np.where(
+                np.isnan(values.se) | (variance == 0), values.se, values.estimate * np.sqrt(variance)
             )
-            values = replace(values, se=np.where(variance > 0, np.sqrt(np.abs(variance)), values.se))
+            values = replace(values, se=se)
         for rows in self.bands:
             time, dead = self.patients.time[rows[ever[rows]]], self.patients.dead[rows[ever[rows]]]
             if not dead[time == time.max()].all():
@@ -63,23 +64,31 @@ class FixedAgeMix:
                 values = values.withheld(exhausted, EXHAUSTED_BAND)
         return values
 
-    def _between_bands(self, risk: RiskSet) -> Floats:
-        """Per knot, the sum over bands of (the band's total influence on log survival)² / its size."""
+    def _log_variance(self, risk: RiskSet, knot: Ints) -> Floats:
+        """A death counts by its band's share of the weight, as later deaths and ageing go on to change it."""
         band_of = np.empty(len(self.patients), dtype=np.intp)
         for band, rows in enumerate(self.bands):
             band_of[rows] = band
-        dying = risk.exit_weight * risk.patients.dead
-        deaths, at_start = risk.at_exits(dying), risk.patients.weights_at(risk.patients.origin)
-        total = np.zeros(len(risk.knots))
+        origin, dead = risk.patients.origin, risk.patients.dead
+        dying, at_start = risk.exit_weight * dead, risk.patients.weights_at(origin)
+        surviving = risk.staying + risk.at_exits(risk.exit_weight - dying)
+        variance = np.zeros(len(knot))
         for band in range(len(self.bands)):
             inside = band_of[risk.order] == band
-            staying = RiskSet(risk.patients.take(inside)).weight_staying(risk.knots)
-            before = ratio(staying + risk.at_exits(risk.exit_weight * inside), risk.before, 0.0)
+            own = RiskSet(risk.patients.take(inside))
+            staying = own.weight_staying(risk.knots)
+            share = ratio(staying + risk.at_exits((risk.exit_weight - dying) * inside), surviving, 0.0)
             after = ratio(staying, risk.staying, 0.0)
-            after[risk.knots == risk.patients.origin] = at_start[inside].sum() / at_start.sum()
-            # Between knots the band's share of the weight grows by its excess of population hazard.
-            steps = ratio(risk.at_exits(dying * inside) - before * deaths, risk.before - deaths, 0.0)
-            steps[1:] -= before[1:] - after[:-1]
-            effective = at_start[inside].sum() ** 2 / (at_start[inside] ** 2).sum()
-            total += steps.cumsum() ** 2 / effective
-        return total
+            after[risk.knots == origin] = share[risk.knots == origin] = (
+                at_start[inside].sum() / at_start.sum()
+            )
+            # The change in the band's share, leaving aside what censoring does to it.
+            drift = np.append(0.0, share[1:] - after[:-1]).cumsum()
+            steps = np.zeros(len(risk.knots))
+            steps[risk.knots.searchsorted(own.knots)] = WeightedProductLimit(
+                own, own.patients.dead
+            ).variance_steps
+            fixed = share - drift
+            sums = [(steps * fixed**power).cumsum()[knot] for power in range(3)]
+            variance += sums[2] + 2 * drift[knot] * sums[1] + drift[knot] ** 2 * sums[0]
+        return variance.clip(min=0)

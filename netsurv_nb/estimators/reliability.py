@@ -12,7 +12,7 @@ TIMES_THE_MEAN = 5
 
 
 def unstable_from(risk: RiskSet, importance: float = 1.0) -> float:
-    """The last knot before some weight becomes too large; infinity if none does.
+    """The last time before some weight becomes too large; infinity if none does.
 
     Every later estimate counts as unstable: what that patient did to the curve stays in it. An age band
     that makes up only the share ``importance`` of an estimate is judged by its effect on the whole.
@@ -30,7 +30,12 @@ def unstable_from(risk: RiskSet, importance: float = 1.0) -> float:
         if len(knots):
             weights = patients.take(np.full(len(knots), patient)).weights_at(risk.knots[knots])
             onset = knots[weights > limit[knots]].min(initial=onset)
-    return float(risk.knots[onset - 1]) if onset < len(risk.knots) else np.inf
+    if onset == len(risk.knots):
+        return np.inf
+    # Exits may lie years apart, so the stretch before that knot is searched month by month.
+    months = np.arange(risk.knots[onset - 1], risk.knots[onset], 1 / 12)
+    largest = weight_diagnostics(patients, months[1:])[2]
+    return float(months[np.count_nonzero(largest <= limit[onset] / risk.before[onset])])
 
 
 def weight_diagnostics(patients: Patients, times: Floats) -> tuple[Ints, Floats, Floats]:

@@ -31,8 +31,10 @@ class SimulatedRegistry:
 
     def true_net_survival(self, times: Floats | list[float], patients: Bools | slice = slice(None)) -> Floats:
         """The mean, over the chosen patients, of each one's survival from the cancer alone."""
-        reached = 1 - np.exp(-((np.asarray(times) / _YEARS) ** _SHAPE))
-        return np.array([np.exp(-self.excess_limit[patients] * share).mean() for share in reached])
+        return np.array([self.net_survival_of_each(time)[patients].mean() for time in times])
+
+    def net_survival_of_each(self, time: float) -> Floats:
+        return np.exp(self.excess_limit * np.expm1(-((time / _YEARS) ** _SHAPE)))
 
 
 def simulate_registry(
