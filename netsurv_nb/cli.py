@@ -4,7 +4,9 @@ import argparse
 import io
 import sys
 import textwrap
+from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -71,6 +73,16 @@ def _parser() -> argparse.ArgumentParser:
     check = command("check", _check)
     check.add_argument("file", metavar="FILE", help="patients, a life table, or a data set's name")
     _add_parameter_options(check)
+    batch = command("batch", _batch)
+    batch.add_argument("file", metavar="FILE", type=Path, help="a template, its parameters and what to vary")
+    batch.add_argument("--out", metavar="DIR", type=Path, help="the batch's folder; overrides the file")
+    batch.add_argument("--jobs", type=int, help="reports made at once (default: one per core)")
+    batch.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    verify = command("verify", _verify)
+    verify.add_argument("folder", metavar="DIR", type=Path, help="a report's or a batch's folder")
+    verify.add_argument(
+        "--run-notebook", action="store_true", help="run the report's own notebook; only if you trust it"
+    )
     lab = command("lab", _lab, epilog="Further options, such as --no-browser or --port, go to JupyterLab.")
     lab.add_argument(
         "--folder", metavar="DIR", type=Path, default=Path(), help="where to work (default: here)"
@@ -170,6 +182,40 @@ def _check(options: argparse.Namespace) -> int:
     text, usable = check_file(options.file, _given_parameters("net-survival", options))
     print(text)
     return SUCCESS if usable else BAD_INPUT
+
+
+def _batch(options: argparse.Namespace) -> int:
+    """Make many reports, with an index page and one combined results.csv."""
+    from netsurv_nb.reports.batch import run_batch
+    from netsurv_nb.reports.batch_file import read_batch
+
+    batch = read_batch(options.file)
+    batch = replace(batch, out=options.out or batch.out)
+    outcomes = run_batch(batch, options.jobs, options.scheduler)
+    errors = {name: outcome.error for name, outcome in outcomes.items() if outcome.error}
+    for name, error in errors.items():
+        print(f"Failed: {batch.reports[name].label}. {error}", file=sys.stderr)
+    totals = Counter(outcome.status for outcome in outcomes.values())
+    print(", ".join(f"{number} {status}" for status, number in totals.items()))
+    print(batch.out / "index.html")
+    return FAILURE if errors else SUCCESS
+
+
+def _verify(options: argparse.Namespace) -> int:
+    """Check a report's inputs, run it again and compare the numbers."""
+    from netsurv_nb.reports.batch_index import LISTING, listed_reports
+    from netsurv_nb.reports.verify import verify
+
+    folders = listed_reports(options.folder) if (options.folder / LISTING).exists() else [options.folder]
+    if not folders:
+        raise InputError(f"The batch in {options.folder} has no finished report. Run it first.")
+    status = SUCCESS
+    for folder in folders:
+        verdict = verify(folder, options.run_notebook)
+        print(f"{folder}: {'NOT reproduced' if verdict.problems else 'reproduced'}")
+        print(textwrap.indent("\n".join(verdict.problems + verdict.remarks), "  "))
+        status = FAILURE if verdict.problems else status
+    return status
 
 
 def _lab(options: argparse.Namespace) -> int:

@@ -15,6 +15,7 @@ def run_tasks(
     tasks: Sequence[Task],
     jobs: int | None = None,
     scheduler: str | None = None,
+    threads: bool = False,
 ) -> Iterator[Outcome]:
     """Each task's outcome, in the tasks' order. Without ``jobs``, every core is used."""
     if jobs is not None and jobs < 1:
@@ -25,7 +26,9 @@ def run_tasks(
 
     workers = max(1, min(jobs or joblib.cpu_count(), len(tasks)))
     return iter(
-        joblib.Parallel(workers, return_as="generator")(joblib.delayed(function)(task) for task in tasks)
+        joblib.Parallel(workers, "threading" if threads else "loky", return_as="generator", batch_size=1)(
+            joblib.delayed(function)(task) for task in tasks
+        )
     )
 
 

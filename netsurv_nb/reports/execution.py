@@ -34,15 +34,17 @@ def _kernel_manager(folder: Path, template: Template, scratch: str) -> type[Asyn
     launch = [
         sys.executable,
         "-m",
-        "ipykernel_launcher",
-        "-f",
+        "netsurv_nb.reports.kernel",
         "{connection_file}",
-        "--HistoryManager.enabled=False",
+        str(os.getpid()),
+        str(folder),
+        scratch,
     ]
 
     class ThisInterpreter(AsyncKernelManager):
         def __init__(self, **options: Any) -> None:
             super().__init__(**options)
+            self.connection_file = os.path.join(scratch, "kernel.json")
             if os.name == "posix":
                 # Kernels that start together can pick the same free port; socket files cannot clash.
                 self.transport, self.ip = "ipc", os.path.join(scratch, "kernel")

@@ -8,9 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-import psutil
-
 from netsurv_nb.messages import InputError
+from netsurv_nb.reports.kernel import is_running
 from netsurv_nb.reports.manifest import MANIFEST, read_manifest
 
 
@@ -43,22 +42,25 @@ def staged(target: Path) -> Iterator[Path]:
         shutil.rmtree(staging, ignore_errors=True)
 
 
+def write_whole(path: Path, text: str) -> None:
+    """Replace a file in one step."""
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        partial.write_text(text, encoding="utf-8", newline="")
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
 def clear_leftovers(target: Path) -> None:
     """Undo what a killed run left beside ``target``."""
     pattern = re.compile(rf"\.{re.escape(target.name)}\.(\d+)-[0-9a-f]{{8}}\.(partial|previous)")
     for path in list(target.parent.iterdir()) if target.parent.is_dir() else []:
-        if (found := pattern.fullmatch(path.name)) and not _is_running(int(found[1])):
+        if (found := pattern.fullmatch(path.name)) and not is_running(int(found[1])):
             if found[2] == "previous":
                 _settle(path, target)
             else:
                 shutil.rmtree(path, ignore_errors=True)
-
-
-def _is_running(process: int) -> bool:
-    try:
-        return bool(psutil.Process(process).status() != psutil.STATUS_ZOMBIE)
-    except psutil.NoSuchProcess:
-        return False
 
 
 def _settle(previous: Path, target: Path) -> None:

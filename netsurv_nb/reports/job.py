@@ -29,10 +29,7 @@ class Job:
         """Relative paths start from the working directory, or in a notebook's own cell from that notebook."""
         model = template.analysis.model
         defaults = anchored(template, template.cell_values(), template.path.parent) if template.own else {}
-        known = [*model.model_fields, *defaults]
-        for name in given:
-            if name not in known:
-                raise InputError(f"There is no parameter '{name}'. {suggestion(str(name), known)}", name)
+        check_names(template, given)
         values = defaults | anchored(template, given, Path.cwd())
         extra = {name: values.pop(name) for name in defaults if name not in model.model_fields}
         return cls(template, model.validated(values), extra)
@@ -55,6 +52,13 @@ class Job:
             "versions": package_versions(),
             "seed": self.parameters.seed,
         }
+
+
+def check_names(template: Template, given: Mapping[str, Any]) -> None:
+    known = [*template.analysis.model.model_fields, *(template.cell_values() if template.own else ())]
+    for name in given:
+        if name not in known:
+            raise InputError(f"There is no parameter '{name}'. {suggestion(str(name), known)}", name)
 
 
 def anchored(template: Template, values: Mapping[str, Any], start: Path) -> dict[str, Any]:

@@ -37,6 +37,12 @@ def file_hashes(folder: Path) -> dict[str, str]:
     return {path.relative_to(folder).as_posix(): catalogue.sha256(path) for path in files}
 
 
+def altered_files(folder: Path, manifest: dict[str, Any]) -> list[str]:
+    """The report's files that are missing or differ from what the manifest records."""
+    found = file_hashes(folder)
+    return [name for name, recorded in manifest["files"].items() if found.get(name) != recorded]
+
+
 def write_manifest(folder: Path, content: dict[str, Any]) -> None:
     """Write it last: it lists the folder's other files."""
     manifest = {"format_version": FORMAT_VERSION, **content, "files": file_hashes(folder)}

@@ -13,6 +13,7 @@ from netsurv_nb.display.blocks import Block, TableBlock, blocks_html
 from netsurv_nb.display.figures import FigureBlock
 from netsurv_nb.display.workbook import write_workbook
 from netsurv_nb.reports.analysis import Analysis
+from netsurv_nb.reports.csv_files import csv_text
 from netsurv_nb.reports.templates import analysis_class
 
 # Set for a kernel that `render` starts: the folder in which the report is being made.
@@ -67,7 +68,7 @@ class Report:
         tables = {block.name: block for block in blocks if isinstance(block, TableBlock)}
         for name, frame in frames.items():
             if frame is not None:
-                frame.to_csv(path / f"{name}.csv", index=False, lineterminator="\n")
+                (path / f"{name}.csv").write_text(csv_text(frame), encoding="utf-8", newline="")
                 tables[f"all {name}"] = TableBlock(
                     f"all {name}", f"{name}.csv", frame, dict.fromkeys(frame, 0)
                 )

@@ -42,6 +42,12 @@ class _Dumper(yaml.SafeDumper):
         return True
 
 
+def _decimal(loader: _Loader, node: yaml.ScalarNode) -> float | str:
+    """The code 18.10 is not 18.1, so it stays text. A parameter that takes a number reads it as one."""
+    return str(node.value) if re.fullmatch(r"-?\d+\.\d+0", node.value) else loader.construct_yaml_float(node)
+
+
+_Loader.add_constructor("tag:yaml.org,2002:float", _decimal)
 _Loader.yaml_implicit_resolvers = {}
 for _tag, _pattern in {
     "null": "~|null|None|",
@@ -70,6 +76,12 @@ def parse_yaml(text: str, where: str, parameter: str | None = None) -> Any:
         ) from None
 
 
+def _once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(dict(pairs)) < len(pairs):
+        raise ValueError("A name is given twice; the YAML reader says where.")
+    return dict(pairs)
+
+
 def read_mapping(path: Path) -> dict[str, Any]:
     """The names and values in a YAML or JSON file."""
     if not path.is_file():
@@ -84,12 +96,10 @@ def read_mapping(path: Path) -> dict[str, Any]:
     except UnicodeError:
         raise InputError(f"{path.name} is not UTF-8 text. Save it as UTF-8.") from None
     try:
-        # JSON may be indented with tabs, and YAML may not.
-        json.loads(text)
-        text = text.replace("\t", " ")
+        # YAML would misread JSON's tabs and its escapes of rare characters.
+        content = json.loads(text, object_pairs_hook=_once_each)
     except (ValueError, RecursionError):
-        pass
-    content = parse_yaml(text, path.name)
+        content = parse_yaml(text, path.name)
     if not isinstance(content, dict | None):
         raise InputError(f"{path.name} must hold names and values, one `name: value` a line.")
     return content or {}

@@ -1,0 +1,161 @@
+"""Batches: what they expand to, how they fail and resume, and that Dask gives the same numbers."""
+
+import json
+import os
+import signal
+import subprocess
+
+import nbformat
+import numpy as np
+import pandas as pd
+import psutil
+import pytest
+from command_line import COMMAND, ENVIRONMENT, ROOT, contents, run, small_registry, wait_until
+
+import netsurv_nb as ns
+from netsurv_nb.reports.batch_file import read_batch
+from netsurv_nb.reports.kernel import is_running
+from netsurv_nb.reports.templates import Template
+from netsurv_nb.simulate.study import run_study
+
+BASE = "template: short.ipynb\nparameters: {data: patients.csv, life_table: 'example:finland', times: [5], also: []}\n"
+
+
+@pytest.fixture
+def batch_file(tmp_path):
+    """Writes a batch file beside 600 patients and a user's notebook that draws nothing."""
+    small_registry().to_csv(tmp_path / "patients.csv", index=False)
+    notebook = Template.find("net-survival").notebook()
+    notebook.cells = [*notebook.cells[:3], notebook.cells[-1]]
+    nbformat.write(notebook, tmp_path / "short.ipynb")
+
+    def write(text, base=BASE):
+        (tmp_path / "batch.yaml").write_text(f"{base}out: out\n{text}\n")
+        return tmp_path / "batch.yaml"
+
+    return write
+
+
+def kernels(process):
+    found = []
+    for child in psutil.Process(process).children(recursive=True):
+        try:
+            if "netsurv_nb.reports.kernel" in child.cmdline():
+                found.append(child)
+        except psutil.Error:
+            continue
+    return found
+
+
+def test_list_grid_and_column_multiply_and_keep_is_merged(batch_file):
+    text = "list: [{name: young, keep: {age_group: 15-54}}, {standard: icss2}]\ngrid: {keep.stage: [I, [II, III]]}\ncolumn: sex"
+    reports = read_batch(batch_file(text)).reports
+    assert len(reports) == 8
+    chosen = reports["young-stage-II-III-sex-male"].values
+    assert chosen["keep"] == {"age_group": "15-54", "stage": ["II", "III"], "sex": ["male"]}
+    assert chosen["title"] == "Net survival: young, stage=II + III, sex=male"
+
+
+def test_any_name_gives_a_folder_of_its_own_inside_the_batch(batch_file):
+    names = ["a/b", "a b", "A B", "../..", "CON", "<script>", "Ålesund", "長" * 200, "index.html"]
+    folders = list(
+        read_batch(
+            batch_file(f"list: {json.dumps([{'name': name} for name in names], ensure_ascii=False)}")
+        ).reports
+    )
+    assert len({folder.casefold() for folder in folders}) == len(names)
+    assert all(folder.replace("-", "").isalnum() and len(folder.encode()) < 80 for folder in folders)
+    assert "Ålesund" in folders
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("grd: {by: [sex]}", "Did you mean 'grid'"),
+        ("", "needs a `template`, and a `list`"),
+        ("grid: {standrd: [icss1]}", "Did you mean 'standard'"),
+        ("grid: {standard: icss1}", "give each parameter a list"),
+        ("grid: {seed: [1, 1]}", "asks twice"),
+        ("column: id", "not identifiers"),
+        (f"grid: {{seed: {list(range(200))}, min_patients: {list(range(200))}}}", "the limit is 10,000"),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_a_bad_batch_file_is_explained(batch_file, text, message):
+    with pytest.raises(ns.InputError, match=message):
+        read_batch(batch_file(text))
+
+
+def test_a_failure_is_listed_and_a_second_run_makes_only_what_changed(batch_file, tmp_path, finland):
+    small_registry(300).to_csv(tmp_path / "second.csv", index=False)
+    path = batch_file(
+        "list: [{name: '=1+1'}, {name: <b>late, data: late.csv}, {name: second, data: second.csv}]"
+    )
+    first, out = run("batch", path), tmp_path / "out"
+    assert (first.returncode, first.stdout.splitlines()[0]) == (1, "2 made, 1 failed")
+    assert "Failed: <b>late" in first.stderr
+    assert "&lt;b&gt;late was not made" in (out / "index.html").read_text()
+    combined = pd.read_csv(out / "results.csv")
+    assert combined["name"].tolist() == ["'=1+1", "second"]
+    alone = ns.net_survival(ns.read_cohort(tmp_path / "second.csv"), finland).summary([5])
+    np.testing.assert_allclose(combined["estimate"][1], alone["estimate"])
+
+    stamp = (out / "1-1" / "report.html").stat().st_mtime_ns
+    for name in ("late.csv", "second.csv"):
+        small_registry(400).to_csv(tmp_path / name, index=False)
+    second = run("batch", path)
+    assert (second.returncode, second.stdout.splitlines()[0]) == (0, "1 unchanged, 2 made")
+    assert (out / "1-1" / "report.html").stat().st_mtime_ns == stamp
+    assert pd.read_csv(out / "results.csv")["estimate"][2] != combined["estimate"][1]
+
+
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT], ids=["killed", "interrupted"])
+def test_a_stopped_batch_leaves_no_kernel_and_no_half_written_report(batch_file, tmp_path, how):
+    command = [*COMMAND, "batch", str(batch_file("column: stage")), "--jobs", "2"]
+
+    def listening():
+        # A background shell hands down SIGINT as ignored.
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    with subprocess.Popen(
+        command, env=ENVIRONMENT, stderr=subprocess.PIPE, text=True, preexec_fn=listening
+    ) as process:
+        started = wait_until(lambda: len(found := kernels(process.pid)) == 2 and found)
+        process.send_signal(how)
+        assert "Traceback" not in process.communicate(timeout=120)[1]
+    wait_until(lambda: not any(is_running(kernel.pid) for kernel in started), 60)
+    assert [path.name for path in (tmp_path / "out").iterdir()] == ["batch.json"]
+
+
+@pytest.fixture
+def cluster(monkeypatch):
+    from distributed import LocalCluster
+
+    monkeypatch.setenv("PYTHONPATH", os.pathsep.join([str(ROOT), str(ROOT / "tests")]))
+    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as started:
+        yield started
+
+
+def draw(rng):
+    return rng.random()
+
+
+def test_dask_gives_the_same_numbers_even_if_a_worker_is_killed(batch_file, tmp_path, cluster):
+    path = batch_file("grid: {keep.stage: [I, II, III, IV]}")
+    assert run("batch", path, "--out", tmp_path / "local", "--jobs", "1").returncode == 0
+    command = [*COMMAND, "batch", str(path), "--scheduler", cluster.scheduler_address]
+    with subprocess.Popen(command, env=ENVIRONMENT, stderr=subprocess.DEVNULL) as process:
+        worker = next(iter(cluster.workers.values())).pid
+        kernel = wait_until(lambda: kernels(worker))[0]
+        os.kill(worker, signal.SIGKILL)
+        assert process.wait(600) == 0
+    wait_until(lambda: not is_running(kernel.pid), 60)
+    assert contents(tmp_path / "out") == contents(tmp_path / "local")
+
+    alone = run_study(draw, 25, seed=3, jobs=1)
+    assert len(set(alone)) == 25
+    assert (
+        run_study(draw, 25, seed=3, jobs=2)
+        == run_study(draw, 25, 3, scheduler=cluster.scheduler_address)
+        == alone
+    )
