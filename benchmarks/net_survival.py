@@ -6,6 +6,7 @@ from typing import Any
 
 import netsurv_nb as ns
 from benchmarks.harness import peak_megabytes, r_seconds, seconds, show, show_ratio
+from netsurv_nb.data.matching import match_strata
 from netsurv_nb.simulate.registry import simulate_registry
 
 TIMES = [1, 5, 10]
@@ -30,6 +31,20 @@ def fit(cohort: ns.Cohort, table: ns.LifeTable, measure: str = "net_survival", *
     """From the cohort to estimates with standard errors, intervals and flags."""
     result = ns.net_survival(cohort, table, **options)
     result.tabulate(result.select(measure), TIMES)
+
+
+def against_surpyval(cohort: ns.Cohort, table: ns.LifeTable) -> None:
+    import surpyval
+
+    rates = surpyval.RateTable(dict(enumerate(table.rates)), ages=list(table.ages), years=list(table.years))
+    patients = {"age": cohort.age, "year": cohort.year, "stratum": match_strata(cohort, table)}
+
+    def theirs() -> None:
+        model = surpyval.RelativeSurvival.fit(cohort.time, 1 - cohort.dead, rate_table=rates, **patients)
+        model.sf(TIMES), model.cb(TIMES)
+
+    ours = seconds(partial(fit, cohort, table), 21)
+    show_ratio("pohar-perme, colrec: times faster than SurPyval", seconds(theirs), ours, 10)
 
 
 def against_relsurv(cohort: ns.Cohort, table: ns.LifeTable) -> None:

@@ -9,7 +9,9 @@ from hypothesis import HealthCheck, settings
 
 import netsurv_nb as ns
 from netsurv_nb.data import catalogue
+from netsurv_nb.reports.startup import skip_slow_import
 
+skip_slow_import()
 settings.register_profile(
     "seeded",
     derandomize=True,

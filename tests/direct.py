@@ -1,6 +1,7 @@
 """Slow, plain versions of the fast estimators, and cohorts to try them on."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 from builders import make_cohort, make_table
@@ -20,7 +21,7 @@ def cumulative_hazard(age, year, male, time):
     changes = [math.floor(start) + k - start for start in (age, year) for k in range(1, int(time) + 2)]
     cuts = sorted({0, time, *(change for change in changes if change < time)})
     total = 0.0
-    for start, stop in zip(cuts, cuts[1:], strict=False):
+    for start, stop in pairwise(cuts):
         middle = (start + stop) / 2
         cell = min(math.floor(age + middle), 110), min(max(math.floor(year + middle), 1990), 2020)
         total += (stop - start) * steep_rate(*cell, male)

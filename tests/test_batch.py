@@ -48,7 +48,8 @@ def kernels(process):
 
 
 def test_list_grid_and_column_multiply_and_keep_is_merged(batch_file):
-    text = "list: [{name: young, keep: {age_group: 15-54}}, {standard: icss2}]\ngrid: {keep.stage: [I, [II, III]]}\ncolumn: sex"
+    text = "list: [{name: young, keep: {age_group: 15-54}}, {standard: icss2}]\n"
+    text += "grid: {keep.stage: [I, [II, III]]}\ncolumn: sex"
     reports = read_batch(batch_file(text)).reports
     assert len(reports) == 8
     chosen = reports["young-stage-II-III-sex-male"].values

@@ -2,6 +2,7 @@
 
 import warnings
 from functools import cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -50,7 +51,7 @@ def true_values() -> dict[str, Floats]:
     dying = [
         (simulated.net_survival_of_each(start) - simulated.net_survival_of_each(stop))
         @ np.exp(-hazard.cumulative((start + stop) / 2))
-        for start, stop in zip(grid, grid[1:], strict=False)
+        for start, stop in pairwise(grid)
     ]
     crude = np.append(0, np.cumsum(dying)) / FOR_TRUTH
     area = np.append(0, np.cumsum(np.diff(grid) * (crude[1:] + crude[:-1]) / 2))

@@ -107,7 +107,8 @@ def _index_page(
     body = (
         f'<div class="ns">{Paragraph(summary, "lead").html()}{Notes(failures).html()}'
         f'<p>All their estimates are in <a href="{RESULTS}">{RESULTS}</a>.</p>'
-        f'<div class="ns-table"><table><thead><tr>{heads}</tr></thead><tbody>{"".join(lines)}</tbody></table></div></div>'
+        f'<div class="ns-table"><table><thead><tr>{heads}</tr></thead>'
+        f"<tbody>{''.join(lines)}</tbody></table></div></div>"
     )
     return page(batch.title, body, batch.template.analysis.purpose)
 

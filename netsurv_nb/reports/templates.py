@@ -99,15 +99,3 @@ def _read_notebook(path: Path) -> "NotebookNode":
         raise InputError(
             f"{path.name} is not a Jupyter notebook. Save it again from JupyterLab.", "template"
         ) from None
-
-
-def parameters_cell(name: str) -> str:
-    """The source of a template's parameters cell, from its model."""
-    lines = [
-        "# Change these here, in a parameter file, or with papermill.",
-        f"# Each is explained by: netsurv-nb report {name} --help",
-    ]
-    fields = analysis_class(name).model.model_fields.items()
-    return "\n".join(
-        lines + [f"{parameter} = {field.default!r}".replace("'", '"') for parameter, field in fields]
-    )

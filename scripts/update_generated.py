@@ -1,0 +1,142 @@
+"""Rewrites what follows from the code: the templates' parameters cells, docs/parameters.md and docs/api.md."""
+
+import inspect
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+import nbformat
+
+import netsurv_nb as ns
+from netsurv_nb.estimators.result import SurvivalResult
+from netsurv_nb.reports.notebook_report import Report
+from netsurv_nb.reports.parameter_files import inline
+from netsurv_nb.reports.parameters import Parameters
+from netsurv_nb.reports.templates import NAMES, Template, analysis_class
+
+ROOT = Path(__file__).parents[1]
+NOTICE = "<!-- Written by scripts/update_generated.py. Edit the code, not this page. -->"
+# The methods that are public; a class's other methods are internal.
+METHODS = {
+    ns.LifeTable: ("save", "to_frame"),
+    SurvivalResult: ("summary", "plot"),
+    Report: ("show", "save"),
+}
+
+PARAMETERS_OPENING = """# Parameters
+
+Give parameters in a YAML or JSON file (`--params FILE`), one by one (`-p NAME VALUE`, which overrides the file), or
+in a template's first cell. Relative paths in a file start from that file. An unknown name is an error.
+
+Values stay as typed: `007`, `NO` and `18.10` are text. A single value may stand for a list of one. Wherever a value
+of a column is named, its Stata, SAS or SPSS code and its label both work.
+
+## Formulas
+
+A formula lists covariates: `age + C(stage) + sex:I(age >= 70)`. It is checked against the list below before it is
+evaluated, so a parameter file cannot run code.
+
+| Form | Meaning |
+| --- | --- |
+| `age`, `year` | Age in years, and decimal year, at diagnosis. A column of the file called `year` takes precedence. |
+| a column | Numbers count as numbers. Text and labelled values are categories. Put a name with spaces or dots in backticks. |
+| `a + b`, `a:b`, `a * b` | Main effects, an interaction, or both. |
+| `C(x)`, `C(x, reference='II')` | Categories, against the first value or the one named. |
+| `I(...)` | Arithmetic and comparisons: `I(age / 10)`, `I(stage in ['III', 'IV'])`, `I((age > 70) & (size > 5))`. |
+| `log`, `center`, `scale` | The natural logarithm; less the mean; also divided by the standard deviation. |
+| `bs(x, df=4)`, `cr(x, df=3)`, `poly(x, 2)` | A B-spline, a restricted cubic spline, a polynomial. |"""
+
+API_OPENING = """# Python reference
+
+`import netsurv_nb as ns`. The names on this page, the attributes and methods that their descriptions and the
+[method pages](choosing.md) name, the command line, the [parameters](parameters.md) and the [report folder](reports.md)
+are public, and keep working in later releases. Everything else is internal.
+
+Times are in years. Bad input raises `InputError`. A doubt raises a `DataWarning`, and is kept in the `notes` of the
+cohort or result together with every assumption."""
+
+
+def parameters_cell(name: str) -> str:
+    lines = [
+        "# Change these here, in a parameter file, or with papermill.",
+        f"# Each is explained by: netsurv-nb report {name} --help",
+    ]
+    fields = analysis_class(name).model.model_fields.items()
+    return "\n".join(
+        lines + [f"{parameter} = {field.default!r}".replace("'", '"') for parameter, field in fields]
+    )
+
+
+def template_text(name: str) -> str:
+    notebook = Template.find(name).notebook()
+    for cell in notebook.cells:
+        if "parameters" in cell.metadata.get("tags", []):
+            cell.source = parameters_cell(name)
+    return f"{nbformat.writes(notebook)}\n"
+
+
+def parameter_table(model: type[Parameters], names: Iterable[str]) -> str:
+    lines = ["| Name | Default | Meaning |", "| --- | --- | --- |"]
+    for name in names:
+        field = model.model_fields[name]
+        default = "" if field.default in (None, [], {}) else f"`{inline(field.default)}`"
+        meaning = str(field.description).replace("|", "\\|")
+        lines.append(f"| `{name}` | {'required' if name in model.required else default} | {meaning} |")
+    return "\n".join(lines)
+
+
+def parameters_page() -> str:
+    common = Parameters.model_fields
+    parts = [NOTICE, PARAMETERS_OPENING, "## Every template", parameter_table(Parameters, common)]
+    for name in NAMES:
+        analysis = analysis_class(name)
+        fields = analysis.model.model_fields
+        own = [
+            key for key, field in fields.items() if key not in common or field.default != common[key].default
+        ]
+        sections = ", ".join(f"`{section}`" for section in sorted(analysis.section_names()))
+        parts += [f"## {name}", analysis.purpose, parameter_table(analysis.model, own)]
+        parts.append(f"Sections for `report.show`: {sections}.")
+    return "\n\n".join(parts) + "\n"
+
+
+def described(name: str, thing: object, level: str) -> str:
+    heading = name
+    if inspect.isfunction(thing):
+        parameters = [p.replace(annotation=p.empty) for p in inspect.signature(thing).parameters.values()]
+        heading += str(inspect.Signature([p for p in parameters if p.name != "self"]))
+    summary, _, details = (inspect.getdoc(thing) or "").partition("\n\n")
+    summary = re.sub("``", "`", summary)
+    return "\n\n".join(
+        filter(
+            None,
+            [
+                f"{level} {name}",
+                f"`{heading}`" * (heading != name),
+                summary,
+                details and f"```text\n{details}\n```",
+            ],
+        )
+    )
+
+
+def api_page() -> str:
+    things = {name: getattr(ns, name) for name in ns.__all__ if name != "__version__"}
+    things |= {"Results": SurvivalResult, "Report": Report}
+    parts = [NOTICE, API_OPENING]
+    for name, thing in sorted(things.items(), key=lambda item: inspect.isclass(item[1])):
+        parts.append(described(name, thing, "##"))
+        parts += [
+            described(f"{name}.{method}", getattr(thing, method), "###") for method in METHODS.get(thing, ())
+        ]
+    return "\n\n".join(parts) + "\n"
+
+
+def generated() -> dict[Path, str]:
+    pages = {ROOT / "docs" / "parameters.md": parameters_page(), ROOT / "docs" / "api.md": api_page()}
+    return pages | {Template.find(name).path: template_text(name) for name in NAMES}
+
+
+if __name__ == "__main__":
+    for path, text in generated().items():
+        path.write_text(text, encoding="utf-8", newline="")
