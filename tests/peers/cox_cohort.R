@@ -25,9 +25,9 @@ json(list(coefficients = coef(fit), covariance = fit$naive.var, robust_covarianc
           log_likelihood = fit$loglik[2], baseline_at_1_3_5 = summary(base, times = c(1, 3, 5))$cumhaz),
      "cox_coxph.json")
 
-fit <- cox.aalen(Surv(time, event) ~ prop(x) + prop(z), d, n.sim = 20000, residuals = 1, max.timepoint.sim = NULL,
+fit <- cox.aalen(Surv(time, event) ~ prop(x) + prop(z), d, n.sim = 10000, residuals = 1, max.timepoint.sim = NULL,
                  max.clust = NULL, weighted.test = 0)
-form <- cum.residuals(fit, d, cum.resid = 1, n.sim = 20000, max.point.func = n)
-json(list(score_supremum = apply(abs(fit$Uscore[, -1]), 2, max), score_p = fit$pval.Prop,
+form <- cum.residuals(fit, d, cum.resid = 1, n.sim = 10000, max.point.func = n)
+json(list(score_supremum = apply(abs(fit$test.procProp[, -1]), 2, max), score_p = fit$pval.Prop,
           residual_supremum = sapply(form$proc.cumz, function(path) max(abs(path[, 2]))),
           residual_p = form$pval.test), "cox_timereg.json")

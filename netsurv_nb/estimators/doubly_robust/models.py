@@ -1,0 +1,104 @@
+"""The Cox models for the time to the closing date and for the time to death, from formulas."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from netsurv_nb.arrays import Bools, Floats
+from netsurv_nb.data.cohort import Cohort
+from netsurv_nb.estimators.cox import CoxFit, fit_cox
+from netsurv_nb.estimators.design import Design
+from netsurv_nb.messages import InputError, Note, quoted
+
+CENSORING, OUTCOME = "censoring", "outcome"
+# A column whose part beside the earlier ones is this small, relative to its own spread, repeats them.
+REPEATED = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """One group's fit. ``variables`` holds age and each numeric variable of the formula, for the checks."""
+
+    fit: CoxFit
+    variables: dict[str, Floats]
+    notes: list[Note]
+
+
+class ModelFormula:
+    """A formula checked against the whole cohort. ``kind`` is CENSORING or OUTCOME."""
+
+    def __init__(self, cohort: Cohort, kind: str, formula: str | None, common_closing: bool) -> None:
+        self.kind, self.parameter, self._cohort = kind, f"{kind}_model", cohort
+        default = "age + sex" if "sex" in cohort.reading.roles else "age"
+        self.text = default if formula is None else formula.strip() or "1"
+        self._design = Design(cohort, self.text, self.parameter)
+        roles = cohort.reading.roles
+        self._refuse(
+            {roles.get(role) for role in ("time", "exit_date", "status")},
+            "which is not known at diagnosis. Name only what was known then",
+        )
+        if kind == CENSORING and common_closing:
+            self._refuse(
+                {"year", roles.get("diagnosis_date"), roles.get("diagnosis_year")},
+                "but the time of diagnosis fixes the time to the closing date, so there would be no chance left "
+                "to model. Leave it out",
+            )
+
+    def _refuse(self, headers: set[str | None], reason: str) -> None:
+        for name, header in self._design.columns.items():
+            if header in headers:
+                raise InputError(f"`{self.parameter}` names '{name}', {reason}.", self.parameter)
+
+    def fit(self, group: str, patients: Cohort, time: Floats, event: Bools) -> Model:
+        """Terms that cannot vary within the group, as sex cannot in a group of men, are left out of it."""
+        whole = len(patients) == len(self._cohort)
+        design = self._design if whole else Design(patients, self.text, self.parameter)
+        name = f"the {self.kind} model" + ("" if group == "all" else f" for {group}")
+        idle = (np.ptp(design.matrix, axis=0) == 0) | (not event.any())
+        if not whole:
+            # What is collinear in the whole cohort is a mistake in the formula, which the fit will name.
+            mistakes = np.array(self._design.names)[_repeated(self._design.matrix)]
+            idle |= _repeated(design.matrix) & ~np.isin(design.names, mistakes)
+        names = [column for column, unused in zip(design.names, idle, strict=True) if not unused]
+        try:
+            fit = fit_cox(
+                design.matrix[:, ~idle],
+                names,
+                time,
+                event,
+                patients.weight,
+                model=name,
+                parameter=self.parameter,
+            )
+        except InputError as error:
+            if self.kind == CENSORING and "in order" in str(error):
+                hint = "A period of diagnosis does that, and so can never be a covariate of this model."
+                raise InputError(f"{error} {hint}", self.parameter) from None
+            raise
+        notes = []
+        if idle.any():
+            where = "" if whole else " where grouping leaves no information on it"
+            why = where or (", since it does not vary" if event.any() else ", since nobody died")
+            left_out = quoted(column for column in design.names if column not in names)
+            notes.append(Note(f"The {self.kind} model goes without {left_out}{why}."))
+        return Model(fit, _numeric_variables(patients, design), notes)
+
+
+def _repeated(matrix: Floats) -> Bools:
+    """The columns that are a constant plus a combination of the columns before them."""
+    repeated, basis = np.ones(matrix.shape[1], dtype=bool), np.empty((len(matrix), 0))
+    for position, column in enumerate((matrix - matrix.mean(axis=0)).T):
+        rest = column - basis @ (column @ basis)
+        if np.ptp(column) > 0 and np.linalg.norm(rest) > REPEATED * np.linalg.norm(column):
+            repeated[position], basis = False, np.column_stack([basis, rest / np.linalg.norm(rest)])
+    return repeated
+
+
+def _numeric_variables(patients: Cohort, design: Design) -> dict[str, Floats]:
+    variables = {"age": patients.age}
+    for name, header in design.columns.items():
+        if header not in patients.table.frame:
+            variables.setdefault(name, patients.year)
+        elif np.isfinite(values := patients.table.numbers(header)).all():
+            variables.setdefault(name, values)
+    return variables

@@ -1,0 +1,191 @@
+"""The weighted products that the three estimators are made of, with their exact derivatives.
+
+Patient i weighs  v exp(Λ_P(u) + a A(u−) − b B(u)):  the case weight, over expected survival, over the fitted
+chance of still being followed, times fitted overall survival. Over a short interval the censoring weight
+exp(a A) is held still, and the product moves by the total weight at the end over that at the start.
+
+====================  ==================  ===================  ==================
+product               patients leave at   censoring weight     fitted survival
+====================  ==================  ===================  ==================
+weighted Pohar Perme  death or censoring  yes                  no: deaths count
+augmentation, Γ       the closing date    yes                  yes
+outcome regression    never               no                   yes
+====================  ==================  ===================  ==================
+
+With an interval for every knot this is the direct sum. The derivatives are those of the product as computed.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from netsurv_nb.arrays import Floats, Ints
+from netsurv_nb.estimators.cox import CoxFit
+from netsurv_nb.estimators.reliability import LARGE_SHARE, TIMES_THE_MEAN
+from netsurv_nb.estimators.risk_set import HIGHEST_CUMULATIVE_HAZARD, Patients
+
+# Patients × intervals handled at once; the arrays then stay in the processor's cache.
+CELLS = 40_000
+# Orders exits by time in an interval without deaths, and is too small to matter in any other.
+_TIME_IN_DEATHS = 1e-6
+
+
+class Derivative:
+    """The layout of one vector of derivatives: in each patient's log weight, then for each of the two models
+    in its cumulative baseline hazard after every event time, and in its coefficients."""
+
+    def __init__(self, censoring: CoxFit, outcome: CoxFit) -> None:
+        self.size = len(censoring.risk)
+        self.patients = slice(0, self.size)
+        self.places: dict[CoxFit, tuple[slice, slice]] = {}
+        for fit in (censoring, outcome):
+            middle = self.size + len(fit.event_times) + 1
+            self.places[fit] = (slice(self.size, middle), slice(middle, middle + len(fit.names)))
+            self.size = middle + len(fit.names)
+
+    def through_models(self, vector: Floats) -> Floats:
+        """What reaches each patient's log case weight by way of the two fits."""
+        total = np.zeros(self.patients.stop)
+        for fit, (levels, coefficients) in self.places.items():
+            if vector[levels].any() or vector[coefficients].any():
+                by_step = vector[levels][:0:-1].cumsum()[::-1]
+                total += fit.sets.weight * fit.influence(by_step, vector[coefficients])
+        return total
+
+
+@dataclass(frozen=True, eq=False)
+class Progress:
+    """A product up to some time. ``unweighted`` is its log without the censoring weights."""
+
+    log: float
+    unweighted: float
+    derivative: Floats
+    unstable: bool
+
+
+class _Predictor:
+    """One model's part in the weights of some patients."""
+
+    def __init__(self, fit: CoxFit, rows: Ints, layout: Derivative) -> None:
+        self.times, self.levels = fit.event_times, np.append(0.0, fit.hazard_steps.cumsum())
+        self.risk = fit.risk[rows]
+        self.loadings = self.risk[:, None] * np.column_stack([np.ones(len(rows)), fit.centred[rows]])
+        self._places = layout.places[fit]
+
+    def add(self, derivative: Floats, positions: Ints, slopes: Floats) -> None:
+        """Record the effect of the exponents risk × levels[positions], given their mean ``loadings``."""
+        np.add.at(derivative[self._places[0]], positions, slopes[:, 0])
+        derivative[self._places[1]] += self.levels[positions] @ slopes[:, 1:]
+
+
+class WeightedProduct:
+    """A product over ``patients``, who are the ``rows`` of the fits and leave at their ``time``.
+
+    ``deaths`` are the sorted times of death that move it, and ``cap`` is the largest censoring weight.
+    """
+
+    def __init__(
+        self,
+        patients: Patients,
+        rows: Ints,
+        layout: Derivative,
+        deaths: Floats,
+        censoring: CoxFit | None,
+        outcome: CoxFit | None,
+        cap: float,
+        importance: float,
+    ) -> None:
+        order = np.argsort(patients.time, kind="stable")
+        self._patients, self._rows, self._layout = patients.take(order), rows[order], layout
+        self._log_weight = np.log(self._patients.weight)
+        self._deaths, self._importance = deaths, importance
+        self._censoring = _Predictor(censoring, self._rows, layout) if censoring else None
+        self._outcome = _Predictor(outcome, self._rows, layout) if outcome else None
+        self._log_cap = min(np.log(cap), HIGHEST_CUMULATIVE_HAZARD)
+
+    def sweep(self, grid: Floats, times: Floats) -> Iterator[Progress]:
+        """The product at each of the sorted times. Each branches off the grid, so none affects another."""
+        progress, reached = Progress(0.0, 0.0, np.zeros(self._layout.size), False), 0
+        for time, last in zip(times, grid.searchsorted(times) - 1, strict=True):
+            while reached < last:
+                remaining = len(self._rows) - self._patients.time.searchsorted(grid[reached], "right")
+                stop = min(last, reached + max(4, CELLS // max(remaining, 1)))
+                progress, reached = self._advance(progress, grid[reached : stop + 1]), stop
+            yield self._advance(progress, np.array([grid[last], time])) if time > 0 else progress
+
+    def _advance(self, progress: Progress, edges: Floats) -> Progress:
+        """Multiply by the intervals between the ``edges``. Matrices have a row per interval."""
+        present = slice(int(self._patients.time.searchsorted(edges[0], "right")), None)
+        if present.start == len(self._rows):
+            return progress
+        start, end = self._weights(edges, present)
+        unweighted = np.log(_ratio(start.sum(axis=1), end.sum(axis=1))).sum()
+        if censoring := self._censoring:
+            # The mean of the levels just after the start and just before the end.
+            around = (
+                censoring.times.searchsorted(edges[:-1], "right"),
+                censoring.times.searchsorted(edges[1:]),
+            )
+            level = (censoring.levels[around[0]] + censoring.levels[around[1]]) / 2
+            exponent = np.multiply.outer(level, censoring.risk[present])
+            free = exponent < self._log_cap if exponent[-1].max() >= self._log_cap else None
+            factor = np.exp(exponent if free is None else np.minimum(exponent, self._log_cap))
+            start *= factor
+            end *= factor
+        before, after = start.sum(axis=1), end.sum(axis=1)
+        # Once nobody is left the product stands still, and the caller knows why.
+        start *= np.divide(1, before, out=np.zeros(len(after)), where=after > 0)[:, None]
+        end *= np.divide(1, after, out=np.zeros(len(after)), where=after > 0)[:, None]
+
+        derivative, change = progress.derivative.copy(), end - start
+        derivative[self._rows[present]] += change.sum(axis=0)
+        if censoring:
+            slopes = (change if free is None else change * free) @ censoring.loadings[present] / 2
+            censoring.add(derivative, np.concatenate(around), np.concatenate([slopes, slopes]))
+        if outcome := self._outcome:
+            positions, loadings = outcome.times.searchsorted(edges, "right"), outcome.loadings[present]
+            slopes = np.concatenate([start @ loadings, -(end @ loadings)])
+            outcome.add(derivative, np.append(positions[:-1], positions[1:]), slopes)
+        return Progress(
+            progress.log + np.log(_ratio(before, after)).sum(),
+            progress.unweighted + unweighted,
+            derivative,
+            progress.unstable or self._dominated(end, edges),
+        )
+
+    def _weights(self, edges: Floats, present: slice) -> tuple[Floats, Floats]:
+        """The weights at each interval's start and end, but for the censoring weight."""
+        patients = self._patients.take(present)
+        assert patients.hazard is not None
+        exponent = patients.hazard.cumulative(edges[:, None])
+        exponent += self._log_weight[present]
+        if outcome := self._outcome:
+            levels = outcome.levels[outcome.times.searchsorted(edges, "right")]
+            exponent -= np.multiply.outer(levels, outcome.risk[present])
+        weights = np.exp(np.minimum(exponent, HIGHEST_CUMULATIVE_HAZARD, out=exponent), out=exponent)
+        start, end = weights[:-1].copy(), weights[1:]
+
+        leaving = slice(0, int(patients.time.searchsorted(edges[-1], "right")))
+        exits, dead = patients.time[leaving], patients.dead[leaving]
+        # Somebody censored inside an interval counts for the share of its deaths that they were there for.
+        clock = self._clock(edges)[:, None]
+        share = ((self._clock(exits) - clock[:-1]) / np.maximum(clock[1:] - clock[:-1], 1e-300)).clip(0, 1)
+        share[exits >= edges[1:, None]] = 1
+        start[:, leaving] *= np.where(dead, exits > edges[:-1, None], share)
+        end[:, leaving] *= np.where(dead, exits > edges[1:, None], share)
+        return start, end
+
+    def _clock(self, times: Floats) -> Floats:
+        return self._deaths.searchsorted(times, "right") + _TIME_IN_DEATHS * times
+
+    def _dominated(self, shares: Floats, edges: Floats) -> bool:
+        """Whether one weight is too large, by the rule that holds for Pohar Perme's."""
+        staying = len(self._rows) - self._patients.time.searchsorted(edges[1:], "right")
+        times_the_mean = max(TIMES_THE_MEAN * self._importance, 2)
+        limit = np.maximum(LARGE_SHARE / self._importance, times_the_mean / staying.clip(1))
+        return bool((shares.max(axis=1) > limit).any())
+
+
+def _ratio(before: Floats, after: Floats) -> Floats:
+    return np.divide(after, before, out=np.ones(len(after)), where=after > 0)
