@@ -44,7 +44,7 @@ class _Paths:
 
     def __init__(self, fit: CoxFit, variables: Mapping[str, Floats]) -> None:
         self._fit, sets = fit, fit.sets
-        self._residuals = sets.event - fit.expected
+        self._residuals: Floats = sets.event - fit.expected
         distinct = [np.unique(values, return_inverse=True) for values in variables.values()]
         self._positions = [positions for _, positions in distinct]
         self.axes = [values for values, _ in distinct] + [fit.event_times] * len(fit.names)

@@ -109,7 +109,8 @@ def doubly_robust(
     )
     everybody = Patients.of(cohort, PopulationHazard.of(cohort, life_table))
 
-    series, groups, notes = [], {}, list(potential.notes)
+    groups: dict[str, GroupFit] = {}
+    series, notes = [], list(potential.notes)
     for group, rows in progress.track(cohort.groups(by).items(), "Fitting the models"):
         members, closing = cohort.take(rows), potential.years[rows]
         models = {

@@ -1,0 +1,108 @@
+"""Which of the four estimates to trust, in plain sentences."""
+
+import numpy as np
+import pandas as pd
+
+from netsurv_nb.display.sentences import reliable
+from netsurv_nb.display.words import p_value, years
+from netsurv_nb.estimators.doubly_robust.estimators import DOUBLY_ROBUST, EXTREME_WEIGHTS
+from netsurv_nb.estimators.doubly_robust.models import CENSORING, OUTCOME
+from netsurv_nb.messages import listing
+
+SIGNIFICANCE = 0.05
+# Estimates closer than this, half a percentage point, are said to agree.
+AGREEMENT = 0.005
+
+
+def largest_gap(rows: pd.DataFrame, method: str = "pohar-perme") -> tuple[float, float] | None:
+    """In one group, the reliable time at which ``method`` is farthest from doubly robust, and by how much."""
+    firm = reliable(rows)
+    one, other = (
+        firm[firm["method"] == name].set_index("time")["estimate"] for name in (method, DOUBLY_ROBUST)
+    )
+    gaps = (one - other).dropna()
+    if gaps.empty:
+        return None
+    position = int(gaps.abs().argmax())
+    return float(gaps.index[position]), float(gaps.iloc[position])
+
+
+def gap_sentence(time: float, gap: float, where: str = "") -> str:
+    if abs(gap) < AGREEMENT:
+        return "Pohar Perme is within half a percentage point of the doubly robust estimate throughout."
+    side = "above" if gap > 0 else "below"
+    return (
+        f"Pohar Perme is up to {100 * abs(gap):.1f} percentage points {side} the doubly robust estimate, "
+        f"at {years(time)}{where}."
+    )
+
+
+def relation_sentence(p: float) -> str:
+    """What the Wald test of the censoring model says."""
+    if np.isnan(p):
+        return "The censoring model has no covariates, so it takes censoring to be unrelated to them."
+    if p < SIGNIFICANCE:
+        return f"The time to the closing date depends on the covariates ({p_value(p)})."
+    return (
+        f"There is no clear sign that the time to the closing date depends on the covariates ({p_value(p)})."
+    )
+
+
+def failed_checks(checks: pd.DataFrame, model: str, simulations: int) -> list[str]:
+    """In one group, the model's checks that fail after Bonferroni's correction for their number."""
+    own = checks[checks["model"] == model]
+    # With many terms the corrected level may lie below the smallest p-value that the simulation can give.
+    threshold = max(SIGNIFICANCE / max(len(own), 1), 1 / (simulations + 1))
+    return [f"{row['check']} of {row['term']}" for row in own[own["p"] <= threshold].to_dict("records")]
+
+
+def advice(rows: pd.DataFrame, checks: pd.DataFrame, simulations: int) -> str:
+    """For one group, from its rows of net survival and of the model checks."""
+    gap = largest_gap(rows)
+    if gap is None:
+        return "No reporting time has a reliable doubly robust estimate; the table's notes say why."
+    failures = {model: failed_checks(checks, model, simulations) for model in (CENSORING, OUTCOME)}
+    sentences = [
+        f"The {model} model fails its checks ({listing(failed, most=3)})."
+        if failed
+        else f"The {model} model passes its checks."
+        for model, failed in failures.items()
+    ]
+    sentences += [gap_sentence(*gap), _verdict(bool(failures[CENSORING]), bool(failures[OUTCOME]), gap[1])]
+    robust = rows[rows["method"] == DOUBLY_ROBUST]
+    if doubtful := sorted(set(robust["time"]) - set(reliable(robust)["time"])):
+        sentences.append(f"None of this holds at {listing(map(years, doubtful))}: see the table's notes.")
+    if extreme := robust.loc[robust["flag"].str.contains(EXTREME_WEIGHTS), "time"].tolist():
+        sentences.append(f"Take care from {years(extreme[0])} on, where some censoring weights are extreme.")
+    return " ".join(sentences)
+
+
+def _verdict(censoring_fails: bool, outcome_fails: bool, gap: float) -> str:
+    distrust = " Do not use outcome regression, which rests on the outcome model alone." * outcome_fails
+    if abs(gap) < AGREEMENT:
+        both = " With both models in doubt, that is some comfort but no proof." * (
+            censoring_fails and outcome_fails
+        )
+        return (
+            f"The choice between them hardly matters, and Pohar Perme is simpler to explain.{both}{distrust}"
+        )
+    if censoring_fails and outcome_fails:
+        return (
+            "With both models in doubt, no estimate here is protected. Improve a model, for instance with a spline "
+            "such as cr(age, df=4) or a further covariate, and see whether the doubly robust estimate moves. In "
+            "a large registry the checks also detect departures too small to matter."
+        )
+    if censoring_fails:
+        return (
+            "Trust the doubly robust estimate, which needs only one right model and here rests on the outcome "
+            "model. Do not use weighted Pohar Perme, which rests on the censoring model alone."
+        )
+    if outcome_fails:
+        return (
+            "Trust the doubly robust estimate, which needs only one right model and here rests on the censoring "
+            f"model.{distrust}"
+        )
+    return (
+        "Trust the doubly robust estimate: it allows for the changing mix of patients, and holds even if the "
+        "checks have missed a fault in one of the models."
+    )
