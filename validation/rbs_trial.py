@@ -15,7 +15,6 @@ import pandas as pd
 import netsurv_nb as ns
 from netsurv_nb.arrays import Floats
 from netsurv_nb.estimators.curves import Curve
-from netsurv_nb.estimators.design import Design
 from netsurv_nb.estimators.excess_hazard.comparators import cause_specific_cox, cause_specific_series
 from netsurv_nb.estimators.intervals import confidence_limits, normal_quantile
 from netsurv_nb.estimators.kaplan_meier import kaplan_meier
@@ -56,7 +55,8 @@ def comparators(trial: SimulatedTrial) -> dict[str, Curve]:
     """The placebo arm by the other methods of Table 2. The gold standard knows no other cause of death."""
     cohort = trial.cohort
     patients = Patients.of(cohort, PopulationHazard.of(cohort, france()))
-    placebo, design = {PLACEBO: cohort.groups("treatment")[PLACEBO]}, Design(cohort, FORMULA, "covariates")
+    treated = (trial.frame["treatment"] == "treated").to_numpy()
+    placebo, matrix = {PLACEBO: np.flatnonzero(~treated)}, np.column_stack([treated, cohort.age])
     alone = replace(patients, time=trial.cancer_time.clip(max=16), dead=trial.cancer_time < 16)
     curves: dict[str, Curve] = {
         "gold standard": kaplan_meier(alone.take(placebo[PLACEBO])),
@@ -67,7 +67,7 @@ def comparators(trial: SimulatedTrial) -> dict[str, Curve]:
         MISCLASSIFIED: (trial.frame["cause"] == "cancer").to_numpy(),
     }
     for share, cancer in causes.items():
-        cox = cause_specific_cox(patients, cancer, placebo, design, QUANTILE)[0]
+        cox = cause_specific_cox(patients, cancer, placebo, matrix, ["treatment", "age"], QUANTILE)[0]
         for series in [*cause_specific_series(patients, cancer, placebo), *cox]:
             curves[f"{series.method}, {share:.0%} miscoded"] = series.curve
     return curves

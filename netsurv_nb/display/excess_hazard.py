@@ -29,7 +29,7 @@ def term_name(term: str) -> str:
     plain = re.sub(r"^I\(([^:]*)\)(?=$| at year)", r"\1", term)
     if plain == term:
         return term
-    for code, sign in ((">=", "≥"), ("<=", "≤"), ("!=", "≠"), ("==", "="), (") & (", ") and (")):
+    for code, sign in ((">=", "≥"), ("<=", "≤"), ("!=", "is not"), ("==", "is"), (") & (", ") and (")):
         plain = plain.replace(code, sign)
     return re.sub(r"^\(([^()]*)\) and \(([^()]*)\)", r"\1 and \2", plain)
 
@@ -95,7 +95,7 @@ def _forest(ratios: pd.DataFrame, terms: list[str]) -> Figure:
         rows = ratios[(ratios["model"] == model) & ratios["term"].isin(terms)]
         y = np.array([terms.index(term) for term in rows["term"]]) + 0.28 * (position - (len(models) - 1) / 2)
         ax.hlines(y, rows["lower"].clip(lower=1e-3), rows["upper"].clip(upper=1e3), color=COLOURS[position])
-        style = {"color": COLOURS[position], "markersize": 5, "label": method_name(model)}
+        style: dict[str, Any] = {"color": COLOURS[position], "markersize": 5, "label": method_name(model)}
         handles += ax.plot(rows["estimate"], y, "os"[position], **style)
     ax.axvline(1, color=GREY, linewidth=0.8)
     ax.set(xscale="log", ylim=(len(terms) - 0.5, -0.5), xlabel="Excess hazard ratio")
@@ -156,7 +156,7 @@ def plot_other_curves(result: SurvivalResult, ax: Axes | None) -> Axes:
             times = np.linspace(0, series.curve.end, POINTS)
             values = series.curve.at(times)
             handles += axes.plot(times, values.estimate, label=group_name(series.group))
-            band = {"color": handles[-1].get_color(), "alpha": 0.16, "linewidth": 0}
+            band: dict[str, Any] = {"color": handles[-1].get_color(), "alpha": 0.16, "linewidth": 0}
             axes.fill_between(times, *result.limits(series, values), **band)
         axes.axhline(0, color=GREY, linewidth=0.8)
         axes.set(

@@ -11,7 +11,6 @@ from netsurv_nb.estimators import curves
 from netsurv_nb.estimators.cause_specific import cause_specific_kaplan_meier, weighted_nelson_aalen
 from netsurv_nb.estimators.cox import CoxFit, fit_cox
 from netsurv_nb.estimators.curves import Estimates
-from netsurv_nb.estimators.design import Design
 from netsurv_nb.estimators.result import NET_SURVIVAL, Series
 from netsurv_nb.estimators.risk_set import Patients, RiskSet
 
@@ -55,26 +54,23 @@ def cause_specific_series(patients: Patients, cancer: Bools, groups: Mapping[str
 
 
 def cause_specific_cox(
-    patients: Patients, cancer: Bools, groups: Mapping[str, Ints], design: Design, quantile: float
+    patients: Patients,
+    cancer: Bools,
+    groups: Mapping[str, Ints],
+    matrix: Floats,
+    names: list[str],
+    quantile: float,
 ) -> tuple[list[Series], pd.DataFrame]:
     """Each group's curve, and the hazard ratios."""
     cox = fit_cox(
-        design.matrix,
-        design.names,
-        patients.time,
-        cancer,
-        patients.weight,
-        patients.entry,
-        parameter="covariates",
+        matrix, names, patients.time, cancer, patients.weight, patients.entry, parameter="covariates"
     )
     series = [
         Series(NET_SURVIVAL, "cox", group, CoxSurvival(cox, rows, RiskSet(patients.take(rows))))
         for group, rows in groups.items()
     ]
     covariance = cox.robust_covariance if np.ptp(patients.weight) else cox.covariance
-    return series, ratio_table(
-        "cox", design.names, cox.coefficients, np.sqrt(covariance.diagonal()), quantile
-    )
+    return series, ratio_table("cox", names, cox.coefficients, np.sqrt(covariance.diagonal()), quantile)
 
 
 def ratio_table(model: str, terms: list[str], logs: Floats, se: Floats, quantile: float) -> pd.DataFrame:

@@ -27,6 +27,9 @@ Knots = int | Sequence[float] | Floats | None
 def complete_cases(cohort: Cohort, formula: str, missing_covariates: str) -> tuple[Cohort, list[Note]]:
     """The patients who have every covariate; the others are refused, or counted among those left out."""
     check_choice(missing_covariates, ("refuse", "leave-out"), "missing_covariates")
+    # Most files have no gap at all, and then the formula need not be parsed.
+    if not cohort.table.frame.isna().to_numpy().any():
+        return cohort, []
     complete = complete_rows(cohort, formula, "covariates")
     if complete.all():
         return cohort, []

@@ -121,7 +121,7 @@ class Model:
         for name, spread in zip(names, np.ptp(matrix, axis=0), strict=True):
             if not spread:
                 _refuse(f"'{name}' is the same for all patients", remedy)
-        triangle = np.linalg.qr((matrix - self.centre) / self.scale, mode="r")
+        triangle = np.asarray(np.linalg.qr((matrix - self.centre) / self.scale, mode="r"))
         for name, left in zip(names, np.abs(triangle.diagonal()), strict=False):
             if left < COLLINEAR * np.sqrt(len(matrix)):
                 _refuse(f"'{name}' is collinear with the terms before it", remedy)

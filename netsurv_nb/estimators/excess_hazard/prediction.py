@@ -146,9 +146,10 @@ class MeanSurvival(SimulatedCurve):
     def _representatives(self) -> tuple[Floats, Floats]:
         """The distinct rows or, if they are many, rows evenly spread by risk with the same mean covariates."""
         predictor, matrix = self.predictor, self._matrix
-        distinct, index = np.unique(matrix, axis=0, return_inverse=True)
-        if len(distinct) <= REPRESENTATIVES:
-            return distinct, np.bincount(index.ravel(), self._shares)
+        if all(len(np.unique(column)) <= REPRESENTATIVES for column in matrix.T):
+            distinct, index = np.unique(matrix, axis=0, return_inverse=True)
+            if len(distinct) <= REPRESENTATIVES:
+                return distinct, np.bincount(index.ravel(), self._shares)
         typical = predictor.model.basis.at_nodes.mean(axis=0, keepdims=True)
         order = (
             np.add(*predictor.log_hazard(predictor.fitted, matrix, typical)).ravel().argsort(kind="stable")

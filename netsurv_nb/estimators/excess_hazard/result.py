@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from netsurv_nb.arrays import Floats
+from netsurv_nb.arrays import Floats, Ints
 from netsurv_nb.data.cause import cancer_deaths
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
@@ -205,8 +205,8 @@ class ExcessHazardResult(SurvivalResult):
         """
         patients, series, notes, ratios = self._patients(), list(self.series), list(self.notes), None
         hazards = {"pohar-perme": patients.hazard}
-        if self._fitted.profiles:
-            hazards[RESCALED_POHAR_PERME] = self._rescaled_hazard()
+        if (selection := self._model.likelihood.selection) is not None:
+            hazards[RESCALED_POHAR_PERME] = self._rescaled_hazard(selection)
         series += [
             Series(
                 NET_SURVIVAL, method, group, PoharPerme(RiskSet(replace(patients, hazard=hazard).take(rows)))
@@ -220,12 +220,12 @@ class ExcessHazardResult(SurvivalResult):
             cancer, cause_notes = cancer_deaths(
                 self._fitted.as_read, cause, cancer_death, unknown_cause, unknown_rule
             )
-            cancer = cancer & patients.dead
+            cancer, design = cancer & patients.dead, self._model.design
             series += cause_specific_series(patients, cancer, self._groups)
             notes += cause_notes
             try:
                 cox, ratios = cause_specific_cox(
-                    patients, cancer, self._groups, self._model.design, self._quantile
+                    patients, cancer, self._groups, design.matrix, design.names, self._quantile
                 )
                 series += cox
             except InputError as error:
@@ -276,11 +276,11 @@ class ExcessHazardResult(SurvivalResult):
             self._fitted.predictor, self._curves[group].risks[0], matrix, self._model.patients.weight
         )
 
-    def _rescaled_hazard(self) -> PopulationHazard:
+    def _rescaled_hazard(self, selection: Ints) -> PopulationHazard:
         """A copy of the table's strata for each α."""
         cohort, table = self._fitted.as_read, self._fitted.life_table
         rates = np.concatenate([profile.estimate * table.rates for profile in self._fitted.profiles.values()])
-        stratum = match_strata(cohort, table) + len(table.rates) * self._model.likelihood.selection
+        stratum = match_strata(cohort, table) + len(table.rates) * selection
         return PopulationHazard.from_arrays(
             replace(table, rates=rates), stratum, cohort.age, cohort.year, float(cohort.time.max())
         )

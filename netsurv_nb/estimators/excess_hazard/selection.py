@@ -57,7 +57,9 @@ class Profile:
 
         Plain normal draws would cut the corner of this curved ridge, and ignore the boundary at α = 0.
         """
-        roots = np.array([NormalDist().inv_cdf((rank + 0.5) / size) for rank in range(size)])
+        from scipy.special import ndtri
+
+        roots = ndtri((np.arange(size) + 0.5) / size)
         place = np.interp(roots, np.maximum.accumulate(self.roots), np.arange(len(self.fits)))
         stop = self._likelihood.selection_part.start
         ridge = np.array([held.coefficients[:stop] for held in self.fits])
@@ -123,12 +125,12 @@ def fit_with_profiles(likelihood: Likelihood, quantile: float) -> tuple[Fit, lis
 
 def normal_draws(covariance: Floats, size: int, rng: np.random.Generator) -> Floats:
     """Rows with mean zero. A coefficient without variance stays at zero."""
-    free = covariance.diagonal() > 0
-    draws = np.zeros((size, len(covariance)))
-    draws[:, free] = (
-        rng.standard_normal((size, free.sum())) @ np.linalg.cholesky(covariance[np.ix_(free, free)]).T
-    )
-    return draws
+    spread = np.sqrt(covariance.diagonal().clip(min=0))
+    unit = np.where(spread > 0, spread, 1.0)
+    values, vectors = np.linalg.eigh(covariance / np.outer(unit, unit))
+    # This root exists for a nearly singular matrix too, and does not depend on the signs of the vectors.
+    root = (vectors * np.sqrt(values.clip(min=0))) @ vectors.T
+    return rng.standard_normal((size, len(spread))) @ root * spread
 
 
 def selection_notes(group: str, estimate: float, lower: float, upper: float) -> list[Note]:

@@ -214,7 +214,7 @@ class TrialAnalysis(Analysis[TrialParameters, Comparison]):
             return (
                 "The model lets the effect of treatment vary, so no single excess hazard ratio describes it."
             )
-        each = listing(f"{ratio_text(ratios.loc[arm])} for {arm}" for arm in arms)
+        each = listing(ratio_text(ratios.loc[arm]) + (f" for {arm}" if len(arms) > 1 else "") for arm in arms)
         return f"The excess hazard ratio was {each}."
 
     def method_text(self) -> str:
@@ -261,12 +261,16 @@ class TrialAnalysis(Analysis[TrialParameters, Comparison]):
     def estimates(self) -> list[Block]:
         confidence, caption = self.parameters.confidence, "Net survival, from the rescaled B-spline model"
         differences = self.results[self.results["measure"].isin([DIFFERENCE, STANDARDISED_DIFFERENCE])]
-        names = {DIFFERENCE: "as_observed", STANDARDISED_DIFFERENCE: "adjusted_for_covariates"}
+        names = {DIFFERENCE: "unadjusted", STANDARDISED_DIFFERENCE: "adjusted_for_covariates"}
         differences = differences.assign(measure=differences["measure"].map(names))
         return [
             estimates_table("net survival", caption, self.rows(NET_SURVIVAL, "rbs"), confidence),
             estimates_table(
-                "differences", f"Difference from {self._control}", differences, confidence, "Points"
+                "differences",
+                f"Difference from {self._control}",
+                differences,
+                confidence,
+                "Percentage points",
             ),
         ]
 
