@@ -102,6 +102,7 @@ def test_terms_that_a_group_cannot_inform_are_left_out_with_a_note(frame, fit):
     frame["code"] = np.where(frame["sex"] == "male", 1, 2)
     result = fit(frame, by="code", outcome_model="age * code")
     assert "The outcome model goes without 'code' and 'age:code'" in texts(result)
+    assert "The censoring model goes without 'sex'" in texts(result)
     assert set(result.coefficients()["term"]) == {"age"}
 
 

@@ -29,7 +29,7 @@ def largest_gap(rows: pd.DataFrame, method: str = "pohar-perme") -> tuple[float,
 
 def gap_sentence(time: float, gap: float, where: str = "") -> str:
     if abs(gap) < AGREEMENT:
-        return "Pohar Perme is within half a percentage point of the doubly robust estimate throughout."
+        return "Pohar Perme is within half a percentage point of each reliable doubly robust estimate."
     side = "above" if gap > 0 else "below"
     return (
         f"Pohar Perme is up to {100 * abs(gap):.1f} percentage points {side} the doubly robust estimate, "

@@ -75,12 +75,15 @@ class ModelFormula:
                 hint = "A period of diagnosis does that, and so can never be a covariate of this model."
                 raise InputError(f"{error} {hint}", self.parameter) from None
             raise
-        notes = []
-        if idle.any():
-            where = "" if whole else " where grouping leaves no information on it"
-            why = where or (", since it does not vary" if event.any() else ", since nobody died")
-            left_out = quoted(column for column in design.names if column not in names)
-            notes.append(Note(f"The {self.kind} model goes without {left_out}{why}."))
+        # A category with one value gives the design no column at all.
+        left_out = [column for column in design.names if column not in names] or [
+            variable
+            for variable, header in design.columns.items()
+            if header in patients.table.frame and patients.table.frame[header].nunique() == 1
+        ]
+        why = "since it does not vary" if event.any() else "since nobody died"
+        why = why if whole else "in groups that hold no information on it"
+        notes = [Note(f"The {self.kind} model goes without {quoted(left_out)}, {why}.")] if left_out else []
         return Model(fit, _numeric_variables(patients, design), notes)
 
 

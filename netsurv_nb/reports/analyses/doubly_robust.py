@@ -163,19 +163,20 @@ class DoublyRobustAnalysis(Analysis[DoublyRobustParameters, DoublyRobustResult])
         )
         return " ".join(sentences)
 
+    @property
+    def _drawn_until(self) -> float:
+        return min(max(self.parameters.times), self.result.end) or self.result.end
+
     def curves(self) -> list[Block]:
         lines = _lines([*self.result.select(NET_SURVIVAL), *self.result.select(OVERALL), *self._truth])
         caption = f"{self._measure.capitalize()} by four methods, and overall survival."
-        return [
-            curves_block("net_survival", caption, self.result, lines, max(self.parameters.times), "Survival")
-        ]
+        return [curves_block("net_survival", caption, self.result, lines, self._drawn_until, "Survival")]
 
     @section
     def differences(self) -> list[Block]:
         lines = _lines([*self.result.select(NET_SURVIVAL), *self._truth])
         groups = {group: [line for line in lines if line.series.group == group] for group in self.groups}
-        end = min(max(self.parameters.times), self.result.end) or self.result.end
-        return [blocks.differences_figure(groups, end)] if len(groups) <= MOST_PANELS else []
+        return [blocks.differences_figure(groups, self._drawn_until)] if len(groups) <= MOST_PANELS else []
 
     def estimates(self) -> list[Block]:
         confidence, rows = self.parameters.confidence, self.rows(NET_SURVIVAL)
