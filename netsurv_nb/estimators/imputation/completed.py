@@ -1,0 +1,106 @@
+"""Net survival by stage in several completed data sets at once, crude and age-standardised."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from operator import add
+
+import numpy as np
+
+from netsurv_nb.arrays import Bools, Floats, Ints
+from netsurv_nb.estimators import curves
+from netsurv_nb.estimators.imputation.totals import Exits, Totals
+from netsurv_nb.estimators.reliability import LARGE_SHARE, TIMES_THE_MEAN
+from netsurv_nb.estimators.standardisation import EMPTY_BAND, EXHAUSTED_BAND, THIN_BAND
+
+
+@dataclass(frozen=True, eq=False)
+class Staged:
+    """Patients with a stage each: a row per patient, and a column per imputation or one for them all."""
+
+    exits: Exits
+    stages: Ints
+    totals: Totals
+
+    @classmethod
+    def of(cls, exits: Exits, stages: Ints, count: int) -> "Staged":
+        return cls(exits, stages, exits.totals(stages, count))
+
+
+@dataclass(frozen=True, eq=False)
+class Completed:
+    """Arrays by time, imputation and stage. Where nobody is left at risk, the last estimate is carried on."""
+
+    estimate: Floats
+    variance: Floats
+    at_risk: Floats
+    flags: dict[str, Bools]
+
+
+def pohar_perme(parts: Sequence[Staged], wanted: Ints, weights: Sequence[Floats] | None = None) -> Completed:
+    """The estimates at the ``wanted`` knots. ``weights`` gives each part's case weight by imputation and stage."""
+    sums = [part.totals for part in parts]
+    totals = reduce(add, sums if weights is None else map(Totals.weighted, sums, weights))
+    surviving = totals.staying + totals.censored
+    before, at_risk = surviving + totals.dying, totals.at_risk
+    # The deaths' factor times the growth of the weights since the last knot.
+    factors = np.ones(before.shape)
+    np.divide(surviving[1:], totals.staying[:-1], out=factors[1:], where=at_risk[1:] > 0)
+    steps, spread = np.zeros(before.shape), before**2 * (at_risk - totals.deaths)
+    np.divide(totals.dying_squared * at_risk, spread, out=steps, where=spread > 0)
+    estimate = factors.cumprod(axis=0)[wanted]
+    limit = np.where(at_risk > 0, before * np.maximum(LARGE_SHARE, TIMES_THE_MEAN / at_risk.clip(1)), np.inf)
+    onset = _unstable_from(parts, weights or [np.ones(before.shape[1:])] * len(parts), limit)
+    flags = {curves.UNSTABLE_WEIGHTS: wanted[:, None, None] >= onset}
+    return Completed(estimate, estimate**2 * steps.cumsum(axis=0)[wanted], at_risk[wanted], flags)
+
+
+def _unstable_from(parts: Sequence[Staged], weights: Sequence[Floats], limit: Floats) -> Ints:
+    """By imputation and stage, the first knot at which some patient's weight passes the limit."""
+    knots, imputations = len(limit), np.arange(limit.shape[1])
+    onset, lowest = np.full(limit.shape[1:], knots), np.minimum.accumulate(limit)
+    for part, weight in zip(parts, weights, strict=True):
+        exits, stages = part.exits, np.broadcast_to(part.stages, (len(part.stages), len(imputations)))
+        last = exits.knots.searchsorted(exits.time).clip(max=knots - 1)
+        # Weights only grow, so a patient can pass the limit only where it is below their last weight.
+        heavy = np.flatnonzero(exits.weight * weight.max() > lowest.min(axis=(1, 2))[last])
+        columns = (imputations, stages[heavy])
+        heavy = heavy[(exits.weight[heavy, None] * weight[columns] > lowest[last[heavy, None], *columns]).any(axis=1)]
+        for patient in heavy:
+            column = (imputations, stages[patient])
+            stop = min(last[patient] + 1, onset[column].max())
+            own = np.exp(exits.hazard.take(np.array([patient])).cumulative(exits.knots[:stop, None]))
+            passed = own * weight[column] > limit[:stop, *column]
+            first = np.where(passed, np.arange(stop)[:, None], knots).min(axis=0, initial=knots)
+            onset[column] = np.minimum(onset[column], first)
+    return onset
+
+
+def standardised(
+    bands: Sequence[Sequence[Staged]], wanted: Ints, standard: Floats, standardisation: str
+) -> Completed:
+    """Within each imputation. An empty or exhausted band is flagged, and never made up for by the others."""
+    by_band = [pohar_perme(parts, wanted) for parts in bands]
+    estimate, variance, at_risk = (
+        np.array([getattr(band, name) for band in by_band]) for name in ("estimate", "variance", "at_risk")
+    )
+    sizes = np.array([sum(part.totals.at_risk[0] for part in parts) for parts in bands])
+    empty = np.broadcast_to((sizes == 0).any(axis=0), estimate.shape[1:])
+    flags = {
+        EMPTY_BAND: empty,
+        # Once everybody in a band has died, its survival stays 0.
+        EXHAUSTED_BAND: ((at_risk == 0) & (estimate > 0)).any(axis=0) & ~empty,
+        THIN_BAND: ((at_risk < curves.FEWEST_AT_RISK) | (variance == 0)).any(axis=0),
+    }
+    if standardisation == "individual":
+        weights = standard[:, None, None] * sizes.sum(axis=0) / sizes.clip(1)
+        each = [weight for weight, parts in zip(weights, bands, strict=True) for _ in parts]
+        whole = pohar_perme([part for parts in bands for part in parts], wanted, each)
+        return Completed(whole.estimate, whole.variance, whole.at_risk, whole.flags | flags)
+    unstable = np.any([band.flags[curves.UNSTABLE_WEIGHTS] for band in by_band], axis=0)
+    return Completed(
+        np.tensordot(standard, estimate, 1),
+        np.tensordot(standard**2, variance, 1),
+        at_risk.sum(axis=0),
+        {curves.UNSTABLE_WEIGHTS: unstable} | flags,
+    )
