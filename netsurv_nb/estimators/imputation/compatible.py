@@ -52,8 +52,25 @@ class CompatibleModel:
         self.posterior = fit_posterior(self.derivatives, self._start(), self._precision())
 
     def log_odds_for(self, rows: Ints) -> Callable[[Floats], Floats]:
+        """To first order about the mode, and centred so that the probabilities average to those at the mode.
+
+        Where excess deaths are few the log hazard is poorly known, and its posterior has a long lower tail. Plain
+        normal draws would then give too high a hazard on average, and put too many deaths into the earliest stage.
+        """
         logit, likelihood = Logit(self._covariates[rows], self._stage_count), self._likelihood(rows)
-        return lambda coefficients: self._log_odds(logit, likelihood, coefficients)
+        mode = self.posterior.mode
+        at_mode = self._log_odds(logit, likelihood, mode)
+        scores = [_scores(likelihood, mode[part]) for part in self._stage_parts]
+
+        def change(step: Floats) -> Floats:
+            by_stage = [step[part] @ own for part, own in zip(self._stage_parts, scores, strict=True)]
+            return logit.log_odds(step[self._logit_part]) + by_stage
+
+        shares, centre = normalised(at_mode)[0], at_mode.copy()
+        # Less half the variance of each log probability, summed over the posterior's independent directions.
+        for moved in map(change, self.posterior.root.T):
+            centre -= (moved - (shares * moved).sum(axis=0)) ** 2 / 2
+        return lambda coefficients: centre + change(coefficients - mode)
 
     def derivatives(self, coefficients: Floats) -> Derivatives:
         """Of the observed-data likelihood, by Louis's formula: the expected complete-data information, less the
