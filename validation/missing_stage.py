@@ -14,6 +14,8 @@ from netsurv_nb.simulate.missing_stage import intercept_for, simulate_missing_st
 from validation.harness import Study, print_table
 
 POPULATION_SIZE, POPULATION_SEED, SAMPLE_SIZE = 50_387, 2017, 5000
+# The paper took 100. Fewer leave the bias as it is, and Rubin's degrees of freedom allow for them.
+IMPUTATIONS = 20
 TIMES = [1, 2, 3, 4, 5]
 SHARES_MISSING = (0.3, 0.5)
 METHODS = ("Complete records", "Multinomial", "Compatible")
@@ -39,10 +41,16 @@ class Resampling:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ns.DataWarning)
             paper, compatible = (
-                ns.impute_net_survival(sample, self.table, imputation_method=method, seed=seed)
+                ns.impute_net_survival(
+                    sample, self.table, imputations=IMPUTATIONS, imputation_method=method, seed=seed
+                )
                 for method in ("multinomial", "compatible")
             )
-        chosen = [*paper.select(method=COMPLETE_RECORDS), *paper.select(method=IMPUTED), *compatible.select(method=IMPUTED)]
+        chosen = [
+            *paper.select(method=COMPLETE_RECORDS),
+            *paper.select(method=IMPUTED),
+            *compatible.select(method=IMPUTED),
+        ]
         return paper.tabulate(chosen, TIMES)[LIMITS].to_numpy().reshape(len(METHODS), -1, len(LIMITS))
 
 
@@ -50,9 +58,19 @@ def populations() -> Iterator[tuple[str, ns.Cohort, ns.LifeTable, Floats]]:
     simulated = simulate_missing_stage(POPULATION_SIZE, POPULATION_SEED, missing=0)
     cohort = simulated.cohort
     quintile = cohort.table.frame["deprivation"].to_numpy()
-    yield "Simulated", cohort, simulated.life_table, unknown_log_odds(cohort.time, cohort.dead, cohort.age, quintile)
+    yield (
+        "Simulated",
+        cohort,
+        simulated.life_table,
+        unknown_log_odds(cohort.time, cohort.dead, cohort.age, quintile),
+    )
     cohort = ns.read_cohort("public:colon", keep={"stage": [1, 2, 3]})
-    yield "colon.dta", cohort, ns.read_life_table("public:popmort"), unknown_log_odds(cohort.time, cohort.dead, cohort.age)
+    yield (
+        "colon.dta",
+        cohort,
+        ns.read_life_table("public:popmort"),
+        unknown_log_odds(cohort.time, cohort.dead, cohort.age),
+    )
 
 
 def performance(reference: pd.DataFrame, outcomes: Floats) -> pd.DataFrame:

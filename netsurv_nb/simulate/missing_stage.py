@@ -96,7 +96,9 @@ def simulate_missing_stage(
     death = np.min([soon, later, other_cause_times(hazard, rng)], axis=0)
     dead = death < CLOSING - year
     days = np.ceil(np.minimum(death, CLOSING - year) * DAYS_PER_YEAR)
-    log_odds = selection * unknown_log_odds(days / DAYS_PER_YEAR, dead, age, quintile + 1) + delta * (stage >= 2)
+    log_odds = selection * unknown_log_odds(days / DAYS_PER_YEAR, dead, age, quintile + 1) + delta * (
+        stage >= 2
+    )
     unknown = rng.logistic(size=size) < log_odds + intercept_for(log_odds, missing)
     columns = {
         "time": days,
@@ -133,7 +135,9 @@ def _later_hazard(stage: int) -> Floats:
     """A smooth cumulative hazard on the grid, which with the early one gives about the stage's net survival."""
     from scipy.interpolate import PchipInterpolator
 
-    return PchipInterpolator(_YEARS, -np.log(_NET_SURVIVAL[stage]) - _EARLY_HAZARD[stage] * (_YEARS > 0))(_GRID)
+    return PchipInterpolator(_YEARS, -np.log(_NET_SURVIVAL[stage]) - _EARLY_HAZARD[stage] * (_YEARS > 0))(
+        _GRID
+    )
 
 
 def _table_by_deprivation() -> LifeTable:

@@ -25,9 +25,11 @@ from netsurv_nb.estimators.risk_set import Patients
 BAND_EDGES = np.array([0, 1 / 12, 0.25, 0.5, 1, 1.5, 2, 3, 4, 5, 7, 10, 15])
 # Prior standard deviations on the log excess hazard: of its first band and its step to each next one; of the
 # same for the effect of one standard deviation of age; and of the other effects. They keep sparse bands finite.
-BASELINE_SD, BASELINE_STEP_SD = 5.0, 0.7
-AGE_SD, AGE_STEP_SD = 1.0, 0.2
-EFFECT_SD = 1.0
+BASELINE_SD, BASELINE_STEP_SD = 5.0, 1.0
+AGE_SD, AGE_STEP_SD = 1.0, 0.3
+EFFECT_SD = 0.7
+# The prior correlation between any two stages' effects. A stage with few excess deaths borrows from the others.
+CORRELATION = 0.9
 
 
 class CompatibleModel:
@@ -36,19 +38,27 @@ class CompatibleModel:
     The coefficients are the logit's, then each stage's in the order of `Likelihood`.
     """
 
-    def __init__(self, patients: Patients, age: Floats, covariates: Floats, stage: Ints, stage_count: int) -> None:
+    def __init__(
+        self, patients: Patients, age: Floats, covariates: Floats, stage: Ints, stage_count: int
+    ) -> None:
         end = patients.time.max()
-        self._basis = TimeBasis(np.append(BAND_EDGES[BAND_EDGES.searchsorted(end) > np.arange(len(BAND_EDGES))], end), 0)
+        self._basis = TimeBasis(
+            np.append(BAND_EDGES[BAND_EDGES.searchsorted(end) > np.arange(len(BAND_EDGES))], end), 0
+        )
         self._patients, self._covariates, self._stage_count = patients, covariates, stage_count
         self._age = ((age - age.mean()) / (age.std() or 1.0))[:, None]
         known, unknown = np.flatnonzero(stage != UNKNOWN), np.flatnonzero(stage == UNKNOWN)
-        self._known_logit, self._unknown_logit = (Logit(covariates[rows], stage_count) for rows in (known, unknown))
+        self._known_logit, self._unknown_logit = (
+            Logit(covariates[rows], stage_count) for rows in (known, unknown)
+        )
         self._membership = np.eye(stage_count)[:, stage[known]]
         self._staged = [self._likelihood(np.flatnonzero(stage == one)) for one in range(stage_count)]
         self._unstaged = self._likelihood(unknown)
         self._logit_part = slice(0, self._known_logit.size)
         first, width = self._logit_part.stop, self._unstaged.size
-        self._stage_parts = [slice(first + one * width, first + (one + 1) * width) for one in range(stage_count)]
+        self._stage_parts = [
+            slice(first + one * width, first + (one + 1) * width) for one in range(stage_count)
+        ]
         self.posterior = fit_posterior(self.derivatives, self._start(), self._precision())
 
     def log_odds_for(self, rows: Ints) -> Callable[[Floats], Floats]:
@@ -78,7 +88,10 @@ class CompatibleModel:
         logit, first = self._unknown_logit, self._logit_part
         log_odds = self._log_odds(logit, self._unstaged, coefficients)
         shares, log_total = normalised(log_odds)
-        score, (complete, missing) = np.zeros(len(coefficients)), np.zeros((2, len(coefficients), len(coefficients)))
+        score, (complete, missing) = (
+            np.zeros(len(coefficients)),
+            np.zeros((2, len(coefficients), len(coefficients))),
+        )
         terms = [
             (first, self._known_logit.derivatives(coefficients[first], self._membership)),
             (first, logit.derivatives(coefficients[first], shares)),
@@ -129,12 +142,16 @@ class CompatibleModel:
 
         bands = len(self._basis)
         steps = np.eye(bands) - np.eye(bands, k=-1)
-        walks = [
+        baseline, age = (
             steps.T * np.append(first, np.full(bands - 1, step)) ** -2 @ steps
             for first, step in ((BASELINE_SD, BASELINE_STEP_SD), (AGE_SD, AGE_STEP_SD))
-        ]
-        of_stage = block_diag(*walks, np.eye(self._covariates.shape[1]) / EFFECT_SD**2)
-        return block_diag(self._known_logit.precision(), *[of_stage] * self._stage_count)
+        )
+        effects = block_diag(age, np.eye(self._covariates.shape[1]) / EFFECT_SD**2)
+        separate = np.eye(self._stage_count)
+        related = np.linalg.inv(CORRELATION + (1 - CORRELATION) * separate)
+        hazards = np.kron(separate, block_diag(baseline, 0 * effects))
+        hazards += np.kron(related, block_diag(0 * baseline, effects))
+        return block_diag(self._known_logit.precision(), hazards)
 
 
 def _scores(likelihood: Likelihood, coefficients: Floats) -> Floats:

@@ -37,8 +37,13 @@ class Completed:
     flags: dict[str, Bools]
 
 
-def pohar_perme(parts: Sequence[Staged], wanted: Ints, weights: Sequence[Floats] | None = None) -> Completed:
-    """The estimates at the ``wanted`` knots. ``weights`` gives each part's case weight by imputation and stage."""
+def pohar_perme(
+    parts: Sequence[Staged], wanted: Ints, weights: Sequence[Floats] | None = None, importance: float = 1.0
+) -> Completed:
+    """The estimates at the ``wanted`` knots. ``weights`` gives each part's case weight by imputation and stage.
+
+    Weights are judged unstable as in `reliability.unstable_from`, which explains ``importance``.
+    """
     sums = [part.totals for part in parts]
     totals = reduce(add, sums if weights is None else map(Totals.weighted, sums, weights))
     surviving = totals.staying + totals.censored
@@ -46,10 +51,10 @@ def pohar_perme(parts: Sequence[Staged], wanted: Ints, weights: Sequence[Floats]
     # The deaths' factor times the growth of the weights since the last knot.
     factors = np.ones(before.shape)
     np.divide(surviving[1:], totals.staying[:-1], out=factors[1:], where=at_risk[1:] > 0)
-    steps, spread = np.zeros(before.shape), before**2 * (at_risk - totals.deaths)
-    np.divide(totals.dying_squared * at_risk, spread, out=steps, where=spread > 0)
+    steps = _ratio(totals.dying_squared * at_risk, before**2 * (at_risk - totals.deaths))
     estimate = factors.cumprod(axis=0)[wanted]
-    limit = np.where(at_risk > 0, before * np.maximum(LARGE_SHARE, TIMES_THE_MEAN / at_risk.clip(1)), np.inf)
+    share = np.maximum(LARGE_SHARE / importance, max(TIMES_THE_MEAN * importance, 2) / at_risk.clip(1))
+    limit = np.where(at_risk > 0, before * share, np.inf)
     onset = _unstable_from(parts, weights or [np.ones(before.shape[1:])] * len(parts), limit)
     flags = {curves.UNSTABLE_WEIGHTS: wanted[:, None, None] >= onset}
     return Completed(estimate, estimate**2 * steps.cumsum(axis=0)[wanted], at_risk[wanted], flags)
@@ -65,7 +70,9 @@ def _unstable_from(parts: Sequence[Staged], weights: Sequence[Floats], limit: Fl
         # Weights only grow, so a patient can pass the limit only where it is below their last weight.
         heavy = np.flatnonzero(exits.weight * weight.max() > lowest.min(axis=(1, 2))[last])
         columns = (imputations, stages[heavy])
-        heavy = heavy[(exits.weight[heavy, None] * weight[columns] > lowest[last[heavy, None], *columns]).any(axis=1)]
+        heavy = heavy[
+            (exits.weight[heavy, None] * weight[columns] > lowest[last[heavy, None], *columns]).any(axis=1)
+        ]
         for patient in heavy:
             column = (imputations, stages[patient])
             stop = min(last[patient] + 1, onset[column].max())
@@ -80,7 +87,9 @@ def standardised(
     bands: Sequence[Sequence[Staged]], wanted: Ints, standard: Floats, standardisation: str
 ) -> Completed:
     """Within each imputation. An empty or exhausted band is flagged, and never made up for by the others."""
-    by_band = [pohar_perme(parts, wanted) for parts in bands]
+    by_band = [
+        pohar_perme(parts, wanted, importance=share) for parts, share in zip(bands, standard, strict=True)
+    ]
     estimate, variance, at_risk = (
         np.array([getattr(band, name) for band in by_band]) for name in ("estimate", "variance", "at_risk")
     )
@@ -90,17 +99,41 @@ def standardised(
         EMPTY_BAND: empty,
         # Once everybody in a band has died, its survival stays 0.
         EXHAUSTED_BAND: ((at_risk == 0) & (estimate > 0)).any(axis=0) & ~empty,
-        THIN_BAND: ((at_risk < curves.FEWEST_AT_RISK) | (variance == 0)).any(axis=0),
     }
     if standardisation == "individual":
         weights = standard[:, None, None] * sizes.sum(axis=0) / sizes.clip(1)
         each = [weight for weight, parts in zip(weights, bands, strict=True) for _ in parts]
         whole = pohar_perme([part for parts in bands for part in parts], wanted, each)
-        return Completed(whole.estimate, whole.variance, whole.at_risk, whole.flags | flags)
+        totals = [reduce(add, (part.totals for part in parts)) for parts in bands]
+        fixed_mix = whole.variance - whole.estimate**2 * _between_bands(totals, weights)[wanted]
+        return Completed(
+            whole.estimate,
+            np.where(fixed_mix > 0, fixed_mix, whole.variance),
+            whole.at_risk,
+            whole.flags | flags,
+        )
+    thin = ((at_risk < curves.FEWEST_AT_RISK) | (variance == 0)).any(axis=0)
     unstable = np.any([band.flags[curves.UNSTABLE_WEIGHTS] for band in by_band], axis=0)
     return Completed(
         np.tensordot(standard, estimate, 1),
         np.tensordot(standard**2, variance, 1),
         at_risk.sum(axis=0),
-        {curves.UNSTABLE_WEIGHTS: unstable} | flags,
+        {curves.UNSTABLE_WEIGHTS: unstable, THIN_BAND: thin} | flags,
     )
+
+
+def _between_bands(bands: Sequence[Totals], weights: Floats) -> Floats:
+    """The part of the variance of log survival that is chance in the age mix, as in `FixedAgeMix`."""
+    weighted = [band.weighted(weight) for band, weight in zip(bands, weights, strict=True)]
+    whole = reduce(add, weighted)
+    surviving, total = whole.staying + whole.censored, np.zeros(whole.staying.shape)
+    for band in weighted:
+        before = _ratio(band.staying + band.censored + band.dying, surviving + whole.dying)
+        steps = _ratio(band.dying - before * whole.dying, surviving)
+        steps[1:] -= before[1:] - _ratio(band.staying, whole.staying)[:-1]
+        total += steps.cumsum(axis=0) ** 2 / band.at_risk[0].clip(1)
+    return total
+
+
+def _ratio(above: Floats, below: Floats) -> Floats:
+    return np.divide(above, below, out=np.zeros(below.shape), where=below > 0)

@@ -119,7 +119,9 @@ def impute_net_survival(
     notes, imputer = [*matching_notes(cohort, life_table), *stages.notes], None
     if missing := len(stages.unknown_rows):
         data = (predictors.matrix, stages.index, len(stages.names))
-        model: StageModel = CompatibleModel(patients, cohort.age, *data) if is_compatible else MultinomialModel(*data)
+        model: StageModel = (
+            CompatibleModel(patients, cohort.age, *data) if is_compatible else MultinomialModel(*data)
+        )
         by_default = max(FEWEST_BY_DEFAULT, -(-100 * missing // len(cohort)))
         imputer = Imputer(model, stages, int(imputations or by_default), int(seed))
         notes += _imputation_notes(predictors.names, is_compatible, groups, stages)
@@ -127,11 +129,27 @@ def impute_net_survival(
     if age_standard:
         notes += age_standard.notes(cohort.age, standardisation)
     settings = Settings(
-        patients, cohort.age, stages.index, len(stages.names), imputer, age_standard, standardisation, interval, confidence
+        patients,
+        cohort.age,
+        stages.index,
+        len(stages.names),
+        imputer,
+        age_standard,
+        standardisation,
+        interval,
+        confidence,
     )
     series = _series(settings, groups, [f"{stage}={name}" for name in stages.names], deltas)
     result = ImputationResult(
-        series, notes, confidence, interval, cohort=cohort, stages=stages, imputer=imputer, deltas=deltas
+        series,
+        notes,
+        confidence,
+        interval,
+        cohort=cohort,
+        stages=stages,
+        imputer=imputer,
+        predictors=predictors.names,
+        deltas=deltas,
     )
     announce(result.notes)
     return result
@@ -159,7 +177,9 @@ def further_groups(cohort: Cohort, by: str | Sequence[str] | None, stages: Stage
 def _check_whole(value: object, parameter: str, least: int, most: int) -> None:
     if not isinstance(value, Integral) or not least <= int(value) <= most:
         upper = f" to {most:,}" if most <= MOST_IMPUTATIONS else " up"
-        raise InputError(f"`{parameter}` cannot be {value!r}. Give a whole number from {least}{upper}.", parameter)
+        raise InputError(
+            f"`{parameter}` cannot be {value!r}. Give a whole number from {least}{upper}.", parameter
+        )
 
 
 def _shifts(delta: float | Sequence[float] | None) -> list[float]:
@@ -170,7 +190,8 @@ def _shifts(delta: float | Sequence[float] | None) -> list[float]:
         values = {np.nan}
     if not all(abs(value) <= LARGEST_DELTA for value in values):
         raise InputError(
-            f"`delta` must be log odds ratios between −{LARGEST_DELTA} and {LARGEST_DELTA}, such as [-1, 1].", "delta"
+            f"`delta` must be log odds ratios between −{LARGEST_DELTA} and {LARGEST_DELTA}, such as [-1, 1].",
+            "delta",
         )
     return sorted(values - {0.0})
 
@@ -185,11 +206,15 @@ def _imputation_notes(
     return notes
 
 
-def _series(settings: Settings, groups: Mapping[str, Ints], stages: list[str], deltas: list[float]) -> list[Series]:
+def _series(
+    settings: Settings, groups: Mapping[str, Ints], stages: list[str], deltas: list[float]
+) -> list[Series]:
     cells = []
     for name, rows in groups.items():
         group, prefix = Group(settings, rows), "" if name == "all" else f"{name}, "
-        present = [position for position in range(len(stages)) if {position, UNKNOWN} & set(np.unique(group.stage))]
+        present = [
+            position for position in range(len(stages)) if {position, UNKNOWN} & set(np.unique(group.stage))
+        ]
         cells += [(prefix + stages[position], group, position) for position in present]
     is_standardised = settings.standard is not None
     measures = [(NET_SURVIVAL, is_standardised), *[(UNSTANDARDISED, False)] * is_standardised]

@@ -69,7 +69,9 @@ class MultinomialModel:
         known = stage != UNKNOWN
         logit, membership = Logit(predictors[known], stage_count), np.eye(stage_count)[:, stage[known]]
         self.posterior = fit_posterior(
-            lambda coefficients: logit.derivatives(coefficients, membership), np.zeros(logit.size), logit.precision()
+            lambda coefficients: logit.derivatives(coefficients, membership),
+            np.zeros(logit.size),
+            logit.precision(),
         )
 
     def log_odds_for(self, rows: Ints) -> Callable[[Floats], Floats]:

@@ -101,7 +101,8 @@ class Group:
         settings, count = self.settings, self.settings.stage_count
         known, unknown = self.rows[self.stage != UNKNOWN], self.rows[self.stage == UNKNOWN]
         staged = [
-            Staged.of(exits, settings.stage[known[band], None], count) for band, exits in self._bands(known, knots)
+            Staged.of(exits, settings.stage[known[band], None], count)
+            for band, exits in self._bands(known, knots)
         ]
         if delta is None or settings.imputer is None:
             yield [[part] for part in staged]
@@ -173,4 +174,6 @@ class PooledCurve:
         return self.group.pools(times, self.delta)[self.is_standardised]
 
     def _last_exit(self, stage: int) -> float:
-        return float(self.group.settings.patients.time[self.group.rows[self.group.stage == stage]].max(initial=0))
+        return float(
+            self.group.settings.patients.time[self.group.rows[self.group.stage == stage]].max(initial=0)
+        )

@@ -12,8 +12,8 @@ from netsurv_nb.messages import InputError
 MOST_STEPS = 200
 MOST_HALVINGS = 25
 LONGEST_STEP = 3.0
-# Converged when the next step is shorter than this many standard errors, in every direction.
-TOLERANCE = 0.03
+# A Newton step shorter than this many standard errors, in every direction, is the last: its error is far smaller.
+TOLERANCE = 0.3
 # The shares of the missing information to subtract, until what is left is positive definite. 1 is Newton's step.
 BLENDS = (1.0, 0.9, 0.7, 0.4)
 
@@ -28,7 +28,9 @@ class Posterior:
         return self.mode + self.root @ rng.standard_normal(len(self.mode))
 
 
-def fit_posterior(derivatives: Callable[[Floats], Derivatives], start: Floats, precision: Floats) -> Posterior:
+def fit_posterior(
+    derivatives: Callable[[Floats], Derivatives], start: Floats, precision: Floats
+) -> Posterior:
     """Climb the likelihood times a normal prior with mean zero and this ``precision``."""
     from scipy.linalg import cho_solve, solve_triangular
 

@@ -37,7 +37,9 @@ def stage_predictors(
         columns["vital status"] = cohort.dead
     else:
         columns["the year of diagnosis"] = cohort.year
-    for column in dict.fromkeys([*stratum_columns(cohort, table).values(), *(cohort.column(name, "by") for name in by)]):
+    for column in dict.fromkeys(
+        [*stratum_columns(cohort, table).values(), *(cohort.column(name, "by") for name in by)]
+    ):
         index, levels = cohort.table.levels(column)
         if column != stage and len(levels) > 1:
             columns[column] = index[:, None] == np.delete(np.arange(len(levels)), np.bincount(index).argmax())

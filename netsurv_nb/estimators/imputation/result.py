@@ -31,6 +31,8 @@ class ImputationResult(SurvivalResult):
     ----------
     imputations : int
         How many completed data sets were pooled; 0 if no stage was missing.
+    predictors : list of str
+        What stage was imputed from, in words.
     """
 
     def __init__(
@@ -43,11 +45,17 @@ class ImputationResult(SurvivalResult):
         cohort: Cohort,
         stages: Stages,
         imputer: Imputer | None,
+        predictors: list[str],
         deltas: Iterable[float],
     ) -> None:
         super().__init__(series, notes, confidence, interval)
-        self.imputations = imputer.imputations if imputer else 0
-        self._cohort, self._stages, self._imputer, self._deltas = cohort, stages, imputer, sorted({0.0, *deltas})
+        self.imputations, self.predictors = imputer.imputations if imputer else 0, predictors
+        self._cohort, self._stages, self._imputer, self._deltas = (
+            cohort,
+            stages,
+            imputer,
+            sorted({0.0, *deltas}),
+        )
 
     def pooling(self, times: Times | None = None) -> pd.DataFrame:
         """For each imputed estimate: the scale it was pooled on, the degrees of freedom, the fraction of
@@ -67,7 +75,8 @@ class ImputationResult(SurvivalResult):
         """The rows of the summary for each ``delta``, 0 included, with a column that holds it."""
         at = self.default_times() if times is None else times
         frames = [
-            self.tabulate(self.select(scenario(delta), IMPUTED), at).assign(delta=delta) for delta in self._deltas
+            self.tabulate(self.select(scenario(delta), IMPUTED), at).assign(delta=delta)
+            for delta in self._deltas
         ]
         return pd.concat(frames, ignore_index=True)
 
@@ -103,4 +112,6 @@ class ImputationResult(SurvivalResult):
 
     def _draws(self, delta: float) -> Iterator[Ints]:
         if self._imputer:
-            yield from map(self._imputer.for_patients(self._stages.unknown_rows, delta), range(self.imputations))
+            yield from map(
+                self._imputer.for_patients(self._stages.unknown_rows, delta), range(self.imputations)
+            )

@@ -83,7 +83,9 @@ def _unknown_levels(levels: list[Level], values: list[Any], where: str) -> tuple
             raise InputError(f"{text} The column holds {listing(levels)}; name some of these.", "unknown")
         notes.append(Note(f"{text} The column holds {listing(levels)}.", warning=len(absent) == len(values)))
     if doubtful:
-        text = f"{where}: {quoted(doubtful)} is taken to be a stage. If it means unknown, name it in `unknown`."
+        text = (
+            f"{where}: {quoted(doubtful)} is taken to be a stage. If it means unknown, name it in `unknown`."
+        )
         notes.append(Note(text, warning=True))
     return is_unknown, notes
 
@@ -123,11 +125,15 @@ def _advanced(
             )
     else:
         numbered = all(level.code.replace(".", "", 1).isdecimal() for level in levels)
-        order = np.argsort([float(level.code) for level in levels] if numbered else deaths / years, kind="stable")
+        order = np.argsort(
+            [float(level.code) for level in levels] if numbered else deaths / years, kind="stable"
+        )
         chosen = np.isin(np.arange(len(levels)), order[(len(levels) + 1) // 2 :])
         ordering = listing((levels[position].name for position in order), most=MOST_STAGES)
         how = f"since the stages' {'codes' if numbered else 'death rates'} put them in the order {ordering}"
-    names = listing((level.name for level, flag in zip(levels, chosen, strict=True) if flag), MOST_STAGES, "or")
+    names = listing(
+        (level.name for level, flag in zip(levels, chosen, strict=True) if flag), MOST_STAGES, "or"
+    )
     notes = [Note(f"In the sensitivity analysis, advanced stage means {names}, {how}.")]
     if deaths[chosen].sum() * years[~chosen].sum() < deaths[~chosen].sum() * years[chosen].sum():
         text = f"Patients of stage {names} count as advanced, yet die more slowly than the others."

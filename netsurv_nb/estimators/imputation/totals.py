@@ -75,7 +75,9 @@ class Exits:
                 weights = np.exp(level)
                 if (steep := rates.max(axis=0) > STEEP_RATE).any():
                     column = in_year[:, None]
-                    logs = np.where(column < time[block][steep], hazard.take(steep).cumulative(column), -np.inf)
+                    logs = np.where(
+                        column < time[block][steep], hazard.take(steep).cumulative(column), -np.inf
+                    )
                     sums[window] += np.exp(logs) @ member[block][steep]
                     weights[:, steep] = rates[:, steep] = 0
                 terms = np.empty((_degree(rates.max()) + 1, *rates.shape))
