@@ -49,7 +49,12 @@ def main() -> None:
     detail = "; ".join(f"{one:.4f} against {other:.4f}" for one, other in zip(ours, peer, strict=True))
     show("Largest gap from mice with relsurv at 5 years", (ours - peer).abs().max(), detail, most=0.004)
     few, many = (peak_megabytes(partial(on_colrec, imputations)) for imputations in (20, 1000))
-    show("Peak memory with 1,000 imputations over that with 20", many / few, f"{many:.0f} MB against {few:.0f} MB", most=1.05)
+    show(
+        "Peak memory with 1,000 imputations over that with 20",
+        many / few,
+        f"{many:.0f} MB against {few:.0f} MB",
+        most=1.05,
+    )
 
 
 if __name__ == "__main__":

@@ -58,7 +58,9 @@ def test_the_compatible_likelihood_and_its_derivatives():
     time, dead, age = rng.uniform(0.01, 0.9, size), rng.random(size) < 0.6, rng.uniform(50, 90, size)
     stage, x = rng.integers(-1, 3, size), rng.normal(size=(size, 1))
     cohort = make_cohort(time, dead, age)
-    model = CompatibleModel(Patients.of(cohort, PopulationHazard.of(cohort, make_table(rate))), age, x, stage, 3)
+    model = CompatibleModel(
+        Patients.of(cohort, PopulationHazard.of(cohort, make_table(rate))), age, x, stage, 3
+    )
     edges, standard = BAND_EDGES[:5], (age - age.mean()) / age.std()
 
     def log_likelihood(coefficients):
@@ -75,8 +77,12 @@ def test_the_compatible_likelihood_and_its_derivatives():
     here, steps = model.derivatives(point), 1e-5 * np.eye(len(point))
     assert here.log_likelihood == pytest.approx(log_likelihood(point), rel=1e-10)
     pairs = [(model.derivatives(point + step), model.derivatives(point - step)) for step in steps]
-    assert_allclose(here.score, [(up.log_likelihood - down.log_likelihood) / 2e-5 for up, down in pairs], atol=1e-6)
-    assert_allclose(here.missing - here.complete, [(up.score - down.score) / 2e-5 for up, down in pairs], atol=1e-6)
+    assert_allclose(
+        here.score, [(up.log_likelihood - down.log_likelihood) / 2e-5 for up, down in pairs], atol=1e-6
+    )
+    assert_allclose(
+        here.missing - here.complete, [(up.score - down.score) / 2e-5 for up, down in pairs], atol=1e-6
+    )
 
 
 def test_the_simulation_follows_its_own_truth():
@@ -90,7 +96,9 @@ def test_imputation_removes_the_bias_of_the_complete_records():
     simulated, times = simulate_missing_stage(40_000, missing=0.4), [1, 3]
     full = without_missing_stage(simulated, times)
     for method, tolerance in (("compatible", 0.015), ("multinomial", 0.025)):
-        fit = ns.impute_net_survival(simulated.cohort, simulated.life_table, imputations=10, imputation_method=method)
+        fit = ns.impute_net_survival(
+            simulated.cohort, simulated.life_table, imputations=10, imputation_method=method
+        )
         assert_allclose(estimates(fit, times), full, atol=tolerance)
     assert (estimates(fit, times, "complete-records") - full > 0.03).all()
 
@@ -106,7 +114,9 @@ def test_the_right_delta_undoes_missingness_not_at_random():
 @both_methods
 def test_delta_shifts_the_log_odds_of_advanced_stage(method):
     stage = np.tile([1, 2, 3, 4, np.nan], 400)
-    cohort = make_cohort(np.repeat(np.linspace(0.1, 5, 400), 5), np.repeat(np.arange(400) % 2, 5), stage=stage)
+    cohort = make_cohort(
+        np.repeat(np.linspace(0.1, 5, 400), 5), np.repeat(np.arange(400) % 2, 5), stage=stage
+    )
     fit = ns.impute_net_survival(cohort, make_table(0.01), imputations=50, imputation_method=method)
     for delta in (-1, 0, 2):
         share = np.mean([(frame["stage"][np.isnan(stage)] >= 3).mean() for frame in fit.imputed_data(delta)])
@@ -129,9 +139,13 @@ def test_a_rare_stage_and_perfect_prediction(method):
     true = np.append([0, 0], rng.integers(1, 3, 998))
     time = rng.exponential(np.where(true == 2, 2, 8)).clip(0.01, 6)
     stage = np.where((rng.random(1000) < 0.3) & (true > 0), np.nan, true)
-    cohort = make_cohort(time, (time < 6) & (true > 0), rng.uniform(50, 85, 1000), stage=stage, spread=true // 2)
+    cohort = make_cohort(
+        time, (time < 6) & (true > 0), rng.uniform(50, 85, 1000), stage=stage, spread=true // 2
+    )
     with pytest.warns(ns.DataWarning, match="Fewer than 30 patients are known to have stage 0"):
-        fit = ns.impute_net_survival(cohort, make_table(0.01), imputation_model="spread", imputation_method=method)
+        fit = ns.impute_net_survival(
+            cohort, make_table(0.01), imputation_model="spread", imputation_method=method
+        )
     agreement = [(frame["stage"] == true)[np.isnan(stage)].mean() for frame in fit.imputed_data()]
     assert np.mean(agreement) > 0.95
     assert np.isfinite(fit.pooling(1).iloc[1:][["estimate", "fraction_missing"]]).all(axis=None)

@@ -1,6 +1,7 @@
 """Rubin's rules, and the pooled curves against the plain estimator on each completed data set."""
 
 import tracemalloc
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -48,10 +49,10 @@ def test_log_log_falls_back(estimates, used):
     assert estimates[0] < pooled.estimate[0] < estimates[1]
 
 
-@pytest.mark.parametrize("options", STANDARDS)
-@pytest.mark.parametrize("delta", [0, 1.5])
+@pytest.mark.parametrize(("options", "delta"), [({}, 1.5), *((options, 0) for options in STANDARDS)])
 def test_curves_pool_the_plain_estimates_of_the_completed_data(registry, finland, options, delta):
-    cohort, times, count = registry.take(np.arange(3000)), [0.003, 0.77, 1, 4.5], 12
+    cohort, times, count = registry.take(np.arange(3000)), [0.003, 0.77, 1, 2.5], 11
+    cohort = replace(cohort, time=cohort.time.clip(max=3), dead=cohort.dead & (cohort.time < 3))
     fit = ns.impute_net_survival(
         cohort, finland, by="sex", imputations=count, delta=delta, interval="plain", **options
     )

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from builders import all_sections_html, make_cohort, make_table, run_analysis
+from matplotlib.figure import Figure
 
 import netsurv_nb as ns
 from netsurv_nb.estimators.imputation.stages import read_stages
@@ -27,18 +28,35 @@ def test_empty_cells_and_named_values_are_unknown():
     assert fit.stage_mix()["stage"].tolist() == ["1", "2", "3"]
     assert fit.stage_mix()[["observed", "imputed"]].sum().tolist() == pytest.approx([72, 48])
     assert fit.imputations == 40
-    assert any("is 9 or empty: 48 patients (40.0%)" in note.text for note in fit.notes)
+    assert any("is '9' or empty: 48 patients (40.0%)" in note.text for note in fit.notes)
 
 
 def test_imputed_data_keep_the_known_stages():
     cohort = small(["early", "late", "Unknown"])
     original = cohort.table.frame.copy()
-    frames, known = list(ns.impute_net_survival(cohort, TABLE, imputations=3).imputed_data()), original["stage"] != "Unknown"
+    frames, known = (
+        list(ns.impute_net_survival(cohort, TABLE, imputations=3).imputed_data()),
+        original["stage"] != "Unknown",
+    )
     assert len(frames) == 3
     for frame in frames:
         assert set(frame["stage"]) == {"early", "late"}
         assert frame[known].equals(original[known])
     assert cohort.table.frame.equals(original)
+
+
+def test_the_plot_pairs_each_stage_with_its_complete_records():
+    ax = ns.impute_net_survival(small([1, 2, None]), TABLE, imputations=2).plot(Figure().add_subplot())
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == [
+        "stage=1",
+        "stage=2",
+        "Complete records",
+    ]
+    solid, dashed = (
+        [line.get_color() for line in ax.lines if line.get_linestyle() == style] for style in ("-", "--")
+    )
+    assert solid == dashed
+    assert len(set(solid)) == 2
 
 
 def test_a_code_that_looks_unknown_draws_a_warning():
@@ -85,7 +103,12 @@ def test_a_group_without_any_known_stage_gets_no_estimate():
         (list(range(30)), {}, {}, "at most 20 stages"),
         ([1, 2, 99], {}, {"unknown": 9}, "no row holds '9'.*holds 1, 2 and 99"),
         ([1, 2, None], {}, {"stage": "stge"}, "Did you mean 'stage'"),
-        ([1, 2, None], {"grade": [1, 2, None] * 40}, {"imputation_model": "grade"}, "'grade', rows .*is missing"),
+        (
+            [1, 2, None],
+            {"grade": [1, 2, None] * 40},
+            {"imputation_model": "grade"},
+            "'grade', rows .*is missing",
+        ),
         ([1, 2, 9], {}, {"unknown": 9, "imputation_model": "C(stage)"}, "the column to be imputed"),
         ([1, 2, None], {}, {"imputation_model": "C(stage)"}, "the column to be imputed"),
         ([1, 2, None], {}, {"imputation_model": "open('x')"}, "not allowed"),
@@ -107,10 +130,16 @@ def test_bad_input(stages, columns, options, message):
 def test_the_example_report_recovers_the_true_stages():
     analysis, truth = run_analysis("missing-stage", times=[1, 5], delta=[-1, 1]), simulate_registry()
     rows = analysis.rows("net_survival", "multiple-imputation")
-    expected = [truth.true_net_survival([1, 5], truth.true_stage == stage) for stage in ("I", "II", "III", "IV")]
+    expected = [
+        truth.true_net_survival([1, 5], truth.true_stage == stage) for stage in ("I", "II", "III", "IV")
+    ]
     assert (np.abs(rows["estimate"] - np.concatenate(expected)) < 3 * rows["se"]).all()
     assert not analysis.results.duplicated(["measure", "method", "group", "time"]).any()
-    assert set(analysis.results["measure"]) == {"net_survival", "net_survival_delta_-1", "net_survival_delta_+1"}
+    assert set(analysis.results["measure"]) == {
+        "net_survival",
+        "net_survival_delta_-1",
+        "net_survival_delta_+1",
+    }
     html = all_sections_html(analysis)
     for text in ("and was imputed", "Died within a year", "Advanced stage here means III or IV", "δ = −1"):
         assert text in html
@@ -135,7 +164,9 @@ def test_labels_stay_text(tmp_path):
     frame = small(["<b>$x^$", "=late", None]).table.frame
     frame.to_csv(tmp_path / "patients.csv", index=False)
     reading = {"time_unit": "years", "columns": {"diagnosis_year": "yydx"}, "life_table": "example:finland"}
-    analysis = run_analysis("missing-stage", data=str(tmp_path / "patients.csv"), imputations=2, times=1, **reading)
+    analysis = run_analysis(
+        "missing-stage", data=str(tmp_path / "patients.csv"), imputations=2, times=1, **reading
+    )
     html = all_sections_html(analysis)
     assert "<b>" not in html
     assert "stage=&lt;b&gt;$x^$" in html

@@ -1,27 +1,47 @@
 """Figures and tables on missing stage: who lacks one, what was imputed, and how much the assumptions matter."""
 
 from collections.abc import Sequence
+from itertools import cycle
 
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
 from netsurv_nb.arrays import Bools, Ints
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.display.blocks import TableBlock
-from netsurv_nb.display.curves import MOST_PANELS, add_legend, panel_axes
-from netsurv_nb.display.figures import COLOURS, GREY, FigureBlock, new_figure, wrapped
+from netsurv_nb.display.curves import MOST_PANELS, Line, add_legend, draw_lines, panel_axes
+from netsurv_nb.display.figures import COLOURS, GREY, FigureBlock, axes_for, new_figure, wrapped
 from netsurv_nb.display.sentences import reliable
 from netsurv_nb.display.tables import time_digits
 from netsurv_nb.display.words import percent, years
+from netsurv_nb.estimators.imputation.result import COMPLETE_RECORDS, IMPUTED
+from netsurv_nb.estimators.result import NET_SURVIVAL, SurvivalResult
 from netsurv_nb.messages import listing
 
 MOST_BARS = 40
 _AGES = ("Under 55", "55–64", "65–74", "75–84", "85 and over")
 _OUTCOMES = ("Died within a year", "Died later", "Alive when last seen")
 _MIXES = {"observed": "Known stage", "imputed": "Imputed stage", "all": "All patients"}
+
+
+def plot_imputation(result: SurvivalResult, ax: Axes | None) -> Axes:
+    imputed, complete = (
+        [
+            Line(series.group, series, method == IMPUTED, colour, style)
+            for series, colour in zip(result.select(NET_SURVIVAL, method), cycle(COLOURS))
+        ]
+        for method, style in ((IMPUTED, "-"), (COMPLETE_RECORDS, "--"))
+    )
+    with axes_for(ax) as axes:
+        handles = draw_lines(axes, result, imputed + complete, result.end or 1.0)[0][: len(imputed)]
+        axes.set(xlabel="Years since diagnosis", ylabel="Net survival")
+        add_legend(axes, [*handles, Line2D([], [], color=GREY, linestyle="--", label="Complete records")])
+    return axes
 
 
 def who_is_missing(cohort: Cohort, unknown: Bools, columns: Sequence[str]) -> pd.DataFrame:

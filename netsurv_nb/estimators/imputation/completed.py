@@ -51,13 +51,13 @@ def pohar_perme(
     # The deaths' factor times the growth of the weights since the last knot.
     factors = np.ones(before.shape)
     np.divide(surviving[1:], totals.staying[:-1], out=factors[1:], where=at_risk[1:] > 0)
-    steps = _ratio(totals.dying_squared * at_risk, before**2 * (at_risk - totals.deaths))
     estimate = factors.cumprod(axis=0)[wanted]
     share = np.maximum(LARGE_SHARE / importance, max(TIMES_THE_MEAN * importance, 2) / at_risk.clip(1))
     limit = np.where(at_risk > 0, before * share, np.inf)
     onset = _unstable_from(parts, weights or [np.ones(before.shape[1:])] * len(parts), limit)
     flags = {curves.UNSTABLE_WEIGHTS: wanted[:, None, None] >= onset}
-    return Completed(estimate, estimate**2 * steps.cumsum(axis=0)[wanted], at_risk[wanted], flags)
+    variance = estimate**2 * _variance_steps(totals).cumsum(axis=0)[wanted]
+    return Completed(estimate, variance, at_risk[wanted], flags)
 
 
 def _unstable_from(parts: Sequence[Staged], weights: Sequence[Floats], limit: Floats) -> Ints:
@@ -105,34 +105,39 @@ def standardised(
         each = [weight for weight, parts in zip(weights, bands, strict=True) for _ in parts]
         whole = pohar_perme([part for parts in bands for part in parts], wanted, each)
         totals = [reduce(add, (part.totals for part in parts)) for parts in bands]
-        fixed_mix = whole.variance - whole.estimate**2 * _between_bands(totals, weights)[wanted]
-        return Completed(
-            whole.estimate,
-            np.where(fixed_mix > 0, fixed_mix, whole.variance),
-            whole.at_risk,
-            whole.flags | flags,
-        )
-    thin = ((at_risk < curves.FEWEST_AT_RISK) | (variance == 0)).any(axis=0)
+        fixed_mix = whole.estimate**2 * _fixed_mix_variance(totals, weights, wanted)
+        variance = np.where((fixed_mix > 0) & (whole.variance > 0), fixed_mix, whole.variance)
+        return Completed(whole.estimate, variance, whole.at_risk, whole.flags | flags)
+    thin = (at_risk < curves.FEWEST_AT_RISK) | ((variance == 0) & (wanted > 0)[:, None, None])
     unstable = np.any([band.flags[curves.UNSTABLE_WEIGHTS] for band in by_band], axis=0)
     return Completed(
         np.tensordot(standard, estimate, 1),
         np.tensordot(standard**2, variance, 1),
         at_risk.sum(axis=0),
-        {curves.UNSTABLE_WEIGHTS: unstable, THIN_BAND: thin} | flags,
+        {curves.UNSTABLE_WEIGHTS: unstable, THIN_BAND: thin.any(axis=0)} | flags,
     )
 
 
-def _between_bands(bands: Sequence[Totals], weights: Floats) -> Floats:
-    """The part of the variance of log survival that is chance in the age mix, as in `FixedAgeMix`."""
+def _fixed_mix_variance(bands: Sequence[Totals], weights: Floats, wanted: Ints) -> Floats:
+    """The variance of log survival under individual weights, as `FixedAgeMix` has it for one data set."""
     weighted = [band.weighted(weight) for band, weight in zip(bands, weights, strict=True)]
     whole = reduce(add, weighted)
-    surviving, total = whole.staying + whole.censored, np.zeros(whole.staying.shape)
+    knots = np.arange(len(whole.dying))[:, None, None]
+    last_exit = np.maximum.accumulate(knots * (whole.censored + whole.dying > 0))[wanted]
+    variance = np.zeros(last_exit.shape)
     for band in weighted:
-        before = _ratio(band.staying + band.censored + band.dying, surviving + whole.dying)
-        steps = _ratio(band.dying - before * whole.dying, surviving)
-        steps[1:] -= before[1:] - _ratio(band.staying, whole.staying)[:-1]
-        total += steps.cumsum(axis=0) ** 2 / band.at_risk[0].clip(1)
-    return total
+        share = _ratio(band.staying + band.censored, whole.staying + whole.censored)
+        drift = np.zeros(share.shape)
+        drift[1:] = (share[1:] - _ratio(band.staying, whole.staying)[:-1]).cumsum(axis=0)
+        steps, reached = _variance_steps(band), np.take_along_axis(drift, last_exit, axis=0)
+        for power, factor in enumerate((reached**2, 2 * reached, 1.0)):
+            variance += factor * (steps * (share - drift) ** power).cumsum(axis=0)[wanted]
+    return variance
+
+
+def _variance_steps(totals: Totals) -> Floats:
+    before, at_risk = totals.staying + totals.censored + totals.dying, totals.at_risk
+    return _ratio(totals.dying_squared * at_risk, before**2 * (at_risk - totals.deaths))
 
 
 def _ratio(above: Floats, below: Floats) -> Floats:

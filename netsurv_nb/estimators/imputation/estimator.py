@@ -199,7 +199,7 @@ def _shifts(delta: float | Sequence[float] | None) -> list[float]:
 def _imputation_notes(
     predictors: list[str], is_compatible: bool, groups: Mapping[str, Ints], stages: Stages
 ) -> list[Note]:
-    used = listing([*predictors, *["survival, through an excess hazard model"] * is_compatible], most=30)
+    used = listing([*["survival"] * is_compatible, *predictors], most=30)
     notes = [Note(f"Stage is assumed missing at random given what it is imputed from: {used}.")]
     if unstaged := [name for name, rows in groups.items() if (stages.index[rows] == UNKNOWN).all()]:
         notes.append(Note(f"No stage is known in {listing(unstaged)}, so there is no estimate there.", True))

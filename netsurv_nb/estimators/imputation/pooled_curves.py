@@ -19,7 +19,7 @@ from netsurv_nb.estimators.imputation.rubin import Pooled, RubinsRules
 from netsurv_nb.estimators.imputation.stages import UNKNOWN
 from netsurv_nb.estimators.imputation.totals import Exits
 from netsurv_nb.estimators.risk_set import Patients
-from netsurv_nb.estimators.standardisation import EMPTY_BAND, EXHAUSTED_BAND, Standard
+from netsurv_nb.estimators.standardisation import EMPTY_BAND, EXHAUSTED_BAND, THIN_BAND, Standard
 from netsurv_nb.progress import track
 
 NO_STAGED_PATIENT = "no staged patient"
@@ -30,7 +30,9 @@ curves.FLAG_MEANINGS[NO_STAGED_PATIENT] = (
 BATCH, MOST_CELLS = 10, 2**20
 # A doubt is shown if it applies to this share of the imputations.
 FLAGGED_SHARE = 0.2
+# Sets of times for which a group keeps its sums.
 REMEMBERED = 64
+ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,12 +156,13 @@ class PooledCurve:
         followed = times <= self.group.settings.patients.time[self.group.rows[-1]]
         at_risk = np.rint(followed * pool.at_risk[:, stage] / pool.rules.count).astype(np.intp)
         shares = {name: marked[:, stage] / pool.rules.count for name, marked in pool.flags.items()}
-        flags = {name: share >= FLAGGED_SHARE for name, share in shares.items()} | {
-            curves.FEW_AT_RISK: at_risk < curves.FEWEST_AT_RISK,
-            curves.ABOVE_ONE: estimate > 1,
-            curves.NO_DEATHS: np.isnan(se) & (estimate > 0) & (times > 0),
-            curves.ALL_DIED: estimate == 0,
-        }
+        flags = {name: share >= FLAGGED_SHARE for name, share in shares.items()}
+        # A weighted mean of bands has this one flag for all three doubts.
+        if THIN_BAND not in flags:
+            flags[curves.FEW_AT_RISK] = at_risk < curves.FEWEST_AT_RISK
+            flags[curves.NO_DEATHS] = np.isnan(se) & (estimate > 0) & (times > 0)
+            flags[curves.ALL_DIED] = estimate == 0
+        flags[curves.ABOVE_ONE] = estimate > 1 + ROUNDING
         certain = times == 0
         limits = (np.where(certain, 1.0, lower), np.where(certain, 1.0, upper))
         values = Estimates(estimate, np.where(certain, 0.0, se), at_risk, flags, limits)

@@ -9,7 +9,9 @@ from netsurv_nb.arrays import Bools, Floats
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.data.matching import stratum_columns
+from netsurv_nb.data.table import header_key
 from netsurv_nb.estimators.design import Design
+from netsurv_nb.estimators.formula_syntax import check_formula
 from netsurv_nb.messages import InputError
 
 AGE_KNOT_CENTILES = (0, 33, 67, 100)
@@ -44,12 +46,12 @@ def stage_predictors(
         if column != stage and len(levels) > 1:
             columns[column] = index[:, None] == np.delete(np.arange(len(levels)), np.bincount(index).argmax())
     if formula.strip():
-        design = Design(cohort, formula, "imputation_model")
-        if stage in design.columns.values():
+        if header_key(stage) in map(header_key, check_formula(formula, "imputation_model").names()):
             raise InputError(
                 f"`imputation_model` names '{stage}', which is the column to be imputed. Give only what predicts it.",
                 "imputation_model",
             )
+        design = Design(cohort, formula, "imputation_model")
         for term in dict.fromkeys(design.terms):
             own = design.matrix[:, np.array(design.terms) == term]
             if term not in columns:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,9 @@ from netsurv_nb.estimators.imputation.pooled_curves import PooledCurve
 from netsurv_nb.estimators.imputation.stages import UNKNOWN, Stages
 from netsurv_nb.estimators.result import NET_SURVIVAL, Series, SurvivalResult, Times, reporting_times
 from netsurv_nb.messages import Note
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 IMPUTED, COMPLETE_RECORDS = "multiple-imputation", "complete-records"
 _POOLING = ("scale", "degrees_of_freedom", "fraction_missing", "monte_carlo_error")
@@ -56,6 +60,12 @@ class ImputationResult(SurvivalResult):
             imputer,
             sorted({0.0, *deltas}),
         )
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the imputed curves with their confidence bands, and the complete records' curves dashed."""
+        from netsurv_nb.display.missing_stage import plot_imputation
+
+        return plot_imputation(self, ax)
 
     def pooling(self, times: Times | None = None) -> pd.DataFrame:
         """For each imputed estimate: the scale it was pooled on, the degrees of freedom, the fraction of

@@ -94,7 +94,7 @@ def _count_notes(index: Ints, names: list[str], unknown: list[Level], column: st
     missing = int((index == UNKNOWN).sum())
     if not missing:
         return [Note("Every patient's stage is known, so nothing is imputed.")]
-    values = ["empty" if level.code in (MISSING, "") else str(level) for level in unknown]
+    values = ["empty" if level.code in (MISSING, "") else f"'{level}'" for level in unknown]
     share = missing / len(index)
     text = f"Stage counts as unknown where column '{column}' is {listing(values, last='or')}"
     notes = [Note(f"{text}: {count(missing, 'patient')} ({share:.1%}).")]
