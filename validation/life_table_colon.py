@@ -10,6 +10,7 @@ import pandas as pd
 
 import netsurv_nb as ns
 from netsurv_nb.data.matching import match_strata
+from netsurv_nb.estimators.population import PopulationHazard
 from validation.harness import print_table
 
 # By then the registry holds nearly all the population's patients.
@@ -47,6 +48,16 @@ def deaths_by_cell(population: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(removed=by_band[cells] * rows["person_years"], recorded=recorded[cells])
 
 
+def excess_deaths(ages: range) -> float:
+    """The patients' deaths at these ages in 1985–94, less those that the life table predicts."""
+    cohort = ns.read_cohort("public:colon")
+    hazard = PopulationHazard.of(cohort, ns.read_life_table("public:popmort"))
+    start = np.maximum(ages.start - cohort.age, 1985 - cohort.year).clip(0, cohort.time)
+    stop = np.minimum(ages.stop - cohort.age, 1995 - cohort.year).clip(start, cohort.time)
+    deaths = cohort.dead & (start < stop) & (stop == cohort.time)
+    return float(deaths.sum() - (hazard.cumulative(stop) - hazard.cumulative(start)).sum())
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("population", help="a CSV file: country, year, sex (1 male), age and person_years")
@@ -69,6 +80,7 @@ def main() -> None:
         for name, part in parts.items()
     ]
     print_table("Mortality removed, and recorded deaths from colon cancer", pd.DataFrame(lines), 2)
+    print(f"\nThe patients' excess deaths at 85+: {excess_deaths(AGES['85+']):.0f}.")
 
 
 if __name__ == "__main__":
