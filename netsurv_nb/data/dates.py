@@ -7,15 +7,14 @@ calendar year, and a span of dates equals the difference of their decimal years.
 from datetime import date
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
 from netsurv_nb.arrays import Floats
+from netsurv_nb.data import date_columns
+from netsurv_nb.data.date_columns import Dates, read_dates
 from netsurv_nb.data.table import Table
 from netsurv_nb.messages import InputError
 
 DAYS_PER_YEAR = 365.25
-EPOCH = np.datetime64("2000-01-01", "s")
+EPOCH = date_columns.EPOCH
 EPOCH_YEAR = 2000
 
 
@@ -36,18 +35,11 @@ def parameter_day(value: str | date, parameter: str) -> float:
     return float(day.toordinal() - date(EPOCH_YEAR, 1, 1).toordinal())
 
 
+def column_dates(table: Table, column: str, origin: str | date | None, text_format: str | None) -> Dates:
+    origin_day = None if origin is None else parameter_day(origin, "date_origin")
+    return read_dates(table, column, origin_day, text_format)
+
+
 def column_days(table: Table, column: str, origin: str | date | None, text_format: str | None) -> Floats:
     """A column of dates as days, with NaN for a cell that is empty or no date."""
-    cells = table.frame[column]
-    if cells.dtype.kind in "iuf" and text_format is None:
-        if origin is None:
-            raise InputError(
-                f"{table.name}, column '{column}': the dates are numbers. Set `date_origin` to the day they "
-                "count from: 1960-01-01 for Stata and SAS, 1970-01-01 for R, 1899-12-30 for Excel.",
-                "date_origin",
-            )
-        return table.numbers(column) + parameter_day(origin, "date_origin")
-    if cells.dtype.kind != "M":
-        cells = pd.to_datetime(cells.astype("string"), format=text_format or "%Y-%m-%d", errors="coerce")
-    moments = cells.dt.tz_localize(None).to_numpy(dtype="datetime64[s]")
-    return np.floor((moments - EPOCH) / np.timedelta64(1, "D"))
+    return column_dates(table, column, origin, text_format).days

@@ -7,14 +7,18 @@ from datetime import date
 import numpy as np
 
 from netsurv_nb.arrays import Bools, Floats
-from netsurv_nb.data.dates import DAYS_PER_YEAR, day_to_year, parameter_day, year_to_day
+from netsurv_nb.data.date_columns import MID_MONTH, Dates
+from netsurv_nb.data.dates import DAYS_PER_YEAR, EPOCH, day_to_year, parameter_day, year_to_day
 from netsurv_nb.data.problems import Problem
 from netsurv_nb.data.roles import unit_in_header
-from netsurv_nb.data.table import Table
+from netsurv_nb.data.spans import age_span, column_spans
+from netsurv_nb.data.table import Level, Table
 from netsurv_nb.messages import InputError, Note, count
 
 UNITS_PER_YEAR = {"days": DAYS_PER_YEAR, "months": 12.0, "years": 1.0}
 OLDEST_AGE = 125
+# Patients in an open age group, such as 90+, are taken to be this many completed years into it.
+YEARS_INTO_OPEN_GROUP = 2
 _CORRECT = "Correct these rows, or leave them out with `keep`."
 
 
@@ -25,7 +29,7 @@ class FollowUpReader:
     table: Table
     roles: Mapping[str, str]
     kept: Bools
-    days: Callable[[str], Floats]
+    dates: Callable[[str], Dates]
     midpoint: bool
     notes: list[Note] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
@@ -43,6 +47,10 @@ class FollowUpReader:
     ) -> None:
         if (bad := bad & self.kept).any():
             self.problems.append(Problem(self.roles[role], bad, problem, remedy, blame, of_rows))
+
+    def valid(self) -> Bools:
+        """The rows kept that have shown no problem so far."""
+        return self.kept & ~np.any([problem.bad for problem in self.problems], axis=0)
 
     def diagnosis_day(self) -> Floats:
         role = "diagnosis_date" if "diagnosis_date" in self.roles else "diagnosis_year"
@@ -62,11 +70,11 @@ class FollowUpReader:
 
     def age(self, diagnosis_day: Floats, unit: str) -> Floats:
         if "birth_date" in self.roles:
-            age = (diagnosis_day - self._dates("birth_date")) / DAYS_PER_YEAR
+            age = self._since_birth(diagnosis_day) / DAYS_PER_YEAR
             self.refuse("birth_date", age < 0, "born after diagnosis")
             self.refuse("birth_date", age > OLDEST_AGE, f"over {OLDEST_AGE} years old at diagnosis")
             return age
-        recorded = self._numbers("age")
+        recorded, whole = self._ages(unit)
         age = recorded / UNITS_PER_YEAR[unit]
         self.refuse("age", age < 0, "a negative age")
         remedy = f"If ages are not in {unit}, set `age_unit`. Otherwise correct these rows."
@@ -75,7 +83,7 @@ class FollowUpReader:
             oldest = float(np.nan_to_num(age[self.kept]).max())
             text = f"Ages are in {unit}; the oldest patient was {oldest:.0f} at diagnosis. See `age_unit`."
             self.notes.append(Note(text if oldest < 10 else f"Ages are in {unit}.", warning=oldest < 10))
-        elif _all_whole(recorded):
+        elif whole:
             self.notes.append(self._whole_note("Ages", "year"))
             age = age + self.midpoint / 2
         return age
@@ -83,7 +91,7 @@ class FollowUpReader:
     def time(self, diagnosis_day: Floats, declared_unit: str | None) -> Floats:
         if "exit_date" in self.roles:
             role, unit = "exit_date", "days"
-            recorded = self._dates(role) - diagnosis_day
+            recorded = self._since_diagnosis(role, diagnosis_day)
             self.refuse(role, recorded < 0, "the exit is before diagnosis")
         else:
             role, unit = "time", self._unit("time", declared_unit)
@@ -95,7 +103,7 @@ class FollowUpReader:
         if whole and unit != "days":
             self.notes.append(self._whole_note("Follow-up times", unit[:-1]))
             recorded = recorded + self.midpoint / 2
-        if zeros := int(((recorded == 0) & self.kept).sum()):
+        if zeros := int(((recorded == 0) & self.valid()).sum()):
             # Half a year would be far too long where years are recorded to the day.
             half = 0.5 if whole else min(0.5, recorded[recorded > 0].min(initial=1) / 2)
             text = f"A follow-up time of zero ({count(zeros, 'patient')}) counts as {half:.2g} {unit}."
@@ -132,11 +140,16 @@ class FollowUpReader:
         role = "time" if "time" in self.roles else "exit_date"
         remedy = f"If the times are not in {self.time_unit}, correct `time_unit`." if role == "time" else ""
         remedy = f"{remedy} Look for deaths that the registry has missed.".strip()
-        too_old = (age + time > OLDEST_AGE) & self.kept
+        too_old = (age + time > OLDEST_AGE) & self.valid()
+        # A time longer than any life is a code such as 9999, unless many are.
+        endless = too_old & (time > OLDEST_AGE)
+        if endless.any() and np.ptp(time[endless]) == 0 and 2 * endless.sum() < self.kept.sum():
+            self.refuse(role, endless, f"more than {OLDEST_AGE} years of follow-up")
+            too_old &= ~endless
         if too_old.sum() > 0.01 * self.kept.sum() or (time[too_old] > OLDEST_AGE).any():
             self.refuse(role, too_old, f"follow-up goes on past age {OLDEST_AGE}", remedy, "time_unit", False)
         exit_day = diagnosis_day + time * DAYS_PER_YEAR
-        future = (exit_day > parameter_day(date.today(), "today") + DAYS_PER_YEAR) & self.kept
+        future = (exit_day > parameter_day(date.today(), "today") + DAYS_PER_YEAR) & self.valid()
         for rows, problem in ((too_old, f"goes on past age {OLDEST_AGE}"), (future, "ends in the future")):
             if rows.any():
                 where = self.table.locate(self.roles[role], rows)
@@ -164,16 +177,72 @@ class FollowUpReader:
             return Note(f"{what} are taken as completed {unit}s, so half a {unit} is added to each.")
         return Note(f"{what} are whole {unit}s and are used as recorded.")
 
-    def _numbers(self, role: str) -> Floats:
-        values = self.table.numbers(self.roles[role])
+    def _numbers(self, role: str, values: Floats | None = None) -> Floats:
+        column = self.roles[role]
+        values = self.table.numbers(column) if values is None else values
+        # Stata and SPSS files may hold a code such as 99 that is labelled "Unknown".
+        if codes := [
+            code for code, name in self.table.labels.get(column, {}).items() if Level(code, name).is_unknown
+        ]:
+            values = np.where(self.table.matches(column, codes, "data")[0], np.nan, values)
         self.refuse(role, np.isnan(values), "empty or not a number")
         return values
 
+    def _ages(self, unit: str) -> tuple[Floats, bool]:
+        """The ages as recorded, the middle for a group, and whether they are in whole units."""
+        column = self.roles["age"]
+        ages = self.table.numbers(column)
+        if unit != "years" or not (np.isnan(ages).any() or column in self.table.labels):
+            return self._numbers("age", ages), _all_whole(ages)
+        first, last = column_spans(self.table, column, age_span)
+        middle = np.where(np.isinf(last), first + YEARS_INTO_OPEN_GROUP, (first + last) / 2)
+        groups = (
+            (np.isfinite(last) & (last > first), "an age group. Each is put in its middle"),
+            (np.isinf(last), f"an open age group. Each is put {YEARS_INTO_OPEN_GROUP} years above its start"),
+        )
+        for rows, what in groups:
+            if share := (rows & self.kept).sum() / self.kept.sum():
+                text = f"For {share:.1%} of the patients, '{column}' gives only {what}"
+                self.notes.append(Note(f"{text}, so their expected mortality is approximate.", warning=True))
+        return self._numbers("age", np.where(np.isnan(first), ages, middle)), _all_whole(ages)
+
     def _dates(self, role: str) -> Floats:
-        days = self.days(self.roles[role])
+        dates = self.dates(self.roles[role])
         remedy = "Write dates as 1994-03-07, or set `date_format`, such as %d/%m/%Y."
-        self.refuse(role, np.isnan(days), "empty or not a date", remedy)
-        return days
+        self.refuse(role, np.isnan(dates.days), "empty or not a date", remedy)
+        self.notes += dates.notes
+        return dates.days
+
+    def _since_birth(self, diagnosis_day: Floats) -> Floats:
+        days = diagnosis_day - self._dates("birth_date")
+        if self.dates(self.roles["birth_date"]).two_digit_years:
+            return np.where(days < 0, days + 100 * DAYS_PER_YEAR, days)
+        return np.where(self._same_month("birth_date", days), 0, days)
+
+    def _since_diagnosis(self, role: str, diagnosis_day: Floats) -> Floats:
+        days = self._dates(role) - diagnosis_day
+        if not self._month_only(role).any():
+            return days
+        self.time_resolution = 1 / 12
+        if (same := self._same_month(role, days)).any():
+            patients = count(int((same & self.kept).sum()), "patient")
+            self.notes.append(Note(f"An exit in the month of diagnosis ({patients}) counts as half a month."))
+        return np.where(same, MID_MONTH, days)
+
+    def _month_only(self, role: str) -> Bools:
+        return self.dates(self.roles[role]).month_only | self.dates(self.roles["diagnosis_date"]).month_only
+
+    def _same_month(self, role: str, days: Floats) -> Bools:
+        """Where a day that was filled in has put two dates of one month together, or the wrong way round."""
+        if not (rows := self._month_only(role) & (days <= 0)).any():
+            return rows
+        one, other = (
+            (EPOCH + np.nan_to_num(self.dates(self.roles[name]).days).astype("timedelta64[D]")).astype(
+                "datetime64[M]"
+            )
+            for name in (role, "diagnosis_date")
+        )
+        return rows & (one == other)
 
 
 def _all_whole(values: Floats) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 
 from netsurv_nb.arrays import Bools, Floats
 from netsurv_nb.data.dates import parameter_day
+from netsurv_nb.data.spans import age_span, column_spans
 from netsurv_nb.data.table import Table, as_list, as_text
 from netsurv_nb.messages import InputError, Note, listing, quoted
 
@@ -47,12 +48,28 @@ def _within(table: Table, column: str, rule: Mapping[str, Any], days: Callable[[
         raise InputError(f"`keep` for '{column}' must be a list, or a range: {{min: 1, max: 9}}.", "keep")
     try:
         limits = {end: float(value) for end, value in rule.items()}
-        values = table.numbers(column)
     except (TypeError, ValueError):
         dates: dict[str, str | date] = dict(rule)
         limits = {end: parameter_day(value, "keep") for end, value in dates.items()}
         values = days(column)
-    unreadable = np.isnan(values) & table.frame[column].notna().to_numpy()
+    else:
+        values = _numbers_or_ages(table, column, limits)
+    unreadable = np.isnan(values)
+    if unreadable.any():
+        # A value that is unknown lies in no range.
+        index, levels = table.levels(column)
+        unreadable &= ~np.array([level.is_unknown for level in levels])[index]
     remedy = "List the values to keep instead, or give limits of the column's own kind."
     table.refuse(column, unreadable, "cannot be compared with the range in `keep`", remedy, "keep")
     return (values >= limits.get("min", -np.inf)) & (values <= limits.get("max", np.inf))
+
+
+def _numbers_or_ages(table: Table, column: str, limits: Mapping[str, float]) -> Floats:
+    """An age such as "67 years" or "65-69" has a value, unless a limit cuts through it."""
+    values = table.numbers(column)
+    if table.frame[column].dtype.kind != "O" or not np.isnan(values).any():
+        return values
+    first, last = column_spans(table, column, age_span)
+    lowest, highest = limits.get("min", -np.inf), limits.get("max", np.inf)
+    cut = ((first < lowest) & (last >= lowest)) | ((first <= highest) & (last > highest))
+    return np.where(np.isnan(values) & ~cut, first, values)

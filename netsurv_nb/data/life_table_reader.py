@@ -1,193 +1,151 @@
-"""Reads a file of population mortality into a LifeTable."""
+"""Reads files of population mortality into a LifeTable."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from netsurv_nb.arrays import Floats, Ints
+from netsurv_nb.arrays import Floats
 from netsurv_nb.data import catalogue
-from netsurv_nb.data.dates import DAYS_PER_YEAR
-from netsurv_nb.data.files import Source, read_table
+from netsurv_nb.data.file_options import SETTINGS
+from netsurv_nb.data.files import Source, read_tables
 from netsurv_nb.data.life_table import LifeTable
-from netsurv_nb.data.sex import SexCodes, check_sex_codes, sex_of
-from netsurv_nb.data.table import Level, Table, header_key
-from netsurv_nb.messages import InputError, Note, check_choice, count, quoted
+from netsurv_nb.data.life_table_cells import PARAMETER, Cells
+from netsurv_nb.data.life_table_grid import to_life_table
+from netsurv_nb.data.life_table_layout import QUANTITIES, LifeTableOptions, find_layout, is_life_table
+from netsurv_nb.data.problems import refusal
+from netsurv_nb.data.sex import SexCodes
+from netsurv_nb.messages import InputError, Note, announce
 
-PARAMETER = "life_table"
-RATE_UNITS = {"year": 1.0, "day": DAYS_PER_YEAR, "100000": 1e-5}
-HIGHEST_RATE = 50
-_HEADERS = {
-    "age": "age agegroup x",
-    "year": "year period calendaryear",
-    "sex": "sex gender",
-    "rate": "rate haz hazard mx mortalityrate deathrate",
-    "death_probability": "qx q deathprobability",
-    "survival_probability": "prob px p survivalprobability",
-}
-_QUANTITIES = ("rate", "death_probability", "survival_probability")
+# Years that 60-year-olds can expect to live. National tables since 1900 give about 12 to 30.
+USUAL_EXPECTANCY, POSSIBLE_EXPECTANCY = (10, 34), (2, 60)
 
 
 def read_life_table(
     source: Source | Sequence[Source],
     *,
     columns: Mapping[str, str] | None = None,
-    rate_unit: str | None = None,
+    quantity: str | None = None,
+    rate_unit: str | int | None = None,
     sex_codes: SexCodes | None = None,
+    sheet: str | int | None = None,
+    header_row: int | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
 ) -> LifeTable:
     """Read a life table from a path, a list of paths, a DataFrame or a name such as ``"example:usa"``.
+
+    What was assumed is in ``table.notes``.
 
     Parameters
     ----------
     columns
         Role to column, where the headers do not tell: ``age``, ``year``, ``sex``, and one of ``rate``,
-        ``death_probability`` and ``survival_probability``. Other columns that tell rows apart are strata.
+        ``death_probability`` and ``survival_probability``, or ``male`` and ``female`` for sexes side by side.
+        Other columns that tell rows apart are strata.
+    quantity
+        ``"rate"``, ``"death_probability"`` or ``"survival_probability"``, where no header tells.
     rate_unit
-        Rates are per person-``"year"`` (the default), per person-``"day"`` or per ``"100000"`` person-years.
+        Values are per person-``"year"`` (the default), per person-``"day"``, per ``1000`` or per ``100000``.
     sex_codes
         The table's own codes, such as ``{"male": 1, "female": 2}``.
+    sheet, header_row, encoding, separator, decimal
+        The file's form, where it cannot be told. By default every sheet that holds a life table is read.
 
     Examples
     --------
     >>> read_life_table("example:finland")
     <LifeTable from example:finland: ages 0–100, years 1951–2013, by sex>
     """
+    given = {name: value for name, value in locals().items() if name != "source" and value is not None}
+    table = life_table_from_cells(read_cells(source, given))
+    announce(table.notes)
+    return table
+
+
+def read_cells(source: Source | Sequence[Source], keywords: Mapping[str, Any]) -> list[Cells]:
+    """The cells of every file and sheet, with their problems. ``keywords`` are those of `read_life_table`."""
     sources = list(source) if isinstance(source, list | tuple) else [source]
     if not sources:
         raise InputError("`life_table` is an empty list. Name at least one file.", PARAMETER)
-    data_set = catalogue.look_up(sources[0])
-    preset = data_set.preset if data_set else {}
-    rate_unit = str(rate_unit or preset.get("rate_unit", "year"))
-    sex_codes = sex_codes or preset.get("sex_codes")
-    check_choice(rate_unit, RATE_UNITS, "life_table_rate_unit")
-    check_sex_codes(sex_codes, "life_table_sex_codes")
-    tables = [read_table(one, PARAMETER) for one in sources]
-    table = _stack(tables)
-    roles = _assign_roles(table, columns or preset.get("columns", {}))
-    rates, note = _rates(table, roles, rate_unit)
-    life_table = _to_grid(table, roles, rates, sex_codes)
-    _check_life_expectancy(life_table, note.text)
-    return replace(life_table, paths=tuple(one.path for one in tables if one.path), notes=(note,))
+    settings = {name: value for name, value in keywords.items() if name in SETTINGS}
+    cells = []
+    for one in sources:
+        options = _options(one, {name: value for name, value in keywords.items() if name not in SETTINGS})
+        for table in read_tables(one, PARAMETER, partial(is_life_table, options=options), **settings):
+            cells.append(Cells(table, find_layout(table, options), options.sex_codes))
+    return cells
 
 
-def _stack(tables: list[Table]) -> Table:
-    first = tables[0]
-    for other in tables[1:]:
-        if set(other.frame.columns) != set(first.frame.columns):
-            raise InputError(f"{first.name} and {other.name} must have the same columns.", PARAMETER)
-    frame = pd.concat([table.frame for table in tables], ignore_index=True)
-    rows = np.concatenate([table.rows for table in tables])
-    return Table(frame, " + ".join(table.name for table in tables), rows, first.labels)
-
-
-def _assign_roles(table: Table, named: Mapping[str, str]) -> dict[str, str]:
-    for role in named:
-        check_choice(role, _HEADERS, "life_table_columns")
-    roles = {role: table.column(column, "life_table_columns") for role, column in named.items()}
-    for choices in (("age",), ("year",), ("sex",), _QUANTITIES):
-        for role in choices:
-            found = [name for name in table.frame.columns if header_key(name) in _HEADERS[role].split()]
-            if len(found) == 1 and not roles.keys() & set(choices):
-                roles[role] = found[0]
-        if choices != ("sex",) and len(roles.keys() & set(choices)) != 1:
-            raise InputError(
-                f"{table.name}: one column must be the life table's {quoted(choices, last='or')}. Name it in "
-                f"`life_table_columns`, as in {{{choices[0]}: my_column}}. The file has "
-                f"{quoted(table.frame.columns, most=30)}.",
-                "life_table_columns",
-            )
-    return roles
-
-
-def _rates(table: Table, roles: Mapping[str, str], unit: str) -> tuple[Floats, Note]:
-    quantity = next(role for role in _QUANTITIES if role in roles)
-    column = roles[quantity]
-    values = table.numbers(column)
-    table.refuse(column, np.isnan(values), "empty or not a number", "Fill in these cells.", PARAMETER)
-    if quantity == "rate":
-        rates = values * RATE_UNITS[unit]
-        remedy = "Correct these rows, or set `life_table_rate_unit` to year, day or 100000."
-        table.refuse(column, (rates < 0) | (rates > HIGHEST_RATE), "an impossible rate", remedy, PARAMETER)
-        per = "100,000 person-years" if unit == "100000" else f"person-{unit}"
-        return rates, Note(f"The life table's column '{column}' is read as deaths per {per}.")
-    survival = values if quantity == "survival_probability" else 1 - values
-    remedy = "Probabilities lie between 0 and 1, and death cannot be certain. Correct these rows."
-    table.refuse(column, (survival <= 0) | (survival > 1), "an impossible probability", remedy, PARAMETER)
-    meaning = quantity.replace("_", " ")
-    return -np.log(survival), Note(f"The life table's column '{column}' is read as the yearly {meaning}.")
-
-
-def _whole_numbers(table: Table, column: str, lowest: int, highest: int) -> Ints:
-    values = table.numbers(column)
-    bad = ~((values == np.floor(values)) & (values >= lowest) & (values <= highest))
-    problem = f"not a whole number from {lowest} to {highest}"
-    table.refuse(column, bad, problem, "Give one row per single year of age and calendar year.", PARAMETER)
-    return values.astype(np.intp)
-
-
-def _strata(
-    table: Table, roles: Mapping[str, str], cell: Ints, n_ages: int, sex_codes: SexCodes | None
-) -> tuple[Ints, dict[str, tuple[Level, ...]]]:
-    """Each row's stratum. A column is a stratum if it tells apart rows that would else be duplicates."""
-    stratum = np.zeros(len(table), dtype=np.intp)
-    used: dict[str, tuple[Ints, list[Level]]] = {}
-    others = [column for column in table.frame.columns if column not in roles.values()]
-    for column in [roles["sex"], *others] if "sex" in roles else others:
-        distinct = len(np.unique(stratum * (cell.max() + 1) + cell))
-        if distinct == len(table) and column != roles.get("sex"):
-            break
-        index, levels = table.levels(column)
-        finer = np.unique(stratum * len(levels) + index, return_inverse=True)[1]
-        if column == roles.get("sex"):
-            levels = [Level(level.code, sex_of(level, sex_codes) or level.name) for level in levels]
-            used["sex"], stratum = (index, levels), finer
-        elif (
-            2 * len(table) > len(levels) * n_ages
-            and len(np.unique(finer * (cell.max() + 1) + cell)) > distinct
-            and np.median(np.bincount(index)) >= n_ages
-        ):
-            used[column], stratum = (index, levels), finer
-    first_rows = np.unique(stratum, return_index=True)[1]
-    return stratum, {
-        name: tuple(levels[i] for i in index[first_rows]) for name, (index, levels) in used.items()
+def _options(source: object, given: dict[str, Any]) -> LifeTableOptions:
+    data_set = catalogue.look_up(source)
+    merged = {
+        **(data_set.preset if data_set else {}),
+        **{name: value for name, value in given.items() if value},
     }
+    if data_set and not {*given.get("columns", {})} & {*QUANTITIES}:
+        merged["columns"] = {**data_set.preset.get("columns", {}), **given.get("columns", {})}
+    if "rate_unit" in merged:
+        merged["rate_unit"] = str(merged["rate_unit"])
+    return LifeTableOptions(**merged)
 
 
-def _to_grid(table: Table, roles: Mapping[str, str], rates: Floats, sex_codes: SexCodes | None) -> LifeTable:
-    age = _whole_numbers(table, roles["age"], 0, 150)
-    year = _whole_numbers(table, roles["year"], 1700, 2200)
-    first_age, first_year = int(age.min()), int(year.min())
-    n_ages, n_years = int(age.max()) - first_age + 1, int(year.max()) - first_year + 1
-    cell = (age - first_age) * n_years + year - first_year
-    stratum, strata = _strata(table, roles, cell, n_ages, sex_codes)
-    position = stratum * n_ages * n_years + cell
-    repeated = pd.Series(position).duplicated(keep=False).to_numpy()
-    problem = f"more than one row for the same {', '.join(['age', 'year', *strata])}"
-    table.refuse(roles["age"], repeated, problem, "Remove the duplicates.", PARAMETER)
-    grid = np.full((stratum.max() + 1, n_ages, n_years), np.nan)
-    grid.flat[position] = rates
-    if len(holes := np.argwhere(np.isnan(grid))):
-        hole_stratum, hole_age, hole_year = holes[0]
-        where = "".join(f", {name} {levels[hole_stratum]}" for name, levels in strata.items())
-        raise InputError(
-            f"{table.name} has no row for {count(len(holes), 'cell')}, such as age {hole_age + first_age}, "
-            f"year {hole_year + first_year}{where}. Add them: every stratum needs every age and year "
-            "between the first and the last.",
-            PARAMETER,
-        )
-    return LifeTable(grid, first_age, first_year, strata, table.name)
+def life_table_from_cells(sources: list[Cells]) -> LifeTable:
+    for cells in sources:
+        if cells.problems:
+            raise refusal(cells.table, cells.problems)
+        if cells.frame.empty:
+            raise InputError(
+                f"{cells.table.name} has no row with an age. Check `life_table_columns`.", PARAMETER
+            )
+    # The sheets of one workbook go by its name.
+    names = [
+        cells.table.name.split(", sheet '")[0] if len(sources) > 1 else cells.table.name for cells in sources
+    ]
+    table = to_life_table(sources, " + ".join(dict.fromkeys(names)))
+    notes = [
+        note
+        for cells in sources
+        for note in cells.notes
+        if len(sources) <= 4 or note.warning or cells is sources[0]
+    ]
+    notes += [*table.notes, *_check_life_expectancy(table, sources[0].layout.note().text)]
+    paths = dict.fromkeys(cells.table.path for cells in sources if cells.table.path)
+    if paths and not table.rates.any():
+        notes.append(Note(f"Every rate in {table.name} is zero, so net survival is overall survival.", True))
+    return replace(table, paths=tuple(paths), notes=tuple(dict.fromkeys(notes)))
 
 
-def _check_life_expectancy(table: LifeTable, read_as: str) -> None:
+def life_expectancy(table: LifeTable, age: int) -> Floats:
+    """Years left at ``age``, by stratum and year. The last age's rate goes on for good."""
+    rates = np.maximum(table.rates[:, age - table.first_age :], 1e-12)
+    alive = np.exp(rates - rates.cumsum(axis=1))
+    lived = alive * -np.expm1(-rates) / rates
+    return lived[:, :-1].sum(axis=1) + alive[:, -1] / rates[:, -1]
+
+
+def _check_life_expectancy(table: LifeTable, read_as: str) -> list[Note]:
     """A wrong unit or quantity gives a population that dies at once, or never."""
-    if table.first_age > 60 or table.ages[-1] < 85 or not table.rates.any():
-        return
-    hazard = table.rates[:, 60 - table.first_age : 85 - table.first_age].sum(axis=1)
-    surviving = float(np.exp(-np.median(hazard)))
-    if not 1e-5 < surviving < 0.98:
-        raise InputError(
-            f"{table.name}: {read_as} Then {surviving:.1%} of 60-year-olds would reach 85, which is not "
-            "plausible. Set `life_table_rate_unit`, or name the column's quantity in `life_table_columns`.",
-            PARAMETER,
-        )
+    if table.first_age > 60 or table.ages[-1] < 75 or not table.rates.any():
+        return []
+    expected = np.median(life_expectancy(table, 60), axis=1)
+    # Made-up tables, as in teaching, often have one rate for all ages. They need only be possible.
+    ageing = (
+        np.median(table.rates[:, 75 - table.first_age] - 1.5 * table.rates[:, 60 - table.first_age], axis=1)
+        > 0
+    )
+    remedy = "Check `life_table_rate_unit` and `life_table_quantity`."
+    for (lowest, highest), values, is_error in (
+        ((POSSIBLE_EXPECTANCY[0], 1200), np.median(expected, keepdims=True), True),
+        (POSSIBLE_EXPECTANCY, expected[ageing], True),
+        (USUAL_EXPECTANCY, expected[ageing], False),
+    ):
+        if len(outside := values[(values < lowest) | (values > highest)]):
+            text = f"{table.name}: {read_as} Then life expectancy at 60 is {outside[0]:,.1f} years, which is"
+            if is_error:
+                raise InputError(f"{text} not plausible. {remedy}", PARAMETER)
+            return [Note(f"{text} unusual. {remedy}", warning=True)]
+    return []

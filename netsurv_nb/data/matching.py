@@ -5,9 +5,10 @@ import numpy as np
 from netsurv_nb.arrays import Ints
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
+from netsurv_nb.data.life_table_grid import BorrowedRates
 from netsurv_nb.data.sex import SEXES, sex_of
-from netsurv_nb.data.table import MISSING, Level, header_key
-from netsurv_nb.messages import InputError, Note, listing, suggestion
+from netsurv_nb.data.table import MISSING, Level, as_key, header_key
+from netsurv_nb.messages import InputError, Note, count, listing, suggestion
 
 # Above this share of person-time outside the table, the note becomes a warning.
 NOTABLE_SHARE_OUTSIDE = 0.05
@@ -58,10 +59,10 @@ def stratum_columns(cohort: Cohort, table: LifeTable) -> dict[str, str]:
 
 def _match_values(cohort: Cohort, table: LifeTable, column: str, name: str, levels: list[Level]) -> Ints:
     index, values = cohort.table.levels(column)
-    by_name = {level.name.casefold(): position for position, level in enumerate(levels)}
-    by_code = {level.code.casefold(): position for position, level in enumerate(levels)}
+    by_name = {as_key(level.name): position for position, level in enumerate(levels)}
+    by_code = {as_key(level.code): position for position, level in enumerate(levels)}
     # Labels come first: two files may number the same regions differently.
-    found = [by_name.get(value.name.casefold(), by_code.get(value.code.casefold(), -1)) for value in values]
+    found = [by_name.get(as_key(value.name), by_code.get(as_key(value.code), -1)) for value in values]
     positions = np.array(found)[index]
     problem = f"not among the values of '{name}' in {table.name}"
     cohort.table.refuse(
@@ -84,7 +85,7 @@ def _match_sex(cohort: Cohort, table: LifeTable, levels: list[Level]) -> Ints:
             "columns",
         )
     table_sexes = _table_sexes(cohort, table, levels)
-    sexes = [sex_of(value, reading.sex_codes) for value in values]
+    sexes = [sex_of(value, reading.sex_codes, reading.sex_levels) for value in values]
     if any(table_sexes) and any(sexes):
         found = [table_sexes.index(sex) if sex and sex in table_sexes else -1 for sex in sexes]
     elif _same_codes(cohort, levels):
@@ -105,7 +106,7 @@ def _match_sex(cohort: Cohort, table: LifeTable, levels: list[Level]) -> Ints:
     if reading.sex and found[0] < 0:
         raise InputError(f"`sex` is {reading.sex}, {problem}. Use a table for that sex.", "sex")
     if not reading.sex:
-        remedy = "Correct these rows, name the code in `sex_codes`, or leave them out with `keep`."
+        remedy = "Correct these rows, name the code in `sex_codes`, or leave them out with `keep` or `invalid_rows`."
         cohort.table.refuse(reading.roles["sex"], positions < 0, problem, remedy, "sex_codes")
     return positions
 
@@ -113,7 +114,7 @@ def _match_sex(cohort: Cohort, table: LifeTable, levels: list[Level]) -> Ints:
 def _table_sexes(cohort: Cohort, table: LifeTable, levels: list[Level]) -> list[str | None]:
     """The sex of each of the table's values. The cohort's codes serve a table that names none itself."""
     own = [level.name if level.name in SEXES else None for level in levels]
-    borrowed = [sex_of(level, cohort.reading.sex_codes) for level in levels]
+    borrowed = [sex_of(level, cohort.reading.sex_codes, levels) for level in levels]
     return borrowed if not any(own) and all(borrowed) else own
 
 
@@ -126,7 +127,7 @@ def _same_codes(cohort: Cohort, levels: list[Level]) -> bool:
 
 def matching_notes(cohort: Cohort, table: LifeTable) -> list[Note]:
     """What a reader should know of how the table was applied to these patients."""
-    notes = list(table.notes)
+    notes = [*table.notes, *_borrowed_rate_notes(cohort, table)]
     columns = stratum_columns(cohort, table)
     strata = [name if name == column else f"{name} (column '{column}')" for name, column in columns.items()]
     notes.append(Note(f"Patients are matched to the table by {listing(['age', 'calendar year', *strata])}."))
@@ -154,11 +155,40 @@ def share_outside(cohort: Cohort, table: LifeTable) -> float:
     return float((followed - inside).sum() / followed.sum()) if followed.any() else 0.0
 
 
+def _borrowed_rate_notes(cohort: Cohort, table: LifeTable) -> list[Note]:
+    """A warning if any follow-up passes through a cell for which the file had no usable rate."""
+    masks = [note.cells for note in table.notes if isinstance(note, BorrowedRates)]
+    if not masks or masks[0].shape != table.rates.shape:
+        return []
+    ages = np.flatnonzero(masks[0].any(axis=(0, 2))) + table.first_age
+    old = cohort.age + cohort.time > ages[0]
+    if not old.any():
+        return []
+    cohort = cohort.take(old)
+    stratum, reached = match_strata(cohort, table), np.zeros(len(cohort), dtype=bool)
+    for age in ages:
+        start = np.maximum(age - cohort.age, cohort.entry)
+        stop = np.minimum((np.inf if age == table.ages[-1] else age + 1) - cohort.age, cohort.time)
+        # A year of age lies in two calendar years at most.
+        for moment in (start, stop - 1e-9):
+            year = (cohort.year + moment - table.first_year).clip(0, len(table.years) - 1).astype(np.intp)
+            reached |= (stop > start) & masks[0][stratum, age - table.first_age, year]
+    if not reached.any():
+        return []
+    text = (
+        f"The follow-up of {count(int(reached.sum()), 'patient')} reaches ages at which the life table is empty, "
+        "zero or certain of death. The rate of the nearest younger age is used there. Such old patients weigh "
+        "heavily in net survival: consider an upper age in `keep`."
+    )
+    return [Note(text, warning=True)]
+
+
 def _sex_notes(cohort: Cohort, table: LifeTable) -> list[Note]:
     per_stratum = table.strata["sex"]
     levels = list(dict.fromkeys(per_stratum))
     sexes = dict(zip(levels, _table_sexes(cohort, table, levels), strict=True))
-    patients = {value.code: sex_of(value, cohort.reading.sex_codes) for value in cohort.reading.sex_levels}
+    values = cohort.reading.sex_levels
+    patients = {value.code: sex_of(value, cohort.reading.sex_codes, values) for value in values}
     notes = []
     if not cohort.reading.sex and not (any(sexes.values()) and any(patients.values())):
         notes.append(Note(f"The sex codes {listing(levels)} are taken to mean the same in both files."))

@@ -1,6 +1,7 @@
 """Collects what is wrong with a file's rows, so that one pass finds all of it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,20 +27,21 @@ class Problem:
     of_rows: bool = True
 
 
-class InvalidRows(InputError):
-    """The message describes the first of the ``problems`` of ``table``."""
+@contextmanager
+def collecting(errors: list[InputError]) -> Iterator[None]:
+    """Add an InputError to ``errors``, and go on after the block."""
+    try:
+        yield
+    except InputError as error:
+        errors.append(error)
 
-    def __init__(self, table: Table, problems: Sequence[Problem], advice: str = "") -> None:
-        first = problems[0]
-        message = table.complaint(first.column, first.bad, first.text, first.remedy)
-        if len(problems) > 1:
-            message += f" `netsurv-nb check` lists {count(len(problems) - 1, 'more problem')}."
-        super().__init__(f"{message} {advice}".strip(), first.parameter)
-        self.table, self.problems = table, problems
 
-    def __reduce__(self) -> tuple[type[InputError], tuple[str, str | None]]:
-        # Only the message travels between processes, not the patients.
-        return InputError, (str(self), self.parameter)
+def refusal(table: Table, problems: Sequence[Problem], advice: str = "") -> InputError:
+    first = problems[0]
+    message = table.complaint(first.column, first.bad, first.text, first.remedy)
+    if len(problems) > 1:
+        message += f" `netsurv-nb check` lists {count(len(problems) - 1, 'more problem')}."
+    return InputError(f"{message} {advice}".strip(), first.parameter)
 
 
 def settle(
@@ -56,13 +58,13 @@ def settle(
     invalid = sum(left_out.values())
     share = invalid / np.count_nonzero(kept)
     if not all(problem.of_rows for problem in problems):
-        raise InvalidRows(table, sorted(problems, key=lambda problem: problem.of_rows))
+        raise refusal(table, sorted(problems, key=lambda problem: problem.of_rows))
     if share > LARGEST_SHARE_LEFT_OUT:
         largest_first = sorted(problems, key=lambda problem: -np.count_nonzero(problem.bad))
         advice = f"{share:.0%} of the rows are invalid, too many to leave out." if leave_out else ""
-        raise InvalidRows(table, largest_first, advice)
+        raise refusal(table, largest_first, advice)
     if not leave_out:
-        raise InvalidRows(table, problems, "To go on without invalid rows, set `invalid_rows` to leave-out.")
+        raise refusal(table, problems, "To go on without invalid rows, set `invalid_rows` to leave-out.")
     text = f"Invalid rows are left out: {count(invalid, 'row')}, or {share:.2%}."
     if share > NOTABLE_SHARE_LEFT_OUT:
         return valid, left_out, [Note(f"{text} If they differ from the rest, survival is biased.", True)]

@@ -6,20 +6,28 @@ from typing import Any
 import numpy as np
 
 from netsurv_nb.arrays import Bools
-from netsurv_nb.data.table import MISSING, Level, Table, as_list
+from netsurv_nb.data.table import Level, Table, as_list
 from netsurv_nb.messages import InputError, Note, listing, quoted
 
 _DEAD = re.compile(r"(dead|died|deceased|death)\b", re.IGNORECASE)
 _ALIVE = re.compile(r"(alive|living|censored|lost|emigrated)\b", re.IGNORECASE)
-_UNKNOWN = {MISSING, "", "unknown", "missing", "not known", "?"}
+# Under these headers 1 may be either: North American registries write 1 for alive and 0 for dead.
+_NOT_OF_DEATH = re.compile(r"vital|surviv|cens", re.IGNORECASE)
+_MOST_STATUSES = 30
 
 
 def read_status(table: Table, column: str, dead: Any, alive: Any) -> tuple[Bools, Bools, list[Note]]:
     """Which rows are deaths, which have a status that cannot be told, and what was assumed."""
     index, levels = table.levels(column)
+    if len(levels) > max(_MOST_STATUSES, len(table) / 2):
+        raise InputError(
+            f"{table.name}, column '{column}': with {len(levels):,} distinct values it is no status. Name the "
+            "right column in `columns`.",
+            "columns",
+        )
     notes = []
     if not as_list(dead):
-        dead = _evident_deaths(table, column, [level for level in levels if not _is_unknown(level)])
+        dead = _evident_deaths(table, column, [level for level in levels if not level.is_unknown])
     died, absent = table.matches(column, dead, "dead") if as_list(dead) else (np.zeros(len(table), bool), [])
     if absent:
         notes.append(Note(f"`dead` names {quoted(absent)}, which column '{column}' never holds.", True))
@@ -28,9 +36,9 @@ def read_status(table: Table, column: str, dead: Any, alive: Any) -> tuple[Bools
         table.refuse(column, died & living, "named in `dead` and in `alive`", "Name it in one.", "alive")
         unknown = ~died & ~living
     else:
-        unknown = ~died & np.array([_is_unknown(level) for level in levels])[index]
-    deaths = [levels[position] for position in np.unique(index[died])]
-    censored = [levels[position] for position in np.unique(index[~died & ~unknown])]
+        unknown = ~died & np.array([level.is_unknown for level in levels])[index]
+    deaths = [levels[position] for position in np.flatnonzero(np.bincount(index[died]))]
+    censored = [levels[position] for position in np.flatnonzero(np.bincount(index[~died & ~unknown]))]
     notes.append(
         Note(f"In column '{column}', death is {listing(deaths) or 'no value'}; censoring is "
              f"{listing(censored) or 'no value'}.")
@@ -40,15 +48,12 @@ def read_status(table: Table, column: str, dead: Any, alive: Any) -> tuple[Bools
     return died, unknown, notes
 
 
-def _is_unknown(level: Level) -> bool:
-    return level.name.casefold() in _UNKNOWN
-
-
 def _evident_deaths(table: Table, column: str, levels: list[Level]) -> list[str]:
     if all(_DEAD.match(level.name) or _ALIVE.match(level.name) for level in levels):
         return [level.code for level in levels if _DEAD.match(level.name)]
-    for no, yes in (("0", "1"), ("false", "true")):
-        if {level.name.casefold() for level in levels} <= {no, yes} and not _ALIVE.search(column):
+    for no, yes in (("0", "1"), ("false", "true"), *[("no", "yes")] * bool(_DEAD.match(column))):
+        either = _ALIVE.search(column) or _NOT_OF_DEATH.search(column)
+        if {level.name.casefold() for level in levels} <= {no, yes} and not either:
             return [level.code for level in levels if level.name.casefold() == yes]
     raise InputError(
         f"{table.name}, column '{column}': it holds {listing(levels)}, and which of them mean death cannot "

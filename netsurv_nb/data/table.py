@@ -1,6 +1,7 @@
 """A file's cells before they are given a meaning, with what is needed to point at a bad one."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime, time
@@ -9,11 +10,42 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from netsurv_nb.arrays import Bools, Floats, Ints
+from netsurv_nb.data.file_options import FileOptions
+from netsurv_nb.data.numbers import USUAL_MARKS, Marks, parse_numbers
 from netsurv_nb.messages import InputError, Note, listing, quoted, suggestion
 
 MISSING = "(missing)"
+# What programs write in an empty cell. Words such as "Unknown" stay, so that they can be named.
+EMPTY_WORDS = (
+    "",
+    ".",
+    "..",
+    "...",
+    "NA",
+    "N/A",
+    "n/a",
+    "#N/A",
+    "<NA>",
+    "NaN",
+    "nan",
+    "NaT",
+    "NULL",
+    "null",
+    "\\N",
+)
+_UNKNOWN_WORDS = {
+    MISSING,
+    *map(str.casefold, EMPTY_WORDS),
+    "unknown",
+    "missing",
+    "not known",
+    "blank(s)",
+    "?",
+    "-",
+}
 
 
 def as_text(value: Any) -> str:
@@ -29,12 +61,12 @@ def as_text(value: Any) -> str:
 
 def as_key(value: Any) -> str:
     """The form in which codes and labels are compared."""
-    return as_text(value).casefold()
+    return unicodedata.normalize("NFC", " ".join(as_text(value).split())).casefold()
 
 
 def header_key(header: str) -> str:
     """The form in which headers are compared: "Date of birth" and "date_of_birth" are one."""
-    return re.sub(r"[\W_]+", "", header.casefold())
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", header).casefold())
 
 
 def as_list(values: Any) -> list[Any]:
@@ -42,6 +74,13 @@ def as_list(values: Any) -> list[Any]:
     if values is None:
         return []
     return list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+
+
+def row_list(rows: Ints, most: int = 5) -> str:
+    more = f" and {len(rows) - most:,} more" if len(rows) > most else ""
+    return f"row{'s' if len(rows) > 1 else ''} " + (
+        ", ".join(map(str, rows[:most])) + more if more else listing(rows, most)
+    )
 
 
 @dataclass(frozen=True)
@@ -53,7 +92,11 @@ class Level:
 
     @property
     def keys(self) -> set[str]:
-        return {self.code.casefold(), self.name.casefold()}
+        return {as_key(self.code), as_key(self.name)}
+
+    @property
+    def is_unknown(self) -> bool:
+        return as_key(self.name) in _UNKNOWN_WORDS
 
     def __str__(self) -> str:
         return self.code if self.code == self.name else f"{self.code} ({self.name})"
@@ -69,6 +112,13 @@ class Table:
     labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     path: Path | None = None
     notes: tuple[Note, ...] = ()
+    # The text above the header, and the sheet, archive member or R object that holds the table.
+    title: str = ""
+    part: str = ""
+    options: FileOptions = field(default_factory=FileOptions)
+    marks: Marks = field(default_factory=lambda: USUAL_MARKS)
+    # By column, how the file writes each number: 1.1 may be the category "1.10".
+    spellings: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -86,21 +136,36 @@ class Table:
         hint = suggestion(str(wanted), self.frame.columns)
         raise InputError(f"{self.name} has no column '{wanted}' (named in `{parameter}`). {hint}", parameter)
 
+    def distinct(self, column: str) -> tuple[Ints, list[str]]:
+        """Each row's position among the column's distinct cells, and those as text. An empty cell has -1."""
+        index, values = pd.factorize(self.frame[column])
+        if isinstance(values.dtype, pd.StringDtype):
+            return index, values.str.strip().tolist()
+        return index, [as_text(value) for value in values]
+
     def levels(self, column: str) -> tuple[Ints, list[Level]]:
-        """The column's distinct values in order, missing last, and each row's position among them."""
+        """The column's distinct values in order, missing last, and each row's position among them.
+
+        Texts that differ only in case or spacing are one value, spelt as most rows spell it.
+        """
         cells = self.frame[column]
         try:
             index, values = pd.factorize(cells, sort=True)
         except TypeError:
             index, values = pd.factorize(cells.map(as_text, na_action="ignore"), sort=True)
-        codes = [as_text(value) for value in values]
-        if (index < 0).any():
-            codes.append(MISSING)
-        distinct = {code: position for position, code in enumerate(dict.fromkeys(codes))}
-        labels = self.labels.get(column, {})
         # Index -1, a missing cell, picks the last code.
-        positions = np.array([distinct[code] for code in codes], dtype=np.intp)[index]
-        return positions, [Level(code, labels.get(code, code)) for code in distinct]
+        codes = [as_text(value) or MISSING for value in values] + [MISSING] * bool((index < 0).any())
+        keys = [as_key(code) for code in codes] if cells.dtype.kind == "O" else codes
+        spelt = dict(zip(keys, codes, strict=True))
+        if len(spelt) < len(codes):
+            rarest_first = np.argsort(np.bincount(index % len(codes), minlength=len(codes)), kind="stable")
+            spelt |= {keys[position]: codes[position] for position in rarest_first}
+        is_text = cells.dtype.kind == "O" and not isinstance(cells.dtype, pd.CategoricalDtype)
+        order = sorted(spelt, key=lambda key: (key == MISSING, _natural(key) if is_text else ()))
+        rank = {key: position for position, key in enumerate(order)}
+        names = {**self.spellings.get(column, {}), **self.labels.get(column, {})}
+        positions = np.array([rank[key] for key in keys], dtype=np.intp)[index]
+        return positions, [Level(spelt[key], names.get(spelt[key], spelt[key])) for key in order]
 
     def matches(self, column: str, values: Any, parameter: str) -> tuple[Bools, list[str]]:
         """Which rows hold one of ``values``, as code or label, and which values the column does not know.
@@ -109,8 +174,12 @@ class Table:
         """
         index, levels = self.levels(column)
         wanted = {as_key(value): as_text(value) for value in as_list(values)}
+        held = set().union(*(level.keys for level in levels))
+        # The file's NA has become an empty cell, and is still to be found by that name.
+        empty = set(map(str.casefold, EMPTY_WORDS)) - held if MISSING in held else set()
+        wanted = {MISSING if key in empty else key: text for key, text in wanted.items()}
         labelled = [Level(code, name) for code, name in self.labels.get(column, {}).items()]
-        known = set().union(*(level.keys for level in levels + labelled))
+        known = held.union(*(level.keys for level in labelled))
         absent = [text for key, text in wanted.items() if key not in known]
         if len(absent) == len(wanted):
             raise InputError(
@@ -125,22 +194,33 @@ class Table:
         cells = self.frame[column]
         if cells.dtype.kind in "mM":
             return np.full(len(self), np.nan)
-        if isinstance(cells.dtype, pd.CategoricalDtype):
-            cells = cells.astype(object)
-        values = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
-        return np.where(np.isfinite(values), values, np.nan)
+        if cells.dtype.kind in "iufb":
+            values = cells.to_numpy(dtype=float, na_value=np.nan)
+            return np.where(np.isfinite(values), values, np.nan)
+        index, texts = self.distinct(column)
+        values, undecided = parse_numbers(pa.array([*texts, ""], pa.string()), self.marks)
+        remedy = self.options.remedy("decimal", "to point or comma, and write the whole column one way")
+        problem = "the mark could set off decimals or thousands"
+        self.refuse(column, undecided[index], problem, remedy, self.options.name_of("decimal"))
+        return values[index]
 
-    def locate(self, column: str, bad: Bools) -> str:
-        rows = self.rows[bad]
-        return f"{self.name}, column '{column}', row{'s' if len(rows) > 1 else ''} {listing(rows, most=5)}"
+    def locate(self, column: str, bad: Bools, most: int = 5) -> str:
+        return f"{self.name}, column '{column}', {row_list(self.rows[bad], most)}"
 
-    def complaint(self, column: str, bad: Bools, problem: str, remedy: str) -> str:
+    def complaint(self, column: str, bad: Bools, problem: str, remedy: str, most: int = 5) -> str:
         """The file, column, ``bad`` rows, first such value and remedy. It is for errors, not for notes."""
         example = as_text(self.frame[column].iloc[int(bad.argmax())])
         shown = "" if example == MISSING else f" (such as '{example[:60]}')"
-        return f"{self.locate(column, bad)}: {problem}{shown}. {remedy}"
+        return f"{self.locate(column, bad, most)}: {problem}{shown}. {remedy}"
 
     def refuse(self, column: str, bad: Bools, problem: str, remedy: str, parameter: str = "data") -> None:
         """Stop, if any row is ``bad``, with the `complaint`."""
         if bad.any():
             raise InputError(self.complaint(column, bad, problem, remedy), parameter)
+
+
+def _natural(text: str) -> tuple[tuple[int, str], ...]:
+    """Sorts "5-9" before "10-14", and digits before words."""
+    return tuple(
+        (int(digits or 10**18), rest) for digits, rest in re.findall(r"([0-9]{1,17})|([^0-9]+)", text)
+    )

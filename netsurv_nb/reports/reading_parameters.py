@@ -7,6 +7,9 @@ from pydantic import BaseModel, ConfigDict, Field
 from netsurv_nb.reports.fields import Date, InputFile, Value, Values, ValuesOf
 
 Unit = Literal["days", "months", "years"]
+Separator = Literal["comma", "semicolon", "tab", "bar", "space", ",", ";", "\t", "|"]
+DecimalMark = Literal["point", "comma", ".", ","]
+Quantity = Literal["rate", "death_probability", "survival_probability"]
 _LIFE_TABLE_PREFIX = "life_table_"
 
 
@@ -51,6 +54,19 @@ class ReadingParameters(BaseModel):
     invalid_rows: Literal["stop", "leave-out"] | None = Field(
         None, description="Invalid rows stop the run (if left empty), or are left out and counted by reason."
     )
+    sheet: str | None = Field(
+        None, description="The workbook's sheet, the zip file's member or the R object, if there are several."
+    )
+    header_row: int | None = Field(
+        None, ge=1, description="The row that holds the headers; found if left empty."
+    )
+    encoding: str | None = Field(
+        None, description="The text's encoding, such as cp1252; found if left empty."
+    )
+    separator: Separator | None = Field(None, description="What sets the columns apart; found if left empty.")
+    decimal: DecimalMark | None = Field(
+        None, description="The decimal mark, where 1,234 could be read two ways."
+    )
     life_table: Annotated[str | list[str] | None, InputFile()] = Field(
         None,
         description="Population mortality: a path, a list of paths, or a name such as example:usa or public:JPN.",
@@ -59,12 +75,22 @@ class ReadingParameters(BaseModel):
         {},
         description="Role to column in the life table, such as {rate: value}, where its headers do not tell.",
     )
-    life_table_rate_unit: Annotated[str | None, Field(pattern="^(year|day|100000)$")] = Field(
-        None, description="Rates are per year (if left empty), per day or per 100000 person-years."
+    life_table_quantity: Quantity | None = Field(
+        None, description="What the life table's values are, where no header or title tells."
+    )
+    life_table_rate_unit: Annotated[str | None, Field(pattern="^(year|day|1000|100000)$")] = Field(
+        None, description="Values are per year (if left empty), per day, per 1000 or per 100000."
     )
     life_table_sex_codes: dict[str, Value | list[Value]] = Field(
         {}, description="The life table's codes for sex, if they differ from the patients'."
     )
+    life_table_sheet: str | None = Field(
+        None, description="The life table's sheet. Left empty, every sheet that holds a life table."
+    )
+    life_table_header_row: int | None = Field(None, ge=1, description="As header_row, for the life table.")
+    life_table_encoding: str | None = Field(None, description="As encoding, for the life table.")
+    life_table_separator: Separator | None = Field(None, description="As separator, for the life table.")
+    life_table_decimal: DecimalMark | None = Field(None, description="As decimal, for the life table.")
     match: dict[str, str] = Field(
         {}, description="Further strata of the life table: {table column: cohort column}."
     )

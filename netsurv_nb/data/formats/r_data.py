@@ -1,37 +1,45 @@
 """Reads data frames and ``ratetable`` objects from R's .rda and .rds files. No R code is evaluated."""
 
 import warnings
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from rdata.parser import RObject, RObjectType, parse_data
 
-from netsurv_nb.data.table import as_text
+from netsurv_nb.data.dates import DAYS_PER_YEAR
+from netsurv_nb.data.file_options import FileOptions
+from netsurv_nb.data.formats.typed_files import frame_table
+from netsurv_nb.data.table import Table, as_text
 
-DAYS_PER_YEAR = 365.25
 _LATIN_1_FLAG = 1 << 2
 _DAYS_FROM_1960_TO_1970 = 3653
 # The kinds of a ratetable's dimensions, in its attribute "type".
 _CATEGORY, _AGE = 1, 2
 
-Labels = dict[str, dict[str, str]]
 
-
-def r_tables(content: bytes) -> dict[str, RObject]:
+def r_tables(content: bytes, name: str, options: FileOptions) -> dict[str, Callable[[], Table]]:
     """The data frames and rate tables in an unpacked file, by name. An .rds file's has the name ""."""
-    with warnings.catch_warnings():
-        # The parser expects to be told the file's extension.
-        warnings.simplefilter("ignore")
-        top = parse_data(content).object
+    try:
+        with warnings.catch_warnings():
+            # The parser expects to be told the file's extension.
+            warnings.simplefilter("ignore")
+            top = parse_data(content).object
+    except (AssertionError, IndexError, RecursionError) as error:
+        raise ValueError("it is no complete R file") from error
     objects = _pairs(top) if top.info.type is RObjectType.LIST else {"": top}
-    return {name: one for name, one in objects.items() if {"data.frame", "ratetable"} & _classes(one)}
+    tables = {key: one for key, one in objects.items() if {"data.frame", "ratetable"} & _classes(one)}
+    return {
+        key: partial(_table, one, f"{name}, object '{key}'" if len(tables) > 1 else name, options)
+        for key, one in tables.items()
+    }
 
 
-def r_frame(table: RObject) -> tuple[pd.DataFrame, Labels]:
-    """The table's columns, and their value labels."""
+def _table(table: RObject, file: str, options: FileOptions) -> Table:
     if "ratetable" in _classes(table):
-        return _rate_table(table), {}
+        return frame_table(_rate_table(table), file, options)
     names = _values(_attributes(table)["names"])
     columns = [(name, _resolved(one)) for name, one in zip(names, table.value, strict=True)]
     # Columns that are lists or matrices hold nothing that a role could use.
@@ -42,7 +50,7 @@ def r_frame(table: RObject) -> tuple[pd.DataFrame, Labels]:
     ]
     frame = pd.DataFrame(dict(enumerate(_column(one) for _, one in plain)))
     labels = {name: _value_labels(one) for name, one in plain if "labels" in _attributes(one)}
-    return frame.set_axis([name for name, _ in plain], axis=1), labels
+    return frame_table(frame.set_axis([name for name, _ in plain], axis=1), file, options, labels=labels)
 
 
 def _resolved(one: RObject) -> RObject:
@@ -98,6 +106,9 @@ def _column(vector: RObject) -> Any:
         return moments.round("D") if "POSIXct" in classes else moments
     if vector.info.type is RObjectType.LGL:
         return pd.array(values, dtype="boolean")
+    if "integer64" in classes:
+        # The package bit64 keeps its integers in the bits of doubles.
+        return values.astype(float).view(np.int64)
     return values
 
 
@@ -125,9 +136,9 @@ def _rate_table(table: RObject) -> pd.DataFrame:
         if kind == _CATEGORY:
             values = np.array(_values(dimnames.value[axis]), dtype=object)
         elif kind == _AGE:
-            values = np.round(_values(cutpoints) / DAYS_PER_YEAR, 1)
+            values = _spans(_values(cutpoints) / DAYS_PER_YEAR)
         else:
-            values = _years(cutpoints)
+            values = _spans(_years(cutpoints))
         columns[name] = values[positions[axis]]
     return pd.DataFrame({**columns, "rate per day": _values(table)})
 
@@ -139,4 +150,13 @@ def _years(cutpoints: RObject) -> Any:
     elif "Date" not in _classes(cutpoints):
         # Older versions of the package survival count from 1960.
         days = days - _DAYS_FROM_1960_TO_1970
-    return np.round(1970 + days / DAYS_PER_YEAR, 1)
+    return 1970 + days / DAYS_PER_YEAR
+
+
+def _spans(cutpoints: Any) -> Any:
+    """A rate holds from its cutpoint to the next. Cutpoints within a year stay as they are, to be refused."""
+    starts = np.round(cutpoints).astype(int)
+    if np.abs(starts - cutpoints).max() > 0.02 or (np.diff(starts) < 1).any():
+        return np.round(cutpoints, 3)
+    ends = [*(starts[1:] - 1), starts[-1]]
+    return np.array([f"{start}-{end}" for start, end in zip(starts, ends, strict=True)], dtype=object)

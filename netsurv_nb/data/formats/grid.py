@@ -1,0 +1,44 @@
+"""A sheet or text file as cells of text, before its header is known."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from netsurv_nb.arrays import Ints
+from netsurv_nb.data.numbers import Marks
+from netsurv_nb.messages import Note
+
+_BLANKS = " \t\r\n\u00a0\u2009\u202f\u3000\u200b\ufeff"
+
+
+@dataclass(eq=False)
+class Grid:
+    """Position i of each column is row i + 1 as a spreadsheet shows it. An empty cell is ""."""
+
+    columns: list[pa.ChunkedArray]
+    # What the format says of decimal marks, where the numbers themselves do not tell.
+    marks: Marks
+    # In a text file, the number of cells that each row was written with.
+    lengths: Ints | None = None
+    separator: str | None = None
+    notes: list[Note] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        for position, column in enumerate(self.columns):
+            self.columns[position] = pc.utf8_trim(column, _BLANKS)
+
+    def __len__(self) -> int:
+        return len(self.columns[0]) if self.columns else 0
+
+    def rows(self, start: int, stop: int) -> list[tuple[str, ...]]:
+        return list(zip(*(column[start:stop].to_pylist() for column in self.columns), strict=True))
+
+
+def columns_of(rows: Sequence[Sequence[str]], width: int) -> list[pa.ChunkedArray]:
+    """Short rows are filled with empty cells."""
+    return [
+        pa.chunked_array([[row[position] if position < len(row) else "" for row in rows]], pa.string())
+        for position in range(width)
+    ]

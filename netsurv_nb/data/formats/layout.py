@@ -1,0 +1,215 @@
+"""Finds the table in a Grid: its header below any titles, and its rows above any footnotes."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import accumulate
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from netsurv_nb.arrays import Bools, Ints
+from netsurv_nb.data.file_options import FileOptions
+from netsurv_nb.data.formats.column_types import cleaned, file_marks, typed
+from netsurv_nb.data.formats.grid import Grid
+from netsurv_nb.data.numbers import marks_for
+from netsurv_nb.data.table import EMPTY_WORDS, Table, row_list
+from netsurv_nb.messages import InputError, Note
+
+Row = Sequence[str]
+_SEARCHED = 300
+# A number, a date or an age: it starts with a digit, and has one word at most.
+_VALUE = re.compile(r"[-+−<]?[.,]?\d[\d\s.,:/+–'’-]*([^\W\d]{1,9}[\d\s.,:/+-]*Z?)?")
+_PERIOD = re.compile(r"(1[789]|2[01])\d\d(\s*[-–/]\s*\d{2,4})?")
+
+
+class NoTable(InputError):
+    """The sheet or file holds no table at all, so one among several may be passed over."""
+
+
+def grid_table(grid: Grid, name: str, options: FileOptions) -> Table:
+    filled = _filled_rows(grid)
+    if not filled.any():
+        raise NoTable(f"{name} has no rows. Check that it is the file you meant.", options.parameter)
+    start = int(filled.argmax())
+    head = grid.rows(start, max(start, options.header_row or 0) + _SEARCHED)
+    shape = _Shape(head)
+    header = options.header_row - 1 if options.header_row else start + shape.header(head, name, options)
+    if header >= len(grid) or not filled[header]:
+        raise options.error(f"{name}, row {header + 1}: it is empty.", "header_row", "to the headers' row")
+    above, own = head[: header - start], head[header - start]
+    end = _end_of_table(grid, filled, header, shape)
+    repeats = _repeats_of(own, grid)
+    body = np.flatnonzero(filled[:end] & ~repeats[:end])
+    body = body[body > header]
+    notes = [*grid.notes]
+    if any(map(any, above)):
+        notes.append(Note(f"{name} has its header in row {header + 1}. What stands above it is not data."))
+    for skipped, what in (
+        (np.flatnonzero(filled[end:]) + end, "footnotes"),
+        (np.flatnonzero(repeats)[1:], "the header again"),
+    ):
+        if len(skipped):
+            notes.append(Note(f"{name}, {row_list(skipped + 1)}: taken as {what}, not as data."))
+    if grid.lengths is not None and len(body):
+        own = _past_row_names(own, grid, header, body)
+        notes += _check_lengths(grid, header, body, name, options)
+    title = "\n".join(" ".join(filter(None, row)) for row in above)
+    return _typed_table(
+        grid,
+        _headers(own, above),
+        body,
+        Table(pd.DataFrame(), name, body + 1, notes=tuple(notes), title=title, options=options),
+    )
+
+
+class _Shape:
+    """Which columns hold values, going by the first rows, and so which rows are data."""
+
+    def __init__(self, rows: list[tuple[str, ...]]) -> None:
+        counts = sorted(count for count in map(_filled, rows) if count > 1) or [1]
+        self.width = counts[len(counts) // 2]
+        full = [row for row in rows if 2 * _filled(row) > self.width]
+        columns = [[cell for cell in cells if cell not in EMPTY_WORDS] for cells in zip(*full, strict=True)]
+        self.numeric = [
+            n for n, cells in enumerate(columns) if cells and 2 * sum(map(_is_value, cells)) >= len(cells)
+        ]
+        self._of_years = {
+            n for n in self.numeric if sum(map(_is_period, columns[n])) > max(1, len(columns[n]) / 2)
+        }
+
+    def is_data(self, row: Row) -> bool:
+        cells = [(n, row[n]) for n in self.numeric if row[n] not in EMPTY_WORDS]
+        values = [(n, cell) for n, cell in cells if _is_value(cell)]
+        # A table with a column per year has numbers in its header.
+        heads = len(values) < _filled(row) and all(
+            _is_period(cell) and n not in self._of_years for n, cell in values
+        )
+        return 2 * len(values) >= len(cells) and 2 * _filled(row) > self.width and not heads
+
+    def header(self, rows: list[tuple[str, ...]], name: str, options: FileOptions) -> int:
+        """Of the rows above the data, the one with the most distinct cells."""
+        first = next((position for position, row in enumerate(rows) if self.is_data(row)), len(rows))
+        sizes = [len(set(row) - {""}) for row in rows[:first]]
+        if max(sizes, default=0) < min(2, self.width):
+            cause = (
+                f"{name} has no header above its first values, in row {first + 1}. Add one if there is none."
+            )
+            error = options.error(cause, "header_row", "if there is one")
+            raise NoTable(str(error), error.parameter)
+        best = [position for position, size in enumerate(sizes) if size == max(sizes)]
+        # A title may have as many cells as a narrow table.
+        return best[-1] if self.numeric and max(sizes) <= 3 else best[0]
+
+    def is_footnote(self, row: Row) -> bool:
+        position, first = next((n, cell) for n, cell in enumerate(row) if cell)
+        if _is_value(first) or first in EMPTY_WORDS:
+            return False
+        is_prose = position in self.numeric or bool(re.search(r"[\s:]", first))
+        sparse = sum(_is_value(row[n]) for n in self.numeric) <= len(self.numeric) / 2
+        return _filled(row) == 1 < self.width or (is_prose and sparse and _filled(row) < self.width)
+
+
+def _filled(row: Row) -> int:
+    return len(row) - row.count("")
+
+
+def _is_value(cell: str) -> bool:
+    return len(cell) < 40 and bool(_VALUE.fullmatch(cell.strip('="')))
+
+
+def _is_period(cell: str) -> bool:
+    return bool(_PERIOD.fullmatch(cell))
+
+
+def _filled_rows(grid: Grid) -> Bools:
+    filled = np.zeros(len(grid), dtype=bool)
+    for column in grid.columns:
+        if not filled.all():
+            filled |= np.asarray(pc.not_equal(column, ""))
+    return filled
+
+
+def _repeats_of(header: Row, grid: Grid) -> Bools:
+    """The rows that equal the header, itself included, as in files that were joined."""
+    same = np.ones(len(grid), dtype=bool)
+    for cell, column in zip(header, grid.columns, strict=True):
+        if np.count_nonzero(same) > 1:
+            same &= np.asarray(pc.equal(column, cell))
+    return same
+
+
+def _end_of_table(grid: Grid, filled: Bools, header: int, shape: _Shape) -> int:
+    end = len(filled) - int(filled[::-1].argmax())
+    for row in reversed(grid.rows(max(header + 1, end - _SEARCHED), end)):
+        if any(row) and not shape.is_footnote(row):
+            break
+        end -= 1
+    return end
+
+
+def _past_row_names(header: Row, grid: Grid, position: int, body: Ints) -> Row:
+    """R's write.table numbers the rows in a first column that has no header."""
+    assert grid.lengths is not None
+    length = grid.lengths[position]
+    if (grid.lengths[body] == length + 1).all() and not re.fullmatch(r"(?i).*(id|no|nr|age|year)", header[0]):
+        first, last = (grid.columns[n].take(body[:_SEARCHED]).to_pylist() for n in (0, length))
+        if first == [str(number + 1) for number in range(len(first))] and any(last):
+            grid.lengths[position] += 1
+            return ("", *header[:-1])
+    return header
+
+
+def _check_lengths(grid: Grid, header: int, body: Ints, name: str, options: FileOptions) -> list[Note]:
+    """A row with too many or too few cells may have its values under the wrong headers."""
+    assert grid.lengths is not None
+    expected, lengths = grid.lengths[header], grid.lengths[body]
+    bad = (lengths != expected) & (grid.separator == " ")
+    for column in grid.columns[expected:]:
+        bad |= np.asarray(pc.not_equal(column, ""))[body]
+    if bad.any():
+        raise InputError(
+            f"{name}, {row_list(body[bad] + 1)}: {lengths[bad][0]} cells, where the header in row {header + 1} "
+            f"has {expected}. Put text that holds the separator in quotes, and write NA in empty cells. If "
+            f"the header is another row: {options.remedy('header_row', 'to its number')}",
+            options.parameter,
+        )
+    uneven = body[lengths != (expected if (lengths == expected).any() else np.median(lengths))]
+    if not len(uneven):
+        return []
+    text = (
+        "another number of cells than the header has. The difference is taken to be empty cells at the end."
+    )
+    return [Note(f"{name}, {row_list(uneven + 1)}: {text}", warning=True)]
+
+
+def _headers(own: Row, above: list[tuple[str, ...]]) -> list[str]:
+    """Headers that repeat, as with sexes side by side, are prefixed with the heading that spans them."""
+    headers = [" ".join(re.sub(r'^#\s*|^=?"(.*)"$', r"\1", cell).split()) for cell in own]
+    spanning = next((row for row in reversed(above[-3:]) if _filled(row) > 1), None)
+    if spanning is None:
+        return headers
+    spans = accumulate(spanning, lambda last, cell: cell or last)
+    return [
+        f"{span} {header}".strip() if header and headers.count(header) > 1 else header or cell
+        for header, span, cell in zip(headers, spans, spanning, strict=True)
+    ]
+
+
+def _typed_table(grid: Grid, headers: list[str], body: Ints, empty: Table) -> Table:
+    """``empty`` with the grid's columns, which are given up one by one to save memory."""
+    unbroken = len(body) and body[-1] - body[0] + 1 == len(body)
+    columns = grid.columns
+    for position, column in enumerate(columns):
+        columns[position] = cleaned(column[body[0] : body[-1] + 1] if unbroken else column.take(body))
+    decimal = empty.options.decimal
+    marks = marks_for(decimal) if decimal else file_marks(columns, grid.marks, grid.lengths is not None)
+    names, cells, spellings = [], {}, {}
+    for position, header in enumerate(headers):
+        column = columns.pop(0)
+        if header or column.null_count < len(column):
+            names.append(header or f"column {position + 1}")
+            cells[position], spellings[names[-1]] = typed(column, marks)
+    frame = pd.DataFrame(cells, copy=False).set_axis(names, axis=1)
+    return replace(empty, frame=frame, marks=marks, spellings=spellings)
