@@ -21,6 +21,8 @@ from netsurv_nb.messages import InputError, Note, announce
 
 # Years that 60-year-olds can expect to live. National tables since 1900 give about 12 to 30.
 USUAL_EXPECTANCY, POSSIBLE_EXPECTANCY = (10, 34), (2, 60)
+# The mean rate at ages 60 to 75.
+POSSIBLE_RATES = (3e-4, 0.46)
 
 
 def read_life_table(
@@ -132,20 +134,19 @@ def _check_life_expectancy(table: LifeTable, read_as: str) -> list[Note]:
     if table.first_age > 60 or table.ages[-1] < 75 or not table.rates.any():
         return []
     expected = np.median(life_expectancy(table, 60), axis=1)
-    # Made-up tables, as in teaching, often have one rate for all ages. They need only be possible.
-    ageing = (
-        np.median(table.rates[:, 75 - table.first_age] - 1.5 * table.rates[:, 60 - table.first_age], axis=1)
-        > 0
+    sixties = table.rates[:, 60 - table.first_age : 76 - table.first_age]
+    # Made-up tables, as in teaching, often have one rate for all ages. They need only be of a possible size.
+    ageing = np.median(sixties[:, -1] - 1.5 * sixties[:, 0], axis=1) > 0
+    absurd = not POSSIBLE_RATES[0] < np.median(sixties.mean(axis=1)) < POSSIBLE_RATES[1]
+    impossible = absurd | (
+        ageing & ((expected < POSSIBLE_EXPECTANCY[0]) | (expected > POSSIBLE_EXPECTANCY[1]))
     )
+    unusual = ageing & ((expected < USUAL_EXPECTANCY[0]) | (expected > USUAL_EXPECTANCY[1]))
+    if not (impossible | unusual).any():
+        return []
+    years = expected[impossible if impossible.any() else unusual][0]
+    text = f"{table.name}: {read_as} Then life expectancy at 60 is {f'{years:.1f}' if years < 100 else 'over 100'}"
     remedy = "Check `life_table_rate_unit` and `life_table_quantity`."
-    for (lowest, highest), values, is_error in (
-        ((POSSIBLE_EXPECTANCY[0], 1200), np.median(expected, keepdims=True), True),
-        (POSSIBLE_EXPECTANCY, expected[ageing], True),
-        (USUAL_EXPECTANCY, expected[ageing], False),
-    ):
-        if len(outside := values[(values < lowest) | (values > highest)]):
-            text = f"{table.name}: {read_as} Then life expectancy at 60 is {outside[0]:,.1f} years, which is"
-            if is_error:
-                raise InputError(f"{text} not plausible. {remedy}", PARAMETER)
-            return [Note(f"{text} unusual. {remedy}", warning=True)]
-    return []
+    if impossible.any():
+        raise InputError(f"{text} years, which is not plausible. {remedy}", PARAMETER)
+    return [Note(f"{text} years, which is unusual. {remedy}", warning=True)]

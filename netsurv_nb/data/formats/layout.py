@@ -86,21 +86,23 @@ class _Shape:
         heads = len(values) < _filled(row) and all(
             _is_period(cell) and n not in self._of_years for n, cell in values
         )
-        return 2 * len(values) >= len(cells) and 2 * _filled(row) > self.width and not heads
+        return 2 * len(values) >= max(len(cells), 1) and 2 * _filled(row) > self.width and not heads
 
     def header(self, rows: list[tuple[str, ...]], name: str, options: FileOptions) -> int:
-        """Of the rows above the data, the one with the most distinct cells."""
+        """Of the rows above the data, the last one that has the most distinct cells over it."""
         first = next((position for position, row in enumerate(rows) if self.is_data(row)), len(rows))
-        sizes = [len(set(row) - {""}) for row in rows[:first]]
+        data = [row for row in rows[first:] if self.is_data(row)]
+        if not data:
+            return next(position for position, row in enumerate(rows) if _filled(row) >= self.width)
+        used = [n for n, cells in enumerate(zip(*data, strict=True)) if any(cells)]
+        sizes = [len({row[n] for n in used} - {""}) for row in rows[:first]]
         if max(sizes, default=0) < min(2, self.width):
             cause = (
                 f"{name} has no header above its first values, in row {first + 1}. Add one if there is none."
             )
             error = options.error(cause, "header_row", "if there is one")
             raise NoTable(str(error), error.parameter)
-        best = [position for position, size in enumerate(sizes) if size == max(sizes)]
-        # A title may have as many cells as a narrow table.
-        return best[-1] if self.numeric and max(sizes) <= 3 else best[0]
+        return max(range(first), key=lambda position: (sizes[position], position))
 
     def is_footnote(self, row: Row) -> bool:
         position, first = next((n, cell) for n, cell in enumerate(row) if cell)
