@@ -4,6 +4,8 @@ import re
 import unicodedata
 from typing import NamedTuple
 
+from netsurv_nb.data.numbers import narrow
+
 _MONTH_NAMES = (
     "january januar janner janvier enero gennaio januari janeiro",
     "february februar fevrier febrero febbraio februari fevereiro",
@@ -28,7 +30,7 @@ _STARTS = [
 _MONTHS = {start: month for start, month in _STARTS if start != "jui"}
 _TIME = re.compile(r"[t\s:,]+\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([ap]m)?\s*(z|utc|gmt|[-+]\d\d:?\d\d)?$")
 _FILLERS = re.compile(
-    r"^(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?\b|(?<=\d)(st|nd|rd|th|er)\b|\b(de|of)\b|[年月日]"
+    r"^(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?\b,?|(?<=\d)(st|nd|rd|th|er)\b|\b(de|of)\b|[年月日]"
 )
 
 
@@ -50,7 +52,7 @@ def date_parts(text: str) -> Parts:
         return NO_DATE
     if not text.isascii():
         text = "".join(
-            sign for sign in unicodedata.normalize("NFKD", text) if not unicodedata.combining(sign)
+            sign for sign in unicodedata.normalize("NFD", narrow(text)) if not unicodedata.combining(sign)
         )
     text = _FILLERS.sub(" ", _TIME.sub("", text.lower()))
     if not re.fullmatch(r"[a-z0-9][a-z0-9\s.,/–-]*", text.strip()):

@@ -119,7 +119,10 @@ def find_layout(table: Table, options: LifeTableOptions) -> Layout:
             values = [ValueColumn.of(table.column(wanted, "life_table_columns"))]
     else:
         values, quantity = _recognised(table, free, options)
-    unit = options.rate_unit or _unit_in(values[0].name) or _unit_in(table.title) or "year"
+    unit = options.rate_unit or _unit_in(values[0].name) or "year"
+    # A title may speak of the survivors per 100,000, beside probabilities that are plain.
+    if unit == "year" and not options.rate_unit and (table.numbers(values[0].name) > 1).mean() > 0.2:
+        unit = _unit_in(table.title) or unit
     quantity = quantity or _quantity_in(table.title) or _quantity_in(_file_stem(table))
     if quantity is None and unit == "day":
         quantity = RATE

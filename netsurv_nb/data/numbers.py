@@ -1,5 +1,6 @@
 """Reads numbers written as text: with a decimal point or comma, and with thousands set apart."""
 
+import unicodedata
 from collections.abc import Mapping
 
 import numpy as np
@@ -14,7 +15,13 @@ USUAL_MARKS: Marks = {".": True}
 
 _SPACES = " \u00a0\u202f\u2009'’"
 _EITHER = r"^[-+−]?[1-9]\d{0,2}[.,]\d{3}$"
+_NARROW = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}
 _OTHER = {".": ",", ",": "."}
+
+
+def narrow(text: str) -> str:
+    """With the full-width digits and letters of Japanese and Chinese keyboards made plain."""
+    return text if text.isascii() else unicodedata.normalize("NFC", text).translate(_NARROW)
 
 
 def marks_for(decimal: str) -> Marks:
@@ -42,6 +49,8 @@ def evident_marks(texts: pa.Array) -> set[str]:
 
 def parse_numbers(texts: pa.Array, marks: Marks) -> tuple[Floats, Bools]:
     """The values, correctly rounded and NaN for no number, and which texts could be read in two ways."""
+    if matching(texts, "[０-９]").any():
+        texts = pa.array([narrow(text) for text in texts.to_pylist()])
     point, comma = _written_with(texts, "."), _written_with(texts, ",")
     either, undecided = matching(texts, _EITHER), np.zeros(len(texts), dtype=bool)
     if either.any():

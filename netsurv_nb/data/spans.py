@@ -2,12 +2,12 @@
 
 import math
 import re
-import unicodedata
 from collections.abc import Callable
 
 import numpy as np
 
 from netsurv_nb.arrays import Floats
+from netsurv_nb.data.numbers import narrow
 from netsurv_nb.data.table import Table
 
 # The first and the last whole year. An open age group has no last: it is infinite.
@@ -26,7 +26,7 @@ _UNDER = r"<|under|less than|unter|moins de|menos de|lt"
 
 
 def age_span(text: str) -> Span:
-    text = " ".join(_YEARS.sub(" ", unicodedata.normalize("NFKC", text).casefold()).split())
+    text = " ".join(_YEARS.sub(" ", narrow(text).casefold()).split())
     if found := re.fullmatch(r"([0-9]{1,3})(?: ?(?:[-–—~〜]|to|bis|à|a) ?([0-9]{1,3}))?", text):
         first, last = int(found[1]), int(found[2] or found[1])
         return (first, last) if first <= last else NO_SPAN
@@ -41,7 +41,7 @@ def age_span(text: str) -> Span:
 
 def period_span(text: str) -> Span:
     """Programs that want a letter first write X1947 or y1947."""
-    found = PERIOD.fullmatch(re.sub(r"^(x|y|yr|year)?[ _]?|年$", "", text.strip().casefold()))
+    found = PERIOD.fullmatch(re.sub(r"^(x|y|yr|year)?[ _]?|年$", "", narrow(text).strip().casefold()))
     return matched_period(found) if found else NO_SPAN
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from netsurv_nb.arrays import Bools
-from netsurv_nb.data.table import Level, Table, as_list
+from netsurv_nb.data.table import Level, Table, as_key, as_list
 from netsurv_nb.messages import InputError, Note, listing, quoted
 
 _DEAD = re.compile(r"(dead|died|deceased|death)\b", re.IGNORECASE)
@@ -49,12 +49,12 @@ def read_status(table: Table, column: str, dead: Any, alive: Any) -> tuple[Bools
 
 
 def _evident_deaths(table: Table, column: str, levels: list[Level]) -> list[str]:
-    if all(_DEAD.match(level.name) or _ALIVE.match(level.name) for level in levels):
-        return [level.code for level in levels if _DEAD.match(level.name)]
+    if all(_DEAD.match(as_key(level.name)) or _ALIVE.match(as_key(level.name)) for level in levels):
+        return [level.code for level in levels if _DEAD.match(as_key(level.name))]
     for no, yes in (("0", "1"), ("false", "true"), *[("no", "yes")] * bool(_DEAD.match(column))):
         either = _ALIVE.search(column) or _NOT_OF_DEATH.search(column)
-        if {level.name.casefold() for level in levels} <= {no, yes} and not either:
-            return [level.code for level in levels if level.name.casefold() == yes]
+        if {as_key(level.name) for level in levels} <= {no, yes} and not either:
+            return [level.code for level in levels if as_key(level.name) == yes]
     raise InputError(
         f"{table.name}, column '{column}': it holds {listing(levels)}, and which of them mean death cannot "
         "be told. List them in `dead`, as in [1, 2], counting deaths from every cause.",
@@ -63,8 +63,8 @@ def _evident_deaths(table: Table, column: str, levels: list[Level]) -> list[str]
 
 
 def _doubts(table: Table, column: str, censored: list[Level], index: Any, levels: list[Level]) -> list[Note]:
-    unexplained = [level for level in censored if not _ALIVE.match(level.name)]
-    doubtful = [level for level in unexplained if _DEAD.match(level.name)]
+    unexplained = [level for level in censored if not _ALIVE.match(as_key(level.name))]
+    doubtful = [level for level in unexplained if _DEAD.match(as_key(level.name))]
     if not doubtful and len(censored) > 1:
         commonest = max(censored, key=lambda level: np.count_nonzero(index == levels.index(level)))
         doubtful = [level for level in unexplained if level != commonest]

@@ -14,7 +14,7 @@ import pyarrow as pa
 
 from netsurv_nb.arrays import Bools, Floats, Ints
 from netsurv_nb.data.file_options import FileOptions
-from netsurv_nb.data.numbers import USUAL_MARKS, Marks, parse_numbers
+from netsurv_nb.data.numbers import USUAL_MARKS, Marks, narrow, parse_numbers
 from netsurv_nb.messages import InputError, Note, listing, quoted, suggestion
 
 MISSING = "(missing)"
@@ -61,12 +61,12 @@ def as_text(value: Any) -> str:
 
 def as_key(value: Any) -> str:
     """The form in which codes and labels are compared."""
-    return unicodedata.normalize("NFC", " ".join(as_text(value).split())).casefold()
+    return " ".join(narrow(as_text(value)).split()).casefold()
 
 
 def header_key(header: str) -> str:
     """The form in which headers are compared: "Date of birth" and "date_of_birth" are one."""
-    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", header).casefold())
+    return re.sub(r"[\W_]+", "", narrow(header).casefold())
 
 
 def as_list(values: Any) -> list[Any]:
@@ -154,7 +154,9 @@ class Table:
         except TypeError:
             index, values = pd.factorize(cells.map(as_text, na_action="ignore"), sort=True)
         # Index -1, a missing cell, picks the last code.
-        codes = [as_text(value) or MISSING for value in values] + [MISSING] * bool((index < 0).any())
+        codes = [unicodedata.normalize("NFC", as_text(value)) or MISSING for value in values] + [
+            MISSING
+        ] * bool((index < 0).any())
         keys = [as_key(code) for code in codes] if cells.dtype.kind == "O" else codes
         spelt = dict(zip(keys, codes, strict=True))
         if len(spelt) < len(codes):

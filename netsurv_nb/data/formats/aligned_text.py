@@ -49,7 +49,11 @@ def _by_position(lines: list[str]) -> Splitter:
     starts = [found.start() for found in re.finditer("1+", f"{used:b}"[::-1])][1:]
 
     def split(line: str) -> list[str]:
-        if not line or any(line[start - 1 : start].strip() for start in starts):
+        if (
+            len(line.rstrip()) < min(starts, default=0)
+            or not line
+            or any(line[start - 1 : start].strip() for start in starts)
+        ):
             return [line] if line else []
         return [line[start:stop].strip() for start, stop in pairwise([0, *starts, None])]
 

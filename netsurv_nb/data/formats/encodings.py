@@ -24,6 +24,8 @@ _ALPHABETS = {
 }
 _PUNCTUATION = set("\u00a0–—‘’“”„…«»©®°±µ§·×€£")
 _NON_ASCII_WORD = re.compile(rb"[@-~]*[\x80-\xff][@-~\x80-\xff]*")
+_CONTROL = re.compile(rb"[\x00-\x08]")
+_CYRILLIC = re.compile(r"[А-ЯЁЄІЇ]?[а-яёєіїґ]+|[А-ЯЁЄІЇ]+")
 _HOW = "to the file's encoding, such as cp1252, cp1250 or shift-jis"
 
 
@@ -33,7 +35,7 @@ def as_utf8(content: bytes, name: str, options: FileOptions) -> tuple[bytes, lis
         marked = "utf-8"
     encoding, notes = marked or options.encoding or _unmarked_utf16(content[:2000]), []
     if encoding is None:
-        if b"\0" in content[:2000]:
+        if len(_CONTROL.findall(content[:2000])) > 2:
             raise InputError(
                 f"{name} is neither text nor in a format that can be read. Save it as a CSV file.",
                 options.parameter,
@@ -84,13 +86,19 @@ def _code_page(content: bytes, name: str, options: FileOptions) -> str:
         for encoding, alphabets in _ALPHABETS.items():
             text = _decoded(sample, encoding) or ""
             letters = {letter for letter in text if not letter.isascii()} - _PUNCTUATION
-            in_words = re.search(r"\w[„”…†]\w", text)
+            in_words = re.search(r"\w[„”…†]\w|[a-z][À-Þ]", text)
             if text and not in_words and any(letters <= set(one + one.upper()) for one in alphabets):
                 return encoding
         return "cp1252" if _decoded(sample, "cp1252") else "cp1250"
+    # Read as Cyrillic, Chinese and Korean have capitals in the middle of their words.
+    if all(
+        re.fullmatch(_CYRILLIC, word)
+        for word in re.findall(r"[^\W\dA-Za-z_]+", _decoded(sample, "cp1251") or "ß")
+    ):
+        return "cp1251"
     from charset_normalizer import from_bytes
 
-    candidates = ["cp1251", "cp1253", "cp1255", "cp1256", "euc_jp", "gb18030", "cp949", "cp950"]
+    candidates = ["cp1253", "cp1255", "cp1256", "euc_jp", "gb18030", "cp949", "cp950"]
     if best := from_bytes(sample, cp_isolation=candidates).best():
         return str(best.encoding)
     raise options.error(f"{name} is not UTF-8, and its encoding cannot be told.", "encoding", _HOW)

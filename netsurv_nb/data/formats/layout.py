@@ -19,9 +19,13 @@ from netsurv_nb.messages import InputError, Note
 
 Row = Sequence[str]
 _SEARCHED = 300
+_TOTALS = ("total", "totals", "grand total", "sum", "all", "all ages", "insgesamt")
 # A number, a date or an age: it starts with a digit, and has one word at most.
 _VALUE = re.compile(r"[-+−<]?[.,]?\d[\d\s.,:/+–'’-]*([^\W\d]{1,9}[\d\s.,:/+-]*Z?)?")
 _PERIOD = re.compile(r"(1[789]|2[01])\d\d(\s*[-–/]\s*\d{2,4})?")
+_UNIT = re.compile(
+    r"\(.*\)|\[.*\]|[-–=%]+|(day|month|year)s?|date|code|text|[mck]?[mg]|[dmy./-]{6,10}", re.IGNORECASE
+)
 
 
 class NoTable(InputError):
@@ -43,11 +47,14 @@ def grid_table(grid: Grid, name: str, options: FileOptions) -> Table:
     repeats = _repeats_of(own, grid)
     body = np.flatnonzero(filled[:end] & ~repeats[:end])
     body = body[body > header]
+    units = body[:1] if len(body) > 1 and _holds_units(grid.rows(body[0], body[0] + 1)[0]) else body[:0]
+    body = body[len(units) :]
     notes = [*grid.notes]
     if any(map(any, above)):
         notes.append(Note(f"{name} has its header in row {header + 1}. What stands above it is not data."))
     for skipped, what in (
         (np.flatnonzero(filled[end:]) + end, "footnotes"),
+        (units, "units"),
         (np.flatnonzero(repeats)[1:], "the header again"),
     ):
         if len(skipped):
@@ -55,10 +62,16 @@ def grid_table(grid: Grid, name: str, options: FileOptions) -> Table:
     if grid.lengths is not None and len(body):
         own = _past_row_names(own, grid, header, body)
         notes += _check_lengths(grid, header, body, name, options)
+    # A heading above an empty cell of the header names the column, but only if there is one.
+    empty = [
+        not cell and not pc.any(pc.not_equal(column.take(body), "")).as_py()
+        for cell, column in zip(own, grid.columns, strict=True)
+    ]
+    headers = ["" if skip else text for text, skip in zip(_headers(own, above), empty, strict=True)]
     title = "\n".join(" ".join(filter(None, row)) for row in above)
     return _typed_table(
         grid,
-        _headers(own, above),
+        headers,
         body,
         Table(pd.DataFrame(), name, body + 1, notes=tuple(notes), title=title, options=options),
     )
@@ -80,6 +93,9 @@ class _Shape:
         }
 
     def is_data(self, row: Row) -> bool:
+        # A title's commas may cut it into what looks like numbers.
+        if 0 in self.numeric and len(row[0].split()) > 2 and not re.match(r"\d|<", row[0]):
+            return False
         cells = [(n, row[n]) for n in self.numeric if row[n] not in EMPTY_WORDS]
         values = [(n, cell) for n, cell in cells if _is_value(cell)]
         # A table with a column per year has numbers in its header.
@@ -108,9 +124,11 @@ class _Shape:
         position, first = next((n, cell) for n, cell in enumerate(row) if cell)
         if _is_value(first) or first in EMPTY_WORDS:
             return False
-        is_prose = position in self.numeric or bool(re.search(r"[\s:]", first))
-        sparse = sum(_is_value(row[n]) for n in self.numeric) <= len(self.numeric) / 2
-        return _filled(row) == 1 < self.width or (is_prose and sparse and _filled(row) < self.width)
+        if _filled(row) == 1 < self.width or (first.casefold() in _TOTALS and position in self.numeric):
+            return True
+        is_prose = bool(re.search(r"[\s:]", first))
+        few_values = sum(_is_value(row[n]) for n in self.numeric) <= len(self.numeric) / 2
+        return is_prose and few_values and _filled(row) < self.width
 
 
 def _filled(row: Row) -> int:
@@ -123,6 +141,10 @@ def _is_value(cell: str) -> bool:
 
 def _is_period(cell: str) -> bool:
     return bool(_PERIOD.fullmatch(cell))
+
+
+def _holds_units(row: Row) -> bool:
+    return all(_UNIT.fullmatch(cell) for cell in row if cell)
 
 
 def _filled_rows(grid: Grid) -> Bools:

@@ -19,7 +19,7 @@ from netsurv_nb.messages import InputError
 
 _SAMPLE_BYTES, _SAMPLE_ROWS = 1 << 18, 400
 _DECLARED = re.compile(rb'"?sep=([,;\t|])"?(?=[\r\n])', re.IGNORECASE)
-_UNSPLIT = re.compile(r"[,;\t|]|\S  +\S")
+_UNSPLIT = re.compile(r"[,;\t|]|\S  +\S|\d \d")
 _NUMBER = re.compile(r'[\s"]*[-+]?[\d. ]*,?\d+([eE][-+]?\d+)?[\s"]*')
 
 
