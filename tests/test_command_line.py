@@ -66,7 +66,7 @@ def test_the_folder_holds_the_estimators_numbers_and_its_own_origin(project, fin
     expected = ns.net_survival(ns.read_cohort(project / "data" / "patients.csv"), finland, "sex").summary(
         [1, 5, 30]
     )
-    results = pd.read_csv(out / "results.csv", float_precision="round_trip")
+    results = pd.read_csv(out / "results.csv")
     assert list(results.columns) == list(expected.columns)
     assert_allclose(results["estimate"][:6], expected["estimate"], rtol=1e-13)
     assert results["flag"][2] == "beyond follow-up"

@@ -93,17 +93,19 @@ class SurvivalResult:
 
     def tabulate(self, chosen: Iterable[Series], times: Times) -> pd.DataFrame:
         at = reporting_times(times)
-        columns: dict[str, list[object]] = {name: [] for name in COLUMNS}
+        labels: list[tuple[str, ...]] = []
+        numbers = [np.empty((6, 0))]
         for series in chosen:
             values = series.curve.at(at)
-            limits = self.limits(series, values)
-            names = ([name] * len(at) for name in (series.measure, series.method, series.group))
-            numbers = (array.tolist() for array in (at, values.estimate, values.se, *limits, values.at_risk))
-            for column, cells in zip(columns.values(), (*names, *numbers, values.flag_texts()), strict=True):
-                column.extend(cells)
-        frame = pd.DataFrame(columns)
+            labels += [(series.measure, series.method, series.group, flag) for flag in values.flag_texts()]
+            numbers.append(
+                np.array([at, values.estimate, values.se, *self.limits(series, values), values.at_risk])
+            )
+        *names, flags = ([label[position] for label in labels] for position in range(4))
+        *reals, at_risk = np.concatenate(numbers, axis=1)
         # A suppressed group has no number at risk.
-        return frame.astype({"at_risk": "Int64"}) if frame["at_risk"].dtype.kind == "f" else frame
+        counts = pd.array(at_risk, dtype="Int64") if np.isnan(at_risk).any() else at_risk.astype(np.int64)
+        return pd.DataFrame(dict(zip(COLUMNS, (*names, *reals, counts, flags), strict=True)), copy=False)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the main measure's curves with their confidence bands, on ``ax`` or in a new figure."""

@@ -3,6 +3,7 @@
 import logging
 import os
 import re
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -54,7 +55,10 @@ def _kernel_manager(folder: Path, template: Template, scratch: str) -> type[Asyn
             return KernelSpec(argv=launch, language="python", display_name="Python 3")
 
         async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
-            await super().start_kernel(**options | {"env": os.environ | environment, "cwd": str(folder)})
+            await super().start_kernel(
+                **options
+                | {"env": os.environ | environment, "cwd": str(folder), "stdout": subprocess.DEVNULL}
+            )
 
     return ThisInterpreter
 
