@@ -149,7 +149,8 @@ def curves_block(
     groups: dict[str, list[Line]] = {}
     for line in lines:
         groups.setdefault(group_name(line.series.group), []).append(line)
-    end = min(end, max(line.series.curve.end for line in lines)) or end
+    longest = max(line.series.curve.end for line in lines) or 1.0
+    end = min(end or longest, longest)
     if any(line.band for line in lines):
         caption += f" Shading shows {level(result.confidence)} confidence intervals."
     caption += " A curve is dotted where few patients, or a few large weights, make it unreliable."
