@@ -1,6 +1,7 @@
 """The estimator against exact cases, a direct sum and its own properties."""
 
 import math
+from dataclasses import replace
 
 import direct
 import numpy as np
@@ -55,6 +56,14 @@ def test_equals_the_direct_sum_across_blocks_and_with_steep_rates(monkeypatch, l
         direct.pohar_perme(cohort, 6)[0],
         rtol=1e-8,
     )
+
+
+@pytest.mark.parametrize("late", [False, True])
+def test_equals_the_direct_sum_with_many_patients_on_few_times(late):
+    cohort = direct.random_cohort(8, 400, grid=12, late=late)
+    cohort = replace(cohort, age=cohort.age + np.arange(400) % 7 / 7.3)
+    rows = ns.net_survival(cohort, TABLE).summary([1.5])
+    assert_allclose(rows["estimate"], direct.pohar_perme(cohort, 1.5)[0], rtol=1e-8)
 
 
 @given(cohorts)

@@ -19,6 +19,8 @@ BLOCK = 8192
 FEW_TIMES = 6
 # Above this yearly rate the series cancels badly, so the few such patients are summed directly.
 STEEP_RATE = 4.0
+# Most patients' rates are below this, and need none of the high powers.
+GENTLE_RATE = 0.17
 # A sum this far below what late entries took out of it has lost too many digits.
 CANCELLATION = 1e-4
 
@@ -88,13 +90,24 @@ def _piece_ends(
 ) -> Ints:
     """How many of the times precede the end of each piece and, in a fourth row, a late entry."""
     ends = np.empty((3 if entry is None else 4, len(exit)), dtype=np.intp)
-    ends[0] = times.searchsorted(year + hazard.first)
-    ends[1] = times.searchsorted(year + hazard.second)
+    ends[:2] = _count_before(times, year, np.array([hazard.first, hazard.second]))
     ends[2] = times.searchsorted(exit)
     if entry is not None:
         ends[3] = times.searchsorted(entry, side="right")
         np.maximum(ends[:2], ends[3], out=ends[:2])
     return np.minimum(ends, ends[2], out=ends)
+
+
+def _count_before(times: Floats, year: int, fractions: Floats) -> Ints:
+    """``times.searchsorted(year + fractions)``, by a table wherever a fraction's bucket holds no time."""
+    buckets = 16 * len(times)
+    if buckets > fractions.size:
+        return times.searchsorted(year + fractions)
+    inside = np.bincount(((times - year) * buckets).astype(np.intp), minlength=buckets + 1)
+    counts = np.where(inside, -1, inside.cumsum()).take((fractions * buckets).astype(np.intp))
+    unsure = np.flatnonzero(counts < 0)
+    counts.flat[unsure] = times.searchsorted(year + fractions.take(unsure))
+    return counts
 
 
 def _degree(steepest: float) -> int:
@@ -108,8 +121,12 @@ def _add_coefficients(
     coefficients: list[Floats], terms: Floats, rates: Floats, ends: Ints, degree: int, bins: int
 ) -> None:
     """Record, for each power of time, how its coefficient changes on going back past each end."""
-    changes = np.empty(ends.shape)
+    changes, gentle_degree = np.empty(ends.shape), _degree(GENTLE_RATE)
     for order in range(degree + 1):
+        if order == gentle_degree + 1:
+            remaining = np.flatnonzero(np.abs(rates).max(axis=0) > GENTLE_RATE)
+            terms, rates, ends = (array.take(remaining, axis=1) for array in (terms, rates, ends))
+            changes = np.empty(ends.shape)
         np.subtract(terms[:2], terms[1:], out=changes[:2])
         changes[2] = terms[2]
         if len(ends) == 4:
