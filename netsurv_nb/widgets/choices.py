@@ -1,0 +1,91 @@
+"""What the user has chosen, and which of it survives a change of analysis or of data."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from netsurv_nb.data import catalogue
+from netsurv_nb.reports.fields import InputFile, ValuesOf
+from netsurv_nb.reports.parameters import Parameters, StandardisedParameters
+from netsurv_nb.reports.templates import analysis_class
+
+# These say nothing about a file, so they go along to any other.
+_FOR_ANY_DATA = ("times", "confidence", "interval", "seed", "standard", "standardisation", "methods", "also")
+
+# A parameter's name, and its template unless all templates mean the same by it.
+Key = tuple[str, str | None]
+
+
+@dataclass
+class _OfOneFile:
+    headers: Sequence[str] | None = None
+    chosen: dict[Key, Any] = field(default_factory=dict)
+
+
+class Choices:
+    """Choices are kept per file: one file's codes for death must never be applied to another unasked."""
+
+    def __init__(self, template: str, start: Mapping[str, Any]) -> None:
+        self.template = template
+        self.data: str = start.get("data") or self.model.example["data"]
+        chosen = {self._key(name): value for name, value in start.items() if name != "data"}
+        self._files = {self.data: _OfOneFile(chosen=chosen)}
+
+    @property
+    def model(self) -> type[Parameters]:
+        return analysis_class(self.template).model
+
+    @property
+    def _file(self) -> _OfOneFile:
+        return self._files[self.data]
+
+    def _key(self, name: str) -> Key:
+        return name, None if name in StandardisedParameters.model_fields else self.template
+
+    def values(self) -> dict[str, Any]:
+        """A value for every parameter of the template. They are not validated."""
+        model, chosen = self.model, self._file.chosen
+        example = model.example if self.data == model.example["data"] else {}
+        values = {
+            name: chosen.get(self._key(name), example.get(name, declared.default))
+            for name, declared in model.model_fields.items()
+        }
+        if (data_set := catalogue.look_up(self.data)) and not values["life_table"]:
+            values["life_table"] = data_set.life_table
+        return values | {"data": self.data}
+
+    def choose(self, name: str, value: Any) -> None:
+        before = self.values()
+        self._file.chosen[self._key(name)] = value
+        # What was said of a column's values, or of a further file, does not hold for the next one.
+        for other, marker in self.model.marked(ValuesOf).items():
+            if _named_column(marker.column, before) != _named_column(marker.column, self.values()):
+                self._file.chosen[self._key(other)] = self.model.model_fields[other].default
+        if name in self.model.marked(InputFile) and value != before[name]:
+            for other in before:
+                if other.startswith(f"{name}_") or (name, other) == ("life_table", "match"):
+                    self._file.chosen.pop(self._key(other), None)
+
+    def choose_template(self, template: str) -> None:
+        """Each analysis has simulated patients that suit it. A user's own stay."""
+        self.template = template
+        if self.data.startswith("example:"):
+            self.choose_data(self.model.example["data"])
+
+    def choose_data(self, data: str) -> None:
+        general = {key: value for key, value in self._file.chosen.items() if key[0] in _FOR_ANY_DATA}
+        self.data = data
+        # Entered anew, so that the files stay in the order of their last use.
+        self._files[data] = self._files.pop(data, _OfOneFile())
+        self._file.chosen |= general
+
+    def recognise(self, headers: Sequence[str]) -> None:
+        """Learn the file's headers. With those of an earlier file it is taken for a new version of that."""
+        if self._file.headers is None and not catalogue.is_name(self.data):
+            alike = [file for file in self._files.values() if file.headers == headers]
+            self._file.chosen = (alike[-1].chosen if alike else {}) | self._file.chosen
+            self._file.headers = headers
+
+
+def _named_column(parameter_or_role: str, values: Mapping[str, Any]) -> Any:
+    return values.get(parameter_or_role) or values["columns"].get(parameter_or_role)

@@ -1,0 +1,80 @@
+"""The control for an input file: a data set's name, a file nearby, an upload or a path."""
+
+from pathlib import Path
+from typing import Any
+
+import ipywidgets as w
+
+from netsurv_nb.data import catalogue
+from netsurv_nb.data.table import as_list
+from netsurv_nb.reports.parameter_files import absolute
+from netsurv_nb.reports.parameters import Parameters
+from netsurv_nb.widgets.parts import NOT_SET, Menu, as_html, styled, text_box
+from netsurv_nb.widgets.plain_controls import Control
+from netsurv_nb.widgets.situation import Situation
+from netsurv_nb.widgets.storage import UPLOAD_LIMIT_MEGABYTES, UPLOADS, home_folder, keep_upload
+
+_DATA_SUFFIXES = ".csv .tsv .txt .gz .zip .dta .sav .sas7bdat .xpt .xlsx .xls .ods .parquet .rda .rdata .rds"
+_MOST_FILES_OFFERED = 50
+_UPLOAD_NOTE = (
+    f"Upload at most {UPLOAD_LIMIT_MEGABYTES} MB (10 MB unless started by netsurv-nb lab or Binder). For a "
+    f"larger file, give its path. Uploads are kept in the folder '{UPLOADS}'."
+)
+
+
+class FileControl(Control):
+    def __init__(self, model: type[Parameters], name: str) -> None:
+        super().__init__(model, name)
+        self._home = home_folder()
+        self._takes_several = "list" in str(model.model_fields[name].annotation)
+        self._menu: Menu = Menu(self.sends(lambda: self._menu.value))
+        self._path = text_box(self.by_user(self._typed), "or a path, then Enter")
+        self._upload = styled(w.FileUpload(multiple=self._takes_several), "small-button")
+        self._upload.observe(lambda _: self._uploaded(), "value")
+        self._note = styled(w.HTML(), "hint")
+        line = styled(w.HBox([self._upload, self._path]), "line")
+        self.widget = w.VBox([self._menu.widget, line, self._note])
+        if name == "data":
+            self.hint = _UPLOAD_NOTE
+        elif name == "life_table":
+            self.hint = "The life table of the population that the patients come from."
+
+    def _typed(self) -> None:
+        # Windows puts quotes around a path that it copies.
+        if text := self._path.value.strip().strip("\"'"):
+            self.on_change(text if catalogue.is_name(text) else absolute(text, self._home))
+
+    def _uploaded(self) -> None:
+        files = self._upload.value
+        if not files:
+            return
+        # A notebook can be saved with its widgets' state, which must not hold the patients.
+        self._upload.value = ()
+        try:
+            paths = [str(keep_upload(self._home, file["name"], file["content"])) for file in files]
+        except OSError as error:
+            problem = f"The upload was not kept ({error}). Give the file's path instead."
+            self._note.value = f'<div class="ns-error">{as_html(problem)}</div>'
+        else:
+            self.on_change(paths if len(paths) > 1 else paths[0])
+
+    def _shortened(self, source: str) -> str:
+        path = Path(source)
+        return path.relative_to(self._home).as_posix() if path.is_relative_to(self._home) else source
+
+    def _nearby(self) -> list[str]:
+        paths = (path for folder in (self._home / UPLOADS, self._home) for path in sorted(folder.glob("*.*")))
+        found = [str(path) for path in paths if path.suffix.lower() in _DATA_SUFFIXES.split()]
+        return found[:_MOST_FILES_OFFERED]
+
+    def fill(self, value: Any, situation: Situation) -> None:
+        kind = "cohort" if self.name == "data" else self.name.replace("_", " ")
+        named = [name for name, data_set in catalogue.data_sets().items() if data_set.kind == kind]
+        own = [value] if isinstance(value, str) and value not in named else []
+        options: dict[str | None, str] = {} if self.name == "data" else {None: NOT_SET}
+        options |= {source: self._shortened(source) for source in [*named, *self._nearby(), *own]}
+        self._menu.show(options, value)
+        self._path.value = self._shortened(value) if own else ""
+        data_set = catalogue.look_up(value)
+        about = data_set.credit if data_set else "; ".join(as_list(value))
+        self._note.value = as_html(about)

@@ -1,0 +1,28 @@
+"""What parameters and roles are called on the screen. Any other is spelt out from its name."""
+
+_LABELS = {
+    "alive": "Statuses that mean alive",
+    "also": "Further measures",
+    "by": "Group by",
+    "columns": "The role of each column",
+    "conditional_on": "Conditional on surviving",
+    "data": "Example or file",
+    "dead": "Statuses that mean death",
+    "end_of_follow_up": "End of follow-up",
+    "id": "Identifier",
+    "keep": "Patients to keep",
+    "life_table": "Population mortality",
+    "match": "Further strata",
+    "min_patients": "Fewest patients in a group",
+    "min_per_age_band": "Fewest in an age band",
+    "registry_keep": "Patients who inform it",
+    "standard": "Age standard",
+    "status": "Vital status",
+    "time": "Follow-up time",
+    "times": "Years to report",
+}
+
+
+def label_of(name: str) -> str:
+    words = name.replace("_", " ")
+    return _LABELS.get(name) or words[:1].upper() + words[1:]

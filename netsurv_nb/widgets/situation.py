@@ -1,0 +1,178 @@
+"""Takes the form's values as far towards an analysis as they go, reading each file only once."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+
+from netsurv_nb.data import catalogue
+from netsurv_nb.data.cohort import Cohort
+from netsurv_nb.data.cohort_reader import _with_preset, open_cohort
+from netsurv_nb.data.examination import CohortOptions, cohort_from_table
+from netsurv_nb.data.file_options import SETTINGS
+from netsurv_nb.data.files import read_tables
+from netsurv_nb.data.life_table import LifeTable
+from netsurv_nb.data.life_table_reader import read_life_table
+from netsurv_nb.data.roles import find_roles
+from netsurv_nb.data.table import as_list
+from netsurv_nb.messages import InputError
+from netsurv_nb.reports.analysis import Analysis, warnings_as_notes
+from netsurv_nb.reports.fields import InputFile
+from netsurv_nb.reports.reading_parameters import ReadingParameters
+from netsurv_nb.reports.templates import analysis_class
+from netsurv_nb.widgets.choices import Choices
+from netsurv_nb.widgets.file_columns import FileColumns
+
+T = TypeVar("T")
+
+
+@dataclass
+class Situation:
+    """Whatever could be had from ``values``. There is an ``analysis`` only if there are no ``errors``."""
+
+    values: Mapping[str, Any]
+    # By the parameter that names the file.
+    files: dict[str, FileColumns] = field(default_factory=dict)
+    options: CohortOptions = field(default_factory=CohortOptions)
+    roles: Mapping[str, str] = field(default_factory=dict)
+    cohort: Cohort | None = None
+    life_table: LifeTable | None = None
+    analysis: Analysis[Any, Any] | None = None
+    errors: list[InputError] = field(default_factory=list)
+
+    def column(self, name: object) -> str | None:
+        """The patients' column for a header or a role."""
+        patients = self.files.get("data")
+        return (patients.find(name) if patients else None) or self.roles.get(str(name))
+
+    def own_file(self, parameter: str) -> str | None:
+        """The first file that a parameter names, unless that is a data set of the catalogue's."""
+        return next((one for one in as_list(self.values[parameter]) if not catalogue.is_name(one)), None)
+
+    @contextmanager
+    def noting_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            # Without the traceback, which holds on to every array on the way.
+            if str(error) not in map(str, self.errors):
+                self.errors.append(InputError(str(error), error.parameter))
+            self.analysis = None
+
+
+class Inputs:
+    """Holds the last file read for each parameter, and reads again only if the file or the way changes."""
+
+    def __init__(self) -> None:
+        self._held: dict[str, tuple[object, Any]] = {}
+        self._roles: object = None
+
+    def adopt(self, analysis: Analysis[Any, Any]) -> None:
+        """Start from what a notebook has read already."""
+        parameters = analysis.parameters
+        self._held["cohort"] = _cohort_key(parameters), analysis.cohort
+        self._held["rates"] = _life_table_key(parameters), analysis.life_table
+        if len(analysis.cohort) == analysis.cohort.reading.rows_read:
+            self._held["data"] = _table_key(parameters), FileColumns(analysis.cohort.table)
+            self._roles = parameters.columns, parameters.time_unit
+
+    def assess(self, choices: Choices) -> Situation:
+        """The patients, the life table and the rest are tried apart, so that each shows its own error."""
+        situation = Situation(choices.values())
+        # Validating all the parameters, below, words a ValidationError.
+        with warnings_as_notes(), suppress(ValidationError):
+            with situation.noting_errors():
+                choices.recognise(self._patients(_reading(situation.values)).names)
+                situation.values = choices.values()
+                self._read_cohort(situation)
+            if not situation.files:
+                return situation
+            with situation.noting_errors():
+                self._read_life_table(situation)
+            for name in choices.model.marked(InputFile).keys() - {"data"}:
+                # The file's own reader says what is wrong with it.
+                with suppress(InputError):
+                    self._read_headers(situation, name)
+        with situation.noting_errors():
+            parameters = choices.model.validated(situation.values)
+            situation.values = parameters.model_dump()
+            if not situation.errors:
+                analysis = analysis_class(choices.template)
+                situation.analysis = analysis(parameters, situation.cohort, situation.life_table)
+        return situation
+
+    def _patients(self, reading: ReadingParameters) -> FileColumns:
+        keywords, roles = reading.cohort_keywords(), (reading.columns, reading.time_unit)
+        # Which sheet of a workbook is read can depend on the roles.
+        if "data" in self._held and self._held["data"][1].table.part and roles != self._roles:
+            del self._held["data"]
+        self._roles = roles
+        return self._once(
+            "data", _table_key(reading), lambda: FileColumns(open_cohort(reading.data or "", keywords)[0])
+        )
+
+    def _read_cohort(self, situation: Situation) -> None:
+        reading = _reading(situation.values)
+        situation.files["data"] = self._patients(reading)
+        table, data_set = situation.files["data"].table, catalogue.look_up(reading.data)
+        keywords = {name: value for name, value in reading.cohort_keywords().items() if name not in SETTINGS}
+        options = CohortOptions(**(_with_preset(data_set.preset, keywords) if data_set else keywords))
+        situation.options = options
+        situation.roles = find_roles(table, options.columns, options.time_unit)[0]
+        situation.cohort = self._once(
+            "cohort", _cohort_key(reading), partial(cohort_from_table, table, options)
+        )
+
+    def _read_life_table(self, situation: Situation) -> None:
+        reading = _reading(situation.values)
+        if reading.life_table:
+            read = partial(read_life_table, reading.life_table, **reading.life_table_keywords())
+            situation.life_table = self._once("rates", _life_table_key(reading), read)
+
+    def _read_headers(self, situation: Situation, name: str) -> None:
+        if source := situation.own_file(name):
+            settings = {setting: situation.values.get(f"{name}_{setting}") for setting in SETTINGS}
+            key = _versions(source), settings
+            situation.files[name] = self._once(
+                name, key, lambda: FileColumns(read_tables(source, name, **settings)[0])
+            )
+
+    def _once(self, slot: str, key: object, read: Callable[[], T]) -> T:
+        if slot not in self._held or self._held[slot][0] != key:
+            # Let go first: two large files may not fit in memory together.
+            self._held.pop(slot, None)
+            self._held[slot] = key, read()
+        held: T = self._held[slot][1]
+        return held
+
+
+def _reading(values: Mapping[str, Any]) -> ReadingParameters:
+    given = {name: values[name] for name in ReadingParameters.model_fields}
+    return ReadingParameters(**{name: value for name, value in given.items() if value is not None})
+
+
+def _versions(sources: str | list[str] | None) -> list[object]:
+    """Changes when a file is saved again, so that a corrected file is read."""
+    versions: list[object] = []
+    for source in as_list(sources):
+        versions.append(source)
+        with suppress(OSError, ValueError):
+            status = Path(source).expanduser().stat()
+            versions += [status.st_mtime_ns, status.st_size]
+    return versions
+
+
+def _table_key(reading: ReadingParameters) -> object:
+    return _versions(reading.data), [getattr(reading, name) for name in SETTINGS]
+
+
+def _cohort_key(reading: ReadingParameters) -> object:
+    return _versions(reading.data), reading.cohort_keywords()
+
+
+def _life_table_key(reading: ReadingParameters) -> object:
+    return _versions(reading.life_table), reading.life_table_keywords()

@@ -1,0 +1,62 @@
+"""Where the explorer keeps uploads and exports. It never overwrites a file."""
+
+import os
+import re
+from collections.abc import Iterator
+from itertools import count
+from pathlib import Path
+
+# Set by `netsurv-nb lab`, whose notebooks lie one folder below the user's own files.
+HOME_VARIABLE = "NETSURV_NB_HOME"
+UPLOAD_LIMIT_MEGABYTES = 200
+UPLOADS, EXPORTS = "uploads", "exports"
+_WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *", re.IGNORECASE)
+
+
+def home_folder() -> Path:
+    return Path(os.environ.get(HOME_VARIABLE) or ".").resolve()
+
+
+def keep_upload(home: Path, name: str, content: bytes | memoryview) -> Path:
+    """Save an upload under a harmless form of its ``name``. The same file sent again is kept once."""
+    folder = home / UPLOADS
+    if not folder.exists():
+        folder.mkdir(parents=True)
+        # Patients' records must not slip into a repository.
+        (folder / ".gitignore").write_text("*\n", encoding="utf-8")
+    for path in _numbered(folder, *_harmless(name)):
+        try:
+            with path.open("xb") as file:
+                file.write(content)
+        except FileExistsError:
+            if not path.is_file() or path.stat().st_size != len(content) or path.read_bytes() != content:
+                continue
+        except OSError:
+            if not path.is_dir():
+                # Half a file would be read as fewer patients.
+                path.unlink(missing_ok=True)
+            raise
+        break
+    return path
+
+
+def new_export_folder(home: Path, template: str) -> Path:
+    folder = next(path for path in _numbered(home / EXPORTS, template, "") if not path.exists())
+    folder.mkdir(parents=True)
+    return folder
+
+
+def _harmless(name: str) -> tuple[str, str]:
+    """The stem, and the suffixes that tell the format, in a form that every file system takes."""
+    last = re.split(r"[/\\]", name)[-1]
+    plain = re.sub(r"[^\w .()+-]", "_", last).strip(" .")
+    suffixes = re.search(r"(\.[A-Za-z][A-Za-z0-9]{0,9}){0,2}$", plain)
+    ending = suffixes[0] if suffixes else ""
+    stem = plain.removesuffix(ending)[:50] or "upload"
+    return f"_{stem}" if _WINDOWS_DEVICE.fullmatch(stem.split(".")[0]) else stem, ending
+
+
+def _numbered(folder: Path, stem: str, ending: str) -> Iterator[Path]:
+    yield folder / f"{stem}{ending}"
+    for number in count(2):
+        yield folder / f"{stem}-{number}{ending}"

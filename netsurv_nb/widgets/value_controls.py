@@ -1,0 +1,132 @@
+"""Controls that offer the values in a column."""
+
+from typing import Any
+
+import ipywidgets as w
+import numpy as np
+
+from netsurv_nb.data.sex import SEXES
+from netsurv_nb.data.status import read_status
+from netsurv_nb.data.table import Level
+from netsurv_nb.messages import InputError
+from netsurv_nb.reports.parameters import Parameters
+from netsurv_nb.widgets.column_controls import MappingControl
+from netsurv_nb.widgets.file_columns import MOST_LEVELS_DESCRIBED
+from netsurv_nb.widgets.parts import (
+    NOT_SET,
+    Menu,
+    Ticks,
+    as_codes,
+    code_of,
+    level_options,
+    shown_if,
+    text_box,
+)
+from netsurv_nb.widgets.plain_controls import Control
+from netsurv_nb.widgets.situation import Situation
+
+
+def _column_of(owner: str, situation: Situation) -> str | None:
+    """The column that a parameter or a role names."""
+    return situation.column(situation.values.get(owner) or situation.roles.get(owner))
+
+
+def _levels_of(owner: str, situation: Situation) -> list[Level]:
+    column = _column_of(owner, situation)
+    return situation.files["data"].levels(column) if column else []
+
+
+def _taken_for_death(column: str, situation: Situation) -> list[Any]:
+    """What the reader makes of the whole file, so that the user's ticks start from there."""
+    table, options = situation.files["data"].table, situation.options
+    try:
+        died = read_status(table, column, options.dead, options.alive)[0]
+    except InputError:
+        return []
+    index, levels = table.levels(column)
+    return [code_of(levels[position]) for position in np.unique(index[died])]
+
+
+class ValueControl(Control):
+    def __init__(self, model: type[Parameters], name: str, owner: str) -> None:
+        super().__init__(model, name)
+        self._owner = owner
+        self._menu: Menu = Menu(self.sends(lambda: self._menu.value))
+        self.widget = self._menu.widget
+
+    def fill(self, value: Any, situation: Situation) -> None:
+        levels = _levels_of(self._owner, situation)
+        self._menu.show({None: NOT_SET, **level_options(levels)}, next(iter(as_codes(value, levels)), None))
+
+
+class ValuesControl(Control):
+    def __init__(self, model: type[Parameters], name: str, owner: str) -> None:
+        super().__init__(model, name)
+        self._owner = owner
+        changed = self.sends(self._values)
+        self._ticks, self._further = Ticks(changed), text_box(changed, "Type values, with commas between")
+        self._waiting = w.HTML("<em>Choose the column first.</em>")
+        self.widget = w.VBox([self._ticks.widget, self._further, self._waiting])
+
+    def _values(self) -> list[Any]:
+        return [*self._ticks.value, *filter(None, map(str.strip, self._further.value.split(",")))]
+
+    def fill(self, value: Any, situation: Situation) -> None:
+        column, levels = _column_of(self._owner, situation), _levels_of(self._owner, situation)
+        if self.name == "dead" and not value and column:
+            value = _taken_for_death(column, situation)
+        self._ticks.show(level_options(levels), as_codes(value, levels))
+        self._further.value = ""
+        shown_if(self._further, column and not 0 < len(levels) <= MOST_LEVELS_DESCRIBED)
+        shown_if(self._waiting, not column)
+
+
+class SexCodesControl(MappingControl):
+    hint = "Needed only where the values do not speak for themselves."
+
+    def fill(self, value: Any, situation: Situation) -> None:
+        self.offer(value, dict.fromkeys(SEXES, level_options(self._levels(situation))))
+
+    def _levels(self, situation: Situation) -> list[Level]:
+        if self.file == "data":
+            column = situation.roles.get("sex")
+            return situation.files["data"].levels(column) if column else []
+        if self.file == "life_table" and situation.life_table:
+            return [Level(level.code, level.code) for level in situation.life_table.strata.get("sex", ())]
+        file, named = situation.files.get(self.file), situation.values.get(f"{self.file}_columns", {})
+        return (
+            file.levels(file.find(named.get("sex")) or file.find("sex") or file.find("gender"))
+            if file
+            else []
+        )
+
+
+class ArmsControl(MappingControl):
+    """A menu of arms for each value of the treatment."""
+
+    hint = "To pool treatments, give each of them an arm."
+
+    def __init__(self, model: type[Parameters], name: str) -> None:
+        super().__init__(model, name)
+        self._codes: dict[str, Any] = {}
+
+    def applies(self, situation: Situation) -> bool:
+        return len(_levels_of("treatment", situation)) > 2
+
+    def caption(self, key: str) -> str:
+        return key
+
+    def changed(self, key: str) -> dict[str, Any]:
+        arms: dict[str, Any] = {}
+        for label, arm in super().changed(key).items():
+            arms.setdefault(arm, []).append(self._codes[label])
+        return dict(sorted(arms.items()))
+
+    def fill(self, value: Any, situation: Situation) -> None:
+        levels = _levels_of("treatment", situation)
+        labels = level_options(levels)
+        arm_of = {code: arm for arm, values in value.items() for code in as_codes(values, levels)}
+        self._codes = {labels.get(code, str(code)): code for code in [*labels, *arm_of]}
+        chosen = {label: arm_of[code] for label, code in self._codes.items() if code in arm_of}
+        arms = {arm: arm for arm in [*value, "A", "B", "C"]}
+        self.offer(chosen, dict.fromkeys(self._codes, arms))

@@ -1,0 +1,118 @@
+"""Works the explorer's widgets as the browser does, without one."""
+
+import html
+import re
+from datetime import UTC, datetime
+
+import ipywidgets as w
+import pandas as pd
+
+from netsurv_nb.data import catalogue
+from netsurv_nb.display.blocks import blocks_html
+
+# What `unlabelled_patients` need.
+MAPPED = {
+    "columns": {"diagnosis_date": "found", "time": "lived", "age": "old", "status": "outcome"},
+    "time_unit": "months",
+    "dead": [2, 3],
+    "life_table": "example:finland",
+}
+
+
+def text_of(markup):
+    return html.unescape(re.sub(r"<style>.*?</style>|<[^>]+>", "", markup, flags=re.DOTALL))
+
+
+def unlabelled_patients(rows=1500):
+    """Simulated patients whose headers and codes tell nothing: 2 and 3 are deaths, and time is in months."""
+    source = pd.read_csv(catalogue.locate("example:registry", "data"), nrows=rows)
+    born, found, left = (pd.to_datetime(source[f"{name}_date"]) for name in ("birth", "diagnosis", "exit"))
+    columns = {
+        "code": [f"patient-{number:05}" for number in range(rows)],
+        "found": source["diagnosis_date"],
+        "lived": ((left - found).dt.days / 30.4375).round(2),
+        "old": (found - born).dt.days // 365,
+        "outcome": 1 + (source["status"] == "dead") * (1 + (source["cause"] == "other")),
+        "sex": source["sex"],
+        "spread": source["stage"],
+    }
+    return pd.DataFrame(columns)
+
+
+class User:
+    def __init__(self, workbench):
+        self.bench = workbench
+
+    def widgets(self, parameter, kind):
+        def within(widget):
+            if widget.layout.display != "none":
+                yield widget
+                for child in getattr(widget, "children", ()):
+                    yield from within(child)
+
+        return [
+            widget for widget in within(self.bench.form.rows[parameter].widget) if isinstance(widget, kind)
+        ]
+
+    def menu(self, parameter, caption=None):
+        if caption is None:
+            return self.widgets(parameter, w.Dropdown)[-1]
+        lines = (line.children for line in self.widgets(parameter, w.HBox))
+        return next(menu for label, menu in lines if text_of(label.value) == caption)
+
+    def pick(self, parameter, label, caption=None):
+        menu = self.menu(parameter, caption)
+        menu.index = menu.options.index(label)
+
+    def boxes(self, parameter):
+        return {text_of(box.description): box for box in self.widgets(parameter, w.Checkbox)}
+
+    def ticked(self, parameter):
+        return [label for label, box in self.boxes(parameter).items() if box.value]
+
+    def click(self, parameter, *labels):
+        for label in labels:
+            box = self.boxes(parameter)[label]
+            box.value = not box.value
+
+    def type(self, parameter, text, position=0):
+        self.widgets(parameter, w.Text)[position].value = text
+
+    def upload(self, parameter, files):
+        self.widgets(parameter, w.FileUpload)[0].value = [
+            {
+                "name": name,
+                "type": "",
+                "size": len(data),
+                "content": memoryview(data),
+                "last_modified": datetime.now(UTC),
+            }
+            for name, data in files.items()
+        ]
+
+    def map_unlabelled_patients(self):
+        roles = {
+            "Diagnosis date": "found",
+            "Follow-up time": "lived",
+            "Age": "old",
+            "Vital status": "outcome",
+        }
+        for role, column in roles.items():
+            self.pick("columns", column, role)
+        self.pick("time_unit", "months")
+        self.click("dead", "2", "3")
+        self.pick("life_table", "example:finland")
+
+    @property
+    def errors(self):
+        return {
+            name: text_of(row.error.value) for name, row in self.bench.form.rows.items() if row.error.value
+        }
+
+    @property
+    def page(self):
+        return self.bench.view.page.value
+
+    def sees(self, analysis):
+        """Whether the table on show is that of ``analysis``."""
+        return text_of(blocks_html(analysis.estimates())) in text_of(self.page)
