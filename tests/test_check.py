@@ -20,10 +20,10 @@ def checked(folder, frame, name="file.csv", **given):
     return re.sub(r"\n#   ", " ", text), text, usable
 
 
-def run_saved(folder, text):
+def run_saved(folder, text, template="net-survival"):
     (folder / "elsewhere").mkdir()
     saved = written(folder / "elsewhere", text, "parameters.yaml")
-    return run_analysis("net-survival", **values_in_file(Template.find("net-survival"), saved))
+    return run_analysis(template, **values_in_file(Template.find(template), saved))
 
 
 def broken():
@@ -108,14 +108,14 @@ def test_a_life_tables_problems(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("column", "scale", "kind"),
-    [("incidence", 1000, "incidence"), ("person_years", 1e6, "population")],
+    ("column", "value", "kind"),
+    [("incidence", 50, "incidence"), ("person_years", 1e6, "population")],
 )
-def test_incidence_and_populations_are_told_too(tmp_path, column, scale, kind):
-    frame = rates().assign(**{column: rates()["rate"] * scale}).drop(columns="rate")
-    joined, _, usable = checked(tmp_path, frame)
+def test_incidence_and_populations_are_told_too(tmp_path, column, value, kind):
+    frame = rates(1995).assign(**{column: value}).drop(columns="rate")
+    _, text, usable = checked(tmp_path, frame)
     assert usable
-    assert f"\n{kind}: " in joined
+    assert getattr(run_saved(tmp_path, text, "life-table-correction").parameters, kind).endswith("file.csv")
 
 
 def test_a_misspelt_parameter(tmp_path):

@@ -166,6 +166,13 @@ def test_a_broken_first_or_last_patient_is_no_title_or_footnote(tmp_path, row, p
         ns.read_cohort(written(tmp_path, with_line(position, row)))
 
 
+def test_patients_who_are_mostly_words_are_no_header_or_footnote(tmp_path):
+    usual = "Patient B,female,61,May 7 1994,May 8 1999,dead,x\n"
+    text = f"name,sex,age,dx,exit,status,note\nPatient A,female,Unknown,Lost,Gone,dead,y\n{usual * 3}"
+    table = read_table(written(tmp_path, f"{text}Patient C,male,,Unknown,,alive,\n"), "data")
+    assert table.rows.tolist() == [2, 3, 4, 5, 6]
+
+
 def test_the_header_row_and_separator_can_be_named(tmp_path):
     path = written(tmp_path, "age;time\nAlter;Zeit\n61;2\n72;3\n")
     assert list(read_table(path, "data").frame) == ["Alter", "Zeit"]

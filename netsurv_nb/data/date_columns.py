@@ -40,13 +40,17 @@ class Dates:
 
 def read_dates(table: Table, column: str, origin_day: float | None, text_format: str | None) -> Dates:
     cells = table.frame[column]
-    if cells.dtype.kind == "M":
+    # A file's ISO dates are dates already, unless the format says that they only look like it.
+    if cells.dtype.kind == "M" and text_format != "%Y-%d-%m":
         return Dates(_days(cells.dt.tz_localize(None)), np.zeros(len(table), dtype=bool))
     return _DateReader(table, column, origin_day, text_format).read()
 
 
 def _days(moments: pd.Series | pd.Index) -> Floats:
-    return np.floor((moments.to_numpy(dtype="datetime64[s]") - EPOCH) / np.timedelta64(1, "D"))
+    seconds = moments.to_numpy(dtype="datetime64[s]")
+    days = ((seconds.view(np.int64) // 86400) - EPOCH.astype(np.int64) // 86400).astype(float)
+    days[np.isnat(seconds)] = np.nan
+    return days
 
 
 class _DateReader:

@@ -174,6 +174,8 @@ def _has_variant_labels(cells: pd.Series) -> bool:
     # Cells that are lists cannot be counted, and are no labels.
     with suppress(TypeError):
         if cells.dtype.kind == "O" and cells.iloc[:1000].nunique() <= 200:
-            labels = {as_text(label) for label in cells.unique()[:1000]}
+            is_categorical = isinstance(cells.dtype, pd.CategoricalDtype)
+            distinct = cells.cat.categories if is_categorical else cells.unique()
+            labels = {as_text(label) for label in distinct[:1000]}
             return len(set(map(as_key, labels))) < len(labels)
     return False

@@ -217,7 +217,8 @@ class FollowUpReader:
         days = diagnosis_day - self._dates("birth_date")
         if self.dates(self.roles["birth_date"]).two_digit_years:
             return np.where(days < 0, days + 100 * DAYS_PER_YEAR, days)
-        return np.where(self._same_month("birth_date", days), 0, days)
+        days[self._same_month("birth_date", days)] = 0
+        return days
 
     def _since_diagnosis(self, role: str, diagnosis_day: Floats) -> Floats:
         days = self._dates(role) - diagnosis_day

@@ -226,9 +226,9 @@ def _recognised(
         return bare, options.quantity
     # A header such as "value" says nothing, so something else must.
     general = [one for one in free if header_key(one.rest) in ("value", "values", "obsvalue")]
-    quantity = options.quantity or _quantity_in(table.title) or (RATE if options.rate_unit == "day" else None)
-    if quantity and len(columns := general or free) == 1:
-        return columns, quantity
+    stated = options.quantity or _quantity_in(table.title) or (RATE if options.rate_unit == "day" else None)
+    if stated and len(columns := general or free) == 1:
+        return columns, stated
     raise _unnamed(table, list(QUANTITIES))
 
 

@@ -37,8 +37,11 @@ def read_status(table: Table, column: str, dead: Any, alive: Any) -> tuple[Bools
         unknown = ~died & ~living
     else:
         unknown = ~died & np.array([level.is_unknown for level in levels])[index]
-    deaths = [levels[position] for position in np.flatnonzero(np.bincount(index[died]))]
-    censored = [levels[position] for position in np.flatnonzero(np.bincount(index[~died & ~unknown]))]
+    # All rows of one value have the same meaning, so any of them can stand for it.
+    row_of = np.zeros(len(levels), dtype=np.intp)
+    row_of[index] = np.arange(len(index))
+    deaths = [level for level, row in zip(levels, row_of, strict=True) if died[row]]
+    censored = [level for level, row in zip(levels, row_of, strict=True) if not (died[row] or unknown[row])]
     notes.append(
         Note(f"In column '{column}', death is {listing(deaths) or 'no value'}; censoring is "
              f"{listing(censored) or 'no value'}.")

@@ -138,7 +138,9 @@ class Table:
 
     def distinct(self, column: str) -> tuple[Ints, list[str]]:
         """Each row's position among the column's distinct cells, and those as text. An empty cell has -1."""
-        index, values = pd.factorize(self.frame[column])
+        cells = self.frame[column]
+        is_categorical = isinstance(cells.dtype, pd.CategoricalDtype)
+        index, values = _factorized(cells) if is_categorical else pd.factorize(cells)
         if isinstance(values.dtype, pd.StringDtype):
             return index, values.str.strip().tolist()
         return index, [as_text(value) for value in values]
@@ -149,10 +151,7 @@ class Table:
         Texts that differ only in case or spacing are one value, spelt as most rows spell it.
         """
         cells = self.frame[column]
-        try:
-            index, values = pd.factorize(cells, sort=True)
-        except TypeError:
-            index, values = pd.factorize(cells.map(as_text, na_action="ignore"), sort=True)
+        index, values = _factorized(cells)
         # Index -1, a missing cell, picks the last code.
         codes = [unicodedata.normalize("NFC", as_text(value)) or MISSING for value in values] + [
             MISSING
@@ -163,7 +162,7 @@ class Table:
             rarest_first = np.argsort(np.bincount(index % len(codes), minlength=len(codes)), kind="stable")
             spelt |= {keys[position]: codes[position] for position in rarest_first}
         is_text = cells.dtype.kind == "O" and not isinstance(cells.dtype, pd.CategoricalDtype)
-        order = sorted(spelt, key=lambda key: (key == MISSING, _natural(key) if is_text else ()))
+        order = sorted(spelt, key=lambda key: (key == MISSING, natural_key(key) if is_text else ()))
         rank = {key: position for position, key in enumerate(order)}
         names = {**self.spellings.get(column, {}), **self.labels.get(column, {})}
         positions = np.array([rank[key] for key in keys], dtype=np.intp)[index]
@@ -221,7 +220,18 @@ class Table:
             raise InputError(self.complaint(column, bad, problem, remedy), parameter)
 
 
-def _natural(text: str) -> tuple[tuple[int, str], ...]:
+def _factorized(cells: pd.Series) -> tuple[Ints, Any]:
+    if isinstance(cells.dtype, pd.CategoricalDtype):
+        index = cells.cat.codes.to_numpy(dtype=np.intp)
+        used = np.bincount(index + 1, minlength=len(cells.cat.categories) + 1)[1:] > 0
+        return index if used.all() else np.append(np.cumsum(used) - 1, -1)[index], cells.cat.categories[used]
+    try:
+        return pd.factorize(cells, sort=True)
+    except TypeError:
+        return pd.factorize(cells.map(as_text, na_action="ignore"), sort=True)
+
+
+def natural_key(text: str) -> tuple[tuple[int, str], ...]:
     """Sorts "5-9" before "10-14", and digits before words."""
     return tuple(
         (int(digits or 10**18), rest) for digits, rest in re.findall(r"([0-9]{1,17})|([^0-9]+)", text)

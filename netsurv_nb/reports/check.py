@@ -181,7 +181,9 @@ def _check_against_table(cohort: Cohort, findings: _Findings) -> None:
         "life_table", STAND_IN_TABLE, "A stand-in! Name the life table of your patients' population."
     )
     if stand_in and "sex" not in cohort.reading.roles and not cohort.reading.sex:
-        findings.notes.append(Note("No column holds the sex. Name one in `columns`, or set `sex`.", True))
+        findings.errors.append(
+            InputError("No column holds the sex. Name one in `columns`, or set `sex`.", "sex")
+        )
     elif stand_in:
         _propose_sex_codes(findings, "sex_codes", list(cohort.reading.sex_levels))
     else:
@@ -205,7 +207,7 @@ def _propose_sex_codes(findings: _Findings, name: str, levels: list[Level]) -> N
             name, {"male": 1, "female": 2}, "The usual coding, which the file does not state. Confirm it."
         )
     else:
-        findings.notes.append(Note(f"Sex is {listing(known)}. Say which is which in `{name}`.", warning=True))
+        findings.errors.append(InputError(f"Sex is {listing(known)}. Say which is which in `{name}`.", name))
 
 
 def _check_life_table(source: str, given: dict[str, Any]) -> _Findings:
@@ -237,14 +239,14 @@ def _describe(table: LifeTable, findings: _Findings) -> None:
     expected = life_expectancy(table, table.first_age)[:, -1]
     shown = listing(dict.fromkeys([f"{expected.min():.1f}", f"{expected.max():.1f}"]), last="to")
     findings.facts.append(f"Life expectancy at age {table.first_age} in {table.years[-1]}: {shown} years.")
-    if sexes := list(dict.fromkeys(table.strata.get("sex", ()))):
-        _propose_sex_codes(findings, "life_table_sex_codes", sexes)
     if "data" in findings.parameters:
         parameters = _validated(findings.parameters)
         cohort = read_cohort(parameters.data or "", **parameters.cohort_keywords())
         match_strata(cohort, table)
         findings.notes = matching_notes(cohort, table)
         return
+    if sexes := list(dict.fromkeys(table.strata.get("sex", ()))):
+        _propose_sex_codes(findings, "life_table_sex_codes", sexes)
     findings.propose("data", "example:registry", "Simulated patients, as a stand-in. Name your own.")
     if len(sexes) == 1 and sexes[0].name in ("male", "female"):
         remark = (

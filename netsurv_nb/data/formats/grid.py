@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from netsurv_nb.arrays import Ints
+from netsurv_nb.arrays import Bools, Ints
 from netsurv_nb.data.numbers import Marks
 from netsurv_nb.messages import Note
 
@@ -15,7 +16,7 @@ _BLANKS = " \t\r\n\u00a0\u2009\u202f\u3000\u200b\ufeff"
 
 @dataclass(eq=False)
 class Grid:
-    """Position i of each column is row i + 1 as a spreadsheet shows it. An empty cell is ""."""
+    """Position i of each column is row i + 1 as a spreadsheet shows it. Cells are not yet trimmed."""
 
     columns: list[pa.ChunkedArray]
     # What the format says of decimal marks, where the numbers themselves do not tell.
@@ -25,15 +26,23 @@ class Grid:
     separator: str | None = None
     notes: list[Note] = field(default_factory=list)
 
-    def __post_init__(self) -> None:
-        for position, column in enumerate(self.columns):
-            self.columns[position] = pc.utf8_trim(column, _BLANKS)
-
     def __len__(self) -> int:
         return len(self.columns[0]) if self.columns else 0
 
     def rows(self, start: int, stop: int) -> list[tuple[str, ...]]:
-        return list(zip(*(column[start:stop].to_pylist() for column in self.columns), strict=True))
+        return list(zip(*(trimmed(column[start:stop]).to_pylist() for column in self.columns), strict=True))
+
+    def holding(self, position: int, text: str, rows: Ints) -> Bools:
+        """Which of the ``rows``, in ascending order, have ``text`` in that column."""
+        if not len(rows):
+            return np.zeros(0, dtype=bool)
+        span = self.columns[position][rows[0] : rows[-1] + 1]
+        cells = span if len(rows) == len(span) else span.take(rows - rows[0])
+        return np.asarray(pc.equal(trimmed(cells), text), dtype=bool)
+
+
+def trimmed(cells: pa.Array) -> pa.Array:
+    return pc.utf8_trim(cells, _BLANKS)
 
 
 def columns_of(rows: Sequence[Sequence[str]], width: int) -> list[pa.ChunkedArray]:

@@ -2,17 +2,18 @@
 
 import re
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from itertools import accumulate
+from functools import partial
 
 import numpy as np
 import pandas as pd
-import pyarrow.compute as pc
+import pyarrow as pa
 
 from netsurv_nb.arrays import Bools, Ints
 from netsurv_nb.data.file_options import FileOptions
-from netsurv_nb.data.formats.column_types import cleaned, file_marks, typed
-from netsurv_nb.data.formats.grid import Grid
+from netsurv_nb.data.formats.column_types import file_marks, typed
+from netsurv_nb.data.formats.grid import Grid, trimmed
 from netsurv_nb.data.numbers import marks_for
 from netsurv_nb.data.table import EMPTY_WORDS, Table, row_list
 from netsurv_nb.messages import InputError, Note
@@ -22,6 +23,7 @@ _SEARCHED = 300
 _TOTALS = ("total", "totals", "grand total", "sum", "all", "all ages", "insgesamt")
 # A number, a date or an age: it starts with a digit, and has one word at most.
 _VALUE = re.compile(r"[-+−<]?[.,]?\d[\d\s.,:/+–'’-]*([^\W\d]{1,9}[\d\s.,:/+-]*Z?)?")
+_MONTH_FIRST = re.compile(r"[^\W\d]{3,9}\.? \d\d?,? \d{4}")
 _PERIOD = re.compile(r"(1[789]|2[01])\d\d(\s*[-–/]\s*\d{2,4})?")
 _UNIT = re.compile(
     r"\(.*\)|\[.*\]|[-–=%]+|(day|month|year)s?|date|code|text|[mck]?[mg]|[dmy./-]{6,10}", re.IGNORECASE
@@ -33,7 +35,7 @@ class NoTable(InputError):
 
 
 def grid_table(grid: Grid, name: str, options: FileOptions) -> Table:
-    filled = _filled_rows(grid)
+    filled = ~_rows_holding([""] * len(grid.columns), grid)
     if not filled.any():
         raise NoTable(f"{name} has no rows. Check that it is the file you meant.", options.parameter)
     start = int(filled.argmax())
@@ -44,7 +46,7 @@ def grid_table(grid: Grid, name: str, options: FileOptions) -> Table:
         raise options.error(f"{name}, row {header + 1}: it is empty.", "header_row", "to the headers' row")
     above, own = head[: header - start], head[header - start]
     end = _end_of_table(grid, filled, header, shape)
-    repeats = _repeats_of(own, grid)
+    repeats = _rows_holding(own, grid)
     body = np.flatnonzero(filled[:end] & ~repeats[:end])
     body = body[body > header]
     units = body[:1] if len(body) > 1 and _holds_units(grid.rows(body[0], body[0] + 1)[0]) else body[:0]
@@ -63,11 +65,10 @@ def grid_table(grid: Grid, name: str, options: FileOptions) -> Table:
         own = _past_row_names(own, grid, header, body)
         notes += _check_lengths(grid, header, body, name, options)
     # A heading above an empty cell of the header names the column, but only if there is one.
-    empty = [
-        not cell and not pc.any(pc.not_equal(column.take(body), "")).as_py()
-        for cell, column in zip(own, grid.columns, strict=True)
+    headers = [
+        text if own[position] or not grid.holding(position, "", body).all() else ""
+        for position, text in enumerate(_headers(own, above))
     ]
-    headers = ["" if skip else text for text, skip in zip(_headers(own, above), empty, strict=True)]
     title = "\n".join(" ".join(filter(None, row)) for row in above)
     return _typed_table(
         grid,
@@ -110,8 +111,9 @@ class _Shape:
         data = [row for row in rows[first:] if self.is_data(row)]
         if not data:
             return next(position for position, row in enumerate(rows) if _filled(row) >= self.width)
-        used = [n for n, cells in enumerate(zip(*data, strict=True)) if any(cells)]
-        sizes = [len({row[n] for n in used} - {""}) for row in rows[:first]]
+        held = {n: {"", *cells} for n, cells in enumerate(zip(*data, strict=True)) if any(cells)}
+        # A patient whose numbers are all unknown still shares labels with the others, as no header does.
+        sizes = [len({row[n] for n in held if row[n] not in held[n]}) for row in rows[:first]]
         if max(sizes, default=0) < min(2, self.width):
             cause = (
                 f"{name} has no header above its first values, in row {first + 1}. Add one if there is none."
@@ -128,7 +130,9 @@ class _Shape:
             return True
         is_prose = bool(re.search(r"[\s:]", first))
         few_values = sum(_is_value(row[n]) for n in self.numeric) <= len(self.numeric) / 2
-        return is_prose and few_values and _filled(row) < self.width
+        return (
+            is_prose and few_values and _filled(row) < self.width and _filled(row) <= max(2, self.width / 2)
+        )
 
 
 def _filled(row: Row) -> int:
@@ -136,7 +140,7 @@ def _filled(row: Row) -> int:
 
 
 def _is_value(cell: str) -> bool:
-    return len(cell) < 40 and bool(_VALUE.fullmatch(cell.strip('="')))
+    return len(cell) < 40 and bool(_VALUE.fullmatch(cell.strip('="')) or _MONTH_FIRST.fullmatch(cell))
 
 
 def _is_period(cell: str) -> bool:
@@ -147,21 +151,14 @@ def _holds_units(row: Row) -> bool:
     return all(_UNIT.fullmatch(cell) for cell in row if cell)
 
 
-def _filled_rows(grid: Grid) -> Bools:
-    filled = np.zeros(len(grid), dtype=bool)
-    for column in grid.columns:
-        if not filled.all():
-            filled |= np.asarray(pc.not_equal(column, ""))
-    return filled
-
-
-def _repeats_of(header: Row, grid: Grid) -> Bools:
-    """The rows that equal the header, itself included, as in files that were joined."""
-    same = np.ones(len(grid), dtype=bool)
-    for cell, column in zip(header, grid.columns, strict=True):
-        if np.count_nonzero(same) > 1:
-            same &= np.asarray(pc.equal(column, cell))
-    return same
+def _rows_holding(cells: Row, grid: Grid) -> Bools:
+    """The rows that consist of just these cells."""
+    rows = np.arange(len(grid))
+    for position, cell in enumerate(cells):
+        rows = rows[grid.holding(position, cell, rows)]
+    found = np.zeros(len(grid), dtype=bool)
+    found[rows] = True
+    return found
 
 
 def _end_of_table(grid: Grid, filled: Bools, header: int, shape: _Shape) -> int:
@@ -173,12 +170,12 @@ def _end_of_table(grid: Grid, filled: Bools, header: int, shape: _Shape) -> int:
     return end
 
 
-def _past_row_names(header: Row, grid: Grid, position: int, body: Ints) -> Row:
+def _past_row_names(header: tuple[str, ...], grid: Grid, position: int, body: Ints) -> tuple[str, ...]:
     """R's write.table numbers the rows in a first column that has no header."""
     assert grid.lengths is not None
     length = grid.lengths[position]
     if (grid.lengths[body] == length + 1).all() and not re.fullmatch(r"(?i).*(id|no|nr|age|year)", header[0]):
-        first, last = (grid.columns[n].take(body[:_SEARCHED]).to_pylist() for n in (0, length))
+        first, last = (trimmed(grid.columns[n].take(body[:_SEARCHED])).to_pylist() for n in (0, length))
         if first == [str(number + 1) for number in range(len(first))] and any(last):
             grid.lengths[position] += 1
             return ("", *header[:-1])
@@ -190,8 +187,8 @@ def _check_lengths(grid: Grid, header: int, body: Ints, name: str, options: File
     assert grid.lengths is not None
     expected, lengths = grid.lengths[header], grid.lengths[body]
     bad = (lengths != expected) & (grid.separator == " ")
-    for column in grid.columns[expected:]:
-        bad |= np.asarray(pc.not_equal(column, ""))[body]
+    for position in range(expected, len(grid.columns)):
+        bad |= ~grid.holding(position, "", body)
     if bad.any():
         raise InputError(
             f"{name}, {row_list(body[bad] + 1)}: {lengths[bad][0]} cells, where the header in row {header + 1} "
@@ -214,7 +211,7 @@ def _headers(own: Row, above: list[tuple[str, ...]]) -> list[str]:
     spanning = next((row for row in reversed(above[-3:]) if _filled(row) > 1), None)
     if spanning is None:
         return headers
-    spans = accumulate(spanning, lambda last, cell: cell or last)
+    spans = [next(filter(None, spanning[position::-1]), "") for position in range(len(spanning))]
     return [
         f"{span} {header}".strip() if header and headers.count(header) > 1 else header or cell
         for header, span, cell in zip(headers, spans, spanning, strict=True)
@@ -222,18 +219,20 @@ def _headers(own: Row, above: list[tuple[str, ...]]) -> list[str]:
 
 
 def _typed_table(grid: Grid, headers: list[str], body: Ints, empty: Table) -> Table:
-    """``empty`` with the grid's columns, which are given up one by one to save memory."""
+    """``empty`` with the grid's columns, which the grid gives up to save memory."""
     unbroken = len(body) and body[-1] - body[0] + 1 == len(body)
-    columns = grid.columns
-    for position, column in enumerate(columns):
-        columns[position] = cleaned(column[body[0] : body[-1] + 1] if unbroken else column.take(body))
+    columns = [column[body[0] : body[-1] + 1] if unbroken else column.take(body) for column in grid.columns]
+    grid.columns.clear()
     decimal = empty.options.decimal
     marks = marks_for(decimal) if decimal else file_marks(columns, grid.marks, grid.lengths is not None)
-    names, cells, spellings = [], {}, {}
-    for position, header in enumerate(headers):
-        column = columns.pop(0)
-        if header or column.null_count < len(column):
-            names.append(header or f"column {position + 1}")
-            cells[position], spellings[names[-1]] = typed(column, marks)
-    frame = pd.DataFrame(cells, copy=False).set_axis(names, axis=1)
-    return replace(empty, frame=frame, marks=marks, spellings=spellings)
+    # Arrow works outside Python's lock, so threads help.
+    with ThreadPoolExecutor(pa.cpu_count()) as pool:
+        results = list(pool.map(partial(typed, marks=marks), columns))
+    kept = [
+        (header or f"column {position + 1}", *result)
+        for position, (header, result) in enumerate(zip(headers, results, strict=True))
+        if header or pd.notna(result[0]).any()
+    ]
+    frame = pd.DataFrame({position: cells for position, (_, cells, _) in enumerate(kept)}, copy=False)
+    frame.columns = [header for header, _, _ in kept]
+    return replace(empty, frame=frame, marks=marks, spellings={header: spelt for header, _, spelt in kept})

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
+from contextlib import suppress
 
 import numpy as np
 import pyarrow as pa
@@ -28,7 +29,7 @@ def text_grid(content: bytes, name: str, options: FileOptions) -> Grid:
     content = content.removesuffix(b"\x1a")
     if re.match(rb"\s*(<(!doctype|html|\?xml|table)|%PDF|[\[{]\s*[\[{\"])", content[:200], re.IGNORECASE):
         raise InputError(f"{name} is a web page or document, not a table. Save it as CSV.", options.parameter)
-    lines = content.count(b"\n") or content.count(b"\r")
+    lines = _count_lines(content)
     options.check_shape(name, lines - 1, 0)
     separator = options.separator
     if declared := _DECLARED.match(content):
@@ -43,6 +44,15 @@ def text_grid(content: bytes, name: str, options: FileOptions) -> Grid:
     if len(lengths) < lines + (not content.endswith((b"\n", b"\r"))):
         _check_quotes(columns, delimiter, width, name, options)
     return Grid(columns, USUAL_MARKS if separator == "," else {}, lengths, separator, notes)
+
+
+def _count_lines(content: bytes) -> int:
+    """Several times as fast as ``content.count``."""
+    codes, end = np.frombuffer(content, np.uint8), ord("\n" if b"\n" in content else "\r")
+    step = _SAMPLE_BYTES
+    return sum(
+        int(np.count_nonzero(codes[start : start + step] == end)) for start in range(0, len(codes), step)
+    )
 
 
 def _sample(content: bytes) -> str:
@@ -89,20 +99,28 @@ def _parse(
         odd[row.number - 1] = row.text
         return "skip"
 
-    names = [str(position) for position in range(width)]
+    def read(use_threads: bool) -> list[pa.ChunkedArray]:
+        names = [str(position) for position in range(width)]
+        return list(
+            arrow_csv.read_csv(
+                pa.BufferReader(content or b"\n"),
+                arrow_csv.ReadOptions(column_names=names, use_threads=use_threads, block_size=1 << 22),
+                arrow_csv.ParseOptions(
+                    delimiter=delimiter,
+                    newlines_in_values=b'"' in content,
+                    ignore_empty_lines=False,
+                    invalid_row_handler=None if use_threads else set_aside,
+                ),
+                arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
+            ).columns
+        )
+
+    with suppress(pa.ArrowInvalid):
+        columns = read(use_threads=True)
+        return columns, np.full(len(columns[0]), width, dtype=np.int16)
     try:
-        columns = arrow_csv.read_csv(
-            pa.BufferReader(content or b"\n"),
-            # Rows are numbered only without threads.
-            arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 22),
-            arrow_csv.ParseOptions(
-                delimiter=delimiter,
-                newlines_in_values=True,
-                ignore_empty_lines=False,
-                invalid_row_handler=set_aside,
-            ),
-            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
-        ).columns
+        # Rows are numbered only without threads.
+        columns = read(use_threads=False)
     except pa.ArrowInvalid as error:
         raise InputError(
             f"{name} cannot be split into rows: a quotation mark is never closed, or it is no table. Look "
@@ -111,8 +129,6 @@ def _parse(
         ) from error
     usual = len(columns[0])
     lengths = np.full(usual + len(odd), width)
-    if not odd:
-        return columns, lengths
     rows = [_odd_row(text, delimiter) for text in odd.values()]
     lengths[list(odd)] = [len(row) for row in rows]
     options.check_shape(name, 0, int(lengths.max()))
