@@ -93,7 +93,7 @@ def _code_page(content: bytes, name: str, options: FileOptions) -> str:
     # Read as Cyrillic, Chinese and Korean have capitals in the middle of their words.
     if all(
         re.fullmatch(_CYRILLIC, word)
-        for word in re.findall(r"[^\W\dA-Za-z_]+", _decoded(sample, "cp1251") or "ß")
+        for word in re.findall(r"[^\x00-\x7f«»–—’]+", _decoded(sample, "cp1251") or "ß")
     ):
         return "cp1251"
     from charset_normalizer import from_bytes
