@@ -184,9 +184,9 @@ def sensitivity_block(rows: pd.DataFrame, time: float, what: str) -> FigureBlock
             ax.set_ylim(bottom, bottom + span)
             ax.locator_params(steps=[1, 2, 5, 10], nbins=6)
             ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0 if span > 0.05 else 1))
-            ax.set_title(wrapped(group, 28))
+            ax.set_title(wrapped(group, 24))
         figure.supxlabel("Delta: shift in the log odds of advanced stage where stage is unknown", size=9)
-        figure.supylabel(wrapped(f"{what} at {years(time)}"), size=9, multialignment="center")
+        figure.supylabel(f"{what}\nat {years(time)}", size=9, multialignment="center")
         return figure
 
     ranges = listing(

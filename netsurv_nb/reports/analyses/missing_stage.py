@@ -30,9 +30,8 @@ from netsurv_nb.reports.reading_parameters import ReadingParameters
 Shift = Annotated[float, Field(ge=-estimator.LARGEST_DELTA, le=estimator.LARGEST_DELTA)]
 _NOTHING_MISSING = "Every patient's stage is known, so nothing was imputed."
 _MODELS = {
-    "compatible": "from a multinomial logistic model of stage, times the likelihood of the patient's follow-up under "
-    "a piecewise-constant excess hazard model for each stage, so that the imputation is compatible with that model "
-    "(Bartlett et al. 2015). Both models were fitted together to all patients, and used",
+    "compatible": "compatibly with an excess hazard model (Bartlett et al. 2015). A multinomial logistic model of "
+    "stage and a piecewise-constant excess hazard model for each stage were fitted together to all patients, using",
     "multinomial": "from a multinomial logistic model (Falcaro and Carpenter 2017), which used",
 }
 
