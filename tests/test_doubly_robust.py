@@ -247,3 +247,12 @@ def test_colon_is_close_to_pohar_perme_at_five_years(colon, popmort):
     fit = ns.doubly_robust(colon, popmort, end_of_follow_up="1995-12-31")
     rows = fit.summary([5]).set_index("method")["estimate"]
     assert rows["doubly-robust"] == pytest.approx(rows["pohar-perme"], abs=0.005)
+
+
+def test_the_grid_holds_where_very_old_patients_dominate_the_outcome_model(colon, popmort, monkeypatch):
+    localised, times = colon.take(colon.groups("stage")["stage=Localised"]), np.arange(1.0, 21.0)
+    on_grid = column(ns.doubly_robust(localised, popmort, end_of_follow_up="1995-12-31"), times=times)
+    monkeypatch.setattr(grid, "DIRECT_CELLS", np.inf)
+    direct = column(ns.doubly_robust(localised, popmort, end_of_follow_up="1995-12-31"), times=times)
+    assert direct[2, -1] > 1
+    assert_allclose(on_grid, direct, atol=2e-4, rtol=0)

@@ -11,9 +11,9 @@ from netsurv_nb.estimators.cox import CoxFit
 from netsurv_nb.estimators.risk_set import HIGHEST_CUMULATIVE_HAZARD, RiskSet
 
 # The share of the weight that may leave in one interval: this times the root of the number present ...
-SHARE_PER_ROOT = 5e-4
+SHARE_PER_ROOT = 3e-4
 # ... and never more than this.
-LARGEST_SHARE = 0.02
+LARGEST_SHARE = 0.01
 # Patients' population hazards differ by about this much a year, which moves their weights apart.
 POPULATION_SPREAD = 0.1
 # Up to this many patients × knots, the direct sum is quick.
