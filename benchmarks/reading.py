@@ -1,6 +1,6 @@
 """Reading a clean CSV file: against pandas.read_csv, and at ten times the rows.
 
-With ``--ten-million``, also a file of that size, which takes about 8 GB of memory.
+With ``--ten-million``, also a file of that size, which takes about 3 GB of memory.
 """
 
 import sys

@@ -16,6 +16,7 @@ from netsurv_nb.messages import InputError, Note, count
 
 EPOCH = np.datetime64("2000-01-01", "s")
 MID_MONTH = 15
+_SECONDS_PER_DAY = 86400
 _ORIGINS = {"1960-01-01": "Stata and SAS", "1970-01-01": "R", "1899-12-30": "Excel"}
 _YEAR, _MONTH = r"((?:18|19|20|21)\d\d)", r"(0[1-9]|1[0-2])"
 # Dates written as one number, and the same with separators. None of them could be a count of days.
@@ -48,7 +49,10 @@ def read_dates(table: Table, column: str, origin_day: float | None, text_format:
 
 def _days(moments: pd.Series | pd.Index) -> Floats:
     seconds = moments.to_numpy(dtype="datetime64[s]")
-    days = ((seconds.view(np.int64) // 86400) - EPOCH.astype(np.int64) // 86400).astype(float)
+    # In place, since a column may have ten million rows.
+    days: Floats = seconds.view(np.int64) / _SECONDS_PER_DAY
+    np.floor(days, out=days)
+    days -= EPOCH.astype(np.int64) / _SECONDS_PER_DAY
     days[np.isnat(seconds)] = np.nan
     return days
 
