@@ -35,9 +35,15 @@ def main() -> None:
         together = command("batch", folder / "batch.yaml")
         files = sorted((folder / "batch").glob("*/parameters.yaml"))
         assert len(files) == REPORTS
-        singly = sum(command("report", "net-survival", "--params", file, "--out", folder / "one") for file in files)
+        singly = sum(
+            command("report", "net-survival", "--params", file, "--out", folder / "one") for file in files
+        )
         show_ratio(f"Batch of {REPORTS} reports: time over that of single runs", together, singly, most=0.6)
-        show_ratio("The same batch again: time over the first run's", command("batch", folder / "batch.yaml"), together)
+        show_ratio(
+            "The same batch again: time over the first run's",
+            command("batch", folder / "batch.yaml"),
+            together,
+        )
 
 
 if __name__ == "__main__":

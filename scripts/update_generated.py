@@ -39,7 +39,7 @@ evaluated, so a parameter file cannot run code.
 | Form | Meaning |
 | --- | --- |
 | `age`, `year` | Age in years, and decimal year, at diagnosis. A column of the file called `year` takes precedence. |
-| a column | Numbers count as numbers. Text and labelled values are categories. Put a name with spaces or dots in backticks. |
+| a column | Numbers count as numbers. Text and labelled values are categories. An odd name goes in backticks. |
 | `a + b`, `a:b`, `a * b` | Main effects, an interaction, or both. |
 | `C(x)`, `C(x, reference='II')` | Categories, against the first value or the one named. |
 | `I(...)` | Arithmetic and comparisons: `I(age / 10)`, `I(stage in ['III', 'IV'])`, `I((age > 70) & (size > 5))`. |

@@ -5,6 +5,7 @@ import pytest
 from builders import all_sections_html, run_analysis
 
 import netsurv_nb as ns
+from netsurv_nb.data.catalogue import BUNDLED
 from netsurv_nb.data.files import read_table
 
 TEMPLATE = "life-table-correction"
@@ -118,3 +119,14 @@ def test_real_registries_with_a_file_of_two_countries(public, reference_file, na
     analysis = run_analysis(TEMPLATE, **given, population_keep={"country": country})
     assert analysis.rows("change_by_correction")["estimate"].between(-0.01, 0, inclusive="neither").all()
     assert "disagree" not in all_sections_html(analysis)
+
+
+def test_incidence_is_read_from_the_sheet_that_is_named(tmp_path):
+    rates = pd.read_csv(BUNDLED / "common_cancer_incidence.csv.gz")
+    with pd.ExcelWriter(tmp_path / "rates.xlsx") as workbook:
+        rates.head(20).to_excel(workbook, sheet_name="other", index=False)
+        rates.to_excel(workbook, sheet_name="ours", index=False)
+    with pytest.raises(ns.InputError, match="incidence_sheet"):
+        run_analysis("life-table-correction", incidence=tmp_path / "rates.xlsx")
+    chosen = run_analysis("life-table-correction", incidence=tmp_path / "rates.xlsx", incidence_sheet="ours")
+    pd.testing.assert_frame_equal(chosen.results, run_analysis("life-table-correction").results)

@@ -6,7 +6,6 @@ import pytest
 from saving import patients, said, written
 
 import netsurv_nb as ns
-from netsurv_nb.data.cohort_reader import guess_columns
 from netsurv_nb.reports.render import render
 
 SEER = """Patient ID\tAge recode with <1 year olds\tAge recode with single ages and 90+\tSex\tYear of diagnosis\t\
@@ -181,10 +180,3 @@ def test_identifiers_cannot_reach_a_report_as_statuses_or_groups():
 def test_more_groups_than_the_limit():
     with pytest.raises(ns.InputError, match="at most 1,000 groups"):
         ns.read_cohort(patients(1001).assign(number=range(1001))).groups("number")
-
-
-def test_columns_and_roles_can_be_shown_when_reading_fails(tmp_path):
-    columns, roles = guess_columns(four().rename(columns={"status": "outcome"}), columns={"sex": "gone"})
-    assert columns == ["age", "year", "time", "outcome", "sex"]
-    assert roles == {"time": "time", "age": "age", "diagnosis_year": "year"}
-    assert guess_columns(tmp_path / "nowhere.csv") == ([], {})

@@ -142,10 +142,10 @@ def test_a_message_names_the_cause(tmp_path, content, options, message, paramete
     assert caught.value.parameter == parameter
 
 
-def test_a_file_without_such_parameters_is_told_how_to_be_saved(tmp_path):
-    with pytest.raises(ns.InputError, match="Save the table alone as") as caught:
+def test_each_input_is_told_of_its_own_parameter(tmp_path):
+    with pytest.raises(ns.InputError, match="Set `population_header_row`") as caught:
         read_table(written(tmp_path, "61,2.5\n72,1.5\n"), "population")
-    assert caught.value.parameter == "population"
+    assert caught.value.parameter == "population_header_row"
 
 
 def test_rows_are_numbered_as_in_a_spreadsheet(tmp_path):

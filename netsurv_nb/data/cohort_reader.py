@@ -12,7 +12,7 @@ from netsurv_nb.data.files import Source, read_table
 from netsurv_nb.data.roles import ALTERNATIVES, find_roles
 from netsurv_nb.data.sex import SexCodes
 from netsurv_nb.data.table import Table
-from netsurv_nb.messages import InputError, announce
+from netsurv_nb.messages import announce
 
 
 def read_cohort(
@@ -55,9 +55,7 @@ def read_cohort(
 def open_cohort(data: Source, keywords: Mapping[str, Any]) -> tuple[Table, CohortOptions]:
     """The file's table, and the other ``keywords`` of `read_cohort` completed from any preset."""
     settings = {name: value for name, value in keywords.items() if name in SETTINGS}
-    given = {name: value for name, value in keywords.items() if name not in SETTINGS}
-    data_set = catalogue.look_up(data)
-    options = CohortOptions(**(_with_preset(data_set.preset, given) if data_set else given))
+    options = cohort_options(data, keywords)
 
     def suits(table: Table) -> bool:
         return "status" in find_roles(table, options.columns, options.time_unit)[0]
@@ -65,16 +63,11 @@ def open_cohort(data: Source, keywords: Mapping[str, Any]) -> tuple[Table, Cohor
     return read_table(data, "data", suits, **settings), options
 
 
-def guess_columns(data: Source, **keywords: Any) -> tuple[list[str], dict[str, str]]:
-    """A file's headers and the roles that can be told, even if `read_cohort` fails with these keywords.
-
-    Both are empty if the file cannot be opened at all.
-    """
-    try:
-        table, options = open_cohort(data, keywords)
-    except InputError:
-        return [], {}
-    return list(table.frame.columns), find_roles(table, options.columns, options.time_unit)[0]
+def cohort_options(data: Source, keywords: Mapping[str, Any]) -> CohortOptions:
+    """The ``keywords`` of `read_cohort` that are not about the file's form, completed from any preset."""
+    given = {name: value for name, value in keywords.items() if name not in SETTINGS}
+    data_set = catalogue.look_up(data)
+    return CohortOptions(**(_with_preset(data_set.preset, given) if data_set else given))
 
 
 def _with_preset(preset: Mapping[str, Any], given: dict[str, Any]) -> dict[str, Any]:

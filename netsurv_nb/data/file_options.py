@@ -14,8 +14,6 @@ HIGHEST_PACKING_RATIO, HARMLESS_SIZE = 300, 200_000_000
 SETTINGS = ("sheet", "header_row", "encoding", "separator", "decimal")
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|", "space": " "}
 DECIMAL_MARKS = {"point": ".", "comma": ","}
-# The inputs that have these settings as parameters, and how the parameters' names start.
-_PREFIXES = {"data": "", "life_table": "life_table_"}
 
 
 @dataclass(frozen=True)
@@ -43,14 +41,10 @@ class FileOptions:
             raise self.error(cause, "encoding", "to one such as utf-8, cp1252 or shift-jis") from None
 
     def name_of(self, setting: str) -> str:
-        return _PREFIXES[self.parameter] + setting if self.parameter in _PREFIXES else self.parameter
+        return setting if self.parameter == "data" else f"{self.parameter}_{setting}"
 
     def remedy(self, setting: str, how: str) -> str:
-        if self.parameter in _PREFIXES:
-            return f"Set `{self.name_of(setting)}` {how}."
-        return (
-            "Save the table alone as a UTF-8 CSV file, with its header in the first row and decimal points."
-        )
+        return f"Set `{self.name_of(setting)}` {how}."
 
     def error(self, cause: str, setting: str, how: str) -> InputError:
         """An error that ``setting`` settles, if set as ``how`` says."""

@@ -32,6 +32,11 @@ def read_incidence(
     keep: Mapping[str, Any] | None = None,
     sex_codes: SexCodes | None = None,
     ignore_keep: bool = True,
+    sheet: str | int | None = None,
+    header_row: int | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
 ) -> Incidence:
     """Read published incidence from ``source``, or count the cases of ``cohort`` in its ``population``.
 
@@ -51,6 +56,8 @@ def read_incidence(
         The file's own codes, such as ``{"male": 1, "female": 2}``, if they are not the patients'.
     ignore_keep
         Count every patient in the cohort's file, also those whom its own ``keep`` left out.
+    sheet, header_row, encoding, separator, decimal
+        The file's form, where it cannot be worked out.
 
     Examples
     --------
@@ -61,7 +68,15 @@ def read_incidence(
     check_one_source(source, population)
     parameter = "incidence" if population is None else "population"
     check_sex_codes(sex_codes, f"{parameter}_sex_codes")
-    table = read_table(source if population is None else population, parameter)
+    table = read_table(
+        source if population is None else population,
+        parameter,
+        sheet=sheet,
+        header_row=header_row,
+        encoding=encoding,
+        separator=separator,
+        decimal=decimal,
+    )
     cells = read_cells(table, parameter, columns or {}, keep or {}, sex_codes)
     if population is None:
         incidence = _published(cells, None if unit is None else str(unit))

@@ -19,9 +19,13 @@ METHODS = {
 _MEASURES = {"crude_cancer_death": "Death from the cancer", "crude_other_death": "Death from other causes"}
 
 
+def capitalised(text: str) -> str:
+    """Unlike str.capitalize, it leaves the rest alone."""
+    return text[:1].upper() + text[1:]
+
+
 def _spelt_out(name: str) -> str:
-    words = name.replace("-", " ").replace("_", " ")
-    return words[:1].upper() + words[1:]
+    return capitalised(name.replace("-", " ").replace("_", " "))
 
 
 def method_name(method: str) -> str:

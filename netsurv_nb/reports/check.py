@@ -97,7 +97,7 @@ def check_file(file: str, given: dict[str, Any]) -> tuple[str, bool]:
         elif kind == "life table":
             findings = _check_life_table(source, given)
         else:
-            findings = _check_counts(source, kind)
+            findings = _check_counts(source, kind, _settings(_validated(given)))
     return findings.text(), findings.usable
 
 
@@ -105,6 +105,11 @@ def _validated(values: dict[str, Any]) -> Parameters:
     model = analysis_class("net-survival").model
     parameters = model.validated({"life_table": STAND_IN_TABLE, **values})
     return parameters.with_paths(lambda path: absolute(path, Path.cwd()))
+
+
+def _settings(parameters: Parameters) -> dict[str, Any]:
+    keywords = parameters.life_table_keywords() | parameters.cohort_keywords()
+    return {name: value for name, value in keywords.items() if name in SETTINGS}
 
 
 def _kind(source: str, parameters: Parameters) -> str:
@@ -115,10 +120,7 @@ def _kind(source: str, parameters: Parameters) -> str:
     if source == parameters.data or (parameters.columns and parameters.data == "example:registry"):
         return "cohort"
     keywords = parameters.life_table_keywords()
-    settings = {
-        name: value for name, value in (keywords | parameters.cohort_keywords()).items() if name in SETTINGS
-    }
-    tables = read_tables(source, "data", **settings)
+    tables = read_tables(source, "data", **_settings(parameters))
     if any("status" in find_roles(table, {}, None)[0] for table in tables):
         return "cohort"
     keys = {header_key(header) for header in tables[0].frame.columns}
@@ -259,20 +261,21 @@ def _describe(table: LifeTable, findings: _Findings) -> None:
         )
 
 
-def _check_counts(source: str, kind: str) -> _Findings:
+def _check_counts(source: str, kind: str, settings: dict[str, Any]) -> _Findings:
     """Incidence or a population, which only the life-table correction reads."""
     from netsurv_nb.data.incidence_cells import read_cells as read_counts
     from netsurv_nb.data.incidence_reader import read_incidence
 
-    findings = _Findings({kind: source}, remarks={kind: "For the template life-table-correction."})
-    table = read_tables(source, kind)[0]
+    values = {kind: source} | {f"{kind}_{name}": value for name, value in settings.items()}
+    findings = _Findings(values, remarks={kind: "For the template life-table-correction."})
+    table = read_tables(source, kind, **settings)[0]
     what = "incidence rates or cases" if kind == "incidence" else "a population's person-years"
     findings.facts.append(f"{table.name}: {what}, {count(len(table), 'row')}.")
     with collecting(findings.errors):
         cells = read_counts(table, kind, {}, {}, None)
         findings.facts += ["Roles:", *(f"  {role:<15}{column}" for role, column in cells.roles.items())]
         if kind == "incidence":
-            findings.notes = list(read_incidence(source).notes)
+            findings.notes = list(read_incidence(source, **settings).notes)
         else:
             cells.values("person_years", kind)
             findings.notes = list(cells.notes)

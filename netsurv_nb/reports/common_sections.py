@@ -30,7 +30,10 @@ def simulated_notice(parameters: Parameters) -> list[Block]:
     if not str(parameters.data).startswith("example:"):
         return []
     return [
-        Paragraph("These patients are simulated. To report on your own, set data and life_table.", "small")
+        Paragraph(
+            "These patients are simulated. To report on your own, name your files in the parameters data and life_table.",
+            "small",
+        )
     ]
 
 

@@ -9,6 +9,7 @@ import ipywidgets as w
 
 from netsurv_nb import progress
 from netsurv_nb.display.blocks import Block, Code, Paragraph, blocks_html
+from netsurv_nb.display.words import capitalised
 from netsurv_nb.messages import InputError
 from netsurv_nb.reports.analysis import Analysis
 from netsurv_nb.widgets.form import fold_of
@@ -58,7 +59,7 @@ class ResultsView:
         if time.monotonic() - self._last_step >= _SECONDS_BETWEEN_STEPS:
             self._last_step = time.monotonic()
             self._bar.value = done / steps
-            self._task.value = as_html(f"{task[:1].upper()}{task[1:]}: step {done + 1:,} of {steps:,}")
+            self._task.value = as_html(f"{capitalised(task)}: step {done + 1:,} of {steps:,}")
 
     def show(self, situation: Situation) -> None:
         """Only the section on show is computed. An error of the estimator's is added to the situation."""

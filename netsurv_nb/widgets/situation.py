@@ -11,7 +11,7 @@ from pydantic import ValidationError
 
 from netsurv_nb.data import catalogue
 from netsurv_nb.data.cohort import Cohort
-from netsurv_nb.data.cohort_reader import _with_preset, open_cohort
+from netsurv_nb.data.cohort_reader import cohort_options, open_cohort
 from netsurv_nb.data.examination import CohortOptions, cohort_from_table
 from netsurv_nb.data.file_options import SETTINGS
 from netsurv_nb.data.files import read_tables
@@ -118,9 +118,8 @@ class Inputs:
     def _read_cohort(self, situation: Situation) -> None:
         reading = _reading(situation.values)
         situation.files["data"] = self._patients(reading)
-        table, data_set = situation.files["data"].table, catalogue.look_up(reading.data)
-        keywords = {name: value for name, value in reading.cohort_keywords().items() if name not in SETTINGS}
-        options = CohortOptions(**(_with_preset(data_set.preset, keywords) if data_set else keywords))
+        table = situation.files["data"].table
+        options = cohort_options(reading.data or "", reading.cohort_keywords())
         situation.options = options
         situation.roles = find_roles(table, options.columns, options.time_unit)[0]
         situation.cohort = self._once(

@@ -25,6 +25,7 @@ from netsurv_nb.messages import InputError, Note, count
 from netsurv_nb.reports.analysis import Analysis, call, section
 from netsurv_nb.reports.fields import InputFile, Value
 from netsurv_nb.reports.parameters import Parameters
+from netsurv_nb.reports.reading_parameters import DecimalMark, Separator
 
 _FILES = ("incidence", "population")
 
@@ -52,6 +53,11 @@ class LifeTableCorrectionParameters(Parameters):
     incidence_sex_codes: dict[str, Value | list[Value]] = Field(
         {}, description="The incidence file's codes for sex, if they differ from the patients'."
     )
+    incidence_sheet: str | None = Field(None, description="As sheet, for the incidence file.")
+    incidence_header_row: int | None = Field(None, ge=1, description="As header_row, for the incidence file.")
+    incidence_encoding: str | None = Field(None, description="As encoding, for the incidence file.")
+    incidence_separator: Separator | None = Field(None, description="As separator, for the incidence file.")
+    incidence_decimal: DecimalMark | None = Field(None, description="As decimal, for the incidence file.")
     population: Annotated[str | None, InputFile()] = Field(
         None,
         description="The population's person-years by age or age band, year and sex, to compute incidence.",
@@ -65,6 +71,13 @@ class LifeTableCorrectionParameters(Parameters):
     population_sex_codes: dict[str, Value | list[Value]] = Field(
         {}, description="The population file's codes for sex, if they differ from the patients'."
     )
+    population_sheet: str | None = Field(None, description="As sheet, for the population file.")
+    population_header_row: int | None = Field(
+        None, ge=1, description="As header_row, for the population file."
+    )
+    population_encoding: str | None = Field(None, description="As encoding, for the population file.")
+    population_separator: Separator | None = Field(None, description="As separator, for the population file.")
+    population_decimal: DecimalMark | None = Field(None, description="As decimal, for the population file.")
     registry_keep: dict[str, Any] = Field(
         {}, description="The patients who inform the correction, such as {site: colon}. If left empty, all."
     )

@@ -11,7 +11,7 @@ from netsurv_nb.display.curves import Line, curves_block, lines_of
 from netsurv_nb.display.figures import COLOURS, GREY
 from netsurv_nb.display.sentences import estimate_sentences, headline_time, reliable
 from netsurv_nb.display.tables import comparison_table, estimates_table
-from netsurv_nb.display.words import level, measure_name, method_name, p_value, percent, years
+from netsurv_nb.display.words import capitalised, level, measure_name, method_name, p_value, percent, years
 from netsurv_nb.estimators import net_survival as estimator
 from netsurv_nb.estimators.curves import UNSTABLE_WEIGHTS
 from netsurv_nb.estimators.result import NET_SURVIVAL, Series
@@ -166,13 +166,13 @@ class NetSurvivalAnalysis(Analysis[NetSurvivalParameters, estimator.NetSurvivalR
         return " ".join([*sentences, f"We give {intervals}, computed on the {parameters.interval} scale."])
 
     def curves(self) -> list[Block]:
-        chosen, what = self._shown(self._main.measure), _capitalised(self._what(set(self.parameters.methods)))
+        chosen, what = self._shown(self._main.measure), capitalised(self._what(set(self.parameters.methods)))
         if not chosen:
             return []
         return [curves_block("net_survival", f"{what}.", self.result, lines_of(chosen), self._end, what)]
 
     def estimates(self) -> list[Block]:
-        what, rows = _capitalised(self._what(set(self.parameters.methods))), self.rows(self._main.measure)
+        what, rows = capitalised(self._what(set(self.parameters.methods))), self.rows(self._main.measure)
         blocks: list[Block] = [estimates_table("net survival", what, rows, self.parameters.confidence)]
         if {"ederer1", "ederer2", "hakulinen"} & set(self.parameters.methods):
             blocks.append(Paragraph(_NOT_NET_SURVIVAL))
@@ -216,10 +216,11 @@ class NetSurvivalAnalysis(Analysis[NetSurvivalParameters, estimator.NetSurvivalR
         rows = self.rows(estimator.TREND)
         if not len(rows):
             return []
-        what = _capitalised(self._what({self._main.method}))
-        figure = registry.trend_block(self.rows(estimator.TREND, self._main.method), what)
+        what = capitalised(self._what({self._main.method}))
+        drawn = rows[(rows["method"] == self._main.method) & ~rows["group"].isin(self.result.suppressed)]
+        figures = [registry.trend_block(drawn, what)] if len(drawn) else []
         table = estimates_table("trend", f"{what} by period of diagnosis", rows, self.parameters.confidence)
-        return [Heading("Trend"), figure, table]
+        return [Heading("Trend"), *figures, table]
 
     @section
     def observed(self) -> list[Block]:
@@ -231,7 +232,7 @@ class NetSurvivalAnalysis(Analysis[NetSurvivalParameters, estimator.NetSurvivalR
         }
         if not extras:
             return []
-        main = _capitalised(self._what({self._main.method}).split()[-2] + " survival")
+        main = capitalised(self._what({self._main.method}).split()[-2] + " survival")
         lines = [
             Line(main, series, colour=COLOURS[0])
             for series in self._shown(self._main.measure, self._main.method)
@@ -246,7 +247,7 @@ class NetSurvivalAnalysis(Analysis[NetSurvivalParameters, estimator.NetSurvivalR
         labels = rows["measure"].map(
             lambda measure: f"{main if measure not in extras else measure_name(measure)} (%)"
         )
-        caption = _capitalised(self._named("survival of the patients and of the population"))
+        caption = capitalised(self._named("survival of the patients and of the population"))
         text = (
             f"Overall survival ({method_name('kaplan-meier')}) counts every death. Expected survival is that of "
             "people of the patients' age and sex in the general population."
@@ -262,7 +263,7 @@ class NetSurvivalAnalysis(Analysis[NetSurvivalParameters, estimator.NetSurvivalR
         confidence, blocks = self.parameters.confidence, list[Block]()
         if cancer := self._shown(estimator.CANCER_DEATH):
             rows = pd.concat([self.rows(estimator.CANCER_DEATH), self.rows(estimator.OTHER_DEATH)])
-            caption = _capitalised(self._named("crude probabilities of death"))
+            caption = capitalised(self._named("crude probabilities of death"))
             blocks += [
                 Paragraph(
                     f"Net survival imagines other causes away. Crude probabilities do not.{self._crude_reading()}"
@@ -271,7 +272,7 @@ class NetSurvivalAnalysis(Analysis[NetSurvivalParameters, estimator.NetSurvivalR
                 estimates_table("crude probabilities", caption, rows, confidence),
             ]
         if self._shown(estimator.YEARS_LOST):
-            caption = _capitalised(
+            caption = capitalised(
                 self._named("years of life lost to the cancer per patient, up to each time")
             )
             blocks.append(
@@ -293,10 +294,6 @@ class NetSurvivalAnalysis(Analysis[NetSurvivalParameters, estimator.NetSurvivalR
     def diagnostics(self) -> list[Block]:
         table = self.result.diagnostics(self.parameters.times)
         return [registry.weights_table(table)] if len(table) else []
-
-
-def _capitalised(text: str) -> str:
-    return text[:1].upper() + text[1:]
 
 
 ANALYSIS = NetSurvivalAnalysis
