@@ -13,9 +13,6 @@ from widget_user import MAPPED, unlabelled_patients
 
 from netsurv_nb.reports.templates import NAMES, analysis_class
 
-# With several workers, these tests share one, and so one server.
-pytestmark = pytest.mark.xdist_group("jupyterlab")
-
 
 @pytest.fixture(scope="module")
 def server(browser, tmp_path_factory):

@@ -42,10 +42,8 @@ def read_status(table: Table, column: str, dead: Any, alive: Any) -> tuple[Bools
     row_of[index] = np.arange(len(index))
     deaths = [level for level, row in zip(levels, row_of, strict=True) if died[row]]
     censored = [level for level, row in zip(levels, row_of, strict=True) if not (died[row] or unknown[row])]
-    notes.append(
-        Note(f"In column '{column}', death is {listing(deaths) or 'no value'}; censoring is "
-             f"{listing(censored) or 'no value'}.")
-    )  # fmt: skip
+    died_as, censored_as = (quoted(found, last="or") or "no value" for found in (deaths, censored))
+    notes.append(Note(f"In column '{column}', {died_as} counts as a death, and {censored_as} as censoring."))
     if not as_list(alive):
         notes += _doubts(table, column, censored, index, levels)
     return died, unknown, notes

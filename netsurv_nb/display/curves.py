@@ -23,6 +23,7 @@ from netsurv_nb.messages import listing
 POINTS = 241
 MOST_LINES = 6
 MOST_PANELS = 24
+LEGEND_LETTERS = 80
 # However high an unstable curve climbs, the axis stops here.
 HIGHEST = 1.25
 
@@ -79,6 +80,12 @@ def add_legend(holder: Axes | Figure, handles: Sequence[Artist], **options: Any)
         text.set_parse_math(False)
 
 
+def _legend_columns(labels: Sequence[str]) -> int:
+    # A key and its margins are about as wide as six letters.
+    widths = [6 + len(label) for label in labels]
+    return len(labels) if sum(widths) <= LEGEND_LETTERS else 3 if 3 * max(widths) <= LEGEND_LETTERS else 2
+
+
 def curves_figure(result: SurvivalResult, lines: Sequence[Line], end: float, ylabel: str) -> Figure:
     """One panel, with the numbers at risk below it. Margins are fixed: solving for them is slow."""
     counted = list(
@@ -87,7 +94,7 @@ def curves_figure(result: SurvivalResult, lines: Sequence[Line], end: float, yla
     names = [wrapped(group_name(lines[position].series.group), 26) for position in counted]
     depths = np.cumsum([0.06 + 0.14 * (name.count("\n") + 1) for name in names])
     left = max(0.75, 0.4 + 0.075 * max(len(part) for name in names for part in name.split("\n")))
-    columns = min(len(lines), 3 if max(len(line.label) for line in lines) <= 22 else 2)
+    columns = _legend_columns([line.label for line in lines])
     legend_lines = -(-len(lines) // columns) * max(wrapped(line.label).count("\n") + 1 for line in lines)
     below, above = 0.85 + depths[-1], 0.2 + 0.2 * legend_lines * (len(lines) > 1)
     height = 3.3 + below + above

@@ -31,7 +31,7 @@ def simulated_notice(parameters: Parameters) -> list[Block]:
         return []
     return [
         Paragraph(
-            "These patients are simulated. To report on your own, name your files in the parameters data and life_table.",
+            "These patients are simulated. To report on your own, set the parameters data and life_table.",
             "small",
         )
     ]

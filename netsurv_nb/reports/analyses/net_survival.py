@@ -207,9 +207,15 @@ class NetSurvivalAnalysis(Analysis[NetSurvivalParameters, estimator.NetSurvivalR
         within = ", within age bands" if self.parameters.standard else ""
         text = f"Net survival up to {years(horizon)} {verdict} between the groups{within} ({p_value(test.p_value)})."
         frame = pd.DataFrame(
-            [{"χ²": test.statistic, "Degrees of freedom": test.degrees_of_freedom, "p": test.p_value}]
+            [
+                {
+                    "χ²": test.statistic,
+                    "Degrees of freedom": test.degrees_of_freedom,
+                    "p": p_value(test.p_value).removeprefix("p ").removeprefix("= "),
+                }
+            ]
         )
-        return [heading, Paragraph(text), TableBlock("test", "Log-rank-type test", frame, {"χ²": 2, "p": 4})]
+        return [heading, Paragraph(text), TableBlock("test", "Log-rank-type test", frame, {"χ²": 2})]
 
     @section
     def trend(self) -> list[Block]:
