@@ -17,7 +17,8 @@ took <- system.time({{
   )
   imputed <- mice::mice(given, m = {IMPUTATIONS}, maxit = 1, seed = 1, printFlag = FALSE)
   fits <- lapply(seq_len(imputed$m), function(number) {{
-    completed <- transform(patients, stage = mice::complete(imputed, number)$stage)
+    # relsurv would split a factor into indicators, and put the curves in their order.
+    completed <- transform(patients, stage = as.integer(mice::complete(imputed, number)$stage))
     fit <- rs.surv(Surv(time, stat) ~ stage, completed, table, rmap = list(age = age, year = diag))
     summary(fit, times = 5 * 365.241)
   }})
