@@ -111,7 +111,9 @@ def test_an_empty_or_exhausted_band_gives_no_estimate_and_an_extinct_one_counts_
     empty, exhausted = row(50, [1, 1, 1, 0, 0]), row([80, 80, 50, 50, 50], [1, 0, 1, 0, 0])
     assert (empty.flag, exhausted.flag) == ("empty age band", "age band exhausted")
     assert np.isnan([empty.estimate, exhausted.estimate]).all()
-    assert_allclose(row([80, 80, 50, 50, 50], [1, 1, 1, 0, 0]).estimate, 0.25 * 2 / 3)
+    extinct = row([80, 80, 50, 50, 50], [1, 1, 1, 0, 0])
+    assert_allclose(extinct.estimate, 0.25 * 2 / 3)
+    assert "age band died out" in extinct.flag
 
 
 def test_patients_outside_the_standard_are_counted_and_reported():

@@ -105,7 +105,8 @@ class Cohort:
             column = self.column(wanted, parameter)
             positions, levels = self.table.levels(column)
             cells, index = np.unique(index * len(levels) + positions, return_inverse=True)
-            if len(cells) > MOST_GROUPS or column == self.reading.roles.get("id"):
+            identifies = column == self.reading.roles.get("id") or len(levels) > max(10, len(self) / 2)
+            if len(cells) > MOST_GROUPS or identifies:
                 raise InputError(
                     f"{self.table.name}, column '{column}': grouping by it gives {len(cells):,} groups. Name "
                     f"categories in `{parameter}`, not identifiers or measurements, and at most "

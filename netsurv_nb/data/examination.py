@@ -1,6 +1,6 @@
 """Turns a table of patients into a Cohort, finding everything that is wrong with it on the way."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cache, partial
@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netsurv_nb.arrays import Bools
+from netsurv_nb.arrays import Bools, Floats
 from netsurv_nb.data.cohort import Cohort, Reading
+from netsurv_nb.data.date_columns import Dates
 from netsurv_nb.data.dates import column_dates
-from netsurv_nb.data.follow_up import UNITS_PER_YEAR, FollowUpReader
+from netsurv_nb.data.follow_up import ENOUGH_TO_DOUBT, UNITS_PER_YEAR, FollowUpReader
 from netsurv_nb.data.keep import apply_keep
 from netsurv_nb.data.problems import Problem, collecting, settle
 from netsurv_nb.data.roles import find_roles
@@ -66,7 +67,11 @@ class Examination:
         self._kept, self._left_out = np.ones(len(table), dtype=bool), dict[str, int]()
         with collecting(self.errors):
             self._kept, self._left_out, notes = apply_keep(
-                table, options.keep, self.roles, lambda column: dates(column).days
+                table,
+                options.keep,
+                self.roles,
+                lambda column: dates(column).days,
+                partial(self._every_age, dates),
             )
             self.notes += notes
         self._reader = FollowUpReader(
@@ -107,6 +112,12 @@ class Examination:
         )
         return cohort if valid.all() else cohort.take(valid)
 
+    def _every_age(self, dates: Callable[[str], Dates]) -> Floats:
+        if self.errors:
+            raise self.errors[0]
+        reader = FollowUpReader(self.table, self.roles, np.ones(len(self.table), dtype=bool), dates, False)
+        return reader.age(reader.diagnosis_day(), self.options.age_unit)
+
     def _read_follow_up(self) -> None:
         """What cannot be read stays NaN, which fails no later check."""
         reader, options, roles = self._reader, self.options, self.roles.keys()
@@ -137,7 +148,30 @@ class Examination:
             )
             remedy = "Correct these rows, name the value in `dead` or `alive`, or leave them out with `keep`."
             self._reader.refuse("status", unknown, "an unknown status", remedy, "dead")
-            self.notes += notes
+            self.notes += [*notes, *self._doubt_reversed_status()]
+            self._refuse_open_follow_up()
+
+    def _doubt_reversed_status(self) -> list[Note]:
+        """Deaths are commoner among short follow-up times than among long ones."""
+        rows = self._reader.valid() & ~np.isnan(self._time)
+        if rows.sum() < ENOUGH_TO_DOUBT:
+            return []
+        time, dead = self._time[rows], self._dead[rows]
+        short, long = np.quantile(time, [0.25, 0.75])
+        if dead[time >= long].mean() - dead[time <= short].mean() < 0.3:
+            return []
+        text = f"By column '{self.roles['status']}', the dead were followed far longer than the living."
+        return [Note(f"{text} Its codes may be the other way round: see `dead`.", warning=True)]
+
+    def _refuse_open_follow_up(self) -> None:
+        """A column of dates of death is empty for the living, and leaving those out would leave the dead."""
+        column = self.roles.get("exit_date") or self.roles.get("time")
+        empty = self.table.frame[column].isna().to_numpy() & self._kept if column else np.zeros(0, dtype=bool)
+        if empty.sum() > 1 and (empty & ~self._dead).sum() > 0.5 * (self._kept & ~self._dead).sum() > 0:
+            remedy = "Fill in when their follow-up ended: the date of last contact, or the closing date."
+            self.problems.insert(
+                0, Problem(str(column), empty, "empty for most living patients", remedy, of_rows=False)
+            )
 
     def _read_sex(self) -> list[Problem]:
         sex, column = self.options.sex, self.roles.get("sex")

@@ -19,6 +19,8 @@ UNITS_PER_YEAR = {"days": DAYS_PER_YEAR, "months": 12.0, "years": 1.0}
 OLDEST_AGE = 125
 # Patients in an open age group, such as 90+, are taken to be this many completed years into it.
 YEARS_INTO_OPEN_GROUP = 2
+# With fewer patients, an odd pattern may be chance.
+ENOUGH_TO_DOUBT = 100
 _CORRECT = "Correct these rows, or leave them out with `keep`."
 
 
@@ -84,9 +86,18 @@ class FollowUpReader:
             text = f"Ages are in {unit}; the oldest patient was {oldest:.0f} at diagnosis. See `age_unit`."
             self.notes.append(Note(text if oldest < 10 else f"Ages are in {unit}.", warning=oldest < 10))
         elif whole:
-            self.notes.append(self._whole_note("Ages", "year"))
-            age = age + self.midpoint / 2
+            age = age + self._half_unit("age", self.table.numbers(self.roles["age"]), "Ages", "year")
+            self._doubt_age_codes(recorded)
         return age
+
+    def _doubt_age_codes(self, ages: Floats) -> None:
+        ages = ages[self.valid()]
+        # Children's cancers peak early, and the numbers of five-year age groups late.
+        if len(ages) >= ENOUGH_TO_DOUBT and ages.min() >= 1 and ages.max() <= 21 and np.median(ages) >= 12:
+            text = (
+                f"No age in '{self.roles['age']}' is above 21. If it numbers age groups, give ages in years."
+            )
+            self.notes.append(Note(text, warning=True))
 
     def time(self, diagnosis_day: Floats, declared_unit: str | None) -> Floats:
         if "exit_date" in self.roles:
@@ -97,12 +108,11 @@ class FollowUpReader:
             role, unit = "time", self._unit("time", declared_unit)
             recorded = self._numbers(role)
             self.refuse(role, recorded < 0, "a negative follow-up time")
-        whole = _all_whole(recorded)
+        whole = _in_whole_units(recorded)
         if unit != "days" and (whole or _all_whole(recorded + 0.5)):
             self.time_resolution = 1 / UNITS_PER_YEAR[unit]
         if whole and unit != "days":
-            self.notes.append(self._whole_note("Follow-up times", unit[:-1]))
-            recorded = recorded + self.midpoint / 2
+            recorded = recorded + self._half_unit(role, recorded, "Follow-up times", unit[:-1])
         if zeros := int(((recorded == 0) & self.valid()).sum()):
             # Half a year would be far too long where years are recorded to the day.
             half = 0.5 if whole else min(0.5, recorded[recorded > 0].min(initial=1) / 2)
@@ -148,6 +158,11 @@ class FollowUpReader:
             too_old &= ~endless
         if too_old.sum() > 0.01 * self.kept.sum() or (time[too_old] > OLDEST_AGE).any():
             self.refuse(role, too_old, f"follow-up goes on past age {OLDEST_AGE}", remedy, "time_unit", False)
+        if role == "time" and (valid := self.valid()).sum() >= ENOUGH_TO_DOUBT:
+            longest, span = time[valid].max(), np.ptp(diagnosis_day[valid]) / DAYS_PER_YEAR
+            if longest < 0.97 * min(2, span / 6) and abs(longest - 1) > 0.05:
+                text = f"Diagnoses span {span:.0f} years, and the longest follow-up is {longest:.2f}."
+                self.notes.append(Note(f"{text} Are the times in {self.time_unit}? See `time_unit`.", True))
         exit_day = diagnosis_day + time * DAYS_PER_YEAR
         future = (exit_day > parameter_day(date.today(), "today") + DAYS_PER_YEAR) & self.valid()
         for rows, problem in ((too_old, f"goes on past age {OLDEST_AGE}"), (future, "ends in the future")):
@@ -172,10 +187,17 @@ class FollowUpReader:
         self.notes.append(Note(f"Column '{column}' is in {self.time_unit}{why}."))
         return self.time_unit
 
-    def _whole_note(self, what: str, unit: str) -> Note:
-        if self.midpoint:
-            return Note(f"{what} are taken as completed {unit}s, so half a {unit} is added to each.")
-        return Note(f"{what} are whole {unit}s and are used as recorded.")
+    def _half_unit(self, role: str, recorded: Floats, what: str, unit: str) -> Floats:
+        """What to add to a column of completed units. The odd fraction, such as an infant's age, gets nothing."""
+        if not self.midpoint:
+            self.notes.append(Note(f"{what} are whole {unit}s and are used as recorded."))
+            return np.zeros(len(recorded))
+        self.notes.append(Note(f"{what} are taken as completed {unit}s, so half a {unit} is added to each."))
+        fraction = _has_fraction(recorded)
+        if (fraction & self.kept).any():
+            where = self.table.locate(self.roles[role], fraction & self.kept)
+            self.notes.append(Note(f"{where}: no whole number, unlike the rest, and so used as recorded."))
+        return np.where(fraction, 0, 0.5)
 
     def _numbers(self, role: str, values: Floats | None = None) -> Floats:
         column = self.roles[role]
@@ -193,7 +215,7 @@ class FollowUpReader:
         column = self.roles["age"]
         ages = self.table.numbers(column)
         if unit != "years" or not (np.isnan(ages).any() or column in self.table.labels):
-            return self._numbers("age", ages), _all_whole(ages)
+            return self._numbers("age", ages), _in_whole_units(ages)
         first, last = column_spans(self.table, column, age_span)
         middle = np.where(np.isinf(last), first + YEARS_INTO_OPEN_GROUP, (first + last) / 2)
         groups = (
@@ -204,7 +226,7 @@ class FollowUpReader:
             if share := (rows & self.kept).sum() / self.kept.sum():
                 text = f"For {share:.1%} of the patients, '{column}' gives only {what}"
                 self.notes.append(Note(f"{text}, so their expected mortality is approximate.", warning=True))
-        return self._numbers("age", np.where(np.isnan(first), ages, middle)), _all_whole(ages)
+        return self._numbers("age", np.where(np.isnan(first), ages, middle)), _in_whole_units(ages)
 
     def _dates(self, role: str) -> Floats:
         dates = self.dates(self.roles[role])
@@ -246,5 +268,17 @@ class FollowUpReader:
         return rows & (one == other)
 
 
+def _has_fraction(values: Floats) -> Bools:
+    return values > np.floor(values)
+
+
 def _all_whole(values: Floats) -> bool:
-    return bool(((values == np.floor(values)) | np.isnan(values)).all())
+    return not _has_fraction(values).any()
+
+
+def _in_whole_units(values: Floats) -> bool:
+    """Nearly all rows must be whole, and most distinct values: many patients may be censored at exactly 5."""
+    fraction = _has_fraction(values)
+    if not fraction.any() or fraction.mean() > 0.1:
+        return not fraction.any()
+    return len(np.unique(values[fraction])) < len(np.unique(values[~fraction]))

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from netsurv_nb.display.words import with_interval, years
-from netsurv_nb.estimators.curves import FEW_AT_RISK, FLAG_MEANINGS, UNRELIABLE
+from netsurv_nb.estimators.curves import ALL_DIED, FEW_AT_RISK, FLAG_MEANINGS, NO_DEATHS, UNRELIABLE
 from netsurv_nb.messages import Note, listing
 
 HEADLINE_TIME = 5
@@ -13,8 +13,11 @@ MOST_GROUPS_NAMED = 3
 
 def reliable(rows: pd.DataFrame) -> pd.DataFrame:
     """The rows of a summary that have an estimate fit to be quoted."""
-    doubted = rows["flag"].map(lambda text: bool(UNRELIABLE & set(text.split("; ")))).astype(bool)
-    return rows[rows["estimate"].notna() & ~doubted]
+    unfit = {*UNRELIABLE, NO_DEATHS, ALL_DIED}
+    doubted = rows["flag"].map(lambda text: bool(unfit & set(text.split("; ")))).astype(bool)
+    # Where a curve starts, survival is 100% by definition.
+    trivial = (rows["estimate"] == 1) & (rows["lower"] == 1)
+    return rows[rows["estimate"].notna() & ~doubted & ~trivial]
 
 
 def doubts(rows: pd.DataFrame) -> list[Note]:

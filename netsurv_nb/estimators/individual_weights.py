@@ -14,7 +14,7 @@ from netsurv_nb.estimators import curves
 from netsurv_nb.estimators.curves import Curve, Estimates
 from netsurv_nb.estimators.pohar_perme import WeightedProductLimit, ratio
 from netsurv_nb.estimators.risk_set import Patients, RiskSet
-from netsurv_nb.estimators.standardisation import EMPTY_BAND, EXHAUSTED_BAND, Standard
+from netsurv_nb.estimators.standardisation import EMPTY_BAND, EXHAUSTED_BAND, EXTINCT_BAND, Standard
 
 
 def followed_from_origin(patients: Patients) -> Bools:
@@ -59,9 +59,12 @@ class FixedAgeMix:
             values = replace(values, se=se)
         for rows in self.bands:
             time, dead = self.patients.time[rows[ever[rows]]], self.patients.dead[rows[ever[rows]]]
-            if not dead[time == time.max()].all():
-                exhausted = (times > time.max()) & ~values.flagged([curves.BEYOND_FOLLOW_UP])
-                values = values.withheld(exhausted, EXHAUSTED_BAND)
+            within = ~values.flagged([curves.BEYOND_FOLLOW_UP, EXHAUSTED_BAND])
+            if dead[time == time.max()].all():
+                died_out = values.flagged([EXTINCT_BAND]) | ((times >= time.max()) & within)
+                values = replace(values, flags=values.flags | {EXTINCT_BAND: died_out})
+            else:
+                values = values.withheld((times > time.max()) & within, EXHAUSTED_BAND)
         return values
 
     def _log_variance(self, risk: RiskSet, knot: Ints) -> Floats:

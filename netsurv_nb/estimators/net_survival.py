@@ -9,7 +9,7 @@ import pandas as pd
 from netsurv_nb.arrays import Ints
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
-from netsurv_nb.data.matching import matching_notes
+from netsurv_nb.data.matching import check_inputs, matching_notes
 from netsurv_nb.data.table import as_list
 from netsurv_nb.estimators.curves import Curve
 from netsurv_nb.estimators.log_rank import LogRankTest, log_rank_test
@@ -141,12 +141,20 @@ def net_survival(
     >>> ns.net_survival(cohort, table).summary(times=[1, 5])["estimate"].round(2).tolist()
     [0.76, 0.6]
     """
+    check_inputs(cohort, life_table)
     check_choice(standardisation, STANDARDISATIONS, "standardisation")
     wanted = _wanted(as_list(methods), as_list(also))
     ages = None if standard is None else Standard.of(standard)
     plan = _Plan(ages, standardisation, Suppression(min_patients, min_per_age_band, ages))
     window = follow_up_window(cohort, period, hybrid, conditional_on)
     notes = [*matching_notes(cohort, life_table), *window.notes]
+    if end_of_follow_up and "hakulinen" not in wanted:
+        text = (
+            "`end_of_follow_up` serves Hakulinen's method only, and censors nobody. For that, use `period`."
+        )
+        notes.append(Note(text, warning=True))
+    if standardisation == "individual" and ages is None:
+        notes.append(Note("`standardisation` has no effect without a `standard`.", warning=True))
     potential = cohort.time
     if "hakulinen" in wanted:
         potential, note = potential_follow_up(cohort, end_of_follow_up)
@@ -158,7 +166,14 @@ def net_survival(
     series = [one for group, rows in groups.items() for one in plan.series(group, sample.take(rows), wanted)]
     if trend:
         whole = replace(sample, window=follow_up_window(cohort, conditional_on=conditional_on))
-        series += _trend(plan, whole, groups, periods_of_diagnosis(cohort, trend), wanted)
+        hidden = {one.group for one in series if isinstance(one.curve, Suppressed)}
+        published = {group: rows for group, rows in groups.items() if group not in hidden}
+        periods = periods_of_diagnosis(cohort, trend)
+        series += _trend(plan, whole, published, periods, wanted)
+        if len(periods[1]) == 1:
+            notes.append(
+                Note("All diagnoses fall in one period of `trend`, so there is no trend.", warning=True)
+            )
         notes += [Note("The trend uses the patients' whole follow-up, not that in `period` alone.")] * bool(
             period
         )

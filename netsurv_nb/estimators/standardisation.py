@@ -22,9 +22,12 @@ UNSTANDARDISED = "unstandardised_net_survival"
 EMPTY_BAND = "empty age band"
 EXHAUSTED_BAND = "age band exhausted"
 THIN_BAND = "thin age band"
+EXTINCT_BAND = "age band died out"
+curves.UNRELIABLE.add(EXTINCT_BAND)
 curves.FLAG_MEANINGS |= {
     EMPTY_BAND: "an age band of the standard has no patients, so there is no standardised estimate",
     EXHAUSTED_BAND: "nobody in one age band was followed this long, so there is no standardised estimate",
+    EXTINCT_BAND: "the last patient at risk in an age band died, so that band counts as 0 with no uncertainty",
     THIN_BAND: f"an age band has fewer than {curves.FEWEST_AT_RISK} patients at risk, or no deaths, so the "
     "interval may be too narrow",
 }
@@ -140,7 +143,7 @@ class StandardisedCurve:
         estimate, variance = np.zeros((2, len(times)))
         at_risk = np.zeros(len(times), dtype=np.intp)
         flags: dict[str, Bools] = {}
-        exhausted, thin, informed = np.zeros((3, len(times)), dtype=bool)
+        exhausted, died_out, thin, informed = np.zeros((4, len(times)), dtype=bool)
         for band, weight in zip(self.bands, self.weights, strict=True):
             if band is None:
                 continue
@@ -152,11 +155,14 @@ class StandardisedCurve:
             variance += np.nan_to_num(weight * values.se) ** 2
             informed |= ~np.isnan(values.se)
             thin |= np.isnan(values.se) | (values.at_risk < curves.FEWEST_AT_RISK)
+            died_out |= extinct | ((values.estimate == 0) & self.is_survival)
             at_risk += values.at_risk
             exhausted |= (times > band.end) & ~extinct
             for name in values.flags.keys() - _OF_ONE_BAND:
                 flags[name] = flags.get(name, False) | values.flags[name]
         flags = dict(sorted(flags.items())) | {
+            EXTINCT_BAND: died_out,
+            curves.NO_DEATHS: ~informed & ~died_out & self.is_estimated,
             THIN_BAND: thin & self.is_estimated,
             curves.ABOVE_ONE: (estimate > 1 + 1e-12) & self.is_survival,
         }

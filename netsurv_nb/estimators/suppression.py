@@ -1,5 +1,6 @@
 """Withholds the estimates of groups too small to publish."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,6 +35,13 @@ class Suppression:
         rules += [f"fewer than {self.min_per_age_band} patients in an age band"] * bool(self.min_per_age_band)
         text = f"A group with {' or '.join(rules)} is suppressed. That applies to {hidden or 'none'} here."
         return [Note(text)] if rules else []
+
+
+def without_counts(note: Note) -> Note:
+    """Numbers of patients and of rows could give away the size of a suppressed group."""
+    text = re.sub(r", rows? \d[\d, ]*(and [\d,]+( more)?)?(?=:)", "", note.text)
+    text = re.sub(r"(?<!than )(?<![\d,.])\d[\d,]* (patient|row|cell)s?\b(, or [\d.]+%)?", r"some \1s", text)
+    return Note(re.sub(r"[\d.]+% of the patients", "some patients", text), note.warning)
 
 
 class Suppressed:

@@ -8,7 +8,8 @@ import numpy as np
 
 from netsurv_nb.arrays import Floats, Ints
 from netsurv_nb.data.cohort import Cohort
-from netsurv_nb.data.dates import DAYS_PER_YEAR, parameter_day
+from netsurv_nb.data.dates import DAYS_PER_YEAR, day_to_year, parameter_day
+from netsurv_nb.data.table import as_list
 from netsurv_nb.estimators import curves
 from netsurv_nb.estimators.curves import Curve, Estimates
 from netsurv_nb.messages import InputError, Note
@@ -60,7 +61,7 @@ def follow_up_window(
 
 
 def _period(cohort: Cohort, period: Sequence[str | date], hybrid: bool) -> tuple[Floats, Floats, list[Note]]:
-    days = [] if isinstance(period, str) else [parameter_day(day, "period") for day in period]
+    days = [parameter_day(day, "period") for day in as_list(period)]
     if len(days) != 2 or days[0] > days[1]:
         raise InputError(
             "`period` must be its first and last date, such as [2010-01-01, 2013-12-31].", "period"
@@ -69,6 +70,11 @@ def _period(cohort: Cohort, period: Sequence[str | date], hybrid: bool) -> tuple
     start, end = days[0] - 0.5, days[1] + 0.5
     opens, closes = cohort.years_until(start).clip(min=0), cohort.years_until(end).clip(min=0)
     notes = [Note(f"Period analysis: only follow-up and deaths from {period[0]} to {period[1]} count.")]
+    last_exit = float((cohort.diagnosis_day + cohort.time * DAYS_PER_YEAR).max())
+    if end > last_exit + DAYS_PER_YEAR / 6:
+        end = last_exit
+        text = f"Follow-up ends in {int(day_to_year(end))}, before `period` does. Shorten it."
+        notes.append(Note(text, warning=True))
     last_year = int(cohort.year.max())
     lag = end - (parameter_day(date(last_year, 12, 31), "period") + 0.5)
     if hybrid and lag > 0:

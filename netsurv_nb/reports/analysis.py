@@ -2,7 +2,7 @@
 
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
@@ -10,6 +10,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 import pandas as pd
 
+from netsurv_nb.arrays import Ints
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.cohort_reader import read_cohort
 from netsurv_nb.data.life_table import LifeTable
@@ -130,6 +131,10 @@ class Analysis(ABC, Generic[P, R]):
     def notes(self) -> list[Note]:
         return list(dict.fromkeys([*self.cohort.notes, *self.result.notes, *doubts(self.rows(NET_SURVIVAL))]))
 
+    def analysed(self) -> tuple[Cohort, Mapping[str, Ints]]:
+        """The patients, follow-up and groups that the estimates rest on, for the sections that describe them."""
+        return self.cohort, self.groups
+
     def hidden_groups(self) -> set[str]:
         """The groups of which nothing may be published."""
         return set()
@@ -169,17 +174,17 @@ class Analysis(ABC, Generic[P, R]):
     @section
     def reading(self) -> list[Block]:
         assumptions = Notes([note for note in self.notes() if not note.warning])
-        described = common_sections.reading(self.cohort, self.life_table, bool(self.hidden_groups()))
+        described = common_sections.reading(self.analysed()[0], self.life_table, bool(self.hidden_groups()))
         return [*described, Paragraph("These assumptions were made:"), assumptions]
 
     @section
     def patients(self) -> list[Block]:
-        return [common_sections.cohort_table(self.cohort, self.groups, self.hidden_groups())]
+        return [common_sections.cohort_table(*self.analysed(), self.hidden_groups())]
 
     @section
     def methods(self) -> list[Block]:
         text = common_sections.methods_paragraph(
-            self.cohort, self.life_table, self.method_text(), bool(self.hidden_groups())
+            self.analysed()[0], self.life_table, self.method_text(), bool(self.hidden_groups())
         )
         return [Paragraph(text, "quote")]
 

@@ -59,28 +59,29 @@ def reading(cohort: Cohort, table: LifeTable, withhold_totals: bool) -> list[Blo
 
 def cohort_table(cohort: Cohort, groups: Mapping[str, Ints], hidden: set[str]) -> TableBlock:
     everybody = {} if hidden or len(groups) == 1 else {"all": np.arange(len(cohort))}
-    lines = []
-    for group, rows in {**groups, **everybody}.items():
-        year = cohort.year[rows].astype(int)
-        described = {
-            "Patients": len(rows),
-            "Deaths": cohort.dead[rows].sum(),
-            "Person-years": (cohort.time[rows] - cohort.entry[rows]).sum(),
-            "Median age": np.median(cohort.age[rows]),
-            "Aged 75+ (%)": 100 * (cohort.age[rows] >= 75).mean(),
-            "Diagnosed": _span(year),
+    lines = [
+        {
+            "Group": group_name(group),
+            **(_described(cohort, rows) if len(rows) and group not in hidden else {}),
         }
-        lines.append(
-            {
-                "Group": group_name(group),
-                **(dict.fromkeys(described, np.nan) if group in hidden else described),
-            }
-        )
+        for group, rows in {**groups, **everybody}.items()
+    ]
     digits = {"Patients": 0, "Deaths": 0, "Person-years": 0}
     footnote = f"–: suppressed. {_WITHHELD}" if hidden else ""
     return TableBlock(
         "patients", "The patients at diagnosis, and their follow-up", pd.DataFrame(lines), digits, footnote
     )
+
+
+def _described(cohort: Cohort, rows: Ints) -> dict[str, object]:
+    return {
+        "Patients": len(rows),
+        "Deaths": cohort.dead[rows].sum(),
+        "Person-years": (cohort.time[rows] - cohort.entry[rows]).sum(),
+        "Median age": np.median(cohort.age[rows]),
+        "Aged 75+ (%)": 100 * (cohort.age[rows] >= 75).mean(),
+        "Diagnosed": _span(cohort.year[rows].astype(int)),
+    }
 
 
 def _span(years: Ints) -> str:
@@ -89,9 +90,10 @@ def _span(years: Ints) -> str:
 
 def methods_paragraph(cohort: Cohort, table: LifeTable, method: str, withhold_totals: bool) -> str:
     patients = "patients" if withhold_totals else count(len(cohort), "patient")
+    when = f" diagnosed in {_span(cohort.year.astype(int))}" if len(cohort) else ""
     died = "" if withhold_totals else f", of whom {cohort.dead.sum():,} died during follow-up"
     return (
-        f"We analysed {patients} diagnosed in {_span(cohort.year.astype(int))}{died}. Expected mortality came from "
+        f"We analysed {patients}{when}{died}. Expected mortality came from "
         f"life tables by {listing(['single year of age', 'calendar year', *table.strata])}. {method} "
         f"Analyses used netsurv-nb {__version__}."
     )

@@ -13,6 +13,7 @@ from netsurv_nb.estimators.pohar_perme import ratio
 
 # Lowess needs a few points to each local line.
 FEWEST_TO_SMOOTH = 4
+FEWEST_OTHER_DEATHS = 10
 
 
 def difference(first: Estimates, second: Estimates, se: Floats) -> Estimates:
@@ -41,13 +42,29 @@ class Gap:
         shared = one.at_exits(one.exit_weight * other.exit_weight * cancer) * at_risk
         return ratio(shared, one.before * other.before * (at_risk - one.at_exits(cancer)), 0.0).cumsum()
 
+    def _floor(self, times: Floats) -> Floats:
+        """A few other deaths understate their own variance, so until there are more the expected ones give it."""
+        relative = self.settings.relative
+        risk = relative.risk
+        other = risk.patients.dead & ~self.settings.cancer[risk.order]
+        few = risk.at_exits(other).cumsum()[risk.last_knot(times)] < FEWEST_OTHER_DEATHS
+        few &= ~risk.beyond(times)
+        if not few.any():
+            return np.zeros(len(times))
+        grid = np.union1d(risk.knots[risk.knots < times[few].max()], times[few])
+        hazard = np.diff(np.log(relative.population_factor(grid)), prepend=0.0)
+        floor = ratio(hazard, risk.number_at_risk(grid), 0.0).cumsum()
+        return np.where(few, floor[grid.searchsorted(times).clip(max=len(grid) - 1)], 0.0).clip(min=0)
+
     def at(self, times: Floats) -> Estimates:
         cause_specific, relative = self.settings.cause_specific, self.settings.relative
         first, second = cause_specific.at(times), relative.at(times)
         covariance = first.estimate * second.estimate * self._log_covariance[relative.risk.last_knot(times)]
         # No cancer death yet means no error in that curve, but the other deaths still give one to the gap.
         variance = np.where(first.flags[curves.NO_DEATHS], 0, first.se**2) + second.se**2 - 2 * covariance
-        values = difference(first, second, np.sqrt(variance.clip(min=0)))
+        values = difference(
+            first, second, np.sqrt(np.maximum(variance, second.estimate**2 * self._floor(times)))
+        )
         values.flags.update({name: second.flags[name] for name in (curves.NO_DEATHS, curves.ALL_DIED)})
         return values
 

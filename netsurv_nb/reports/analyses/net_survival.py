@@ -1,10 +1,15 @@
 """The net-survival template: a registry's everyday estimates."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Any, Literal
 
+import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from netsurv_nb.arrays import Ints
+from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.display import registry
 from netsurv_nb.display.blocks import Block, Heading, Paragraph, TableBlock
 from netsurv_nb.display.curves import Line, curves_block, lines_of
@@ -16,8 +21,9 @@ from netsurv_nb.estimators import net_survival as estimator
 from netsurv_nb.estimators.curves import UNSTABLE_WEIGHTS
 from netsurv_nb.estimators.result import NET_SURVIVAL, Series
 from netsurv_nb.estimators.standardisation import UNSTANDARDISED, Standard
+from netsurv_nb.estimators.suppression import without_counts
 from netsurv_nb.estimators.windows import follow_up_window
-from netsurv_nb.messages import count, listing
+from netsurv_nb.messages import Note, count, listing
 from netsurv_nb.reports.analysis import Analysis, call, section
 from netsurv_nb.reports.fields import Date, OneOrMore, Years
 from netsurv_nb.reports.parameters import StandardisedParameters
@@ -99,6 +105,30 @@ class NetSurvivalAnalysis(Analysis[NetSurvivalParameters, estimator.NetSurvivalR
     def hidden_groups(self) -> set[str]:
         return self.result.suppressed & self.groups.keys()
 
+    def analysed(self) -> tuple[Cohort, Mapping[str, Ints]]:
+        patients, counts, reading = (
+            self.result.sample.patients,
+            self.result.sample.contributes,
+            self.cohort.reading,
+        )
+        if not (self.parameters.period or self.parameters.conditional_on) and not self.hidden_groups():
+            return self.cohort, self.groups
+        left_out = {**reading.left_out, "no follow-up in the time analysed": int((~counts).sum())}
+        reading = replace(reading, left_out={reason: rows for reason, rows in left_out.items() if rows})
+        cohort = replace(
+            self.cohort, time=patients.time, dead=patients.dead, entry=patients.entry, reading=reading
+        )
+        published = np.zeros(len(cohort), dtype=bool)
+        for group, rows in self.groups.items():
+            published[rows] = counts[rows] & (group not in self.hidden_groups())
+        position = published.cumsum() - 1
+        return cohort.take(published), {
+            group: position[rows[published[rows]]] for group, rows in self.groups.items()
+        }
+
+    def notes(self) -> list[Note]:
+        return [without_counts(note) if self.hidden_groups() else note for note in super().notes()]
+
     def _shown(self, measure: str, method: str | None = None) -> list[Series]:
         return [
             series
@@ -135,7 +165,7 @@ class NetSurvivalAnalysis(Analysis[NetSurvivalParameters, estimator.NetSurvivalR
         opening = "The report covers " + (
             "the groups large enough to publish"
             if self.hidden_groups()
-            else count(len(self.cohort), "patient")
+            else count(len(self.analysed()[0]), "patient")
         )
         if parameters.period:
             opening += f", as followed from {parameters.period[0]} to {parameters.period[1]}"

@@ -1,13 +1,15 @@
 """The rbs-trial template: net survival in a clinical trial, whose patients are not like the population."""
 
-import copy
+from collections.abc import Mapping
 from functools import cached_property
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal
 
 import pandas as pd
 from pydantic import Field
 
+from netsurv_nb.arrays import Ints
 from netsurv_nb.data.cause import cancer_deaths
+from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.display import trial
 from netsurv_nb.display.blocks import Block, Paragraph
 from netsurv_nb.display.curves import curves_block, lines_of
@@ -228,28 +230,16 @@ class TrialAnalysis(Analysis[TrialParameters, Comparison]):
             sentences.append("Patients with a missing covariate were left out.")
         return " ".join([*sentences, trial.inference_sentences(parameters.confidence, parameters.draws)])
 
-    def _as_analysed(self) -> Self:
-        """This analysis as the common sections must see it: the complete cases, grouped by arm."""
-        self.result  # noqa: B018 - estimated here, so that the copy shares it.
-        view = copy.copy(self)
-        view.cohort, view.groups = self._complete, self._arm_rows
-        return view
-
-    @section
-    def reading(self) -> list[Block]:
-        return Analysis.reading(self._as_analysed())
+    def analysed(self) -> tuple[Cohort, Mapping[str, Ints]]:
+        return self._complete, self._arm_rows
 
     @section
     def patients(self) -> list[Block]:
         names = [name for name in self._design.columns if name != self._treatment]
         return [
-            *Analysis.patients(self._as_analysed()),
+            *super().patients(),
             trial.baseline_table(self._recoded, self._arm_rows, names),
         ]
-
-    @section
-    def methods(self) -> list[Block]:
-        return Analysis.methods(self._as_analysed())
 
     def curves(self) -> list[Block]:
         lines, caption = (
