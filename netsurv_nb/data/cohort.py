@@ -113,13 +113,13 @@ class Cohort:
                     f"{MOST_GROUPS:,} groups.",
                     parameter,
                 )
-            shown = _distinct_names(levels)
+            shown = distinct_names(levels)
             names = [f"{names[cell // len(levels)]}, {wanted}={shown[cell % len(levels)]}" for cell in cells]
         members = np.split(np.argsort(index, kind="stable"), np.cumsum(np.bincount(index))[:-1])
         return {name.removeprefix(", ") or "all": rows for name, rows in zip(names, members, strict=True)}
 
 
-def _distinct_names(levels: list[Level]) -> list[str]:
+def distinct_names(levels: list[Level]) -> list[str]:
     # Two codes may share a label, and must not share a group's name.
     names = [level.name for level in levels]
     return names if len(set(names)) == len(names) else [str(level) for level in levels]

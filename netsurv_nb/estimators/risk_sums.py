@@ -48,7 +48,7 @@ def weights_at_risk(
         for start in range(int(np.searchsorted(exit, year, side="right")), len(exit), size):
             block = slice(start, start + size)
             part = hazard.take(block)
-            rates, level = _pieces(part, year, cumulative[block])
+            rates, level = pieces_of_year(part, year, cumulative[block])
             if not len(in_year):
                 continue
             terms = factor[block] * np.exp(power * level)
@@ -60,10 +60,10 @@ def weights_at_risk(
                 sums[window] += _direct(part.take(steep), *patients, in_year, power)  # type: ignore[call-arg]
                 terms[:, steep] = rates[:, steep] = 0
                 steepest = np.abs(rates).max()
-            ends = _piece_ends(part, year, entry[block] if late else None, exit[block], in_year)
+            ends = piece_ends(part, year, entry[block] if late else None, exit[block], in_year)
             if late:
                 removed += np.bincount(ends[3], terms[0], len(removed))
-            _add_coefficients(coefficients, terms, rates, ends, _degree(steepest), len(removed))
+            _add_coefficients(coefficients, terms, rates, ends, taylor_degree(steepest), len(removed))
         if coefficients:
             sums[window] += _evaluate(coefficients, in_year - (year + 0.5))
         if late:
@@ -74,7 +74,7 @@ def weights_at_risk(
     return sums
 
 
-def _pieces(hazard: PopulationHazard, year: int, cumulative: Floats) -> tuple[Floats, Floats]:
+def pieces_of_year(hazard: PopulationHazard, year: int, cumulative: Floats) -> tuple[Floats, Floats]:
     """Each piece's rate, and its line of cumulative hazard at mid-year. Moves ``cumulative`` on a year."""
     rates = np.array(hazard.piece_rates(year))
     level = np.empty_like(rates)
@@ -85,7 +85,7 @@ def _pieces(hazard: PopulationHazard, year: int, cumulative: Floats) -> tuple[Fl
     return rates, level
 
 
-def _piece_ends(
+def piece_ends(
     hazard: PopulationHazard, year: int, entry: Floats | None, exit: Floats, times: Floats
 ) -> Ints:
     """How many of the times precede the end of each piece and, in a fourth row, a late entry."""
@@ -110,7 +110,7 @@ def _count_before(times: Floats, year: int, fractions: Floats) -> Ints:
     return counts
 
 
-def _degree(steepest: float) -> int:
+def taylor_degree(steepest: float) -> int:
     reach, degree = steepest / 2, 0
     while reach ** (degree + 1) / math.factorial(degree + 1) * math.exp(2 * reach) > TOLERANCE:
         degree += 1
@@ -121,7 +121,7 @@ def _add_coefficients(
     coefficients: list[Floats], terms: Floats, rates: Floats, ends: Ints, degree: int, bins: int
 ) -> None:
     """Record, for each power of time, how its coefficient changes on going back past each end."""
-    changes, gentle_degree = np.empty(ends.shape), _degree(GENTLE_RATE)
+    changes, gentle_degree = np.empty(ends.shape), taylor_degree(GENTLE_RATE)
     for order in range(degree + 1):
         if order == gentle_degree + 1:
             remaining = np.flatnonzero(np.abs(rates).max(axis=0) > GENTLE_RATE)

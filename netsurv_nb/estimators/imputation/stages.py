@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from netsurv_nb.arrays import Bools, Ints
-from netsurv_nb.data.cohort import Cohort, _distinct_names
+from netsurv_nb.data.cohort import Cohort, distinct_names
 from netsurv_nb.data.table import MISSING, Level, as_key, as_list, as_text
 from netsurv_nb.messages import InputError, Note, count, listing, quoted
 
@@ -65,7 +65,7 @@ def read_stages(cohort: Cohort, stage: str, unknown: Any, advanced: Any) -> Stag
             "stage",
         )
     index = np.where(is_unknown, UNKNOWN, (~is_unknown).cumsum() - 1)[positions]
-    names = [name for name, skipped in zip(_distinct_names(levels), is_unknown, strict=True) if not skipped]
+    names = [name for name, skipped in zip(distinct_names(levels), is_unknown, strict=True) if not skipped]
     notes += _count_notes(index, names, [level for level in levels if level not in known], column)
     chosen, advanced_notes = _advanced(cohort, index, known, as_list(advanced), where)
     return Stages(column, names, index, chosen, notes, advanced_notes)

@@ -11,7 +11,7 @@ import numpy as np
 
 from netsurv_nb.arrays import Floats, Ints
 from netsurv_nb.estimators.population import PopulationHazard
-from netsurv_nb.estimators.risk_sums import BLOCK, STEEP_RATE, _degree, _piece_ends, _pieces
+from netsurv_nb.estimators.risk_sums import BLOCK, STEEP_RATE, piece_ends, pieces_of_year, taylor_degree
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +69,7 @@ class Exits:
             for start in range(int(time.searchsorted(year, side="right")), len(time), size):
                 block = slice(start, start + size)
                 hazard = self.hazard.take(block)
-                rates, level = _pieces(hazard, year, cumulative[block])
+                rates, level = pieces_of_year(hazard, year, cumulative[block])
                 if not len(in_year):
                     continue
                 weights = np.exp(level)
@@ -80,12 +80,12 @@ class Exits:
                     )
                     sums[window] += np.exp(logs) @ member[block][steep]
                     weights[:, steep] = rates[:, steep] = 0
-                terms = np.empty((_degree(rates.max()) + 1, *rates.shape))
+                terms = np.empty((taylor_degree(rates.max()) + 1, *rates.shape))
                 terms[0] = weights
                 for order in range(1, len(terms)):
                     np.multiply(terms[order - 1], rates / order, out=terms[order])
                 terms[:, :2] -= terms[:, 1:].copy()
-                ends = _piece_ends(hazard, year, None, time[block], in_year)
+                ends = piece_ends(hazard, year, None, time[block], in_year)
                 # Summed from the end, an exit is an addition: a huge weight leaves no rounding error behind it.
                 changes = _binned(terms, len(in_year) - ends, len(in_year) + 1, member[block])
                 running = changes.cumsum(axis=1, out=changes)[:, -2::-1]
