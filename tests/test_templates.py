@@ -55,7 +55,7 @@ def test_no_identifier_and_no_widget_state_reaches_any_file(report):
 
 
 def test_results_have_the_agreed_form(report):
-    results = pd.read_csv(report[1] / "results.csv", converters={"flag": str})
+    results = pd.read_csv(report[1] / "results.csv", dtype={"flag": "string"}).fillna({"flag": ""})
     assert tuple(results.columns) == COLUMNS
     assert "net_survival" in set(results["measure"])
     assert not results.duplicated(["measure", "method", "group", "time"]).any()

@@ -14,7 +14,7 @@ from netsurv_nb.messages import InputError, Note, count, listing, suggestion
 NOTABLE_SHARE_OUTSIDE = 0.05
 
 
-def check_inputs(cohort: object, table: object) -> None:
+def check_arguments(cohort: object, table: object) -> None:
     if not isinstance(cohort, Cohort) or not isinstance(table, LifeTable):
         raise InputError(
             "Pass the patients from `read_cohort` first, and then the table from `read_life_table`."

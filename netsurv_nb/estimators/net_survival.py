@@ -9,7 +9,7 @@ import pandas as pd
 from netsurv_nb.arrays import Ints
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
-from netsurv_nb.data.matching import check_inputs, matching_notes
+from netsurv_nb.data.matching import check_arguments, matching_notes
 from netsurv_nb.data.table import as_list
 from netsurv_nb.estimators.curves import Curve
 from netsurv_nb.estimators.log_rank import LogRankTest, log_rank_test
@@ -141,7 +141,7 @@ def net_survival(
     >>> ns.net_survival(cohort, table).summary(times=[1, 5])["estimate"].round(2).tolist()
     [0.76, 0.6]
     """
-    check_inputs(cohort, life_table)
+    check_arguments(cohort, life_table)
     check_choice(standardisation, STANDARDISATIONS, "standardisation")
     wanted = _wanted(as_list(methods), as_list(also))
     ages = None if standard is None else Standard.of(standard)

@@ -11,7 +11,7 @@ from netsurv_nb.arrays import Ints
 from netsurv_nb.data.cause import cancer_deaths
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
-from netsurv_nb.data.matching import match_strata, matching_notes
+from netsurv_nb.data.matching import check_arguments, match_strata, matching_notes
 from netsurv_nb.estimators.cause_of_death import result as names
 from netsurv_nb.estimators.cause_of_death.closing import Closing, Solver
 from netsurv_nb.estimators.cause_of_death.gap import Gap, ReassignedGap
@@ -103,6 +103,7 @@ def cause_of_death(
     0    As recorded    4704   2170
     1  10% to cancer    4921   1953
     """
+    check_arguments(cohort, life_table)
     check_choice(weights, OTHER_WEIGHTS, "weights")
     _check_count(repetitions, "repetitions", 2, MOST_REPETITIONS)
     _check_count(seed, "seed", 0, np.inf)

@@ -9,6 +9,7 @@ from netsurv_nb import progress
 from netsurv_nb.arrays import Floats
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
+from netsurv_nb.data.matching import check_arguments
 from netsurv_nb.estimators.doubly_robust.closing import potential_follow_up
 from netsurv_nb.estimators.doubly_robust.estimators import METHODS, GroupEstimators, ModelledCurve
 from netsurv_nb.estimators.doubly_robust.models import CENSORING, OUTCOME, ModelFormula
@@ -79,6 +80,7 @@ def doubly_robust(
     >>> at_ten_years[["doubly-robust", "pohar-perme"]].round(2).tolist()
     [0.51, 0.56]
     """
+    check_arguments(cohort, life_table)
     refuse_late_entry(cohort)
     cap = np.inf if truncate_weights is None else truncate_weights
     if not cap > 1:

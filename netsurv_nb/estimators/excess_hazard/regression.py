@@ -9,7 +9,7 @@ import pandas as pd
 from netsurv_nb.arrays import Ints
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
-from netsurv_nb.data.matching import matching_notes
+from netsurv_nb.data.matching import check_arguments, matching_notes
 from netsurv_nb.data.table import as_list
 from netsurv_nb.estimators.design import Design
 from netsurv_nb.estimators.excess_hazard.inputs import Knots, complete_cases, recoded, time_basis
@@ -106,6 +106,7 @@ def excess_hazard(
     >>> bool(fit.alpha.loc[0, "lower"] > 1)
     True
     """
+    check_arguments(cohort, life_table)
     quantile = normal_quantile(confidence)
     if not isinstance(draws, int | np.integer) or not FEWEST_DRAWS <= draws <= MOST_DRAWS:
         raise InputError(f"`draws` must be a whole number from {FEWEST_DRAWS} to {MOST_DRAWS:,}.", "draws")

@@ -11,7 +11,7 @@ from netsurv_nb.arrays import Bools, Floats, Ints
 from netsurv_nb.estimators import curves
 from netsurv_nb.estimators.imputation.totals import Exits, Totals
 from netsurv_nb.estimators.reliability import LARGE_SHARE, TIMES_THE_MEAN
-from netsurv_nb.estimators.standardisation import EMPTY_BAND, EXHAUSTED_BAND, THIN_BAND
+from netsurv_nb.estimators.standardisation import EMPTY_BAND, EXHAUSTED_BAND, EXTINCT_BAND, THIN_BAND
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +99,7 @@ def standardised(
         EMPTY_BAND: empty,
         # Once everybody in a band has died, its survival stays 0.
         EXHAUSTED_BAND: ((at_risk == 0) & (estimate > 0)).any(axis=0) & ~empty,
+        EXTINCT_BAND: (estimate == 0).any(axis=0) & ~empty,
     }
     if standardisation == "individual":
         weights = standard[:, None, None] * sizes.sum(axis=0) / sizes.clip(1)

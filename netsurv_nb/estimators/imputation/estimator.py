@@ -9,7 +9,7 @@ import numpy as np
 from netsurv_nb.arrays import Ints
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
-from netsurv_nb.data.matching import matching_notes
+from netsurv_nb.data.matching import check_arguments, matching_notes
 from netsurv_nb.data.table import as_list
 from netsurv_nb.estimators.imputation.compatible import CompatibleModel
 from netsurv_nb.estimators.imputation.imputer import Imputer, StageModel
@@ -99,6 +99,7 @@ def impute_net_survival(
     >>> fit.pooling(times=5)["group"].tolist()
     ['stage=I', 'stage=II', 'stage=III', 'stage=IV']
     """
+    check_arguments(cohort, life_table)
     check_choice(imputation_method, IMPUTATION_METHODS, "imputation_method")
     check_choice(standardisation, STANDARDISATIONS, "standardisation")
     _check_whole(seed, "seed", 0, 2**128)

@@ -7,7 +7,7 @@ from netsurv_nb.data.files import Source
 from netsurv_nb.data.incidence import Incidence
 from netsurv_nb.data.incidence_reader import outside_keep, read_incidence, whole_registry
 from netsurv_nb.data.life_table import LifeTable
-from netsurv_nb.data.matching import match_strata
+from netsurv_nb.data.matching import check_arguments, match_strata
 from netsurv_nb.estimators.life_table_correction.checks import check_inputs, check_solution, correction_notes
 from netsurv_nb.estimators.life_table_correction.corrected_table import CorrectedLifeTable
 from netsurv_nb.estimators.life_table_correction.correction import CELL_WISE, POOLED, Correction
@@ -63,6 +63,7 @@ def correct_life_table(
     >>> [ns.net_survival(cohort, one).summary(10)["estimate"].round(2).item() for one in (table, corrected)]
     [0.61, 0.59]
     """
+    check_arguments(cohort, life_table)
     check_tail(survival, tail_points)
     if isinstance(life_table, CorrectedLifeTable):
         raise InputError("This life table is corrected already. Pass the published one.", "life_table")
