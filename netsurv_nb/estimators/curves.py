@@ -1,7 +1,8 @@
 """What every estimator returns: a curve that can be read at any time, with flags where it is doubtful."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -71,3 +72,21 @@ class Curve(Protocol):
 
     def at(self, times: Floats) -> Estimates:
         """The estimates at sorted, distinct, non-negative times."""
+
+
+class Deferred:
+    """A curve that is estimated only if somebody reads it."""
+
+    def __init__(self, estimate: Callable[[], Curve]) -> None:
+        self._estimate = estimate
+
+    @cached_property
+    def _curve(self) -> Curve:
+        return self._estimate()
+
+    @property
+    def end(self) -> float:
+        return self._curve.end
+
+    def at(self, times: Floats) -> Estimates:
+        return self._curve.at(times)

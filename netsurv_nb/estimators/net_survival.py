@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import partial
 
 import pandas as pd
 
@@ -11,7 +12,7 @@ from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.data.matching import check_arguments, matching_notes
 from netsurv_nb.data.table import as_list
-from netsurv_nb.estimators.curves import Curve
+from netsurv_nb.estimators.curves import Curve, Deferred
 from netsurv_nb.estimators.log_rank import LogRankTest, log_rank_test
 from netsurv_nb.estimators.population import PopulationHazard
 from netsurv_nb.estimators.reliability import weight_diagnostics
@@ -216,9 +217,11 @@ class _Plan:
         labels = [*wanted.values(), *plain.values()]
         curves: list[Curve] = [Suppressed()] * len(labels)
         if not self.suppression.hides(sample.age[sample.contributes]):
-            curves = [sample.curve(name) for name in (plain if self.standard else wanted)]
             if self.standard:
-                curves = sample.standardised(list(wanted), self.standard, self.standardisation) + curves
+                curves = sample.standardised(list(wanted), self.standard, self.standardisation)
+                curves += [Deferred(partial(sample.curve, name)) for name in plain]
+            else:
+                curves = [sample.curve(name) for name in wanted]
             if sample.window.origin:
                 curves = [Conditional(curve, sample.window.origin) for curve in curves]
         return [
