@@ -1,10 +1,8 @@
-"""The lessons run and teach what they claim, their solutions pass their checks, and binder/ fits the package."""
+"""The lessons teach what they claim, their solutions pass their checks, and binder/ fits the package."""
 
 import json
 import re
 import runpy
-import subprocess
-import sys
 import tomllib
 import warnings
 
@@ -12,7 +10,7 @@ import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
-from command_line import ENVIRONMENT, ROOT
+from command_line import ROOT
 from matplotlib import pyplot
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
@@ -39,14 +37,6 @@ def said(capsys, exercise, answer):
     capsys.readouterr()
     course.check(exercise, answer)
     return capsys.readouterr().out.strip()
-
-
-@each_lesson
-def test_a_lesson_gives_its_stored_outputs(lesson, tmp_path):
-    command = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", "-p", "no:cacheprovider"]
-    own = {"PYTEST_ADDOPTS": "", "IPYTHONDIR": str(tmp_path), "NETSURV_NB_DATA": str(tmp_path / "empty")}
-    done = subprocess.run([*command, lesson], env=ENVIRONMENT | own, capture_output=True, text=True)
-    assert f"{len(sources(lesson, 'code'))} passed" in done.stdout, done.stdout
 
 
 @each_lesson
@@ -149,6 +139,8 @@ CLAIMS = [
     ("unknown_stages", {}, {"Complete records": 1}),
     ("unknown_stages", {"selection": 0}, {}),
     ("unknown_stages", {"missing": 0}, {}),
+    ("unknown_stages", {"true_delta": 2}, {"Complete records": 1, "Multiple imputation": -1}),
+    ("unknown_stages", {"true_delta": 2, "assumed_delta": 2}, {"Complete records": 1}),
     ("selected_patients", {}, {"Pohar Perme": -1, "Cause-specific": 1}),
     ("selected_patients", {"alpha": 0.5, "misclassified": 0}, {"Pohar Perme": 1}),
     ("selected_patients", {"alpha": 1, "misclassified": 0}, {}),

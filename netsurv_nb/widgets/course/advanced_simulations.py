@@ -85,13 +85,13 @@ def unknown_stages(
     times = years(5)
     world = simulate_missing_stage(10_000, sample, missing=missing, selection=selection, delta=true_delta)
     fit = impute_net_survival(world.cohort, world.life_table, imputations=10, delta=assumed_delta or None)
-    known = net_survival(world.cohort.take(world.true_stage == 3), world.life_table)
+    known = net_survival(world.cohort.take(world.true_stage == 2), world.life_table)
     estimates = {
-        "Multiple imputation": curve(fit, times, "multiple-imputation", "stage=3", scenario(assumed_delta)),
-        "Complete records": curve(fit, times, "complete-records", "stage=3"),
+        "Multiple imputation": curve(fit, times, "multiple-imputation", "stage=2", scenario(assumed_delta)),
+        "Complete records": curve(fit, times, "complete-records", "stage=2"),
         "Had every stage been known": curve(known, times),
     }
-    return Outcome("Net survival in stage 3", times, world.true_net_survival(times, 3), estimates)
+    return Outcome("Net survival in stage 2", times, world.true_net_survival(times, 2), estimates)
 
 
 @with_sliders(
