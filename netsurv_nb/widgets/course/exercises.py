@@ -55,15 +55,15 @@ def _registry(time: float, method: str = "pohar-perme", **options: Any) -> float
     return _at(net_survival(_example("registry"), finland(), methods=method, **options), time, method)
 
 
-def _shifting(method: str) -> float:
+def _weighted_less_robust(censoring_model: str) -> float:
     fit = doubly_robust(
         _example("shifting-registry"),
         finland(),
         end_of_follow_up="2013-12-31",
-        censoring_model="sex",
+        censoring_model=censoring_model,
         outcome_model="age + sex",
     )
-    return _at(fit, 10, method)
+    return _at(fit, 10, "weighted-pohar-perme") - _at(fit, 10, "doubly-robust")
 
 
 def _common_cancer_in_men(corrected: bool) -> float:
@@ -160,13 +160,10 @@ EXERCISES: dict[str, Calculation | Question] = {
         {"That leaves the 75 recent patients with nobody to stand for them.": lambda: 90 / 125},
     ),
     "4.2": Calculation(
-        lambda: _shifting("doubly-robust"),
-        'Fit again with censoring_model="sex", and read the row of the method doubly-robust.',
-        {
-            "That estimate rests on the wrong model alone, or on none.": lambda: _shifting(
-                "weighted-pohar-perme"
-            )
-        },
+        lambda: _weighted_less_robust("sex"),
+        'Fit again with censoring_model="sex", and compare two rows of the summary.',
+        {"That is the difference with both models right.": lambda: _weighted_less_robust("age + sex")},
+        tolerance=0.0015,
     ),
     "4.3": Question(
         "no",
@@ -189,7 +186,7 @@ EXERCISES: dict[str, Calculation | Question] = {
     ),
     "5.3": Question(
         "no",
-        "Move the first slider to 1, and compare the two tables' dots.",
+        "Make the cancer rare, and compare the two tables' dots.",
         {"yes": "So few people have the cancer that it adds almost nothing to the table."},
     ),
     "6.1": Calculation(
@@ -246,7 +243,7 @@ EXERCISES: dict[str, Calculation | Question] = {
     ),
     "8.2": Calculation(
         lambda: _by_cause("kaplan-meier") - _by_cause("weighted-nelson-aalen"),
-        "Take the measure net_survival at time 15, for the methods kaplan-meier and weighted-nelson-aalen.",
+        "Ask fit.summary for time 15, and compare two rows of the measure net_survival.",
         {
             "Subtract the other way round.": lambda: (
                 _by_cause("weighted-nelson-aalen") - _by_cause("kaplan-meier")

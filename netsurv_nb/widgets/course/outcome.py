@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from netsurv_nb.arrays import Floats
-from netsurv_nb.display.figures import COLOURS, GREY, new_figure, wrapped
+from netsurv_nb.display.figures import COLOURS, new_figure, wrapped
 from netsurv_nb.estimators.curves import Estimates
 from netsurv_nb.estimators.intervals import normal_quantile
 from netsurv_nb.estimators.result import NET_SURVIVAL, SurvivalResult
@@ -79,6 +79,7 @@ class Outcome:
         ax.plot(self.times, self.truth, "k--", label="Truth")
         ax.set(title=self.measure, xlabel="Years of follow-up", xlim=(0, self.times[-1]), ylim=(0, 1.05))
         ax.yaxis.set_major_formatter(PercentFormatter(1))
+        ax.locator_params(axis="x", integer=True)
         ax.legend(loc="lower left")
 
     def _draw_errors(self, ax: Axes) -> None:
@@ -90,6 +91,6 @@ class Outcome:
         ax.set_yticks(range(len(labels)), [wrapped(label, 20) for label in labels])
         for tick, colour in zip(ax.get_yticklabels(), COLOURS, strict=False):
             tick.set_color(colour)
-        ax.tick_params(axis="y", color=GREY, length=0)
+        ax.tick_params(axis="y", length=0)
         ax.set(xlim=(-reach, reach), ylim=(len(labels) - 0.5, -0.5), xlabel="Estimate − truth, in points")
         ax.set_title(f"Error at {self.times[-1]:g} years")

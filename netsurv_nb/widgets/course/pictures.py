@@ -82,6 +82,7 @@ def lines(
         for name, values in curves.items():
             ax.plot(x, values, label=name)
         ax.set(xlabel=xlabel, ylabel=ylabel, yscale="log" if log else "linear")
+        ax.set_ylim(bottom=None if log else 0)
         ax.yaxis.set_major_formatter("{x:g}")
         ax.locator_params(axis="x", integer=True)
         figure.legend(loc="outside right upper")
