@@ -250,6 +250,7 @@ def test_awkward_values_survive_a_parameter_file(value):
         ("by: [sex\ntimes: 5\n", "line 2 cannot be read"),
         ("a: &a [1]\nb: *a\n", "aliases"),
         ("- sex\n", "names and values"),
+        ("# data: patients.csv\n", "names and values"),
         ("by: !!python/object/apply:os.getcwd []\n", "cannot be read"),
     ],
 )

@@ -160,7 +160,7 @@ def test_the_sliders_make_the_bias_appear_and_vanish(name, settings, biased):
 @pytest.fixture
 def panel(monkeypatch):
     shown = []
-    monkeypatch.setattr(sliders, "_somebody_is_there", lambda: True)
+    monkeypatch.setattr(sliders, "somebody_is_there", lambda: True)
     monkeypatch.setattr(sliders, "display", shown.append)
     course.wrong_life_table(age_error=1)
     return shown[0]

@@ -100,9 +100,10 @@ def read_mapping(path: Path) -> dict[str, Any]:
         content = json.loads(text, object_pairs_hook=_once_each)
     except (ValueError, RecursionError):
         content = parse_yaml(text, path.name)
-    if not isinstance(content, dict | None):
+    # An empty file is refused too: it would run the example in place of the user's data.
+    if not isinstance(content, dict):
         raise InputError(f"{path.name} must hold names and values, one `name: value` a line.")
-    return content or {}
+    return content
 
 
 def parse_value(model: type[Parameters], name: str, text: str) -> Any:

@@ -5,13 +5,13 @@ from netsurv_nb.reports.notebook_report import Report
 
 def controls(report: Report) -> None:
     """In JupyterLab, show a panel for the report's parameters. Under papermill nothing is shown."""
-    if _somebody_is_there():
+    if somebody_is_there():
         from netsurv_nb.widgets.panel import show_panel
 
         show_panel(report)
 
 
-def _somebody_is_there() -> bool:
+def somebody_is_there() -> bool:
     from IPython import get_ipython
 
     # A front end lets a cell ask for input; papermill and other runners do not.

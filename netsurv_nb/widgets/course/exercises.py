@@ -139,7 +139,7 @@ EXERCISES: dict[str, Calculation | Question] = {
     "3.1": Calculation(
         lambda: np.dot([0.07, 0.12, 0.23, 0.29, 0.29], [0.80, 0.75, 0.70, 0.60, 0.40]),
         "Multiply each band's survival by its weight, and add up.",
-        {"That gives each band the same weight.": lambda: np.mean([0.80, 0.75, 0.70, 0.60, 0.40])},
+        {"That gives each band the same weight.": lambda: sum([0.80, 0.75, 0.70, 0.60, 0.40]) / 5},
     ),
     "3.2": Calculation(
         lambda: _registry(5, standard="icss1", period=["2003-01-01", "2005-12-31"]),

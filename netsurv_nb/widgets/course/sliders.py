@@ -11,7 +11,7 @@ import ipywidgets as widgets
 from IPython.display import display
 
 from netsurv_nb.messages import DataWarning, InputError
-from netsurv_nb.widgets.controls import _somebody_is_there
+from netsurv_nb.widgets.controls import somebody_is_there
 from netsurv_nb.widgets.course.outcome import Outcome
 from netsurv_nb.widgets.course.pictures import Picture
 
@@ -59,7 +59,7 @@ class Simulation:
     controls: Mapping[str, Slider | Choice]
 
     def __call__(self, **start: Any) -> None:
-        if _somebody_is_there():
+        if somebody_is_there():
             display(Panel(self, self.settings(**start)))
         else:
             outcome = self.run(**start)
