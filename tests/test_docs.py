@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import shutil
 
 import matplotlib
 import pytest
@@ -11,6 +12,8 @@ from netsurv_nb.cli import main
 from scripts.update_generated import generated
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+# What an example would download, by a word in it.
+PUBLIC_DATA = {"public:colon": ["colon", "popmort"], "rbs_trial_prostate": ["prostate"]}
 
 
 def examples(page):
@@ -21,9 +24,14 @@ def examples(page):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
-def test_examples_run(page, tmp_path, monkeypatch, finland):
+def test_examples_run(page, tmp_path, monkeypatch, finland, public):
+    for marker, names in PUBLIC_DATA.items():
+        if any(marker in text for _, text in examples(page)):
+            for name in names:
+                public(name)
     matplotlib.use("agg")
     monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "templates", "templates")
     small_registry(2000).to_csv("patients.csv", index=False)
     finland.save("life_table.csv")
     namespace = {}

@@ -81,6 +81,7 @@ def test_bad_parameters_stop_before_estimation(parameters, message):
 def test_the_advice_follows_the_checks(pohar_perme, p_values, expected):
     methods = ["doubly-robust", "pohar-perme"]
     rows = pd.DataFrame({"method": methods, "time": 5.0, "estimate": [0.5, pohar_perme], "flag": ""})
+    rows["lower"] = rows["estimate"] - 0.02
     checks = pd.DataFrame({"model": ["censoring", "outcome"], "check": "form", "term": "age", "p": p_values})
     assert pd.Series([advice(rows, checks, 1000)]).str.contains(expected).item()
 

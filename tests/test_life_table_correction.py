@@ -244,7 +244,7 @@ def test_keep_does_not_narrow_the_correction(table, corrected):
 
 @pytest.mark.parametrize(("column", "value"), [("sex", "unknown"), ("age", -1)])
 def test_a_bad_row_outside_keep_points_to_registry_keep(table, column, value):
-    frame = read_table("example:common-cancer", "data").frame.iloc[:500].copy()
+    frame = read_table("example:common-cancer", "data").frame.iloc[:500].astype({"sex": str})
     frame.loc[0, column] = value
     kept = ns.read_cohort(frame, keep={"sex": ["male", "female"], "age": {"min": 0}})
     with pytest.raises(ns.InputError, match="whatever `keep` says") as caught:

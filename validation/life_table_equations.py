@@ -19,7 +19,7 @@ from netsurv_nb.simulate.birth_cohort import (
 from validation.harness import print_table
 
 YEARS, STEPS_A_YEAR = 5, 20
-REPORTED = np.arange(YOUNGEST_REPORTED, OLDEST_REPORTED)
+REPORTED = np.arange(YOUNGEST_REPORTED, OLDEST_REPORTED + 1)
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ def as_printed(population: Population, conditioned: bool = False, among_living: 
         prevalence[age] = shares[age].sum()
     solved: dict[tuple[int, int], float] = {}
     for time in range(1, YEARS + 1):
-        for age in range(YOUNGEST_REPORTED, OLDEST_REPORTED + YEARS - time):
+        for age in range(YOUNGEST_REPORTED, OLDEST_REPORTED + 1 + YEARS - time):
             earlier = np.arange(age)
             surviving = population.patients(earlier, age - earlier + time)
             surviving /= population.patients(earlier, age - earlier) if conditioned else 1

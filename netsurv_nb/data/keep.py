@@ -36,6 +36,8 @@ def apply_keep(
                 for end, words in (("min", "at least"), ("max", "at most"))
                 if end in rule
             )
+            if in_years is not None and name == "age":
+                wording += " years" if any(limit % 1 for limit in rule.values()) else " completed years"
         else:
             passes, absent = table.matches(column, rule, "keep")
             wording = listing(map(as_text, as_list(rule)), last="or")

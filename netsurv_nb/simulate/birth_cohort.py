@@ -17,7 +17,8 @@ from netsurv_nb.messages import InputError
 # The paper's cohort is born in 1960. Here the calendar is moved back, so that no follow-up is in the future.
 BIRTH_YEAR = 1900
 N_AGES, LONGEST_FOLLOW_UP = 90, 15
-YOUNGEST_REPORTED, OLDEST_REPORTED = 60, 75
+# In completed years of age.
+YOUNGEST_REPORTED, OLDEST_REPORTED = 60, 74
 _STRATA = {"sex": tuple(Level(sex, sex) for sex in SEXES)}
 
 
@@ -124,7 +125,7 @@ def simulate_birth_cohort(
     rates = _by_sex_and_age(sex[ill], age)[:, :-1] / lived
     true_rates = np.diff(other_causes.cumulative_hazard(np.arange(N_AGES + 1.0)))
 
-    edges = np.linspace(YOUNGEST_REPORTED, OLDEST_REPORTED, 301)
+    edges = np.linspace(YOUNGEST_REPORTED, OLDEST_REPORTED + 1, 301)
     ages = (edges[1:] + edges[:-1]) / 2
     diagnosed = -np.diff(np.exp(-incidence_ratio * onset.cumulative_hazard(edges)))
     chances = np.tile(diagnosed * np.exp(-other_causes.cumulative_hazard(ages)), 2)

@@ -19,7 +19,13 @@ from netsurv_nb.estimators.imputation.rubin import Pooled, RubinsRules
 from netsurv_nb.estimators.imputation.stages import UNKNOWN
 from netsurv_nb.estimators.imputation.totals import Exits
 from netsurv_nb.estimators.risk_set import Patients
-from netsurv_nb.estimators.standardisation import EMPTY_BAND, EXHAUSTED_BAND, THIN_BAND, Standard
+from netsurv_nb.estimators.standardisation import (
+    EMPTY_BAND,
+    EXHAUSTED_BAND,
+    EXTINCT_BAND,
+    THIN_BAND,
+    Standard,
+)
 from netsurv_nb.progress import track
 
 NO_STAGED_PATIENT = "no staged patient"
@@ -157,10 +163,12 @@ class PooledCurve:
         at_risk = np.rint(followed * pool.at_risk[:, stage] / pool.rules.count).astype(np.intp)
         shares = {name: marked[:, stage] / pool.rules.count for name, marked in pool.flags.items()}
         flags = {name: share >= FLAGGED_SHARE for name, share in shares.items()}
-        # A weighted mean of bands has this one flag for all three doubts.
-        if THIN_BAND not in flags:
+        flags[curves.NO_DEATHS] = np.isnan(se) & (estimate > 0) & (times > 0)
+        # A weighted mean of bands has flags of its own for these two doubts.
+        if THIN_BAND in flags:
+            flags[curves.NO_DEATHS] &= ~flags[EXTINCT_BAND]
+        else:
             flags[curves.FEW_AT_RISK] = at_risk < curves.FEWEST_AT_RISK
-            flags[curves.NO_DEATHS] = np.isnan(se) & (estimate > 0) & (times > 0)
             flags[curves.ALL_DIED] = estimate == 0
         flags[curves.ABOVE_ONE] = estimate > 1 + ROUNDING
         certain = times == 0
