@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import netsurv_nb as ns
-from benchmarks.harness import peak_megabytes, r_seconds, seconds, show, show_ratio
+from benchmarks.harness import peak_megabytes, r_seconds, seconds_in_turn, show, show_ratio
 from netsurv_nb.estimators.doubly_robust import grid
 from netsurv_nb.simulate.dependent_censoring import CLOSING_DATE, simulate_shifting_registry
 
@@ -40,7 +40,7 @@ def main() -> None:
     cohort, larger = (
         simulate_shifting_registry(size, life_table=table).cohort() for size in (SIZE, 4 * SIZE)
     )
-    ours = seconds(partial(estimate, cohort, table), repeats=3)
+    ours, four_times = seconds_in_turn([partial(estimate, one, table) for one in (cohort, larger)], 3)
     theirs = r_seconds(RELSURV, cohort, table, repeats=1)
     show_ratio(
         "relsurv's Pohar Perme / all three doubly robust estimators, 100,000 patients", theirs, ours, 1
@@ -48,7 +48,6 @@ def main() -> None:
     show(
         "Doubly robust, 100,000 patients: peak memory (MB)", peak_megabytes(simulate_and_estimate), most=1000
     )
-    four_times = seconds(partial(estimate, larger, table), repeats=1)
     show_ratio("Doubly robust, 400,000 / 100,000 patients", four_times, ours, most=5)
     colon = ns.read_cohort("public:colon"), ns.read_life_table("public:popmort"), "1995-12-31"
     show(

@@ -7,7 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
@@ -23,13 +23,18 @@ DAYS_FROM_1970_TO_2000 = 10957
 
 def seconds(work: Callable[[], object], repeats: int = 7) -> float:
     """The median time of ``work``, after one run to warm up."""
-    work()
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return statistics.median(times)
+    return seconds_in_turn([work], repeats)[0]
+
+
+def seconds_in_turn(works: Sequence[Callable[[], object]], repeats: int) -> list[float]:
+    """The same for several, which take turns, so that a slow spell of the machine falls on them alike."""
+    times: list[list[float]] = [[] for _ in works]
+    for _ in range(repeats + 1):
+        for work, own in zip(works, times, strict=True):
+            start = time.perf_counter()
+            work()
+            own.append(time.perf_counter() - start)
+    return [statistics.median(own[1:]) for own in times]
 
 
 def run_r(code: str, cohort: Cohort, table: LifeTable, further: tuple[str, ...] = ()) -> str:

@@ -5,14 +5,13 @@ With ``--ten-million``, also a file of that size, which takes about 3 GB of memo
 
 import sys
 import tempfile
-import time
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.harness import peak_megabytes, seconds, show, show_ratio
+from benchmarks.harness import peak_megabytes, seconds, seconds_in_turn, show, show_ratio
 from netsurv_nb import read_cohort
 from netsurv_nb.data.catalogue import BUNDLED
 
@@ -35,19 +34,15 @@ def write_patients(path: Path, rows: int) -> Path:
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         small, large = (write_patients(Path(folder, f"{rows}.csv"), rows) for rows in (BLOCK, 10 * BLOCK))
-        ours = seconds(lambda: read_cohort(large), repeats=3)
-        theirs = seconds(lambda: pd.read_csv(large), repeats=3)
+        ours, theirs = seconds_in_turn([partial(read_cohort, large), partial(pd.read_csv, large)], 21)
         show_ratio("Reading a million patients, against pandas.read_csv", ours, theirs, most=3)
         show_ratio(
             "Reading a million patients, against 100,000", ours, seconds(lambda: read_cohort(small)), most=12
         )
         if "--ten-million" in sys.argv:
             huge = write_patients(Path(folder, "huge.csv"), 100 * BLOCK)
-            start = time.perf_counter()
-            count_patients(huge)
-            show_ratio(
-                "Reading ten million patients, against a million", time.perf_counter() - start, ours, most=12
-            )
+            tenfold = seconds(lambda: read_cohort(huge), repeats=3)
+            show_ratio("Reading ten million patients, against a million", tenfold, ours, most=12)
             show("Reading ten million patients, peak MB", peak_megabytes(partial(count_patients, huge)))
 
 

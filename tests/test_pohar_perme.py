@@ -12,7 +12,7 @@ from hypothesis import given
 from numpy.testing import assert_allclose
 
 import netsurv_nb as ns
-from netsurv_nb.estimators import risk_sums
+from netsurv_nb.estimators import population, risk_sums
 from netsurv_nb.simulate.registry import simulate_registry
 
 NO_MORTALITY = make_table(0.0)
@@ -28,6 +28,15 @@ def test_three_patients_worked_by_hand():
     assert_allclose(rows["estimate"], [3 / 3, 4 / 3, 8 / 3])
     assert_allclose(rows["se"][0], math.sqrt(1 / 16 * 3 / 2))
     assert rows["at_risk"].tolist() == [3, 2, 1]
+
+
+@pytest.mark.parametrize("times", [2.5, np.linspace(0, 9, 12_000), np.linspace(0, 9, 70)[:, None]])
+def test_the_population_hazard_is_the_same_in_blocks_of_patients(monkeypatch, registry, finland, times):
+    hazard, totals = population.PopulationHazard.of(registry, finland), []
+    for cells in (10**9, 1000):
+        monkeypatch.setattr(population, "_CELLS", cells)
+        totals.append(hazard.cumulative(times))
+    np.testing.assert_array_equal(*totals)
 
 
 def test_kaplan_meier_and_greenwood_on_tied_unsorted_times():

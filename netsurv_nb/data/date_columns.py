@@ -43,7 +43,8 @@ def read_dates(table: Table, column: str, origin_day: float | None, text_format:
     cells = table.frame[column]
     # A file's ISO dates are dates already, unless the format says that they only look like it.
     if cells.dtype.kind == "M" and text_format != "%Y-%d-%m":
-        return Dates(_days(cells.dt.tz_localize(None)), np.zeros(len(table), dtype=bool))
+        local = cells.dt.tz_localize(None) if cells.dt.tz else cells
+        return Dates(_days(local), np.zeros(len(table), dtype=bool))
     return _DateReader(table, column, origin_day, text_format).read()
 
 

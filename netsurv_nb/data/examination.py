@@ -153,9 +153,11 @@ class Examination:
 
     def _doubt_reversed_status(self) -> list[Note]:
         """Deaths are commoner among short follow-up times than among long ones."""
-        rows = self._reader.valid() & ~np.isnan(self._time)
-        if rows.sum() < ENOUGH_TO_DOUBT:
+        rows = np.flatnonzero(self._reader.valid() & ~np.isnan(self._time))
+        if len(rows) < ENOUGH_TO_DOUBT:
             return []
+        # So gross a pattern shows in a sample of the rows.
+        rows = rows[:: 1 + len(rows) // 50_000]
         time, dead = self._time[rows], self._dead[rows]
         short, long = np.quantile(time, [0.25, 0.75])
         if dead[time >= long].mean() - dead[time <= short].mean() < 0.3:
@@ -211,7 +213,9 @@ class Examination:
 def _repeated(cells: pd.Series, among: Bools) -> Bools:
     rows = among & cells.notna().to_numpy()
     # Sorting numbers is much quicker than hashing them, and most files have no duplicates.
-    if cells.dtype.kind in "iuf" and np.diff(np.sort(cells[rows].to_numpy())).all():
-        return np.zeros(len(cells), dtype=bool)
+    if cells.dtype.kind in "iuf":
+        numbers = cells.to_numpy() if rows.all() else cells[rows].to_numpy()
+        if (numbers[1:] > numbers[:-1]).all() or np.diff(np.sort(numbers)).all():
+            return np.zeros(len(cells), dtype=bool)
     rows[rows] = cells[rows].duplicated(keep=False).to_numpy()
     return rows

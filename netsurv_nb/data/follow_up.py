@@ -108,7 +108,7 @@ class FollowUpReader:
             role, unit = "time", self._unit("time", declared_unit)
             recorded = self._numbers(role)
             self.refuse(role, recorded < 0, "a negative follow-up time")
-        whole = _in_whole_units(recorded)
+        whole = (unit != "days" or (recorded == 0).any()) and _in_whole_units(recorded)
         if unit != "days" and (whole or _all_whole(recorded + 0.5)):
             self.time_resolution = 1 / UNITS_PER_YEAR[unit]
         if whole and unit != "days":

@@ -223,7 +223,10 @@ class Table:
 def _factorized(cells: pd.Series) -> tuple[Ints, Any]:
     if isinstance(cells.dtype, pd.CategoricalDtype):
         index = cells.cat.codes.to_numpy(dtype=np.intp)
-        used = np.bincount(index + 1, minlength=len(cells.cat.categories) + 1)[1:] > 0
+        # The extra place takes the empty cells' -1.
+        seen = np.zeros(len(cells.cat.categories) + 1, dtype=bool)
+        seen[index] = True
+        used = seen[:-1]
         return index if used.all() else np.append(np.cumsum(used) - 1, -1)[index], cells.cat.categories[used]
     try:
         return pd.factorize(cells, sort=True)

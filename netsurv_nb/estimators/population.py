@@ -9,6 +9,9 @@ from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.data.matching import match_strata
 
+# Patients × times handled at once. Larger arrays fall out of the processor's cache, and cost more per patient.
+_CELLS = 1 << 15
+
 
 @dataclass(frozen=True, eq=False)
 class PopulationHazard:
@@ -81,14 +84,24 @@ class PopulationHazard:
     def cumulative(self, time: float | Floats) -> Floats:
         """The cumulative hazard from diagnosis to ``time``, which is given as for `rate`."""
         year, fraction = self._split(time)
-        total = np.zeros(np.broadcast_shapes(np.shape(time), self.cell.shape))
+        total = np.zeros(np.broadcast_shapes(year.shape, self.cell.shape))
+        size = max(_CELLS * len(self) // max(total.size, 1), _CELLS // 64)
+        if len(self) <= size:
+            self._accumulate(total, year, fraction)
+            return total
+        for start in range(0, len(self), size):
+            block = slice(start, start + size)
+            own = (..., block) if year.shape[-1:] == self.cell.shape else (...,)
+            self.take(block)._accumulate(total[..., block], year[own], fraction[own])
+        return total
+
+    def _accumulate(self, total: Floats, year: Ints, fraction: Floats) -> None:
         pieces = ((0, 0.0, self.first), (self.middle, self.first, self.second), (self.step, self.second, 1.0))
         for offset, start, stop in pieces:
             origin: Ints = self.cell + offset
             cell: Ints = origin + year * self.step
             total += (stop - start) * (self.running[cell] - self.running[origin])
             total += self.rates[cell] * np.maximum(np.minimum(fraction, stop) - start, 0)
-        return total
 
     def _split(self, time: float | Floats) -> tuple[Ints, Floats]:
         time = np.asarray(time, dtype=float)

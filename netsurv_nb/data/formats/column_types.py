@@ -49,13 +49,13 @@ def typed(column: pa.ChunkedArray, marks: Marks) -> tuple[Any, dict[str, str]]:
         # 1.1 and 1.10 are two codes.
         if len(spellings) in (0, len(texts)):
             values = values.astype(np.int64) if whole and (index >= 0).all() else np.append(values, np.nan)
-            return values[index][rows], spellings
+            return values[index].take(rows), spellings
     if not few:
         return _cleaned(column).to_pandas(), {}
     labels = texts.to_pylist()
     in_order = sorted(labels, key=lambda label: natural_key(label.casefold()))
     cells = pd.Categorical.from_codes(index, labels).reorder_categories(in_order)
-    return pd.Categorical.from_codes(cells.codes[rows], dtype=cells.dtype, validate=False), {}
+    return pd.Categorical.from_codes(cells.codes.take(rows), dtype=cells.dtype, validate=False), {}
 
 
 def _cleaned(cells: pa.Array) -> pa.Array:

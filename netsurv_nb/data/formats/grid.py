@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -31,6 +32,23 @@ class Grid:
 
     def rows(self, start: int, stop: int) -> list[tuple[str, ...]]:
         return list(zip(*(trimmed(column[start:stop]).to_pylist() for column in self.columns), strict=True))
+
+    def possibly_holding(self, text: str) -> Ints:
+        """The rows whose first cell may be ``text``, going by its first byte, which spares trimming them all."""
+        possible = np.zeros(256, dtype=bool)
+        possible[[letter.encode()[0] for letter in _BLANKS + text[:1]]] = True
+        return np.flatnonzero(possible[self._first_bytes])
+
+    @cached_property
+    def _first_bytes(self) -> Ints:
+        """An empty cell counts as a space."""
+        found = [np.zeros(0, dtype=np.uint8)]
+        for chunk in self.columns[0].chunks:
+            _, offsets, content = chunk.buffers()
+            starts = np.frombuffer(offsets, np.int32, len(chunk) + 1, 4 * chunk.offset)
+            codes = np.frombuffer(content or b" ", np.uint8).take(starts[:-1], mode="clip")
+            found.append(np.where(starts[1:] > starts[:-1], codes, np.uint8(ord(" "))))
+        return np.concatenate(found)
 
     def holding(self, position: int, text: str, rows: Ints) -> Bools:
         """Which of the ``rows``, in ascending order, have ``text`` in that column."""

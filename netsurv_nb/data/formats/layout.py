@@ -153,7 +153,7 @@ def _holds_units(row: Row) -> bool:
 
 def _rows_holding(cells: Row, grid: Grid) -> Bools:
     """The rows that consist of just these cells."""
-    rows = np.arange(len(grid))
+    rows = grid.possibly_holding(cells[0]) if cells else np.arange(len(grid))
     for position, cell in enumerate(cells):
         rows = rows[grid.holding(position, cell, rows)]
     found = np.zeros(len(grid), dtype=bool)
