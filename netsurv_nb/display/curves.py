@@ -80,6 +80,11 @@ def add_legend(holder: Axes | Figure, handles: Sequence[Artist], **options: Any)
         text.set_parse_math(False)
 
 
+def legend_place(given: Axes | None) -> dict[str, Any]:
+    """In a figure of our own, beside the curves, where it covers none. A caller's axes may have neighbours."""
+    return {} if given else {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+
+
 def _legend_columns(labels: Sequence[str]) -> int:
     # A key and its margins are about as wide as six letters.
     widths = [6 + len(label) for label in labels]
@@ -196,5 +201,5 @@ def plot_result(result: SurvivalResult, ax: Axes | None) -> Axes:
         handles = draw_lines(axes, result, lines, result.end or 1.0)[0]
         axes.set(xlabel="Years since diagnosis", ylabel=measure_name(measure))
         if len(lines) > 1:
-            add_legend(axes, handles)
+            add_legend(axes, handles, **legend_place(ax))
     return axes

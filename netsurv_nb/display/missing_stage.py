@@ -14,7 +14,7 @@ from matplotlib.ticker import PercentFormatter
 from netsurv_nb.arrays import Bools, Ints
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.display.blocks import TableBlock
-from netsurv_nb.display.curves import MOST_PANELS, Line, add_legend, draw_lines, panel_axes
+from netsurv_nb.display.curves import MOST_PANELS, Line, add_legend, draw_lines, legend_place, panel_axes
 from netsurv_nb.display.figures import COLOURS, GREY, FigureBlock, axes_for, new_figure, wrapped
 from netsurv_nb.display.sentences import reliable
 from netsurv_nb.display.tables import time_digits
@@ -40,7 +40,8 @@ def plot_imputation(result: SurvivalResult, ax: Axes | None) -> Axes:
     with axes_for(ax) as axes:
         handles = draw_lines(axes, result, imputed + complete, result.end or 1.0)[0][: len(imputed)]
         axes.set(xlabel="Years since diagnosis", ylabel="Net survival")
-        add_legend(axes, [*handles, Line2D([], [], color=GREY, linestyle="--", label="Complete records")])
+        handles.append(Line2D([], [], color=GREY, linestyle="--", label="Complete records"))
+        add_legend(axes, handles, **legend_place(ax))
     return axes
 
 
