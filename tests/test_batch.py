@@ -90,15 +90,16 @@ def test_a_bad_batch_file_is_explained(batch_file, text, message):
 def test_a_failure_is_listed_and_a_second_run_makes_only_what_changed(batch_file, tmp_path, finland):
     small_registry(300).to_csv(tmp_path / "second.csv", index=False)
     path = batch_file(
-        "list: [{name: '=1+1'}, {name: <b>late, data: late.csv}, {name: second, data: second.csv}]"
+        "list: [{name: '=1+1'}, {name: <b>late, data: late.csv}, {name: second, data: second.csv, conditional_on: 1}]"
     )
     first, out = run("batch", path), tmp_path / "out"
     assert (first.returncode, first.stdout.splitlines()[0]) == (1, "2 made, 1 failed")
     assert "Failed: <b>late" in first.stderr
     assert "&lt;b&gt;late was not made" in (out / "index.html").read_text()
+    assert (out / "index.html").read_text().count("Net survival, conditional on surviving 1 year") == 1
     combined = pd.read_csv(out / "results.csv")
     assert combined["name"].tolist() == ["'=1+1", "second"]
-    alone = ns.net_survival(ns.read_cohort(tmp_path / "second.csv"), finland).summary([5])
+    alone = ns.net_survival(ns.read_cohort(tmp_path / "second.csv"), finland, conditional_on=1).summary([5])
     np.testing.assert_allclose(combined["estimate"][1], alone["estimate"])
 
     stamp = (out / "1-1" / "report.html").stat().st_mtime_ns

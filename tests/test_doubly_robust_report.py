@@ -6,7 +6,7 @@ from builders import all_sections_html, run_analysis
 
 import netsurv_nb as ns
 from netsurv_nb.display.blocks import blocks_html
-from netsurv_nb.display.doubly_robust_reading import advice
+from netsurv_nb.display.doubly_robust_reading import advice, unprotected
 from netsurv_nb.simulate.dependent_censoring import CLOSING_DATE, simulate_shifting_registry
 
 
@@ -93,3 +93,13 @@ def test_colon_fails_its_outcome_model(public):
     )
     assert "The outcome model fails its checks" in blocks_html(analysis.blocks("trust"))
     assert "depends on the covariates (p &lt; 0.001)" in analysis.blocks("censoring")[0].html()
+
+
+def test_only_a_group_in_which_both_models_fail_is_warned_of():
+    checks = pd.DataFrame(
+        {"group": list("aabb"), "model": ["censoring", "outcome"] * 2, "check": "form", "term": "age"}
+    )
+    (note,) = unprotected(checks.assign(p=[0.001, 0.5, 0.001, 0.001]), 1000)
+    assert note.warning
+    assert "checks for b," in note.text
+    assert unprotected(checks.assign(p=[0.001, 0.5, 0.5, 0.001]), 1000) == []

@@ -10,6 +10,8 @@ from command_line import small_registry
 from numpy.testing import assert_allclose
 
 import netsurv_nb as ns
+from netsurv_nb.data.matching import with_patients_sexes
+from netsurv_nb.display.sentences import headline_time
 
 
 @pytest.fixture
@@ -143,3 +145,78 @@ def test_small_groups_show_a_gap_between_settings_no_more_often_than_chance():
     gaps = fit.tabulate(fit.select("gap"), [1]).dropna()
     assert len(gaps) > 90
     assert ((gaps["lower"] > 0) | (gaps["upper"] < 0)).mean() < 0.1
+
+
+def test_an_origin_that_moves_no_date_is_warned_of():
+    frame = pd.DataFrame(
+        {"diagnosis_date": [3653, 4100], "time": 1.5, "age": 60.5, "status": 1, "sex": "male"}
+    )
+    dated = frame.assign(diagnosis_date=pd.to_datetime(frame["diagnosis_date"], unit="D"))
+    counted, typed = (
+        ns.read_cohort(one, time_unit="years", date_origin="1960-01-01") for one in (frame, dated)
+    )
+    assert not [note for note in counted.notes if note.warning]
+    assert [note for note in typed.notes if note.warning and "from 1980 to 1981" in note.text]
+
+
+def test_one_band_below_zero_does_not_flag_a_positive_mean():
+    age = np.repeat([50.5, 70.5], 40)
+    cohort = make_cohort(np.where(age > 60, np.linspace(0.1, 3, 80), 3), age > 60, age=age)
+    flags = [
+        ns.net_survival(cohort, make_table(0.02), also="crude", standard={"15-59": young, "60+": 1})
+        .summary([2])
+        .query("measure == 'crude_cancer_death'")
+        .iloc[0]
+        for young in (1, 1000)
+    ]
+    assert [(row["estimate"] < 0, "below 0" in row["flag"]) for row in flags] == [
+        (False, False),
+        (True, True),
+    ]
+
+
+def test_a_standard_that_the_ages_cannot_fill_is_explained_and_draws_no_blank_figure():
+    analysis = run_analysis("net-survival", keep={"age": {"min": 65}}, standard="icss1")
+    assert [note for note in analysis.notes() if note.warning and "aged 15–44, 45–54 or 55–64" in note.text]
+    page = all_sections_html(analysis)
+    assert "<figure>" not in page
+    assert "Without age standardisation" in page
+
+
+def test_a_trial_cut_at_a_horizon_counts_only_what_it_analyses(tmp_path):
+    frame = ns.read_cohort("example:trial").table.frame.astype({"cause": object})
+    cohort = ns.read_cohort("example:trial")
+    early, late = (np.flatnonzero(cohort.dead & side) for side in (cohort.time <= 6, cohort.time > 6))
+    frame.loc[[*early[:3], *late[:4]], "cause"] = "unknown"
+    frame.to_csv(tmp_path / "trial.csv", index=False)
+    parameters = {
+        "life_table": "example:usa",
+        "treatment": "treatment",
+        "cause": "cause",
+        "cancer_death": "cancer",
+    }
+    page = all_sections_html(
+        run_analysis("rbs-trial", data=str(tmp_path / "trial.csv"), horizon=6, **parameters)
+    )
+    assert f"of whom {len(early):,} died" in page
+    assert "unknown for 3 deaths" in page
+
+
+def test_one_doubtful_group_does_not_move_the_findings_from_five_years():
+    rows = pd.DataFrame({"time": [1.0, 5.0] * 3, "estimate": 0.5, "lower": 0.4, "flag": ""})
+    rows.loc[1, "flag"] = "few at risk"
+    assert headline_time(rows) == 5
+    rows.loc[3, "flag"] = "few at risk"
+    assert headline_time(rows) == 1
+
+
+def test_a_parameter_of_another_template_is_named_as_such(tmp_path):
+    with pytest.raises(
+        ns.InputError, match="net-survival, doubly-robust and missing-stage, not of rbs-trial"
+    ):
+        ns.render("rbs-trial", {"standard": "icss1"}, tmp_path / "out")
+
+
+def test_a_table_with_numbered_sexes_takes_the_patients_names(colon, public):
+    named = with_patients_sexes(ns.read_life_table(public("popmort")), colon).strata["sex"]
+    assert [(level.code, level.name) for level in named] == [("1", "Male"), ("2", "Female")]

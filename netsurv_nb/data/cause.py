@@ -23,9 +23,14 @@ _NO = {"0", "no", "false"}
 
 
 def cancer_deaths(
-    cohort: Cohort, cause: str, cancer_death: Any, unknown_cause: Any = None, unknown_rule: str = "other"
+    cohort: Cohort,
+    cause: str,
+    cancer_death: Any,
+    unknown_cause: Any = None,
+    unknown_rule: str = "other",
+    horizon: float = np.inf,
 ) -> tuple[Bools, list[Note]]:
-    """Which patients died of the cancer, and what was assumed.
+    """Which patients died of the cancer by ``horizon``, and what was assumed.
 
     ``cause`` may be the status column. In ``cancer_death``, "C18*" stands for every value that starts with
     C18. ``unknown_cause`` lists the values that record no cause, besides empty cells and words like "unknown".
@@ -49,11 +54,12 @@ def cancer_deaths(
     else:
         _check_against_status(column, cancer, unknown)
         unknown |= _placeholders(column, cancer, unknown)
-    unknown &= cohort.dead
     column.describe(cancer, cohort.dead & ~cancer & ~unknown, cancer_death)
+    dead = cohort.dead & (cohort.time <= horizon)
+    unknown &= dead
     if unknown.any():
-        column.notes.append(_unknown_note(column, unknown, unknown_rule))
-    return cancer | (unknown & (unknown_rule == "cancer")), column.notes
+        column.notes.append(_unknown_note(column, unknown, dead, unknown_rule))
+    return (cancer & dead) | (unknown & (unknown_rule == "cancer")), column.notes
 
 
 class _Causes:
@@ -154,12 +160,12 @@ def _placeholders(column: _Causes, cancer: Bools, unknown: Bools) -> Bools:
     return rest & like_living & (rest & ~like_living).any()
 
 
-def _unknown_note(column: _Causes, unknown: Bools, rule: str) -> Note:
+def _unknown_note(column: _Causes, unknown: Bools, dead: Bools, rule: str) -> Note:
     if rule == "refuse":
         remedy = "Fill in the cause, or set `unknown_rule` to other or cancer."
         column.cohort.table.refuse(column.name, unknown, "a death of unknown cause", remedy, "unknown_rule")
     counted, opposite = ("the cancer", "other") if rule == "cancer" else ("other causes", "cancer")
-    share = unknown.sum() / column.cohort.dead.sum()
+    share = unknown.sum() / dead.sum()
     return Note(
         f"The cause is unknown for {count(int(unknown.sum()), 'death')} ({share:.1%} of all), recorded as "
         f"{column.values(unknown)}. Such deaths are put down to {counted}; set `unknown_rule` to {opposite} "

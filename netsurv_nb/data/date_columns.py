@@ -37,6 +37,7 @@ class Dates:
     month_only: Bools
     notes: list[Note] = field(default_factory=list)
     two_digit_years: bool = False
+    counted_from_origin: bool = False
 
 
 def read_dates(table: Table, column: str, origin_day: float | None, text_format: str | None) -> Dates:
@@ -68,7 +69,7 @@ class _DateReader:
         self.days = np.full(len(self.texts), np.nan)
         self.month_only = np.zeros(len(self.texts), dtype=bool)
         self.notes: list[Note] = []
-        self.two_digit_years = False
+        self.two_digit_years = self.counted_from_origin = False
 
     def read(self) -> Dates:
         if self.text_format:
@@ -83,7 +84,8 @@ class _DateReader:
                 self._day_counts()
         if partial := int(self.month_only[self.index].sum()):
             self._note(f"has no day of the month in {count(partial, 'row')}. The {MID_MONTH}th is used.")
-        return Dates(self.days[self.index], self.month_only[self.index], self.notes, self.two_digit_years)
+        days, month_only = self.days[self.index], self.month_only[self.index]
+        return Dates(days, month_only, self.notes, self.two_digit_years, self.counted_from_origin)
 
     def _done(self) -> Bools:
         return ~np.isnan(self.days)
@@ -209,6 +211,6 @@ class _DateReader:
                 "date_origin",
             )
         else:
-            self.days[numeric] = counts[numeric] + self.origin_day
+            self.days[numeric], self.counted_from_origin = counts[numeric] + self.origin_day, True
             origin = (EPOCH + np.timedelta64(int(self.origin_day), "D")).astype("datetime64[D]")
             self._note(f"counts days from {origin}.")

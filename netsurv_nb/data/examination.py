@@ -12,7 +12,7 @@ import pandas as pd
 from netsurv_nb.arrays import Bools, Floats
 from netsurv_nb.data.cohort import Cohort, Reading
 from netsurv_nb.data.date_columns import Dates
-from netsurv_nb.data.dates import column_dates
+from netsurv_nb.data.dates import column_dates, day_to_year
 from netsurv_nb.data.follow_up import ENOUGH_TO_DOUBT, UNITS_PER_YEAR, FollowUpReader
 from netsurv_nb.data.keep import apply_keep
 from netsurv_nb.data.problems import Problem, collecting, settle
@@ -83,7 +83,7 @@ class Examination:
         self.sex_levels: list[Level] = []
         # These stop nothing here: a life table that does not go by sex has no need of it.
         self.sex_problems = self._read_sex()
-        self.notes += [*self._reader.notes, *self._repeated_identifiers()]
+        self.notes += [*self._reader.notes, *self._unused_origin(dates), *self._repeated_identifiers()]
 
     def cohort(self, leave_out: bool) -> Cohort:
         if self.errors:
@@ -196,6 +196,19 @@ class Examination:
         bad = np.array(unknown)[index] & self._kept
         remedy = "Correct these rows, name the code in `sex_codes`, or leave them out with `keep`."
         return [Problem(column, bad, "an unknown sex", remedy, "sex_codes")] if bad.any() else []
+
+    def _unused_origin(self, dates: Callable[[str], Dates]) -> list[Note]:
+        column = self.roles.get("diagnosis_date")
+        if self.options.date_origin is None or column is None or self.errors:
+            return []
+        if dates(column).counted_from_origin or np.isnan(self._day).all():
+            return []
+        first, last = (int(day_to_year(day)) for day in (np.nanmin(self._day), np.nanmax(self._day)))
+        text = (
+            f"`date_origin` is for dates held as numbers, so it is not applied to '{column}', whose dates run "
+            f"from {first} to {last}. If those years are wrong, correct them in the file."
+        )
+        return [Note(text, warning=True)]
 
     def _repeated_identifiers(self) -> list[Note]:
         if "id" not in self.roles:

@@ -1,5 +1,7 @@
 """Finds each patient's stratum of a life table, and says how well the table covers the follow-up."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from netsurv_nb.arrays import Ints
@@ -40,6 +42,18 @@ def match_strata(cohort: Cohort, table: LifeTable) -> Ints:
         problem = f"{table.name} has no stratum for this combination of {listing(table.strata)}"
         cohort.table.refuse(list(columns.values())[-1], unmatched, problem, "Add it to the table.", "match")
     return stratum
+
+
+def with_patients_sexes(table: LifeTable, cohort: Cohort) -> LifeTable:
+    """For labels: a table that knows its sexes as 1 and 2 alone takes the names that its patients have."""
+    column, levels = cohort.reading.roles.get("sex"), table.strata.get("sex", ())
+    if column is None or all(level.name in SEXES for level in levels):
+        return table
+    index, own = cohort.table.levels(column)
+    strata, rows = np.unique(match_strata(cohort, table), return_index=True)
+    names = {levels[stratum]: own[index[row]].name for stratum, row in zip(strata, rows, strict=True)}
+    named = tuple(Level(level.code, names.get(level, level.name)) for level in levels)
+    return replace(table, strata={**table.strata, "sex": named})
 
 
 def stratum_columns(cohort: Cohort, table: LifeTable) -> dict[str, str]:

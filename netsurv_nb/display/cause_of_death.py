@@ -17,7 +17,7 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 from netsurv_nb.arrays import Floats, Ints
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
-from netsurv_nb.data.matching import match_strata
+from netsurv_nb.data.matching import match_strata, with_patients_sexes
 from netsurv_nb.display.curves import MOST_PANELS, add_legend, panel_axes, time_ticks
 from netsurv_nb.display.figures import COLOURS, GREY, FigureBlock, new_figure, wrapped
 from netsurv_nb.display.words import group_name, years
@@ -152,7 +152,8 @@ def _rates_figure(
     year: int,
 ) -> Figure:
     stratum = match_strata(cohort, table)
-    names = [level.name.capitalize() for level in table.strata.get("sex", ())] or [""] * len(table.rates)
+    levels = with_patients_sexes(table, cohort).strata.get("sex", ())
+    names = [level.name.capitalize() for level in levels] or [""] * len(table.rates)
     sex, rates = np.array(names)[stratum], _rates_in(table, ages, year)
     # A rate of zero has no place on a log scale, and no multiple.
     rates, own = (np.where(one > 0, one, np.nan) for one in (rates, _rates_in(internal, ages, year)))

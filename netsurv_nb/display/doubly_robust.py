@@ -137,7 +137,7 @@ def checks_figure(name: str, group: str, checks: Mapping[str, Sequence[ResidualC
         for kind in (FORM, PROPORTIONALITY)
     }
     described = listing(
-        f"{model} model, {kind} of {one.term}, {p_value(one.p)}"
+        f"{model} model, {kind} of {one.term}, {p_value(round(one.p, 3))}"
         for (model, kind), one in worst.items()
         if one
     )
@@ -159,7 +159,7 @@ def _draw_checks(worst: Mapping[tuple[str, str], ResidualCheck | None]) -> Figur
             ax.set_axis_off()
             ax.set_title(f"{title}\nNothing to check", size=9)
         else:
-            ax.set_title(f"{title}\n{wrapped(check.term)}, {p_value(check.p)}", size=9)
+            ax.set_title(f"{title}\n{wrapped(check.term)}, {p_value(round(check.p, 3))}", size=9)
             _draw_paths(ax, check)
     return figure
 

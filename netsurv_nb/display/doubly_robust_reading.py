@@ -7,11 +7,15 @@ from netsurv_nb.display.sentences import reliable
 from netsurv_nb.display.words import p_value, years
 from netsurv_nb.estimators.doubly_robust.estimators import DOUBLY_ROBUST, EXTREME_WEIGHTS
 from netsurv_nb.estimators.doubly_robust.models import CENSORING, OUTCOME
-from netsurv_nb.messages import listing
+from netsurv_nb.messages import Note, listing
 
 SIGNIFICANCE = 0.05
 # Estimates closer than this, half a percentage point, are said to agree.
 AGREEMENT = 0.005
+ON_INTERVALS = (
+    "Pohar Perme has its usual interval, which is built from the deaths alone and can be too narrow at long "
+    "follow-up. A narrower interval than the others' does not make it the more precise estimate."
+)
 
 
 def largest_gap(rows: pd.DataFrame, method: str = "pohar-perme") -> tuple[float, float] | None:
@@ -29,7 +33,7 @@ def largest_gap(rows: pd.DataFrame, method: str = "pohar-perme") -> tuple[float,
 
 def gap_sentence(time: float, gap: float, where: str = "") -> str:
     if abs(gap) < AGREEMENT:
-        return "Pohar Perme is within half a percentage point of each reliable doubly robust estimate."
+        return "Pohar Perme is within half a percentage point of each doubly robust estimate that is fit to quote."
     side = "above" if gap > 0 else "below"
     return (
         f"Pohar Perme is up to {100 * abs(gap):.1f} percentage points {side} the doubly robust estimate, "
@@ -54,6 +58,20 @@ def failed_checks(checks: pd.DataFrame, model: str, simulations: int) -> list[st
     # With many terms the corrected level may lie below the smallest p-value that the simulation can give.
     threshold = max(SIGNIFICANCE / max(len(own), 1), 1 / (simulations + 1))
     return [f"{row['check']} of {row['term']}" for row in own[own["p"] <= threshold].to_dict("records")]
+
+
+def unprotected(checks: pd.DataFrame, simulations: int) -> list[Note]:
+    """A warning that names the groups in which neither model passes its checks."""
+    groups = [
+        str(group)
+        for group, own in checks.groupby("group", sort=False)
+        if all(failed_checks(own, model, simulations) for model in (CENSORING, OUTCOME))
+    ]
+    where = "" if groups == ["all"] else f" for {listing(groups, most=4)}"
+    text = (
+        f"Both models fail their checks{where}, and the doubly robust estimate needs one of them to be right."
+    )
+    return [Note(f"{text} See “Which estimate to trust”.", warning=True)] if groups else []
 
 
 def advice(rows: pd.DataFrame, checks: pd.DataFrame, simulations: int) -> str:

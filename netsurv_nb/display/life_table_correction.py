@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.incidence import YEARS_CARRIED
-from netsurv_nb.data.matching import match_strata
+from netsurv_nb.data.matching import match_strata, with_patients_sexes
 from netsurv_nb.display.blocks import TableBlock
 from netsurv_nb.display.curves import Line, add_legend, draw_lines, panel_axes, time_ticks
 from netsurv_nb.display.figures import COLOURS, FigureBlock
@@ -161,14 +161,14 @@ def removed_block(corrected: CorrectedLifeTable, cohort: Cohort) -> TableBlock:
     ages = np.unique(np.arange(youngest, oldest + 11, 10).clip(corrected.ages[0], corrected.ages[-1])).astype(
         int
     )
-    frames = []
+    frames, named = [], with_patients_sexes(correction.table, cohort)
     for stratum in strata:
         cells = (stratum, ages - corrected.first_age, year - corrected.first_year)
         incidence = correction.incidence.on_grid(
             correction.incidence_stratum[stratum], ages, np.array([year])
         )
         columns = {
-            "Stratum": stratum_name(corrected, stratum) or "Everybody",
+            "Stratum": stratum_name(named, stratum) or "Everybody",
             "Age": ages,
             "New cases": 1e5 * incidence[:, 0],
             "Prevalence (%)": 100 * corrected.prevalence[cells],
@@ -196,7 +196,9 @@ def panels_block(corrected: CorrectedLifeTable, cohort: Cohort, end: float) -> F
     corrections = {f"Corrected, H = {one.tail_points}": one for one in (main, other)}
     end = min(end, float(cohort.time.max())) or 1.0
     span = int(np.ceil(end))
-    whom = f" ({name})" if (name := stratum_name(corrected, cell.stratum)) else ""
+    whom = (
+        f" ({name})" if (name := stratum_name(with_patients_sexes(main.table, cohort), cell.stratum)) else ""
+    )
     caption = (
         f"What the correction does. A: net survival of all the patients reported on. B: survival of people aged "
         f"{cell.age} in {cell.year}{whom}, from all causes and without the cancer. C: of those then free of the "

@@ -28,7 +28,7 @@ def doubts(rows: pd.DataFrame) -> list[Note]:
         if len(marked):
             first = marked.groupby("group", sort=False)["time"].min()
             where = (
-                f"from {years(time)}{'' if group == 'all' else f' for {group}'}"
+                f"by {years(time)}{'' if group == 'all' else f' for {group}'}"
                 for group, time in first.items()
             )
             notes.append(
@@ -38,9 +38,9 @@ def doubts(rows: pd.DataFrame) -> list[Note]:
 
 
 def headline_time(rows: pd.DataFrame) -> float:
-    """Of the reporting times with the most reliable estimates, the nearest to five years."""
+    """The reporting time nearest to five years at which most of the groups that can be quoted are reliable."""
     counts = reliable(rows)["time"].value_counts().reindex(rows["time"].unique(), fill_value=0)
-    times = counts.index[counts == counts.max()].to_numpy()
+    times = counts.index[(counts > counts.max() / 2) | (counts == counts.max())].to_numpy()
     return float(times[np.abs(times - HEADLINE_TIME).argmin()])
 
 
@@ -72,5 +72,5 @@ def estimate_sentences(rows: pd.DataFrame, what: str, confidence: float) -> str:
         else f"{opening} ranged from {' to '.join(phrases)}."
     )
     if missing := groups - len(quoted):
-        sentence += f" {missing} of the {groups} groups {'has' if missing == 1 else 'have'} no reliable estimate then."
+        sentence += f" Of the {groups} groups, {missing} {'has' if missing == 1 else 'have'} no reliable estimate then."
     return sentence

@@ -45,7 +45,7 @@ def baseline_table(cohort: Cohort, arms: Mapping[str, Ints], names: Iterable[str
                     lines.append([name, value.name, *(f"{one.sum():,} ({one.mean():.0%})" for one in held)])
                 continue
         quartiles = (np.quantile(values[rows], [0.5, 0.25, 0.75]) for rows in arms.values())
-        digits = 0 if np.ptp(values) > 30 else 1 if np.ptp(values) > 3 else 3
+        digits = 0 if np.ptp(values) > 30 and name != "age" else 1 if np.ptp(values) > 3 else 3
         texts = ("{0:.{3}f} ({1:.{3}f} to {2:.{3}f})".format(*one, digits) for one in quartiles)
         lines.append([name, "median (quartiles)", *texts])
     frame = pd.DataFrame(lines, columns=["Covariate", "Value", *arms])

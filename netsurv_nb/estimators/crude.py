@@ -14,8 +14,6 @@ from netsurv_nb.estimators.curves import Estimates
 from netsurv_nb.estimators.expected import MeanHazardAtRisk
 from netsurv_nb.estimators.pohar_perme import WeightedProductLimit
 
-BELOW_ZERO = "below 0"
-curves.FLAG_MEANINGS[BELOW_ZERO] = "the patients died less than the life table predicts"
 # Areas are trapezoids, between exits and at least this many times a year.
 STEPS_PER_YEAR = 24
 
@@ -84,6 +82,6 @@ class CrudeCurve:
         overall = crude.overall.at(times)
         se = np.where(np.isnan(overall.se), np.nan, np.sqrt(variance))
         values = replace(
-            overall, estimate=estimate, se=se, flags=overall.flags | {BELOW_ZERO: estimate < -1e-12}
+            overall, estimate=estimate, se=se, flags=overall.flags | {curves.BELOW_ZERO: estimate < -1e-12}
         )
         return values.withheld(np.isnan(overall.estimate), curves.BEYOND_FOLLOW_UP)

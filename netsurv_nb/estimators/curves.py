@@ -13,6 +13,7 @@ BEYOND_FOLLOW_UP = "beyond follow-up"
 UNSTABLE_WEIGHTS = "unstable weights"
 FEW_AT_RISK = "few at risk"
 ABOVE_ONE = "above 1"
+BELOW_ZERO = "below 0"
 EMPTY_RISK_SET = "empty risk set"
 NO_DEATHS = "no deaths"
 ALL_DIED = "all died"
@@ -21,10 +22,11 @@ FEWEST_AT_RISK = 10
 
 # Reports explain each flag that they show. An estimator with flags of its own adds them here on import.
 FLAG_MEANINGS = {
-    BEYOND_FOLLOW_UP: "nobody was followed this long, so there is no estimate",
+    BEYOND_FOLLOW_UP: "the follow-up analysed ends before this, so there is no estimate",
     UNSTABLE_WEIGHTS: "a few patients with very large weights drive the estimate; do not rely on it",
     FEW_AT_RISK: f"fewer than {FEWEST_AT_RISK} patients are at risk",
     ABOVE_ONE: "the patients died less than the life table predicts",
+    BELOW_ZERO: "the patients died less than the life table predicts",
     EMPTY_RISK_SET: "nobody was at risk for part of the time before, and no excess deaths are assumed there",
     NO_DEATHS: "nobody has died yet, so the uncertainty cannot be estimated",
     ALL_DIED: "everybody at risk died, so the uncertainty cannot be estimated",

@@ -119,6 +119,14 @@ class Standard:
             notes.append(
                 Note(f"{text} Use `keep` to leave such patients out.", warning=outside > 0.01 * len(age))
             )
+        if empty := [
+            label for label, rows in zip(self.labels, self.members(age), strict=True) if not len(rows)
+        ]:
+            text = (
+                f"No patient is aged {listing(empty, last='or')}, so nothing can be standardised to {self.name}. "
+                "Leave out `standard`, or give it weights for the ages that there are, as in {65-74: 1, 75+: 1}."
+            )
+            notes.append(Note(text, warning=True))
         return notes
 
 
@@ -165,6 +173,7 @@ class StandardisedCurve:
             curves.NO_DEATHS: ~informed & ~died_out & self.is_estimated,
             THIN_BAND: thin & self.is_estimated,
             curves.ABOVE_ONE: (estimate > 1 + 1e-12) & self.is_survival,
+            curves.BELOW_ZERO: estimate < -1e-12,
         }
         combined = Estimates(estimate, np.where(informed, np.sqrt(variance), np.nan), at_risk, flags)
         combined = combined.withheld(exhausted, EXHAUSTED_BAND).withheld(
@@ -178,6 +187,7 @@ _OF_ONE_BAND = {
     curves.BEYOND_FOLLOW_UP,
     curves.FEW_AT_RISK,
     curves.ABOVE_ONE,
+    curves.BELOW_ZERO,
     curves.NO_DEATHS,
     curves.ALL_DIED,
 }

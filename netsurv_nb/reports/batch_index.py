@@ -5,13 +5,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from html import escape
 from pathlib import Path
+from typing import Any
 from urllib.parse import quote
 
 import pandas as pd
 
 from netsurv_nb.display.blocks import Notes, Paragraph
 from netsurv_nb.display.sentences import headline_time, reliable
-from netsurv_nb.display.words import method_name, with_interval, years
+from netsurv_nb.display.words import measure_name, method_name, with_interval, years
 from netsurv_nb.estimators.result import COLUMNS
 from netsurv_nb.messages import InputError, Note, count
 from netsurv_nb.reports.batch_file import Batch
@@ -19,6 +20,7 @@ from netsurv_nb.reports.csv_files import csv_text
 from netsurv_nb.reports.folder import write_whole
 from netsurv_nb.reports.manifest import FORMAT_VERSION
 from netsurv_nb.reports.page import page
+from netsurv_nb.reports.parameter_files import read_mapping
 
 MADE, UNCHANGED, FAILED = "made", "unchanged", "failed"
 LISTING, INDEX, RESULTS = "batch.json", "index.html", "results.csv"
@@ -94,12 +96,14 @@ def _index_page(
     for name, frame in results.items():
         link = f'<a href="{quote(name)}/report.html">{escape(batch.reports[name].label)}</a>'
         warnings = len((out / name / "warnings.txt").read_text(encoding="utf-8").splitlines())
-        cells = (link, "<br>".join(map(escape, _headline(frame))), str(warnings or ""))
+        measure = _measure(frame["measure"].iloc[0], read_mapping(out / name / "parameters.yaml"))
+        cells = (link, escape(measure), "<br>".join(map(escape, _headline(frame))), str(warnings or ""))
         lines.append(
             '<tr class="ns-first">' + "".join(f'<td class="ns-text">{cell}</td>' for cell in cells) + "</tr>"
         )
     heads = "".join(
-        f'<th scope="col" class="ns-text">{head}</th>' for head in ("Report", "Main estimate", "Warnings")
+        f'<th scope="col" class="ns-text">{head}</th>'
+        for head in ("Report", "Measure", "Main estimate", "Warnings")
     )
     summary = f"{count(len(results), 'report')} finished" + (
         f", and {len(failures)} failed." if failures else "."
@@ -111,6 +115,16 @@ def _index_page(
         f"<tbody>{''.join(lines)}</tbody></table></div></div>"
     )
     return page(batch.title, body, batch.template.analysis.purpose)
+
+
+def _measure(measure: str, parameters: Mapping[str, Any]) -> str:
+    """With the options that make it another quantity, since the reports of one batch may differ in them."""
+    parts = [measure_name(measure), *["age-standardised"] * bool(parameters.get("standard"))]
+    if period := parameters.get("period"):
+        parts.append(f"period {period[0]} to {period[1]}")
+    if survived := parameters.get("conditional_on"):
+        parts.append(f"conditional on surviving {years(float(survived))}")
+    return ", ".join(parts)
 
 
 def _headline(frame: pd.DataFrame) -> list[str]:

@@ -167,7 +167,7 @@ def _check_cohort(source: str, given: dict[str, Any]) -> _Findings:
         years = listing(dict.fromkeys([int(cohort.year.min()), int(cohort.year.max())]), last="to")
         findings.facts.append(
             f"{count(len(cohort), 'patient')} and {count(int(cohort.dead.sum()), 'death')}, diagnosed {years} "
-            f"at a median age of {np.median(cohort.age):.0f}, and followed for up to {cohort.time.max():.1f} years."
+            f"at a median age of {np.median(cohort.age):.1f}, and followed for up to {cohort.time.max():.1f} years."
         )
         _check_against_table(cohort, findings)
     findings.usable = not findings.errors

@@ -8,12 +8,12 @@ from typing import Any
 
 from netsurv_nb.data import catalogue
 from netsurv_nb.data.table import as_list
-from netsurv_nb.messages import InputError, suggestion
+from netsurv_nb.messages import InputError, listing, suggestion
 from netsurv_nb.reports.fields import InputFile, plain
 from netsurv_nb.reports.manifest import input_hashes, package_versions
 from netsurv_nb.reports.parameter_files import absolute, read_mapping, relative
 from netsurv_nb.reports.parameters import Parameters
-from netsurv_nb.reports.templates import Template
+from netsurv_nb.reports.templates import NAMES, Template, analysis_class
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,8 +57,12 @@ class Job:
 def check_names(template: Template, given: Mapping[str, Any]) -> None:
     known = [*template.analysis.model.model_fields, *(template.cell_values() if template.own else ())]
     for name in given:
-        if name not in known:
-            raise InputError(f"There is no parameter '{name}'. {suggestion(str(name), known)}", name)
+        if name in known:
+            continue
+        if others := [other for other in NAMES if name in analysis_class(other).model.model_fields]:
+            text = f"`{name}` is a parameter of {listing(others)}, not of {template.name}."
+            raise InputError(f"{text} Remove it, or change the template.", name)
+        raise InputError(f"There is no parameter '{name}'. {suggestion(str(name), known)}", name)
 
 
 def anchored(template: Template, values: Mapping[str, Any], start: Path) -> dict[str, Any]:

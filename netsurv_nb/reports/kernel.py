@@ -1,5 +1,6 @@
 """Starts the kernel of a report. If the process that wants the report is killed, it tidies up and ends."""
 
+import logging
 import os
 import shutil
 import sys
@@ -31,6 +32,8 @@ if __name__ == "__main__":
     threading.Thread(target=_watch, args=(int(owner), temporary), daemon=True).start()
     # ipykernel's own watcher would end the process before the folders are removed.
     os.environ.pop("JPY_PARENT_PID", None)
+    # Every shutdown starts with an interrupt, which a kernel still finishing its last reply logs as an error.
+    logging.getLogger("IPKernelApp").addFilter(lambda record: "KeyboardInterrupt" not in str(record.msg))
     from ipykernel.kernelapp import launch_new_instance
 
     launch_new_instance(["-f", connection_file, "--HistoryManager.enabled=False"])

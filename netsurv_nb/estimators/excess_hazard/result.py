@@ -218,9 +218,9 @@ class ExcessHazardResult(SurvivalResult):
             raise InputError("`cancer_death` needs `cause`, the column that holds it.", "cause")
         if cause is not None:
             cancer, cause_notes = cancer_deaths(
-                self._fitted.as_read, cause, cancer_death, unknown_cause, unknown_rule
+                self._fitted.as_read, cause, cancer_death, unknown_cause, unknown_rule, self._model.basis.end
             )
-            cancer, design = cancer & patients.dead, self._model.design
+            design = self._model.design
             series += cause_specific_series(patients, cancer, self._groups)
             notes += cause_notes
             try:

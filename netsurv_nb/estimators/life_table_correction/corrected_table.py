@@ -95,6 +95,13 @@ class CorrectedLifeTable(LifeTable):
             else "Intervals take the corrected table as known. Set `bootstrap` to include its uncertainty."
         )
         notes = [*matching_notes(cohort, self), Note(intervals)]
+        if 0 < bootstrap < 100:
+            # The relative error of a standard deviation from so many normal draws.
+            error = (2 * bootstrap) ** -0.5
+            text = (
+                f"With {bootstrap} replicates, an interval's width is itself uncertain by about {error:.0%}."
+            )
+            notes.append(Note(f"{text} For publication, set `bootstrap` to 200.", warning=True))
         announce(notes)
         return SurvivalResult(series, notes, confidence, interval)
 

@@ -25,6 +25,7 @@ from netsurv_nb.estimators.formula_syntax import check_formula
 from netsurv_nb.estimators.net_survival import OVERALL
 from netsurv_nb.estimators.result import NET_SURVIVAL, Series
 from netsurv_nb.estimators.standardisation import UNSTANDARDISED, Standard
+from netsurv_nb.messages import Note
 from netsurv_nb.reports.analysis import Analysis, call, section
 from netsurv_nb.reports.parameters import StandardisedParameters
 from netsurv_nb.simulate.dependent_censoring import CLOSING_DATE, EXAMPLE, TrueCurve, shifting_excess_rate
@@ -122,6 +123,9 @@ class DoublyRobustAnalysis(Analysis[DoublyRobustParameters, DoublyRobustResult])
                 )
         return series
 
+    def notes(self) -> list[Note]:
+        return [*super().notes(), *reading.unprotected(self._checks, self.parameters.simulations)]
+
     def finding(self) -> str:
         rows = self.rows(NET_SURVIVAL, DOUBLY_ROBUST)
         sentences = [estimate_sentences(rows, f"doubly robust {self._measure}", self.parameters.confidence)]
@@ -181,6 +185,7 @@ class DoublyRobustAnalysis(Analysis[DoublyRobustParameters, DoublyRobustResult])
     def estimates(self) -> list[Block]:
         confidence, rows = self.parameters.confidence, self.rows(NET_SURVIVAL)
         tables: list[Block] = [estimates_table("net survival", self._measure.capitalize(), rows, confidence)]
+        tables.append(Paragraph(reading.ON_INTERVALS, "small"))
         if self._truth:
             both = pd.concat([self.result.tabulate(self._truth, self.parameters.times), rows])
             tables.append(comparison_table("truth", "The estimates beside the known truth (%)", both))

@@ -242,7 +242,8 @@ class LifeTableCorrectionAnalysis(Analysis[LifeTableCorrectionParameters, Surviv
         published, corrected = (
             expected_deaths(self.cohort, one) for one in (self.life_table, self.corrected)
         )
-        bounded = self.corrected.bounded
+        # Where nobody died there is nothing to remove, which is no sign of disagreement.
+        bounded = self.corrected.bounded & (self.life_table.rates > 0)
         text = (
             f"The published table predicts {published:,.0f} deaths during these patients' follow-up, and the "
             f"corrected one {corrected:,.0f}, which is {percent(1 - corrected / published if published else 0)} "

@@ -126,11 +126,12 @@ class MissingStageAnalysis(Analysis[MissingStageParameters, ImputationResult]):
             return ""
         gaps = 100 * (both["estimate_complete"] - both["estimate"])
         gap, widest = gaps.iloc[gaps.abs().argmax()], both.iloc[gaps.abs().argmax()]
+        opening = f"At {years(widest['time'])}, leaving out the patients of unknown stage would"
         if abs(gap) < 0.05:
-            return "Leaving out the patients of unknown stage would give the same estimates to one decimal."
+            return f"{opening} give the same estimates to one decimal."
         return (
-            f"Leaving out the patients of unknown stage would make most difference for {widest['group']}, putting "
-            f"it {abs(gap):.1f} percentage points {'higher' if gap > 0 else 'lower'} at {years(widest['time'])}."
+            f"{opening} make most difference for {widest['group']}, putting it {abs(gap):.1f} percentage points "
+            f"{'higher' if gap > 0 else 'lower'}."
         )
 
     def method_text(self) -> str:

@@ -20,7 +20,7 @@ from netsurv_nb.display.words import capitalised, level, measure_name, method_na
 from netsurv_nb.estimators import net_survival as estimator
 from netsurv_nb.estimators.curves import UNSTABLE_WEIGHTS
 from netsurv_nb.estimators.result import NET_SURVIVAL, Series
-from netsurv_nb.estimators.standardisation import UNSTANDARDISED, Standard
+from netsurv_nb.estimators.standardisation import EMPTY_BAND, UNSTANDARDISED, Standard
 from netsurv_nb.estimators.suppression import without_counts
 from netsurv_nb.estimators.windows import follow_up_window
 from netsurv_nb.messages import Note, count, listing
@@ -32,7 +32,7 @@ from netsurv_nb.reports.reading_parameters import ReadingParameters
 Method = Literal["pohar-perme", "ederer1", "ederer2", "hakulinen", "kaplan-meier"]
 Extra = Literal["overall", "expected", "crude", "years-lost"]
 _CITATIONS = {
-    "pohar-perme": "the Pohar Perme estimator (Pohar Perme, Stare and Estève 2012), in continuous time",
+    "pohar-perme": "the continuous-time Pohar Perme estimator (Pohar Perme, Stare and Estève 2012)",
     "ederer1": "the Ederer I method",
     "ederer2": "the Ederer II method",
     "hakulinen": "Hakulinen's method (1982)",
@@ -130,11 +130,10 @@ class NetSurvivalAnalysis(Analysis[NetSurvivalParameters, estimator.NetSurvivalR
         return [without_counts(note) if self.hidden_groups() else note for note in super().notes()]
 
     def _shown(self, measure: str, method: str | None = None) -> list[Series]:
-        return [
-            series
-            for series in self.result.select(measure, method)
-            if series.group not in self.result.suppressed
-        ]
+        """The curves that have something to draw."""
+        rows = self.rows(measure)
+        blank = {*self.result.suppressed, *rows.loc[rows["flag"] == EMPTY_BAND, "group"]}
+        return [series for series in self.result.select(measure, method) if series.group not in blank]
 
     @property
     def _main(self) -> Series:
@@ -160,7 +159,7 @@ class NetSurvivalAnalysis(Analysis[NetSurvivalParameters, estimator.NetSurvivalR
 
     def finding(self) -> str:
         parameters, main = self.parameters, self._main
-        if not self._shown(main.measure):
+        if self.groups.keys() <= self.result.suppressed:
             return "There are too few patients for any estimate to be published."
         opening = "The report covers " + (
             "the groups large enough to publish"
@@ -254,6 +253,7 @@ class NetSurvivalAnalysis(Analysis[NetSurvivalParameters, estimator.NetSurvivalR
             return []
         what = capitalised(self._what({self._main.method}))
         drawn = rows[(rows["method"] == self._main.method) & ~rows["group"].isin(self.result.suppressed)]
+        drawn = drawn[drawn["time"] > (self.parameters.conditional_on or 0)]
         figures = [registry.trend_block(drawn, what)] if len(drawn) else []
         table = estimates_table("trend", f"{what} by period of diagnosis", rows, self.parameters.confidence)
         return [Heading("Trend"), *figures, table]

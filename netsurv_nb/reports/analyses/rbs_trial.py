@@ -1,6 +1,7 @@
 """The rbs-trial template: net survival in a clinical trial, whose patients are not like the population."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -140,9 +141,9 @@ class TrialAnalysis(Analysis[TrialParameters, Comparison]):
         self._control = next(iter(self._arm_rows))
         self._design = Design(self._recoded, parameters.formula, "covariates")
         self._recoded.groups(parameters.strata, "strata")
-        time_basis(self._complete, "spline", parameters.knots, parameters.horizon)
+        self._end = time_basis(self._complete, "spline", parameters.knots, parameters.horizon).end
         if parameters.cause:
-            cancer_deaths(self._complete, **self._cause_keywords())
+            cancer_deaths(self._complete, **self._cause_keywords(), horizon=self._end)
 
     def _model_keywords(self) -> dict[str, Any]:
         names = {
@@ -231,7 +232,13 @@ class TrialAnalysis(Analysis[TrialParameters, Comparison]):
         return " ".join([*sentences, trial.inference_sentences(parameters.confidence, parameters.draws)])
 
     def analysed(self) -> tuple[Cohort, Mapping[str, Ints]]:
-        return self._complete, self._arm_rows
+        cohort, end = self._complete, self._end
+        time, entry, dead = (
+            cohort.time.clip(max=end),
+            cohort.entry.clip(max=end),
+            cohort.dead & (cohort.time <= end),
+        )
+        return replace(cohort, time=time, entry=entry, dead=dead), self._arm_rows
 
     @section
     def patients(self) -> list[Block]:
