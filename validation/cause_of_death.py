@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ import pandas as pd
 import netsurv_nb as ns
 from netsurv_nb.arrays import Floats
 from netsurv_nb.simulate.cause_of_death import SimulatedCauses, simulate_causes
-from validation.harness import Study, print_table
+from validation.harness import Study, named_table, print_table
 
 TIMES, SOLVED_TIMES = [1, 5, 10, 20], [5, 10]
 ESTIMATORS = {
@@ -34,11 +34,6 @@ WEIGHTS = ("internal", "life-table")
 REPLICATES_PER_SOLVED = 5
 
 
-@cache
-def _finland() -> ns.LifeTable:
-    return ns.read_life_table("example:finland")
-
-
 def _fit(simulated: SimulatedCauses, weights: str = "internal") -> Any:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ns.DataWarning)
@@ -48,7 +43,7 @@ def _fit(simulated: SimulatedCauses, weights: str = "internal") -> Any:
 
 def without_error(rng: np.random.Generator) -> tuple[Floats, Floats]:
     """The truth by time, and the estimate and its limits by estimator and time."""
-    simulated = simulate_causes(seed=rng, life_table=_finland())
+    simulated = simulate_causes(seed=rng, life_table=named_table("example:finland"))
     fit = _fit(simulated)
     rows = [fit.tabulate(fit.select(*names), TIMES) for names in ESTIMATORS.values()]
     return simulated.true_net_survival(TIMES), np.array([one[["estimate", "lower", "upper"]] for one in rows])
@@ -56,7 +51,7 @@ def without_error(rng: np.random.Generator) -> tuple[Floats, Floats]:
 
 def with_error(knobs: dict[str, Any], measure: str, rng: np.random.Generator) -> Floats:
     """The solution by source of weights and time."""
-    simulated = simulate_causes(seed=rng, life_table=_finland(), **knobs)
+    simulated = simulate_causes(seed=rng, life_table=named_table("example:finland"), **knobs)
     fits = [_fit(simulated, weights) for weights in WEIGHTS]
     return np.array([fit.tabulate(fit.select(measure), SOLVED_TIMES)["estimate"] for fit in fits])
 

@@ -3,11 +3,13 @@
 import argparse
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
+from netsurv_nb import LifeTable, read_life_table
 from netsurv_nb.simulate.study import run_study
 
 Outcome = TypeVar("Outcome")
@@ -31,6 +33,12 @@ class Study:
 
     def run(self, replicate: Callable[[np.random.Generator], Outcome]) -> list[Outcome]:
         return run_study(replicate, self.replicates, self.seed, self.jobs, self.scheduler)
+
+
+@cache
+def named_table(name: str) -> LifeTable:
+    """Read once per process. A cached function in a study's own script could not be sent to a worker."""
+    return read_life_table(name)
 
 
 def print_table(title: str, table: pd.DataFrame, digits: int = 3) -> None:

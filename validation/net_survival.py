@@ -1,7 +1,6 @@
 """Bias and coverage of plain, standardised, period, conditional and crude estimates on simulated registries."""
 
 import warnings
-from functools import cache
 from itertools import pairwise
 from typing import Any
 
@@ -13,7 +12,7 @@ from netsurv_nb.arrays import Floats
 from netsurv_nb.estimators.population import PopulationHazard
 from netsurv_nb.estimators.standardisation import Standard
 from netsurv_nb.simulate.registry import simulate_registry
-from validation.harness import Study, print_table
+from validation.harness import Study, named_table, print_table
 
 PATIENTS, FOR_TRUTH = 4000, 400_000
 TIMES = [2.0, 5.0, 10.0]
@@ -34,18 +33,13 @@ ANALYSES: dict[str, tuple[dict[str, Any], str]] = {
 }
 
 
-@cache
-def finland() -> ns.LifeTable:
-    return ns.read_life_table("example:finland")
-
-
 def true_values() -> dict[str, Floats]:
     """With a steady age mix, the period estimates have the same truth as the cohort's."""
-    simulated = simulate_registry(FOR_TRUTH, 0, ageing=0, life_table=finland())
+    simulated = simulate_registry(FOR_TRUTH, 0, ageing=0, life_table=named_table("example:finland"))
     cohort = ns.read_cohort(simulated.frame)
     standard = Standard.of("icss1")
     bands = [simulated.true_net_survival(TIMES, standard.bands(cohort.age) == band) for band in range(5)]
-    hazard = PopulationHazard.of(cohort, finland())
+    hazard = PopulationHazard.of(cohort, named_table("example:finland"))
     # Closer steps early on, where the hazard is steep.
     grid = np.union1d(10 * np.linspace(0, 1, 120) ** 2, TIMES)
     dying = [
@@ -65,12 +59,14 @@ def true_values() -> dict[str, Floats]:
 
 
 def replicate(rng: np.random.Generator) -> Floats:
-    simulated = simulate_registry(PATIENTS, int(rng.integers(2**62)), ageing=0, life_table=finland())
+    simulated = simulate_registry(
+        PATIENTS, int(rng.integers(2**62)), ageing=0, life_table=named_table("example:finland")
+    )
     values = []
     with warnings.catch_warnings(action="ignore", category=ns.DataWarning):
         cohort = ns.read_cohort(simulated.frame)
         for keywords, truth in ANALYSES.values():
-            fit = ns.net_survival(cohort, finland(), **keywords)
+            fit = ns.net_survival(cohort, named_table("example:finland"), **keywords)
             rows = fit.tabulate(fit.select(truth if "also" in keywords else "net_survival"), TIMES)
             values.append(rows[["estimate", "lower", "upper"]].to_numpy().T)
     return np.array(values)
