@@ -13,6 +13,7 @@ from netsurv_nb.arrays import Floats
 from netsurv_nb.simulate.cause_of_death import SimulatedCauses, simulate_causes
 from validation.harness import Study, named_table, print_table
 
+FINLAND = "example:finland"
 TIMES, SOLVED_TIMES = [1, 5, 10, 20], [5, 10]
 ESTIMATORS = {
     "Pohar Perme": ("net_survival", "pohar-perme"),
@@ -43,7 +44,7 @@ def _fit(simulated: SimulatedCauses, weights: str = "internal") -> Any:
 
 def without_error(rng: np.random.Generator) -> tuple[Floats, Floats]:
     """The truth by time, and the estimate and its limits by estimator and time."""
-    simulated = simulate_causes(seed=rng, life_table=named_table("example:finland"))
+    simulated = simulate_causes(seed=rng, life_table=named_table(FINLAND))
     fit = _fit(simulated)
     rows = [fit.tabulate(fit.select(*names), TIMES) for names in ESTIMATORS.values()]
     return simulated.true_net_survival(TIMES), np.array([one[["estimate", "lower", "upper"]] for one in rows])
@@ -51,7 +52,7 @@ def without_error(rng: np.random.Generator) -> tuple[Floats, Floats]:
 
 def with_error(knobs: dict[str, Any], measure: str, rng: np.random.Generator) -> Floats:
     """The solution by source of weights and time."""
-    simulated = simulate_causes(seed=rng, life_table=named_table("example:finland"), **knobs)
+    simulated = simulate_causes(seed=rng, life_table=named_table(FINLAND), **knobs)
     fits = [_fit(simulated, weights) for weights in WEIGHTS]
     return np.array([fit.tabulate(fit.select(measure), SOLVED_TIMES)["estimate"] for fit in fits])
 

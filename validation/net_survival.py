@@ -14,6 +14,7 @@ from netsurv_nb.estimators.standardisation import Standard
 from netsurv_nb.simulate.registry import simulate_registry
 from validation.harness import Study, named_table, print_table
 
+FINLAND = "example:finland"
 PATIENTS, FOR_TRUTH = 4000, 400_000
 TIMES = [2.0, 5.0, 10.0]
 PERIOD = ["2008-01-01", "2012-12-31"]
@@ -35,11 +36,11 @@ ANALYSES: dict[str, tuple[dict[str, Any], str]] = {
 
 def true_values() -> dict[str, Floats]:
     """With a steady age mix, the period estimates have the same truth as the cohort's."""
-    simulated = simulate_registry(FOR_TRUTH, 0, ageing=0, life_table=named_table("example:finland"))
+    simulated = simulate_registry(FOR_TRUTH, 0, ageing=0, life_table=named_table(FINLAND))
     cohort = ns.read_cohort(simulated.frame)
     standard = Standard.of("icss1")
     bands = [simulated.true_net_survival(TIMES, standard.bands(cohort.age) == band) for band in range(5)]
-    hazard = PopulationHazard.of(cohort, named_table("example:finland"))
+    hazard = PopulationHazard.of(cohort, named_table(FINLAND))
     # Closer steps early on, where the hazard is steep.
     grid = np.union1d(10 * np.linspace(0, 1, 120) ** 2, TIMES)
     dying = [
@@ -60,13 +61,13 @@ def true_values() -> dict[str, Floats]:
 
 def replicate(rng: np.random.Generator) -> Floats:
     simulated = simulate_registry(
-        PATIENTS, int(rng.integers(2**62)), ageing=0, life_table=named_table("example:finland")
+        PATIENTS, int(rng.integers(2**62)), ageing=0, life_table=named_table(FINLAND)
     )
     values = []
     with warnings.catch_warnings(action="ignore", category=ns.DataWarning):
         cohort = ns.read_cohort(simulated.frame)
         for keywords, truth in ANALYSES.values():
-            fit = ns.net_survival(cohort, named_table("example:finland"), **keywords)
+            fit = ns.net_survival(cohort, named_table(FINLAND), **keywords)
             rows = fit.tabulate(fit.select(truth if "also" in keywords else "net_survival"), TIMES)
             values.append(rows[["estimate", "lower", "upper"]].to_numpy().T)
     return np.array(values)

@@ -25,6 +25,7 @@ from netsurv_nb.estimators.risk_set import Patients, RiskSet
 from netsurv_nb.simulate.trial import SimulatedTrial, simulate_trial
 from validation.harness import Study, named_table, print_table
 
+FRANCE = "public:FRATNP"
 TIMES = np.array([5.0, 10.0, 15.0])
 ALPHAS = (0.5, 1.0, 2.0, 4.0)
 PLACEBO = "treatment=placebo"
@@ -49,7 +50,7 @@ def errors(curve: Curve, truth: Floats) -> Floats:
 def comparators(trial: SimulatedTrial) -> dict[str, Curve]:
     """The placebo arm by the other methods of Table 2. The gold standard knows no other cause of death."""
     cohort = trial.cohort
-    patients = Patients.of(cohort, PopulationHazard.of(cohort, named_table("public:FRATNP")))
+    patients = Patients.of(cohort, PopulationHazard.of(cohort, named_table(FRANCE)))
     treated = (trial.frame["treatment"] == "treated").to_numpy()
     placebo, matrix = {PLACEBO: np.flatnonzero(~treated)}, np.column_stack([treated, cohort.age])
     alone = replace(patients, time=trial.cancer_time.clip(max=16), dead=trial.cancer_time < 16)
@@ -72,14 +73,14 @@ def trial_replicate(alpha: float, design: Mapping[str, Any], rng: np.random.Gene
     """A fit that gives no estimate is missing from the outcome. Comparators are run on the tables' design."""
     warnings.simplefilter("ignore", ns.DataWarning)
     trial = simulate_trial(
-        seed=rng, alpha=alpha, misclassified=MISCLASSIFIED, life_table=named_table("public:FRATNP"), **design
+        seed=rng, alpha=alpha, misclassified=MISCLASSIFIED, life_table=named_table(FRANCE), **design
     )
     truth, seed = trial.true_net_survival(TIMES, "placebo"), int(rng.integers(2**32))
     others = {} if "follow_up" in design else comparators(trial)
     outcome = {name: errors(curve, truth) for name, curve in others.items()}
     try:
         fit = ns.excess_hazard(
-            trial.cohort, named_table("public:FRATNP"), FORMULA, by="treatment", rescale=True, seed=seed
+            trial.cohort, named_table(FRANCE), FORMULA, by="treatment", rescale=True, seed=seed
         )
     except ns.InputError:
         return outcome
@@ -134,10 +135,10 @@ def run_design(study: Study, title: str, design: Mapping[str, Any]) -> None:
 
 def null_replicate(rng: np.random.Generator) -> dict[str, float]:
     """The test's p-values in a trial without a treatment effect."""
-    trial = simulate_trial(seed=rng, alpha=1, treatment_effect=0, life_table=named_table("public:FRATNP"))
+    trial = simulate_trial(seed=rng, alpha=1, treatment_effect=0, life_table=named_table(FRANCE))
     cohort, size = trial.cohort, len(trial.cohort)
     patients, arms = (
-        Patients.of(cohort, PopulationHazard.of(cohort, named_table("public:FRATNP"))),
+        Patients.of(cohort, PopulationHazard.of(cohort, named_table(FRANCE))),
         list(cohort.groups("treatment").values()),
     )
     # Here the first group is older, so only a comparison within bands of age is fair.
@@ -159,10 +160,10 @@ def null_replicate(rng: np.random.Generator) -> dict[str, float]:
 
 def knots_in_a_large_trial(seed: int) -> None:
     """What bias is left when the trial is large is the spline's: the true log hazard falls away towards time 0."""
-    trial, rows = simulate_trial(200_000, seed, alpha=1, life_table=named_table("public:FRATNP")), []
+    trial, rows = simulate_trial(200_000, seed, alpha=1, life_table=named_table(FRANCE)), []
     for knots in (None, [1, 5], [0.3, 1, 3, 6, 10]):
         fit = ns.excess_hazard(
-            trial.cohort, named_table("public:FRATNP"), FORMULA, by="treatment", rescale=True, knots=knots
+            trial.cohort, named_table(FRANCE), FORMULA, by="treatment", rescale=True, knots=knots
         )
         values = fit.series[0].curve.at(TIMES)
         error = by_time(100 * (values.estimate - trial.true_net_survival(TIMES, "placebo")), 2)

@@ -8,7 +8,7 @@ Biometrics 72, 760–769.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -41,8 +41,7 @@ def log_rank_test(
     A group that is never at risk beside another when somebody dies adds no degree of freedom.
     """
     if horizon is not None:
-        dead = patients.dead & (patients.time <= horizon)
-        patients = replace(patients, time=np.minimum(patients.time, horizon), dead=dead)
+        patients = patients.censored_at(horizon)
     group_of = np.full(len(patients), -1)
     for position, rows in enumerate(groups):
         group_of[rows] = position

@@ -1,6 +1,6 @@
 """Who is at risk when, and with how much weight: the driver that the product-limit estimators share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -44,6 +44,9 @@ class Patients:
             hazard,
             self.origin,
         )
+
+    def censored_at(self, horizon: float) -> "Patients":
+        return replace(self, time=np.minimum(self.time, horizon), dead=self.dead & (self.time <= horizon))
 
     def weights_at(self, time: float | Floats) -> Floats:
         """Case weight over expected survival, at one time or at one per patient."""

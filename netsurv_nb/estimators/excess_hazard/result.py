@@ -254,10 +254,7 @@ class ExcessHazardResult(SurvivalResult):
         return model_html(self) + super()._repr_html_()
 
     def _patients(self) -> Patients:
-        patients, end = self._model.patients, self._model.basis.end
-        return replace(
-            patients, time=np.minimum(patients.time, end), dead=patients.dead & (patients.time <= end)
-        )
+        return self._model.patients.censored_at(self._model.basis.end)
 
     def _can_standardise(self) -> bool:
         columns = {self._fitted.cohort.column(name, "by") for name in self._fitted.by}

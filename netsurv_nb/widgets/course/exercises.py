@@ -83,11 +83,11 @@ def _treatment_ratio(rescale: bool) -> float:
     return float(fit.hazard_ratios()["estimate"].iloc[0])
 
 
-def _by_cause(method: str) -> float:
+def _kaplan_meier_less_weighted() -> float:
     fit = cause_of_death(
         _example("registry"), finland(), "cause", "cancer", mortality_ratios=[], reallocate=[]
     )
-    return _at(fit, 15, method)
+    return _at(fit, 15, "kaplan-meier") - _at(fit, 15, "weighted-nelson-aalen")
 
 
 _TRY_IT = "Set the sliders to match, and look again."
@@ -242,13 +242,9 @@ EXERCISES: dict[str, Calculation | Question] = {
         },
     ),
     "8.2": Calculation(
-        lambda: _by_cause("kaplan-meier") - _by_cause("weighted-nelson-aalen"),
+        _kaplan_meier_less_weighted,
         "Ask fit.summary for time 15, and compare two rows of the measure net_survival.",
-        {
-            "Subtract the other way round.": lambda: (
-                _by_cause("weighted-nelson-aalen") - _by_cause("kaplan-meier")
-            )
-        },
+        {"Subtract the other way round.": lambda: -_kaplan_meier_less_weighted()},
         tolerance=0.0015,
     ),
     "8.3": Question(
