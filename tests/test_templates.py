@@ -120,6 +120,9 @@ def test_the_page_opens_offline_with_formulas_described_figures_and_folded_code(
     assert len(images) == len(list((report[1] / "figures").glob("*.svg"))) > 0
     assert all(width > 0 and alt > 20 for width, alt in images)
     assert page.locator("math").count() > 0
+    # A Greek letter swapped for its mathematical italic is an empty box on a machine with no font for those.
+    greek = page.locator("mi", has_text=re.compile("^[Α-ω]$"))
+    assert "math-auto" not in greek.evaluate_all("all => all.map(mi => getComputedStyle(mi).textTransform)")
     assert page.locator("details").count() > 0 == page.locator("details[open], script").count()
     assert not re.search(r"\bnan\b|\$|\\\w", page.inner_text("main"))
     assert page.evaluate("document.documentElement.scrollWidth") <= 1000

@@ -14,6 +14,7 @@ from netsurv_nb.display.blocks import STYLE
 # Cells with this tag speak to somebody who has the notebook open.
 NOTEBOOK_ONLY = "notebook-only"
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_LONE_GREEK_LETTER = re.compile(r"<mi>(&#x003[9A-F][0-9A-F];|[\u0390-\u03ff])</mi>")
 
 
 class _Renderer(mistune.HTMLRenderer):
@@ -26,9 +27,11 @@ class _Renderer(mistune.HTMLRenderer):
 
 def _mathml(latex: str, display: str) -> str:
     try:
-        return str(convert(latex, display=display))
+        mathml = str(convert(latex, display=display))
     except Exception:  # The converter's errors share no base class.
         return f"<code>{escape(latex)}</code>"
+    # Browsers swap a lone letter for its mathematical italic, which for Greek only a mathematics font has.
+    return _LONE_GREEK_LETTER.sub(r'<mi mathvariant="normal">\1</mi>', mathml)
 
 
 def _markdown(source: str) -> str:
