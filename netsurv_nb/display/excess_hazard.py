@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from netsurv_nb.display.blocks import Block, TableBlock, blocks_html
-from netsurv_nb.display.curves import POINTS, add_legend
+from netsurv_nb.display.curves import POINTS, add_legend, legend_place
 from netsurv_nb.display.figures import COLOURS, GREY, FigureBlock, axes_for, new_figure, wrapped
 from netsurv_nb.display.words import group_name, level, measure_name, method_name
 from netsurv_nb.estimators.intervals import normal_quantile
@@ -164,5 +164,5 @@ def plot_other_curves(result: SurvivalResult, ax: Axes | None) -> Axes:
             xlabel="Years since diagnosis",
             ylabel=measure_name(result.series[0].measure),
         )
-        add_legend(axes, handles)
+        add_legend(axes, handles, **legend_place(ax))
     return axes
