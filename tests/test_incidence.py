@@ -45,6 +45,9 @@ def texts(incidence):
         ["Y_LT50", "Y50-69", "Y_GE70"],
         ["0-50", "50-70", "70-"],
         ["[0,50)", "[50,70)", "Aged 70 or older"],
+        ["age_0_49", "age_50_69", "age_70_plus"],
+        ["unter 50", "50 bis unter 70", "70 und älter"],
+        ["0..49", "50--69", "70 & over"],
     ],
 )
 def test_age_bands_in_common_spellings(bands):
@@ -105,6 +108,26 @@ def test_total_rows_are_left_out_and_said_to_be():
 def test_a_column_per_age_band_or_sex(across):
     wide = published().set_index(["sex", "year", "age"])["rate"].unstack(across).reset_index()
     np.testing.assert_allclose(men(ns.read_incidence(wide)), RATES / 1e5)
+
+
+def wide_by_age(headers):
+    return pd.DataFrame([{"sex": "male", "year": 2000, **dict(zip(headers, RATES, strict=True))}])
+
+
+def test_an_underscore_in_a_header_separates_two_ages():
+    incidence = ns.read_incidence(wide_by_age(["age_0_4", "age_5_9", "age_10_14"]))
+    assert incidence.ages == (0, 5, 10)
+    np.testing.assert_allclose(men(incidence), RATES / 1e5)
+
+
+def test_a_column_that_may_be_an_unread_age_band_is_named():
+    with pytest.warns(ns.DataWarning, match="'70 ja yli' is not taken for one"):
+        assert ns.read_incidence(wide_by_age(["0-49", "50-69", "70 ja yli"])).ages == (0, 50)
+
+
+@pytest.mark.parametrize("period", ["1960-1999", "1960 to 1999", "[1960,2000)", "1960_1999", "1960-99"])
+def test_periods_in_common_spellings(period):
+    assert ns.read_incidence(wide_by_age(BANDS).assign(year=period)).years == tuple(range(1960, 2000))
 
 
 def test_cases_and_person_years_named_columns_and_periods():

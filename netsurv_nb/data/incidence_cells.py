@@ -1,5 +1,6 @@
 """Lays the rows of an incidence or population file out by stratum, age band and year."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from netsurv_nb.arrays import Floats, Ints
-from netsurv_nb.data.incidence_bands import is_total, span, spans
 from netsurv_nb.data.keep import apply_keep
 from netsurv_nb.data.sex import SexCodes, sex_of
+from netsurv_nb.data.spans import band_span, period_span
 from netsurv_nb.data.table import Level, Table, header_key
 from netsurv_nb.messages import InputError, Note, check_choice, count, quoted
 
@@ -22,7 +23,9 @@ HEADERS = {
     "cases": "cases newcases count numberofcases",
     "person_years": "personyears pyears pyrs py personyearsatrisk population pop midyearpopulation",
 }
-OLDEST_BAND = 130
+OLDEST_BAND, LONGEST_PERIOD = 130, 70
+_TOTALS = {"total", "totals", "all", "allages", "both", "bothsexes", "allsexes", "persons", "allpersons", "t"}
+_TOTALS |= {"maleandfemale", "malesandfemales", "menandwomen", "mf", "allyears"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,11 +56,11 @@ def read_cells(
 ) -> Cells:
     """``parameter`` is "incidence" or "population"; messages name it and those that start with it."""
     notes = list(table.notes)
-    table, roles = _one_value_a_row(table, _assign_roles(table, columns, parameter), parameter)
+    table, roles = _one_value_a_row(table, _assign_roles(table, columns, parameter), parameter, notes)
     if "age" not in roles:
         raise missing_column(table, "age", parameter)
     table = _without_totals(_kept(table, roles, keep, parameter, notes), roles, notes)
-    if "sex" in roles and all(is_total(level.name) for level in table.levels(roles["sex"])[1]):
+    if "sex" in roles and all(header_key(level.name) in _TOTALS for level in table.levels(roles["sex"])[1]):
         del roles["sex"]
     band, ages, end_age = _age_bands(table, roles["age"], parameter)
     period, years, year_period = _periods(table, roles.get("year"), parameter)
@@ -112,18 +115,24 @@ def _assign_roles(table: Table, named: Mapping[str, str], parameter: str) -> dic
     return roles
 
 
-def _one_value_a_row(table: Table, roles: dict[str, str], parameter: str) -> tuple[Table, dict[str, str]]:
+def _one_value_a_row(
+    table: Table, roles: dict[str, str], parameter: str, notes: list[Note]
+) -> tuple[Table, dict[str, str]]:
     """Stack a file that has a column per age band or per sex."""
     value = "rate" if parameter == "incidence" else "person_years"
     headers = list(table.frame.columns)
     spread = {
-        "age": [name for name in headers if span(name)[0] <= OLDEST_BAND],
+        "age": [name for name in headers if band_span(name)[0] <= OLDEST_BAND],
         "sex": [name for name in headers if sex_of(Level(name, name))],
     }
     key = next((role for role in spread if spread[role] and role not in roles), None)
     if key is None or value in roles or {key, value} & set(headers):
         return table, roles
     others = [name for name in headers if name not in spread[key]]
+    unnamed = [name for name in others if name not in roles.values() and re.search(r"\d", name)]
+    if key == "age" and (unread := [name for name in unnamed if np.isfinite(table.numbers(name)).any()]):
+        text = f"{table.name} has a column per age band, and {quoted(unread)} is not taken for one."
+        notes.append(Note(f"{text} If it is one, head it as 80-84 or 85+.", warning=True))
     frame = table.frame.melt(others, spread[key], var_name=key, value_name=value)
     stacked = replace(table, frame=frame, rows=np.tile(table.rows, len(spread[key])))
     return stacked, {**roles, key: key, value: value}
@@ -148,7 +157,7 @@ def _kept(
 def _without_totals(table: Table, roles: Mapping[str, str], notes: list[Note]) -> Table:
     for column in (roles[role] for role in ("age", "sex", "year") if role in roles):
         index, levels = table.levels(column)
-        total = np.array([is_total(level.name) or header_key(level.name) == "unknown" for level in levels])
+        total = np.array([header_key(level.name) in {*_TOTALS, "unknown"} for level in levels])
         if total.any() and not total.all():
             names = quoted(level.name for level, left in zip(levels, total, strict=True) if left)
             notes.append(Note(f"In {table.name}, the rows in which '{column}' is {names} are left out."))
@@ -159,9 +168,9 @@ def _without_totals(table: Table, roles: Mapping[str, str], notes: list[Note]) -
 def _age_bands(table: Table, column: str, parameter: str) -> tuple[Ints, tuple[int, ...], float]:
     """Each row's band, the bands' first ages, and the age at which the last band ends."""
     index, levels = table.levels(column)
-    first, last = spans([level.name for level in levels])
+    first, last = np.array([band_span(level.name) for level in levels], dtype=float).T
     remedy = "Write single ages, the first age of each band, or bands such as 0-4 and 85+."
-    unreadable = ~(first <= OLDEST_BAND) | (last < first)
+    unreadable = ~(first <= OLDEST_BAND)
     table.refuse(column, unreadable[index], "not an age or age band", remedy, parameter)
     ages, band = np.unique(first, return_inverse=True)
     # Both 0-4 and 0-5 may be followed by a band that starts at 5.
@@ -179,9 +188,8 @@ def _periods(table: Table, column: str | None, parameter: str) -> tuple[Ints, tu
     if column is None:
         return np.zeros(len(table), dtype=np.intp), (), np.zeros(1, dtype=np.intp)
     index, levels = table.levels(column)
-    first, last = spans([level.name for level in levels])
-    last = np.where(np.isnan(last), first, last)
-    unreadable = ~((first >= 1700) & (first <= last) & (last <= 2200))
+    first, last = np.array([period_span(level.name, LONGEST_PERIOD) for level in levels], dtype=float).T
+    unreadable = np.isnan(first)
     table.refuse(column, unreadable[index], "not a year", "Write 1995, or a period as 1993-1997.", parameter)
     years = np.arange(int(first.min()), int(last.max()) + 1)
     holds = (first[:, None] <= years) & (years <= last[:, None])

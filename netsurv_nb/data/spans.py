@@ -15,41 +15,59 @@ Span = tuple[float, float]
 NO_SPAN: Span = (math.nan, math.nan)
 PERIOD = re.compile(r"(?<![\d.,])((?:1[789]|2[01])\d\d)(?:\s*(?:[-–—/_]|to|bis)\s*(\d{4}|\d\d))?(?![.,]?\d)")
 
+_LONGEST_PERIOD = 30
 _YEARS = re.compile(
     r"(?<![a-z])(years?|yrs?|y|old|age[ds]?|jahren?|jahr|ans?|años?|ann[io]|anos?|jaar|år|let|lat)(?![a-z])|[歳才_]"
 )
 _OPEN = (
-    r"\+|-|plus|以上|(and|or|und|et|ou|y|e|en|och|og|oder) "
-    r"(over|older|above|more|mehr|älter|plus|más|oltre|più|mais|ouder|äldre|eldre)"
+    r"[-–+]|plus|以上|(&|and|or|und|et|ou|y|e|en|och|og|oder) ?"
+    r"(over|older|above|more|up|mehr|älter|plus|más|oltre|più|mais|ouder|äldre|eldre)"
 )
-_UNDER = r"<|under|less than|unter|moins de|menos de|lt"
+_UNDER = r"<|under|less ?than|unter|moins de|menos de|lt"
+
+
+def _dashed(text: str) -> str:
+    """Ranges as programs write them, such as 5_9, 5..9 and R's [5,10), all as 5-9."""
+    text = re.sub(r"(?<=[0-9])(_|\.\.|--|−)(?=[0-9])", "-", narrow(text).strip().casefold())
+    half_open = r"\[([0-9]{1,4}), ?([0-9]{1,4})[)\[]"
+    return re.sub(half_open, lambda found: f"{found[1]}-{int(found[2]) - 1}", text)
+
+
+def _without_units(text: str) -> str:
+    return " ".join(_YEARS.sub(" ", _dashed(text)).split())
 
 
 def age_span(text: str) -> Span:
-    text = " ".join(_YEARS.sub(" ", narrow(text).casefold()).split())
+    text = _without_units(text)
     if found := re.fullmatch(r"([0-9]{1,3})(?: ?(?:[-–—~〜]|to|bis|à|a) ?([0-9]{1,3}))?", text):
         first, last = int(found[1]), int(found[2] or found[1])
         return (first, last) if first <= last else NO_SPAN
     if found := re.fullmatch(r"([0-9]{1,3}) ?(?:bis unter|- ?<|to <) ?([0-9]{1,3})", text):
         return (int(found[1]), int(found[2]) - 1) if int(found[1]) < int(found[2]) else NO_SPAN
-    if found := re.fullmatch(rf"([0-9]{{1,3}}) ?(?:{_OPEN})|(?:>=|≥|ge) ?([0-9]{{1,3}})", text):
+    if found := re.fullmatch(rf"([0-9]{{1,3}}) ?(?:{_OPEN})|(?:>=?|≥|ge|over) ?([0-9]{{1,3}})", text):
         return int(found[1] or found[found.re.groups]), math.inf
     if found := re.fullmatch(rf"(?:{_UNDER}) ?([1-9][0-9]?)", text):
         return 0, int(found[1]) - 1
     return NO_SPAN
 
 
-def period_span(text: str) -> Span:
+def band_span(text: str) -> Span:
+    """As `age_span`, but a lone number may be only where a band starts, and so its last year is NaN."""
+    first, last = age_span(text)
+    return first, math.nan if _without_units(text).isdecimal() else last
+
+
+def period_span(text: str, longest: float = _LONGEST_PERIOD) -> Span:
     """Programs that want a letter first write X1947 or y1947."""
-    found = PERIOD.fullmatch(re.sub(r"^(x|y|yr|year)?[ _]?|年$", "", narrow(text).strip().casefold()))
-    return matched_period(found) if found else NO_SPAN
+    found = PERIOD.fullmatch(re.sub(r"^(x|y|yr|year)?[ _]?|年$", "", _dashed(text)))
+    return matched_period(found, longest) if found else NO_SPAN
 
 
-def matched_period(found: re.Match[str]) -> Span:
+def matched_period(found: re.Match[str], longest: float = _LONGEST_PERIOD) -> Span:
     first, last = int(found[1]), int(found[2] or found[1])
     if last < 100:
         last = first + (last - first) % 100
-    return (first, last) if 0 <= last - first <= 30 else NO_SPAN
+    return (first, last) if 0 <= last - first <= longest else NO_SPAN
 
 
 def column_spans(table: Table, column: str, read: Callable[[str], Span]) -> tuple[Floats, Floats]:
