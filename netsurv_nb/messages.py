@@ -4,6 +4,7 @@ import difflib
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
+from numbers import Integral
 
 
 class InputError(ValueError):
@@ -73,3 +74,11 @@ def check_choice(value: object, choices: Iterable[str], parameter: str) -> None:
     options = list(choices)
     if value not in options:
         raise InputError(f"`{parameter}` cannot be '{value}'. {suggestion(str(value), options)}", parameter)
+
+
+def check_whole(value: object, parameter: str, least: int, most: int | None = None) -> None:
+    if not isinstance(value, Integral) or int(value) < least or (most is not None and int(value) > most):
+        upper = "up" if most is None else f"to {most:,}"
+        raise InputError(
+            f"`{parameter}` cannot be {value!r}. Give a whole number from {least} {upper}.", parameter
+        )

@@ -8,7 +8,7 @@ from netsurv_nb.arrays import Ints
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.data.sex import SEXES, sex_of
-from netsurv_nb.data.table import Level, as_key, as_list, header_key
+from netsurv_nb.data.table import Level, as_key, as_list, find_levels, header_key
 from netsurv_nb.messages import InputError, Note, listing
 
 Strata = Mapping[str, tuple[Level, ...]]
@@ -27,7 +27,7 @@ def patients_strata(cohort: Cohort, strata: Strata, file: str) -> Ints:
             found = _find_sexes(values, levels, _sex_by_code(cohort), file, "population")
         elif header_key(name) in columns:
             index, values = cohort.table.levels(columns[header_key(name)])
-            found = _find_values(values, levels)
+            found = find_levels(values, levels)
         else:
             raise _unmatched_column(file, name, levels, cohort.table.name, "population")
         if absent := [value for value, position in zip(values, found, strict=True) if position < 0]:
@@ -67,7 +67,7 @@ def table_strata(table: LifeTable, cohort: Cohort, strata: Strata, file: str, pa
             named = {value.code.casefold(): value.name for value in values if value.name in SEXES}
             found = _find_sexes(values, levels, named | _sex_by_code(cohort), file, parameter)
         else:
-            found = _find_values(values, levels)
+            found = find_levels(values, levels)
         agrees &= np.equal.outer(found, [levels.index(level) for level in per_stratum])
     return np.where(agrees.any(axis=1), agrees.argmax(axis=1), -1)
 
@@ -141,9 +141,3 @@ def _find_sexes(
             f"{parameter}_sex_codes",
         )
     return [offered.index(sex) if sex in offered else -1 for sex in wanted]
-
-
-def _find_values(values: Sequence[Level], levels: list[Level]) -> list[int]:
-    by_name = {level.name.casefold(): position for position, level in enumerate(levels)}
-    by_code = {level.code.casefold(): position for position, level in enumerate(levels)}
-    return [by_name.get(value.name.casefold(), by_code.get(value.code.casefold(), -1)) for value in values]

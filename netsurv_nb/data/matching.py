@@ -9,7 +9,7 @@ from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.data.life_table_grid import BorrowedRates
 from netsurv_nb.data.sex import SEXES, sex_of
-from netsurv_nb.data.table import MISSING, Level, as_key, header_key
+from netsurv_nb.data.table import MISSING, Level, find_levels, header_key
 from netsurv_nb.messages import InputError, Note, count, listing, suggestion
 
 # Above this share of person-time outside the table, the note becomes a warning.
@@ -80,11 +80,7 @@ def stratum_columns(cohort: Cohort, table: LifeTable) -> dict[str, str]:
 
 def _match_values(cohort: Cohort, table: LifeTable, column: str, name: str, levels: list[Level]) -> Ints:
     index, values = cohort.table.levels(column)
-    by_name = {as_key(level.name): position for position, level in enumerate(levels)}
-    by_code = {as_key(level.code): position for position, level in enumerate(levels)}
-    # Labels come first: two files may number the same regions differently.
-    found = [by_name.get(as_key(value.name), by_code.get(as_key(value.code), -1)) for value in values]
-    positions = np.array(found)[index]
+    positions = np.array(find_levels(values, levels))[index]
     problem = f"not among the values of '{name}' in {table.name}"
     cohort.table.refuse(
         column, positions < 0, problem, f"Recode it as {listing(levels, last='or')}.", "match"

@@ -102,6 +102,14 @@ class Level:
         return self.code if self.code == self.name else f"{self.code} ({self.name})"
 
 
+def find_levels(values: Iterable[Level], levels: list[Level]) -> list[int]:
+    """Each value's position among another file's ``levels``, or -1."""
+    by_name = {as_key(level.name): position for position, level in enumerate(levels)}
+    by_code = {as_key(level.code): position for position, level in enumerate(levels)}
+    # Labels come first: two files may number the same regions differently.
+    return [by_name.get(as_key(value.name), by_code.get(as_key(value.code), -1)) for value in values]
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     """Columns as the file holds them. ``rows`` are the row numbers its owner sees."""

@@ -18,7 +18,7 @@ from netsurv_nb.display.curves import MOST_PANELS, Line, add_legend, draw_lines,
 from netsurv_nb.display.figures import COLOURS, GREY, FigureBlock, axes_for, new_figure, wrapped
 from netsurv_nb.display.sentences import reliable
 from netsurv_nb.display.tables import time_digits
-from netsurv_nb.display.words import percent, years
+from netsurv_nb.display.words import capitalised, percent, years
 from netsurv_nb.estimators.imputation.result import COMPLETE_RECORDS, IMPUTED
 from netsurv_nb.estimators.result import NET_SURVIVAL, SurvivalResult
 from netsurv_nb.messages import listing
@@ -60,7 +60,7 @@ def who_is_missing(cohort: Cohort, unknown: Bools, columns: Sequence[str]) -> pd
     ]
     for column in columns:
         index, levels = cohort.table.levels(column)
-        ways.append((column[:1].upper() + column[1:], index, [level.name for level in levels]))
+        ways.append((capitalised(column), index, [level.name for level in levels]))
     lines = [
         (way, name, int(own.sum()), int(unknown[own].sum()))
         for way, index, names in ways

@@ -17,9 +17,11 @@ from netsurv_nb.estimators.reliability import unstable_from
 from netsurv_nb.estimators.risk_set import RiskSet
 
 
-def ratio(numerator: Floats, denominator: Floats, otherwise: float) -> Floats:
+def ratio(numerator: Floats, denominator: Floats, otherwise: float = 0.0) -> Floats:
     """The quotient, and ``otherwise`` where nobody is at risk."""
-    return np.divide(numerator, denominator, out=np.full(len(numerator), otherwise), where=denominator > 0)
+    return np.divide(
+        numerator, denominator, out=np.full(np.shape(numerator), otherwise), where=denominator > 0
+    )
 
 
 class WeightedProductLimit:

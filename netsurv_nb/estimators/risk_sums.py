@@ -26,16 +26,16 @@ CANCELLATION = 1e-4
 
 
 def weights_at_risk(
-    hazard: PopulationHazard, entry: Floats, exit: Floats, factor: Floats, times: Floats, power: float = 1.0
+    hazard: PopulationHazard, entry: Floats, exit: Floats, factor: Floats, times: Floats
 ) -> Floats:
-    """At each of the sorted ``times``, the sum of ``factor * exp(power * Λ(t))`` over entry < t < exit.
+    """At each of the sorted ``times``, the sum of ``factor * exp(Λ(t))`` over entry < t < exit.
 
     The patients must come in order of increasing ``exit``, and ``factor`` must not be negative. Those who
     enter or leave at t itself are left out: a caller can add them without loss of precision, but could not
     subtract them.
     """
     if len(times) <= FEW_TIMES:
-        return _direct(hazard, entry, exit, factor, times, power)
+        return _direct(hazard, entry, exit, factor, times)
     sums = np.zeros(len(times))
     late = bool(entry.any())
     cumulative = np.zeros(len(exit))
@@ -51,13 +51,12 @@ def weights_at_risk(
             rates, level = pieces_of_year(part, year, cumulative[block])
             if not len(in_year):
                 continue
-            terms = factor[block] * np.exp(power * level)
-            rates *= power
+            terms = factor[block] * np.exp(level)
             steepest = np.abs(rates).max()
             if steepest > STEEP_RATE:
                 steep = np.abs(rates).max(axis=0) > STEEP_RATE
                 patients = (array[block][steep] for array in (entry, exit, factor))
-                sums[window] += _direct(part.take(steep), *patients, in_year, power)  # type: ignore[call-arg]
+                sums[window] += _direct(part.take(steep), *patients, in_year)  # type: ignore[call-arg]
                 terms[:, steep] = rates[:, steep] = 0
                 steepest = np.abs(rates).max()
             ends = piece_ends(part, year, entry[block] if late else None, exit[block], in_year)
@@ -68,7 +67,7 @@ def weights_at_risk(
             sums[window] += _evaluate(coefficients, in_year - (year + 0.5))
         if late:
             doubtful = window.start + np.flatnonzero(sums[window] < CANCELLATION * _sum_after(removed))
-            sums[doubtful] = _direct(hazard, entry, exit, factor, times[doubtful], power)
+            sums[doubtful] = _direct(hazard, entry, exit, factor, times[doubtful])
     # Nobody is at risk at diagnosis itself.
     sums[times <= 0] = 0
     return sums
@@ -152,9 +151,7 @@ def _evaluate(coefficients: list[Floats], offset: Floats) -> Floats:
     return total
 
 
-def _direct(
-    hazard: PopulationHazard, entry: Floats, exit: Floats, factor: Floats, times: Floats, power: float
-) -> Floats:
+def _direct(hazard: PopulationHazard, entry: Floats, exit: Floats, factor: Floats, times: Floats) -> Floats:
     sums = np.zeros(len(times))
     rows = max(1, BLOCK // max(len(exit), 1))
     for start in range(0, len(times), rows):
@@ -163,7 +160,5 @@ def _direct(
             block = slice(first, first + BLOCK)
             cumulative = hazard.take(block).cumulative(np.minimum(column, exit[-1]))
             at_risk = (entry[block] < column) & (column < exit[block])
-            sums[start : start + rows] += (
-                np.exp(np.where(at_risk, power * cumulative, -np.inf)) @ factor[block]
-            )
+            sums[start : start + rows] += np.exp(np.where(at_risk, cumulative, -np.inf)) @ factor[block]
     return sums

@@ -12,6 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from netsurv_nb.arrays import Bools, Floats, Ints
+from netsurv_nb.data.spans import band_span
 from netsurv_nb.estimators import curves
 from netsurv_nb.estimators.curves import Curve, Estimates
 from netsurv_nb.messages import InputError, Note, check_choice, count, listing
@@ -69,13 +70,13 @@ class Standard:
         remedy = "Give a positive weight to each of some adjoining age bands, as in {15-64: 0.4, 65+: 0.6}."
         bands = []
         for band, weight in weights.items():
-            found = re.fullmatch(r"(\d+)\s*(?:[-–]\s*(\d+)|\+)?", str(band).strip())
-            if not found or not isinstance(weight, int | float | np.number) or not 0 < weight < np.inf:
+            first, last = band_span(str(band))
+            if np.isnan(first) or not isinstance(weight, int | float | np.number) or not 0 < weight < np.inf:
                 raise InputError(f"`standard` cannot hold '{band}: {weight}'. {remedy}", "standard")
-            bands.append((float(found[1]), float(found[2]) + 1 if found[2] else np.inf, float(weight)))
+            bands.append((first, np.inf if np.isnan(last) else last + 1, float(weight)))
         starts, ends, shares = np.array(sorted(bands)).reshape(-1, 3).T
         adjoining = (ends[:-1] == starts[1:]) | np.isinf(ends[:-1])
-        if not bands or not adjoining.all() or (np.diff(starts) == 0).any() or (ends <= starts).any():
+        if not bands or not adjoining.all() or (np.diff(starts) == 0).any():
             raise InputError(f"The age bands in `standard` overlap or leave a gap. {remedy}", "standard")
         return cls(name, np.append(starts, ends[-1]), shares / shares.sum())
 

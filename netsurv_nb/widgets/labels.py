@@ -1,5 +1,7 @@
 """What parameters and roles are called on the screen. Any other is spelt out from its name."""
 
+from netsurv_nb.display.words import capitalised
+
 _LABELS = {
     "alive": "Statuses that mean alive",
     "also": "Further measures",
@@ -24,5 +26,4 @@ _LABELS = {
 
 
 def label_of(name: str) -> str:
-    words = name.replace("_", " ")
-    return _LABELS.get(name) or words[:1].upper() + words[1:]
+    return _LABELS.get(name) or capitalised(name.replace("_", " "))

@@ -5,8 +5,6 @@ from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
 
-import numpy as np
-
 from netsurv_nb.arrays import Ints
 from netsurv_nb.data.cause import cancer_deaths
 from netsurv_nb.data.cohort import Cohort
@@ -24,7 +22,7 @@ from netsurv_nb.estimators.cause_specific import cause_specific_kaplan_meier, we
 from netsurv_nb.estimators.population import PopulationHazard
 from netsurv_nb.estimators.result import NET_SURVIVAL, Series
 from netsurv_nb.estimators.risk_set import Patients
-from netsurv_nb.messages import InputError, announce, check_choice
+from netsurv_nb.messages import announce, check_choice, check_whole
 from netsurv_nb.progress import track
 
 # For each source of weights, the measure that holds the estimate with the other source.
@@ -105,8 +103,8 @@ def cause_of_death(
     """
     check_arguments(cohort, life_table)
     check_choice(weights, OTHER_WEIGHTS, "weights")
-    _check_count(repetitions, "repetitions", 2, MOST_REPETITIONS)
-    _check_count(seed, "seed", 0, np.inf)
+    check_whole(repetitions, "repetitions", 2, MOST_REPETITIONS)
+    check_whole(seed, "seed", 0)
     reassignments = [Scenario.moving(share) for share in signed_shares(reallocate, direction)]
     ratios = read_mortality_ratios(mortality_ratios)
     cancer, notes = cancer_deaths(cohort, cause, cancer_death, unknown_cause, unknown_rule)
@@ -150,12 +148,6 @@ def cause_of_death(
         scenarios=[*scaled, *reassignments],
         deaths=deaths,
     )
-
-
-def _check_count(value: int, parameter: str, least: int, most: float) -> None:
-    if not isinstance(value, int | np.integer) or not least <= value <= most:
-        span = f"{least} or more" if most == np.inf else f"{least} to {most:,}"
-        raise InputError(f"`{parameter}` is {value}. Give a whole number, {span}.", parameter)
 
 
 def _internal_hazard(cohort: Cohort, model: OtherCauseModel) -> Callable[[Ints, float], PopulationHazard]:

@@ -11,6 +11,7 @@ from netsurv_nb.arrays import Bools, Floats, Ints
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.estimators.intervals import normal_quantile
+from netsurv_nb.estimators.splines import curved_terms
 from netsurv_nb.messages import Note, count, listing
 
 # The deaths from other causes that each term needs: ten or more to a coefficient.
@@ -68,7 +69,8 @@ class OtherCauseModel:
             knots = np.unique(np.quantile(age[cells], KNOT_QUANTILES))
             curved = len(cells) >= DEATHS_FOR_SPLINE and len(knots) == len(KNOT_QUANTILES)
             if curved:
-                terms |= {f"age spline {n}": term for n, term in enumerate(_curvature(age, knots), 1)}
+                curves = curved_terms(age / 10, knots / 10) / 10
+                terms |= {f"age spline {n}": term for n, term in enumerate(curves.T, 1)}
             self._described.append(
                 f"attained age ({'a restricted cubic spline' if curved else 'log-linear'})"
             )
@@ -131,15 +133,6 @@ class OtherCauseModel:
             text = f"The weights rest on only {deaths}, too few to model well. Set `weights` to life-table."
             notes.append(Note(text, warning=True))
         return notes
-
-
-def _curvature(age: Floats, knots: Floats) -> list[Floats]:
-    """The non-linear terms of a cubic spline that is linear beyond its outer knots."""
-    cubes = [np.maximum((age - knot) / 10, 0) ** 3 for knot in knots]
-    slopes = [
-        (cube - cubes[-1]) / (knots[-1] - knot) * 10 for cube, knot in zip(cubes[:-1], knots, strict=False)
-    ]
-    return [(slope - slopes[-1]) / 10 for slope in slopes[:-1]]
 
 
 class _Lexis:

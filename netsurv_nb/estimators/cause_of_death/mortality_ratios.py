@@ -1,6 +1,5 @@
 """Life tables multiplied by mortality ratios: one for everybody, or by group and attained age."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -12,6 +11,7 @@ from netsurv_nb.arrays import Floats, Ints
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.data.matching import match_strata, stratum_columns
+from netsurv_nb.data.spans import band_span
 from netsurv_nb.data.table import Level, as_key, as_list, header_key
 from netsurv_nb.messages import InputError, Note, listing
 
@@ -37,10 +37,10 @@ class AgeRatios:
             return cls(((0, np.inf, _ratio(given)),))
         bands = []
         for band, ratio in given.items():
-            found = re.fullmatch(r"(\d+)\s*(?:[-–]\s*(\d+)|\+)", str(band).strip())
-            if not found or float(found[1]) > float(found[2] or "inf"):
+            first, last = band_span(str(band))
+            if np.isnan(last):
                 raise InputError(f"In `{PARAMETER}`, '{band}' is no age band. {_FORMS}", PARAMETER)
-            bands.append((float(found[1]), float(found[2] or "inf"), _ratio(ratio)))
+            bands.append((first, last, _ratio(ratio)))
         bands.sort()
         if any(earlier[1] >= later[0] for earlier, later in pairwise(bands)):
             raise InputError(f"The age bands in `{PARAMETER}` overlap. Give each age one ratio.", PARAMETER)
@@ -179,7 +179,7 @@ def _ratios_by_level(
 ) -> tuple[list[AgeRatios], tuple[Note, ...]]:
     absent = cohort.table.matches(column, list(scenario.by_value), PARAMETER)[1]
     by_key = {as_key(value): ratios for value, ratios in scenario.by_value.items()}
-    named = [by_key.get(level.name.casefold(), by_key.get(level.code.casefold())) for level in levels]
+    named = [by_key.get(as_key(level.name), by_key.get(as_key(level.code))) for level in levels]
     of_level = [ratios or AgeRatios.of(1) for ratios in named]
     parts = "; ".join(f"for {level}, {ratios}" for level, ratios in zip(levels, of_level, strict=True))
     notes = [Note(f"In scenario '{scenario.label}', the life table's rates are multiplied by: {parts}.")]

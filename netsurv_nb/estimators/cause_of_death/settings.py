@@ -8,8 +8,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import numpy as np
-
 from netsurv_nb.arrays import Bools, Floats
 from netsurv_nb.estimators.pohar_perme import PoharPerme, WeightedProductLimit
 from netsurv_nb.estimators.population import PopulationHazard
@@ -61,7 +59,5 @@ class Settings:
 
     def until(self, time: float) -> "Settings":
         """With follow-up cut at ``time``, which leaves the estimates there as they are and makes them quicker."""
-        patients = self.patients
-        dead = patients.dead & (patients.time <= time)
-        cut = replace(patients, time=np.minimum(patients.time, time), dead=dead)
-        return replace(self, patients=cut, cancer=self.cancer & dead)
+        cut = self.patients.censored_at(time)
+        return replace(self, patients=cut, cancer=self.cancer & cut.dead)

@@ -21,7 +21,7 @@ from netsurv_nb.estimators.excess_hazard.selection import fit_with_profiles, nor
 from netsurv_nb.estimators.intervals import normal_quantile
 from netsurv_nb.estimators.population import PopulationHazard
 from netsurv_nb.estimators.risk_set import Patients
-from netsurv_nb.messages import InputError, Note, announce, listing, quoted
+from netsurv_nb.messages import InputError, Note, announce, check_whole, listing, quoted
 
 FEWEST_DRAWS, MOST_DRAWS = 100, 20_000
 MOST_ALPHAS = 20
@@ -108,8 +108,8 @@ def excess_hazard(
     """
     check_arguments(cohort, life_table)
     quantile = normal_quantile(confidence)
-    if not isinstance(draws, int | np.integer) or not FEWEST_DRAWS <= draws <= MOST_DRAWS:
-        raise InputError(f"`draws` must be a whole number from {FEWEST_DRAWS} to {MOST_DRAWS:,}.", "draws")
+    check_whole(draws, "draws", FEWEST_DRAWS, MOST_DRAWS)
+    check_whole(seed, "seed", 0)
     as_read, notes = complete_cases(cohort, covariates, missing_covariates)
     cohort = as_read
     for column, categories in (recode or {}).items():

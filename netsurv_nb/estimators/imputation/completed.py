@@ -10,6 +10,7 @@ import numpy as np
 from netsurv_nb.arrays import Bools, Floats, Ints
 from netsurv_nb.estimators import curves
 from netsurv_nb.estimators.imputation.totals import Exits, Totals
+from netsurv_nb.estimators.pohar_perme import ratio
 from netsurv_nb.estimators.reliability import LARGE_SHARE, TIMES_THE_MEAN
 from netsurv_nb.estimators.standardisation import EMPTY_BAND, EXHAUSTED_BAND, EXTINCT_BAND, THIN_BAND
 
@@ -127,9 +128,9 @@ def _fixed_mix_variance(bands: Sequence[Totals], weights: Floats, wanted: Ints) 
     last_exit = np.maximum.accumulate(knots * (whole.censored + whole.dying > 0))[wanted]
     variance = np.zeros(last_exit.shape)
     for band in weighted:
-        share = _ratio(band.staying + band.censored, whole.staying + whole.censored)
+        share = ratio(band.staying + band.censored, whole.staying + whole.censored)
         drift = np.zeros(share.shape)
-        drift[1:] = (share[1:] - _ratio(band.staying, whole.staying)[:-1]).cumsum(axis=0)
+        drift[1:] = (share[1:] - ratio(band.staying, whole.staying)[:-1]).cumsum(axis=0)
         steps, reached = _variance_steps(band), np.take_along_axis(drift, last_exit, axis=0)
         for power, factor in enumerate((reached**2, 2 * reached, 1.0)):
             variance += factor * (steps * (share - drift) ** power).cumsum(axis=0)[wanted]
@@ -138,8 +139,4 @@ def _fixed_mix_variance(bands: Sequence[Totals], weights: Floats, wanted: Ints) 
 
 def _variance_steps(totals: Totals) -> Floats:
     before, at_risk = totals.staying + totals.censored + totals.dying, totals.at_risk
-    return _ratio(totals.dying_squared * at_risk, before**2 * (at_risk - totals.deaths))
-
-
-def _ratio(above: Floats, below: Floats) -> Floats:
-    return np.divide(above, below, out=np.zeros(below.shape), where=below > 0)
+    return ratio(totals.dying_squared * at_risk, before**2 * (at_risk - totals.deaths))

@@ -1,7 +1,6 @@
 """Checks the request, fits the imputation model and names the curves."""
 
 from collections.abc import Mapping, Sequence
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -22,7 +21,7 @@ from netsurv_nb.estimators.population import PopulationHazard
 from netsurv_nb.estimators.result import NET_SURVIVAL, Series
 from netsurv_nb.estimators.risk_set import Patients
 from netsurv_nb.estimators.standardisation import STANDARDISATIONS, UNSTANDARDISED, Standard, StandardChoice
-from netsurv_nb.messages import InputError, Note, announce, check_choice, listing
+from netsurv_nb.messages import InputError, Note, announce, check_choice, check_whole, listing
 
 IMPUTATION_METHODS = ("compatible", "multinomial")
 FEWEST_BY_DEFAULT, MOST_IMPUTATIONS = 20, 10_000
@@ -102,9 +101,9 @@ def impute_net_survival(
     check_arguments(cohort, life_table)
     check_choice(imputation_method, IMPUTATION_METHODS, "imputation_method")
     check_choice(standardisation, STANDARDISATIONS, "standardisation")
-    _check_whole(seed, "seed", 0, 2**128)
+    check_whole(seed, "seed", 0)
     if imputations is not None:
-        _check_whole(imputations, "imputations", 2, MOST_IMPUTATIONS)
+        check_whole(imputations, "imputations", 2, MOST_IMPUTATIONS)
     deltas, age_standard = _shifts(delta), None if standard is None else Standard.of(standard)
     check_cohort(cohort)
     stages = read_stages(cohort, stage, unknown, advanced)
@@ -173,14 +172,6 @@ def check_cohort(cohort: Cohort) -> None:
 def further_groups(cohort: Cohort, by: str | Sequence[str] | None, stages: Stages) -> list[str]:
     """The columns of ``by`` other than the stage, by which the estimates go in any case."""
     return [name for name in as_list(by) if cohort.column(name, "by") != stages.column]
-
-
-def _check_whole(value: object, parameter: str, least: int, most: int) -> None:
-    if not isinstance(value, Integral) or not least <= int(value) <= most:
-        upper = f" to {most:,}" if most <= MOST_IMPUTATIONS else " up"
-        raise InputError(
-            f"`{parameter}` cannot be {value!r}. Give a whole number from {least}{upper}.", parameter
-        )
 
 
 def _shifts(delta: float | Sequence[float] | None) -> list[float]:

@@ -12,6 +12,7 @@ from netsurv_nb.data.matching import stratum_columns
 from netsurv_nb.data.table import header_key
 from netsurv_nb.estimators.design import Design
 from netsurv_nb.estimators.formula_syntax import check_formula
+from netsurv_nb.estimators.splines import curved_terms
 from netsurv_nb.messages import InputError
 
 AGE_KNOT_CENTILES = (0, 33, 67, 100)
@@ -74,9 +75,7 @@ def nelson_aalen(time: Floats, dead: Bools) -> Floats:
 
 def restricted_cubic_spline(age: Floats) -> Floats:
     knots = np.unique(np.percentile(age, AGE_KNOT_CENTILES))
-    beyond = (age[:, None] - knots[:-1]).clip(0) ** 3 / (knots[-1] - knots[:-1])
-    # No age lies past the last knot, so its own term is zero.
-    return np.column_stack([age, beyond[:, :-1] - beyond[:, -1:]])
+    return np.column_stack([age, curved_terms(age, knots)])
 
 
 def _rescaled(matrix: Floats) -> Floats:

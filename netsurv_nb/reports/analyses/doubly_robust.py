@@ -154,12 +154,8 @@ class DoublyRobustAnalysis(Analysis[DoublyRobustParameters, DoublyRobustResult])
         if parameters.truncate_weights:
             sentences.append(f"Censoring weights were truncated at {parameters.truncate_weights:g}.")
         if parameters.standard:
-            standard = Standard.of(parameters.standard)
-            sentences.append(
-                standard.notes(self.cohort.age, parameters.standardisation)[0].text.replace(
-                    " are ", " were ", 1
-                )
-            )
+            described = Standard.of(parameters.standard).description(parameters.standardisation)
+            sentences.append(described.replace(" are ", " were ", 1))
         sentences.append(
             f"The {level(parameters.confidence)} confidence intervals come from the influence function, and allow "
             "for the estimation of both models. The models were checked by cumulative martingale residuals (Lin, "
