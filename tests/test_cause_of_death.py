@@ -294,7 +294,7 @@ def test_smoothing_follows_the_gap_and_stops_where_it_is_unreliable(finland):
         ({"reallocate": -0.1}, "`direction`"),
         ({"weights": "poisson"}, "`weights` cannot be"),
         ({"repetitions": 1}, "2 to 10,000"),
-        ({"seed": -1}, "0 or more"),
+        ({"seed": -1}, "`seed` cannot be -1. .* from 0 up"),
         ({"mortality_ratios": 120}, "from 0.1 to 10"),
         ({"mortality_ratios": {"north": 1.2, "south": 1}}, "Each scenario is"),
         ({"mortality_ratios": {"age": {65: 1.2}}}, "no age band"),

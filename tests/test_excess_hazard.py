@@ -299,7 +299,8 @@ def test_recode_sets_the_reference_and_leaves_the_life_table_matched():
         ({"rescale": "group"}, "name the column in `rescale_by`"),
         ({"recode": {"group": {"x": "a"}}}, "`recode` does not name"),
         ({"recode": {"group": {"x": "a", "y": ["a", "b"]}}}, "named twice"),
-        ({"draws": 5}, "`draws` must be"),
+        ({"draws": 5}, "`draws` cannot be 5. .* from 100 to 20,000"),
+        ({"seed": -1}, "`seed` cannot be -1"),
     ],
 )
 def test_bad_options_are_explained(options, message):
