@@ -120,6 +120,26 @@ def test_an_underscore_in_a_header_separates_two_ages():
     np.testing.assert_allclose(men(incidence), RATES / 1e5)
 
 
+@pytest.mark.parametrize("title", ["", "Colon cancer\n\n"])
+@pytest.mark.parametrize("years", [[2000], [2000, 2001, 2002]])
+@pytest.mark.parametrize(
+    ("headers", "ages"),
+    [(BANDS, (0, 50, 70)), (["<50", "50-69 years", "70+"], (0, 50, 70)), (["0", "1-69", "70+"], (0, 1, 70))],
+)
+def test_age_bands_are_found_as_a_files_header(tmp_path, headers, ages, years, title):
+    rows = pd.concat(wide_by_age(headers).assign(year=year) for year in years)
+    (tmp_path / "rates.csv").write_text(title + rows.to_csv(index=False))
+    incidence = ns.read_incidence(tmp_path / "rates.csv")
+    assert (incidence.ages, incidence.years) == (ages, tuple(years))
+    np.testing.assert_allclose(men(incidence), RATES / 1e5)
+
+
+def test_a_first_row_of_bands_is_no_header_if_its_columns_hold_bands(tmp_path):
+    (tmp_path / "rates.csv").write_text("male,0-49,1-2,5\nfemale,50-69,3-4,100\nfemale,70+,5-6,400\n")
+    with pytest.raises(ns.InputError, match="has no header"):
+        ns.read_incidence(tmp_path / "rates.csv")
+
+
 def test_a_column_that_may_be_an_unread_age_band_is_named():
     with pytest.warns(ns.DataWarning, match="'70 ja yli' is not taken for one"):
         assert ns.read_incidence(wide_by_age(["0-49", "50-69", "70 ja yli"])).ages == (0, 50)

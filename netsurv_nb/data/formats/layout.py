@@ -15,6 +15,7 @@ from netsurv_nb.data.file_options import FileOptions
 from netsurv_nb.data.formats.column_types import file_marks, typed
 from netsurv_nb.data.formats.grid import Grid, trimmed
 from netsurv_nb.data.numbers import marks_for
+from netsurv_nb.data.spans import band_span
 from netsurv_nb.data.table import EMPTY_WORDS, Table, row_list
 from netsurv_nb.messages import InputError, Note
 
@@ -86,6 +87,7 @@ class _Shape:
         self.width = counts[len(counts) // 2]
         full = [row for row in rows if 2 * _filled(row) > self.width]
         columns = [[cell for cell in cells if cell not in EMPTY_WORDS] for cells in zip(*full, strict=True)]
+        self._columns = columns
         self.numeric = [
             n for n, cells in enumerate(columns) if cells and 2 * sum(map(_is_value, cells)) >= len(cells)
         ]
@@ -99,11 +101,21 @@ class _Shape:
             return False
         cells = [(n, row[n]) for n in self.numeric if row[n] not in EMPTY_WORDS]
         values = [(n, cell) for n, cell in cells if _is_value(cell)]
-        # A table with a column per year has numbers in its header.
-        heads = len(values) < _filled(row) and all(
-            _is_period(cell) and n not in self._of_years for n, cell in values
-        )
+        # A table with a column per year or age band has numbers in its header.
+        heads = len(values) < _filled(row) and (self._heads_years(values) or self._heads_bands(values))
         return 2 * len(values) >= max(len(cells), 1) and 2 * _filled(row) > self.width and not heads
+
+    def _heads_years(self, values: list[tuple[int, str]]) -> bool:
+        return all(_is_period(cell) and n not in self._of_years for n, cell in values)
+
+    def _heads_bands(self, values: list[tuple[int, str]]) -> bool:
+        """Two or more bands, perhaps beside single ages, each the only one in its column."""
+        bands = [(n, cell) for n, cell in values if not cell.isdecimal()]
+        return (
+            len(bands) > 1
+            and all(_is_band(cell) for _, cell in bands)
+            and all(len(set(filter(_is_band, self._columns[n]))) == 1 for n, _ in bands)
+        )
 
     def header(self, rows: list[tuple[str, ...]], name: str, options: FileOptions) -> int:
         """Of the rows above the data, the last one that has the most distinct cells over it."""
@@ -145,6 +157,10 @@ def _is_value(cell: str) -> bool:
 
 def _is_period(cell: str) -> bool:
     return bool(_PERIOD.fullmatch(cell))
+
+
+def _is_band(cell: str) -> bool:
+    return not np.isnan(band_span(cell)[1])
 
 
 def _holds_units(row: Row) -> bool:
