@@ -140,6 +140,19 @@ def test_a_first_row_of_bands_is_no_header_if_its_columns_hold_bands(tmp_path):
         ns.read_incidence(tmp_path / "rates.csv")
 
 
+@pytest.mark.parametrize(
+    ("text", "place"),
+    [
+        ("sex,year,0-49,50+\nmale,2000,5,100\nfemale,2000,6,-1\n", r"column '50\+', row 3: a negative"),
+        ("age,men,women\n0-49,5,\n50-69,100,90\n70+,400,300\n", "column 'women', row 2: empty"),
+    ],
+)
+def test_a_bad_cell_of_a_wide_file_is_named_by_its_own_column(tmp_path, text, place):
+    (tmp_path / "rates.csv").write_text(text)
+    with pytest.raises(ns.InputError, match=place):
+        ns.read_incidence(tmp_path / "rates.csv")
+
+
 def test_a_column_that_may_be_an_unread_age_band_is_named():
     with pytest.warns(ns.DataWarning, match="'70 ja yli' is not taken for one"):
         assert ns.read_incidence(wide_by_age(["0-49", "50-69", "70 ja yli"])).ages == (0, 50)

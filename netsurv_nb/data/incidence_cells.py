@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netsurv_nb.arrays import Floats, Ints
+from netsurv_nb.arrays import Bools, Floats, Ints
 from netsurv_nb.data.keep import apply_keep
 from netsurv_nb.data.sex import SexCodes, sex_of
 from netsurv_nb.data.spans import band_span, period_span
@@ -41,14 +41,26 @@ class Cells:
     has_periods: bool
     strata: dict[str, tuple[Level, ...]]
     notes: list[Note]
+    # If the file's columns were stacked, the column that holds their headers.
+    stacked: str | None = None
 
     def values(self, role: str, parameter: str) -> Floats:
         column = self.roles[role]
         values = self.table.numbers(column)
         remedy = "Fill in these cells; write 0 where there is none."
-        self.table.refuse(column, np.isnan(values), "empty or not a number", remedy, parameter)
-        self.table.refuse(column, values < 0, "a negative number", "Correct these rows.", parameter)
+        self._refuse(column, np.isnan(values), "empty or not a number", remedy, parameter)
+        self._refuse(column, values < 0, "a negative number", "Correct these rows.", parameter)
         return values[self.row]
+
+    def _refuse(self, column: str, bad: Bools, problem: str, remedy: str, parameter: str) -> None:
+        """Names the column as the file does."""
+        table = self.table
+        if self.stacked and bad.any():
+            headers = table.frame[self.stacked].to_numpy()
+            header = headers[bad.argmax()]
+            table = replace(table, frame=table.frame.rename(columns={column: header}))
+            column, bad = header, bad & (headers == header)
+        table.refuse(column, bad, problem, remedy, parameter)
 
 
 def read_cells(
@@ -56,7 +68,9 @@ def read_cells(
 ) -> Cells:
     """``parameter`` is "incidence" or "population"; messages name it and those that start with it."""
     notes = list(table.notes)
-    table, roles = _one_value_a_row(table, _assign_roles(table, columns, parameter), parameter, notes)
+    in_file = _assign_roles(table, columns, parameter)
+    table, roles = _one_value_a_row(table, in_file, parameter, notes)
+    stacked = next((role for role in ("age", "sex") if role in roles and role not in in_file), None)
     if "age" not in roles:
         raise missing_column(table, "age", parameter)
     table = _without_totals(_kept(table, roles, keep, parameter, notes), roles, notes)
@@ -82,7 +96,7 @@ def read_cells(
             f"with 0 where there is none, or choose complete rows with `{parameter}_keep`.",
             parameter,
         )
-    return Cells(table, roles, row, ages, end_age, years, len(years) > n_periods, strata, notes)
+    return Cells(table, roles, row, ages, end_age, years, len(years) > n_periods, strata, notes, stacked)
 
 
 def missing_column(table: Table, role: str, parameter: str, hint: str = "") -> InputError:
