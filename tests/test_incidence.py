@@ -215,6 +215,13 @@ def test_a_closed_last_band_does_not_count_older_patients():
     assert men(ns.read_incidence(cohort=patients(), population=closed))[-1] == 0
 
 
+def test_cases_without_person_years_name_a_wide_files_own_column():
+    long = population(person_years=[1000, 0, 1000] * 4)
+    wide = long.set_index(["sex", "year", "age"])["person_years"].unstack("age").reset_index()
+    with pytest.raises(ns.InputError, match="column '50', rows 3 and 4: no person-years"):
+        ns.read_incidence(cohort=patients(), population=wide)
+
+
 def test_an_empty_last_band_joins_the_one_before():
     incidence = ns.read_incidence(cohort=patients(), population=population(person_years=[1000, 1000, 0] * 4))
     np.testing.assert_allclose(men(incidence), [1e-3, 3e-3, 3e-3])

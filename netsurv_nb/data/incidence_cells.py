@@ -48,11 +48,11 @@ class Cells:
         column = self.roles[role]
         values = self.table.numbers(column)
         remedy = "Fill in these cells; write 0 where there is none."
-        self._refuse(column, np.isnan(values), "empty or not a number", remedy, parameter)
-        self._refuse(column, values < 0, "a negative number", "Correct these rows.", parameter)
+        self.refuse(column, np.isnan(values), "empty or not a number", remedy, parameter)
+        self.refuse(column, values < 0, "a negative number", "Correct these rows.", parameter)
         return values[self.row]
 
-    def _refuse(self, column: str, bad: Bools, problem: str, remedy: str, parameter: str) -> None:
+    def refuse(self, column: str, bad: Bools, problem: str, remedy: str, parameter: str) -> None:
         """Names the column as the file does."""
         table = self.table
         if self.stacked and bad.any():

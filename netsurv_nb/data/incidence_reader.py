@@ -196,7 +196,7 @@ def _check_somebody_lived(cells: Cells, cases: Floats, lived: Floats, parameter:
     merged = unexplained & beyond_last_band(lived) & lived.any(axis=1, keepdims=True)
     empty = np.isin(np.arange(len(cells.table)), cells.row[unexplained & ~merged])
     problem = "no person-years, although there are cases"
-    cells.table.refuse(cells.roles["person_years"], empty, problem, "Correct these rows.", parameter)
+    cells.refuse(cells.roles["person_years"], empty, problem, "Correct these rows.", parameter)
     if not merged.any():
         return []
     text = (
