@@ -7,8 +7,8 @@ import nbformat
 from nbclient import NotebookClient
 
 from benchmarks.harness import seconds, show
+from netsurv_nb.course.sliders import Panel, Simulation
 from netsurv_nb.widgets import course
-from netsurv_nb.widgets.course.sliders import Panel, Simulation
 
 LESSONS = sorted((Path(__file__).parents[1] / "notebooks").glob("[0-9]_*.ipynb"))
 _PRINT_PEAK = "from benchmarks.harness import _peak_after\nprint(_peak_after(lambda: None))"

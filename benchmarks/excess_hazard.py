@@ -8,9 +8,9 @@ import numpy as np
 
 import netsurv_nb as ns
 from benchmarks.harness import peak_megabytes, r_seconds, seconds, show, show_ratio
-from netsurv_nb.estimators.log_rank import log_rank_test
-from netsurv_nb.estimators.population import PopulationHazard
-from netsurv_nb.estimators.risk_set import Patients
+from netsurv_nb.estimators.core.population import PopulationHazard
+from netsurv_nb.estimators.core.risk_set import Patients
+from netsurv_nb.estimators.net_survival.log_rank import log_rank_test
 from netsurv_nb.simulate.trial import SimulatedTrial, simulate_trial
 
 HORIZON = 5

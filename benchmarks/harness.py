@@ -15,7 +15,7 @@ import pandas as pd
 
 from netsurv_nb import Cohort, LifeTable
 from netsurv_nb.data.dates import DAYS_PER_YEAR
-from netsurv_nb.data.matching import match_strata
+from netsurv_nb.data.life_table.matching import match_strata
 
 R_PRELUDE = Path(__file__).with_name("prelude.R")
 DAYS_FROM_1970_TO_2000 = 10957

@@ -9,7 +9,7 @@ import pandas as pd
 
 import netsurv_nb as ns
 from benchmarks.harness import seconds, show_ratio
-from netsurv_nb.estimators.population import PopulationHazard
+from netsurv_nb.estimators.core.population import PopulationHazard
 from netsurv_nb.simulate.population import other_cause_times, strata_by_sex
 
 PATIENTS, N_AGES, N_YEARS = 100_000, 100, 50

@@ -6,7 +6,7 @@ from typing import Any
 
 import netsurv_nb as ns
 from benchmarks.harness import peak_megabytes, r_seconds, seconds, show, show_ratio
-from netsurv_nb.data.matching import match_strata
+from netsurv_nb.data.life_table.matching import match_strata
 from netsurv_nb.simulate.registry import simulate_registry
 
 TIMES = [1, 5, 10]

@@ -19,11 +19,11 @@ _MODULES = {
     "doubly_robust": "estimators.doubly_robust",
     "excess_hazard": "estimators.excess_hazard",
     "explore": "widgets.explorer",
-    "impute_net_survival": "estimators.imputation",
+    "impute_net_survival": "estimators.missing_stage",
     "net_survival": "estimators.net_survival",
-    "read_cohort": "data.cohort_reader",
-    "read_incidence": "data.incidence_reader",
-    "read_life_table": "data.life_table_reader",
+    "read_cohort": "data.cohort.reader",
+    "read_incidence": "data.incidence.reader",
+    "read_life_table": "data.life_table.reader",
     "render": "reports.render",
 }
 __all__ = ["__version__", *_MODULES]

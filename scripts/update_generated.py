@@ -8,10 +8,10 @@ from pathlib import Path
 import nbformat
 
 import netsurv_nb as ns
-from netsurv_nb.estimators.result import SurvivalResult
+from netsurv_nb.analyses.parameters import Parameters
+from netsurv_nb.estimators.core.result import SurvivalResult
 from netsurv_nb.reports.notebook_report import Report
 from netsurv_nb.reports.parameter_files import inline
-from netsurv_nb.reports.parameters import Parameters
 from netsurv_nb.reports.templates import NAMES, Template, analysis_class
 
 ROOT = Path(__file__).parents[1]

@@ -10,7 +10,7 @@ from command_line import small_registry
 from numpy.testing import assert_allclose
 
 import netsurv_nb as ns
-from netsurv_nb.data.matching import with_patients_sexes
+from netsurv_nb.data.life_table.matching import with_patients_sexes
 from netsurv_nb.display.sentences import headline_time
 
 

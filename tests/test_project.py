@@ -14,7 +14,7 @@ import netsurv_nb as ns
 from netsurv_nb.data import catalogue
 from netsurv_nb.reports.templates import NAMES
 
-LAYERS = ["data", "estimators", "simulate", "display", "reports", "widgets", "cli"]
+LAYERS = ["data", "estimators", "simulate", "display", "analyses", "reports", "widgets", "course", "cli"]
 PACKAGE = ROOT / "netsurv_nb"
 
 
@@ -35,7 +35,8 @@ def layer(name):
 
 def test_a_folder_imports_only_from_those_before_it():
     upward = []
-    for path in sorted(set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py", PACKAGE / "__main__.py"}):
+    entry_points = {PACKAGE / name for name in ("__init__.py", "__main__.py", "widgets/course.py")}
+    for path in sorted(set(PACKAGE.rglob("*.py")) - entry_points):
         own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
         for module, lazily in imported(ast.parse(path.read_text(encoding="utf-8"))):
             package, folder, *_ = [*module.split("."), ""]

@@ -12,8 +12,8 @@ import pandas as pd
 
 import netsurv_nb as ns
 from netsurv_nb.arrays import Floats
-from netsurv_nb.estimators.result import NET_SURVIVAL, SurvivalResult
-from netsurv_nb.estimators.standardisation import STANDARDISATIONS, Standard
+from netsurv_nb.estimators.core.result import NET_SURVIVAL, SurvivalResult
+from netsurv_nb.estimators.core.standardisation import STANDARDISATIONS, Standard
 from netsurv_nb.simulate import dependent_censoring as simulation
 from validation.harness import Study, print_table
 

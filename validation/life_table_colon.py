@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 import netsurv_nb as ns
-from netsurv_nb.data.matching import match_strata
-from netsurv_nb.estimators.population import PopulationHazard
+from netsurv_nb.data.life_table.matching import match_strata
+from netsurv_nb.estimators.core.population import PopulationHazard
 from validation.harness import print_table
 
 # By then the registry holds nearly all the population's patients.

@@ -9,7 +9,7 @@ import pandas as pd
 
 import netsurv_nb as ns
 from netsurv_nb.arrays import Floats
-from netsurv_nb.estimators.imputation.result import COMPLETE_RECORDS, IMPUTED
+from netsurv_nb.estimators.missing_stage.result import COMPLETE_RECORDS, IMPUTED
 from netsurv_nb.simulate.missing_stage import intercept_for, simulate_missing_stage, unknown_log_odds
 from validation.harness import Study, print_table
 

@@ -9,8 +9,8 @@ import pandas as pd
 
 import netsurv_nb as ns
 from netsurv_nb.arrays import Floats
-from netsurv_nb.estimators.population import PopulationHazard
-from netsurv_nb.estimators.standardisation import Standard
+from netsurv_nb.estimators.core.population import PopulationHazard
+from netsurv_nb.estimators.core.standardisation import Standard
 from netsurv_nb.simulate.registry import simulate_registry
 from validation.harness import Study, named_table, print_table
 

@@ -14,14 +14,14 @@ import pandas as pd
 
 import netsurv_nb as ns
 from netsurv_nb.arrays import Floats
-from netsurv_nb.estimators.curves import Curve
+from netsurv_nb.estimators.core.curves import Curve
+from netsurv_nb.estimators.core.intervals import confidence_limits, normal_quantile
+from netsurv_nb.estimators.core.kaplan_meier import kaplan_meier
+from netsurv_nb.estimators.core.pohar_perme import PoharPerme
+from netsurv_nb.estimators.core.population import PopulationHazard
+from netsurv_nb.estimators.core.risk_set import Patients, RiskSet
 from netsurv_nb.estimators.excess_hazard.comparators import cause_specific_cox, cause_specific_series
-from netsurv_nb.estimators.intervals import confidence_limits, normal_quantile
-from netsurv_nb.estimators.kaplan_meier import kaplan_meier
-from netsurv_nb.estimators.log_rank import log_rank_test
-from netsurv_nb.estimators.pohar_perme import PoharPerme
-from netsurv_nb.estimators.population import PopulationHazard
-from netsurv_nb.estimators.risk_set import Patients, RiskSet
+from netsurv_nb.estimators.net_survival.log_rank import log_rank_test
 from netsurv_nb.simulate.trial import SimulatedTrial, simulate_trial
 from validation.harness import Study, named_table, print_table
 

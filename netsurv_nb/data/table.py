@@ -13,7 +13,7 @@ import pandas as pd
 import pyarrow as pa
 
 from netsurv_nb.arrays import Bools, Floats, Ints
-from netsurv_nb.data.file_options import FileOptions
+from netsurv_nb.data.formats.options import FileOptions
 from netsurv_nb.data.numbers import USUAL_MARKS, Marks, narrow, parse_numbers
 from netsurv_nb.messages import InputError, Note, listing, quoted, suggestion
 

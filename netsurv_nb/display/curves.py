@@ -16,8 +16,8 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from netsurv_nb.arrays import Floats, Ints
 from netsurv_nb.display.figures import COLOURS, WIDTH, FigureBlock, axes_for, new_figure, wrapped
 from netsurv_nb.display.words import group_name, level, measure_name, method_name, percent, years
-from netsurv_nb.estimators.curves import UNRELIABLE
-from netsurv_nb.estimators.result import Series, SurvivalResult
+from netsurv_nb.estimators.core.curves import UNRELIABLE
+from netsurv_nb.estimators.core.result import Series, SurvivalResult
 from netsurv_nb.messages import listing
 
 POINTS = 241

@@ -14,8 +14,8 @@ from netsurv_nb.display.blocks import Block, TableBlock, blocks_html
 from netsurv_nb.display.curves import POINTS, add_legend, legend_place
 from netsurv_nb.display.figures import COLOURS, GREY, FigureBlock, axes_for, new_figure, wrapped
 from netsurv_nb.display.words import group_name, level, measure_name, method_name
-from netsurv_nb.estimators.intervals import normal_quantile
-from netsurv_nb.estimators.result import SurvivalResult
+from netsurv_nb.estimators.core.intervals import normal_quantile
+from netsurv_nb.estimators.core.result import SurvivalResult
 from netsurv_nb.messages import listing
 
 if TYPE_CHECKING:

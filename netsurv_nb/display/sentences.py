@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from netsurv_nb.display.words import with_interval, years
-from netsurv_nb.estimators.curves import ALL_DIED, FEW_AT_RISK, FLAG_MEANINGS, NO_DEATHS, UNRELIABLE
+from netsurv_nb.estimators.core.curves import ALL_DIED, FEW_AT_RISK, FLAG_MEANINGS, NO_DEATHS, UNRELIABLE
 from netsurv_nb.messages import Note, listing
 
 HEADLINE_TIME = 5

@@ -5,8 +5,8 @@ import pandas as pd
 
 from netsurv_nb.display.blocks import Notes, TableBlock, blocks_html
 from netsurv_nb.display.words import group_name, level, measure_name, method_name
-from netsurv_nb.estimators.curves import FLAG_MEANINGS
-from netsurv_nb.estimators.result import SurvivalResult
+from netsurv_nb.estimators.core.curves import FLAG_MEANINGS
+from netsurv_nb.estimators.core.result import SurvivalResult
 
 
 def flag_footnote(flags: pd.Series) -> str:

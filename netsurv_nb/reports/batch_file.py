@@ -10,10 +10,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from netsurv_nb.data.cohort_reader import read_cohort
+from netsurv_nb.analyses.base import warnings_as_notes
+from netsurv_nb.data.cohort.reader import read_cohort
 from netsurv_nb.data.table import as_list
 from netsurv_nb.messages import InputError, suggestion
-from netsurv_nb.reports.analysis import warnings_as_notes
 from netsurv_nb.reports.job import Job, anchored, check_names, values_in_file
 from netsurv_nb.reports.parameter_files import inline, read_mapping
 from netsurv_nb.reports.templates import Template

@@ -13,7 +13,7 @@ import pandas as pd
 from netsurv_nb.display.blocks import Notes, Paragraph
 from netsurv_nb.display.sentences import headline_time, reliable
 from netsurv_nb.display.words import measure_name, method_name, with_interval, years
-from netsurv_nb.estimators.result import COLUMNS
+from netsurv_nb.estimators.core.result import COLUMNS
 from netsurv_nb.messages import InputError, Note, count
 from netsurv_nb.reports.batch_file import Batch
 from netsurv_nb.reports.csv_files import csv_text

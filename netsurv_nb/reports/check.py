@@ -10,24 +10,24 @@ from typing import Any
 
 import numpy as np
 
+from netsurv_nb.analyses.base import warnings_as_notes
+from netsurv_nb.analyses.parameters import Parameters
 from netsurv_nb.data import catalogue
 from netsurv_nb.data.cohort import Cohort
-from netsurv_nb.data.cohort_reader import open_cohort, read_cohort
-from netsurv_nb.data.examination import Examination
-from netsurv_nb.data.file_options import SETTINGS
-from netsurv_nb.data.files import read_tables
+from netsurv_nb.data.cohort.examination import Examination
+from netsurv_nb.data.cohort.reader import open_cohort, read_cohort
+from netsurv_nb.data.cohort.roles import find_roles
+from netsurv_nb.data.formats.files import read_tables
+from netsurv_nb.data.formats.options import SETTINGS
 from netsurv_nb.data.life_table import LifeTable
-from netsurv_nb.data.life_table_layout import LifeTableOptions, is_life_table
-from netsurv_nb.data.life_table_reader import life_expectancy, life_table_from_cells, read_cells
-from netsurv_nb.data.matching import match_strata, matching_notes
+from netsurv_nb.data.life_table.layout import LifeTableOptions, is_life_table
+from netsurv_nb.data.life_table.matching import match_strata, matching_notes
+from netsurv_nb.data.life_table.reader import life_expectancy, life_table_from_cells, read_cells
 from netsurv_nb.data.problems import Problem, collecting
-from netsurv_nb.data.roles import find_roles
 from netsurv_nb.data.sex import sex_of
 from netsurv_nb.data.table import Level, Table, header_key
 from netsurv_nb.messages import InputError, Note, count, listing, quoted
-from netsurv_nb.reports.analysis import warnings_as_notes
 from netsurv_nb.reports.parameter_files import absolute, inline
-from netsurv_nb.reports.parameters import Parameters
 from netsurv_nb.reports.templates import analysis_class
 
 MOST_ROWS_LISTED = 50
@@ -263,8 +263,8 @@ def _describe(table: LifeTable, findings: _Findings) -> None:
 
 def _check_counts(source: str, kind: str, settings: dict[str, Any]) -> _Findings:
     """Incidence or a population, which only the life-table correction reads."""
-    from netsurv_nb.data.incidence_cells import read_cells as read_counts
-    from netsurv_nb.data.incidence_reader import read_incidence
+    from netsurv_nb.data.incidence.cells import read_cells as read_counts
+    from netsurv_nb.data.incidence.reader import read_incidence
 
     values = {kind: source} | {f"{kind}_{name}": value for name, value in settings.items()}
     findings = _Findings(values, remarks={kind: "For the template life-table-correction."})

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from netsurv_nb.analyses.fields import InputFile, plain
+from netsurv_nb.analyses.parameters import Parameters
+from netsurv_nb.analyses.provenance import input_hashes, package_versions
 from netsurv_nb.data import catalogue
 from netsurv_nb.data.table import as_list
 from netsurv_nb.messages import InputError, listing, suggestion
-from netsurv_nb.reports.fields import InputFile, plain
-from netsurv_nb.reports.manifest import input_hashes, package_versions
 from netsurv_nb.reports.parameter_files import absolute, read_mapping, relative
-from netsurv_nb.reports.parameters import Parameters
 from netsurv_nb.reports.templates import NAMES, Template, analysis_class
 
 

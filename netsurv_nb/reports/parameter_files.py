@@ -11,8 +11,8 @@ from typing import Any
 
 import yaml
 
+from netsurv_nb.analyses.parameters import Parameters
 from netsurv_nb.messages import InputError
-from netsurv_nb.reports.parameters import Parameters
 
 LARGEST_FILE = 5_000_000
 

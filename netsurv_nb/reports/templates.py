@@ -12,7 +12,7 @@ from netsurv_nb.messages import InputError, suggestion
 if TYPE_CHECKING:
     from nbformat import NotebookNode
 
-    from netsurv_nb.reports.analysis import Analysis
+    from netsurv_nb.analyses.base import Analysis
 
 PACKAGE = Path(__file__).resolve().parents[1]
 NAMES = (
@@ -33,7 +33,7 @@ def shipped(folder: str) -> Path:
 def analysis_class(name: str) -> "type[Analysis[Any, Any]]":
     if name not in NAMES:
         raise InputError(f"There is no template '{name}'. {suggestion(str(name), NAMES)}", "template")
-    return import_module(f"netsurv_nb.reports.analyses.{name.replace('-', '_')}").ANALYSIS
+    return import_module(f"netsurv_nb.analyses.{name.replace('-', '_')}.analysis").ANALYSIS
 
 
 @dataclass(frozen=True)

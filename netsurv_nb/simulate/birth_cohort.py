@@ -7,7 +7,7 @@ import pandas as pd
 
 from netsurv_nb.arrays import Floats, Ints
 from netsurv_nb.data.cohort import Cohort
-from netsurv_nb.data.cohort_reader import read_cohort
+from netsurv_nb.data.cohort.reader import read_cohort
 from netsurv_nb.data.incidence import Incidence
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.data.sex import SEXES

@@ -11,10 +11,10 @@ import pandas as pd
 
 from netsurv_nb.arrays import Floats
 from netsurv_nb.data.dates import DAYS_PER_YEAR, EPOCH, day_to_year, parameter_day
-from netsurv_nb.data.files import read_table
+from netsurv_nb.data.formats.files import read_table
 from netsurv_nb.data.life_table import LifeTable
-from netsurv_nb.data.life_table_reader import read_life_table
-from netsurv_nb.estimators.population import PopulationHazard
+from netsurv_nb.data.life_table.reader import read_life_table
+from netsurv_nb.estimators.core.population import PopulationHazard
 from netsurv_nb.simulate.population import other_cause_times, strata_by_sex
 
 FIRST_YEAR, LAST_YEAR, CLOSING_DATE = 1995, 2010, "2013-12-31"

@@ -12,12 +12,12 @@ import pandas as pd
 
 from netsurv_nb.arrays import Floats, Ints
 from netsurv_nb.data.cohort import Cohort
-from netsurv_nb.data.cohort_reader import read_cohort
+from netsurv_nb.data.cohort.reader import read_cohort
 from netsurv_nb.data.dates import DAYS_PER_YEAR
 from netsurv_nb.data.life_table import LifeTable
-from netsurv_nb.data.life_table_reader import read_life_table
+from netsurv_nb.data.life_table.reader import read_life_table
 from netsurv_nb.data.table import Level
-from netsurv_nb.estimators.population import PopulationHazard
+from netsurv_nb.estimators.core.population import PopulationHazard
 from netsurv_nb.messages import InputError
 from netsurv_nb.simulate.population import other_cause_times, strata_by_sex
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from netsurv_nb.arrays import Floats, Ints
 from netsurv_nb.data.life_table import LifeTable
-from netsurv_nb.estimators.population import PopulationHazard
+from netsurv_nb.estimators.core.population import PopulationHazard
 
 
 def strata_by_sex(table: LifeTable, sex: np.ndarray) -> Ints:

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from netsurv_nb.analyses.fields import InputFile, ValuesOf
+from netsurv_nb.analyses.parameters import Parameters, StandardisedParameters
 from netsurv_nb.data import catalogue
-from netsurv_nb.reports.fields import InputFile, ValuesOf
-from netsurv_nb.reports.parameters import Parameters, StandardisedParameters
 from netsurv_nb.reports.templates import analysis_class
 
 # These say nothing about a file, so they go along to any other.

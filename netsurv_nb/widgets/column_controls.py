@@ -7,11 +7,11 @@ from typing import Any
 
 import ipywidgets as w
 
-from netsurv_nb.data.life_table_layout import QUANTITIES
-from netsurv_nb.data.roles import ALTERNATIVES, ROLES
+from netsurv_nb.analyses.parameters import Parameters
+from netsurv_nb.data.cohort.roles import ALTERNATIVES, ROLES
+from netsurv_nb.data.life_table.layout import QUANTITIES
 from netsurv_nb.data.sex import SEXES
 from netsurv_nb.data.table import as_list
-from netsurv_nb.reports.parameters import Parameters
 from netsurv_nb.widgets.file_columns import FileColumns
 from netsurv_nb.widgets.labels import label_of
 from netsurv_nb.widgets.parts import (

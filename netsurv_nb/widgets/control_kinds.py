@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterator
 from typing import Any, Literal, get_args, get_origin
 
+from netsurv_nb.analyses.fields import ColumnName, Date, InputFile, ValuesOf
+from netsurv_nb.analyses.parameters import Parameters
 from netsurv_nb.display.words import method_name
-from netsurv_nb.estimators.standardisation import STANDARDS
-from netsurv_nb.reports.fields import ColumnName, Date, InputFile, ValuesOf
-from netsurv_nb.reports.parameters import Parameters
+from netsurv_nb.estimators.core.standardisation import STANDARDS
 from netsurv_nb.widgets import column_controls as columns
 from netsurv_nb.widgets import plain_controls as plain
 from netsurv_nb.widgets import value_controls as values

@@ -11,9 +11,9 @@ from urllib.parse import quote
 
 import ipywidgets as w
 
+from netsurv_nb.analyses.base import Analysis
 from netsurv_nb.display.blocks import Block, Code, Paragraph, blocks_html
 from netsurv_nb.messages import InputError, ReportError
-from netsurv_nb.reports.analysis import Analysis
 from netsurv_nb.reports.parameter_files import relative, to_yaml
 from netsurv_nb.widgets.parts import shown_if, styled
 from netsurv_nb.widgets.results_view import ResultsView

@@ -5,10 +5,10 @@ from typing import Any
 
 import ipywidgets as w
 
+from netsurv_nb.analyses.parameters import Parameters
 from netsurv_nb.data import catalogue
 from netsurv_nb.data.table import as_list
 from netsurv_nb.reports.parameter_files import absolute
-from netsurv_nb.reports.parameters import Parameters
 from netsurv_nb.widgets.parts import NOT_SET, Menu, as_html, styled, text_box
 from netsurv_nb.widgets.plain_controls import Control
 from netsurv_nb.widgets.situation import Situation

@@ -7,8 +7,8 @@ from typing import Any
 
 import ipywidgets as w
 
+from netsurv_nb.analyses.parameters import Parameters
 from netsurv_nb.data.table import as_text
-from netsurv_nb.reports.parameters import Parameters
 from netsurv_nb.widgets.file_columns import FileColumns
 from netsurv_nb.widgets.parts import Callback, Menu, Ticks, as_codes, as_html, level_options, styled, text_box
 from netsurv_nb.widgets.plain_controls import Control

@@ -6,8 +6,8 @@ from typing import Any
 
 import ipywidgets as w
 
-from netsurv_nb.reports.parameters import Parameters
-from netsurv_nb.reports.reading_parameters import ReadingParameters
+from netsurv_nb.analyses.parameters import Parameters
+from netsurv_nb.analyses.reading_parameters import ReadingParameters
 from netsurv_nb.widgets.control_kinds import control_for, file_of
 from netsurv_nb.widgets.labels import label_of
 from netsurv_nb.widgets.parts import as_html, message_html, shown_if, styled

@@ -7,10 +7,10 @@ from typing import Any
 
 import ipywidgets as w
 
+from netsurv_nb.analyses.parameters import Parameters
 from netsurv_nb.data.table import as_list, as_text
 from netsurv_nb.messages import InputError
 from netsurv_nb.reports.parameter_files import inline, parse_value
-from netsurv_nb.reports.parameters import Parameters
 from netsurv_nb.widgets.parts import NOT_SET, Callback, Menu, Ticks, captioned, shown_if, text_box
 from netsurv_nb.widgets.situation import Situation
 

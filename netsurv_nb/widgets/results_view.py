@@ -8,10 +8,10 @@ from typing import Any
 import ipywidgets as w
 
 from netsurv_nb import progress
+from netsurv_nb.analyses.base import Analysis
 from netsurv_nb.display.blocks import Block, Code, Paragraph, blocks_html
 from netsurv_nb.display.words import capitalised
 from netsurv_nb.messages import InputError
-from netsurv_nb.reports.analysis import Analysis
 from netsurv_nb.widgets.form import fold_of
 from netsurv_nb.widgets.labels import label_of
 from netsurv_nb.widgets.parts import Callback, Menu, as_html, captioned, message_html, styled

@@ -9,20 +9,20 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
+from netsurv_nb.analyses.base import Analysis, warnings_as_notes
+from netsurv_nb.analyses.fields import InputFile
+from netsurv_nb.analyses.reading_parameters import ReadingParameters
 from netsurv_nb.data import catalogue
 from netsurv_nb.data.cohort import Cohort
-from netsurv_nb.data.cohort_reader import cohort_options, open_cohort
-from netsurv_nb.data.examination import CohortOptions, cohort_from_table
-from netsurv_nb.data.file_options import SETTINGS
-from netsurv_nb.data.files import read_tables
+from netsurv_nb.data.cohort.examination import CohortOptions, cohort_from_table
+from netsurv_nb.data.cohort.reader import cohort_options, open_cohort
+from netsurv_nb.data.cohort.roles import find_roles
+from netsurv_nb.data.formats.files import read_tables
+from netsurv_nb.data.formats.options import SETTINGS
 from netsurv_nb.data.life_table import LifeTable
-from netsurv_nb.data.life_table_reader import read_life_table
-from netsurv_nb.data.roles import find_roles
+from netsurv_nb.data.life_table.reader import read_life_table
 from netsurv_nb.data.table import as_list
 from netsurv_nb.messages import InputError
-from netsurv_nb.reports.analysis import Analysis, warnings_as_notes
-from netsurv_nb.reports.fields import InputFile
-from netsurv_nb.reports.reading_parameters import ReadingParameters
 from netsurv_nb.reports.templates import analysis_class
 from netsurv_nb.widgets.choices import Choices
 from netsurv_nb.widgets.file_columns import FileColumns

@@ -5,11 +5,11 @@ from typing import Any
 import ipywidgets as w
 import numpy as np
 
+from netsurv_nb.analyses.parameters import Parameters
+from netsurv_nb.data.cohort.status import read_status
 from netsurv_nb.data.sex import SEXES
-from netsurv_nb.data.status import read_status
 from netsurv_nb.data.table import Level
 from netsurv_nb.messages import InputError
-from netsurv_nb.reports.parameters import Parameters
 from netsurv_nb.widgets.column_controls import MappingControl
 from netsurv_nb.widgets.file_columns import MOST_LEVELS_DESCRIBED
 from netsurv_nb.widgets.parts import (

@@ -3,7 +3,7 @@
 import codecs
 import re
 
-from netsurv_nb.data.file_options import FileOptions
+from netsurv_nb.data.formats.options import FileOptions
 from netsurv_nb.messages import InputError, Note
 
 _MARKS = {

@@ -11,9 +11,9 @@ import pandas as pd
 import pyarrow as pa
 
 from netsurv_nb.arrays import Bools, Ints
-from netsurv_nb.data.file_options import FileOptions
 from netsurv_nb.data.formats.column_types import file_marks, typed
 from netsurv_nb.data.formats.grid import Grid, trimmed
+from netsurv_nb.data.formats.options import FileOptions
 from netsurv_nb.data.numbers import marks_for
 from netsurv_nb.data.spans import band_span
 from netsurv_nb.data.table import EMPTY_WORDS, Table, row_list

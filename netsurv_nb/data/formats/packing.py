@@ -8,8 +8,8 @@ import zipfile
 from pathlib import PurePosixPath
 from typing import IO, Any
 
-from netsurv_nb.data import file_options as limits
-from netsurv_nb.data.file_options import FileOptions
+from netsurv_nb.data.formats import options as limits
+from netsurv_nb.data.formats.options import FileOptions
 from netsurv_nb.messages import InputError
 
 _STREAMS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\x00": lzma.open}

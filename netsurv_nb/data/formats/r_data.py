@@ -10,7 +10,7 @@ import pandas as pd
 from rdata.parser import RObject, RObjectType, parse_data
 
 from netsurv_nb.data.dates import DAYS_PER_YEAR
-from netsurv_nb.data.file_options import FileOptions
+from netsurv_nb.data.formats.options import FileOptions
 from netsurv_nb.data.formats.typed_files import frame_table
 from netsurv_nb.data.table import Table, as_text
 

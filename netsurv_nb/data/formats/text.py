@@ -11,10 +11,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
-from netsurv_nb.data.file_options import FileOptions
 from netsurv_nb.data.formats.aligned_text import aligned_to_tabs, split_at_spaces
 from netsurv_nb.data.formats.encodings import as_utf8
 from netsurv_nb.data.formats.grid import Grid, columns_of
+from netsurv_nb.data.formats.options import FileOptions
 from netsurv_nb.data.numbers import USUAL_MARKS
 from netsurv_nb.messages import InputError
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from netsurv_nb.data.file_options import FileOptions
+from netsurv_nb.data.formats.options import FileOptions
 from netsurv_nb.data.table import Table, as_text
 from netsurv_nb.messages import Note
 

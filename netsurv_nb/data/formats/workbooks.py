@@ -8,8 +8,8 @@ from typing import Any
 
 from python_calamine import CalamineError, CalamineWorkbook
 
-from netsurv_nb.data.file_options import FileOptions
 from netsurv_nb.data.formats.grid import Grid, columns_of
+from netsurv_nb.data.formats.options import FileOptions
 from netsurv_nb.data.formats.packing import opened_zip
 from netsurv_nb.data.numbers import USUAL_MARKS
 

@@ -6,11 +6,15 @@ from functools import lru_cache, partial
 from typing import Any
 
 from netsurv_nb.arrays import Ints
-from netsurv_nb.data.cause import cancer_deaths
 from netsurv_nb.data.cohort import Cohort
+from netsurv_nb.data.cohort.cause import cancer_deaths
 from netsurv_nb.data.life_table import LifeTable
-from netsurv_nb.data.matching import check_arguments, match_strata, matching_notes
+from netsurv_nb.data.life_table.matching import check_arguments, match_strata, matching_notes
 from netsurv_nb.estimators.cause_of_death import result as names
+from netsurv_nb.estimators.cause_of_death.cause_specific import (
+    cause_specific_kaplan_meier,
+    weighted_nelson_aalen,
+)
 from netsurv_nb.estimators.cause_of_death.closing import Closing, Solver
 from netsurv_nb.estimators.cause_of_death.gap import Gap, ReassignedGap
 from netsurv_nb.estimators.cause_of_death.internal_table import OtherCauseModel
@@ -18,10 +22,9 @@ from netsurv_nb.estimators.cause_of_death.mortality_ratios import read_mortality
 from netsurv_nb.estimators.cause_of_death.reassignment import MOST_REPETITIONS, Reassigned, signed_shares
 from netsurv_nb.estimators.cause_of_death.result import CauseOfDeathResult, Scenario
 from netsurv_nb.estimators.cause_of_death.settings import Settings, multiplied
-from netsurv_nb.estimators.cause_specific import cause_specific_kaplan_meier, weighted_nelson_aalen
-from netsurv_nb.estimators.population import PopulationHazard
-from netsurv_nb.estimators.result import NET_SURVIVAL, Series
-from netsurv_nb.estimators.risk_set import Patients
+from netsurv_nb.estimators.core.population import PopulationHazard
+from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series
+from netsurv_nb.estimators.core.risk_set import Patients
 from netsurv_nb.messages import announce, check_choice, check_whole
 from netsurv_nb.progress import track
 

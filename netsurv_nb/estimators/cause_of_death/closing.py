@@ -8,12 +8,12 @@ from itertools import pairwise
 import numpy as np
 
 from netsurv_nb.arrays import Floats
-from netsurv_nb.estimators import curves
 from netsurv_nb.estimators.cause_of_death.gap import Gap
 from netsurv_nb.estimators.cause_of_death.mortality_ratios import HIGHEST_RATIO, LOWEST_RATIO
 from netsurv_nb.estimators.cause_of_death.settings import Settings, multiplied
-from netsurv_nb.estimators.curves import Curve, Estimates
-from netsurv_nb.estimators.intervals import normal_quantile
+from netsurv_nb.estimators.core import curves
+from netsurv_nb.estimators.core.curves import Curve, Estimates
+from netsurv_nb.estimators.core.intervals import normal_quantile
 from netsurv_nb.messages import InputError
 from netsurv_nb.progress import track
 

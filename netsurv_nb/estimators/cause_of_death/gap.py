@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from netsurv_nb.arrays import Floats
-from netsurv_nb.estimators import curves
 from netsurv_nb.estimators.cause_of_death.settings import Settings
-from netsurv_nb.estimators.curves import Curve, Estimates
-from netsurv_nb.estimators.pohar_perme import ratio
+from netsurv_nb.estimators.core import curves
+from netsurv_nb.estimators.core.curves import Curve, Estimates
+from netsurv_nb.estimators.core.pohar_perme import ratio
 
 # Lowess needs a few points to each local line.
 FEWEST_TO_SMOOTH = 4

@@ -10,8 +10,8 @@ import pandas as pd
 from netsurv_nb.arrays import Bools, Floats, Ints
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
-from netsurv_nb.estimators.intervals import normal_quantile
-from netsurv_nb.estimators.splines import curved_terms
+from netsurv_nb.estimators.core.intervals import normal_quantile
+from netsurv_nb.estimators.regression.splines import curved_terms
 from netsurv_nb.messages import Note, count, listing
 
 # The deaths from other causes that each term needs: ten or more to a coefficient.

@@ -10,7 +10,7 @@ import numpy as np
 from netsurv_nb.arrays import Floats, Ints
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
-from netsurv_nb.data.matching import match_strata, stratum_columns
+from netsurv_nb.data.life_table.matching import match_strata, stratum_columns
 from netsurv_nb.data.spans import band_span
 from netsurv_nb.data.table import Level, as_key, as_list, header_key
 from netsurv_nb.messages import InputError, Note, listing

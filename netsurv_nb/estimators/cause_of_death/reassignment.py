@@ -8,10 +8,10 @@ import numpy as np
 
 from netsurv_nb.arrays import Floats
 from netsurv_nb.data.table import as_list
-from netsurv_nb.estimators import curves
 from netsurv_nb.estimators.cause_of_death.settings import Settings
-from netsurv_nb.estimators.curves import Estimates
-from netsurv_nb.estimators.pohar_perme import WeightedProductLimit
+from netsurv_nb.estimators.core import curves
+from netsurv_nb.estimators.core.curves import Estimates
+from netsurv_nb.estimators.core.pohar_perme import WeightedProductLimit
 from netsurv_nb.messages import InputError, check_choice
 from netsurv_nb.progress import track
 

@@ -10,7 +10,7 @@ from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.estimators.cause_of_death.gap import smoothed
 from netsurv_nb.estimators.cause_of_death.internal_table import OtherCauseModel
 from netsurv_nb.estimators.cause_of_death.reassignment import deaths_moved
-from netsurv_nb.estimators.result import NET_SURVIVAL, Series, SurvivalResult, Times, reporting_times
+from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series, SurvivalResult, Times, reporting_times
 from netsurv_nb.messages import InputError, Note
 
 CAUSE_SPECIFIC, RELATIVE, KAPLAN_MEIER = "weighted-nelson-aalen", "pohar-perme", "kaplan-meier"

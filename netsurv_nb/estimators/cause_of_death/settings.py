@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from netsurv_nb.arrays import Bools, Floats
-from netsurv_nb.estimators.pohar_perme import PoharPerme, WeightedProductLimit
-from netsurv_nb.estimators.population import PopulationHazard
-from netsurv_nb.estimators.risk_set import Patients, RiskSet
+from netsurv_nb.estimators.core.pohar_perme import PoharPerme, WeightedProductLimit
+from netsurv_nb.estimators.core.population import PopulationHazard
+from netsurv_nb.estimators.core.risk_set import Patients, RiskSet
 
 
 def multiplied(hazard: PopulationHazard, ratio: float) -> PopulationHazard:

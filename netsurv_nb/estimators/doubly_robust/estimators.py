@@ -8,15 +8,15 @@ import numpy as np
 
 from netsurv_nb import progress
 from netsurv_nb.arrays import Bools, Floats, Ints
-from netsurv_nb.estimators import curves
-from netsurv_nb.estimators.cox import CoxFit
-from netsurv_nb.estimators.curves import Curve, Estimates
+from netsurv_nb.estimators.core import curves
+from netsurv_nb.estimators.core.curves import Curve, Estimates
+from netsurv_nb.estimators.core.pohar_perme import PoharPerme
+from netsurv_nb.estimators.core.risk_set import Patients, RiskSet
+from netsurv_nb.estimators.core.standardisation import Standard
 from netsurv_nb.estimators.doubly_robust.grid import time_grid
 from netsurv_nb.estimators.doubly_robust.products import Derivative, WeightedProduct
 from netsurv_nb.estimators.doubly_robust.weights import EXTREME, CensoringWeights
-from netsurv_nb.estimators.pohar_perme import PoharPerme
-from netsurv_nb.estimators.risk_set import Patients, RiskSet
-from netsurv_nb.estimators.standardisation import Standard
+from netsurv_nb.estimators.regression.cox import CoxFit
 
 DOUBLY_ROBUST, WEIGHTED, REGRESSION = "doubly-robust", "weighted-pohar-perme", "outcome-regression"
 METHODS = (DOUBLY_ROBUST, WEIGHTED, REGRESSION)

@@ -9,17 +9,17 @@ from netsurv_nb import progress
 from netsurv_nb.arrays import Floats
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
-from netsurv_nb.data.matching import check_arguments
+from netsurv_nb.data.life_table.matching import check_arguments
+from netsurv_nb.estimators.core.population import PopulationHazard
+from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series, Times, reporting_times
+from netsurv_nb.estimators.core.risk_set import Patients
+from netsurv_nb.estimators.core.standardisation import UNSTANDARDISED, Standard, StandardChoice
 from netsurv_nb.estimators.doubly_robust.closing import potential_follow_up
 from netsurv_nb.estimators.doubly_robust.estimators import METHODS, GroupEstimators, ModelledCurve
 from netsurv_nb.estimators.doubly_robust.models import CENSORING, OUTCOME, ModelFormula
 from netsurv_nb.estimators.doubly_robust.result import DoublyRobustResult, GroupFit
 from netsurv_nb.estimators.doubly_robust.weights import EXTREME, CensoringWeights
 from netsurv_nb.estimators.net_survival import OVERALL, net_survival
-from netsurv_nb.estimators.population import PopulationHazard
-from netsurv_nb.estimators.result import NET_SURVIVAL, Series, Times, reporting_times
-from netsurv_nb.estimators.risk_set import Patients
-from netsurv_nb.estimators.standardisation import UNSTANDARDISED, Standard, StandardChoice
 from netsurv_nb.messages import InputError, Note, announce, listing
 
 

@@ -7,8 +7,8 @@ therefore grow with the root of the number of patients, and the cost per patient
 import numpy as np
 
 from netsurv_nb.arrays import Floats, Ints
-from netsurv_nb.estimators.cox import CoxFit
-from netsurv_nb.estimators.risk_set import HIGHEST_CUMULATIVE_HAZARD, RiskSet
+from netsurv_nb.estimators.core.risk_set import HIGHEST_CUMULATIVE_HAZARD, RiskSet
+from netsurv_nb.estimators.regression.cox import CoxFit
 
 # The share of the weight that may leave in one interval: this times the root of the number present ...
 SHARE_PER_ROOT = 3e-4

@@ -6,8 +6,8 @@ import numpy as np
 
 from netsurv_nb.arrays import Bools, Floats
 from netsurv_nb.data.cohort import Cohort
-from netsurv_nb.estimators.cox import CoxFit, fit_cox
-from netsurv_nb.estimators.design import Design
+from netsurv_nb.estimators.regression.cox import CoxFit, fit_cox
+from netsurv_nb.estimators.regression.design import Design
 from netsurv_nb.messages import InputError, Note, quoted
 
 CENSORING, OUTCOME = "censoring", "outcome"

@@ -21,9 +21,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from netsurv_nb.arrays import Floats, Ints
-from netsurv_nb.estimators.cox import CoxFit
-from netsurv_nb.estimators.reliability import LARGE_SHARE, TIMES_THE_MEAN
-from netsurv_nb.estimators.risk_set import HIGHEST_CUMULATIVE_HAZARD, Patients
+from netsurv_nb.estimators.core.reliability import LARGE_SHARE, TIMES_THE_MEAN
+from netsurv_nb.estimators.core.risk_set import HIGHEST_CUMULATIVE_HAZARD, Patients
+from netsurv_nb.estimators.regression.cox import CoxFit
 
 # Patients × intervals handled at once; the arrays then stay in the processor's cache.
 CELLS = 40_000

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from netsurv_nb.arrays import Floats
-from netsurv_nb.estimators.cox_checks import ResidualCheck, check_cox
+from netsurv_nb.estimators.core.result import Series, SurvivalResult, Times, reporting_times
 from netsurv_nb.estimators.doubly_robust import weights
 from netsurv_nb.estimators.doubly_robust.estimators import GroupEstimators
 from netsurv_nb.estimators.doubly_robust.models import CENSORING, Model
-from netsurv_nb.estimators.result import Series, SurvivalResult, Times, reporting_times
+from netsurv_nb.estimators.regression.cox_checks import ResidualCheck, check_cox
 from netsurv_nb.messages import InputError, Note
 
 SIMULATIONS = 1000

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from netsurv_nb.arrays import Floats
-from netsurv_nb.estimators.cox import CoxFit
-from netsurv_nb.estimators.risk_set import HIGHEST_CUMULATIVE_HAZARD
+from netsurv_nb.estimators.core.risk_set import HIGHEST_CUMULATIVE_HAZARD
+from netsurv_nb.estimators.regression.cox import CoxFit
 
 # A weight this many times the mean is extreme.
 EXTREME = 10

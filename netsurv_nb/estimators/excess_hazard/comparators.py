@@ -7,12 +7,15 @@ import numpy as np
 import pandas as pd
 
 from netsurv_nb.arrays import Bools, Floats, Ints
-from netsurv_nb.estimators import curves
-from netsurv_nb.estimators.cause_specific import cause_specific_kaplan_meier, weighted_nelson_aalen
-from netsurv_nb.estimators.cox import CoxFit, fit_cox
-from netsurv_nb.estimators.curves import Estimates
-from netsurv_nb.estimators.result import NET_SURVIVAL, Series
-from netsurv_nb.estimators.risk_set import Patients, RiskSet
+from netsurv_nb.estimators.cause_of_death.cause_specific import (
+    cause_specific_kaplan_meier,
+    weighted_nelson_aalen,
+)
+from netsurv_nb.estimators.core import curves
+from netsurv_nb.estimators.core.curves import Estimates
+from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series
+from netsurv_nb.estimators.core.risk_set import Patients, RiskSet
+from netsurv_nb.estimators.regression.cox import CoxFit, fit_cox
 
 RESCALED_POHAR_PERME = "rescaled-pohar-perme"
 

@@ -11,9 +11,9 @@ import pandas as pd
 from netsurv_nb.arrays import Floats
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.table import as_key, as_list, as_text
-from netsurv_nb.estimators.design import complete_rows
 from netsurv_nb.estimators.excess_hazard.basis import TimeBasis
-from netsurv_nb.estimators.formula_syntax import check_formula
+from netsurv_nb.estimators.regression.design import complete_rows
+from netsurv_nb.estimators.regression.formula_syntax import check_formula
 from netsurv_nb.messages import InputError, Note, check_choice, count, listing, quoted
 
 DEGREES = {"spline": 2, "piecewise": 0}

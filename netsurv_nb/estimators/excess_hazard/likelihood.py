@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from netsurv_nb.arrays import Floats, Ints
+from netsurv_nb.estimators.core.risk_set import Patients
 from netsurv_nb.estimators.excess_hazard.basis import TimeBasis
-from netsurv_nb.estimators.risk_set import Patients
 
 # Patients whose hazards at every node are held at once.
 BLOCK = 8192

@@ -7,11 +7,11 @@ from typing import NoReturn
 import numpy as np
 
 from netsurv_nb.arrays import Floats, Ints
-from netsurv_nb.estimators.design import Design
+from netsurv_nb.estimators.core.risk_set import Patients
 from netsurv_nb.estimators.excess_hazard.basis import TimeBasis
 from netsurv_nb.estimators.excess_hazard.likelihood import BLOCK, FollowUp, Likelihood
-from netsurv_nb.estimators.excess_hazard.newton import Fit
-from netsurv_nb.estimators.risk_set import Patients
+from netsurv_nb.estimators.regression.design import Design
+from netsurv_nb.estimators.regression.newton import Fit
 from netsurv_nb.messages import InputError, count, quoted, suggestion
 
 # A column that keeps less of its spread than this beside the earlier ones adds nothing to them.

@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from netsurv_nb.arrays import Bools, Floats
-from netsurv_nb.estimators import curves
-from netsurv_nb.estimators.curves import Estimates
+from netsurv_nb.estimators.core import curves
+from netsurv_nb.estimators.core.curves import Estimates
+from netsurv_nb.estimators.core.risk_set import RiskSet
 from netsurv_nb.estimators.excess_hazard.model import Model
-from netsurv_nb.estimators.risk_set import RiskSet
 
 ALPHA_AT_ZERO = "alpha at 0"
 NO_EXCESS = "no excess deaths"

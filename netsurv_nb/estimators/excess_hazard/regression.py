@@ -9,18 +9,18 @@ import pandas as pd
 from netsurv_nb.arrays import Ints
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
-from netsurv_nb.data.matching import check_arguments, matching_notes
+from netsurv_nb.data.life_table.matching import check_arguments, matching_notes
 from netsurv_nb.data.table import as_list
-from netsurv_nb.estimators.design import Design
+from netsurv_nb.estimators.core.intervals import normal_quantile
+from netsurv_nb.estimators.core.population import PopulationHazard
+from netsurv_nb.estimators.core.risk_set import Patients
 from netsurv_nb.estimators.excess_hazard.inputs import Knots, complete_cases, recoded, time_basis
 from netsurv_nb.estimators.excess_hazard.model import Model
-from netsurv_nb.estimators.excess_hazard.newton import Fit
 from netsurv_nb.estimators.excess_hazard.prediction import ALPHA_AT_ZERO, NO_EXCESS, Draws, Predictor
 from netsurv_nb.estimators.excess_hazard.result import ExcessHazardResult, Fitted
 from netsurv_nb.estimators.excess_hazard.selection import fit_with_profiles, normal_draws, selection_notes
-from netsurv_nb.estimators.intervals import normal_quantile
-from netsurv_nb.estimators.population import PopulationHazard
-from netsurv_nb.estimators.risk_set import Patients
+from netsurv_nb.estimators.regression.design import Design
+from netsurv_nb.estimators.regression.newton import Fit
 from netsurv_nb.messages import InputError, Note, announce, check_whole, listing, quoted
 
 FEWEST_DRAWS, MOST_DRAWS = 100, 20_000

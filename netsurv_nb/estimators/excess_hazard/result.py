@@ -8,11 +8,15 @@ import numpy as np
 import pandas as pd
 
 from netsurv_nb.arrays import Floats, Ints
-from netsurv_nb.data.cause import cancer_deaths
 from netsurv_nb.data.cohort import Cohort
+from netsurv_nb.data.cohort.cause import cancer_deaths
 from netsurv_nb.data.life_table import LifeTable
-from netsurv_nb.data.matching import match_strata
+from netsurv_nb.data.life_table.matching import match_strata
 from netsurv_nb.data.table import as_list, as_text
+from netsurv_nb.estimators.core.pohar_perme import PoharPerme
+from netsurv_nb.estimators.core.population import PopulationHazard
+from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series, SurvivalResult, Times, reporting_times
+from netsurv_nb.estimators.core.risk_set import Patients, RiskSet
 from netsurv_nb.estimators.excess_hazard.comparators import (
     RESCALED_POHAR_PERME,
     cause_specific_cox,
@@ -21,11 +25,7 @@ from netsurv_nb.estimators.excess_hazard.comparators import (
 )
 from netsurv_nb.estimators.excess_hazard.prediction import Difference, ExcessHazard, MeanSurvival, Predictor
 from netsurv_nb.estimators.excess_hazard.selection import Profile
-from netsurv_nb.estimators.log_rank import LogRankTest, log_rank_test
-from netsurv_nb.estimators.pohar_perme import PoharPerme
-from netsurv_nb.estimators.population import PopulationHazard
-from netsurv_nb.estimators.result import NET_SURVIVAL, Series, SurvivalResult, Times, reporting_times
-from netsurv_nb.estimators.risk_set import Patients, RiskSet
+from netsurv_nb.estimators.net_survival.log_rank import LogRankTest, log_rank_test
 from netsurv_nb.messages import InputError, Note, announce, check_choice
 
 if TYPE_CHECKING:

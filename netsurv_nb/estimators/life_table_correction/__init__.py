@@ -3,11 +3,11 @@
 import numpy as np
 
 from netsurv_nb.data.cohort import Cohort
-from netsurv_nb.data.files import Source
+from netsurv_nb.data.formats.files import Source
 from netsurv_nb.data.incidence import Incidence
-from netsurv_nb.data.incidence_reader import outside_keep, read_incidence, whole_registry
+from netsurv_nb.data.incidence.reader import outside_keep, read_incidence, whole_registry
 from netsurv_nb.data.life_table import LifeTable
-from netsurv_nb.data.matching import check_arguments, match_strata
+from netsurv_nb.data.life_table.matching import check_arguments, match_strata
 from netsurv_nb.estimators.life_table_correction.checks import check_inputs, check_solution, correction_notes
 from netsurv_nb.estimators.life_table_correction.corrected_table import CorrectedLifeTable
 from netsurv_nb.estimators.life_table_correction.correction import CELL_WISE, POOLED, Correction

@@ -8,7 +8,7 @@ import numpy as np
 from netsurv_nb.arrays import Bools, Floats, Ints
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
-from netsurv_nb.data.matching import match_strata
+from netsurv_nb.data.life_table.matching import match_strata
 
 # A stratum with fewer patients takes its survival from all strata together.
 FEWEST_IN_STRATUM = 100

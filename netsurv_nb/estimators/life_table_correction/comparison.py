@@ -9,12 +9,12 @@ import pandas as pd
 from netsurv_nb.arrays import Floats, Ints
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
-from netsurv_nb.estimators.curves import ABOVE_ONE, Curve, Estimates
+from netsurv_nb.estimators.core.curves import ABOVE_ONE, Curve, Estimates
+from netsurv_nb.estimators.core.pohar_perme import PoharPerme
+from netsurv_nb.estimators.core.population import PopulationHazard
+from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series
+from netsurv_nb.estimators.core.risk_set import Patients, RiskSet
 from netsurv_nb.estimators.life_table_correction.correction import CELL_WISE, POOLED, Correction
-from netsurv_nb.estimators.pohar_perme import PoharPerme
-from netsurv_nb.estimators.population import PopulationHazard
-from netsurv_nb.estimators.result import NET_SURVIVAL, Series
-from netsurv_nb.estimators.risk_set import Patients, RiskSet
 from netsurv_nb.progress import track
 
 CORRECTED, UNCORRECTED, CHANGE = "corrected", "pohar-perme", "change_by_correction"

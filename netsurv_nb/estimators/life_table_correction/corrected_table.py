@@ -10,10 +10,10 @@ import pandas as pd
 from netsurv_nb.arrays import Bools, Floats
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
-from netsurv_nb.data.matching import matching_notes
+from netsurv_nb.data.life_table.matching import matching_notes
+from netsurv_nb.estimators.core.result import SurvivalResult
 from netsurv_nb.estimators.life_table_correction import comparison
 from netsurv_nb.estimators.life_table_correction.correction import Correction
-from netsurv_nb.estimators.result import SurvivalResult
 from netsurv_nb.messages import InputError, Note, announce
 
 FEWEST_REPLICATES = 20

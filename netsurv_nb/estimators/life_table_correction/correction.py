@@ -14,7 +14,7 @@ import numpy as np
 from netsurv_nb.arrays import Bools, Floats, Ints
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.incidence import Incidence
-from netsurv_nb.data.incidence_strata import table_strata
+from netsurv_nb.data.incidence.strata import table_strata
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.estimators.life_table_correction.cell_wise import cell_wise_survival
 from netsurv_nb.estimators.life_table_correction.cells import PatientCells

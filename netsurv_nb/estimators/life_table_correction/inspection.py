@@ -7,9 +7,9 @@ import numpy as np
 from netsurv_nb.arrays import Floats
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
-from netsurv_nb.data.matching import match_strata
+from netsurv_nb.data.life_table.matching import match_strata
+from netsurv_nb.estimators.core.population import PopulationHazard
 from netsurv_nb.estimators.life_table_correction.correction import Correction
-from netsurv_nb.estimators.population import PopulationHazard
 
 
 @dataclass(frozen=True)

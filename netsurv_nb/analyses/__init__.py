@@ -1,0 +1,1 @@
+"""One folder a template: its parameters, and the way from them to a report's sections."""

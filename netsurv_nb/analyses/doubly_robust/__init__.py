@@ -1,0 +1,1 @@
+"""The doubly-robust template."""

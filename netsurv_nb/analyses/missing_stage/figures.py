@@ -1,0 +1,180 @@
+"""Figures and tables on missing stage: who lacks one, what was imputed, and how much the assumptions matter."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from netsurv_nb.arrays import Bools, Ints
+from netsurv_nb.data.cohort import Cohort
+from netsurv_nb.display.blocks import TableBlock
+from netsurv_nb.display.curves import MOST_PANELS, add_legend, panel_axes
+from netsurv_nb.display.figures import COLOURS, GREY, FigureBlock, new_figure, wrapped
+from netsurv_nb.display.sentences import reliable
+from netsurv_nb.display.tables import time_digits
+from netsurv_nb.display.words import capitalised, percent, years
+from netsurv_nb.messages import listing
+
+MOST_BARS = 40
+_AGES = ("Under 55", "55–64", "65–74", "75–84", "85 and over")
+_OUTCOMES = ("Died within a year", "Died later", "Alive when last seen")
+_MIXES = {"observed": "Known stage", "imputed": "Imputed stage", "all": "All patients"}
+
+
+def who_is_missing(cohort: Cohort, unknown: Bools, columns: Sequence[str]) -> pd.DataFrame:
+    """The share of unknown stages by outcome, age, period of diagnosis and each of the ``columns``."""
+    year = cohort.year.astype(int)
+    spans = [span for span in np.array_split(np.arange(year.min(), year.max() + 1), 4) if len(span)]
+    ways: list[tuple[str, Ints, Sequence[str]]] = [
+        ("Outcome", np.where(cohort.dead, cohort.time > 1, 2), _OUTCOMES),
+        ("Age", np.digitize(cohort.age, [55, 65, 75, 85]), _AGES),
+        (
+            "Diagnosed",
+            np.digitize(year, [span[0] for span in spans[1:]]),
+            ["–".join(dict.fromkeys([str(span[0]), str(span[-1])])) for span in spans],
+        ),
+    ]
+    for column in columns:
+        index, levels = cohort.table.levels(column)
+        ways.append((capitalised(column), index, [level.name for level in levels]))
+    lines = [
+        (way, name, int(own.sum()), int(unknown[own].sum()))
+        for way, index, names in ways
+        for position, name in enumerate(names)
+        if (own := index == position).any()
+    ]
+    frame = pd.DataFrame(lines, columns=["By", "Group", "Patients", "Stage unknown"])
+    return frame.assign(**{"Unknown (%)": 100 * frame["Stage unknown"] / frame["Patients"]})
+
+
+def missingness_block(frame: pd.DataFrame, overall: float) -> FigureBlock:
+    shown = frame.iloc[:MOST_BARS]
+
+    def draw() -> Figure:
+        figure = new_figure(0.9 + 0.22 * (len(shown) + shown["By"].nunique()))
+        ax = figure.add_subplot()
+        heading = pd.factorize(shown["By"])[0]
+        place = np.arange(len(shown)) + 1.2 * heading
+        bars = ax.barh(place, shown["Unknown (%)"], color=COLOURS[0], height=0.7)
+        ax.bar_label(bars, fmt="%.1f%%", padding=3, size=8, bbox={"color": "white", "pad": 0.5})
+        ax.axvline(100 * overall, color=GREY, linestyle="--", linewidth=1, zorder=0.9)
+        tops = np.unique(heading, return_index=True)[1]
+        labels = [text[:40] for text in (*shown["Group"], *shown["By"].iloc[tops])]
+        ax.set_yticks([*place, *(place[tops] - 0.9)], labels)
+        for label in ax.get_yticklabels()[len(shown) :]:
+            label.set_fontweight("bold")
+        ax.tick_params(axis="y", length=0)
+        ax.set(ylim=(place[-1] + 0.7, -1.5), xlabel="Patients whose stage is unknown")
+        ax.margins(x=0.1)
+        ax.grid(visible=False)
+        ax.xaxis.set_major_formatter(PercentFormatter(decimals=0))
+        return figure
+
+    extremes = [
+        frame.iloc[position] for position in (frame["Unknown (%)"].argmin(), frame["Unknown (%)"].argmax())
+    ]
+    span = " to ".join(f"{row['Unknown (%)']:.1f}% ({row['By']}: {row['Group']})" for row in extremes)
+    caption = f"Who is missing stage. The dashed line is the share among all patients, {percent(overall)}."
+    return FigureBlock("who_is_missing", caption, f"Bars of the share of unknown stages, from {span}.", draw)
+
+
+def stage_mix_table(mix: pd.DataFrame) -> TableBlock:
+    columns = {"Stage": mix["stage"]}
+    for name, label in _MIXES.items():
+        columns |= {label: mix[name], f"{label} (%)": 100 * mix[name] / mix[name].sum()}
+    digits = dict.fromkeys(_MIXES.values(), 0)
+    footnote = "Imputed numbers are means over the imputations."
+    return TableBlock(
+        "stage mix", "Patients by stage, known and imputed", pd.DataFrame(columns), digits, footnote
+    )
+
+
+def stage_mix_block(mix: pd.DataFrame) -> FigureBlock:
+    shares = mix[list(_MIXES)] / mix[list(_MIXES)].sum()
+
+    def draw() -> Figure:
+        figure = new_figure(2.1 + 0.2 * (len(mix) // 5))
+        ax, left, handles = figure.add_subplot(), np.zeros(len(_MIXES)), []
+        for stage, own, depth in zip(
+            mix["stage"], shares.to_numpy(), np.linspace(0.2, 0.95, len(mix)), strict=True
+        ):
+            bars = ax.barh(
+                list(_MIXES.values()), own, 0.7, left, color=colormaps["Blues"](depth), edgecolor="white"
+            )
+            labels = [percent(share, 0) if share >= 0.04 else "" for share in own]
+            ax.bar_label(bars, labels, label_type="center", color="white" if depth > 0.6 else "black", size=8)
+            bars[0].set_label(stage)
+            handles.append(bars[0])
+            left = left + own
+        ax.set(xlim=(0, 1), ylim=(len(_MIXES) - 0.5, -0.5), xlabel="Share of patients")
+        ax.grid(visible=False)
+        ax.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        add_legend(figure, handles, loc="outside upper center", ncols=min(len(mix), 5))
+        return figure
+
+    pairs = zip(mix["stage"], shares["observed"], shares["imputed"], strict=True)
+    told = listing(
+        f"{stage} {percent(known, 0)} and {percent(imputed, 0)}" for stage, known, imputed in pairs
+    )
+    caption = "The mix of stages where stage is known, where it was imputed, and in all."
+    return FigureBlock("stage_mix", caption, f"Shares among known and among imputed stages: {told}.", draw)
+
+
+def pooling_table(pooling: pd.DataFrame, imputations: int) -> TableBlock:
+    frame = pd.DataFrame(
+        {
+            "Group": pooling["group"],
+            "Years": pooling["time"],
+            "Pooled on": pooling["scale"],
+            "Missing information (%)": 100 * pooling["fraction_missing"],
+            "Degrees of freedom": pooling["degrees_of_freedom"].clip(upper=99_999),
+            "Monte Carlo error (points)": 100 * pooling["monte_carlo_error"],
+        }
+    )
+    digits = time_digits(frame["Years"]) | {"Degrees of freedom": 0, "Monte Carlo error (points)": 2}
+    footnote = (
+        "Missing information is the part of the variance that is due to the unknown stages. The Monte Carlo error "
+        "is how far another seed would move the estimate; four times the imputations halve it. Degrees of freedom "
+        "are shown up to 99,999."
+    )
+    return TableBlock("pooling", f"How the {imputations} imputations were pooled", frame, digits, footnote, 1)
+
+
+def sensitivity_block(rows: pd.DataFrame, time: float, what: str) -> FigureBlock:
+    """``rows`` come from the result's `sensitivity`. A panel per group, each on a scale of its own."""
+    rows = rows[rows["time"] == time]
+    rows = rows[rows["group"].isin(reliable(rows)["group"])]
+    panels = dict(list(rows.groupby("group", sort=False))[:MOST_PANELS])
+
+    def draw() -> Figure:
+        figure, axes = panel_axes(len(panels), 2.1)
+        # Panels span equally many points, so that their slopes compare.
+        ranges = [own[["estimate", "lower", "upper"]].stack().agg(["min", "max"]) for own in panels.values()]
+        span = 1.15 * max(0.01, *(high - low for low, high in ranges))
+        for ax, (group, own), (low, high) in zip(axes, panels.items(), ranges, strict=True):
+            ax.fill_between(
+                own["delta"], own["lower"], own["upper"], color=COLOURS[0], alpha=0.16, linewidth=0
+            )
+            ax.plot(own["delta"], own["estimate"], "o-", color=COLOURS[0], markersize=4)
+            ax.axvline(0, color=GREY, linestyle="--", linewidth=1)
+            bottom = max((low + high - span) / 2, min(low, 0))
+            ax.set_ylim(bottom, bottom + span)
+            ax.locator_params(steps=[1, 2, 5, 10], nbins=6)
+            ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0 if span > 0.05 else 1))
+            ax.set_title(wrapped(group, 24))
+        figure.supxlabel("Delta: shift in the log odds of advanced stage where stage is unknown", size=9)
+        figure.supylabel(f"{what}\nat {years(time)}", size=9, multialignment="center")
+        return figure
+
+    ranges = listing(
+        f"{group} {percent(own['estimate'].min())} to {percent(own['estimate'].max())}"
+        for group, own in panels.items()
+    )
+    caption = (
+        f"{what} at {years(time)} if stage is missing not at random, with confidence intervals. The dashed line marks "
+        "the main analysis. Groups without a reliable estimate are left out."
+    )
+    return FigureBlock("sensitivity", caption, f"{what} against delta: {ranges}.", draw)

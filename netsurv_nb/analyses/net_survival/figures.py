@@ -1,0 +1,107 @@
+"""Figures and tables of a registry's everyday report."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from netsurv_nb.display.blocks import TableBlock
+from netsurv_nb.display.curves import MOST_LINES, MOST_PANELS, POINTS, add_legend, panel_axes, time_ticks
+from netsurv_nb.display.figures import COLOURS, FigureBlock, wrapped
+from netsurv_nb.display.tables import time_digits
+from netsurv_nb.display.words import group_name, percent, years
+from netsurv_nb.estimators.core.result import Series
+
+_ALIVE = "#e8edf2"
+
+
+def crude_block(cancer: Sequence[Series], other: Sequence[Series], end: float) -> FigureBlock:
+    """Stacked probabilities of death, a panel per group."""
+    pairs = list(zip(cancer, other, strict=True))[:MOST_PANELS]
+    end = min(end, max(series.curve.end for series in cancer)) or end
+
+    def draw() -> Figure:
+        figure, axes = panel_axes(len(pairs))
+        for ax, pair in zip(axes, pairs, strict=True):
+            times = np.linspace(0, min(end, pair[0].curve.end), POINTS)
+            of_cancer, of_other = (series.curve.at(times).estimate for series in pair)
+            bounds = (0, of_cancer, of_cancer + of_other, np.where(np.isnan(of_cancer), np.nan, 1))
+            layers = (
+                ("Dead of the cancer", COLOURS[1]),
+                ("Dead of other causes", COLOURS[0]),
+                ("Alive", _ALIVE),
+            )
+            handles = [
+                ax.fill_between(times, bounds[n], bounds[n + 1], color=colour, label=label, linewidth=0)
+                for n, (label, colour) in enumerate(layers)
+            ]
+            ax.set(xlim=(0, end), ylim=(0, 1), xticks=time_ticks(end, 5), axisbelow=False)
+            ax.grid(color="white", alpha=0.5)
+            ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+            ax.set_title(wrapped(group_name(pair[0].group), 28))
+        add_legend(figure, handles, loc="outside upper center", ncols=3)
+        figure.supxlabel("Years since diagnosis", size=9)
+        figure.supylabel("Share of patients", size=9)
+        return figure
+
+    at_end = [percent(series.curve.at(np.array([end])).estimate[0]) for series in pairs[0]]
+    alt = (
+        f"Stacked probabilities of death. {group_name(pairs[0][0].group)} at {years(end)}: {at_end[0]} dead of the "
+        f"cancer and {at_end[1]} of other causes."
+    )
+    cut = f" The first {MOST_PANELS} groups are drawn." if len(cancer) > MOST_PANELS else ""
+    return FigureBlock("crude_probabilities", f"Crude probabilities of death, by cause.{cut}", alt, draw)
+
+
+def trend_block(rows: pd.DataFrame, what: str) -> FigureBlock:
+    """``rows`` have groups such as "sex=male, diagnosed=1995-1999". A panel per group, a line per time."""
+    parts = rows["group"].str.rpartition("diagnosed=")
+    rows = rows.assign(panel=parts[0].str.removesuffix(", ").replace("", "all"), period=parts[2])
+    periods = sorted(rows["period"].unique())
+    panels: Mapping[str, pd.DataFrame] = dict(list(rows.groupby("panel", sort=False))[:MOST_PANELS])
+
+    def draw() -> Figure:
+        figure, axes = panel_axes(len(panels))
+        step = -(-len(periods) // (10 if len(panels) == 1 else 6))
+        for ax, (panel, own) in zip(axes, panels.items(), strict=True):
+            handles = []
+            for (time, line), colour in zip(own.groupby("time"), COLOURS[:MOST_LINES], strict=False):
+                x = line["period"].map(periods.index)
+                handles += ax.plot(x, line["estimate"], "o-", color=colour, markersize=4, label=years(time))
+                ax.vlines(x, line["lower"], line["upper"], color=colour, linewidth=1)
+            slant: dict[str, Any] = (
+                {"rotation": 35, "ha": "right"} if len(panels) > 1 or len(periods) > 6 else {}
+            )
+            ax.set_xticks(range(0, len(periods), step), periods[::step], **slant)
+            ax.set(
+                xlim=(-0.4, len(periods) - 0.6),
+                ylim=(0, max(1.02, min(own["estimate"].fillna(0).max() + 0.02, 1.25))),
+            )
+            ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+            ax.set_title(wrapped(group_name(panel), 28))
+        add_legend(figure, handles, loc="outside upper center", ncols=len(handles))
+        figure.supxlabel("Period of diagnosis", size=9)
+        figure.supylabel(what, size=9)
+        return figure
+
+    caption = f"{what} by period of diagnosis. Bars are confidence intervals."
+    return FigureBlock(
+        "trend", caption, f"{what} in {len(periods)} periods; the next table has the values.", draw
+    )
+
+
+def weights_table(diagnostics: pd.DataFrame) -> TableBlock:
+    frame = pd.DataFrame(
+        {
+            "Group": diagnostics["group"].map(group_name),
+            "Years": diagnostics["time"],
+            "At risk": diagnostics["at_risk"],
+            "Effective number": diagnostics["effective_at_risk"],
+            "Largest weight (%)": 100 * diagnostics["largest_share"],
+        }
+    )
+    digits = time_digits(frame["Years"]) | {"Effective number": 0, "Largest weight (%)": 2}
+    return TableBlock("weights", "How evenly the Pohar Perme weights are spread", frame, digits, keys=1)

@@ -1,0 +1,109 @@
+"""The parameters that every template has, and how a set of them is validated."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, Literal, Self
+
+from pydantic import Field, ValidationError
+
+from netsurv_nb.analyses.fields import Columns, InputFile, Times, plain
+from netsurv_nb.analyses.reading_parameters import ReadingParameters
+from netsurv_nb.data import catalogue
+from netsurv_nb.data.table import as_list
+from netsurv_nb.estimators.core.standardisation import Standard
+from netsurv_nb.messages import InputError, suggestion
+
+
+class Parameters(ReadingParameters):
+    """A template's subclass is the only definition of its parameters. Every field needs a default."""
+
+    # What an empty parameter becomes when no data are named.
+    example: ClassVar[Mapping[str, Any]] = {"data": "example:registry"}
+    # Parameters that the user's own data cannot do without.
+    required: ClassVar[tuple[str, ...]] = ()
+
+    by: Columns = Field([], description="The columns whose values form the groups.")
+    times: Times = Field(
+        [1, 5, 10], validate_default=True, description="Reporting times, in years since diagnosis."
+    )
+    confidence: float = Field(0.95, gt=0, lt=1, description="The level of the confidence intervals.")
+    interval: Literal["log", "log-log", "plain"] = Field(
+        "log", description="The scale on which intervals are symmetric."
+    )
+    seed: int = Field(1, ge=0, description="The seed of any random numbers.")
+    title: str | None = Field(None, description="The report's heading.")
+
+    @classmethod
+    def validated(cls, given: Mapping[str, Any]) -> Self:
+        """The parameters with the example and defaults filled in, or an error that names the first bad one."""
+        for name in given:
+            if name not in cls.model_fields:
+                raise InputError(
+                    f"There is no parameter '{name}'. {suggestion(str(name), cls.model_fields)}", name
+                )
+        values = {name: plain(value) for name, value in given.items() if value is not None}
+        if not isinstance(values.get("data", ""), str):
+            raise InputError("`data` must be a path or a name, so that the report can be run again.", "data")
+        if "data" not in values:
+            values |= {
+                name: value for name, value in cls.example.items() if values.get(name) in (None, [], {})
+            }
+        if (data_set := catalogue.look_up(values["data"])) and data_set.life_table:
+            values.setdefault("life_table", data_set.life_table)
+        try:
+            parameters = cls(**values)
+        except ValidationError as error:
+            raise cls._explained(error, values) from None
+        for name in ("life_table", *cls.required):
+            if getattr(parameters, name) in (None, "", [], {}):
+                raise InputError(f"`{name}` is needed. {cls.model_fields[name].description}", name)
+        parameters.check()
+        return parameters
+
+    def check(self) -> None:
+        """Raise an InputError for what is wrong whatever the data, such as a formula that is not allowed."""
+
+    @classmethod
+    def _explained(cls, error: ValidationError, values: Mapping[str, Any]) -> InputError:
+        first = error.errors()[0]
+        name = str(first["loc"][0])
+        problem = first["msg"].removeprefix("Value error, ").replace("Input should", "it should").rstrip(".")
+        shown = repr(values.get(name))[:100]
+        return InputError(
+            f"`{name}` cannot be {shown}: {problem}. {cls.model_fields[name].description}", name
+        )
+
+    @classmethod
+    def marked(cls, marker: type) -> dict[str, Any]:
+        """The parameters that carry a marker of `fields`, each with that marker."""
+        fields = cls.model_fields.items()
+        return {name: item for name, field in fields for item in field.metadata if isinstance(item, marker)}
+
+    def inputs(self) -> list[tuple[str, str]]:
+        """Each input file's parameter, and its path or name."""
+        return [(name, source) for name in self.marked(InputFile) for source in as_list(getattr(self, name))]
+
+    def with_paths(self, change: Callable[[str], str]) -> Self:
+        """A copy in which ``change`` has rewritten the path of every input file."""
+
+        def changed(source: Any) -> Any:
+            if isinstance(source, list):
+                return [changed(one) for one in source]
+            return source if source is None or catalogue.is_name(source) else change(source)
+
+        return self.model_copy(update={name: changed(getattr(self, name)) for name in self.marked(InputFile)})
+
+
+class StandardisedParameters(Parameters):
+    """For the templates whose estimates can be age-standardised."""
+
+    standard: str | dict[str, float] | None = Field(
+        None,
+        description="The age standard: icss1, icss2, icss3, prostate, or weights such as {15-64: 0.4, 65+: 0.6}.",
+    )
+    standardisation: Literal["traditional", "individual"] = Field(
+        "traditional", description="Average the age bands' estimates, or give each patient a weight."
+    )
+
+    def check(self) -> None:
+        if self.standard is not None:
+            Standard.of(self.standard)

@@ -1,0 +1,1 @@
+"""The rbs-trial template."""

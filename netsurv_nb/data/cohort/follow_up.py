@@ -1,0 +1,284 @@
+"""Turns a file's dates, ages and times into years."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+
+import numpy as np
+
+from netsurv_nb.arrays import Bools, Floats
+from netsurv_nb.data.cohort.roles import unit_in_header
+from netsurv_nb.data.date_columns import MID_MONTH, Dates
+from netsurv_nb.data.dates import DAYS_PER_YEAR, EPOCH, day_to_year, parameter_day, year_to_day
+from netsurv_nb.data.problems import Problem
+from netsurv_nb.data.spans import age_span, column_spans
+from netsurv_nb.data.table import Level, Table
+from netsurv_nb.messages import InputError, Note, count
+
+UNITS_PER_YEAR = {"days": DAYS_PER_YEAR, "months": 12.0, "years": 1.0}
+OLDEST_AGE = 125
+# Patients in an open age group, such as 90+, are taken to be this many completed years into it.
+YEARS_INTO_OPEN_GROUP = 2
+# With fewer patients, an odd pattern may be chance.
+ENOUGH_TO_DOUBT = 100
+_CORRECT = "Correct these rows, or leave them out with `keep`."
+
+
+@dataclass
+class FollowUpReader:
+    """Reads every row, so that a column's form does not depend on `keep`, and checks the ``kept`` ones."""
+
+    table: Table
+    roles: Mapping[str, str]
+    kept: Bools
+    dates: Callable[[str], Dates]
+    midpoint: bool
+    notes: list[Note] = field(default_factory=list)
+    problems: list[Problem] = field(default_factory=list)
+    time_resolution: float = 1 / DAYS_PER_YEAR
+    time_unit: str | None = None
+
+    def refuse(
+        self,
+        role: str,
+        bad: Bools,
+        problem: str,
+        remedy: str = _CORRECT,
+        blame: str = "data",
+        of_rows: bool = True,
+    ) -> None:
+        if (bad := bad & self.kept).any():
+            self.problems.append(Problem(self.roles[role], bad, problem, remedy, blame, of_rows))
+
+    def valid(self) -> Bools:
+        """The rows kept that have shown no problem so far."""
+        return self.kept & ~np.any([problem.bad for problem in self.problems], axis=0)
+
+    def diagnosis_day(self) -> Floats:
+        role = "diagnosis_date" if "diagnosis_date" in self.roles else "diagnosis_year"
+        if role == "diagnosis_date":
+            day = self._dates(role)
+        else:
+            year = self._numbers(role)
+            if _all_whole(year):
+                year = year + self.midpoint / 2
+                moment = "in the middle" if self.midpoint else "at the start"
+                self.notes.append(Note(f"Only the year of diagnosis is known. Diagnosis is put {moment}."))
+            day = year_to_day(year)
+        year = day_to_year(day)
+        remedy = "Years need four digits, and day counts the right `date_origin`."
+        self.refuse(role, (year < 1850) | (year > 2150), "not a plausible time of diagnosis", remedy)
+        return day
+
+    def age(self, diagnosis_day: Floats, unit: str) -> Floats:
+        if "birth_date" in self.roles:
+            age = self._since_birth(diagnosis_day) / DAYS_PER_YEAR
+            self.refuse("birth_date", age < 0, "born after diagnosis")
+            self.refuse("birth_date", age > OLDEST_AGE, f"over {OLDEST_AGE} years old at diagnosis")
+            return age
+        recorded, whole = self._ages(unit)
+        age = recorded / UNITS_PER_YEAR[unit]
+        self.refuse("age", age < 0, "a negative age")
+        remedy = f"If ages are not in {unit}, set `age_unit`. Otherwise correct these rows."
+        self.refuse("age", age > OLDEST_AGE, f"over {OLDEST_AGE} years old", remedy, "age_unit")
+        if unit != "years":
+            oldest = float(np.nan_to_num(age[self.kept]).max())
+            text = f"Ages are in {unit}; the oldest patient was {oldest:.0f} at diagnosis. See `age_unit`."
+            self.notes.append(Note(text if oldest < 10 else f"Ages are in {unit}.", warning=oldest < 10))
+        elif whole:
+            age = age + self._half_unit("age", self.table.numbers(self.roles["age"]), "Ages", "year")
+            self._doubt_age_codes(recorded)
+        return age
+
+    def _doubt_age_codes(self, ages: Floats) -> None:
+        ages = ages[self.valid()]
+        # Children's cancers peak early, and the numbers of five-year age groups late.
+        if len(ages) >= ENOUGH_TO_DOUBT and ages.min() >= 1 and ages.max() <= 21 and np.median(ages) >= 12:
+            text = (
+                f"No age in '{self.roles['age']}' is above 21. If it numbers age groups, give ages in years."
+            )
+            self.notes.append(Note(text, warning=True))
+
+    def time(self, diagnosis_day: Floats, declared_unit: str | None) -> Floats:
+        if "exit_date" in self.roles:
+            role, unit = "exit_date", "days"
+            recorded = self._since_diagnosis(role, diagnosis_day)
+            self.refuse(role, recorded < 0, "the exit is before diagnosis")
+        else:
+            role, unit = "time", self._unit("time", declared_unit)
+            recorded = self._numbers(role)
+            self.refuse(role, recorded < 0, "a negative follow-up time")
+        whole = (unit != "days" or (recorded == 0).any()) and _in_whole_units(recorded)
+        if unit != "days" and (whole or _all_whole(recorded + 0.5)):
+            self.time_resolution = 1 / UNITS_PER_YEAR[unit]
+        if whole and unit != "days":
+            recorded = recorded + self._half_unit(role, recorded, "Follow-up times", unit[:-1])
+        if zeros := int(((recorded == 0) & self.valid()).sum()):
+            # Half a year would be far too long where years are recorded to the day.
+            half = 0.5 if whole else min(0.5, recorded[recorded > 0].min(initial=1) / 2)
+            text = f"A follow-up time of zero ({count(zeros, 'patient')}) counts as {half:.2g} {unit}."
+            self.notes.append(Note(text))
+            recorded = np.where(recorded == 0, half, recorded)
+        return recorded / UNITS_PER_YEAR[unit]
+
+    def entry(self, diagnosis_day: Floats, time: Floats, declared_unit: str | None) -> Floats:
+        if "entry_date" in self.roles:
+            role, entry = "entry_date", (self._dates("entry_date") - diagnosis_day) / DAYS_PER_YEAR
+        elif "entry_time" in self.roles:
+            role = "entry_time"
+            entry = self._numbers(role) / UNITS_PER_YEAR[self.time_unit or self._unit(role, declared_unit)]
+        else:
+            return np.zeros(len(time))
+        self.refuse(role, entry < 0, "the entry is before diagnosis")
+        self.refuse(role, entry > time, "the entry is after the exit")
+        self.notes.append(Note(f"Patients are at risk only after the entry in '{self.roles[role]}'."))
+        if never := int(((entry == time) & self.kept).sum()):
+            text = f"Entry and exit coincide for {count(never, 'patient')}, who are never at risk."
+            self.notes.append(Note(text, warning=True))
+        return entry
+
+    def weight(self) -> Floats:
+        if "weight" not in self.roles:
+            return np.ones(len(self.table))
+        weight = self._numbers("weight")
+        self.refuse("weight", weight <= 0, "a weight that is not positive")
+        self.notes.append(Note(f"Column '{self.roles['weight']}' holds sampling weights, not counts."))
+        return weight
+
+    def check_span(self, diagnosis_day: Floats, age: Floats, time: Floats) -> None:
+        """Catch a wrong time unit by the ages and dates that it leads to."""
+        role = "time" if "time" in self.roles else "exit_date"
+        remedy = f"If the times are not in {self.time_unit}, correct `time_unit`." if role == "time" else ""
+        remedy = f"{remedy} Look for deaths that the registry has missed.".strip()
+        too_old = (age + time > OLDEST_AGE) & self.valid()
+        # A time longer than any life is a code such as 9999, unless many are.
+        endless = too_old & (time > OLDEST_AGE)
+        if endless.any() and np.ptp(time[endless]) == 0 and 2 * endless.sum() < self.kept.sum():
+            self.refuse(role, endless, f"more than {OLDEST_AGE} years of follow-up")
+            too_old &= ~endless
+        if too_old.sum() > 0.01 * self.kept.sum() or (time[too_old] > OLDEST_AGE).any():
+            self.refuse(role, too_old, f"follow-up goes on past age {OLDEST_AGE}", remedy, "time_unit", False)
+        if role == "time" and (valid := self.valid()).sum() >= ENOUGH_TO_DOUBT:
+            longest, span = time[valid].max(), np.ptp(diagnosis_day[valid]) / DAYS_PER_YEAR
+            if longest < 0.97 * min(2, span / 6) and abs(longest - 1) > 0.05:
+                text = f"Diagnoses span {span:.0f} years, and the longest follow-up is {longest:.2f}."
+                self.notes.append(Note(f"{text} Are the times in {self.time_unit}? See `time_unit`.", True))
+        exit_day = diagnosis_day + time * DAYS_PER_YEAR
+        future = (exit_day > parameter_day(date.today(), "today") + DAYS_PER_YEAR) & self.valid()
+        for rows, problem in ((too_old, f"goes on past age {OLDEST_AGE}"), (future, "ends in the future")):
+            if rows.any():
+                where = self.table.locate(self.roles[role], rows)
+                self.notes.append(Note(f"{where}: follow-up {problem}. {remedy}", warning=True))
+
+    def _unit(self, role: str, declared: str | None) -> str:
+        column = self.roles[role]
+        stated = unit_in_header(column)
+        where = f"{self.table.name}, column '{column}'"
+        if declared and stated and declared != stated:
+            raise InputError(
+                f"{where}: the header says {stated}, but `time_unit` is {declared}. Correct `time_unit`, or "
+                "rename the column.",
+                "time_unit",
+            )
+        self.time_unit = declared or stated
+        if self.time_unit is None:
+            raise InputError(f"{where}: set `time_unit` to days, months or years.", "time_unit")
+        why = "" if declared else ", as its header says"
+        self.notes.append(Note(f"Column '{column}' is in {self.time_unit}{why}."))
+        return self.time_unit
+
+    def _half_unit(self, role: str, recorded: Floats, what: str, unit: str) -> Floats:
+        """What to add to a column of completed units. The odd fraction, such as an infant's age, gets nothing."""
+        if not self.midpoint:
+            self.notes.append(Note(f"{what} are whole {unit}s and are used as recorded."))
+            return np.zeros(len(recorded))
+        self.notes.append(Note(f"{what} are taken as completed {unit}s, so half a {unit} is added to each."))
+        fraction = _has_fraction(recorded)
+        if (fraction & self.kept).any():
+            where = self.table.locate(self.roles[role], fraction & self.kept)
+            self.notes.append(Note(f"{where}: no whole number, unlike the rest, and so used as recorded."))
+        return np.where(fraction, 0, 0.5)
+
+    def _numbers(self, role: str, values: Floats | None = None) -> Floats:
+        column = self.roles[role]
+        values = self.table.numbers(column) if values is None else values
+        # Stata and SPSS files may hold a code such as 99 that is labelled "Unknown".
+        if codes := [
+            code for code, name in self.table.labels.get(column, {}).items() if Level(code, name).is_unknown
+        ]:
+            values = np.where(self.table.matches(column, codes, "data")[0], np.nan, values)
+        self.refuse(role, np.isnan(values), "empty or not a number")
+        return values
+
+    def _ages(self, unit: str) -> tuple[Floats, bool]:
+        """The ages as recorded, the middle for a group, and whether they are in whole units."""
+        column = self.roles["age"]
+        ages = self.table.numbers(column)
+        if unit != "years" or not (np.isnan(ages).any() or column in self.table.labels):
+            return self._numbers("age", ages), _in_whole_units(ages)
+        first, last = column_spans(self.table, column, age_span)
+        middle = np.where(np.isinf(last), first + YEARS_INTO_OPEN_GROUP, (first + last) / 2)
+        groups = (
+            (np.isfinite(last) & (last > first), "an age group. Each is put in its middle"),
+            (np.isinf(last), f"an open age group. Each is put {YEARS_INTO_OPEN_GROUP} years above its start"),
+        )
+        for rows, what in groups:
+            if share := (rows & self.kept).sum() / self.kept.sum():
+                text = f"For {share:.1%} of the patients, '{column}' gives only {what}"
+                self.notes.append(Note(f"{text}, so their expected mortality is approximate.", warning=True))
+        return self._numbers("age", np.where(np.isnan(first), ages, middle)), _in_whole_units(ages)
+
+    def _dates(self, role: str) -> Floats:
+        dates = self.dates(self.roles[role])
+        remedy = "Write dates as 1994-03-07, or set `date_format`, such as %d/%m/%Y."
+        self.refuse(role, np.isnan(dates.days), "empty or not a date", remedy)
+        self.notes += dates.notes
+        return dates.days
+
+    def _since_birth(self, diagnosis_day: Floats) -> Floats:
+        days = diagnosis_day - self._dates("birth_date")
+        if self.dates(self.roles["birth_date"]).two_digit_years:
+            return np.where(days < 0, days + 100 * DAYS_PER_YEAR, days)
+        days[self._same_month("birth_date", days)] = 0
+        return days
+
+    def _since_diagnosis(self, role: str, diagnosis_day: Floats) -> Floats:
+        days = self._dates(role) - diagnosis_day
+        if not self._month_only(role).any():
+            return days
+        self.time_resolution = 1 / 12
+        if (same := self._same_month(role, days)).any():
+            patients = count(int((same & self.kept).sum()), "patient")
+            self.notes.append(Note(f"An exit in the month of diagnosis ({patients}) counts as half a month."))
+        return np.where(same, MID_MONTH, days)
+
+    def _month_only(self, role: str) -> Bools:
+        return self.dates(self.roles[role]).month_only | self.dates(self.roles["diagnosis_date"]).month_only
+
+    def _same_month(self, role: str, days: Floats) -> Bools:
+        """Where a day that was filled in has put two dates of one month together, or the wrong way round."""
+        if not (rows := self._month_only(role) & (days <= 0)).any():
+            return rows
+        one, other = (
+            (EPOCH + np.nan_to_num(self.dates(self.roles[name]).days).astype("timedelta64[D]")).astype(
+                "datetime64[M]"
+            )
+            for name in (role, "diagnosis_date")
+        )
+        return rows & (one == other)
+
+
+def _has_fraction(values: Floats) -> Bools:
+    return values > np.floor(values)
+
+
+def _all_whole(values: Floats) -> bool:
+    return not _has_fraction(values).any()
+
+
+def _in_whole_units(values: Floats) -> bool:
+    """Nearly all rows must be whole, and most distinct values: many patients may be censored at exactly 5."""
+    fraction = _has_fraction(values)
+    if not fraction.any() or fraction.mean() > 0.1:
+        return not fraction.any()
+    return len(np.unique(values[fraction])) < len(np.unique(values[~fraction]))

@@ -1,0 +1,83 @@
+"""Reads a file of patients into a Cohort."""
+
+from collections.abc import Mapping
+from datetime import date
+from typing import Any
+
+from netsurv_nb.data import catalogue
+from netsurv_nb.data.cohort import Cohort
+from netsurv_nb.data.cohort.examination import CohortOptions, cohort_from_table
+from netsurv_nb.data.cohort.roles import ALTERNATIVES, find_roles
+from netsurv_nb.data.formats.files import Source, read_table
+from netsurv_nb.data.formats.options import SETTINGS
+from netsurv_nb.data.sex import SexCodes
+from netsurv_nb.data.table import Table
+from netsurv_nb.messages import announce
+
+
+def read_cohort(
+    data: Source,
+    *,
+    columns: Mapping[str, str] | None = None,
+    time_unit: str | None = None,
+    age_unit: str | None = None,
+    dead: Any = None,
+    alive: Any = None,
+    whole_numbers: str = "midpoint",
+    date_origin: str | date | None = None,
+    date_format: str | None = None,
+    sex: str | None = None,
+    sex_codes: SexCodes | None = None,
+    keep: Mapping[str, Any] | None = None,
+    match: Mapping[str, str] | None = None,
+    invalid_rows: str | None = None,
+    sheet: str | int | None = None,
+    header_row: int | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+) -> Cohort:
+    """Read patients from a path, a DataFrame or a name such as ``"example:registry"``.
+
+    The keywords are the report parameters of the same names. What was assumed is in ``cohort.notes``.
+
+    Examples
+    --------
+    >>> read_cohort("example:registry", keep={"sex": "female"})  # doctest: +ELLIPSIS
+    <Cohort from example:registry: ... patients, ... deaths>
+    """
+    given = {name: value for name, value in locals().items() if name != "data" and value is not None}
+    cohort = cohort_from_table(*open_cohort(data, given))
+    announce(cohort.notes)
+    return cohort
+
+
+def open_cohort(data: Source, keywords: Mapping[str, Any]) -> tuple[Table, CohortOptions]:
+    """The file's table, and the other ``keywords`` of `read_cohort` completed from any preset."""
+    settings = {name: value for name, value in keywords.items() if name in SETTINGS}
+    options = cohort_options(data, keywords)
+
+    def suits(table: Table) -> bool:
+        return "status" in find_roles(table, options.columns, options.time_unit)[0]
+
+    return read_table(data, "data", suits, **settings), options
+
+
+def cohort_options(data: Source, keywords: Mapping[str, Any]) -> CohortOptions:
+    """The ``keywords`` of `read_cohort` that are not about the file's form, completed from any preset."""
+    given = {name: value for name, value in keywords.items() if name not in SETTINGS}
+    data_set = catalogue.look_up(data)
+    return CohortOptions(**(_with_preset(data_set.preset, given) if data_set else given))
+
+
+def _with_preset(preset: Mapping[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+    named = given.get("columns", {})
+    columns = dict(preset.get("columns", {}))
+    for choices in ALTERNATIVES:
+        if any(role in named for role in choices):
+            columns = {role: column for role, column in columns.items() if role not in choices}
+    merged = {**preset, **given, "columns": {**columns, **named}}
+    # A preset unit describes the preset column only.
+    if merged["columns"].get("time") != preset.get("columns", {}).get("time"):
+        merged["time_unit"] = given.get("time_unit")
+    return merged

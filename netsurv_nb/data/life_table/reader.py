@@ -1,0 +1,152 @@
+"""Reads files of population mortality into a LifeTable."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from netsurv_nb.arrays import Floats
+from netsurv_nb.data import catalogue
+from netsurv_nb.data.formats.files import Source, read_tables
+from netsurv_nb.data.formats.options import SETTINGS
+from netsurv_nb.data.life_table import LifeTable
+from netsurv_nb.data.life_table.cells import PARAMETER, Cells
+from netsurv_nb.data.life_table.grid import to_life_table
+from netsurv_nb.data.life_table.layout import QUANTITIES, LifeTableOptions, find_layout, is_life_table
+from netsurv_nb.data.problems import refusal
+from netsurv_nb.data.sex import SexCodes
+from netsurv_nb.messages import InputError, Note, announce
+
+# Years that 60-year-olds can expect to live. National tables since 1900 give about 12 to 30.
+USUAL_EXPECTANCY, POSSIBLE_EXPECTANCY = (10, 34), (2, 60)
+# The mean rate at ages 60 to 75.
+POSSIBLE_RATES = (3e-4, 0.46)
+
+
+def read_life_table(
+    source: Source | Sequence[Source],
+    *,
+    columns: Mapping[str, str] | None = None,
+    quantity: str | None = None,
+    rate_unit: str | int | None = None,
+    sex_codes: SexCodes | None = None,
+    sheet: str | int | None = None,
+    header_row: int | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+) -> LifeTable:
+    """Read a life table from a path, a list of paths, a DataFrame or a name such as ``"example:usa"``.
+
+    What was assumed is in ``table.notes``.
+
+    Parameters
+    ----------
+    columns
+        Role to column, where the headers do not tell: ``age``, ``year``, ``sex``, and one of ``rate``,
+        ``death_probability`` and ``survival_probability``, or ``male`` and ``female`` for sexes side by side.
+        Other columns that tell rows apart are strata.
+    quantity
+        ``"rate"``, ``"death_probability"`` or ``"survival_probability"``, where no header tells.
+    rate_unit
+        Values are per person-``"year"`` (the default), per person-``"day"``, per ``1000`` or per ``100000``.
+    sex_codes
+        The table's own codes, such as ``{"male": 1, "female": 2}``.
+    sheet, header_row, encoding, separator, decimal
+        The file's form, where it cannot be told. By default every sheet that holds a life table is read.
+
+    Examples
+    --------
+    >>> read_life_table("example:finland")
+    <LifeTable from example:finland: ages 0–100, years 1951–2013, by sex>
+    """
+    given = {name: value for name, value in locals().items() if name != "source" and value is not None}
+    table = life_table_from_cells(read_cells(source, given))
+    announce(table.notes)
+    return table
+
+
+def read_cells(source: Source | Sequence[Source], keywords: Mapping[str, Any]) -> list[Cells]:
+    """The cells of every file and sheet, with their problems. ``keywords`` are those of `read_life_table`."""
+    sources = list(source) if isinstance(source, list | tuple) else [source]
+    if not sources:
+        raise InputError("`life_table` is an empty list. Name at least one file.", PARAMETER)
+    settings = {name: value for name, value in keywords.items() if name in SETTINGS}
+    cells = []
+    for one in sources:
+        options = _options(one, {name: value for name, value in keywords.items() if name not in SETTINGS})
+        for table in read_tables(one, PARAMETER, partial(is_life_table, options=options), **settings):
+            cells.append(Cells(table, find_layout(table, options), options.sex_codes))
+    return cells
+
+
+def _options(source: object, given: dict[str, Any]) -> LifeTableOptions:
+    data_set = catalogue.look_up(source)
+    merged = {
+        **(data_set.preset if data_set else {}),
+        **{name: value for name, value in given.items() if value},
+    }
+    if data_set and not {*given.get("columns", {})} & {*QUANTITIES}:
+        merged["columns"] = {**data_set.preset.get("columns", {}), **given.get("columns", {})}
+    if "rate_unit" in merged:
+        merged["rate_unit"] = str(merged["rate_unit"])
+    return LifeTableOptions(**merged)
+
+
+def life_table_from_cells(sources: list[Cells]) -> LifeTable:
+    for cells in sources:
+        if cells.problems:
+            raise refusal(cells.table, cells.problems)
+        if cells.frame.empty:
+            raise InputError(
+                f"{cells.table.name} has no row with an age. Check `life_table_columns`.", PARAMETER
+            )
+    # The sheets of one workbook go by its name.
+    names = [
+        cells.table.name.split(", sheet '")[0] if len(sources) > 1 else cells.table.name for cells in sources
+    ]
+    table = to_life_table(sources, " + ".join(dict.fromkeys(names)))
+    notes = [
+        note
+        for cells in sources
+        for note in cells.notes
+        if len(sources) <= 4 or note.warning or cells is sources[0]
+    ]
+    notes += [*table.notes, *_check_life_expectancy(table, sources[0].layout.note().text)]
+    paths = dict.fromkeys(cells.table.path for cells in sources if cells.table.path)
+    if paths and not table.rates.any():
+        notes.append(Note(f"Every rate in {table.name} is zero, so net survival is overall survival.", True))
+    return replace(table, paths=tuple(paths), notes=tuple(dict.fromkeys(notes)))
+
+
+def life_expectancy(table: LifeTable, age: int) -> Floats:
+    """Years left at ``age``, by stratum and year. The last age's rate goes on for good."""
+    rates = np.maximum(table.rates[:, age - table.first_age :], 1e-12)
+    alive = np.exp(rates - rates.cumsum(axis=1))
+    lived = alive * -np.expm1(-rates) / rates
+    return lived[:, :-1].sum(axis=1) + alive[:, -1] / rates[:, -1]
+
+
+def _check_life_expectancy(table: LifeTable, read_as: str) -> list[Note]:
+    """A wrong unit or quantity gives a population that dies at once, or never."""
+    if table.first_age > 60 or table.ages[-1] < 75 or not table.rates.any():
+        return []
+    expected = np.median(life_expectancy(table, 60), axis=1)
+    sixties = table.rates[:, 60 - table.first_age : 76 - table.first_age]
+    # Made-up tables, as in teaching, often have one rate for all ages. They need only be of a possible size.
+    ageing = np.median(sixties[:, -1] - 1.5 * sixties[:, 0], axis=1) > 0
+    absurd = not POSSIBLE_RATES[0] < np.median(sixties.mean(axis=1)) < POSSIBLE_RATES[1]
+    impossible = absurd | (
+        ageing & ((expected < POSSIBLE_EXPECTANCY[0]) | (expected > POSSIBLE_EXPECTANCY[1]))
+    )
+    unusual = ageing & ((expected < USUAL_EXPECTANCY[0]) | (expected > USUAL_EXPECTANCY[1]))
+    if not (impossible | unusual).any():
+        return []
+    years = expected[impossible if impossible.any() else unusual][0]
+    text = f"{table.name}: {read_as} Then life expectancy at 60 is {f'{years:.1f}' if years < 100 else 'over 100'}"
+    remedy = "Check `life_table_rate_unit` and `life_table_quantity`."
+    if impossible.any():
+        raise InputError(f"{text} years, which is not plausible. {remedy}", PARAMETER)
+    return [Note(f"{text} years, which is unusual. {remedy}", warning=True)]

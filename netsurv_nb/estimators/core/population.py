@@ -1,0 +1,111 @@
+"""Each patient's population hazard over follow-up, exactly and in constant time per patient."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from netsurv_nb.arrays import Bools, Floats, Ints
+from netsurv_nb.data.cohort import Cohort
+from netsurv_nb.data.life_table import LifeTable
+from netsurv_nb.data.life_table.matching import match_strata
+
+# Patients × times handled at once. Larger arrays fall out of the processor's cache, and cost more per patient.
+_CELLS = 1 << 15
+
+
+@dataclass(frozen=True, eq=False)
+class PopulationHazard:
+    """The life table along each patient's diagonal of the Lexis diagram.
+
+    Every year of follow-up has three pieces, split by the birthday and the new year at the fractions
+    ``first`` and ``second``, which are the same in every year. In the flattened table the pieces of year k
+    lie at ``cell + k * step`` plus 0, ``middle`` and ``step``.
+    """
+
+    rates: Floats
+    # Sum of the earlier cells on each cell's diagonal.
+    running: Floats
+    step: int
+    horizon: float
+    cell: Ints
+    middle: Ints
+    first: Floats
+    second: Floats
+
+    @classmethod
+    def of(cls, cohort: Cohort, table: LifeTable, horizon: float = 0.0) -> "PopulationHazard":
+        """Valid up to the longest follow-up or ``horizon``, whichever is later."""
+        horizon = max(horizon, float(cohort.time.max()))
+        return cls.from_arrays(table, match_strata(cohort, table), cohort.age, cohort.year, horizon)
+
+    @classmethod
+    def from_arrays(
+        cls, table: LifeTable, stratum: Ints, age: Floats, year: Floats, horizon: float
+    ) -> "PopulationHazard":
+        whole_age, whole_year = age.astype(np.intp), year.astype(np.intp)
+        reach = int(horizon) + 2
+        ages = np.arange(whole_age.min(), whole_age.max() + reach)
+        years = np.arange(whole_year.min(), whole_year.max() + reach)
+        # Repeating the edge cells here spares every later look-up a bounds check.
+        padded = table.rates.take(ages - table.first_age, axis=1, mode="clip")
+        rates = padded.take(years - table.first_year, axis=2, mode="clip").ravel()
+        step = len(years) + 1
+        diagonals = np.concatenate([np.zeros(step), rates, np.zeros(-len(rates) % step)]).reshape(-1, step)
+        birthday, new_year = whole_age + 1 - age, whole_year + 1 - year
+        return cls(
+            rates=rates,
+            running=diagonals.cumsum(axis=0).ravel(),
+            step=step,
+            horizon=horizon,
+            cell=(stratum * len(ages) + whole_age - ages[0]) * len(years) + whole_year - years[0],
+            middle=np.where(birthday < new_year, len(years), 1),
+            first=np.minimum(birthday, new_year),
+            second=np.maximum(birthday, new_year),
+        )
+
+    def __len__(self) -> int:
+        return len(self.cell)
+
+    def take(self, selection: Bools | Ints | slice) -> "PopulationHazard":
+        arrays = {name: getattr(self, name)[selection] for name in ("cell", "middle", "first", "second")}
+        return replace(self, **arrays)
+
+    def piece_rates(self, year: int | Ints) -> tuple[Floats, Floats, Floats]:
+        """The rates of the three pieces of that year of follow-up."""
+        cell = self.cell + year * self.step
+        return self.rates[cell], self.rates[cell + self.middle], self.rates[cell + self.step]
+
+    def rate(self, time: float | Floats) -> Floats:
+        """The hazard at ``time``: one time, one per patient, or a column of times for a matrix."""
+        year, fraction = self._split(time)
+        early, middle, late = self.piece_rates(year)
+        return np.where(fraction < self.first, early, np.where(fraction < self.second, middle, late))
+
+    def cumulative(self, time: float | Floats) -> Floats:
+        """The cumulative hazard from diagnosis to ``time``, which is given as for `rate`."""
+        year, fraction = self._split(time)
+        total = np.zeros(np.broadcast_shapes(year.shape, self.cell.shape))
+        size = max(_CELLS * len(self) // max(total.size, 1), _CELLS // 64)
+        if len(self) <= size:
+            self._accumulate(total, year, fraction)
+            return total
+        for start in range(0, len(self), size):
+            block = slice(start, start + size)
+            own = (..., block) if year.shape[-1:] == self.cell.shape else (...,)
+            self.take(block)._accumulate(total[..., block], year[own], fraction[own])
+        return total
+
+    def _accumulate(self, total: Floats, year: Ints, fraction: Floats) -> None:
+        pieces = ((0, 0.0, self.first), (self.middle, self.first, self.second), (self.step, self.second, 1.0))
+        for offset, start, stop in pieces:
+            origin: Ints = self.cell + offset
+            cell: Ints = origin + year * self.step
+            total += (stop - start) * (self.running[cell] - self.running[origin])
+            total += self.rates[cell] * np.maximum(np.minimum(fraction, stop) - start, 0)
+
+    def _split(self, time: float | Floats) -> tuple[Ints, Floats]:
+        time = np.asarray(time, dtype=float)
+        if time.size and not 0 <= time.min() <= time.max() < int(self.horizon) + 1:
+            raise ValueError(f"The population hazard was prepared for 0 to {self.horizon} years only.")
+        year = time.astype(np.intp)
+        return year, time - year

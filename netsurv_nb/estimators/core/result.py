@@ -1,0 +1,123 @@
+"""The result object that the analyses share: named curves, read as a table or drawn."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from netsurv_nb.arrays import Floats
+from netsurv_nb.estimators.core.curves import Curve, Estimates
+from netsurv_nb.estimators.core.intervals import INTERVALS, confidence_limits, normal_quantile
+from netsurv_nb.messages import InputError, Note, check_choice
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+COLUMNS = ("measure", "method", "group", "time", "estimate", "se", "lower", "upper", "at_risk", "flag")
+NET_SURVIVAL = "net_survival"
+Times = float | Sequence[float] | Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """One curve and the names that its rows get in a summary."""
+
+    measure: str
+    method: str
+    group: str
+    curve: Curve
+    # Overrides the result's scale, for a measure that is no survival probability.
+    interval: str | None = None
+
+
+def reporting_times(times: Times) -> Floats:
+    """The times in order, each once."""
+    try:
+        values = np.unique(np.asarray(times, dtype=float))
+    except (TypeError, ValueError):
+        values = np.empty(0)
+    if not len(values) or not np.isfinite(values).all() or values[0] < 0:
+        raise InputError("`times` must be years since diagnosis, such as [1, 5, 10].", "times")
+    return values
+
+
+class SurvivalResult:
+    """Curves by measure, method and group.
+
+    Attributes
+    ----------
+    notes : tuple
+        The assumptions made and doubts raised, each with a ``text`` and whether it is a ``warning``.
+    """
+
+    def __init__(
+        self,
+        series: Iterable[Series],
+        notes: Iterable[Note] = (),
+        confidence: float = 0.95,
+        interval: str = "log",
+    ) -> None:
+        check_choice(interval, INTERVALS, "interval")
+        self.series, self.notes = tuple(series), tuple(dict.fromkeys(notes))
+        self.confidence, self.interval = confidence, interval
+        self._quantile = normal_quantile(confidence)
+
+    @property
+    def end(self) -> float:
+        return max(series.curve.end for series in self.series)
+
+    def default_times(self) -> list[float]:
+        """Those of 1, 5 and 10 years that follow-up reaches."""
+        return [time for time in (1.0, 5.0, 10.0) if time <= self.end] or [self.end or 1.0]
+
+    def select(
+        self, measure: str | None = None, method: str | None = None, group: str | None = None
+    ) -> list[Series]:
+        return [
+            series
+            for series in self.series
+            if measure in (None, series.measure)
+            and method in (None, series.method)
+            and group in (None, series.group)
+        ]
+
+    def summary(self, times: Times | None = None) -> pd.DataFrame:
+        """The estimates at ``times`` (years), with the columns of results.csv."""
+        return self.tabulate(self.series, self.default_times() if times is None else times)
+
+    def limits(self, series: Series, values: Estimates) -> tuple[Floats, Floats]:
+        scale = series.interval or self.interval
+        return values.limits or confidence_limits(values.estimate, values.se, self._quantile, scale)
+
+    def tabulate(self, chosen: Iterable[Series], times: Times) -> pd.DataFrame:
+        at = reporting_times(times)
+        labels: list[tuple[str, ...]] = []
+        numbers = [np.empty((6, 0))]
+        for series in chosen:
+            values = series.curve.at(at)
+            labels += [(series.measure, series.method, series.group, flag) for flag in values.flag_texts()]
+            numbers.append(
+                np.array([at, values.estimate, values.se, *self.limits(series, values), values.at_risk])
+            )
+        *names, flags = ([label[position] for label in labels] for position in range(4))
+        *reals, at_risk = np.concatenate(numbers, axis=1)
+        # A suppressed group has no number at risk.
+        counts = pd.array(at_risk, dtype="Int64") if np.isnan(at_risk).any() else at_risk.astype(np.int64)
+        return pd.DataFrame(dict(zip(COLUMNS, (*names, *reals, counts, flags), strict=True)), copy=False)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the main measure's curves with their confidence bands, on ``ax`` or in a new figure."""
+        from netsurv_nb.display.curves import plot_result
+
+        return plot_result(self, ax)
+
+    def __repr__(self) -> str:
+        warnings = [f"Warning: {note.text}" for note in self.notes if note.warning]
+        return "\n".join([self.summary().round(4).to_string(index=False), *warnings])
+
+    def _repr_html_(self) -> str:
+        from netsurv_nb.display.tables import result_html
+
+        return result_html(self)

@@ -1,5 +1,0 @@
-"""Stage-specific net survival when stage is missing, by multiple imputation."""
-
-from netsurv_nb.estimators.imputation.estimator import impute_net_survival
-
-__all__ = ["impute_net_survival"]

@@ -1,0 +1,91 @@
+"""What stage is imputed from, on scales that suit the models' priors."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from netsurv_nb.arrays import Bools, Floats
+from netsurv_nb.data.cohort import Cohort
+from netsurv_nb.data.life_table import LifeTable
+from netsurv_nb.data.life_table.matching import stratum_columns
+from netsurv_nb.data.table import header_key
+from netsurv_nb.estimators.regression.design import Design
+from netsurv_nb.estimators.regression.formula_syntax import check_formula
+from netsurv_nb.estimators.regression.splines import curved_terms
+from netsurv_nb.messages import InputError
+
+AGE_KNOT_CENTILES = (0, 33, 67, 100)
+MOST_PREDICTORS = 120
+
+
+@dataclass(frozen=True, eq=False)
+class Predictors:
+    """``names`` describes the predictors to a reader, not column by column."""
+
+    matrix: Floats
+    names: list[str]
+
+
+def stage_predictors(
+    cohort: Cohort, table: LifeTable, stage: str, by: Sequence[str], formula: str, with_outcome: bool
+) -> Predictors:
+    """Age, the life table's strata, the groups and the formula's terms; and the outcome, or else the year.
+
+    A model that takes the outcome from a likelihood needs the year of diagnosis, on which censoring depends.
+    """
+    columns = {"a restricted cubic spline of age": restricted_cubic_spline(cohort.age)}
+    if with_outcome:
+        columns["the Nelson–Aalen cumulative hazard"] = nelson_aalen(cohort.time, cohort.dead)
+        columns["vital status"] = cohort.dead
+    else:
+        columns["the year of diagnosis"] = cohort.year
+    for column in dict.fromkeys(
+        [*stratum_columns(cohort, table).values(), *(cohort.column(name, "by") for name in by)]
+    ):
+        index, levels = cohort.table.levels(column)
+        if column != stage and len(levels) > 1:
+            columns[column] = index[:, None] == np.delete(np.arange(len(levels)), np.bincount(index).argmax())
+    if formula.strip():
+        if header_key(stage) in map(header_key, check_formula(formula, "imputation_model").names()):
+            raise InputError(
+                f"`imputation_model` names '{stage}', which is the column to be imputed. Give only what predicts it.",
+                "imputation_model",
+            )
+        design = Design(cohort, formula, "imputation_model")
+        for term in dict.fromkeys(design.terms):
+            own = design.matrix[:, np.array(design.terms) == term]
+            if term not in columns:
+                columns[term] = own
+    matrix = np.column_stack(list(columns.values())).astype(float)
+    if matrix.shape[1] > MOST_PREDICTORS:
+        raise InputError(
+            f"`by`, `imputation_model` and the life table's strata give {matrix.shape[1]:,} predictors of stage, "
+            f"and the most is {MOST_PREDICTORS}. Merge categories, or analyse parts of the file with `keep`.",
+            "imputation_model" if formula.strip() else "by",
+        )
+    return Predictors(_rescaled(matrix), list(columns))
+
+
+def nelson_aalen(time: Floats, dead: Bools) -> Floats:
+    """The cumulative hazard of death from any cause, at each patient's own exit."""
+    _, exit, leaving = np.unique(time, return_inverse=True, return_counts=True)
+    return (np.bincount(exit, dead) / leaving[::-1].cumsum()[::-1]).cumsum()[exit]
+
+
+def restricted_cubic_spline(age: Floats) -> Floats:
+    knots = np.unique(np.percentile(age, AGE_KNOT_CENTILES))
+    return np.column_stack([age, curved_terms(age, knots)])
+
+
+def _rescaled(matrix: Floats) -> Floats:
+    """Centre the indicators, and replace the other columns by uncorrelated ones of variance 1."""
+    matrix = matrix[:, np.ptp(matrix, axis=0) > 0]
+    is_indicator = ((matrix == 0) | (matrix == 1)).all(axis=0)
+    centred = matrix - matrix.mean(axis=0)
+    measured = centred[:, ~is_indicator] / centred[:, ~is_indicator].std(axis=0)
+    directions, lengths, _ = np.linalg.svd(measured, full_matrices=False)
+    directions = directions[:, lengths > 1e-8 * lengths.max(initial=0)]
+    # The decomposition's signs are arbitrary, and would make a seed's draws depend on the platform.
+    signs = np.sign((directions**3).sum(axis=0)).clip(0) * 2 - 1
+    return np.hstack([directions * signs * np.sqrt(len(matrix)), centred[:, is_indicator]])

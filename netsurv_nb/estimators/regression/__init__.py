@@ -1,0 +1,1 @@
+"""What the regression models share: formulas, splines, Newton's method and Cox's model."""

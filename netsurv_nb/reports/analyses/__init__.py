@@ -1,1 +1,0 @@
-"""One module per template: its parameters, and the way from them to results and sections."""
