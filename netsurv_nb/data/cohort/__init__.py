@@ -26,6 +26,8 @@ class Reading:
     notes: tuple[Note, ...] = ()
     # Years by which a recorded follow-up time may exceed the true one through rounding.
     time_resolution: float = 1 / DAYS_PER_YEAR
+    # If follow-up is in whole units, their length in years: each time then stands in the middle of its unit.
+    time_step: float = 0.0
     sex: str | None = None
     sex_codes: SexCodes | None = None
     # The whole file's values: one sex alone would not show which coding is in use.

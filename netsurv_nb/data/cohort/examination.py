@@ -97,6 +97,7 @@ class Examination:
             left_out=self._left_out | invalid,
             notes=(*notes, *self.notes),
             time_resolution=self._reader.time_resolution,
+            time_step=self._reader.time_step,
             sex=options.sex,
             sex_codes=options.sex_codes,
             sex_levels=tuple(self.sex_levels),

@@ -7,6 +7,7 @@ from datetime import date
 import numpy as np
 
 from netsurv_nb.arrays import Bools, Floats
+from netsurv_nb.data.cohort import late_entry
 from netsurv_nb.data.cohort.roles import unit_in_header
 from netsurv_nb.data.date_columns import MID_MONTH, Dates
 from netsurv_nb.data.dates import DAYS_PER_YEAR, EPOCH, day_to_year, parameter_day, year_to_day
@@ -36,6 +37,7 @@ class FollowUpReader:
     notes: list[Note] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
     time_resolution: float = 1 / DAYS_PER_YEAR
+    time_step: float = 0.0
     time_unit: str | None = None
 
     def refuse(
@@ -111,6 +113,7 @@ class FollowUpReader:
         whole = (unit != "days" or (recorded == 0).any()) and _in_whole_units(recorded)
         if unit != "days" and (whole or _all_whole(recorded + 0.5)):
             self.time_resolution = 1 / UNITS_PER_YEAR[unit]
+            self.time_step = self.time_resolution * self.midpoint
         if whole and unit != "days":
             recorded = recorded + self._half_unit(role, recorded, "Follow-up times", unit[:-1])
         if zeros := int(((recorded == 0) & self.valid()).sum()):
@@ -126,16 +129,46 @@ class FollowUpReader:
             role, entry = "entry_date", (self._dates("entry_date") - diagnosis_day) / DAYS_PER_YEAR
         elif "entry_time" in self.roles:
             role = "entry_time"
-            entry = self._numbers(role) / UNITS_PER_YEAR[self.time_unit or self._unit(role, declared_unit)]
+            entry = self._entry_time(time, self.time_unit or self._unit(role, declared_unit))
         else:
             return np.zeros(len(time))
         self.refuse(role, entry < 0, "the entry is before diagnosis")
+        if step := self.time_step:
+            # The exit came after the entry, even where that lies past the middle of their unit.
+            shared = (entry >= time) & (entry < time + step / 2 * (1 - 1e-9))
+            entry = np.where(shared, time - late_entry.SHARED_UNIT * step, entry)
         self.refuse(role, entry > time, "the entry is after the exit")
         self.notes.append(Note(f"Patients are at risk only after the entry in '{self.roles[role]}'."))
         if never := int(((entry == time) & self.kept).sum()):
             text = f"Entry and exit coincide for {count(never, 'patient')}, who are never at risk."
             self.notes.append(Note(text, warning=True))
         return entry
+
+    def _entry_time(self, time: Floats, unit: str) -> Floats:
+        entry, per_year = self._numbers("entry_time"), UNITS_PER_YEAR[unit]
+        kept, exit = self.kept & (entry >= 0) & (entry < time * per_year), time * per_year
+        if unit == "days" or not self.midpoint:
+            return entry / per_year
+        if self.time_step and _in_whole_units(entry):
+            share = late_entry.late_share_of_first_unit(entry[kept], exit[kept])
+            placed = late_entry.entries_within_units(entry, exit, np.where(entry == 0, share, 1.0))
+            entry = np.where(_has_fraction(entry) | (entry < 0), entry, placed)
+            self.notes.append(Note(f"Entries are taken as completed {unit}, and count for half of theirs."))
+            if share:
+                text = (
+                    f"An entry of 0 may be at diagnosis or up to a {unit[:-1]} later. From the number of entries "
+                    f"of 1, {share:.0%} of them are taken to be later. Exact entries would settle it."
+                )
+                self.notes.append(Note(text, warning=unit == "years"))
+        elif not self.time_step and late_entry.looks_rounded(entry, kept, ENOUGH_TO_DOUBT):
+            entry = np.where(kept & (entry > 0), np.minimum((entry + 1) / per_year, time), entry / per_year)
+            text = (
+                f"Entries are taken as completed {unit}, so a late entrant counts only from the end of that "
+                f"{unit[:-1]}, and an entry of 0 from diagnosis. If they are exact, set `whole_numbers: exact`."
+            )
+            self.notes.append(Note(text, warning=unit == "years"))
+            return entry
+        return entry / per_year
 
     def weight(self) -> Floats:
         if "weight" not in self.roles:

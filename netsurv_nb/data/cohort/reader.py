@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from datetime import date
 from typing import Any
 
+from netsurv_nb.calls import checked
 from netsurv_nb.data import catalogue
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.cohort.examination import CohortOptions, cohort_from_table
@@ -15,6 +16,7 @@ from netsurv_nb.data.table import Table
 from netsurv_nb.messages import announce
 
 
+@checked
 def read_cohort(
     data: Source,
     *,

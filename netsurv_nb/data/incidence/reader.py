@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from netsurv_nb.arrays import Floats, Ints
+from netsurv_nb.calls import checked
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.formats.files import Source, read_table
 from netsurv_nb.data.incidence import Incidence, beyond_last_band, rates_from_counts
@@ -22,6 +23,7 @@ LOWEST_PEAK, HIGHEST_PEAK = 1e-6, 0.2
 _UNIT_WORDS = {"person": "person", "personyear": "person", "100k": "100000", "million": "1000000"}
 
 
+@checked
 def read_incidence(
     source: Source | None = None,
     *,

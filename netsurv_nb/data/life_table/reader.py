@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from netsurv_nb.arrays import Floats
+from netsurv_nb.calls import checked
 from netsurv_nb.data import catalogue
 from netsurv_nb.data.formats.files import Source, read_tables
 from netsurv_nb.data.formats.options import SETTINGS
@@ -25,6 +26,7 @@ USUAL_EXPECTANCY, POSSIBLE_EXPECTANCY = (10, 34), (2, 60)
 POSSIBLE_RATES = (3e-4, 0.46)
 
 
+@checked
 def read_life_table(
     source: Source | Sequence[Source],
     *,

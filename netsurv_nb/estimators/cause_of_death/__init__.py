@@ -6,6 +6,7 @@ from functools import lru_cache, partial
 from typing import Any
 
 from netsurv_nb.arrays import Ints
+from netsurv_nb.calls import recorded
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.cohort.cause import cancer_deaths
 from netsurv_nb.data.life_table import LifeTable
@@ -35,6 +36,7 @@ RATIOS = (0.75, 0.9, 1.1, 1.25)
 _DIFFERENCE, _SOLVED = "difference", "solved"
 
 
+@recorded
 def cause_of_death(
     cohort: Cohort,
     life_table: LifeTable,

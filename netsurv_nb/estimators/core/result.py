@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from netsurv_nb.arrays import Floats
+from netsurv_nb.calls import Call
 from netsurv_nb.estimators.core.curves import Curve, Estimates
 from netsurv_nb.estimators.core.intervals import INTERVALS, confidence_limits, normal_quantile
 from netsurv_nb.messages import InputError, Note, check_choice
@@ -51,6 +52,8 @@ class SurvivalResult:
     notes : tuple
         The assumptions made and doubts raised, each with a ``text`` and whether it is a ``warning``.
     """
+
+    call: Call
 
     def __init__(
         self,

@@ -7,6 +7,7 @@ import numpy as np
 
 from netsurv_nb import progress
 from netsurv_nb.arrays import Floats
+from netsurv_nb.calls import recorded
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.data.life_table.matching import check_arguments
@@ -23,6 +24,7 @@ from netsurv_nb.estimators.net_survival import OVERALL, net_survival
 from netsurv_nb.messages import InputError, Note, announce, listing
 
 
+@recorded
 def doubly_robust(
     cohort: Cohort,
     life_table: LifeTable,

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from netsurv_nb.arrays import Ints
+from netsurv_nb.calls import recorded
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.data.life_table.matching import check_arguments, matching_notes
@@ -27,6 +28,7 @@ FEWEST_DRAWS, MOST_DRAWS = 100, 20_000
 MOST_ALPHAS = 20
 
 
+@recorded
 def excess_hazard(
     cohort: Cohort,
     life_table: LifeTable,

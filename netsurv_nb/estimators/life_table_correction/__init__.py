@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from netsurv_nb.calls import recorded
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.formats.files import Source
 from netsurv_nb.data.incidence import Incidence
@@ -14,6 +15,7 @@ from netsurv_nb.estimators.life_table_correction.correction import CELL_WISE, PO
 from netsurv_nb.messages import InputError, Note, announce, check_choice, count
 
 
+@recorded
 def correct_life_table(
     cohort: Cohort,
     life_table: LifeTable,

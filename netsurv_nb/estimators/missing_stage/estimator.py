@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from netsurv_nb.arrays import Ints
+from netsurv_nb.calls import recorded
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.data.life_table.matching import check_arguments, matching_notes
@@ -33,6 +34,7 @@ FEWEST_BY_DEFAULT, MOST_IMPUTATIONS = 20, 10_000
 LARGEST_DELTA = 20
 
 
+@recorded
 def impute_net_survival(
     cohort: Cohort,
     life_table: LifeTable,

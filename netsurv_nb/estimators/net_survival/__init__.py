@@ -8,6 +8,7 @@ from functools import partial
 import pandas as pd
 
 from netsurv_nb.arrays import Ints
+from netsurv_nb.calls import recorded
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.data.life_table.matching import check_arguments, matching_notes
@@ -92,6 +93,7 @@ class NetSurvivalResult(SurvivalResult):
         return log_rank_test(self.sample.patients, list(self._groups.values()), strata, horizon)
 
 
+@recorded
 def net_survival(
     cohort: Cohort,
     life_table: LifeTable,
