@@ -10,13 +10,13 @@ from urllib.parse import quote
 
 import pandas as pd
 
+from netsurv_nb.csv_files import csv_text
 from netsurv_nb.display.blocks import Notes, Paragraph
 from netsurv_nb.display.sentences import headline_time, reliable
 from netsurv_nb.display.words import measure_name, method_name, with_interval, years
 from netsurv_nb.estimators.core.result import COLUMNS
 from netsurv_nb.messages import InputError, Note, count
 from netsurv_nb.reports.batch_file import Batch
-from netsurv_nb.reports.csv_files import csv_text
 from netsurv_nb.reports.folder import write_whole
 from netsurv_nb.reports.manifest import FORMAT_VERSION
 from netsurv_nb.reports.page import page

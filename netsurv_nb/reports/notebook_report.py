@@ -8,12 +8,12 @@ from typing import Any
 import pandas as pd
 
 from netsurv_nb.analyses.base import Analysis
+from netsurv_nb.csv_files import csv_text
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.display.blocks import Block, TableBlock, blocks_html
 from netsurv_nb.display.figures import FigureBlock
 from netsurv_nb.display.workbook import write_workbook
-from netsurv_nb.reports.csv_files import csv_text
 from netsurv_nb.reports.templates import analysis_class
 
 # Set for a kernel that `render` starts: the folder in which the report is being made.
