@@ -36,6 +36,10 @@ class ReadingParameters(BaseModel):
     alive: Annotated[Values, ValuesOf("status")] = Field(
         [], description="The status values that mean censoring. If given, any further value is an error."
     )
+    closing_date: Date | None = Field(
+        None,
+        description="Everybody is censored at this date, and the living who have no date are followed to it.",
+    )
     whole_numbers: Literal["midpoint", "exact"] = Field(
         "midpoint",
         description="Whole ages and times are completed units and get half a unit, or are taken as exact.",
@@ -49,7 +53,20 @@ class ReadingParameters(BaseModel):
         {}, description="The patients' codes for sex, such as {male: 1, female: 2}."
     )
     keep: dict[str, Any] = Field(
-        {}, description="The patients to report on, such as {stage: [1], yydx: {min: 1980, max: 1984}}."
+        {},
+        description="The patients to report on, such as {site: C18-C20, stage: [1], year: {min: 1980, max: 1984}}.",
+    )
+    exclude: dict[str, dict[str, Any]] = Field(
+        {},
+        description="Named exclusions, counted in this order, such as {Autopsy only: {source: [autopsy]}}.",
+    )
+    multiple_primaries: Literal["all", "first", "first-per-site"] = Field(
+        "all", description="Which of a person's tumours count: all, the first, or the first in each site."
+    )
+    derive: dict[str, dict[str, Any]] = Field(
+        {},
+        description="New columns, such as {age_group: {age: [15, 45, 65]}, years: {year: 5}, "
+        "bowel: {icd: {Colon: C18*, Rectum: C19-C20}}}.",
     )
     invalid_rows: Literal["stop", "leave-out"] | None = Field(
         None, description="Invalid rows stop the run (if left empty), or are left out and counted by reason."
@@ -67,9 +84,10 @@ class ReadingParameters(BaseModel):
     decimal: DecimalMark | None = Field(
         None, description="The decimal mark, where 1,234 could be read two ways."
     )
-    life_table: Annotated[str | list[str] | None, InputFile()] = Field(
+    life_table: Annotated[str | list[str] | dict[str, str] | None, InputFile()] = Field(
         None,
-        description="Population mortality: a path, a list of paths, or a name such as example:usa or public:JPN.",
+        description="Population mortality: a path, a list of paths, {male: FILE, female: FILE}, or a name such "
+        "as example:usa or public:JPN.",
     )
     life_table_columns: dict[str, str] = Field(
         {},
@@ -84,8 +102,12 @@ class ReadingParameters(BaseModel):
     life_table_sex_codes: dict[str, Value | list[Value]] = Field(
         {}, description="The life table's codes for sex, if they differ from the patients'."
     )
-    life_table_sheet: str | None = Field(
-        None, description="The life table's sheet. Left empty, every sheet that holds a life table."
+    life_table_keep: dict[str, Any] = Field(
+        {}, description="The life table's rows to use, such as {country: India}."
+    )
+    life_table_sheet: str | list[str] | None = Field(
+        None,
+        description="The life table's sheet, or a list. Left empty, every sheet that holds a life table.",
     )
     life_table_header_row: int | None = Field(None, ge=1, description="As header_row, for the life table.")
     life_table_encoding: str | None = Field(None, description="As encoding, for the life table.")

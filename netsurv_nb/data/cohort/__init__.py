@@ -28,6 +28,8 @@ class Reading:
     time_resolution: float = 1 / DAYS_PER_YEAR
     # If follow-up is in whole units, their length in years: each time then stands in the middle of its unit.
     time_step: float = 0.0
+    # The ISO date at which everybody was censored, if one was given.
+    closing_date: str | None = None
     sex: str | None = None
     sex_codes: SexCodes | None = None
     # The whole file's values: one sex alone would not show which coding is in use.
