@@ -1,5 +1,6 @@
 """Reads data frames and ``ratetable`` objects from R's .rda and .rds files. No R code is evaluated."""
 
+import re
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -7,10 +8,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from rdata.parser import RObject, RObjectType, parse_data
+from rdata.parser import DEFAULT_ALTREP_MAP, RObject, RObjectType, parse_data
+from rdata.parser._xdr import ParserXDR
 
 from netsurv_nb.data.dates import DAYS_PER_YEAR
 from netsurv_nb.data.formats.options import FileOptions
+from netsurv_nb.data.formats.typed_dates import DAY, moments, without_zone
 from netsurv_nb.data.formats.typed_files import frame_table
 from netsurv_nb.data.table import Table, as_text
 
@@ -18,6 +21,35 @@ _LATIN_1_FLAG = 1 << 2
 _DAYS_FROM_1960_TO_1970 = 3653
 # The kinds of a ratetable's dimensions, in its attribute "type".
 _CATEGORY, _AGE = 1, 2
+# R's base namespace, an unbound value and an attached package, with known types that are stored alike.
+_STAND_INS = {
+    250: RObjectType.BASEENV.value,
+    252: RObjectType.MISSINGARG.value,
+    248: RObjectType.NAMESPACE.value,
+}
+
+
+class _Parser(ParserXDR):
+    """Reads past types that the library does not know. R's own rate tables carry such a function."""
+
+    _at_type = False
+
+    def parse_R_object(self, *arguments: Any, **keywords: Any) -> RObject:
+        self._at_type = True
+        return super().parse_R_object(*arguments, **keywords)
+
+    def parse_int(self) -> int:
+        number, is_type, self._at_type = super().parse_int(), self._at_type, False
+        return _STAND_INS.get(number, number) if is_type else number
+
+
+def _parsed(content: bytes) -> RObject:
+    if binary := re.match(rb"(RDX[23]\n)?X\n", content):
+        body = memoryview(content)[binary.end() :]
+        return (
+            _Parser(body, expand_altrep=True, altrep_constructor_dict=DEFAULT_ALTREP_MAP).parse_all().object
+        )
+    return parse_data(content).object
 
 
 def r_tables(content: bytes, name: str, options: FileOptions) -> dict[str, Callable[[], Table]]:
@@ -26,7 +58,7 @@ def r_tables(content: bytes, name: str, options: FileOptions) -> dict[str, Calla
         with warnings.catch_warnings():
             # The parser expects to be told the file's extension.
             warnings.simplefilter("ignore")
-            top = parse_data(content).object
+            top = _parsed(content)
     except (AssertionError, IndexError, RecursionError) as error:
         raise ValueError("it is no complete R file") from error
     objects = _pairs(top) if top.info.type is RObjectType.LIST else {"": top}
@@ -48,9 +80,18 @@ def _table(table: RObject, file: str, options: FileOptions) -> Table:
         for name, one in columns
         if one.info.type is not RObjectType.VEC and "dim" not in _attributes(one)
     ]
-    frame = pd.DataFrame(dict(enumerate(_column(one) for _, one in plain)))
+    cells = [_column(one) for _, one in plain]
+    local, notes = without_zone(
+        {
+            name: column
+            for (name, one), column in zip(plain, cells, strict=True)
+            if "POSIXct" in _classes(one) and not _zone(one) and column.dtype.kind == "M"
+        }
+    )
+    frame = pd.DataFrame({n: local.get(name, cells[n]) for n, (name, _) in enumerate(plain)})
     labels = {name: _value_labels(one) for name, one in plain if "labels" in _attributes(one)}
-    return frame_table(frame.set_axis([name for name, _ in plain], axis=1), file, options, labels=labels)
+    frame = frame.set_axis([name for name, _ in plain], axis=1)
+    return frame_table(frame, file, options, labels=labels, notes=notes)
 
 
 def _resolved(one: RObject) -> RObject:
@@ -98,18 +139,21 @@ def _column(vector: RObject) -> Any:
         codes = np.append(pd.factorize(levels)[0], -1)[np.nan_to_num(values).astype(int) - 1]
         return pd.Categorical.from_codes(codes, levels.dropna().unique())
     if classes & {"Date", "POSIXct"}:
-        moments = pd.to_datetime(values, unit="D" if "Date" in classes else "s")
-        zone = _attributes(vector).get("tzone")
-        if zone is not None and (name := _values(zone)[0]):
-            return moments.tz_localize("UTC").tz_convert(name).tz_localize(None)
-        # Without a zone, R shows local time: local midnight is within half a day of midnight in UTC.
-        return moments.round("D") if "POSIXct" in classes else moments
+        dates = moments(values.astype(float), "1970-01-01", DAY if "Date" in classes else 1)
+        if dates.dtype.kind == "M" and (zone := _zone(vector)):
+            return dates.dt.tz_localize("UTC").dt.tz_convert(zone).dt.tz_localize(None)
+        return dates
     if vector.info.type is RObjectType.LGL:
         return pd.array(values, dtype="boolean")
     if "integer64" in classes:
         # The package bit64 keeps its integers in the bits of doubles.
         return values.astype(float).view(np.int64)
     return values
+
+
+def _zone(vector: RObject) -> str | None:
+    zone = _attributes(vector).get("tzone")
+    return None if zone is None else _values(zone)[0]
 
 
 def _value_labels(vector: RObject) -> dict[str, str]:
