@@ -20,7 +20,7 @@ from netsurv_nb.data.formats.layout import NoTable, grid_table
 from netsurv_nb.data.formats.options import FileOptions
 from netsurv_nb.data.formats.text import text_grid
 from netsurv_nb.data.formats.typed_files import frame_table, parquet_table, statistical_table
-from netsurv_nb.data.table import Table, as_key, as_text
+from netsurv_nb.data.table import Table, as_key, as_list, as_text
 from netsurv_nb.messages import InputError, Note, quoted, suggestion
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
@@ -114,9 +114,9 @@ def _parts(content: bytes, name: str, path: Path, options: FileOptions, in_zip: 
 
 
 def _chosen(parts: Parts, name: str, path: Path, options: FileOptions, suits: Suits | None) -> list[Table]:
-    if options.sheet is not None:
-        part = _named_part(parts, name, options)
-        return [_checked(replace(parts[part](), part=part, path=path))]
+    if wanted := as_list(options.sheet):
+        named = dict.fromkeys(_named_part(parts, str(one), name, options) for one in wanted)
+        return [_checked(replace(parts[part](), part=part, path=path)) for part in named]
     tables, faults = [], []
     for part, read in parts.items():
         try:
@@ -143,8 +143,8 @@ def _has_numbers(table: Table) -> bool:
     return any(table.frame[column].dtype.kind in "iuf" for column in table.frame.columns)
 
 
-def _named_part(parts: Parts, name: str, options: FileOptions) -> str:
-    wanted, parameter = str(options.sheet), options.name_of("sheet")
+def _named_part(parts: Parts, wanted: str, name: str, options: FileOptions) -> str:
+    parameter = options.name_of("sheet")
     if list(parts) == [""]:
         raise InputError(f"{name} has no sheets. Remove `{parameter}`.", parameter)
     for part in parts:

@@ -1,6 +1,7 @@
 """What a user may say about a file's form, and the limits on its size."""
 
 import codecs
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from netsurv_nb.messages import InputError, check_choice
@@ -21,7 +22,7 @@ class FileOptions:
     """``parameter`` is the one that names the file. Whatever is None is worked out from the file."""
 
     parameter: str = "data"
-    sheet: str | int | None = None
+    sheet: str | int | Sequence[str | int] | None = None
     header_row: int | None = None
     encoding: str | None = None
     separator: str | None = None

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -44,6 +45,7 @@ class LifeTableOptions:
     quantity: str | None = None
     rate_unit: str | None = None
     sex_codes: SexCodes | None = None
+    keep: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for role in self.columns:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -16,9 +16,13 @@ from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.data.life_table.cells import PARAMETER, Cells
 from netsurv_nb.data.life_table.grid import to_life_table
 from netsurv_nb.data.life_table.layout import QUANTITIES, LifeTableOptions, find_layout, is_life_table
+from netsurv_nb.data.life_table.rows import kept_rows
 from netsurv_nb.data.problems import refusal
-from netsurv_nb.data.sex import SexCodes
-from netsurv_nb.messages import InputError, Note, announce
+from netsurv_nb.data.sex import SEXES, SexCodes
+from netsurv_nb.data.table import Level
+from netsurv_nb.messages import InputError, Note, announce, check_choice
+
+Sources: TypeAlias = Source | Sequence[Source] | Mapping[str, Source | Sequence[Source]]
 
 # Years that 60-year-olds can expect to live. National tables since 1900 give about 12 to 30.
 USUAL_EXPECTANCY, POSSIBLE_EXPECTANCY = (10, 34), (2, 60)
@@ -28,13 +32,14 @@ POSSIBLE_RATES = (3e-4, 0.46)
 
 @checked
 def read_life_table(
-    source: Source | Sequence[Source],
+    source: Sources,
     *,
     columns: Mapping[str, str] | None = None,
     quantity: str | None = None,
     rate_unit: str | int | None = None,
     sex_codes: SexCodes | None = None,
-    sheet: str | int | None = None,
+    keep: Mapping[str, Any] | None = None,
+    sheet: str | int | Sequence[str | int] | None = None,
     header_row: int | None = None,
     encoding: str | None = None,
     separator: str | None = None,
@@ -70,17 +75,26 @@ def read_life_table(
     return table
 
 
-def read_cells(source: Source | Sequence[Source], keywords: Mapping[str, Any]) -> list[Cells]:
+def read_cells(source: Sources, keywords: Mapping[str, Any]) -> list[Cells]:
     """The cells of every file and sheet, with their problems. ``keywords`` are those of `read_life_table`."""
-    sources = list(source) if isinstance(source, list | tuple) else [source]
+    by_sex: Mapping[Any, Any] = source if isinstance(source, Mapping) else {None: source}
+    sources = [
+        (sex, one)
+        for sex, files in by_sex.items()
+        for one in (files if isinstance(files, list | tuple) else [files])
+    ]
     if not sources:
         raise InputError("`life_table` is an empty list. Name at least one file.", PARAMETER)
     settings = {name: value for name, value in keywords.items() if name in SETTINGS}
     cells = []
-    for one in sources:
+    for sex, one in sources:
         options = _options(one, {name: value for name, value in keywords.items() if name not in SETTINGS})
         for table in read_tables(one, PARAMETER, partial(is_life_table, options=options), **settings):
-            cells.append(Cells(table, find_layout(table, options), options.sex_codes))
+            kept = kept_rows(table, options.keep)
+            cells.append(Cells(kept, find_layout(kept, options), options.sex_codes))
+            if sex:
+                check_choice(sex, SEXES, PARAMETER)
+                cells[-1].frame["sex"] = Level(sex, sex)
     return cells
 
 
