@@ -9,20 +9,18 @@ specification: accommodating the substantive model. Statistical Methods in Medic
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
 from netsurv_nb.arrays import Floats, Ints
 from netsurv_nb.estimators.core.risk_set import Patients
-from netsurv_nb.estimators.excess_hazard.basis import TimeBasis
-from netsurv_nb.estimators.excess_hazard.likelihood import Derivatives, FollowUp, Likelihood
+from netsurv_nb.estimators.core.risk_sums import BLOCK
+from netsurv_nb.estimators.excess_hazard.likelihood import Derivatives
+from netsurv_nb.estimators.missing_stage.hazards import BandedLikelihood, bands
 from netsurv_nb.estimators.missing_stage.multinomial import Logit, normalised
 from netsurv_nb.estimators.missing_stage.posterior import fit_posterior
 from netsurv_nb.estimators.missing_stage.stages import UNKNOWN
 
-# Years at which the excess hazard may change.
-BAND_EDGES = np.array([0, 1 / 12, 0.25, 0.5, 1, 1.5, 2, 3, 4, 5, 7, 10, 15])
 # Prior standard deviations on the log excess hazard: of its first band and its step to each next one; of the
 # same for the effect of one standard deviation of age; and of the other effects. They keep sparse bands finite.
 BASELINE_SD, BASELINE_STEP_SD = 5.0, 1.0
@@ -35,16 +33,21 @@ CORRELATION = 0.9
 class CompatibleModel:
     """Each stage has an excess hazard model of its own, in which the effect of age changes with time.
 
-    The coefficients are the logit's, then each stage's in the order of `Likelihood`.
+    The coefficients are the logit's, then each stage's in the order of `Likelihood`. ``step`` is the length of
+    the whole units that follow-up is in, or 0.
     """
 
     def __init__(
-        self, patients: Patients, age: Floats, covariates: Floats, stage: Ints, stage_count: int
+        self,
+        patients: Patients,
+        age: Floats,
+        covariates: Floats,
+        stage: Ints,
+        stage_count: int,
+        robust: bool = False,
+        step: float = 0.0,
     ) -> None:
-        end = patients.time.max()
-        self._basis = TimeBasis(
-            np.append(BAND_EDGES[BAND_EDGES.searchsorted(end) > np.arange(len(BAND_EDGES))], end), 0
-        )
+        self._basis, self._step = bands(patients.time.max(), step), step
         self._patients, self._covariates, self._stage_count = patients, covariates, stage_count
         self._age = ((age - age.mean()) / (age.std() or 1.0))[:, None]
         known, unknown = np.flatnonzero(stage != UNKNOWN), np.flatnonzero(stage == UNKNOWN)
@@ -55,11 +58,14 @@ class CompatibleModel:
         self._staged = [self._likelihood(np.flatnonzero(stage == one)) for one in range(stage_count)]
         self._unstaged = self._likelihood(unknown)
         self._logit_part = slice(0, self._known_logit.size)
-        first, width = self._logit_part.stop, self._unstaged.size
+        first, width = self._logit_part.stop, self._unstaged.exact.size
         self._stage_parts = [
             slice(first + one * width, first + (one + 1) * width) for one in range(stage_count)
         ]
         self.posterior = fit_posterior(self.derivatives, self._start(), self._precision())
+        if robust:
+            blocks = np.array_split(np.arange(len(stage)), -(-len(stage) // BLOCK))
+            self.posterior = self.posterior.robust(self._scores(rows, stage[rows]) for rows in blocks)
 
     def log_odds_for(self, rows: Ints) -> Callable[[Floats], Floats]:
         """To first order about the mode, and centred so that the probabilities average to those at the mode.
@@ -70,7 +76,7 @@ class CompatibleModel:
         logit, likelihood = Logit(self._covariates[rows], self._stage_count), self._likelihood(rows)
         mode = self.posterior.mode
         at_mode = self._log_odds(logit, likelihood, mode)
-        scores = [_scores(likelihood, mode[part]) for part in self._stage_parts]
+        scores = [likelihood.scores(mode[part]) for part in self._stage_parts]
 
         def change(step: Floats) -> Floats:
             by_stage = [step[part] @ own for part, own in zip(self._stage_parts, scores, strict=True)]
@@ -99,11 +105,9 @@ class CompatibleModel:
         missing[first, first] = logit.information(shares)
         expected_scores = np.empty((len(coefficients) - first.stop, shares.shape[1]))
         for stage, part in enumerate(self._stage_parts):
-            unstaged = self._unstaged
-            follow_up = replace(unstaged.follow_up, weight=shares[stage])
-            weighted = Likelihood(follow_up, unstaged.covariates, unstaged.varying[:, 1:])
+            weighted = self._unstaged.weighted(shares[stage])
             terms += [(part, one.derivatives(coefficients[part])) for one in (self._staged[stage], weighted)]
-            scores = _scores(unstaged, coefficients[part])
+            scores = self._unstaged.scores(coefficients[part])
             expected = expected_scores[part.start - first.stop : part.stop - first.stop]
             np.multiply(scores, shares[stage], out=expected)
             missing[part, part] = expected @ scores.T
@@ -119,11 +123,22 @@ class CompatibleModel:
             missing[part, part] += term.missing
         return Derivatives(value, score, complete, missing)
 
-    def _likelihood(self, rows: Ints) -> Likelihood:
-        follow_up = FollowUp.of(self._patients.take(rows), self._basis)
-        return Likelihood(follow_up, self._covariates[rows], self._age[rows])
+    def _scores(self, rows: Ints, stage: Ints) -> Floats:
+        """Of the observed-data likelihood at the mode: a row per coefficient, a column per patient."""
+        logit, likelihood = Logit(self._covariates[rows], self._stage_count), self._likelihood(rows)
+        mode, own = self.posterior.mode, stage == np.arange(self._stage_count)[:, None]
+        shares = np.where(stage == UNKNOWN, normalised(self._log_odds(logit, likelihood, mode))[0], own)
+        by_stage = (
+            share * likelihood.scores(mode[part])
+            for share, part in zip(shares, self._stage_parts, strict=True)
+        )
+        return np.vstack([logit.scores(mode[self._logit_part], shares), *by_stage])
 
-    def _log_odds(self, logit: Logit, likelihood: Likelihood, coefficients: Floats) -> Floats:
+    def _likelihood(self, rows: Ints) -> BandedLikelihood:
+        patients = self._patients.take(rows)
+        return BandedLikelihood.of(patients, self._basis, self._step, self._covariates[rows], self._age[rows])
+
+    def _log_odds(self, logit: Logit, likelihood: BandedLikelihood, coefficients: Floats) -> Floats:
         by_stage = [likelihood.per_patient(coefficients[part]) for part in self._stage_parts]
         return logit.log_odds(coefficients[self._logit_part]) + by_stage
 
@@ -131,7 +146,7 @@ class CompatibleModel:
         """Each band's crude excess rate among the patients of known stage."""
         start = np.zeros(self._stage_parts[-1].stop)
         for part, likelihood in zip(self._stage_parts, self._staged, strict=True):
-            follow_up = likelihood.follow_up
+            follow_up = likelihood.exact.follow_up
             deaths, years = follow_up.basis_at_death.sum(axis=0), follow_up.exposure.sum(axis=0)
             excess = np.maximum(deaths - follow_up.expected.sum() * years / years.sum(), deaths / 4)
             start[part][: len(deaths)] = np.log((excess + 0.1) / (years + 1))
@@ -140,10 +155,10 @@ class CompatibleModel:
     def _precision(self) -> Floats:
         from scipy.linalg import block_diag
 
-        bands = len(self._basis)
-        steps = np.eye(bands) - np.eye(bands, k=-1)
+        count = len(self._basis)
+        steps = np.eye(count) - np.eye(count, k=-1)
         baseline, age = (
-            steps.T * np.append(first, np.full(bands - 1, step)) ** -2 @ steps
+            steps.T * np.append(first, np.full(count - 1, step)) ** -2 @ steps
             for first, step in ((BASELINE_SD, BASELINE_STEP_SD), (AGE_SD, AGE_STEP_SD))
         )
         effects = block_diag(age, np.eye(self._covariates.shape[1]) / EFFECT_SD**2)
@@ -152,14 +167,3 @@ class CompatibleModel:
         hazards = np.kron(separate, block_diag(baseline, 0 * effects))
         hazards += np.kron(related, block_diag(0 * baseline, effects))
         return block_diag(self._known_logit.precision(), hazards)
-
-
-def _scores(likelihood: Likelihood, coefficients: Floats) -> Floats:
-    """A row per coefficient, a column per patient: the derivatives of `Likelihood.per_patient` with bands."""
-    follow_up, varying, covariates = likelihood.follow_up, likelihood.varying.T, likelihood.covariates.T
-    curves = coefficients[likelihood.time_part].reshape(len(varying), -1)
-    log_hazard = curves.T @ varying + coefficients[likelihood.proportional_part] @ covariates
-    residuals = -np.exp(log_hazard) * follow_up.exposure.T
-    excess, other = likelihood.hazards_at_death(coefficients)
-    residuals[follow_up.basis_at_death.argmax(axis=1), follow_up.deaths] += excess / (excess + other)
-    return np.vstack([*(residuals * row for row in varying), residuals.sum(axis=0) * covariates])

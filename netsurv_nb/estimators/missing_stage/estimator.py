@@ -49,6 +49,7 @@ def impute_net_survival(
     advanced: Any = None,
     standard: StandardChoice | None = None,
     standardisation: str = "traditional",
+    variance: str = "robust",
     seed: int = 1,
     confidence: float = 0.95,
     interval: str = "log",
@@ -108,6 +109,7 @@ def impute_net_survival(
     check_arguments(cohort, life_table)
     check_choice(imputation_method, IMPUTATION_METHODS, "imputation_method")
     check_choice(standardisation, STANDARDISATIONS, "standardisation")
+    check_choice(variance, ("robust", "classic"), "variance")
     check_whole(seed, "seed", 0)
     if imputations is not None:
         check_whole(imputations, "imputations", 2, MOST_IMPUTATIONS)
@@ -125,9 +127,11 @@ def impute_net_survival(
     )
     notes, imputer = [*matching_notes(cohort, life_table), *stages.notes], None
     if missing := len(stages.unknown_rows):
-        data = (predictors.matrix, stages.index, len(stages.names))
+        data = (predictors.matrix, stages.index, len(stages.names), variance == "robust")
         model: StageModel = (
-            CompatibleModel(patients, cohort.age, *data) if is_compatible else MultinomialModel(*data)
+            CompatibleModel(patients, cohort.age, *data, cohort.reading.time_step)
+            if is_compatible
+            else MultinomialModel(*data)
         )
         by_default = max(FEWEST_BY_DEFAULT, -(-100 * missing // len(cohort)))
         imputer = Imputer(model, stages, int(imputations or by_default), int(seed))

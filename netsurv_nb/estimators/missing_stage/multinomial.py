@@ -52,6 +52,10 @@ class Logit:
             information[block, block] += weighted[block] @ self.design.T
         return information
 
+    def scores(self, coefficients: Floats, membership: Floats) -> Floats:
+        """A row per coefficient, a column per patient."""
+        return self.spread(membership - normalised(self.log_odds(coefficients))[0])
+
     def derivatives(self, coefficients: Floats, membership: Floats) -> Derivatives:
         """``membership`` gives each patient's share in each stage."""
         log_odds = self.log_odds(coefficients)
@@ -64,7 +68,7 @@ class Logit:
 class MultinomialModel:
     """Stage given the predictors, which include the outcome, fitted to the patients whose stage is known."""
 
-    def __init__(self, predictors: Floats, stage: Ints, stage_count: int) -> None:
+    def __init__(self, predictors: Floats, stage: Ints, stage_count: int, robust: bool = False) -> None:
         self._predictors, self._stage_count = predictors, stage_count
         known = stage != UNKNOWN
         logit, membership = Logit(predictors[known], stage_count), np.eye(stage_count)[:, stage[known]]
@@ -73,6 +77,8 @@ class MultinomialModel:
             np.zeros(logit.size),
             logit.precision(),
         )
+        if robust:
+            self.posterior = self.posterior.robust([logit.scores(self.posterior.mode, membership)])
 
     def log_odds_for(self, rows: Ints) -> Callable[[Floats], Floats]:
         return Logit(self._predictors[rows], self._stage_count).log_odds

@@ -1,7 +1,7 @@
 """The normal approximation to a posterior, from which each imputation draws its own coefficients."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,9 +23,21 @@ class Posterior:
     mode: Floats
     # Times its own transpose, the covariance.
     root: Floats
+    prior_precision: Floats
 
     def draw(self, rng: np.random.Generator) -> Floats:
         return self.mode + self.root @ rng.standard_normal(len(self.mode))
+
+    def robust(self, scores: Iterable[Floats]) -> "Posterior":
+        """With the sandwich covariance, which holds even if the model is only an approximation.
+
+        ``scores`` are taken at the mode, in blocks with a column per patient. The prior stays in the filling, or
+        a coefficient on which the data are silent would count as known.
+        """
+        filling = sum((block @ block.T for block in scores), self.prior_precision)
+        values, vectors = np.linalg.eigh(self.root.T @ filling @ self.root)
+        # The symmetric root moves each draw as little as possible.
+        return replace(self, root=self.root @ (vectors * np.sqrt(values.clip(0))) @ vectors.T)
 
 
 def fit_posterior(
@@ -45,7 +57,8 @@ def fit_posterior(
         factor, is_newton = _curvature(here)
         step = cho_solve((factor, True), here.score)
         if is_newton and step @ here.score < TOLERANCE**2:
-            return Posterior(coefficients + step, solve_triangular(factor, np.eye(len(step)), lower=True).T)
+            root = solve_triangular(factor, np.eye(len(step)), lower=True).T
+            return Posterior(coefficients + step, root, precision)
         step *= LONGEST_STEP / max(np.abs(step).max(), LONGEST_STEP)
         for _ in range(MOST_HALVINGS):
             there = penalised(coefficients + step)

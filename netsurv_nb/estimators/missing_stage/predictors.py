@@ -1,6 +1,6 @@
 """What stage is imputed from, on scales that suit the models' priors."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +10,7 @@ from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.data.life_table.matching import stratum_columns
 from netsurv_nb.data.table import header_key
+from netsurv_nb.estimators.core.pohar_perme import ratio
 from netsurv_nb.estimators.regression.design import Design
 from netsurv_nb.estimators.regression.formula_syntax import check_formula
 from netsurv_nb.estimators.regression.splines import curved_terms
@@ -33,10 +34,18 @@ def stage_predictors(
     """Age, the life table's strata, the groups and the formula's terms; and the outcome, or else the year.
 
     A model that takes the outcome from a likelihood needs the year of diagnosis, on which censoring depends.
+    Late entrants are survivors, and so of earlier stage, by as much as the hazard that they have outlived.
     """
     columns = {"a restricted cubic spline of age": restricted_cubic_spline(cohort.age)}
+    step = cohort.reading.time_step
+    cumulative = nelson_aalen(cohort.time, cohort.dead, cohort.entry, step)
+    if cohort.entry.any():
+        # Where in its unit an entry is placed depends on the exit, which must not get in by this door.
+        entry = np.floor(cohort.entry / step + 1e-9) * step if step else cohort.entry
+        missed, age = cumulative(entry), cohort.age - cohort.age.mean()
+        columns["the time of entry"] = np.column_stack([entry > 0, entry, missed, missed * age])
     if with_outcome:
-        columns["the Nelson–Aalen cumulative hazard"] = nelson_aalen(cohort.time, cohort.dead)
+        columns["the Nelson–Aalen cumulative hazard"] = cumulative(cohort.time)
         columns["vital status"] = cohort.dead
     else:
         columns["the year of diagnosis"] = cohort.year
@@ -67,10 +76,20 @@ def stage_predictors(
     return Predictors(_rescaled(matrix), list(columns))
 
 
-def nelson_aalen(time: Floats, dead: Bools) -> Floats:
-    """The cumulative hazard of death from any cause, at each patient's own exit."""
-    _, exit, leaving = np.unique(time, return_inverse=True, return_counts=True)
-    return (np.bincount(exit, dead) / leaving[::-1].cumsum()[::-1]).cumsum()[exit]
+def nelson_aalen(time: Floats, dead: Bools, entry: Floats, step: float) -> Callable[[Floats], Floats]:
+    """The cumulative hazard of death from any cause. In whole units it grows by each one's death rate."""
+    followed = entry < time
+    time, dead, entry = time[followed], dead[followed], np.sort(entry[followed])
+    knots, exit, leaving = np.unique(time, return_inverse=True, return_counts=True)
+    deaths, gone = np.bincount(exit, dead), leaving.cumsum() - leaving
+    if not step:
+        total = np.append(0.0, deaths / (entry.searchsorted(knots) - gone)).cumsum()
+        return lambda times: total[knots.searchsorted(times, side="right")]
+    edges = step * np.arange(int(knots[-1] / step) + 2)
+    lived = np.diff([(time.clip(max=edge) - entry.clip(max=edge)).sum() for edge in edges])
+    died = np.bincount((knots / step).astype(np.intp), deaths, len(lived))
+    total = np.append(0.0, step * ratio(died, lived)).cumsum()
+    return lambda times: np.interp(times, edges, total)
 
 
 def restricted_cubic_spline(age: Floats) -> Floats:

@@ -113,7 +113,9 @@ def _advanced(
 ) -> tuple[Bools, list[Note]]:
     """The stages named, or else the later half: by code if the codes are numbers, by death rate if not."""
     known = index != UNKNOWN
-    deaths, years = (np.bincount(index[known], part[known]) for part in (cohort.dead, cohort.time))
+    deaths, years = (
+        np.bincount(index[known], part[known]) for part in (cohort.dead, cohort.time - cohort.entry)
+    )
     if values:
         keys = {as_key(value) for value in values}
         chosen, how = np.array([bool(level.keys & keys) for level in levels]), "as named in `advanced`"

@@ -1,5 +1,7 @@
 """The imputation models: against peers, numerical derivatives and a known truth."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,7 +11,8 @@ from numpy.testing import assert_allclose
 import netsurv_nb as ns
 from netsurv_nb.estimators.core.population import PopulationHazard
 from netsurv_nb.estimators.core.risk_set import Patients
-from netsurv_nb.estimators.missing_stage.compatible import BAND_EDGES, CompatibleModel
+from netsurv_nb.estimators.missing_stage.compatible import CompatibleModel
+from netsurv_nb.estimators.missing_stage.hazards import BAND_EDGES
 from netsurv_nb.estimators.missing_stage.multinomial import MultinomialModel
 from netsurv_nb.estimators.missing_stage.predictors import nelson_aalen, restricted_cubic_spline
 from netsurv_nb.simulate.missing_stage import simulate_missing_stage
@@ -26,8 +29,19 @@ def without_missing_stage(simulated, times):
 
 
 def test_nelson_aalen_with_ties():
-    hazard = nelson_aalen(np.array([2.0, 1, 2, 3, 2]), np.array([1, 1, 0, 0, 1], dtype=bool))
-    assert_allclose(hazard, [1 / 5 + 2 / 4, 1 / 5, 0.7, 0.7, 0.7])
+    time, dead = np.array([2.0, 1, 2, 3, 2]), np.array([1, 1, 0, 0, 1], dtype=bool)
+    assert_allclose(nelson_aalen(time, dead, np.zeros(5), 0)(time), [1 / 5 + 2 / 4, 1 / 5, 0.7, 0.7, 0.7])
+
+
+def test_nelson_aalen_with_late_entry_and_in_whole_years():
+    time, dead, entry = (
+        np.array([0.5, 1.5, 1.5, 2.5]),
+        np.array([1, 1, 0, 0], dtype=bool),
+        np.array([0, 0, 0, 1.0]),
+    )
+    assert_allclose(nelson_aalen(time, dead, entry, 0)(np.array([0, 0.5, 2])), [0, 1 / 3, 2 / 3])
+    # One death in 2.5 person-years, then one in 2.
+    assert_allclose(nelson_aalen(time, dead, entry, 1)(time), [0.2, 0.65, 0.65, 0.9])
 
 
 def test_the_age_spline_spans_the_natural_cubic_splines():
@@ -53,23 +67,35 @@ def test_the_logit_agrees_with_statsmodels_and_its_draws_have_that_spread():
     assert_allclose(np.cov(draws.T), peer.cov_params(), atol=2e-4)
 
 
-def test_the_compatible_likelihood_and_its_derivatives():
+@pytest.mark.parametrize("step", [0, 0.25, 1])
+def test_the_compatible_likelihood_and_its_derivatives(step):
     rng, size, rate = np.random.default_rng(3), 120, 0.05
     time, dead, age = rng.uniform(0.01, 0.9, size), rng.random(size) < 0.6, rng.uniform(50, 90, size)
     stage, x = rng.integers(-1, 3, size), rng.normal(size=(size, 1))
-    cohort = make_cohort(time, dead, age)
-    model = CompatibleModel(
-        Patients.of(cohort, PopulationHazard.of(cohort, make_table(rate))), age, x, stage, 3
-    )
     edges, standard = BAND_EDGES[:5], (age - age.mean()) / age.std()
+    entry = time * rng.choice([0, 0.4], size)
+    if step:
+        edges = {0.25: np.array([0, 0.25, 0.5, 1, 1.5]), 1: np.arange(5.0)}[step]
+        time = (np.floor(time * edges[-1] / step) + 0.5) * step
+        entry = np.floor(0.8 * time / step) * step * (entry > 0)
+    cohort = replace(make_cohort(time, dead, age), entry=entry)
+    patients = Patients.of(cohort, PopulationHazard.of(cohort, make_table(rate)))
+    model = CompatibleModel(patients, age, x, stage, 3, step=step)
 
     def log_likelihood(coefficients):
         logit, hazards, total = coefficients[:4].reshape(2, 2), coefficients[4:].reshape(3, 9), 0.0
         for i in range(size):
             odds = np.append(1, np.exp(logit @ [1, x[i, 0]]))
             excess = np.exp(hazards[:, :4] + hazards[:, 4:8] * standard[i] + hazards[:, 8:] * x[i])
-            alive = np.exp(-excess @ (time[i] - edges[:-1]).clip(0, np.diff(edges)) - rate * time[i])
-            joint = odds / odds.sum() * alive * (rate + excess[:, edges.searchsorted(time[i]) - 1]) ** dead[i]
+            moments = np.array([entry[i], time[i] - step / 2, time[i], time[i] + step / 2])
+            hazard = (excess + rate) @ (moments - edges[:-1, None]).clip(0, np.diff(edges)[:, None])
+            _, before, alive, after = np.exp(hazard[:, 0] - hazard.T)
+            density = (
+                (before - after) / step
+                if step
+                else alive * (rate + excess[:, edges.searchsorted(time[i]) - 1])
+            )
+            joint = odds / odds.sum() * (density if dead[i] else alive)
             total += np.log(joint.sum() if stage[i] < 0 else joint[stage[i]])
         return total
 
@@ -83,6 +109,42 @@ def test_the_compatible_likelihood_and_its_derivatives():
     assert_allclose(
         here.missing - here.complete, [(up.score - down.score) / 2e-5 for up, down in pairs], atol=1e-6
     )
+    at_mode = model.derivatives(model.posterior.mode).score
+    assert_allclose(model._scores(np.arange(size), stage).sum(axis=1), at_mode, atol=1e-9)
+
+
+def test_robust_draws_have_the_spread_of_the_sandwich():
+    from statsmodels.discrete.discrete_model import Logit
+
+    rng = np.random.default_rng(2)
+    x = rng.normal(size=(4000, 1))
+    # The model is wrong: the chance of the second stage levels off at 0.8.
+    stage = (rng.random(4000) < np.where(x[:, 0] > 0, 0.8, 0.02)).astype(int)
+    peer = Logit(stage, np.column_stack([np.ones(4000), x]))
+    plain, sandwich = (peer.fit(disp=False, cov_type=kind).bse for kind in ("nonrobust", "HC0"))
+    root = MultinomialModel(x, stage, 2, robust=True).posterior.root
+    assert_allclose(np.sqrt((root**2).sum(axis=1)), sandwich, rtol=0.02)
+    assert np.abs(sandwich / plain - 1).max() > 0.04
+
+
+@both_methods
+def test_whole_years_give_what_exact_times_do(method):
+    rng, size, rates = np.random.default_rng(6), 30_000, np.array([0.03, 0.15, 1.0])
+    true = rng.integers(3, size=size)
+    time = rng.exponential(1 / (rates[true] + 0.03)).clip(max=8)
+    unknown = rng.random(size) < np.where(time < 1, 0.75, 0.25)
+    frame = pd.DataFrame({"status": time < 8, "age": rng.uniform(45, 85, size), "diagnosis_year": 2000.3})
+    frame = frame.assign(sex="male", stage=np.where(unknown, np.nan, true + 1))
+    cohorts = (ns.read_cohort(frame.assign(time=one), time_unit="years") for one in (time, np.floor(time)))
+    exact, whole = (
+        estimates(
+            ns.impute_net_survival(one, make_table(0.03), imputations=10, imputation_method=method), [1, 3]
+        )
+        for one in cohorts
+    )
+    assert_allclose(whole, exact, atol=0.005)
+    if method == "compatible":
+        assert_allclose(whole, np.exp(-np.outer(rates, [1, 3])).ravel(), atol=0.015)
 
 
 def test_the_simulation_follows_its_own_truth():
