@@ -1,11 +1,11 @@
 """Turns a checked formula and a cohort into a design matrix."""
 
 import ast
-import copy
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import reduce
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -13,19 +13,29 @@ import pandas as pd
 from netsurv_nb.arrays import Bools, Floats
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.table import MISSING, Level, Table, as_key, as_list
-from netsurv_nb.estimators.regression.formula_syntax import CheckedFormula, check_formula, constant
+from netsurv_nb.estimators.regression.formula_syntax import (
+    CheckedFormula,
+    check_formula,
+    comparisons,
+    constant,
+)
 from netsurv_nb.messages import InputError, listing
 
 MOST_LEVELS = 100
 MOST_COLUMNS = 300
+# Years by which a whole number may have fallen short on its way through days.
+ROUNDING = 1e-9
 View = Callable[[Table], Any]
+# How age and year count: as the estimators have them, without the half year added in reading, or rounded down.
+Counted = Literal["exact", "recorded", "completed"]
 
 
 class Design:
     """A formula's covariates, without an intercept. Categories are coded against their first value.
 
     ``age`` is the age at diagnosis in years, and ``year`` the decimal year of diagnosis unless the file has
-    such a column. Text and labelled columns are categories. ``extra`` adds numeric variables by name.
+    such a column. Compared with a whole number, or as categories, both count in completed years, as in `keep`.
+    Text and labelled columns are categories. ``extra`` adds numeric variables by name.
 
     Attributes
     ----------
@@ -43,7 +53,9 @@ class Design:
         self.formula = check_formula(formula, parameter)
         table, self.columns = _variables(cohort, self.formula, extra or {})
         self._template = table.take(np.arange(0))
-        self._translator = _Translator(table, self.formula, self.columns)
+        self._translator = _Translator(table, self.formula, self.columns, _recorded_whole(cohort))
+        if any(not any(map(self._translator.has_categories, nest)) for nest in self.formula.nested):
+            self.formula.refuse("outside I(...), / nests one term in another. For a ratio, write I(a / b)")
         terms = [":".join(map(self._translator.factor, term)) for term in self.formula.terms]
         if sum(self._translator.width(term) for term in terms) > MOST_COLUMNS:
             self.formula.refuse(f"it has more than {MOST_COLUMNS} coefficients")
@@ -83,7 +95,7 @@ class Design:
         try:
             with np.errstate(all="ignore"):
                 built = model_matrix(
-                    self._specification, frame, context={}, output="numpy", na_action="ignore"
+                    self._specification, frame, context={"gap_": _gap}, output="numpy", na_action="ignore"
                 )
         except (FormulaicError, ValueError, TypeError) as error:
             self.formula.refuse(
@@ -107,10 +119,39 @@ def complete_rows(cohort: Cohort, formula: str, parameter: str) -> Bools:
     return table.frame[list(columns.values())].notna().all(axis=1).to_numpy(dtype=bool)
 
 
+def _in_years(cohort: Cohort) -> dict[str, Floats]:
+    return {"age": cohort.age, **({} if "year" in cohort.table.frame else {"year": cohort.year})}
+
+
+def _recorded_whole(cohort: Cohort) -> dict[str, bool]:
+    """Whether reading added half a year to most of the recorded values."""
+    roles = {"age": "age", "year": "diagnosis_year"}
+    return {
+        name: (column := cohort.reading.roles.get(roles[name])) is not None
+        and bool(np.isclose(values - cohort.table.numbers(column), 0.5).sum() > len(values) / 2)
+        for name, values in _in_years(cohort).items()
+    }
+
+
+def variables_of(cohort: Cohort) -> pd.DataFrame:
+    """The patients, as `Design.matrix_for` takes them."""
+    return cohort.table.frame.reset_index(drop=True).assign(**_in_years(cohort))
+
+
+def _completed(years: Floats) -> Floats:
+    return np.floor(years + ROUNDING)
+
+
+def _gap(left: Floats, right: Floats, whole_left: Floats, whole_right: Floats) -> Floats:
+    """One side of a comparison less the other, but 0 throughout the completed year in which they meet."""
+    meet = np.isclose(whole_left, whole_right, 1e-12, 1e-12) | np.isclose(left, right, 1e-12, 1e-12)
+    return np.where(meet, 0.0, left - right)
+
+
 def _variables(
     cohort: Cohort, formula: CheckedFormula, extra: Mapping[str, Floats]
 ) -> tuple[Table, dict[str, str]]:
-    derived = {"age": cohort.age, **({} if "year" in cohort.table.frame else {"year": cohort.year}), **extra}
+    derived = {**_in_years(cohort), **extra}
     columns = {
         name: name if name in derived else cohort.column(name, formula.parameter) for name in formula.names()
     }
@@ -129,6 +170,8 @@ class _Translator:
     table: Table
     formula: CheckedFormula
     columns: Mapping[str, str]
+    # For age and year, which run on through each completed year: whether the file holds only completed ones.
+    in_years: Mapping[str, bool]
 
     def __post_init__(self) -> None:
         self.views: dict[str, View] = {}
@@ -145,11 +188,18 @@ class _Translator:
                 code, wording = self._categories(factor, None), self.formula.name(factor)
             case _:
                 code, wording = (
-                    ast.unparse(self._numeric(copy.deepcopy(factor))),
+                    ast.unparse(self._numeric(factor)),
                     self.formula.wording(factor),
                 )
         self._wordings[code] = wording
         return code
+
+    def has_categories(self, factor: ast.expr) -> bool:
+        if isinstance(factor, ast.Name):
+            return self.formula.name(factor) in self.columns and self._is_categorical(factor)
+        return ast.unparse(factor).startswith("C(") or any(
+            isinstance(node, ast.Compare) for node in ast.walk(factor)
+        )
 
     def width(self, term: str) -> int:
         return int(
@@ -174,6 +224,17 @@ class _Translator:
     def _header(self, name: ast.Name) -> str:
         return self.columns[self.formula.name(name)]
 
+    def _runs_on(self, node: ast.expr) -> bool:
+        return any(
+            isinstance(one, ast.Name) and self.formula.name(one) in self.in_years for one in ast.walk(node)
+        )
+
+    def _in_categories(self, table: Table, name: ast.Name) -> Table:
+        if not self._runs_on(name):
+            return table
+        header = self._header(name)
+        return replace(table, frame=pd.DataFrame({header: _completed(table.numbers(header))}))
+
     def _is_categorical(self, name: ast.Name) -> bool:
         header = self._header(name)
         if self.table.frame[header].dtype.kind not in "iuf":
@@ -185,7 +246,8 @@ class _Translator:
 
     def _categories(self, name: ast.Name, reference: Any) -> str:
         header, parameter = self._header(name), self.formula.parameter
-        levels = [level for level in self.table.levels(header)[1] if level.code != MISSING]
+        fitted = self._in_categories(self.table, name)
+        levels = [level for level in fitted.levels(header)[1] if level.code != MISSING]
         if len(levels) > MOST_LEVELS:
             raise InputError(
                 f"{self.table.name}, column '{header}': it has {len(levels):,} values, too many for a category in "
@@ -193,11 +255,11 @@ class _Translator:
                 parameter,
             )
         if reference is not None:
-            self.table.matches(header, reference, parameter)
+            fitted.matches(header, reference, parameter)
             levels.sort(key=lambda level: as_key(reference) not in level.keys)
 
         def view(table: Table) -> pd.Categorical:
-            index, values = table.levels(header)
+            index, values = self._in_categories(table, name).levels(header)
             known = {level.name: n for n, level in enumerate(levels)} | {
                 level.code: n for n, level in enumerate(levels)
             }
@@ -211,17 +273,21 @@ class _Translator:
         self._levels[alias] = levels
         return alias
 
-    def _numbers(self, name: ast.Name) -> str:
+    def _numbers(self, name: ast.Name, counted: Counted) -> str:
         header, parameter = self._header(name), self.formula.parameter
+        if not self._runs_on(name) or (counted == "recorded" and not self.in_years[self.formula.name(name)]):
+            counted = "exact"
 
         def view(table: Table) -> Floats:
             values = table.numbers(header)
             table.refuse(
                 header, np.isnan(values), "not a number", f"`{parameter}` computes with it.", parameter
             )
-            return values
+            if counted == "recorded":
+                return np.where(np.isclose(values % 1, 0.5), _completed(values), values)
+            return _completed(values) if counted == "completed" else values
 
-        return self._alias(f"numbers {header}", view)
+        return self._alias(f"numbers {header} {counted}", view)
 
     def _membership(self, name: ast.Name, values: Any, negated: bool) -> str:
         header, keys = self._header(name), {as_key(value) for value in as_list(values)}
@@ -235,21 +301,39 @@ class _Translator:
 
         return self._alias(f"membership {header} {sorted(keys)} {negated}", view)
 
-    def _numeric(self, node: ast.expr) -> ast.expr:
+    def _comparison(self, node: ast.Compare) -> ast.expr:
+        left, op, right = node.left, node.ops[0], node.comparators[0]
+        values, negated = constant(right), isinstance(op, ast.NotEq | ast.NotIn)
+        is_list = isinstance(op, ast.In | ast.NotIn)
+        if values is not None and (is_list or isinstance(op, ast.Eq | ast.NotEq)):
+            if isinstance(left, ast.Name) and not self._runs_on(left):
+                return ast.Name(self._membership(left, values, negated))
+            numbers = as_list(values)
+            if numbers and not any(isinstance(value, str) for value in numbers):
+                matches = [self._compared(left, ast.Eq(), ast.Constant(value)) for value in numbers]
+                found = reduce(lambda one, other: ast.BinOp(one, ast.BitOr(), other), matches)
+                return _as_number(ast.UnaryOp(ast.Invert(), found) if negated else found)
+        if is_list or isinstance(values, str | list | tuple):
+            self.formula.refuse(
+                "lists can only be tested with ==, != or in, and texts only against a column of categories"
+            )
+        return _as_number(self._compared(left, op, right))
+
+    def _compared(self, left: ast.expr, op: ast.cmpop, right: ast.expr) -> ast.expr:
+        if not (self._runs_on(left) or self._runs_on(right)):
+            return ast.Compare(self._numeric(left), [op], [self._numeric(right)])
+        ways: tuple[Counted, ...] = ("recorded", "completed")
+        sides = [self._numeric(side, counted) for counted in ways for side in (left, right)]
+        return ast.Compare(ast.Call(ast.Name("gap_"), sides, []), [op], [ast.Constant(0)])
+
+    def _numeric(self, node: ast.expr, counted: Counted = "exact") -> ast.expr:
         """Comparisons become 0 and 1, so that they can be added and multiplied."""
         match node:
             case ast.Name():
-                return ast.Name(self._numbers(node))
-            case ast.Compare(
-                left=ast.Name() as name, ops=[ast.Eq() | ast.NotEq() | ast.In() | ast.NotIn() as op]
-            ) if (values := constant(node.comparators[0])) is not None:
-                return ast.Name(self._membership(name, values, isinstance(op, ast.NotEq | ast.NotIn)))
-            case ast.Compare(left=left, ops=[op], comparators=[right]):
-                if isinstance(op, ast.In | ast.NotIn) or isinstance(constant(right), str | list | tuple):
-                    self.formula.refuse(
-                        "texts and lists can only be tested with ==, != or in, against a column"
-                    )
-                return _as_number(ast.Compare(self._numeric(left), [op], [self._numeric(right)]))
+                return ast.Name(self._numbers(node, counted))
+            case ast.Compare():
+                plain = comparisons(node)
+                return self._comparison(plain) if isinstance(plain, ast.Compare) else self._numeric(plain)
             case ast.BinOp(op=ast.BitAnd() | ast.BitOr()):
                 left, right = (
                     ast.Compare(self._numeric(side), [ast.NotEq()], [ast.Constant(0)])
@@ -257,18 +341,20 @@ class _Translator:
                 )
                 return _as_number(ast.BinOp(left, node.op, right))
             case ast.BinOp():
-                return ast.BinOp(self._numeric(node.left), node.op, self._numeric(node.right))
+                return ast.BinOp(
+                    self._numeric(node.left, counted), node.op, self._numeric(node.right, counted)
+                )
             case ast.UnaryOp():
-                return ast.UnaryOp(node.op, self._numeric(node.operand))
-            case ast.Call(func=ast.Name(id=function)):
-                if function == "C" and not isinstance(node.args[0], ast.Compare):
+                return ast.UnaryOp(node.op, self._numeric(node.operand, counted))
+            case ast.Call(func=ast.Name(id=function), args=[argument, *options]):
+                if function == "C" and not isinstance(argument, ast.Compare):
                     self.formula.refuse("C takes a column or a comparison")
-                if function == "C":
-                    node = ast.Call(ast.Name("I"), node.args, [])
-                node.args[0] = self._numeric(node.args[0])
+                keywords = [] if function == "C" else list(node.keywords)
                 if function == "cr":
                     # Otherwise the basis spans the intercept.
-                    node.keywords.append(ast.keyword("constraints", ast.Constant("center")))
+                    keywords.append(ast.keyword("constraints", ast.Constant("center")))
+                called = ast.Name("I" if function == "C" else function)
+                return ast.Call(called, [self._numeric(argument, counted), *options], keywords)
         return node
 
 
