@@ -33,6 +33,8 @@ FLAG_MEANINGS = {
 }
 # An estimate with one of these flags is drawn dotted and never quoted as a finding. Estimators may add theirs.
 UNRELIABLE = {UNSTABLE_WEIGHTS, FEW_AT_RISK, EMPTY_RISK_SET}
+# An estimate with one of these is drawn as usual, but is not quoted either.
+UNQUOTABLE = {NO_DEATHS, ALL_DIED}
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +76,24 @@ class Curve(Protocol):
 
     def at(self, times: Floats) -> Estimates:
         """The estimates at sorted, distinct, non-negative times."""
+
+
+@dataclass(frozen=True, eq=False)
+class Flagged:
+    """A curve with one more flag, set wherever it has an estimate and ``where`` says so."""
+
+    curve: Curve
+    flag: str
+    where: Callable[[Floats, Estimates], Bools]
+
+    @property
+    def end(self) -> float:
+        return self.curve.end
+
+    def at(self, times: Floats) -> Estimates:
+        values = self.curve.at(times)
+        marked = (self.where(times, values) & ~np.isnan(values.estimate)) | values.flagged([self.flag])
+        return replace(values, flags=values.flags | {self.flag: marked})
 
 
 class Deferred:

@@ -15,6 +15,10 @@ from netsurv_nb.estimators.core import curves
 from netsurv_nb.estimators.core.curves import Estimates
 from netsurv_nb.estimators.core.reliability import unstable_from
 from netsurv_nb.estimators.core.risk_set import RiskSet
+from netsurv_nb.estimators.core.whole_units import COARSE_TIMES, matters
+
+# Half of the first unit of follow-up may hold this much more than its even share of the hazard, relatively.
+UNEVEN_FIRST_UNIT = 0.2
 
 
 def ratio(numerator: Floats, denominator: Floats, otherwise: float = 0.0) -> Floats:
@@ -30,18 +34,66 @@ class WeightedProductLimit:
     ``events`` has one value per patient of ``risk``, in its order.
     """
 
-    def __init__(self, risk: RiskSet, events: Bools, importance: float = 1.0) -> None:
-        self.risk, self.end, self._importance = risk, risk.end, importance
-        dying = risk.exit_weight * events
-        surviving = risk.staying + risk.at_exits(risk.exit_weight - dying)
-        self.factors = ratio(surviving, risk.before, 1.0)
-        deaths, at_risk = risk.at_exits(events), risk.number_at_risk(risk.knots).astype(float)
-        # Pohar Perme's variance, times n / (n − d) for ties: with equal weights it is then Greenwood's.
-        self.variance_steps = ratio(
-            risk.at_exits(dying**2) * at_risk, risk.before**2 * (at_risk - deaths), 0.0
-        )
-        self._log_variance = self.variance_steps.cumsum()
+    def __init__(self, risk: RiskSet, events: Bools | Floats, importance: float = 1.0) -> None:
+        self.risk, self.events, self.end, self._importance = risk, events, risk.end, importance
+        self._dying = dying = risk.exit_weight * events
+        self._absent = risk.absent(dying)
+        # The weight that the deaths at each knot are a share of, and what is left of it.
+        self.surviving = (risk.staying + risk.at_exits(risk.exit_weight - dying) - self._absent).clip(min=0)
+        self.exposed = self.surviving + risk.at_exits(dying) if risk.patients.step else risk.before
+        self.factors = ratio(self.surviving, self.exposed, 1.0)
         self._survival = self.factors.cumprod()
+
+    def among(self, inside: Bools) -> "WeightedProductLimit":
+        """The same estimator in some of the patients of ``risk``."""
+        risk = RiskSet(self.risk.patients.take(inside))
+        return WeightedProductLimit(risk, self.events[inside][risk.order])
+
+    @cached_property
+    def per_squared_death(self) -> Floats:
+        """Per knot, what a death adds to the variance of log survival for each unit of its squared weight.
+
+        It holds n / (n − d) for ties: with equal weights the variance is then Greenwood's.
+        """
+        risk = self.risk
+        at_risk = risk.number_at_risk(risk.knots) * ratio(self.exposed, risk.before)
+        left = at_risk - risk.at_exits(self.events)
+        return ratio(at_risk, self.exposed**2 * np.where(left > 1e-9, left, 0.0))
+
+    @cached_property
+    def observed_steps(self) -> Floats:
+        """Pohar Perme's variance of log survival, per knot: that of the deaths that happened."""
+        return self.risk.at_exits(self._dying**2) * self.per_squared_death
+
+    @property
+    def variance_steps(self) -> Floats:
+        return self.observed_steps
+
+    @cached_property
+    def _log_variance(self) -> Floats:
+        return self.variance_steps.cumsum()
+
+    @cached_property
+    def _first_death(self) -> int:
+        return int(np.append(self.observed_steps > 0, True).argmax())
+
+    @cached_property
+    def rounding_doubt(self) -> Floats:
+        """Per knot, about how far the log of survival may be off for counting parts of a unit as half.
+
+        The rule is exact only if few die in the unit, and at an even pace, which they do not in the first.
+        """
+        step, share = self.risk.patients.step, 1 - self.factors
+        hazard = -np.log(self.factors.clip(min=0.05))
+        entering = ratio(self.risk.missed_by_entrants, self.exposed)
+        leaving = ratio(self._absent, self.exposed) - entering
+        first = self.risk.knots < step
+        uneven = UNEVEN_FIRST_UNIT * first
+        return (hazard * (leaving * np.abs(share / 3 - uneven) + entering * (share / 3 + uneven))).cumsum()
+
+    def estimate(self, times: Floats) -> Floats:
+        """The curve alone, which is quicker than `at` and goes on unchanged past the last exit."""
+        return self._survival[self.risk.last_knot(times)] * self.population_factor(times)
 
     @cached_property
     def unstable_from(self) -> float:
@@ -54,10 +106,10 @@ class WeightedProductLimit:
     def at(self, times: Floats) -> Estimates:
         risk = self.risk
         knot = risk.last_knot(times)
-        estimate = self._survival[knot] * self.population_factor(times)
+        estimate = self.estimate(times)
         variance, at_risk = self._log_variance[knot], risk.number_at_risk(times)
         all_died = self._survival[knot] == 0
-        no_deaths = (variance == 0) & ~all_died & (times > risk.patients.origin)
+        no_deaths = (knot < self._first_death) & ~all_died & (times > risk.patients.origin)
         flags = {
             curves.UNSTABLE_WEIGHTS: times > self.unstable_from,
             curves.EMPTY_RISK_SET: times > risk.first_gap,
@@ -67,6 +119,8 @@ class WeightedProductLimit:
             curves.ALL_DIED: all_died,
         }
         se = np.where(no_deaths | all_died, np.nan, estimate * np.sqrt(variance))
+        if risk.patients.step:
+            flags[COARSE_TIMES] = matters(estimate * self.rounding_doubt[knot], se)
         return Estimates(estimate, se, at_risk, flags).withheld(risk.beyond(times), curves.BEYOND_FOLLOW_UP)
 
 
@@ -75,12 +129,13 @@ class WeightGrowth:
 
     def __init__(self, risk: RiskSet) -> None:
         self._risk = risk
-        self._at_knots = np.append(1.0, ratio(risk.before[1:], risk.after[:-1], 1.0)).cumprod()
+        self.steps = np.append(1.0, ratio(risk.before[1:], risk.after[:-1], 1.0))
+        self.at_knots = self.steps.cumprod()
 
     def at(self, times: Floats) -> Floats:
         risk = self._risk
         knot = risk.last_knot(times)
-        factor = self._at_knots[knot]
+        factor = self.at_knots[knot]
         # The weights keep growing between exits.
         between = times > risk.knots[knot]
         factor[between] *= ratio(risk.weight_staying(times[between]), risk.after[knot[between]], 1.0)
@@ -88,11 +143,38 @@ class WeightGrowth:
 
 
 class PoharPerme(WeightedProductLimit):
-    """Net survival of the patients in ``risk``."""
+    """Net survival of the patients in ``risk``.
 
-    def __init__(self, risk: RiskSet, importance: float = 1.0) -> None:
+    The classic variance counts a large weight only once its patient has died, so it is smallest just when the
+    estimate is too high. The ``robust`` one is its mean with the variance that the patients at risk predict.
+    """
+
+    def __init__(self, risk: RiskSet, importance: float = 1.0, robust: bool = True) -> None:
         super().__init__(risk, risk.patients.dead, importance)
-        self._growth = WeightGrowth(risk)
+        self._growth, self._robust = WeightGrowth(risk), robust
+
+    def among(self, inside: Bools) -> "PoharPerme":
+        return PoharPerme(RiskSet(self.risk.patients.take(inside)), robust=self._robust)
 
     def population_factor(self, times: Floats) -> Floats:
         return self._growth.at(times)
+
+    @cached_property
+    def variance_steps(self) -> Floats:
+        if not self._robust:
+            return self.observed_steps
+        return (self.observed_steps + self.predictable_steps()) / 2
+
+    def predictable_steps(self) -> Floats:
+        """Σ w² (dΛ_P + dΛ_E) / W², with dΛ_E the estimated excess hazard: all deaths less the population's.
+
+        The squared weights grow by 2 w² dΛ_P, so their sum gives the first part without a time grid. Case
+        weights may depend on the outcome, so the deaths keep their own.
+        """
+        risk, squares, case = self.risk, self.risk.squared(), self.risk.patients.weight
+        typical = ratio(squares.before, risk.before)
+        growth = np.append(1.0, ratio(squares.before[1:], squares.after[:-1], 1.0))
+        # What the heavier patients' own population hazard adds, beyond the mean that dΛ_E takes off.
+        heavier = ratio(typical, risk.before) * (np.log(growth) / 2 - np.log(self._growth.steps))
+        deaths = risk.at_exits(self._dying * case) * typical * self.per_squared_death
+        return deaths + heavier.clip(min=0) * ratio(case @ case, case.sum())

@@ -25,7 +25,8 @@ class PopulationHazard:
     rates: Floats
     # Sum of the earlier cells on each cell's diagonal.
     running: Floats
-    step: int
+    ages: range
+    years: range
     horizon: float
     cell: Ints
     middle: Ints
@@ -44,24 +45,31 @@ class PopulationHazard:
     ) -> "PopulationHazard":
         whole_age, whole_year = age.astype(np.intp), year.astype(np.intp)
         reach = int(horizon) + 2
-        ages = np.arange(whole_age.min(), whole_age.max() + reach)
-        years = np.arange(whole_year.min(), whole_year.max() + reach)
-        # Repeating the edge cells here spares every later look-up a bounds check.
-        padded = table.rates.take(ages - table.first_age, axis=1, mode="clip")
-        rates = padded.take(years - table.first_year, axis=2, mode="clip").ravel()
-        step = len(years) + 1
-        diagonals = np.concatenate([np.zeros(step), rates, np.zeros(-len(rates) % step)]).reshape(-1, step)
+        ages = range(whole_age.min(), whole_age.max() + reach)
+        years = range(whole_year.min(), whole_year.max() + reach)
         birthday, new_year = whole_age + 1 - age, whole_year + 1 - year
         return cls(
-            rates=rates,
-            running=diagonals.cumsum(axis=0).ravel(),
-            step=step,
+            *_along_diagonals(table, ages, years),
+            ages=ages,
+            years=years,
             horizon=horizon,
             cell=(stratum * len(ages) + whole_age - ages[0]) * len(years) + whole_year - years[0],
             middle=np.where(birthday < new_year, len(years), 1),
             first=np.minimum(birthday, new_year),
             second=np.maximum(birthday, new_year),
         )
+
+    @property
+    def step(self) -> int:
+        return len(self.years) + 1
+
+    def in_table(self, table: LifeTable) -> "PopulationHazard":
+        """The same patients in another table with the same strata."""
+        rates, running = _along_diagonals(table, self.ages, self.years)
+        return replace(self, rates=rates, running=running)
+
+    def multiplied(self, ratio: float) -> "PopulationHazard":
+        return replace(self, rates=self.rates * ratio, running=self.running * ratio)
 
     def __len__(self) -> int:
         return len(self.cell)
@@ -109,3 +117,13 @@ class PopulationHazard:
             raise ValueError(f"The population hazard was prepared for 0 to {self.horizon} years only.")
         year = time.astype(np.intp)
         return year, time - year
+
+
+def _along_diagonals(table: LifeTable, ages: range, years: range) -> tuple[Floats, Floats]:
+    """The flattened rates, and their running sums."""
+    # Repeating the edge cells here spares every later look-up a bounds check.
+    padded = table.rates.take(np.array(ages) - table.first_age, axis=1, mode="clip")
+    rates = padded.take(np.array(years) - table.first_year, axis=2, mode="clip").ravel()
+    step = len(years) + 1
+    diagonals = np.concatenate([np.zeros(step), rates, np.zeros(-len(rates) % step)]).reshape(-1, step)
+    return rates, diagonals.cumsum(axis=0).ravel()

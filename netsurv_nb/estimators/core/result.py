@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -10,14 +10,20 @@ import pandas as pd
 from netsurv_nb.arrays import Floats
 from netsurv_nb.calls import Call
 from netsurv_nb.estimators.core.curves import Curve, Estimates
+from netsurv_nb.estimators.core.differences import DIFFERENCE, IndependentDifference, reference_group
 from netsurv_nb.estimators.core.intervals import INTERVALS, confidence_limits, normal_quantile
+from netsurv_nb.estimators.core.suppression import Suppressed
 from netsurv_nb.messages import InputError, Note, check_choice
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from netsurv_nb.estimators.core.study import Study
+
 COLUMNS = ("measure", "method", "group", "time", "estimate", "se", "lower", "upper", "at_risk", "flag")
 NET_SURVIVAL = "net_survival"
+# The methods, and of Cronin and Feuer's the measures, that cannot lie outside 0 to 1. Relative survival can.
+_PROBABILITIES = {"kaplan-meier", "weighted-nelson-aalen", "cox", "cronin-feuer", "crude_cancer_death"}
 Times = float | Sequence[float] | Floats
 
 
@@ -31,6 +37,12 @@ class Series:
     curve: Curve
     # Overrides the result's scale, for a measure that is no survival probability.
     interval: str | None = None
+
+
+def in_order_of_measure(series: Sequence[Series]) -> list[Series]:
+    """Each measure and method's groups together, in the order of their first appearance."""
+    order = {key: n for n, key in enumerate(dict.fromkeys((one.measure, one.method) for one in series))}
+    return sorted(series, key=lambda one: order[one.measure, one.method])
 
 
 def reporting_times(times: Times) -> Floats:
@@ -51,6 +63,8 @@ class SurvivalResult:
     ----------
     notes : tuple
         The assumptions made and doubts raised, each with a ``text`` and whether it is a ``warning``.
+    suppressed : set
+        The names of the groups that are too small to publish.
     """
 
     call: Call
@@ -61,11 +75,19 @@ class SurvivalResult:
         notes: Iterable[Note] = (),
         confidence: float = 0.95,
         interval: str = "log",
+        study: "Study | None" = None,
     ) -> None:
         check_choice(interval, INTERVALS, "interval")
         self.series, self.notes = tuple(series), tuple(dict.fromkeys(notes))
         self.confidence, self.interval = confidence, interval
-        self._quantile = normal_quantile(confidence)
+        self._quantile, self._study = normal_quantile(confidence), study
+        self.suppressed = {series.group for series in self.series if isinstance(series.curve, Suppressed)}
+
+    @property
+    def study(self) -> "Study":
+        """The patients, groups and options that an estimator's result was made from."""
+        assert self._study is not None
+        return self._study
 
     @property
     def end(self) -> float:
@@ -90,9 +112,45 @@ class SurvivalResult:
         """The estimates at ``times`` (years), with the columns of results.csv."""
         return self.tabulate(self.series, self.default_times() if times is None else times)
 
+    def differences(self, times: Times | None = None, reference: Any = None) -> pd.DataFrame:
+        """Each group's net survival less that of the ``reference`` group, with the columns of results.csv.
+
+        ``reference`` is a group's name or its value, such as "sex=male" or "male"; by default the first group.
+        """
+        return self.tabulate(
+            self.difference_series(reference), self.default_times() if times is None else times
+        )
+
+    def reference_group(self, reference: Any = None) -> str:
+        groups = list(dict.fromkeys(series.group for series in self.select(NET_SURVIVAL)))
+        if len(groups) < 2:
+            raise InputError("A difference needs net survival in two groups. Name a column in `by`.", "by")
+        if reference is None:
+            return next((group for group in groups if group not in self.suppressed), groups[0])
+        return reference_group(reference, groups, self._study.cohort if self._study else None)
+
+    def difference_series(self, reference: Any = None) -> list[Series]:
+        name = self.reference_group(reference)
+        compared = []
+        for series in self.select(NET_SURVIVAL):
+            for other in self.select(NET_SURVIVAL, series.method, name) if series.group != name else ():
+                hidden = {series.group, name} & self.suppressed
+                curve = Suppressed() if hidden else self.difference(series, other)
+                compared.append(Series(DIFFERENCE, series.method, series.group, curve, "plain"))
+        return compared
+
+    def difference(self, series: Series, reference: Series) -> Curve:
+        """One group's curve less another's. A result whose groups are not independent overrides this."""
+        return IndependentDifference(series.curve, reference.curve)
+
     def limits(self, series: Series, values: Estimates) -> tuple[Floats, Floats]:
         scale = series.interval or self.interval
-        return values.limits or confidence_limits(values.estimate, values.se, self._quantile, scale)
+        lower, upper = values.limits or confidence_limits(values.estimate, values.se, self._quantile, scale)
+        if series.method not in _PROBABILITIES or (series.interval and series.measure not in _PROBABILITIES):
+            return lower, upper
+        # An estimate that is itself out of range keeps the limits that show how far.
+        lower = np.where(values.estimate >= 0, lower.clip(min=0), lower)
+        return lower, np.where(values.estimate <= 1, upper.clip(max=1), upper)
 
     def tabulate(self, chosen: Iterable[Series], times: Times) -> pd.DataFrame:
         at = reporting_times(times)

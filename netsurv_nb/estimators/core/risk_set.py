@@ -1,5 +1,6 @@
 """Who is at risk when, and with how much weight: the driver that the product-limit estimators share."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,6 +10,7 @@ from netsurv_nb.arrays import Bools, Floats, Ints
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.estimators.core.population import PopulationHazard
 from netsurv_nb.estimators.core.risk_sums import BLOCK, weights_at_risk
+from netsurv_nb.estimators.core.whole_units import unit_end, unit_start
 from netsurv_nb.messages import InputError
 
 # exp() of a larger cumulative hazard overflows once it is squared.
@@ -26,10 +28,14 @@ class Patients:
     hazard: PopulationHazard | None
     # Where a conditional curve starts; nobody enters earlier.
     origin: float = 0.0
+    # If follow-up is in whole units, their length; exits then stand in the middle of theirs.
+    step: float = 0.0
 
     @classmethod
     def of(cls, cohort: Cohort, hazard: PopulationHazard | None) -> "Patients":
-        return cls(cohort.time, cohort.dead, cohort.entry, cohort.weight, hazard)
+        return cls(
+            cohort.time, cohort.dead, cohort.entry, cohort.weight, hazard, step=cohort.reading.time_step
+        )
 
     def __len__(self) -> int:
         return len(self.time)
@@ -43,9 +49,11 @@ class Patients:
             self.weight[selection],
             hazard,
             self.origin,
+            self.step,
         )
 
     def censored_at(self, horizon: float) -> "Patients":
+        horizon = float(unit_end(horizon, self.step)) if self.step else horizon
         return replace(self, time=np.minimum(self.time, horizon), dead=self.dead & (self.time <= horizon))
 
     def weights_at(self, time: float | Floats) -> Floats:
@@ -69,14 +77,20 @@ class Patients:
 class RiskSet:
     """Patients in order of exit, and their total weight at each knot: a time of entry or exit.
 
-    Without a population hazard, the weights are the case weights alone.
+    Without a population hazard, the weights are the case weights alone. With follow-up in whole units, a late
+    entrant is there from the start of the unit, and `absent` takes off the part that they ``missed``.
     """
 
     def __init__(self, patients: Patients) -> None:
-        order = np.argsort(patients.time)
+        order, self.given = np.argsort(patients.time), len(patients)
         # Positions, in the patients as given, of those who are ever at risk.
         self.order = order[(patients.entry < patients.time)[order]]
         self.patients = patients.take(self.order)
+        self.missed: Floats | None = None
+        if patients.step and patients.entry.any():
+            start = unit_start(self.patients.entry, patients.step)
+            self.missed = ((self.patients.entry - start) / patients.step).clip(min=0)
+            self.patients = replace(self.patients, entry=start)
         time, entry = self.patients.time, self.patients.entry
         self.end = float(time.max(initial=0))
         self.late_entry = bool(entry.any())
@@ -137,8 +151,43 @@ class RiskSet:
         patients = self.patients
         if not self.late_entry:
             return np.append(patients.weight.sum(), self.staying[1:])
-        knot = self.knots.searchsorted(patients.entry)
-        return self.staying + np.bincount(knot, patients.weights_at(patients.entry), len(self.knots))
+        return self.staying + np.bincount(
+            self.entry_knot, patients.weights_at(patients.entry), len(self.knots)
+        )
+
+    @cached_property
+    def entry_knot(self) -> Ints:
+        return self.knots.searchsorted(self.patients.entry)
+
+    def absent(self, dying: Floats) -> Floats:
+        """Per knot, the weight that `before` holds for parts of a unit in which it was not at risk.
+
+        As in an actuarial table, that is half of whoever leaves without being among the ``dying``.
+        """
+        if not self.patients.step:
+            return np.zeros(len(self.knots))
+        return self.at_exits(self.exit_weight - dying) / 2 + self.missed_by_entrants
+
+    @cached_property
+    def missed_by_entrants(self) -> Floats:
+        if self.missed is None:
+            return np.zeros(len(self.knots))
+        middle = np.minimum(self.patients.entry + self.patients.step / 2, self.patients.time)
+        knot = self.knots.searchsorted(middle - 1e-9)
+        # A unit in which nobody leaves has no knot, and nothing to correct.
+        weight = self.missed * self.patients.weights_at(middle) * (self.knots[knot] < middle + 1e-9)
+        return np.bincount(knot, weight, len(self.knots))
+
+    def squared(self) -> "RiskSet":
+        """The same knots, with the square of every inverse expected survival, and the case weights as they are."""
+        hazard = self.patients.hazard
+        hazard = None if hazard is None else hazard.multiplied(2)
+        squared = copy(self)
+        squared.patients = replace(self.patients, hazard=hazard)
+        for name in ("staying", "before", "after", "missed_by_entrants"):
+            vars(squared).pop(name, None)
+        squared.exit_weight = self.exit_weight**2 / self.patients.weight
+        return squared
 
     @cached_property
     def first_gap(self) -> float:

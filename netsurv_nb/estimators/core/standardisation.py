@@ -24,14 +24,19 @@ EMPTY_BAND = "empty age band"
 EXHAUSTED_BAND = "age band exhausted"
 THIN_BAND = "thin age band"
 EXTINCT_BAND = "age band died out"
-curves.UNRELIABLE.add(EXTINCT_BAND)
+HEAVY_THIN_BAND = "rests on a thin age band"
+curves.UNRELIABLE |= {EXTINCT_BAND, HEAVY_THIN_BAND}
 curves.FLAG_MEANINGS |= {
     EMPTY_BAND: "an age band of the standard has no patients, so there is no standardised estimate",
     EXHAUSTED_BAND: "nobody in one age band was followed this long, so there is no standardised estimate",
     EXTINCT_BAND: "the last patient at risk in an age band died, so that band counts as 0 with no uncertainty",
     THIN_BAND: f"an age band has fewer than {curves.FEWEST_AT_RISK} patients at risk, or no deaths, so the "
     "interval may be too narrow",
+    HEAVY_THIN_BAND: "an age band with a handful of patients or no deaths has so much weight that the interval "
+    "does not hold",
 }
+# An estimate rests on its thin bands if they make up this share of what its variance should be.
+HEAVY_SHARE = 0.25
 
 StandardChoice: TypeAlias = str | Mapping[Any, float]
 _ICSS_BANDS = ("15-44", "45-54", "55-64", "65-74", "75+")
@@ -94,12 +99,10 @@ class Standard:
         bands = self.bands(age)
         return [np.flatnonzero(bands == band) for band in range(len(self.weights))]
 
-    def individual_weights(
-        self, age: Floats, weight: Floats, counted: Bools | slice = slice(None)
-    ) -> Floats | None:
-        """Case weights that give the ``counted`` patients the standard's age mix; None if a band has none."""
+    def individual_weights(self, age: Floats, weight: Floats) -> Floats | None:
+        """Case weights that give the patients the standard's age mix; None if a band has none."""
         bands = self.bands(age)
-        totals = np.bincount(bands[counted], weight[counted], len(self.weights))
+        totals = np.bincount(bands, weight, len(self.weights))
         return weight * (self.weights * totals.sum() / totals)[bands] if totals.all() else None
 
     def description(self, standardisation: str) -> str:
@@ -149,7 +152,7 @@ class StandardisedCurve:
         return max((band.end for band in self.bands if band is not None), default=0.0)
 
     def at(self, times: Floats) -> Estimates:
-        estimate, variance = np.zeros((2, len(times)))
+        estimate, variance, doubtful, unseen = np.zeros((4, len(times)))
         at_risk = np.zeros(len(times), dtype=np.intp)
         flags: dict[str, Bools] = {}
         exhausted, died_out, thin, informed = np.zeros((4, len(times)), dtype=bool)
@@ -164,6 +167,10 @@ class StandardisedCurve:
             variance += np.nan_to_num(weight * values.se) ** 2
             informed |= ~np.isnan(values.se)
             thin |= np.isnan(values.se) | (values.at_risk < curves.FEWEST_AT_RISK)
+            if self.is_estimated:
+                small, missing = _thin_variances(values, self.is_survival)
+                doubtful += weight**2 * (small + missing)
+                unseen += weight**2 * missing
             died_out |= extinct | ((values.estimate == 0) & self.is_survival)
             at_risk += values.at_risk
             exhausted |= (times > band.end) & ~extinct
@@ -173,6 +180,7 @@ class StandardisedCurve:
             EXTINCT_BAND: died_out,
             curves.NO_DEATHS: ~informed & ~died_out & self.is_estimated,
             THIN_BAND: thin & self.is_estimated,
+            HEAVY_THIN_BAND: informed & ~died_out & (doubtful > HEAVY_SHARE * (variance + unseen)),
             curves.ABOVE_ONE: (estimate > 1 + 1e-12) & self.is_survival,
             curves.BELOW_ZERO: estimate < -1e-12,
         }
@@ -181,6 +189,21 @@ class StandardisedCurve:
             times > self.end, curves.BEYOND_FOLLOW_UP
         )
         return combined.withheld(np.full(len(times), any(band is None for band in self.bands)), EMPTY_BAND)
+
+
+def _thin_variances(band: Estimates, is_survival: bool) -> tuple[Floats, Floats]:
+    """A band's variance where it comes from a handful of patients, and what it lacks for want of deaths.
+
+    The band is taken as a proportion among the patients that those at risk stand for, with one death and one
+    survivor added. Other measures count as one of unknown size.
+    """
+    survival = np.nan_to_num(band.estimate).clip(0.02, 1) if is_survival else np.full(len(band.se), 0.5)
+    patients = band.at_risk / survival
+    adjusted = (patients * survival + 1) / (patients + 2)
+    known, few = np.nan_to_num(band.se) ** 2, band.at_risk < curves.FEWEST_AT_RISK
+    blind = (few | (np.isnan(band.se) & is_survival)) & (band.se != 0) & (band.at_risk > 0)
+    missing = (adjusted * (1 - adjusted) / (patients + 2) - known).clip(min=0) * blind
+    return known * (few & (patients < 2 * curves.FEWEST_AT_RISK)), missing
 
 
 # Flags that say nothing true of the mean.

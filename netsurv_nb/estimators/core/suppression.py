@@ -1,6 +1,7 @@
 """Withholds the estimates of groups too small to publish."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,6 +30,16 @@ class Suppression:
         """``age`` has a value for each patient who contributes follow-up."""
         bands = self.standard.members(age) if self.standard else []
         return len(age) < self.min_patients or any(len(rows) < self.min_per_age_band for rows in bands)
+
+    def complements(self, sizes: Mapping[str, int], hidden: set[str]) -> set[str]:
+        """The further parts of a published total to hide, so that what is left of it is no small group."""
+        more: set[str] = set()
+        for name in sorted(sizes.keys() - hidden, key=lambda name: (sizes[name], name)):
+            withheld = [size for part, size in sizes.items() if size and part in hidden | more]
+            if not withheld or (len(withheld) > 1 and sum(withheld) >= self.min_patients):
+                break
+            more.add(name)
+        return more
 
     def notes(self, hidden: int) -> list[Note]:
         rules = [f"fewer than {self.min_patients} patients"] * bool(self.min_patients)

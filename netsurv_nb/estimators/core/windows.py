@@ -1,7 +1,7 @@
 """Which part of each patient's follow-up counts: period, hybrid and conditional analysis."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -12,6 +12,7 @@ from netsurv_nb.data.dates import DAYS_PER_YEAR, day_to_year, parameter_day
 from netsurv_nb.data.table import as_list
 from netsurv_nb.estimators.core import curves
 from netsurv_nb.estimators.core.curves import Curve, Estimates
+from netsurv_nb.estimators.core.whole_units import unit_end
 from netsurv_nb.messages import InputError, Note
 
 BEFORE_CONDITION = "before the condition"
@@ -27,8 +28,14 @@ class Window:
     origin: float = 0.0
     notes: tuple[Note, ...] = ()
 
-    def take(self, rows: Ints) -> "Window":
-        return Window(self.opens[rows], self.closes[rows], self.origin, self.notes)
+    def applied_to(self, cohort: Cohort) -> Cohort:
+        """Row for row, the follow-up and deaths inside the window. Who has none enters no earlier than they leave."""
+        return replace(
+            cohort,
+            time=np.minimum(cohort.time, self.closes),
+            dead=cohort.dead & (cohort.time <= self.closes),
+            entry=np.maximum(cohort.entry, self.opens),
+        )
 
 
 def follow_up_window(
@@ -49,6 +56,17 @@ def follow_up_window(
     opens, closes, notes = np.zeros(len(cohort)), np.full(len(cohort), np.inf), list[Note]()
     if period:
         opens, closes, notes = _period(cohort, period, hybrid)
+    if step := cohort.reading.time_step:
+        # A recorded unit cannot be split, so it counts whole if it starts inside the window.
+        opens, closes = unit_end(opens, step), unit_end(closes, step)
+        asked, origin = origin, float(unit_end(origin, step))
+        if period:
+            notes.append(
+                Note("A month or year of follow-up, as recorded, counts if it starts within the period.")
+            )
+        if abs(origin - asked) > 1e-6:
+            text = f"Follow-up is in whole units, so `conditional_on` is moved from {asked:g} to {origin:g} years."
+            notes.append(Note(text, warning=True))
     if origin:
         text = f"Estimates are conditional on surviving to year {origin:g}. Times are still counted from diagnosis."
         notes.append(Note(text))
@@ -115,6 +133,7 @@ class Conditional:
 def potential_follow_up(cohort: Cohort, end_of_follow_up: str | date | None) -> tuple[Floats, Note]:
     """How long each patient would have been followed had they not died."""
     exit_day = cohort.diagnosis_day + cohort.time * DAYS_PER_YEAR
+    end_of_follow_up = end_of_follow_up or cohort.reading.closing_date
     if end_of_follow_up is None:
         closing = float(exit_day.max())
         note = Note(

@@ -1,43 +1,39 @@
 """A registry's non-parametric estimates, by group, with options that combine."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from datetime import date
 from functools import partial
 
 import pandas as pd
 
-from netsurv_nb.arrays import Ints
+from netsurv_nb.arrays import Floats
 from netsurv_nb.calls import recorded
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
-from netsurv_nb.data.life_table.matching import check_arguments, matching_notes
 from netsurv_nb.data.table import as_list
 from netsurv_nb.estimators.core.curves import Curve, Deferred
-from netsurv_nb.estimators.core.population import PopulationHazard
 from netsurv_nb.estimators.core.reliability import weight_diagnostics
-from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series, SurvivalResult, Times, reporting_times
-from netsurv_nb.estimators.core.risk_set import Patients
-from netsurv_nb.estimators.core.standardisation import (
-    STANDARDISATIONS,
-    UNSTANDARDISED,
-    Standard,
-    StandardChoice,
+from netsurv_nb.estimators.core.result import (
+    NET_SURVIVAL,
+    Series,
+    SurvivalResult,
+    Times,
+    in_order_of_measure,
+    reporting_times,
 )
-from netsurv_nb.estimators.core.suppression import Suppressed, Suppression
-from netsurv_nb.estimators.core.windows import (
-    Conditional,
-    follow_up_window,
-    periods_of_diagnosis,
-    potential_follow_up,
-)
+from netsurv_nb.estimators.core.samples import Samples
+from netsurv_nb.estimators.core.standardisation import UNSTANDARDISED, StandardChoice
+from netsurv_nb.estimators.core.study import BY_RATES, BY_WEIGHTS, NOT_AT_ALL, Study
+from netsurv_nb.estimators.core.windows import follow_up_window, periods_of_diagnosis, potential_follow_up
+from netsurv_nb.estimators.net_survival.crude import QUANTITIES
 from netsurv_nb.estimators.net_survival.log_rank import LogRankTest, log_rank_test
-from netsurv_nb.estimators.net_survival.sample import Sample
+from netsurv_nb.estimators.net_survival.sample_curves import SampleCurves
 from netsurv_nb.messages import InputError, Note, announce, check_choice
 
 OVERALL, EXPECTED, TREND = "overall_survival", "expected_survival", "net_survival_by_period"
 CANCER_DEATH, OTHER_DEATH, YEARS_LOST = "crude_cancer_death", "crude_other_death", "life_years_lost"
-# A curve's name in `Sample`, and its measure and method in a summary.
+# A curve's name in `SampleCurves`, and its measure and method in a summary.
 Wanted = dict[str, tuple[str, str]]
 _METHODS: Wanted = {name: (NET_SURVIVAL, name) for name in ("pohar-perme", "ederer1", "ederer2", "hakulinen")}
 _METHODS["kaplan-meier"] = (OVERALL, "kaplan-meier")
@@ -50,35 +46,18 @@ _ALSO: dict[str, Wanted] = {
 
 
 class NetSurvivalResult(SurvivalResult):
-    """What `net_survival` returns.
+    """What `net_survival` returns."""
 
-    Attributes
-    ----------
-    suppressed : set
-        The names of the groups that are too small to publish.
-    """
-
-    def __init__(
-        self,
-        series: Iterable[Series],
-        notes: Iterable[Note],
-        confidence: float,
-        interval: str,
-        sample: Sample,
-        groups: Mapping[str, Ints],
-        standard: Standard | None,
-    ) -> None:
-        super().__init__(series, notes, confidence, interval)
-        self.suppressed = {series.group for series in self.series if isinstance(series.curve, Suppressed)}
-        self.sample, self._standard = sample, standard
-        self._groups = {group: rows for group, rows in groups.items() if group not in self.suppressed}
+    @property
+    def sample(self) -> Study:
+        return self.study
 
     def diagnostics(self, times: Times | None = None) -> pd.DataFrame:
         """By group and time: the number at risk, the effective number, and the largest weight's share."""
         at = reporting_times(self.default_times() if times is None else times)
         lines = []
-        for group, rows in self._groups.items():
-            columns = weight_diagnostics(self.sample.patients.take(rows), at)
+        for group, rows in self.study.published.items():
+            columns = weight_diagnostics(self.study.patients.take(rows), at)
             lines += [(group, *values) for values in zip(at, *columns, strict=True)]
         return pd.DataFrame(lines, columns=["group", "time", "at_risk", "effective_at_risk", "largest_share"])
 
@@ -87,10 +66,11 @@ class NetSurvivalResult(SurvivalResult):
 
         With a standard it is stratified by age band. Suppressed groups are left out.
         """
-        if len(self._groups) < 2:
+        study = self.study
+        if len(study.published) < 2:
             raise InputError("The test needs at least two groups. Name a column in `by`.", "by")
-        strata = self._standard.members(self.sample.age) if self._standard else None
-        return log_rank_test(self.sample.patients, list(self._groups.values()), strata, horizon)
+        strata = study.standard.members(study.cohort.age) if study.standard else None
+        return log_rank_test(study.patients, list(study.published.values()), strata, horizon)
 
 
 @recorded
@@ -112,6 +92,7 @@ def net_survival(
     min_per_age_band: int = 0,
     confidence: float = 0.95,
     interval: str = "log",
+    variance: str = "robust",
 ) -> NetSurvivalResult:
     """Estimate net survival without a model. The options combine, and apply to every measure.
 
@@ -137,6 +118,8 @@ def net_survival(
         Smaller groups are suppressed.
     confidence, interval
         The intervals' level, and their scale: "log", "log-log" or "plain".
+    variance
+        "robust", or "classic" for the standard errors of R's relsurv and Stata's stpp, which cover less often.
 
     References
     ----------
@@ -149,51 +132,38 @@ def net_survival(
     >>> ns.net_survival(cohort, table).summary(times=[1, 5])["estimate"].round(2).tolist()
     [0.76, 0.6]
     """
-    check_arguments(cohort, life_table)
-    check_choice(standardisation, STANDARDISATIONS, "standardisation")
     wanted = _wanted(as_list(methods), as_list(also))
-    ages = None if standard is None else Standard.of(standard)
-    plan = _Plan(ages, standardisation, Suppression(min_patients, min_per_age_band, ages))
-    window = follow_up_window(cohort, period, hybrid, conditional_on)
-    notes = [*matching_notes(cohort, life_table), *window.notes]
-    if end_of_follow_up and "hakulinen" not in wanted:
-        text = (
-            "`end_of_follow_up` serves Hakulinen's method only, and censors nobody. For that, use `period`."
-        )
-        notes.append(Note(text, warning=True))
-    if standardisation == "individual" and ages is None:
-        notes.append(Note("`standardisation` has no effect without a `standard`.", warning=True))
-    potential = cohort.time
+    study = Study.of(
+        cohort,
+        life_table,
+        by,
+        standard=standard,
+        standardisation=standardisation,
+        period=period,
+        hybrid=hybrid,
+        conditional_on=conditional_on,
+        min_patients=min_patients,
+        min_per_age_band=min_per_age_band,
+        variance=variance,
+    )
+    notes, potential = [], cohort.time
     if "hakulinen" in wanted:
         potential, note = potential_follow_up(cohort, end_of_follow_up)
         notes.append(note)
-    sample = Sample(
-        Patients.of(cohort, PopulationHazard.of(cohort, life_table)), cohort.age, potential, window
-    )
-    groups = cohort.groups(by)
-    series = [one for group, rows in groups.items() for one in plan.series(group, sample.take(rows), wanted)]
+    elif end_of_follow_up:
+        text = "`end_of_follow_up` serves Hakulinen's method only, and censors nobody. For that, use `closing_date`."
+        notes.append(Note(text, warning=True))
+    series, hidden_periods = _series(study, wanted, potential), 0
     if trend:
-        whole = replace(sample, window=follow_up_window(cohort, conditional_on=conditional_on))
-        hidden = {one.group for one in series if isinstance(one.curve, Suppressed)}
-        published = {group: rows for group, rows in groups.items() if group not in hidden}
-        periods = periods_of_diagnosis(cohort, trend)
-        series += _trend(plan, whole, published, periods, wanted)
-        if len(periods[1]) == 1:
-            notes.append(
-                Note("All diagnoses fall in one period of `trend`, so there is no trend.", warning=True)
-            )
-        notes += [Note("The trend uses the patients' whole follow-up, not that in `period` alone.")] * bool(
-            period
-        )
-    if ages:
-        notes += ages.notes(cohort.age[sample.contributes], standardisation)
-    notes += plan.suppression.notes(len({one.group for one in series if isinstance(one.curve, Suppressed)}))
+        by_period = {name: (TREND, name) for name in wanted if wanted[name][0] == NET_SURVIVAL}
+        if not by_period:
+            raise InputError("`trend` needs a method of net survival in `methods`.", "trend")
+        periods, trend_notes = _by_period(study, trend, bool(period))
+        series += _series(periods, by_period, potential)
+        notes, hidden_periods = notes + trend_notes, len(periods.suppressed)
+    notes = [*study.notes(hidden_periods), *notes]
     announce(notes)
-    order = {
-        key: position for position, key in enumerate(dict.fromkeys((s.measure, s.method) for s in series))
-    }
-    series.sort(key=lambda one: order[one.measure, one.method])
-    return NetSurvivalResult(series, notes, confidence, interval, sample, groups, ages)
+    return NetSurvivalResult(in_order_of_measure(series), notes, confidence, interval, study)
 
 
 def _wanted(methods: list[str], also: list[str]) -> Wanted:
@@ -209,44 +179,59 @@ def _wanted(methods: list[str], also: list[str]) -> Wanted:
     return dict(sorted(wanted.items(), key=lambda item: item[1][0] != NET_SURVIVAL))
 
 
-@dataclass(frozen=True)
-class _Plan:
-    standard: Standard | None
-    standardisation: str
-    suppression: Suppression
+def _series(study: Study, wanted: Wanted, potential: Floats) -> list[Series]:
+    def curves_of(samples: Samples) -> Callable[[str], Curve]:
+        each = [SampleCurves(sample, study.window.closes, potential) for sample in samples]
+        return partial(_combined, samples, each)
 
-    def series(self, group: str, sample: Sample, wanted: Wanted) -> list[Series]:
-        plain = {
-            name: (UNSTANDARDISED, name)
-            for name in wanted
-            if self.standard and wanted[name][0] == NET_SURVIVAL
-        }
-        labels = [*wanted.values(), *plain.values()]
-        curves: list[Curve] = [Suppressed()] * len(labels)
-        if not self.suppression.hides(sample.age[sample.contributes]):
-            if self.standard:
-                curves = sample.standardised(list(wanted), self.standard, self.standardisation)
-                curves += [Deferred(partial(sample.curve, name)) for name in plain]
-            else:
-                curves = [sample.curve(name) for name in wanted]
-            if sample.window.origin:
-                curves = [Conditional(curve, sample.window.origin) for curve in curves]
-        return [
-            Series(measure, method, group, curve, "plain" if measure in (CANCER_DEATH, YEARS_LOST) else None)
-            for (measure, method), curve in zip(labels, curves, strict=True)
-        ]
-
-
-def _trend(
-    plan: _Plan, sample: Sample, groups: Mapping[str, Ints], periods: tuple[Ints, list[str]], wanted: Wanted
-) -> list[Series]:
-    by_period = {name: (TREND, name) for name in wanted if wanted[name][0] == NET_SURVIVAL}
-    if not by_period:
-        raise InputError("`trend` needs a method of net survival in `methods`.", "trend")
     series = []
-    for group, rows in groups.items():
-        for position, name in enumerate(periods[1]):
-            if len(members := rows[periods[0][rows] == position]):
-                label = f"{group}, diagnosed={name}".removeprefix("all, ")
-                series += plan.series(label, sample.take(members), by_period)
+    for group in study.groups:
+        curve = curves_of(study.samples(group))
+        plain = study.standard and curves_of(study.samples(group, standardised=False))
+        for name, (measure, method) in wanted.items():
+            scale = "plain" if measure in (CANCER_DEATH, YEARS_LOST) else None
+            uses = {"pohar-perme": BY_WEIGHTS, "kaplan-meier": NOT_AT_ALL}.get(name, BY_RATES)
+            series.append(study.series(measure, method, group, partial(curve, name), scale, life_table=uses))
+        for name, (measure, method) in wanted.items():
+            if plain and measure == NET_SURVIVAL:
+                unread = partial(Deferred, partial(plain, name))
+                uses = BY_WEIGHTS if name == "pohar-perme" else BY_RATES
+                series.append(study.series(UNSTANDARDISED, method, group, unread, life_table=uses))
     return series
+
+
+def _combined(samples: Samples, each: list[SampleCurves], name: str) -> Curve:
+    curves = [one.curve(name) for one in each]
+    return samples.combine(curves, name not in (*QUANTITIES, "expected"), name != "expected")
+
+
+def _by_period(study: Study, trend: int | Sequence[int], in_period: bool) -> tuple[Study, list[Note]]:
+    """A study whose groups are the published groups' periods of diagnosis, with their whole follow-up."""
+    period_of, names = periods_of_diagnosis(study.cohort, trend)
+    parts = {
+        group: {
+            f"{group}, diagnosed={name}".removeprefix("all, "): members
+            for position, name in enumerate(names)
+            if len(members := study.members[group][period_of[study.members[group]] == position])
+        }
+        for group in study.published
+    }
+    periods = replace(
+        study,
+        members={name: rows for own in parts.values() for name, rows in own.items()},
+        window=follow_up_window(study.cohort, conditional_on=study.window.origin),
+    )
+    # A group is published whole, so its published periods must not leave a small one over.
+    complements = frozenset(
+        name
+        for own in parts.values()
+        for name in study.suppression.complements(
+            {name: len(periods.groups[name]) for name in own}, periods.suppressed
+        )
+    )
+    notes = {
+        Note("All diagnoses fall in one period of `trend`, so there is no trend.", True): len(names) == 1,
+        Note("The trend uses the patients' whole follow-up, not that in `period` alone."): in_period,
+        Note("Further periods are suppressed, so that no small one follows by subtraction."): complements,
+    }
+    return replace(periods, also_hidden=complements), [note for note, holds in notes.items() if holds]

@@ -4,54 +4,139 @@ Cronin KA, Feuer EJ (2000). Cumulative cause-specific mortality for cancer patie
 causes: a crude analogue of relative survival. Statistics in Medicine 19, 1729–1740.
 """
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from netsurv_nb.arrays import Floats
+from netsurv_nb.arrays import Floats, Ints
 from netsurv_nb.estimators.core import curves
 from netsurv_nb.estimators.core.curves import Estimates
 from netsurv_nb.estimators.core.pohar_perme import WeightedProductLimit
+from netsurv_nb.estimators.core.whole_units import COARSE_TIMES, matters, unit_end, unit_start
 from netsurv_nb.estimators.net_survival.expected import MeanHazardAtRisk
+from netsurv_nb.estimators.net_survival.influence import SamplingVariance, through_deaths
 
+# The probability of death from the cancer and from other causes, and the area under the first.
+QUANTITIES = ("cancer", "other", "years")
 # Areas are trapezoids, between exits and at least this many times a year.
 STEPS_PER_YEAR = 24
+# The time of death within a unit is inferred, and may be wrong by this share of a unit; less after the first.
+DOUBT_IN_FIRST_UNIT, DOUBT_LATER = 0.04, 0.005
 
 
 class CrudeMortality:
     """Splits 1 − overall survival between the causes, on a grid that holds every exit."""
 
-    def __init__(self, overall: WeightedProductLimit, population: MeanHazardAtRisk) -> None:
+    def __init__(
+        self,
+        overall: WeightedProductLimit,
+        population: MeanHazardAtRisk,
+        robust: bool,
+        fixed_bands: Sequence[Ints],
+    ) -> None:
         self.overall, self._population = overall, population
         risk = overall.risk
-        self.grid = np.union1d(risk.knots, np.arange(0, risk.end, 1 / STEPS_PER_YEAR))
-        self.survival = overall.factors.cumprod()[risk.last_knot(self.grid)]
-        self.variance_steps = np.zeros(len(self.grid))
-        self.variance_steps[self.grid.searchsorted(risk.knots)] = overall.variance_steps
-        self._hazard = population.cumulative(self.grid)
-        self.other = np.append(0.0, (self.survival[:-1] * np.diff(self._hazard)).cumsum())
-        self.cancer = 1 - self.survival - self.other
-        steps = np.diff(self.grid) * (self.cancer[:-1] - np.diff(self.other) / 2)
-        self.cancer_area = np.append(0.0, steps.cumsum())
+        self._grid = np.union1d(risk.knots, np.arange(0, risk.end, 1 / STEPS_PER_YEAR))
+        self._knots = self._grid.searchsorted(risk.knots)
+        self._survival = overall.factors.cumprod()[risk.last_knot(self._grid)]
+        self._hazard = population.cumulative(self._grid)
+        self._other = np.append(0.0, (self._survival[:-1] * np.diff(self._hazard)).cumsum())
+        self._cancer = 1 - self._survival - self._other
+        steps = np.diff(self._grid) * (self._cancer[:-1] - np.diff(self._other) / 2)
+        self._area = np.append(0.0, steps.cumsum())
+        sampling = SamplingVariance(risk, self._influences, self._classic, fixed_bands)
+        self.variances = sampling.at if robust else self._classic
 
-    def since_grid(self, times: Floats) -> tuple[Floats, Floats]:
-        """The last point of the grid before each time, and the other-cause deaths since then."""
-        point = self.grid.searchsorted(times, side="right") - 1
-        return point, self.survival[point] * (self._population.cumulative(times) - self._hazard[point])
+    def _as_recorded(self, times: Floats) -> Floats:
+        point = self._grid.searchsorted(times, side="right") - 1
+        more_other = self._survival[point] * (self._population.cumulative(times) - self._hazard[point])
+        area = self._area[point] + (times - self._grid[point]) * (self._cancer[point] - more_other / 2)
+        return np.array([self._cancer[point] - more_other, self._other[point] + more_other, area])
 
-    def variance(self, point: Floats, *products: tuple[Floats, Floats]) -> Floats:
-        """The delta method, where a death at u moves the estimate at t by the sum of the products a(u) b(t)."""
-        terms = (
-            (self.variance_steps * a * other_a).cumsum()[point] * b * other_b
-            for a, b in products
-            for other_a, other_b in products
+    def estimates(self, times: Floats) -> Floats:
+        """A row for each of QUANTITIES."""
+        estimates = self._as_recorded(times)
+        return (
+            estimates + self._deaths_earlier(times, self._early)
+            if self.overall.risk.patients.step
+            else estimates
         )
-        return np.sum(list(terms), axis=0).clip(min=0)
+
+    def rounding_doubt(self, times: Floats) -> Floats:
+        risk = self.overall.risk
+        share = np.where(risk.knots < risk.patients.step, DOUBT_IN_FIRST_UNIT, DOUBT_LATER)
+        return self._deaths_earlier(times, share)
+
+    @cached_property
+    def _early(self) -> Floats:
+        """Per knot, by what share of a unit its deaths come before the middle, where they are recorded.
+
+        Within a unit the hazard follows a power of time, with the power that the unit and the next one show.
+        """
+        risk, step = self.overall.risk, self.overall.risk.patients.step
+        hazard, unit = -np.log(self.overall.factors.clip(min=1e-3)), np.floor(risk.knots / step + 1e-9)
+        by_unit = np.append(np.bincount(unit.astype(np.intp), hazard), 0.0)
+        power = np.log2(1 + by_unit[1] / by_unit[0]) if by_unit[:2].all() else 1.0
+        share = (np.arange(20) + 0.5)[:, None] / 20
+        power = np.clip(power, 0.4, 1.5)
+        spent = ((unit + share) ** power - unit**power) / ((unit + 1) ** power - unit**power)
+        dead = -np.expm1(-hazard.clip(min=1e-9) * spent) / -np.expm1(-hazard.clip(min=1e-9))
+        return dead.mean(axis=0) - 0.5
+
+    def _deaths_earlier(self, times: Floats, share: Floats) -> Floats:
+        """The change in the estimates if each knot's deaths came that ``share`` of a unit earlier."""
+        risk, step = self.overall.risk, self.overall.risk.patients.step
+        years = share * step * -np.diff(self._survival[self._knots], prepend=1.0)
+        start, end = unit_start(risk.knots, step), np.minimum(unit_end(risk.knots, step), risk.end)
+        spent = self._population.cumulative(end) - self._population.cumulative(start)
+        spared = years * spent / (end - start).clip(min=1e-9)
+        knot = risk.last_knot(times)
+        other = spared.cumsum()[knot]
+        area = years.cumsum()[knot] + times * other - (spared * risk.knots).cumsum()[knot]
+        return np.array([other, -other, area])
+
+    def _kernels(self, times: Floats) -> list[list[tuple[Floats, Floats]]]:
+        """By quantity, what log survival at a knot u does to the estimate at t, as a sum of products a(u) b(t)."""
+        cancer, other, area = self._as_recorded(times)
+        # Alive or dead of the cancer: what a death at that point would turn into a cancer death for good.
+        not_other, ones, always = 1 - self._other[self._knots], np.ones(len(self._knots)), np.ones(len(times))
+        fixed = self._area[self._knots] - not_other * self.overall.risk.knots
+        return [
+            [(not_other, -always), (ones, cancer)],
+            [(ones, other), (1 - not_other, -always)],
+            [(not_other, -times), (fixed, -always), (ones, area)],
+        ]
+
+    def _classic(self, times: Floats) -> Floats:
+        """The delta method, with the population's hazard held fixed."""
+        steps, knot = self.overall.variance_steps, self.overall.risk.last_knot(times)
+        variances = [
+            sum(
+                (steps * a * other_a).cumsum()[knot] * b * other_b
+                for a, b in kernel
+                for other_a, other_b in kernel
+            )
+            for kernel in self._kernels(times)
+        ]
+        return np.array(variances).clip(min=0)
+
+    def _influences(self, nodes: Floats) -> Iterator[tuple[Floats, Floats]]:
+        kernels, knots = self._kernels(nodes), self.overall.risk.last_knot(nodes) + 1
+        before = area = np.zeros(self.overall.risk.given)
+        for node, other in enumerate(self._population.influences(nodes, self._as_recorded(nodes)[1]), 1):
+            area, before = area + (nodes[node] - nodes[node - 1]) * (before + other) / 2, other
+            by_deaths = [
+                through_deaths(self.overall, np.sum([a[: knots[node]] * b[node] for a, b in kernel], axis=0))
+                for kernel in kernels
+            ]
+            yield np.array(by_deaths), np.array([-other, other, -area])
 
 
 @dataclass(frozen=True, eq=False)
 class CrudeCurve:
-    """``quantity`` is "cancer" or "other" for a probability, or "years" for the area under the first."""
+    """One of QUANTITIES."""
 
     mortality: CrudeMortality
     quantity: str
@@ -61,27 +146,11 @@ class CrudeCurve:
         return self.mortality.overall.end
 
     def at(self, times: Floats) -> Estimates:
-        crude = self.mortality
-        point, more_other = crude.since_grid(times)
-        # Alive or dead of the cancer: what a death at that point would turn into a cancer death for good.
-        not_other, ones = 1 - crude.other, np.ones(len(crude.grid))
-        if self.quantity == "other":
-            estimate = crude.other[point] + more_other
-            variance = crude.variance(point, (ones, estimate), (crude.other, -np.ones(len(times))))
-        elif self.quantity == "cancer":
-            estimate = crude.cancer[point] - more_other
-            variance = crude.variance(point, (not_other, np.ones(len(times))), (ones, -estimate))
-        else:
-            estimate = crude.cancer_area[point] + (times - crude.grid[point]) * (
-                crude.cancer[point] - more_other / 2
-            )
-            fixed = crude.cancer_area - not_other * crude.grid
-            variance = crude.variance(
-                point, (not_other, times), (fixed, np.ones(len(times))), (ones, -estimate)
-            )
-        overall = crude.overall.at(times)
-        se = np.where(np.isnan(overall.se), np.nan, np.sqrt(variance))
-        values = replace(
-            overall, estimate=estimate, se=se, flags=overall.flags | {curves.BELOW_ZERO: estimate < -1e-12}
-        )
+        crude, row = self.mortality, QUANTITIES.index(self.quantity)
+        overall, estimate = crude.overall.at(times), crude.estimates(times)[row]
+        se = np.where(np.isnan(overall.se), np.nan, np.sqrt(crude.variances(times)[row]))
+        flags = overall.flags | {curves.BELOW_ZERO: estimate < -1e-12}
+        if crude.overall.risk.patients.step:
+            flags[COARSE_TIMES] = flags[COARSE_TIMES] | matters(crude.rounding_doubt(times)[row], se)
+        values = replace(overall, estimate=estimate, se=se, flags=flags)
         return values.withheld(np.isnan(overall.estimate), curves.BEYOND_FOLLOW_UP)

@@ -1,19 +1,25 @@
 """Expected survival by the rules of Ederer I, Ederer II and Hakulinen, and relative survival from it."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
-from netsurv_nb.arrays import Floats
+from netsurv_nb.arrays import Floats, Ints
 from netsurv_nb.estimators.core import curves
-from netsurv_nb.estimators.core.curves import Curve, Estimates
-from netsurv_nb.estimators.core.pohar_perme import WeightGrowth, ratio
+from netsurv_nb.estimators.core.curves import Estimates
+from netsurv_nb.estimators.core.pohar_perme import WeightedProductLimit, WeightGrowth, ratio
+from netsurv_nb.estimators.core.population import PopulationHazard
 from netsurv_nb.estimators.core.risk_set import Patients, RiskSet
+from netsurv_nb.estimators.net_survival.influence import SamplingVariance, on_log_survival, through_population
 
 
 class Expected(Protocol):
     def survival(self, times: Floats) -> Floats: ...
+
+    def influences(self, nodes: Floats, targets: Floats) -> Iterator[Floats]:
+        """At each node but the first, the influence on an integral over the expected hazard."""
 
 
 class MatchedPopulation:
@@ -24,20 +30,43 @@ class MatchedPopulation:
     """
 
     def __init__(self, people: Patients) -> None:
-        self._growth = WeightGrowth(RiskSet(people))
+        self._risk = RiskSet(people)
+        self._growth = WeightGrowth(self._risk)
 
     def survival(self, times: Floats) -> Floats:
         return self._growth.at(times)
+
+    def influences(self, nodes: Floats, targets: Floats) -> Iterator[Floats]:
+        risk, at_knots = self._risk, self._growth.at_knots
+        survival = dict(zip(nodes, self.survival(nodes), strict=True))
+
+        def own(first: int, time: float) -> tuple[Floats, Floats]:
+            people = risk.patients.take(slice(first, None))
+            alive = people.weights_at(np.clip(time, people.entry, people.time))
+            mean = np.clip(
+                survival[time], at_knots[risk.exit_knot[first:]], at_knots[risk.entry_knot[first:]]
+            )
+            # Against the mean, a weight falls only by how far its hazard departs from the mean's.
+            return -alive, -alive / mean
+
+        # The departures are relative to the mean survival, so the parts must be too.
+        scaled = np.append(0.0, (np.diff(targets) * _log_mean(self.survival(nodes))).cumsum())
+        return through_population(risk, nodes, scaled, own)
+
+
+def _log_mean(values: Floats) -> Floats:
+    """Over each step, the mean of a positive quantity that changes at a steady rate."""
+    return np.sqrt(values[1:] * values[:-1])
 
 
 class MeanHazardAtRisk:
     """Ederer II: the population hazard averaged over the patients still at risk.
 
-    ``risk`` goes by case weights alone; ``patients`` are the same people with their population hazard.
+    ``risk`` goes by case weights alone; ``hazard`` is that of the patients it was made from.
     """
 
-    def __init__(self, risk: RiskSet, patients: Patients) -> None:
-        self._risk, self._patients = risk, patients.take(risk.order)
+    def __init__(self, risk: RiskSet, hazard: PopulationHazard) -> None:
+        self._risk, self._patients = risk, replace(risk.patients, hazard=hazard.take(risk.order))
         self._deaths = self._expected_deaths(risk.knots)
         self._cumulative = np.append(0.0, ratio(np.diff(self._deaths), risk.before[1:], 0.0).cumsum())
 
@@ -48,6 +77,19 @@ class MeanHazardAtRisk:
 
     def survival(self, times: Floats) -> Floats:
         return np.exp(-self.cumulative(times))
+
+    def influences(self, nodes: Floats, targets: Floats) -> Iterator[Floats]:
+        risk, mean = self._risk, dict(zip(nodes, self.cumulative(nodes), strict=True))
+        least, most = self._cumulative[risk.entry_knot], self._cumulative[risk.exit_knot]
+
+        def own(first: int, time: float) -> tuple[Floats, Floats]:
+            patients = self._patients.take(slice(first, None))
+            assert patients.hazard is not None
+            part = patients.hazard.cumulative(np.clip(time, patients.entry, patients.time))
+            departure = part - np.clip(mean[time], least[first:], most[first:])
+            return patients.weight * part, patients.weight * departure
+
+        return through_population(risk, nodes, targets, own)
 
     def _expected_deaths(self, times: Floats) -> Floats:
         """Their sum is piecewise linear in time: its slope changes at entries, exits, birthdays and new years."""
@@ -73,21 +115,28 @@ class MeanHazardAtRisk:
         return slope.cumsum()[:-1] * times - offset.cumsum()[:-1]
 
 
-@dataclass(frozen=True, eq=False)
 class RelativeSurvival:
-    """Observed over expected survival. As is usual, the expected survival is taken to be free of error."""
+    """Observed over expected survival. Unless ``robust``, the expected survival is taken to be free of error."""
 
-    observed: Curve
-    expected: Expected
+    def __init__(
+        self, observed: WeightedProductLimit, expected: Expected, robust: bool, fixed_bands: Sequence[Ints]
+    ) -> None:
+        self.end, self._observed, self._expected = observed.end, observed, expected
+        sampling = SamplingVariance(observed.risk, self._influences, self._classic, fixed_bands)
+        self._log_variance = sampling.at if robust else self._classic
 
-    @property
-    def end(self) -> float:
-        return self.observed.end
+    def _classic(self, times: Floats) -> Floats:
+        return self._observed.variance_steps.cumsum()[None, self._observed.risk.last_knot(times)]
+
+    def _influences(self, nodes: Floats) -> Iterator[tuple[Floats, Floats]]:
+        on_expected = self._expected.influences(nodes, -np.log(self._expected.survival(nodes)))
+        for time, influence in zip(nodes[1:], on_expected, strict=True):
+            yield on_log_survival(self._observed, time)[None], influence[None]
 
     def at(self, times: Floats) -> Estimates:
-        values = self.observed.at(times)
-        expected = self.expected.survival(times)
-        estimate, se = ratio(values.estimate, expected, np.nan), ratio(values.se, expected, np.nan)
+        values = self._observed.at(times)
+        estimate = ratio(values.estimate, self._expected.survival(times), np.nan)
+        se = np.where(np.isnan(values.se), np.nan, estimate * np.sqrt(self._log_variance(times)[0]))
         return replace(
             values, estimate=estimate, se=se, flags=values.flags | {curves.ABOVE_ONE: estimate > 1}
         )

@@ -24,7 +24,7 @@ def test_three_patients_worked_by_hand():
         lambda age, year, male: np.where(male & (age >= 90), math.log(2), 0.0) + 0.01 * (age < 85)
     )
     cohort = make_cohort([3, 1, 2], [0, 1, 1], age=90, sex=["male", "female", "female"])
-    rows = estimates(ns.net_survival(cohort, table), [1, 2, 3])
+    rows = estimates(ns.net_survival(cohort, table, variance="classic"), [1, 2, 3])
     assert_allclose(rows["estimate"], [3 / 3, 4 / 3, 8 / 3])
     assert_allclose(rows["se"][0], math.sqrt(1 / 16 * 3 / 2))
     assert rows["at_risk"].tolist() == [3, 2, 1]
@@ -49,7 +49,7 @@ def test_kaplan_meier_and_greenwood_on_tied_unsorted_times():
 @given(cohorts)
 def test_equals_the_direct_sum(cohort):
     times = np.unique([*np.linspace(0.05, 0.99, 7) * cohort.time.max(), cohort.time[0], cohort.time.max()])
-    rows = estimates(ns.net_survival(cohort, TABLE), times)
+    rows = estimates(ns.net_survival(cohort, TABLE, variance="classic"), times)
     estimate, se = np.array([direct.pohar_perme(cohort, time) for time in times]).T
     assert_allclose(rows["estimate"], estimate, rtol=1e-8, atol=1e-12)
     assert_allclose(rows["se"].fillna(0), se, rtol=1e-8, atol=1e-12)

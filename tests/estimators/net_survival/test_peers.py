@@ -26,7 +26,7 @@ def inputs(request, data, case):
 @pytest.mark.parametrize("method", ["pohar-perme", "ederer1", "ederer2", "kaplan-meier"])
 def test_estimates_and_standard_errors_equal_those_of_r(request, data, method):
     cohort, table, peer = inputs(request, data, method)
-    rows = ns.net_survival(cohort, table, methods=method).summary(TIMES)
+    rows = ns.net_survival(cohort, table, methods=method, variance="classic").summary(TIMES)
     assert_allclose(rows["estimate"], peer["estimate"], atol=0.0002 if data == "colrec" else 0.0005, rtol=0)
     assert_allclose(rows["se"], peer["se"], rtol=0.01)
 
@@ -35,7 +35,7 @@ def test_estimates_and_standard_errors_equal_those_of_r(request, data, method):
 @pytest.mark.parametrize("measure", ["crude_cancer_death", "crude_other_death"])
 def test_crude_probabilities_equal_relsurv(request, data, measure):
     cohort, table, peer = inputs(request, data, measure)
-    rows = estimates(ns.net_survival(cohort, table, also="crude"), TIMES, measure)
+    rows = estimates(ns.net_survival(cohort, table, also="crude", variance="classic"), TIMES, measure)
     assert_allclose(rows["estimate"], peer["estimate"], atol=0.001, rtol=0)
     assert_allclose(rows["se"], peer["se"], rtol=0.01)
 
@@ -82,6 +82,6 @@ def test_colrec_is_flagged_at_fifteen_years_and_not_at_five(colrec, slopop):
 def test_estimates_and_limits_equal_stata(colon, popmort, reference_file, run, keywords, times, tolerance):
     stata = pd.read_csv(reference_file("stata_colon.csv"))
     stata = stata[(stata["run"] == run) & np.isin(stata["years"], times)]
-    rows = estimates(ns.net_survival(colon, popmort, **keywords), times)
+    rows = estimates(ns.net_survival(colon, popmort, variance="classic", **keywords), times)
     ours, theirs = rows[["estimate", "lower", "upper"]], stata[["net_survival", "lower95", "upper95"]]
     assert_allclose(ours, theirs, atol=tolerance, rtol=0)

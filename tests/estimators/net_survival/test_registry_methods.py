@@ -130,7 +130,7 @@ def dated(rows):
 def test_a_period_includes_both_its_dates_and_nothing_else():
     deaths = ["2004-12-31", "2005-01-01", "2005-12-31", "2006-01-01"]
     cohort = dated([("2004-06-01", day, 1) for day in deaths] + [("2005-01-01", "2009-01-01", 0)] * 2)
-    patients = ns.net_survival(cohort, TABLE, period=["2005-01-01", "2005-12-31"]).sample.patients
+    patients = ns.net_survival(cohort, TABLE, period=["2005-01-01", "2005-12-31"]).study.patients
     assert (patients.dead & (patients.entry < patients.time)).tolist() == [
         False,
         True,
@@ -162,7 +162,9 @@ def test_conditional_survival_is_a_ratio_and_has_no_earlier_values(registry, fin
     plain = ns.net_survival(registry, finland, methods=METHODS).summary([2, 7])
     conditional = ns.net_survival(registry, finland, methods=METHODS, conditional_on=2).summary([1, 7])
     at_2, at_7 = plain["estimate"].to_numpy().reshape(-1, 2).T
-    assert_allclose(conditional["estimate"][1::2], at_7 / at_2)
+    # Ederer I and Hakulinen match the population to the survivors, and not to everybody diagnosed.
+    is_ratio = ~np.isin(METHODS, ["ederer1", "hakulinen"])
+    assert_allclose(conditional["estimate"][1::2][is_ratio], (at_7 / at_2)[is_ratio])
     assert conditional["flag"].tolist() == ["before the condition", ""] * 5
 
 

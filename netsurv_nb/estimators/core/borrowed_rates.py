@@ -1,0 +1,157 @@
+"""Judges follow-up outside the life table by how far plausible rates would move the estimate.
+
+Outside the table the nearest cell's rate is borrowed. That concerns little person-time, but the oldest patients
+carry the largest weights.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from netsurv_nb.arrays import Bools, Floats, Ints
+from netsurv_nb.data.cohort import Cohort
+from netsurv_nb.data.life_table import LifeTable
+from netsurv_nb.data.life_table.grid import BorrowedRates
+from netsurv_nb.estimators.core import curves
+from netsurv_nb.estimators.core.curves import Estimates
+from netsurv_nb.estimators.core.population import PopulationHazard
+from netsurv_nb.estimators.core.risk_set import Patients
+from netsurv_nb.messages import Note
+
+BORROWED_AGES, BORROWED_YEARS = "life table too short", "years outside the life table"
+curves.FLAG_MEANINGS |= {
+    BORROWED_AGES: "patients older than the life table's last age carry enough weight to bias the estimate",
+    BORROWED_YEARS: "enough follow-up lies in years that the life table lacks to bias the estimate",
+}
+curves.UNRELIABLE.add(BORROWED_AGES)
+# Mortality rises with age by at most this share a year, and levels off at this rate.
+STEEPEST_AGEING, PLATEAU = 0.11, 0.7
+# Mortality falls by about this share a calendar year, for a table too short to show its own trend.
+USUAL_PROGRESS = 0.015
+# A shift counts if it is this large, and this share of the standard error.
+SMALLEST_SHIFT, SHARE_OF_ERROR = 0.002, 0.2
+# Shifts this large, relative to the estimate, get a note; a warning if they arise within the usual ten years.
+NOTABLE_SHIFT, USUAL_HORIZON = 0.005, 10
+
+
+def with_older_ages(table: LifeTable, oldest: int) -> LifeTable:
+    """Past its last usable age, mortality goes on rising as it did in the ten years before."""
+    rates = table.rates.take(np.arange(max(oldest + 1 - table.first_age, len(table.ages))), 1, mode="clip")
+    borrowed = np.zeros(rates.shape, dtype=bool)
+    borrowed[:, len(table.ages) :] = True
+    for note in table.notes:
+        if isinstance(note, BorrowedRates) and note.cells.shape == table.rates.shape:
+            borrowed[:, : len(table.ages)] |= note.cells
+    past_the_last = np.logical_and.accumulate(borrowed[:, ::-1], axis=1)[:, ::-1].cumsum(axis=1)
+    last = max(len(rates[0]) - 1 - int(np.median(past_the_last[:, -1])), 0)
+    ageing = _slope(rates[:, max(last - 10, 0) : last + 1].mean(axis=(0, 2)), STEEPEST_AGEING)
+    risen = rates * np.exp(np.clip(ageing, 0, STEEPEST_AGEING) * past_the_last)
+    return LifeTable(
+        np.maximum(rates, risen.clip(max=PLATEAU)), table.first_age, table.first_year, table.strata
+    )
+
+
+def with_other_years(table: LifeTable, first: int, last: int) -> LifeTable:
+    """Before and after its years, mortality follows the table's trend at ages 60 to 89."""
+    years = np.arange(min(first, table.first_year), max(last, table.years[-1]) + 1)
+    old = table.rates.take(np.arange(60, 90) - table.first_age, axis=1, mode="clip")
+    trend = np.clip(_slope(old.mean(axis=(0, 1)), -USUAL_PROGRESS), -2 * USUAL_PROGRESS, 0)
+    rates = table.rates.take(years - table.first_year, axis=2, mode="clip")
+    rates = rates * np.exp(trend * (years - years.clip(table.first_year, table.years[-1])))
+    return LifeTable(rates, table.first_age, int(years[0]), table.strata)
+
+
+def _slope(rates: Floats, otherwise: float) -> float:
+    if len(rates) < 5 or not (rates[0] > 0 and rates[-1] > 0):
+        return otherwise
+    return float(np.log(rates[-1] / rates[0]) / (len(rates) - 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Alternative:
+    """Plausible rates in place of the borrowed ones. They change the hazard of the patients ``reached``."""
+
+    flag: str
+    hazard: PopulationHazard
+    reached: Bools
+
+
+def alternatives(cohort: Cohort, table: LifeTable, hazard: PopulationHazard) -> list[Alternative]:
+    tables, year = {}, cohort.year
+    oldest, last_year = int((cohort.age + cohort.time).max()), int((year + cohort.time).max())
+    if oldest > table.ages[-1] or any(isinstance(note, BorrowedRates) for note in table.notes):
+        tables[BORROWED_AGES] = with_older_ages(table, oldest)
+    if year.min() < table.first_year or last_year > table.years[-1]:
+        tables[BORROWED_YEARS] = with_other_years(table, int(year.min()), last_year)
+    found = []
+    for flag, other in tables.items():
+        plausible = hazard.in_table(other)
+        reached = np.abs(plausible.cumulative(cohort.time) - hazard.cumulative(cohort.time)) > 1e-9
+        found += [Alternative(flag, plausible, reached)] * bool(reached.any())
+    return found
+
+
+@dataclass(frozen=True, eq=False)
+class Shift:
+    """The relative change in one group's survival under an alternative, from the patients at risk each year."""
+
+    alternative: Alternative
+    rows: Ints
+    patients: Patients
+
+    @cached_property
+    def _by_year(self) -> Floats:
+        """Three rows: the times, the shift with Pohar Perme's weights, and without."""
+        patients, reached = self.patients, self.alternative.reached[self.rows]
+        if not reached.any():
+            return np.zeros((3, 1))
+        times = np.arange(np.floor(patients.origin), np.ceil(patients.time.max()) + 1)
+        outside, plausible = patients.take(reached), self.alternative.hazard.take(self.rows[reached])
+        # The others only set the total weight, which a sample of them gives well enough.
+        others = np.flatnonzero(~reached)
+        every = 1 + len(others) // 2000
+        others = others[np.argsort(patients.time[others], kind="stable")][every // 2 :: every]
+        inside = replace(patients.take(others), weight=patients.weight[others] * every)
+        assert outside.hazard is not None
+        steps = np.zeros((2, len(times)))
+        for position in range(1, len(times)):
+            start, stop = (np.clip(times[position - back], outside.entry, outside.time) for back in (1, 0))
+            extra = sum(
+                sign * (hazard.cumulative(stop) - hazard.cumulative(start))
+                for sign, hazard in ((1, plausible), (-1, outside.hazard))
+            )
+            for row, weighted in enumerate((True, False)):
+                own, other = (_presence(part, times[position], weighted) for part in (outside, inside))
+                total = own[0] @ own[1] + other[0] @ other[1]
+                steps[row, position] = own[0] @ extra / total if total else 0.0
+        return np.array([times, *steps.cumsum(axis=1)])
+
+    def flagged(self, times: Floats, values: Estimates, weighted: bool) -> Bools:
+        shift = values.estimate * np.interp(times, self._by_year[0], self._by_year[1 if weighted else 2])
+        return np.abs(shift) > np.fmax(SMALLEST_SHIFT, SHARE_OF_ERROR * values.se)
+
+    def notable_from(self) -> float:
+        notable = np.abs(self._by_year[1]) > NOTABLE_SHIFT
+        return float(self._by_year[0, notable.argmax()]) if notable.any() else np.inf
+
+
+def _presence(patients: Patients, end: float, weighted: bool) -> tuple[Floats, Floats]:
+    """Each patient's weight in the year up to ``end``, and the share of it for which they were followed."""
+    start, stop = (np.clip(time, patients.entry, patients.time) for time in (end - 1, end))
+    return patients.weights_at((start + stop) / 2) if weighted else patients.weight, stop - start
+
+
+def shift_notes(shifts: list[Shift], table: LifeTable) -> list[Note]:
+    texts = {
+        BORROWED_AGES: "patients older than the life table's last usable age carry enough weight to make net "
+        "survival too low. Use a table that goes to a higher age, or set an upper age in `keep`",
+        BORROWED_YEARS: f"follow-up outside the life table's years, {table.years[0]}–{table.years[-1]}, carries "
+        "enough weight to move net survival, if mortality has gone on falling. Use a table for all the years",
+    }
+    notes = []
+    for flag, text in texts.items():
+        onset = min((one.notable_from() for one in shifts if one.alternative.flag == flag), default=np.inf)
+        if onset < np.inf:
+            notes.append(Note(f"By year {onset:g} of follow-up, {text}.", warning=onset <= USUAL_HORIZON))
+    return notes

@@ -1,0 +1,192 @@
+"""The options that belong to a study and not to an estimator: groups, standard, period, condition, suppression.
+
+An estimator makes a `Study`, computes a curve from each group's `samples`, and hands it to `series`.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import cached_property, partial
+
+from netsurv_nb.arrays import Bools, Ints
+from netsurv_nb.data.cohort import Cohort
+from netsurv_nb.data.life_table import LifeTable
+from netsurv_nb.data.life_table.matching import check_arguments, matching_notes
+from netsurv_nb.estimators.core import borrowed_rates
+from netsurv_nb.estimators.core.borrowed_rates import Shift
+from netsurv_nb.estimators.core.curves import Curve, Flagged
+from netsurv_nb.estimators.core.individual_weights import with_age_mix
+from netsurv_nb.estimators.core.population import PopulationHazard
+from netsurv_nb.estimators.core.result import Series
+from netsurv_nb.estimators.core.risk_set import Patients
+from netsurv_nb.estimators.core.samples import Sample, Samples
+from netsurv_nb.estimators.core.standardisation import STANDARDISATIONS, Standard, StandardChoice
+from netsurv_nb.estimators.core.suppression import Suppressed, Suppression
+from netsurv_nb.estimators.core.whole_units import WholeUnits
+from netsurv_nb.estimators.core.windows import Conditional, Window, follow_up_window
+from netsurv_nb.messages import Note, check_choice
+
+VARIANCES = ("robust", "classic")
+# How a curve depends on the life table: through weights as Pohar Perme's does, through its rates, or not at all.
+BY_WEIGHTS, BY_RATES, NOT_AT_ALL = "weights", "rates", "none"
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """``members`` has every group's positions in ``cohort``, whether or not they contribute follow-up."""
+
+    cohort: Cohort
+    life_table: LifeTable
+    members: Mapping[str, Ints]
+    window: Window
+    standard: Standard | None
+    asked_standardisation: str
+    suppression: Suppression
+    robust: bool
+    # Groups that are large enough, but would give a suppressed one away.
+    also_hidden: frozenset[str] = frozenset()
+
+    @classmethod
+    def of(
+        cls,
+        cohort: Cohort,
+        life_table: LifeTable,
+        by: str | Sequence[str] | None = None,
+        *,
+        standard: StandardChoice | None = None,
+        standardisation: str = "traditional",
+        period: Sequence[str | date] | None = None,
+        hybrid: bool = False,
+        conditional_on: float | None = None,
+        min_patients: int = 0,
+        min_per_age_band: int = 0,
+        variance: str = "robust",
+    ) -> "Study":
+        check_arguments(cohort, life_table)
+        check_choice(standardisation, STANDARDISATIONS, "standardisation")
+        check_choice(variance, VARIANCES, "variance")
+        ages = None if standard is None else Standard.of(standard)
+        return cls(
+            cohort,
+            life_table,
+            cohort.groups(by),
+            follow_up_window(cohort, period, hybrid, conditional_on),
+            ages,
+            standardisation,
+            Suppression(min_patients, min_per_age_band, ages),
+            variance == "robust",
+        )
+
+    @cached_property
+    def followed(self) -> Cohort:
+        """The cohort, row for row, with only the follow-up and deaths in the window."""
+        return self.window.applied_to(self.cohort)
+
+    @cached_property
+    def contributes(self) -> Bools:
+        return self.followed.entry < self.followed.time
+
+    @cached_property
+    def groups(self) -> dict[str, Ints]:
+        """Each group's patients who contribute follow-up. No estimate depends on the others."""
+        return {group: rows[self.contributes[rows]] for group, rows in self.members.items()}
+
+    @cached_property
+    def suppressed(self) -> set[str]:
+        small = {
+            group for group, rows in self.groups.items() if self.suppression.hides(self.cohort.age[rows])
+        }
+        return small | self.also_hidden
+
+    @property
+    def published(self) -> dict[str, Ints]:
+        return {group: rows for group, rows in self.groups.items() if group not in self.suppressed}
+
+    @cached_property
+    def hazard(self) -> PopulationHazard:
+        return PopulationHazard.of(self.cohort, self.life_table)
+
+    @cached_property
+    def patients(self) -> Patients:
+        """`followed`, with the life table's hazard."""
+        return replace(Patients.of(self.followed, self.hazard), origin=self.window.origin)
+
+    @cached_property
+    def standardisation(self) -> str:
+        """As patients enter late, individual weights must be renewed so that each band keeps the share that its
+        own survival gives it. That makes them the weighted mean of the bands."""
+        late = (self.followed.entry[self.contributes] > self.window.origin).any()
+        return "traditional" if late else self.asked_standardisation
+
+    def samples(self, group: str, standardised: bool = True) -> Samples:
+        rows, standard = self.groups[group], self.standard
+        if not (standard and standardised):
+            return Samples([self._sample(rows)])
+        if self.standardisation == "individual":
+            return Samples([replace(self._sample(rows), age_mix=standard)])
+        bands = zip(standard.members(self.cohort.age[rows]), standard.weights, strict=True)
+        parts = [self._sample(rows[band], weight) if len(band) else None for band, weight in bands]
+        return Samples(parts, standard.weights)
+
+    def _sample(self, rows: Ints, importance: float = 1.0) -> Sample:
+        return Sample(rows, self.patients.take(rows), self.cohort.age[rows], self.robust, None, importance)
+
+    def series(
+        self,
+        measure: str,
+        method: str,
+        group: str,
+        curve: Callable[[], Curve],
+        interval: str | None = None,
+        *,
+        life_table: str = BY_WEIGHTS,
+        stepwise: bool = True,
+    ) -> Series:
+        """The group's ``curve`` as it is published. For a suppressed group it is never made.
+
+        A curve that is not ``stepwise``, such as a model's, can be read inside a unit of follow-up.
+        """
+        if group in self.suppressed:
+            return Series(measure, method, group, Suppressed(), interval)
+        made = curve()
+        for shift in self._shifts[group] if life_table != NOT_AT_ALL else ():
+            made = Flagged(
+                made, shift.alternative.flag, partial(shift.flagged, weighted=life_table == BY_WEIGHTS)
+            )
+        if stepwise and self.patients.step:
+            made = WholeUnits(made, self.patients.step)
+        if self.window.origin:
+            made = Conditional(made, self.window.origin)
+        return Series(measure, method, group, made, interval)
+
+    @cached_property
+    def _shifts(self) -> dict[str, list[Shift]]:
+        alternatives = borrowed_rates.alternatives(self.followed, self.life_table, self.hazard)
+        shifts: dict[str, list[Shift]] = {group: [] for group in self.published}
+        for group, rows in self.published.items() if alternatives else ():
+            patients = self.patients.take(rows)
+            if self.standard:
+                patients = with_age_mix(patients, self.cohort.age[rows], self.standard)
+            shifts[group] = [Shift(alternative, rows, patients) for alternative in alternatives]
+        return shifts
+
+    def notes(self, further_hidden: int = 0) -> list[Note]:
+        """What the options and the life table's match did. ``further_hidden`` counts other suppressed cells."""
+        shifts = [shift for own in self._shifts.values() for shift in own]
+        notes = matching_notes(self.cohort, self.life_table)
+        notes += [*borrowed_rates.shift_notes(shifts, self.life_table), *self.window.notes]
+        if self.patients.step:
+            unit = "year" if self.patients.step >= 1 else "month"
+            text = f"Follow-up is in whole {unit}s. Whoever is censored in a {unit} counts as at risk for half of it."
+            notes.append(Note(text))
+        if self.standard:
+            notes += self.standard.notes(self.cohort.age[self.contributes], self.standardisation)
+            if self.standardisation != self.asked_standardisation:
+                text = (
+                    "Patients enter late, so fixed individual weights would drift with the age mix. Renewed at "
+                    "every entry they give the weighted mean over age bands, which is used."
+                )
+                notes.append(Note(text))
+        elif self.asked_standardisation == "individual":
+            notes.append(Note("`standardisation` has no effect without a `standard`.", warning=True))
+        return notes + self.suppression.notes(len(self.suppressed) + further_hidden)

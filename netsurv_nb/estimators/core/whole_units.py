@@ -1,0 +1,66 @@
+"""Follow-up in whole months or years, where a curve is known only at the ends of the units."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from netsurv_nb.arrays import Floats
+from netsurv_nb.estimators.core import curves
+from netsurv_nb.estimators.core.curves import Curve, Estimates
+
+BETWEEN_UNITS = "between whole years"
+COARSE_TIMES = "coarse times"
+curves.FLAG_MEANINGS |= {
+    BETWEEN_UNITS: "follow-up is in whole years, so the estimate is interpolated",
+    COARSE_TIMES: "the estimate depends on when in a month or year things happened, which the file does not say",
+}
+curves.UNRELIABLE.add(COARSE_TIMES)
+curves.UNQUOTABLE.add(BETWEEN_UNITS)
+# A bias of this many standard errors takes a 95% interval's coverage down to 94%.
+TOLERATED_BIAS = 0.3
+# Whatever the standard error, a doubt of more than this is flagged.
+LARGEST_DOUBT = 0.01
+_ROUNDING = 1e-9
+
+
+def unit_start(time: Floats | float, step: float) -> Floats:
+    return np.floor(np.divide(time, step) + _ROUNDING) / (1 / step)
+
+
+def unit_end(time: Floats | float, step: float) -> Floats:
+    """The first end of a unit at or after ``time``."""
+    return np.ceil(np.divide(time, step) - _ROUNDING) / (1 / step) + 0.0
+
+
+def matters(doubt: Floats, se: Floats) -> Floats:
+    """Whether a possible bias is large enough to flag."""
+    return np.abs(doubt) > np.fmin(TOLERATED_BIAS * se, LARGEST_DOUBT)
+
+
+@dataclass(frozen=True, eq=False)
+class WholeUnits:
+    """Reads ``curve`` at the ends of units ``step`` years long, and joins those values by straight lines."""
+
+    curve: Curve
+    step: float
+
+    @property
+    def end(self) -> float:
+        return float(unit_start(self.curve.end, self.step))
+
+    def at(self, times: Floats) -> Estimates:
+        start, end = unit_start(times, self.step), unit_end(times, self.step)
+        edges = np.union1d(start, end)
+        values, before, after = self.curve.at(edges), edges.searchsorted(start), edges.searchsorted(end)
+        share = np.where(after > before, (times - start) / self.step, 0.0)
+
+        def joined(at_edges: Floats) -> Floats:
+            return at_edges[before] + share * (at_edges[after] - at_edges[before])
+
+        flags = {name: marked[after] for name, marked in values.flags.items()}
+        estimate = joined(values.estimate)
+        if self.step >= 1:
+            flags[BETWEEN_UNITS] = (after > before) & ~np.isnan(estimate)
+        limits = values.limits and (joined(values.limits[0]), joined(values.limits[1]))
+        at_risk = values.at_risk[np.where(share > 0.5, after, before)]
+        return Estimates(estimate, joined(values.se), at_risk, flags, limits)
