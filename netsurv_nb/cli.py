@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from netsurv_nb.messages import InputError, ReportError
+from netsurv_nb.reports.faults import machine_fault
 from netsurv_nb.reports.startup import skip_slow_import
 from netsurv_nb.version import __version__
 
@@ -35,8 +36,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except ReportError as error:
         print(f"{error.details}\nError: {error}".strip(), file=sys.stderr)
         return FAILURE
-    except OSError as error:
-        print(f"Error: {error}. Check the permissions and the free space.", file=sys.stderr)
+    except (MemoryError, OSError) as error:
+        print(f"Error: {machine_fault(error)}", file=sys.stderr)
         return FAILURE
     except KeyboardInterrupt:
         print("Interrupted. No report was left half written.", file=sys.stderr)
@@ -123,9 +124,8 @@ def _report(options: argparse.Namespace) -> int:
         options.parser.error("name a template, such as net-survival")
     from netsurv_nb.reports.render import render
 
-    folder = render(
-        options.template, _given_parameters(options.template, options), options.out, progress=True
-    )
+    given = _given_parameters(options.template, options)
+    folder = render(options.template, given, options.out, progress=sys.stderr.isatty())
     for warning in (folder / "warnings.txt").read_text(encoding="utf-8").splitlines():
         print(f"Warning: {warning}", file=sys.stderr)
     print(folder / "report.html")
@@ -180,6 +180,9 @@ def _check(options: argparse.Namespace) -> int:
     from netsurv_nb.reports.check import check_file
 
     text, usable = check_file(options.file, _given_parameters("net-survival", options))
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        # Redirected, this is a parameter file, and those are UTF-8 whatever the system's code page.
+        sys.stdout.reconfigure(encoding="utf-8", errors="replace")
     print(text)
     return SUCCESS if usable else BAD_INPUT
 
@@ -188,6 +191,7 @@ def _batch(options: argparse.Namespace) -> int:
     """Make many reports, with an index page and one combined results.csv."""
     from netsurv_nb.reports.batch import run_batch
     from netsurv_nb.reports.batch_file import read_batch
+    from netsurv_nb.reports.batch_index import WITHHELD
 
     batch = read_batch(options.file)
     batch = replace(batch, out=options.out or batch.out)
@@ -195,6 +199,9 @@ def _batch(options: argparse.Namespace) -> int:
     errors = {name: outcome.error for name, outcome in outcomes.items() if outcome.error}
     for name, error in errors.items():
         print(f"Failed: {batch.reports[name].label}. {error}", file=sys.stderr)
+    for name, outcome in outcomes.items():
+        if outcome.status == WITHHELD:
+            print(f"Withheld: {batch.reports[name].label}. {outcome.reason}", file=sys.stderr)
     totals = Counter(outcome.status for outcome in outcomes.values())
     print(", ".join(f"{number} {status}" for status, number in totals.items()))
     print(batch.out / "index.html")
@@ -203,18 +210,13 @@ def _batch(options: argparse.Namespace) -> int:
 
 def _verify(options: argparse.Namespace) -> int:
     """Check a report's inputs, run it again and compare the numbers."""
-    from netsurv_nb.reports.batch_index import LISTING, listed_reports
-    from netsurv_nb.reports.verify import verify
+    from netsurv_nb.reports.verify import verdicts
 
-    folders = listed_reports(options.folder) if (options.folder / LISTING).exists() else [options.folder]
-    if not folders:
-        raise InputError(f"The batch in {options.folder} has no finished report. Run it first.")
     status = SUCCESS
-    for folder in folders:
-        verdict = verify(folder, options.run_notebook)
-        print(f"{folder}: {'NOT reproduced' if verdict.problems else 'reproduced'}")
-        print(textwrap.indent("\n".join(verdict.problems + verdict.remarks), "  "))
-        status = FAILURE if verdict.problems else status
+    for folder, verdict in verdicts(options.folder, options.run_notebook):
+        print(f"{folder}: {verdict.summary}")
+        print(textwrap.indent("\n".join(verdict.problems + verdict.changes + verdict.remarks), "  "))
+        status = FAILURE if verdict.problems or verdict.changes else status
     return status
 
 

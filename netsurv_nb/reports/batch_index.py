@@ -1,7 +1,9 @@
 """A batch folder's own files: the index page, the combined results and the list of reports."""
 
 import json
-from collections.abc import Mapping
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from html import escape
 from pathlib import Path
@@ -11,52 +13,60 @@ from urllib.parse import quote
 import pandas as pd
 
 from netsurv_nb.csv_files import csv_text
+from netsurv_nb.data.catalogue import sha256
 from netsurv_nb.display.blocks import Notes, Paragraph
 from netsurv_nb.display.sentences import headline_time, reliable
 from netsurv_nb.display.words import measure_name, method_name, with_interval, years
 from netsurv_nb.estimators.core.result import COLUMNS
-from netsurv_nb.messages import InputError, Note, count
+from netsurv_nb.estimators.core.suppression import SUPPRESSED
+from netsurv_nb.messages import InputError, Note, count, listing
 from netsurv_nb.reports.batch_file import Batch
 from netsurv_nb.reports.folder import write_whole
-from netsurv_nb.reports.manifest import FORMAT_VERSION
+from netsurv_nb.reports.manifest import FORMAT_VERSION, MANIFEST
 from netsurv_nb.reports.page import page
 from netsurv_nb.reports.parameter_files import read_mapping
 
-MADE, UNCHANGED, FAILED = "made", "unchanged", "failed"
+MADE, UNCHANGED, FAILED, WITHHELD = "made", "unchanged", "failed", "withheld"
+FINISHED = (MADE, UNCHANGED)
 LISTING, INDEX, RESULTS = "batch.json", "index.html", "results.csv"
-MOST_GROUPS_SHOWN = 4
+MOST_GROUPS_SHOWN, MOST_TIMES_SHOWN = 4, 3
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """``error`` may quote the data, and is for the terminal alone. ``reason`` is for the batch's files."""
+
     status: str
     error: str = ""
+    reason: str = ""
 
 
 def claim_folder(out: Path) -> None:
     """Mark the folder as a batch's, unless that would overwrite somebody's files."""
     if (out / LISTING).exists():
-        listed_reports(out)
+        read_listing(out)
         return
     if out.is_file() or (out / INDEX).exists() or (out / RESULTS).exists():
         raise InputError(f"{out} holds files that a batch would overwrite. Choose another folder.", "out")
     out.mkdir(parents=True, exist_ok=True)
-    _write_listing(out, {})
+    _write_listing(out, {}, {})
 
 
-def listed_reports(out: Path) -> list[Path]:
-    """The folders of a batch's finished reports."""
+def read_listing(out: Path) -> tuple[dict[str, str], dict[str, str]]:
+    """The label of each finished report by its folder's name, and the hashes of the batch's files, if recorded."""
     try:
-        reports = json.loads((out / LISTING).read_text(encoding="utf-8"))["reports"]
-        return [out / Path(name).name for name, report in reports.items() if report["status"] != FAILED]
+        content = json.loads((out / LISTING).read_text(encoding="utf-8"))
+        finished = {name: one for name, one in content["reports"].items() if one["status"] in FINISHED}
+        labels = {Path(name).name: str(one["label"]) for name, one in finished.items()}
+        return labels, dict(content.get("files", {}))
     except (ValueError, KeyError, TypeError, AttributeError):
         raise InputError(
             f"{out / LISTING} is not the list of a batch. Choose another folder.", "out"
         ) from None
 
 
-def _write_listing(out: Path, reports: Mapping[str, object]) -> None:
-    content = {"format_version": FORMAT_VERSION, "reports": reports}
+def _write_listing(out: Path, reports: Mapping[str, object], files: Mapping[str, str]) -> None:
+    content = {"format_version": FORMAT_VERSION, "reports": reports, "files": files}
     write_whole(out / LISTING, json.dumps(content, indent=2, ensure_ascii=False) + "\n")
 
 
@@ -66,12 +76,16 @@ def write_index(batch: Batch, out: Path, outcomes: Mapping[str, Outcome]) -> Non
     results = {
         name: pd.read_csv(out / name / RESULTS, dtype=str, keep_default_na=False)
         for name, outcome in outcomes.items()
-        if outcome.status != FAILED
+        if outcome.status in FINISHED
     }
     write_whole(out / RESULTS, csv_text(_combined(batch, results)))
     write_whole(out / INDEX, _index_page(batch, out, outcomes, results))
-    labels = {name: {"label": variation.label} for name, variation in batch.reports.items()}
-    _write_listing(out, {name: labels[name] | vars(outcome) for name, outcome in outcomes.items()})
+    reports = {
+        name: {"label": batch.reports[name].label, "status": outcome.status, "error": outcome.reason}
+        for name, outcome in outcomes.items()
+    }
+    files = [INDEX, RESULTS, *(f"{name}/{MANIFEST}" for name in results)]
+    _write_listing(out, reports, {name: sha256(out / name) for name in files})
 
 
 def _combined(batch: Batch, results: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
@@ -87,34 +101,59 @@ def _combined(batch: Batch, results: Mapping[str, pd.DataFrame]) -> pd.DataFrame
 def _index_page(
     batch: Batch, out: Path, outcomes: Mapping[str, Outcome], results: Mapping[str, pd.DataFrame]
 ) -> str:
-    failures = [
-        Note(f"{batch.reports[name].label} was not made. {outcome.error}", warning=True)
-        for name, outcome in outcomes.items()
-        if outcome.status == FAILED
-    ]
-    lines = []
-    for name, frame in results.items():
-        link = f'<a href="{quote(name)}/report.html">{escape(batch.reports[name].label)}</a>'
-        warnings = len((out / name / "warnings.txt").read_text(encoding="utf-8").splitlines())
-        measure = _measure(frame["measure"].iloc[0], read_mapping(out / name / "parameters.yaml"))
-        cells = (link, escape(measure), "<br>".join(map(escape, _headline(frame))), str(warnings or ""))
-        lines.append(
-            '<tr class="ns-first">' + "".join(f'<td class="ns-text">{cell}</td>' for cell in cells) + "</tr>"
+    absent = [
+        Note(
+            f"{batch.reports[name].label} was {'not made' if one.status == FAILED else WITHHELD}. {one.reason}",
+            warning=True,
         )
-    heads = "".join(
-        f'<th scope="col" class="ns-text">{head}</th>'
-        for head in ("Report", "Measure", "Main estimate", "Warnings")
-    )
-    summary = f"{count(len(results), 'report')} finished" + (
-        f", and {len(failures)} failed." if failures else "."
-    )
+        for name, one in outcomes.items()
+        if name not in results
+    ]
+    totals = Counter(outcome.status for outcome in outcomes.values())
+    parts = [f"{totals[status]:,} {status}" for status in (WITHHELD, FAILED) if totals[status]]
+    summary = listing([f"{count(len(results), 'report')} finished", *parts])
     body = (
-        f'<div class="ns">{Paragraph(summary, "lead").html()}{Notes(failures).html()}'
+        f'<div class="ns">{Paragraph(f"{summary}.", "lead").html()}{Notes(absent).html()}'
         f'<p>All their estimates are in <a href="{RESULTS}">{RESULTS}</a>.</p>'
-        f'<div class="ns-table"><table><thead><tr>{heads}</tr></thead>'
-        f"<tbody>{''.join(lines)}</tbody></table></div></div>"
+        f"{_index_table(batch, out, results) if results else ''}</div>"
     )
     return page(batch.title, body, batch.template.analysis.purpose)
+
+
+def _index_table(batch: Batch, out: Path, results: Mapping[str, pd.DataFrame]) -> str:
+    """A row for each report's groups, and a column for each time, so that a column's estimates can be compared."""
+    main = {name: _main_rows(frame) for name, frame in results.items()}
+    times = _times_shown(main.values())
+    bodies = []
+    for name, rows in main.items():
+        link = f'<a href="{quote(name)}/report.html">{escape(batch.reports[name].label)}</a>'
+        warnings = len((out / name / "warnings.txt").read_text(encoding="utf-8").splitlines())
+        parameters = read_mapping(out / name / "parameters.yaml")
+        what = f"{_measure(rows['measure'].iloc[0], parameters)} ({method_name(rows['method'].iloc[0])})"
+        groups = list(rows["group"].unique())
+        about = [what, *[count(warnings, "warning")] * bool(warnings)]
+        about += [f"{MOST_GROUPS_SHOWN} of {len(groups)} groups"] * (len(groups) > MOST_GROUPS_SHOWN)
+        head = f'{link}<br><span class="ns-small">{escape("; ".join(about))}</span>'
+        lines = [] if groups == ["all"] else [_line(head, [""] * len(times), "first")]
+        for group in groups[:MOST_GROUPS_SHOWN]:
+            cells = [_estimate(rows[(rows["group"] == group) & (rows["time"] == time)]) for time in times]
+            # The apostrophe is the CSV file's guard against formulas.
+            shown = escape(re.sub(r"^'(?=[=+@-])", "", group))
+            lines.append(_line(head, cells, "first") if group == "all" and not lines else _line(shown, cells))
+        bodies.append("".join(lines))
+    heads = "".join(f'<th scope="col" class="ns-number">At {years(time)}</th>' for time in times)
+    footnote = (
+        "Estimates with their confidence intervals. –: no reliable estimate, or none asked for at that time."
+    )
+    return (
+        f'<div class="ns-table"><table><thead><tr><th scope="col" class="ns-text">Report</th>{heads}</tr></thead>'
+        f"<tbody>{''.join(bodies)}</tbody></table>{Paragraph(footnote, 'small').html()}</div>"
+    )
+
+
+def _line(head: str, cells: list[str], kind: str = "continued") -> str:
+    numbers = "".join(f'<td class="ns-number ns-wraps">{cell}</td>' for cell in cells)
+    return f'<tr class="ns-{kind}"><td class="ns-text">{head}</td>{numbers}</tr>'
 
 
 def _measure(measure: str, parameters: Mapping[str, Any]) -> str:
@@ -127,20 +166,25 @@ def _measure(measure: str, parameters: Mapping[str, Any]) -> str:
     return ", ".join(parts)
 
 
-def _headline(frame: pd.DataFrame) -> list[str]:
+def _main_rows(frame: pd.DataFrame) -> pd.DataFrame:
     rows = frame[
         (frame["measure"] == frame["measure"].iloc[0]) & (frame["method"] == frame["method"].iloc[0])
     ]
-    rows = rows.assign(
-        **{
-            name: pd.to_numeric(rows[name], errors="coerce")
-            for name in ("time", "estimate", "lower", "upper")
-        }
-    )
-    time, firm = headline_time(rows), reliable(rows)
-    quoted = firm[firm["time"] == time].to_dict("records")
-    if not quoted:
-        return ["No reliable estimate"]
-    when = f"at {years(time)}, {method_name(quoted[0]['method'])}"
-    lines = [f"{row['group']}: {with_interval(row)} {when}".removeprefix("all: ") for row in quoted]
-    return lines[:MOST_GROUPS_SHOWN] + ["…"] * (len(lines) > MOST_GROUPS_SHOWN)
+    numbers = ("time", "estimate", "lower", "upper")
+    return rows.assign(**{name: pd.to_numeric(rows[name], errors="coerce") for name in numbers})
+
+
+def _times_shown(reports: Iterable[pd.DataFrame]) -> list[float]:
+    """The times at which most reports have their headline, and then the other reporting times."""
+    headlines, others = Counter[float](), Counter[float]()
+    for rows in reports:
+        headlines[headline_time(rows)] += 1
+        others.update(reliable(rows)["time"].unique())
+    ranked = dict.fromkeys(time for times in (headlines, others) for time, _ in times.most_common())
+    return sorted(list(ranked)[:MOST_TIMES_SHOWN])
+
+
+def _estimate(rows: pd.DataFrame) -> str:
+    if firm := reliable(rows).to_dict("records"):
+        return with_interval(firm[0])
+    return SUPPRESSED if rows["flag"].str.contains(SUPPRESSED).any() else "–"

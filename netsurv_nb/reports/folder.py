@@ -1,45 +1,82 @@
-"""Makes a report folder appear whole or not at all."""
+"""Puts a report into its folder whole or not at all, and touches no file but the report's."""
 
+import atexit
 import os
 import re
 import shutil
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from netsurv_nb.messages import InputError
 from netsurv_nb.reports.kernel import is_running
 from netsurv_nb.reports.manifest import MANIFEST, read_manifest
 
+# What systems and tools put in a folder that its owner would call empty.
+_CLUTTER = re.compile(
+    r"\.DS_Store|\._.*|Thumbs\.db|desktop\.ini|lost\+found|\.ipynb_checkpoints|\.git(keep|ignore)?", re.I
+)
+_TEMPORARY = r"\.(\d+)-[0-9a-f]{8}\.(partial|previous|exchange)"
+_INSIDE = ".netsurv-nb"
+
 
 def check_target(target: Path) -> None:
-    """Only an empty folder or an earlier report may be replaced."""
-    if target.exists() and (not target.is_dir() or (any(target.iterdir()) and read_manifest(target) is None)):
+    """Only an empty folder or an earlier report may be written to. What a killed run left is undone first."""
+    clear_leftovers(target.resolve())
+    if target.exists() and not (target.is_dir() and (_is_empty(target) or read_manifest(target))):
         raise InputError(
             f"{target} exists and is not a report. Choose a new or empty folder for the output.", "out"
         )
 
 
+def _is_empty(folder: Path) -> bool:
+    return all(_CLUTTER.fullmatch(path.name) or path.name.startswith(_INSIDE) for path in folder.iterdir())
+
+
+def _temporary(start: str, kind: str) -> str:
+    return f"{start}.{os.getpid()}-{uuid.uuid4().hex[:8]}.{kind}"
+
+
 @contextmanager
 def staged(target: Path) -> Iterator[Path]:
-    """A hidden folder beside ``target``, which takes its place if the block ends without an error."""
+    """A private folder, whose files replace the report in ``target`` if the block ends without an error.
+
+    It lies beside ``target``, so that a relative path means the same from both; where that is not allowed, inside.
+    """
     target.parent.mkdir(parents=True, exist_ok=True)
-    clear_leftovers(target)
     check_target(target)
-    stem = f".{target.name}.{os.getpid()}-{uuid.uuid4().hex[:8]}"
-    staging, previous = target.with_name(f"{stem}.partial"), target.with_name(f"{stem}.previous")
-    staging.mkdir()
+    staging = target.parent / _temporary(f".{target.name}", "partial")
+
+    def discard() -> None:
+        shutil.rmtree(staging, ignore_errors=True)
+
+    # After Ctrl-C a batch's threads end with the process, without leaving this block.
+    atexit.register(discard)
     try:
+        try:
+            staging.mkdir(mode=0o700)
+        except OSError:
+            if not target.is_dir():
+                raise
+            staging = target / _temporary(_INSIDE, "partial")
+            staging.mkdir(mode=0o700)
         yield staging
         check_target(target)
-        if target.exists():
-            _carry_over(target, staging)
-            target.rename(previous)
-        staging.rename(target)
+        _exchange(staging, target)
     finally:
-        _settle(previous, target)
-        shutil.rmtree(staging, ignore_errors=True)
+        discard()
+        atexit.unregister(discard)
+
+
+def remove_report(target: Path) -> None:
+    """Delete a report's own files, and its folder if that leaves it empty."""
+    names = _report_files(target)
+    for name in names:
+        (target / name).unlink(missing_ok=True)
+    _prune(target, names)
+    with suppress(OSError):
+        target.rmdir()
 
 
 def write_whole(path: Path, text: str) -> None:
@@ -47,38 +84,92 @@ def write_whole(path: Path, text: str) -> None:
     partial = path.with_name(f".{path.name}.partial")
     try:
         partial.write_text(text, encoding="utf-8", newline="")
+        if path.exists():
+            _keep_mode(path, partial)
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
 
 
 def clear_leftovers(target: Path) -> None:
-    """Undo what a killed run left beside ``target``."""
-    pattern = re.compile(rf"\.{re.escape(target.name)}\.(\d+)-[0-9a-f]{{8}}\.(partial|previous)")
-    for path in list(target.parent.iterdir()) if target.parent.is_dir() else []:
-        if (found := pattern.fullmatch(path.name)) and not is_running(int(found[1])):
-            if found[2] == "previous":
+    """Undo what a killed run left in ``target`` and beside it."""
+    for folder, start in ((target.parent, f".{target.name}"), (target, _INSIDE)):
+        for path in list(folder.iterdir()) if folder.is_dir() and os.access(folder, os.R_OK) else []:
+            found = re.fullmatch(re.escape(start) + _TEMPORARY, path.name)
+            if not found or is_running(int(found[1])):
+                continue
+            if found[2] == "exchange":
                 _settle(path, target)
-            else:
-                shutil.rmtree(path, ignore_errors=True)
+            elif found[2] == "previous" and not target.exists():
+                # Version 0.1.0 set the whole folder aside.
+                path.rename(target)
+            shutil.rmtree(path, ignore_errors=True)
 
 
-def _settle(previous: Path, target: Path) -> None:
-    """Put the earlier report back if nothing took its place."""
-    if previous.exists() and not target.exists():
-        previous.rename(target)
-    shutil.rmtree(previous, ignore_errors=True)
+def _report_files(folder: Path) -> list[str]:
+    """The manifest comes last, so that a folder is a report only while it has all the others."""
+    manifest = read_manifest(folder)
+    return [*manifest["files"], MANIFEST] if manifest else []
 
 
-def _carry_over(target: Path, staging: Path) -> None:
-    """Files that the user put beside the earlier report are not ours to delete."""
-    ours = {MANIFEST, *(read_manifest(target) or {}).get("files", {})}
-    for path in target.rglob("*"):
-        name = path.relative_to(target)
-        if (path.is_symlink() or path.is_file()) and name.as_posix() not in ours:
-            if (staging / name).exists():
-                raise InputError(
-                    f"{path} is not part of the earlier report, and would be overwritten. Move it.", "out"
-                )
-            (staging / name).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copy2(path, staging / name, follow_symlinks=False)
+def _exchange(staging: Path, target: Path) -> None:
+    """The folder itself stays: it may be private, mounted, or somebody's working directory."""
+    earlier, names = _report_files(target), _report_files(staging)
+    for name in names:
+        if name not in earlier and os.path.lexists(target / name):
+            raise InputError(
+                f"{target / name} is not part of the earlier report, and would be overwritten. Move it.",
+                "out",
+            )
+    is_new, exchange = not target.exists(), target / _temporary(_INSIDE, "exchange")
+    try:
+        # Copies, unlike moves, take on the folder's group and access rules.
+        for name in names:
+            copy = exchange / "new" / name
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(staging / name, copy)
+            if (target / name).is_file():
+                _keep_mode(target / name, copy)
+        _move([name for name in reversed(earlier) if (target / name).is_file()], target, exchange / "old")
+        (exchange / "new").rename(exchange / "arriving")
+        _move(names, exchange / "arriving", target)
+    finally:
+        _settle(exchange, target)
+        if is_new:
+            with suppress(OSError):
+                target.rmdir()
+    _prune(target, set(earlier) - set(names))
+
+
+def _settle(exchange: Path, target: Path) -> None:
+    """Put the earlier report back, unless all of the new one has arrived. It can be stopped and repeated."""
+    old, arriving = exchange / "old", exchange / "arriving"
+    if waiting := _report_files(arriving):
+        arrived = [name for name in waiting if not (arriving / name).exists()]
+        _move(arrived, target, arriving)
+        _prune(target, waiting)
+        arriving.rename(exchange / "new")
+    if not arriving.exists():
+        names = [path.relative_to(old).as_posix() for path in old.rglob("*") if not path.is_dir()]
+        _move(sorted(names, key=lambda name: name == MANIFEST), old, target)
+    shutil.rmtree(old, ignore_errors=True)
+    shutil.rmtree(exchange, ignore_errors=True)
+
+
+def _move(names: Iterable[str], source: Path, destination: Path) -> None:
+    for name in names:
+        (destination / name).parent.mkdir(parents=True, exist_ok=True)
+        (source / name).replace(destination / name)
+
+
+def _prune(folder: Path, names: Iterable[str]) -> None:
+    """Remove the subfolders that held nothing but these files."""
+    for parent in sorted({parent for name in names for parent in Path(name).parents[:-1]}, reverse=True):
+        with suppress(OSError):
+            (folder / parent).rmdir()
+
+
+def _keep_mode(earlier: Path, path: Path) -> None:
+    # Some mounted file systems have no modes to set.
+    with suppress(OSError):
+        shutil.copymode(earlier, path)

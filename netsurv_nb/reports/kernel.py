@@ -1,15 +1,20 @@
 """Starts the kernel of a report. If the process that wants the report is killed, it tidies up and ends."""
 
+import importlib.util
 import logging
 import os
 import shutil
 import sys
 import threading
 import time
+from contextlib import suppress
+from typing import Any
 
 import psutil
 
 POLL_SECONDS = 0.2
+# Set for a user's own notebook: the file in which to list what the kernel opens.
+OPENED_VARIABLE = "NETSURV_NB_OPENED_FILES"
 
 
 def is_running(process: int) -> bool:
@@ -27,6 +32,24 @@ def _watch(owner: int, folders: list[str]) -> None:
     os._exit(1)
 
 
+def _list_opened(listing: str) -> None:
+    log, seen = os.open(listing, os.O_WRONLY | os.O_CREAT), set()
+
+    def note(event: str, details: tuple[Any, ...]) -> None:
+        if event != "open" or isinstance(details[0], int) or details[2] & (os.O_WRONLY | os.O_RDWR):
+            return
+        path = os.fsdecode(details[0])
+        if path not in seen:
+            seen.add(path)
+            with suppress(ValueError):
+                path = importlib.util.source_from_cache(path)
+            os.write(log, os.fsencode(path) + b"\0")
+
+    # Compiled copies would litter the user's folder, and can outlive a quick edit of their source.
+    sys.dont_write_bytecode = True
+    sys.addaudithook(note)
+
+
 if __name__ == "__main__":
     connection_file, owner, *temporary = sys.argv[1:]
     threading.Thread(target=_watch, args=(int(owner), temporary), daemon=True).start()
@@ -36,4 +59,6 @@ if __name__ == "__main__":
     logging.getLogger("IPKernelApp").addFilter(lambda record: "KeyboardInterrupt" not in str(record.msg))
     from ipykernel.kernelapp import launch_new_instance
 
+    if OPENED_VARIABLE in os.environ:
+        _list_opened(os.environ.pop(OPENED_VARIABLE))
     launch_new_instance(["-f", connection_file, "--HistoryManager.enabled=False"])

@@ -1,6 +1,7 @@
 """manifest.json: what a report was made from, and with what."""
 
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,10 +17,13 @@ def file_hashes(folder: Path) -> dict[str, str]:
     return {path.relative_to(folder).as_posix(): catalogue.sha256(path) for path in files}
 
 
-def altered_files(folder: Path, manifest: dict[str, Any]) -> list[str]:
-    """The report's files that are missing or differ from what the manifest records."""
-    found = file_hashes(folder)
-    return [name for name, recorded in manifest["files"].items() if found.get(name) != recorded]
+def altered_files(folder: Path, hashes: Mapping[str, str]) -> list[str]:
+    """The files that are missing or differ from their recorded ``hashes``."""
+    return [
+        name
+        for name, recorded in hashes.items()
+        if not (folder / name).is_file() or catalogue.sha256(folder / name) != recorded
+    ]
 
 
 def write_manifest(folder: Path, content: dict[str, Any]) -> None:
@@ -43,4 +47,9 @@ def read_manifest(folder: Path) -> dict[str, Any] | None:
         raise InputError(
             f"The report in {folder} was made by a later netsurv-nb. Upgrade to work with it.", "out"
         )
-    return manifest if expected <= manifest.keys() else None
+    if not expected <= manifest.keys() or not isinstance(manifest["files"], dict):
+        return None
+    # The listed files get replaced and deleted, so none may lie outside the folder.
+    return (
+        None if any(Path(name).anchor or ".." in Path(name).parts for name in manifest["files"]) else manifest
+    )

@@ -14,7 +14,7 @@ from netsurv_nb.reports.folder import check_target, staged
 from netsurv_nb.reports.job import Job, values_in_file
 from netsurv_nb.reports.manifest import write_manifest
 from netsurv_nb.reports.page import notebook_page
-from netsurv_nb.reports.parameter_files import to_yaml
+from netsurv_nb.reports.parameter_files import relative, to_yaml
 from netsurv_nb.reports.templates import Template
 
 
@@ -56,11 +56,14 @@ def run_job(job: Job, target: Path, progress: bool = False) -> None:
     for source in [*sources, str(job.template.path)]:
         if Path(source).is_relative_to(target):
             raise InputError(
-                f"{source} lies in the folder that the report replaces. Choose another folder.", "out"
+                f"{source} lies in the folder of the report, which is for sharing. Choose another folder.",
+                "out",
             )
     origin, values = job.origin(target), job.values(target)
     with staged(target) as folder:
-        notebook = execute(job.template, values, folder, progress)
+        beside = folder.parent == target.parent
+        given = values if beside else job.parameters.model_dump() | dict(job.extra)
+        notebook, read = execute(job.template, given, folder, progress)
         if not (folder / "results.csv").exists():
             raise ReportError(
                 f"{job.template.path.name} wrote no results. Its last cell must call report.save()."
@@ -72,4 +75,6 @@ def run_job(job: Job, target: Path, progress: bool = False) -> None:
         (folder / "report.html").write_text(html, encoding="utf-8")
         (folder / "report.ipynb").write_text(nbformat.writes(notebook) + "\n", encoding="utf-8")
         (folder / "parameters.yaml").write_text(to_yaml(values), encoding="utf-8")
-        write_manifest(folder, origin)
+        further = [path for path in read if str(path) not in sources and not path.is_relative_to(target)]
+        uses = {relative(str(path), target): catalogue.sha256(path) for path in further}
+        write_manifest(folder, origin | {"uses": uses})

@@ -1,6 +1,9 @@
 """Runs a report again, and says whether its inputs and its numbers are still the same."""
 
+import ast
 import tempfile
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -8,24 +11,89 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from netsurv_nb.estimators.core.result import COLUMNS
 from netsurv_nb.messages import InputError, count, listing
+from netsurv_nb.reports.batch_index import INDEX, LISTING, RESULTS, read_listing
 from netsurv_nb.reports.job import Job, values_in_file
 from netsurv_nb.reports.manifest import altered_files, read_manifest
+from netsurv_nb.reports.parameter_files import to_yaml
 from netsurv_nb.reports.render import run_job
 from netsurv_nb.reports.templates import NAMES, Template
+from netsurv_nb.version import __version__
 
 # Another processor or library version may round the last digits differently.
 TOLERANCE = 1e-8
 MOST_DIFFERENCES_SHOWN = 5
-_KEYS = {"results.csv": ["measure", "method", "group", "time"], "coefficients.csv": ["model", "term"]}
+# What a report did before it had these parameters, whose defaults do otherwise.
+FORMER_BEHAVIOUR = {"variance": "classic", "min_patients": 0}
+SCRIPT = "analysis.py"
+_KEYS = {RESULTS: ["measure", "method", "group", "time"], "coefficients.csv": ["model", "term"]}
 
 
 @dataclass
 class Verdict:
-    """``problems`` are reasons not to trust the report; ``remarks`` are not."""
+    """``problems`` are reasons not to trust the report; ``remarks`` are not.
+
+    ``changes`` are the numbers of an intact report that this version of the package computes differently.
+    """
 
     problems: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
+    changes: list[str] = field(default_factory=list)
+
+    @property
+    def summary(self) -> str:
+        if self.problems:
+            return "NOT reproduced"
+        return "intact, but this version computes some numbers differently" if self.changes else "reproduced"
+
+
+def verdicts(folder: Path, run_notebook: bool = False) -> Iterator[tuple[Path, Verdict]]:
+    """One for a report. For a batch, one for each report and one for the files that combine them."""
+    if not (folder / LISTING).exists():
+        yield folder, verify(folder, run_notebook)
+        return
+    labels, hashes = read_listing(folder)
+    if not labels:
+        raise InputError(f"The batch in {folder} has no finished report. Run it first.")
+    for name in labels:
+        try:
+            verdict = verify(folder / name, run_notebook)
+        except InputError as error:
+            verdict = Verdict([str(error)])
+        yield folder / name, verdict
+    yield folder / RESULTS, _verify_combined(folder, labels, hashes)
+
+
+def _altered(folder: Path, hashes: dict[str, str]) -> list[str]:
+    return [
+        f"{name} has been changed or removed since it was made." for name in altered_files(folder, hashes)
+    ]
+
+
+def _verify_combined(folder: Path, labels: dict[str, str], hashes: dict[str, str]) -> Verdict:
+    verdict = Verdict(_altered(folder, hashes))
+    try:
+        combined = _read(folder / RESULTS)
+        varied = combined.columns.drop(["report", *COLUMNS])
+        parts = dict(list(combined.groupby("report")))
+        unlike = [name for name in parts if name not in labels] + [
+            name
+            for name, label in labels.items()
+            if name not in parts
+            or not np.array_equal(parts[name][list(COLUMNS)], _read(folder / name / RESULTS)[list(COLUMNS)])
+            or any(text.removeprefix("'") not in label for text in parts[name][varied].to_numpy().flat)
+        ]
+    except (OSError, ValueError, KeyError):
+        verdict.problems.append(f"The batch's {RESULTS}, or a report's, is missing or has lost its columns.")
+        return verdict
+    if unlike:
+        verdict.problems.append(f"Its rows differ from the reports' own for {listing(unlike)}.")
+    else:
+        verdict.remarks.append(f"Its rows are those of the {count(len(labels), 'report')}.")
+    if INDEX not in hashes:
+        verdict.remarks.append(f"{INDEX} cannot be checked: {LISTING} has no hash of it.")
+    return verdict
 
 
 def verify(folder: Path, run_notebook: bool = False) -> Verdict:
@@ -37,30 +105,78 @@ def verify(folder: Path, run_notebook: bool = False) -> Verdict:
     manifest = read_manifest(folder)
     if manifest is None or manifest["template"] not in NAMES:
         raise InputError(f"{folder} has no manifest.json of a report. Name a report's or a batch's folder.")
-    verdict = Verdict(
-        [f"{name} has been changed or removed since it was made." for name in altered_files(folder, manifest)]
-    )
+    verdict = Verdict(_altered(folder, manifest["files"]))
+    if not verdict.problems:
+        verdict.remarks.append(f"Its {count(len(manifest['files']), 'file')} are as they were made.")
     own = manifest.get("notebook", {}).get("source")
     template = Template.find(folder / own if own and run_notebook else manifest["template"])
-    values = values_in_file(template, folder / "parameters.yaml")
-    if own and not run_notebook:
-        values = {
-            name: value for name, value in values.items() if name in template.analysis.model.model_fields
-        }
-        verdict.remarks.append(
-            f"It was made with the notebook {own}. The stock template was run; --run-notebook runs that one."
-        )
-    job = Job.of(template, values)
-    _compare_origins(manifest, job.origin(folder), verdict, same_notebook=run_notebook or not own)
+    job = _job(template, folder, verdict, drop_unknown=bool(own) and not run_notebook)
+    # Version 0.1.0 recorded no "uses".
+    other_version = manifest["versions"].get("netsurv-nb") != __version__ or "uses" not in manifest
+    same_notebook = template.own if own else not other_version
+    _compare_origins(manifest, job.origin(folder), verdict, same_notebook)
+    verdict.remarks += [
+        f"{name}, which its notebook read, has changed or is gone."
+        for name in altered_files(folder, manifest.get("uses", {}))
+    ]
     with tempfile.TemporaryDirectory() as scratch:
+        again = Path(scratch, "again")
         try:
-            run_job(job, Path(scratch, "again"))
+            run_job(job, again)
         except InputError as error:
-            verdict.problems.append(f"The report can no longer be made: {error}")
-            return verdict
-        for name in _KEYS:
-            _compare_numbers(folder / name, Path(scratch, "again", name), verdict)
+            differences = [f"The report can no longer be made: {error}"]
+        else:
+            _say_what_ran(template, own, folder, again, verdict)
+            differences = [
+                text
+                for name in _KEYS
+                for text in _compare(folder / name, again / name, verdict, other_version)
+            ]
+    if differences and other_version and not verdict.problems:
+        verdict.changes += [
+            *differences,
+            f"It was made by netsurv-nb {manifest['versions'].get('netsurv-nb')}, and this is {__version__}. "
+            "Results get corrected between versions; docs/upgrading.md says which, and why.",
+        ]
+    else:
+        verdict.problems += differences
     return verdict
+
+
+def _job(template: Template, folder: Path, verdict: Verdict, drop_unknown: bool) -> Job:
+    fields = template.analysis.model.model_fields
+    values = values_in_file(template, folder / "parameters.yaml")
+    if drop_unknown:
+        values = {name: value for name, value in values.items() if name in fields}
+    former = {
+        name: value for name, value in FORMER_BEHAVIOUR.items() if name in fields and name not in values
+    }
+    if former:
+        settings = listing(f"`{line}`" for line in to_yaml(former).splitlines())
+        verdict.remarks.append(f"It was run with {settings}, as reports were made before that could be set.")
+    return Job.of(template, values | former)
+
+
+def _say_what_ran(template: Template, own: str | None, folder: Path, again: Path, verdict: Verdict) -> None:
+    ran = f"the report's own notebook {own}" if template.own else f"the shipped template {template.name}"
+    call, stored_call = _estimator_call(again / SCRIPT), _estimator_call(folder / SCRIPT)
+    verdict.remarks.append(f"Ran {ran}{f', which called:{call}' if call else '.'}")
+    if own and not template.own:
+        verdict.remarks.append(f"It was made with the notebook {own}; --run-notebook runs that one.")
+    if stored_call and stored_call != call:
+        verdict.remarks.append(f"The report itself was made by another call:{stored_call}")
+
+
+def _estimator_call(script: Path) -> str:
+    """The script's statements, a line each, but for those that read the inputs and print the summary."""
+    try:
+        statements = [ast.unparse(statement) for statement in ast.parse(script.read_bytes()).body]
+    except (OSError, SyntaxError, ValueError):
+        return ""
+    routine = ("import ", "from ", "fit.summary(")
+    return "".join(
+        f"\n  {one}" for one in statements if not one.startswith(routine) and "= ns.read_" not in one
+    )
 
 
 def _compare_origins(
@@ -87,43 +203,67 @@ def _compare_origins(
         verdict.remarks.append("The notebook has changed.")
 
 
-def _compare_numbers(stored: Path, fresh: Path, verdict: Verdict) -> None:
-    name = stored.name
-    if not (stored.exists() and fresh.exists()):
-        verdict.problems += [f"Only one of the two runs has {name}."] * (stored.exists() != fresh.exists())
-    elif stored.read_bytes() == fresh.read_bytes():
+def _read(path: Path) -> pd.DataFrame:
+    return pd.read_csv(path, dtype=str, keep_default_na=False)
+
+
+def _compare(stored: Path, fresh: Path, verdict: Verdict, other_version: bool) -> list[str]:
+    """How the two files differ. Another version may add rows and flags: the stored numbers still hold."""
+    name, keys = stored.name, _KEYS[stored.name]
+    if not stored.exists():
+        return [f"Only the new run has {name}."] * (fresh.exists() and not other_version)
+    if not fresh.exists():
+        return [f"The new run has no {name}."]
+    if stored.read_bytes() == fresh.read_bytes():
         verdict.remarks.append(f"{name} is identical, byte for byte.")
-    elif differences := _differences(stored, fresh):
-        shown = "".join(f"\n  {line}" for line in differences[:MOST_DIFFERENCES_SHOWN])
-        verdict.problems.append(
-            f"{name} has {count(len(differences), 'difference')}, the largest first:{shown}"
-        )
-    else:
-        verdict.remarks.append(f"The numbers in {name} agree to {TOLERANCE:g}.")
-
-
-def _differences(stored: Path, fresh: Path) -> list[str]:
-    keys = _KEYS[stored.name]
-    now = pd.read_csv(fresh, dtype=str, keep_default_na=False)
+        return []
+    now = _read(fresh)
     try:
-        then = pd.read_csv(stored, dtype=str, keep_default_na=False)[now.columns]
+        then = _read(stored)
+        columns = [column for column in now.columns.drop(keys) if column in then or not other_version]
+        both = then[[*keys, *columns]].merge(
+            now, how="outer", on=keys, suffixes=("", " now"), indicator="side"
+        )
     except (ValueError, KeyError):
-        return ["the stored file no longer has the columns of a report"]
-    found: list[tuple[float, str]] = []
-    for row in then.merge(now, how="outer", on=keys, suffixes=("", " now"), indicator="side").to_dict(
-        "records"
-    ):
+        return [f"{name} no longer has the columns of a report."]
+    if other_version:
+        added, both = both[both["side"] == "right_only"], both[both["side"] != "right_only"]
+        if len(added):
+            kinds = listing(added[keys[0]].unique())
+            verdict.remarks.append(f"This version adds {count(len(added), 'row')} to {name}: {kinds}.")
+        if "flag" in columns:
+            columns.remove("flag")
+            if flags := _differences(both[both["side"] == "both"], keys, ["flag"]):
+                verdict.remarks.append(_described(name, flags))
+    if differences := _differences(both, keys, columns):
+        return [_described(name, differences)]
+    verdict.remarks.append(f"The numbers in {name} agree to {TOLERANCE:g}.")
+    return []
+
+
+def _differences(both: pd.DataFrame, keys: list[str], columns: list[str]) -> list[tuple[str, str]]:
+    """Each one's kind, such as "se of net_survival", and its description; the largest first."""
+    found: list[tuple[float, str, str]] = []
+    for row in both.to_dict("records"):
         where = ", ".join(row[key] for key in keys)
         if row["side"] != "both":
-            found.append((np.inf, f"{where}: {'is new' if row['side'] == 'right_only' else 'is gone'}"))
+            text = f"{where}: {'is new' if row['side'] == 'right_only' else 'is gone'}"
+            found.append((np.inf, f"rows of {row[keys[0]]}", text))
             continue
-        for column in now.columns.drop(keys):
+        for column in columns:
             old, new = row[column], row[f"{column} now"]
             if old != new and (size := _distance(old, new)) > TOLERANCE:
-                found.append(
-                    (size, f"{where}: {column} was {old[:12] or 'empty'} and is {new[:12] or 'empty'}")
-                )
-    return [text for _, text in sorted(found, key=lambda difference: -difference[0])]
+                length = None if column == "flag" else 12
+                text = f"{where}: {column} was {old[:length] or 'empty'} and is {new[:length] or 'empty'}"
+                found.append((size, f"{column} of {row[keys[0]]}", text))
+    return [(kind, text) for _, kind, text in sorted(found, key=lambda difference: -difference[0])]
+
+
+def _described(name: str, differences: list[tuple[str, str]]) -> str:
+    kinds = Counter(kind for kind, _ in differences)
+    where = listing((f"{kind} ({number:,})" for kind, number in kinds.items()), most=len(kinds))
+    shown = "".join(f"\n  {text}" for _, text in differences[:MOST_DIFFERENCES_SHOWN])
+    return f"{name} has {count(len(differences), 'difference')}, in {where}. The largest first:{shown}"
 
 
 def _distance(old: str, new: str) -> float:

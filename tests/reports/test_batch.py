@@ -2,8 +2,10 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
+import zipfile
 
 import nbformat
 import numpy as np
@@ -13,6 +15,8 @@ import pytest
 from command_line import COMMAND, ENVIRONMENT, ROOT, contents, run, small_registry, wait_until
 
 import netsurv_nb as ns
+from netsurv_nb.cli import main
+from netsurv_nb.reports.batch import run_batch
 from netsurv_nb.reports.batch_file import read_batch
 from netsurv_nb.reports.kernel import is_running
 from netsurv_nb.reports.templates import Template
@@ -26,7 +30,9 @@ def batch_file(tmp_path):
     """Writes a batch file beside 600 patients and a user's notebook that draws nothing."""
     small_registry().to_csv(tmp_path / "patients.csv", index=False)
     notebook = Template.find("net-survival").notebook()
-    notebook.cells = [*notebook.cells[:3], notebook.cells[-1]]
+    cells = ['import netsurv_nb as ns\nreport = ns.analyse("net-survival", globals())', "report.save()"]
+    notebook.cells = [cell for cell in notebook.cells if "parameters" in cell.metadata.get("tags", [])]
+    notebook.cells += map(nbformat.v4.new_code_cell, cells)
     nbformat.write(notebook, tmp_path / "short.ipynb")
 
     def write(text, base=BASE):
@@ -106,9 +112,81 @@ def test_a_failure_is_listed_and_a_second_run_makes_only_what_changed(batch_file
     for name in ("late.csv", "second.csv"):
         small_registry(400).to_csv(tmp_path / name, index=False)
     second = run("batch", path)
-    assert (second.returncode, second.stdout.splitlines()[0]) == (0, "1 unchanged, 2 made")
+    assert (second.returncode, second.stdout.splitlines()[0], second.stderr) == (0, "1 unchanged, 2 made", "")
     assert (out / "1-1" / "report.html").stat().st_mtime_ns == stamp
     assert pd.read_csv(out / "results.csv")["estimate"][2] != combined["estimate"][1]
+
+
+def test_a_report_is_made_again_when_a_module_or_a_file_that_its_notebook_read_changes(batch_file, tmp_path):
+    notebook = nbformat.read(tmp_path / "short.ipynb", 4)
+    source = "import settings\ntimes = [settings.TIME, int(open('../../time.txt').read())]"
+    notebook.cells.insert(-2, nbformat.v4.new_code_cell(source))
+    nbformat.write(notebook, tmp_path / "short.ipynb")
+    batch = read_batch(batch_file("list: [{name: a}]"))
+    (tmp_path / "time.txt").write_text("5")
+    for name, text, status, times in [
+        ("settings.py", "TIME = 1", "made", [1, 5]),
+        ("unused.py", "", "unchanged", [1, 5]),
+        ("settings.py", "TIME = 2", "made", [2, 5]),
+        ("time.txt", "6", "made", [2, 6]),
+    ]:
+        (tmp_path / name).write_text(text)
+        assert run_batch(batch)["a"].status == status
+        assert pd.read_csv(tmp_path / "out" / "results.csv")["time"].tolist() == times
+    uses = json.loads((tmp_path / "out" / "a" / "manifest.json").read_text())["uses"]
+    assert list(uses) == ["../../settings.py", "../../time.txt"]
+
+
+def test_a_failure_quotes_its_cell_on_the_terminal_and_in_no_file(batch_file, tmp_path, capsys):
+    frame = small_registry()
+    frame.loc[3, "birth_date"] = "2031-07-19"
+    frame.to_csv(tmp_path / "bad.csv", index=False)
+    notebook = nbformat.read(tmp_path / "short.ipynb", 4)
+    source = "float(open(data).readlines()[1])"
+    notebook.cells.append(nbformat.v4.new_code_cell(f"seed == 2 and {source}"))
+    nbformat.write(notebook, tmp_path / "short.ipynb")
+    path = batch_file("list: [{name: input, data: bad.csv}, {name: cell, seed: 2}, {name: sound}]")
+    assert main(["batch", str(path), "--jobs", "1"]) == 1
+    printed, files = capsys.readouterr(), contents(tmp_path / "out")
+    assert "2 failed, 1 made" in printed.out
+    for name in [name for name in files if name.endswith(("xlsx", "docx"))]:
+        with zipfile.ZipFile(tmp_path / "out" / name) as archive:
+            files[name] = b"".join(map(archive.read, archive.namelist()))
+    for cell in ("2031-07-19", frame["birth_date"][0]):
+        assert cell in printed.err
+        assert [name for name, content in files.items() if cell.encode() in content] == []
+
+
+def test_a_withheld_report_is_explained_and_its_earlier_files_go(batch_file, tmp_path, capsys):
+    small_registry().assign(site=["b"] * 2 + ["a"] * 598).to_csv(tmp_path / "patients.csv", index=False)
+    out, text = tmp_path / "out", "list: [{name: all}, {name: most, keep: {site: a}}]"
+    for least in (0, 5):
+        path = batch_file(text, BASE.replace("also", f"min_patients: {least}, also"))
+        assert (out / "most").exists() == bool(least)
+        assert main(["batch", str(path), "--jobs", "1"]) == 0
+    assert "Withheld: most. " in capsys.readouterr().err
+    assert "most was withheld. With the batch" in (out / "index.html").read_text()
+    assert not (out / "most").exists()
+    assert pd.read_csv(out / "results.csv")["report"].tolist() == ["all"]
+
+
+def test_the_index_has_a_column_for_each_time_and_verify_guards_it(batch_file, tmp_path, capsys):
+    path = batch_file("list: [{name: short, times: [1]}, {name: long}]")
+    assert main(["batch", str(path), "--jobs", "1"]) == 0
+    out = tmp_path / "out"
+    index, estimates = (out / "index.html").read_text(), pd.read_csv(out / "results.csv")["estimate"]
+    assert re.findall(r">(At \d years?)<", index) == ["At 1 year", "At 5 years"]
+    cells = re.findall(r'<td class="ns-number[^>]*>([^ <]*)', index)
+    assert cells == [f"{estimates[0]:.1%}", "–", "–", f"{estimates[1]:.1%}"]
+
+    (out / "index.html").write_text("edited")
+    (out / "results.csv").write_text((out / "results.csv").read_text().replace("short,short", "short,long"))
+    capsys.readouterr()
+    assert main(["verify", str(out)]) == 1
+    printed = capsys.readouterr().out
+    assert printed.count(": reproduced") == 2
+    assert "index.html has been changed" in printed
+    assert "Its rows differ from the reports' own for short." in printed
 
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT], ids=["killed", "interrupted"])
