@@ -1,0 +1,152 @@
+"""What users wrote for version 0.1.0, or stored with it, works unchanged. Never edit or remake these files.
+
+new/           each template and its parameter file, as `netsurv-nb new` copied them
+lessons/       the code cells of the course and of the explorer's notebook
+manual/        the examples of each page of the manual
+stored.tar.xz  simulated patients, a saved life table, a parameter file and a batch file, and the folders made of them
+"""
+
+import json
+import re
+import shlex
+import shutil
+import tarfile
+from pathlib import Path
+
+import matplotlib
+import nbformat
+import numpy as np
+import pandas as pd
+import pytest
+from command_line import contents, small_registry
+
+import netsurv_nb as ns
+from netsurv_nb.cli import main
+from netsurv_nb.data.catalogue import sha256
+from netsurv_nb.reports import render
+from netsurv_nb.reports.notebook_report import FOLDER_VARIABLE
+
+HERE = Path(__file__).parent
+PUBLIC_DATA = {"public:colon": ["colon", "popmort"], "rbs_trial_prostate": ["prostate"]}
+
+
+def run_cells(notebook, values=None):
+    namespace = {}
+    for cell in notebook.cells:
+        if cell.cell_type == "code":
+            exec(cell.source, namespace)
+            namespace |= values or {} if "parameters" in cell.metadata.get("tags", []) else {}
+
+
+@pytest.fixture(autouse=True)
+def in_a_folder_of_its_own(tmp_path, monkeypatch):
+    matplotlib.use("agg")
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def without_kernel(monkeypatch):
+    """Reports run their cells in this process."""
+
+    def execute(template, values, folder, progress):
+        with monkeypatch.context() as patch:
+            patch.chdir(folder)
+            patch.setenv(FOLDER_VARIABLE, str(folder))
+            run_cells(template.notebook(), values)
+        return template.notebook(), []
+
+    monkeypatch.setattr(render, "execute", execute)
+
+
+@pytest.fixture
+def stored(tmp_path):
+    with tarfile.open(HERE / "stored.tar.xz") as archive:
+        for member in filter(tarfile.TarInfo.isfile, archive):
+            (tmp_path / member.name).parent.mkdir(parents=True, exist_ok=True)
+            (tmp_path / member.name).write_bytes(archive.extractfile(member).read())
+    return tmp_path
+
+
+@pytest.mark.parametrize("path", sorted(HERE.glob("new/*/*.ipynb")), ids=lambda path: path.stem)
+def test_a_copied_template_runs_with_its_parameter_file(path, without_kernel):
+    folder = ns.render(path, path.with_name("parameters.yaml"), "out")
+    assert pd.read_csv(folder / "results.csv")["estimate"].between(0.01, 0.99).any()
+    assert list(folder.glob("figures/*.svg"))
+
+
+@pytest.mark.parametrize("path", sorted(HERE.glob("lessons/*.ipynb")), ids=lambda path: path.stem)
+def test_a_lesson_runs(path):
+    run_cells(nbformat.read(path, 4))
+
+
+@pytest.mark.parametrize("page", sorted(HERE.glob("manual/*.md")), ids=lambda page: page.stem)
+def test_the_manuals_examples_run(page, finland, public, without_kernel, monkeypatch):
+    text = page.read_text(encoding="utf-8")
+    for name in (name for marker, names in PUBLIC_DATA.items() if marker in text for name in names):
+        public(name)
+    # Without kernels, a batch's reports must take turns.
+    monkeypatch.setattr("joblib.cpu_count", lambda: 1)
+    shutil.copytree(HERE / "manual" / "templates", "templates")
+    small_registry(2000).to_csv("patients.csv", index=False)
+    finland.save("life_table.csv")
+    namespace = {}
+    for kind, example in re.findall(r"^```(\w+)\n(.*?)^```", text, re.S | re.M):
+        if kind == "python":
+            exec(example, namespace)
+        elif kind == "yaml":
+            Path(example.split()[1]).write_text(example, encoding="utf-8")
+        else:
+            for line in example.splitlines():
+                assert main(shlex.split(line, comments=True)[1:]) == 0, line
+
+
+def test_a_saved_life_table_opens_to_the_last_bit(stored, finland):
+    saved = ns.read_life_table("life_table.csv").to_frame()
+    expected = finland.to_frame().query("2006 <= year <= 2013 and age >= 15")
+    np.testing.assert_array_equal(saved, expected)
+
+
+def test_a_report_verifies_and_is_left_as_it_was(stored, capsys):
+    before = contents(stored)
+    assert main(["verify", "report"]) == 0
+    printed = capsys.readouterr().out
+    assert "report: reproduced" in printed
+    assert "Ran the shipped template net-survival" in printed
+    assert contents(stored) == before
+
+
+def test_a_batch_verifies_until_its_combined_results_are_edited(stored, capsys, without_kernel):
+    assert main(["verify", "batch"]) == 0
+    assert "index.html cannot be checked" in capsys.readouterr().out
+    combined = Path("batch/results.csv")
+    combined.write_text(re.sub(r",0\.\d+,", ",0.999,", combined.read_text(), count=1))
+    assert main(["verify", "batch"]) == 1
+    assert "differ from the reports' own for sex-female." in capsys.readouterr().out
+
+
+def test_numbers_that_an_earlier_version_computed_otherwise_are_no_tampering(stored, capsys, without_kernel):
+    results, manifest = Path("report/results.csv"), Path("report/manifest.json")
+    rows = pd.read_csv(results).query("measure == 'net_survival'")
+    rows.assign(se=rows["se"] * 1.1).to_csv(results, index=False)
+    assert main(["verify", "report"]) == 1
+    assert "NOT reproduced\n  results.csv has been changed" in capsys.readouterr().out
+
+    content = json.loads(manifest.read_text())
+    content["files"]["results.csv"] = sha256(results)
+    manifest.write_text(json.dumps(content))
+    assert main(["verify", "report"]) == 1
+    printed = capsys.readouterr().out
+    assert "report: intact, but this version computes some numbers differently" in printed
+    assert "has 4 differences, in se of net_survival (4)." in printed
+    assert re.search(r"This version adds \d+ rows to results.csv: .*overall", printed)
+    assert "docs/upgrading.md" in printed
+
+
+def test_the_stored_files_make_their_folders_again_in_place(stored, without_kernel):
+    before = {name: pd.read_csv(f"{name}/results.csv") for name in ("report", "batch")}
+    assert main(["report", "net-survival", "--params", "report.yaml", "--out", "report"]) == 0
+    assert main(["batch", "batch.yaml", "--jobs", "1"]) == 0
+    for name, then in before.items():
+        keys = [key for key in ("report", "measure", "method", "group", "time") if key in then]
+        both = then.merge(pd.read_csv(f"{name}/results.csv"), on=keys, how="left")
+        np.testing.assert_allclose(both["estimate_y"], both["estimate_x"], rtol=1e-8)
