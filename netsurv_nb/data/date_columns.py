@@ -12,7 +12,7 @@ from netsurv_nb.arrays import Bools, Floats, Ints
 from netsurv_nb.data.date_texts import NO_DATE, TWO_DIGIT_YEAR, date_parts
 from netsurv_nb.data.numbers import are_numbers, matching
 from netsurv_nb.data.table import Table, row_list
-from netsurv_nb.messages import InputError, Note, count
+from netsurv_nb.messages import InputError, Note
 
 EPOCH = np.datetime64("2000-01-01", "s")
 MID_MONTH = 15
@@ -25,6 +25,8 @@ _COMPACT = (
     (rf"^([0-3]?\d)([0-3]\d){_YEAR}$", r"\1/\2/\3"),
     (rf"^{_YEAR}{_MONTH}$", r"\1-\2"),
 )
+# What registries write for no date.
+_PLACEHOLDER = r"^(0{6,8}|9{6,8})$"
 # Of real dates, three in five are past the 12th. Far fewer are typing errors, which prove nothing.
 _LEAST_EVIDENCE = 0.03
 
@@ -82,8 +84,6 @@ class _DateReader:
             if (self.texts[~self._done()] != "").any():
                 self._by_parts(iso)
                 self._day_counts()
-        if partial := int(self.month_only[self.index].sum()):
-            self._note(f"has no day of the month in {count(partial, 'row')}. The {MID_MONTH}th is used.")
         days, month_only = self.days[self.index], self.month_only[self.index]
         return Dates(days, month_only, self.notes, self.two_digit_years, self.counted_from_origin)
 
@@ -126,11 +126,14 @@ class _DateReader:
 
     def _separate_compact(self) -> None:
         texts = pa.array(self.texts)
-        numbers = matching(texts, r"^\d+$") & ~self._done()
+        numbers = matching(texts, r"^\d+$") & ~self._done() & ~matching(texts, _PLACEHOLDER)
         for pattern, separated in _COMPACT if numbers.any() else ():
             fits = matching(texts, pattern) & numbers
             if 2 * self._rows(fits) > self._rows(numbers):
                 self.texts[fits] = self.texts[fits].str.replace(pattern, separated, regex=True)
+                if pattern == _COMPACT[0][0]:
+                    # North American registries leave an unknown day out.
+                    self.texts = self.texts.str.replace(*_COMPACT[-1], regex=True)
                 return
 
     def _by_parts(self, iso: Bools) -> None:
@@ -186,7 +189,8 @@ class _DateReader:
             self._refuse(iso, problem, "Export the dates again, as 1994-03-07.", "data")
 
     def _day_counts(self) -> None:
-        numeric = ~self._done() & are_numbers(pa.array(self.texts))
+        texts = pa.array(self.texts)
+        numeric = ~self._done() & are_numbers(texts) & ~matching(texts, _PLACEHOLDER)
         # A stray number among written dates is an error in its row.
         if not numeric.any() or (self._rows(numeric) <= self._rows(self._done()) and self.origin_day is None):
             return

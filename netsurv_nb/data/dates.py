@@ -7,6 +7,8 @@ calendar year, and a span of dates equals the difference of their decimal years.
 from datetime import date
 from typing import Any
 
+import numpy as np
+
 from netsurv_nb.arrays import Floats
 from netsurv_nb.data import date_columns
 from netsurv_nb.data.date_columns import Dates, read_dates
@@ -24,6 +26,11 @@ def day_to_year(day: Any) -> Any:
 
 def year_to_day(year: Any) -> Any:
     return (year - EPOCH_YEAR) * DAYS_PER_YEAR
+
+
+def calendar_dates(days: Floats) -> Any:
+    """As numpy's dates, with NaT for NaN."""
+    return EPOCH.astype("datetime64[D]") + np.floor(days).astype("timedelta64[D]")
 
 
 def parameter_day(value: str | date, parameter: str) -> float:

@@ -13,6 +13,7 @@ from netsurv_nb.messages import InputError, Note, count
 # Past this share of invalid rows the cause is a wrong parameter, and the rest would be a biased sample.
 LARGEST_SHARE_LEFT_OUT = 0.5
 NOTABLE_SHARE_LEFT_OUT = 0.05
+FEW_DEATHS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,3 +70,20 @@ def settle(
     if share > NOTABLE_SHARE_LEFT_OUT:
         return valid, left_out, [Note(f"{text} If they differ from the rest, survival is biased.", True)]
     return valid, left_out, [Note(text)]
+
+
+def guard_deaths(table: Table, problems: Sequence[Problem], deaths: Bools, valid: Bools) -> list[Note]:
+    """Few rows may be invalid and yet hold most ``deaths``, as where the dead have their date in another column."""
+    lost, total = np.count_nonzero(deaths & ~valid), np.count_nonzero(deaths)
+    if not lost:
+        return []
+    share = lost / total
+    if lost == total or (share > LARGEST_SHARE_LEFT_OUT and lost >= FEW_DEATHS):
+        largest_first = sorted(problems, key=lambda problem: -np.count_nonzero(problem.bad & deaths))
+        advice = (
+            f"The invalid rows hold {share:.0%} of the deaths, too many to leave out. If dates of death have a "
+            "column of their own, name it as 'death_date' in `columns`."
+        )
+        raise refusal(table, largest_first, advice)
+    text = f"The invalid rows hold {share:.0%} of the deaths, so survival may be overstated."
+    return [Note(text, warning=True)] * bool(share > 2 * NOTABLE_SHARE_LEFT_OUT and lost >= FEW_DEATHS)

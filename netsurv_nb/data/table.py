@@ -83,6 +83,10 @@ def row_list(rows: Ints, most: int = 5) -> str:
     )
 
 
+class NothingMatches(InputError):
+    """A column holds none of the values that a parameter names."""
+
+
 @dataclass(frozen=True)
 class Level:
     """One distinct value of a column: its code, and its label where the file has one."""
@@ -127,12 +131,25 @@ class Table:
     marks: Marks = field(default_factory=lambda: USUAL_MARKS)
     # By column, how the file writes each number: 1.1 may be the category "1.10".
     spellings: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    # By column whose labels have replaced its codes, the label of each code.
+    former_codes: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def take(self, selection: Bools | Ints) -> "Table":
         return replace(self, frame=self.frame.iloc[selection], rows=self.rows[selection])
+
+    def with_columns(self, columns: Mapping[str, Any]) -> "Table":
+        """With ``columns`` added, or in the place of those that have their names."""
+        frame = self.frame.copy(deep=False)
+        for name, cells in columns.items():
+            frame[name] = cells
+        labels, spellings, codes = (
+            {name: texts for name, texts in by_column.items() if name not in columns}
+            for by_column in (self.labels, self.spellings, self.former_codes)
+        )
+        return replace(self, frame=frame, labels=labels, spellings=spellings, former_codes=codes)
 
     def column(self, wanted: str, parameter: str) -> str:
         """The header that ``wanted`` names, whatever its case and spacing."""
@@ -184,6 +201,17 @@ class Table:
         index, levels = self.levels(column)
         wanted = {as_key(value): as_text(value) for value in as_list(values)}
         held = set().union(*(level.keys for level in levels))
+        codes = self.former_codes.get(column, {})
+        if codes and not wanted.keys() <= {*map(as_key, codes.values())} and wanted.keys() <= codes.keys():
+            wanted = {as_key(codes[key]): text for key, text in wanted.items()}
+        for key, text in wanted.items() if column in self.labels else ():
+            named = [level for level in levels if key in level.keys]
+            if len({as_key(level.name) for level in named}) > 1:
+                raise InputError(
+                    f"{self.name}, column '{column}': '{text}' in `{parameter}` could be {listing(named, last='or')}, "
+                    "by code or by label. Save the file with only the codes, or only the labels.",
+                    parameter,
+                )
         # The file's NA has become an empty cell, and is still to be found by that name.
         empty = set(map(str.casefold, EMPTY_WORDS)) - held if MISSING in held else set()
         wanted = {MISSING if key in empty else key: text for key, text in wanted.items()}
@@ -191,7 +219,7 @@ class Table:
         known = held.union(*(level.keys for level in labelled))
         absent = [text for key, text in wanted.items() if key not in known]
         if len(absent) == len(wanted):
-            raise InputError(
+            raise NothingMatches(
                 f"{self.name}, column '{column}': no row holds {quoted(absent, last='or') or 'nothing'}, as "
                 f"named in `{parameter}`. The column holds {listing(levels)}; name some of these.",
                 parameter,
@@ -212,6 +240,16 @@ class Table:
         problem = "the mark could set off decimals or thousands"
         self.refuse(column, undecided[index], problem, remedy, self.options.name_of("decimal"))
         return values[index]
+
+    def labelled_numbers(self, column: str) -> Floats:
+        """As `numbers`, but where every code has a number as its label, as after Stata's encode, those."""
+        if column in self.labels:
+            index, texts = self.distinct(column)
+            names = [self.labels[column].get(text, "") for text in texts]
+            values = parse_numbers(pa.array([*names, ""], pa.string()), self.marks)[0]
+            if not np.isnan(values[:-1]).any():
+                return values[index]
+        return self.numbers(column)
 
     def locate(self, column: str, bad: Bools, most: int = 5) -> str:
         return f"{self.name}, column '{column}', {row_list(self.rows[bad], most)}"

@@ -3,6 +3,9 @@
 The whole text is a parameter file, in which the findings are comments.
 """
 
+import codecs
+import json
+import sys
 import textwrap
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -25,7 +28,7 @@ from netsurv_nb.data.life_table.matching import match_strata, matching_notes
 from netsurv_nb.data.life_table.reader import life_expectancy, life_table_from_cells, read_cells
 from netsurv_nb.data.problems import Problem, collecting
 from netsurv_nb.data.sex import sex_of
-from netsurv_nb.data.table import Level, Table, header_key
+from netsurv_nb.data.table import Level, Table, as_list, header_key
 from netsurv_nb.messages import InputError, Note, count, listing, quoted
 from netsurv_nb.reports.parameter_files import absolute, inline
 from netsurv_nb.reports.templates import analysis_class
@@ -56,7 +59,7 @@ class _Findings:
             for one in problems
         ]
 
-    def text(self) -> str:
+    def text(self, ascii_only: bool) -> str:
         lines = [line for fact in self.facts for line in _comment(fact)]
         for heading, items in (
             ("Assumptions", [note.text for note in self.notes if not note.warning]),
@@ -72,11 +75,25 @@ class _Findings:
             "",
         ]
         for name, value in self.parameters.items():
-            lines += [*_comment(self.remarks.get(name, "")), f"{name}: {inline(value)}"]
+            lines += [*_comment(self.remarks.get(name, "")), f"{name}: {_written(value, ascii_only)}"]
         known = Parameters.model_fields.keys() - self.parameters.keys()
         for name in dict.fromkeys(error.parameter for error in self.errors if error.parameter in known):
             lines += [*_comment(f"To be set: {Parameters.model_fields[str(name)].description}"), f"# {name}:"]
-        return "\n".join(lines)
+        text = "\n".join(lines)
+        return text.replace("–", "-").encode("ascii", "backslashreplace").decode() if ascii_only else text
+
+
+def _written(value: Any, ascii_only: bool) -> str:
+    """YAML reads the escapes that stand for other letters than ASCII's only between double quotes."""
+    text = inline(value)
+    if text.isascii() or not ascii_only:
+        return text
+    return json.dumps(value, ensure_ascii=False).encode("ascii", "backslashreplace").decode()
+
+
+def _output_is_utf8() -> bool:
+    """On Windows, output that is sent to a file is in a code page, and a parameter file must be UTF-8."""
+    return codecs.lookup(getattr(sys.stdout, "encoding", None) or "utf-8").name == "utf-8"
 
 
 def _comment(text: str, bullet: str = "") -> list[str]:
@@ -98,7 +115,7 @@ def check_file(file: str, given: dict[str, Any]) -> tuple[str, bool]:
             findings = _check_life_table(source, given)
         else:
             findings = _check_counts(source, kind, _settings(_validated(given)))
-    return findings.text(), findings.usable
+    return findings.text(ascii_only=not _output_is_utf8()), findings.usable
 
 
 def _validated(values: dict[str, Any]) -> Parameters:
@@ -112,16 +129,20 @@ def _settings(parameters: Parameters) -> dict[str, Any]:
     return {name: value for name, value in keywords.items() if name in SETTINGS}
 
 
+def _files(given: Any) -> list[str]:
+    return as_list(given.values() if isinstance(given, dict) else given)
+
+
 def _kind(source: str, parameters: Parameters) -> str:
     if data_set := catalogue.look_up(source):
         return data_set.kind
-    if source in np.atleast_1d(parameters.life_table or ""):
+    if source in _files(parameters.life_table):
         return "life table"
     if source == parameters.data or (parameters.columns and parameters.data == "example:registry"):
         return "cohort"
     keywords = parameters.life_table_keywords()
     tables = read_tables(source, "data", **_settings(parameters))
-    if any("status" in find_roles(table, {}, None)[0] for table in tables):
+    if any({"status", "death_date"} & find_roles(table, {}, None)[0].keys() for table in tables):
         return "cohort"
     keys = {header_key(header) for header in tables[0].frame.columns}
     words = " ".join([*keys, tables[0].title, Path(source).name]).casefold()
@@ -169,6 +190,16 @@ def _check_cohort(source: str, given: dict[str, Any]) -> _Findings:
             f"{count(len(cohort), 'patient')} and {count(int(cohort.dead.sum()), 'death')}, diagnosed {years} "
             f"at a median age of {np.median(cohort.age):.1f}, and followed for up to {cohort.time.max():.1f} years."
         )
+        if cohort.reading.left_out:
+            findings.facts += [
+                "Left out:",
+                *(f"  {rows:>9,}  {why}" for why, rows in cohort.reading.left_out.items()),
+            ]
+        if not cohort.dead.any():
+            text = (
+                "No death is left among these patients. Check `dead`, `keep`, `exclude` and `closing_date`."
+            )
+            findings.errors.append(InputError(text))
         _check_against_table(cohort, findings)
     findings.usable = not findings.errors
     return findings
@@ -217,7 +248,7 @@ def _check_life_table(source: str, given: dict[str, Any]) -> _Findings:
     if "data" not in given:
         given = {f"life_table_{name}" if name in SETTINGS else name: value for name, value in given.items()}
     files = _validated(given).life_table
-    findings = _start(given, life_table=files if isinstance(files, list) and source in files else source)
+    findings = _start(given, life_table=files if source in _files(files) else source)
     parameters = _validated(findings.parameters)
     findings.facts.append(f"{source if catalogue.is_name(source) else Path(source).name}: a life table.")
     with collecting(findings.errors):

@@ -14,7 +14,8 @@ from netsurv_nb.analyses.fields import InputFile
 from netsurv_nb.analyses.reading_parameters import ReadingParameters
 from netsurv_nb.data import catalogue
 from netsurv_nb.data.cohort import Cohort
-from netsurv_nb.data.cohort.examination import CohortOptions, cohort_from_table
+from netsurv_nb.data.cohort.examination import cohort_from_table
+from netsurv_nb.data.cohort.options import CohortOptions
 from netsurv_nb.data.cohort.reader import cohort_options, open_cohort
 from netsurv_nb.data.cohort.roles import find_roles
 from netsurv_nb.data.formats.files import read_tables

@@ -7,6 +7,7 @@ from datetime import date
 import numpy as np
 
 from netsurv_nb.arrays import Bools, Floats, Ints
+from netsurv_nb.data.cohort.roles import column_or_role
 from netsurv_nb.data.dates import DAYS_PER_YEAR, column_days, day_to_year
 from netsurv_nb.data.sex import SexCodes
 from netsurv_nb.data.table import Level, Table, as_list
@@ -30,6 +31,8 @@ class Reading:
     time_step: float = 0.0
     # The ISO date at which everybody was censored, if one was given.
     closing_date: str | None = None
+    # The file's rows whose death came after it, and so does not count.
+    rows_dying_later: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
     sex: str | None = None
     sex_codes: SexCodes | None = None
     # The whole file's values: one sex alone would not show which coding is in use.
@@ -81,15 +84,18 @@ class Cohort:
         """Every assumption made and doubt raised in reading the file."""
         return self.reading.notes
 
+    @property
+    def dead_in_file(self) -> Bools:
+        """The deaths that the file records, those after the closing date too."""
+        return self.dead | np.isin(self.table.rows, self.reading.rows_dying_later)
+
     def take(self, selection: Bools | Ints) -> "Cohort":
         arrays = {name: getattr(self, name)[selection] for name in _PER_PATIENT}
         return replace(self, table=self.table.take(selection), **arrays)
 
     def column(self, name: str, parameter: str) -> str:
         """The file's header for ``name``, which may also be a role such as "sex"."""
-        if name not in self.table.frame.columns and name in self.reading.roles:
-            return self.reading.roles[name]
-        return self.table.column(name, parameter)
+        return column_or_role(self.table, self.reading.roles, name, parameter)
 
     def column_days(self, column: str) -> Floats:
         """A further column of dates, read by the same rules as the dates of diagnosis."""

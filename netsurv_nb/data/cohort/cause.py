@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from netsurv_nb.arrays import Bools
+from netsurv_nb.data.codes import expanded
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.table import MISSING, Level, as_key, as_list
 from netsurv_nb.messages import InputError, Note, check_choice, count, listing, quoted
@@ -32,8 +33,8 @@ def cancer_deaths(
 ) -> tuple[Bools, list[Note]]:
     """Which patients died of the cancer by ``horizon``, and what was assumed.
 
-    ``cause`` may be the status column. In ``cancer_death``, "C18*" stands for every value that starts with
-    C18. ``unknown_cause`` lists the values that record no cause, besides empty cells and words like "unknown".
+    ``cause`` may be the status column. In ``cancer_death``, "C18*" and "C18-C20" stand for codes, as in
+    `keep`. ``unknown_cause`` lists the values that record no cause, besides empty cells and words like "unknown".
     """
     check_choice(unknown_rule, UNKNOWN_RULES, "unknown_rule")
     column = _Causes(cohort, cause)
@@ -50,7 +51,7 @@ def cancer_deaths(
     unknown |= ~cancer & column.where(lambda name: name in _BLANK or _UNKNOWN.match(name))
     if column.name == cohort.reading.roles.get("status"):
         problem = "a death from the cancer that is not in `dead`"
-        cohort.table.refuse(column.name, cancer & ~cohort.dead, problem, "Add it to `dead`.", "dead")
+        cohort.table.refuse(column.name, cancer & ~column.dead, problem, "Add it to `dead`.", "dead")
     else:
         _check_against_status(column, cancer, unknown)
         unknown |= _placeholders(column, cancer, unknown)
@@ -72,6 +73,7 @@ class _Causes:
                 f"`cause` names '{self.name}', the identifier. Name the cause of death.", "cause"
             )
         self.index, self.levels = cohort.table.levels(self.name)
+        self.dead = cohort.dead_in_file
         self.notes: list[Note] = []
 
     def where(self, test: Callable[[str], object]) -> Bools:
@@ -88,7 +90,7 @@ class _Causes:
         return np.isin(self.index, np.unique(self.index[rows]))
 
     def named(self, values: Any, parameter: str) -> Bools:
-        wanted = [code for value in as_list(values) for code in self._expanded(value)]
+        wanted = expanded(self.cohort.table, self.name, values)
         if not wanted:
             return np.zeros(len(self.index), dtype=bool)
         rows, absent = self.cohort.table.matches(self.name, wanted, parameter)
@@ -96,13 +98,6 @@ class _Causes:
             text = f"`{parameter}` names {quoted(absent)}, which column '{self.name}' never holds."
             self.notes.append(Note(text, warning=True))
         return rows
-
-    def _expanded(self, value: Any) -> list[Any]:
-        key = as_key(value)
-        if not key.endswith("*"):
-            return [value]
-        found = [level.code for level in self.levels if any(k.startswith(key[:-1]) for k in level.keys)]
-        return found or [value]
 
     def describe(self, cancer: Bools, other: Bools, cancer_death: Any) -> None:
         text = (
@@ -124,7 +119,7 @@ class _Causes:
 
 
 def _check_against_status(column: _Causes, cancer: Bools, unknown: Bools) -> None:
-    table, dead = column.cohort.table, column.cohort.dead
+    table, dead = column.cohort.table, column.dead
     alive = column.where(_ALIVE.match)
     recorded = ~dead & (cancer | ~(unknown | alive | column.where(lambda name: name in _NO)))
     if recorded.any() and _living_have_own_code(column, cancer):
@@ -144,7 +139,7 @@ def _check_against_status(column: _Causes, cancer: Bools, unknown: Bools) -> Non
 
 def _living_have_own_code(column: _Causes, cancer: Bools) -> bool:
     """Whether all the living have one number, such as 99, that none of the dead has."""
-    living = ~column.cohort.dead
+    living = ~column.dead
     first, *others = column.held(living)
     alone = not others and not (column.shared_with(living) & (~living | cancer)).any()
     return alone and living.sum() > 1 and first.name.lstrip("-").isdigit()
@@ -155,8 +150,8 @@ def _placeholders(column: _Causes, cancer: Bools, unknown: Bools) -> Bools:
 
     Where they have none, the column only says yes or no, and that code covers the other causes.
     """
-    rest = column.cohort.dead & ~cancer & ~unknown
-    like_living = column.shared_with(~column.cohort.dead) & ~column.where(_DEAD.search)
+    rest = column.dead & ~cancer & ~unknown
+    like_living = column.shared_with(~column.dead) & ~column.where(_DEAD.search)
     return rest & like_living & (rest & ~like_living).any()
 
 

@@ -10,7 +10,7 @@ from netsurv_nb.arrays import Bools, Floats
 from netsurv_nb.data.cohort import late_entry
 from netsurv_nb.data.cohort.roles import unit_in_header
 from netsurv_nb.data.date_columns import MID_MONTH, Dates
-from netsurv_nb.data.dates import DAYS_PER_YEAR, EPOCH, day_to_year, parameter_day, year_to_day
+from netsurv_nb.data.dates import DAYS_PER_YEAR, calendar_dates, day_to_year, parameter_day, year_to_day
 from netsurv_nb.data.problems import Problem
 from netsurv_nb.data.spans import age_span, column_spans
 from netsurv_nb.data.table import Level, Table
@@ -101,21 +101,24 @@ class FollowUpReader:
             )
             self.notes.append(Note(text, warning=True))
 
-    def time(self, diagnosis_day: Floats, declared_unit: str | None) -> Floats:
-        if "exit_date" in self.roles:
-            role, unit = "exit_date", "days"
-            recorded = self._since_diagnosis(role, diagnosis_day)
-            self.refuse(role, recorded < 0, "the exit is before diagnosis")
+    def time(self, diagnosis_day: Floats, declared_unit: str | None, sources: Mapping[str, Bools]) -> Floats:
+        """``sources`` has, by role, the rows whose exit it holds. Any other row gets NaN."""
+        if "time" in sources:
+            unit, recorded = self._unit("time", declared_unit), self._numbers("time", rows=sources["time"])
+            self.refuse("time", recorded < 0, "a negative follow-up time")
+            recorded = recorded if unit == "days" else self._zeros_restored(recorded)
         else:
-            role, unit = "time", self._unit("time", declared_unit)
-            recorded = self._numbers(role)
-            self.refuse(role, recorded < 0, "a negative follow-up time")
+            unit, recorded = "days", np.full(len(self.table), np.nan)
+            for role, rows in sources.items():
+                days = self._since_diagnosis(role, diagnosis_day, rows)
+                self.refuse(role, rows & (days < 0), "the exit is before diagnosis")
+                np.copyto(recorded, days, where=rows)
         whole = (unit != "days" or (recorded == 0).any()) and _in_whole_units(recorded)
         if unit != "days" and (whole or _all_whole(recorded + 0.5)):
             self.time_resolution = 1 / UNITS_PER_YEAR[unit]
             self.time_step = self.time_resolution * self.midpoint
         if whole and unit != "days":
-            recorded = recorded + self._half_unit(role, recorded, "Follow-up times", unit[:-1])
+            recorded = recorded + self._half_unit("time", recorded, "Follow-up times", unit[:-1])
         if zeros := int(((recorded == 0) & self.valid()).sum()):
             # Half a year would be far too long where years are recorded to the day.
             half = 0.5 if whole else min(0.5, recorded[recorded > 0].min(initial=1) / 2)
@@ -123,6 +126,17 @@ class FollowUpReader:
             self.notes.append(Note(text))
             recorded = np.where(recorded == 0, half, recorded)
         return recorded / UNITS_PER_YEAR[unit]
+
+    def _zeros_restored(self, recorded: Floats) -> Floats:
+        """Programs that drop a time of zero lead their users to write 0.5, or some other fraction, for it."""
+        odd = _has_fraction(recorded)
+        if not (odd.sum() > 1 and (recorded[odd] == recorded[odd][0]).all() and 0 < recorded[odd][0] < 1):
+            return recorded
+        if not self.midpoint or len(np.unique(recorded[recorded >= 1])) < 2:
+            return recorded
+        text = "All follow-up times are whole but for one value below 1, which is taken to stand for zero."
+        self.notes.append(Note(f"{text} If the times are exact, set `whole_numbers: exact`."))
+        return np.where(odd, 0, recorded)
 
     def entry(self, diagnosis_day: Floats, time: Floats, declared_unit: str | None) -> Floats:
         if "entry_date" in self.roles:
@@ -180,7 +194,9 @@ class FollowUpReader:
 
     def check_span(self, diagnosis_day: Floats, age: Floats, time: Floats) -> None:
         """Catch a wrong time unit by the ages and dates that it leads to."""
-        role = "time" if "time" in self.roles else "exit_date"
+        role = next(
+            role for role in ("time", "exit_date", "last_contact_date", "death_date") if role in self.roles
+        )
         remedy = f"If the times are not in {self.time_unit}, correct `time_unit`." if role == "time" else ""
         remedy = f"{remedy} Look for deaths that the registry has missed.".strip()
         too_old = (age + time > OLDEST_AGE) & self.valid()
@@ -232,15 +248,15 @@ class FollowUpReader:
             self.notes.append(Note(f"{where}: no whole number, unlike the rest, and so used as recorded."))
         return np.where(fraction, 0, 0.5)
 
-    def _numbers(self, role: str, values: Floats | None = None) -> Floats:
+    def _numbers(self, role: str, values: Floats | None = None, rows: Bools | bool = True) -> Floats:
         column = self.roles[role]
-        values = self.table.numbers(column) if values is None else values
+        values = self.table.labelled_numbers(column) if values is None else values
         # Stata and SPSS files may hold a code such as 99 that is labelled "Unknown".
         if codes := [
             code for code, name in self.table.labels.get(column, {}).items() if Level(code, name).is_unknown
         ]:
             values = np.where(self.table.matches(column, codes, "data")[0], np.nan, values)
-        self.refuse(role, np.isnan(values), "empty or not a number")
+        self.refuse(role, np.isnan(values) & rows, "empty or not a number")
         return values
 
     def _ages(self, unit: str) -> tuple[Floats, bool]:
@@ -261,11 +277,14 @@ class FollowUpReader:
                 self.notes.append(Note(f"{text}, so their expected mortality is approximate.", warning=True))
         return self._numbers("age", np.where(np.isnan(first), ages, middle)), _in_whole_units(ages)
 
-    def _dates(self, role: str) -> Floats:
+    def _dates(self, role: str, rows: Bools | bool = True) -> Floats:
         dates = self.dates(self.roles[role])
         remedy = "Write dates as 1994-03-07, or set `date_format`, such as %d/%m/%Y."
-        self.refuse(role, np.isnan(dates.days), "empty or not a date", remedy)
+        self.refuse(role, np.isnan(dates.days) & rows, "empty or not a date", remedy)
         self.notes += dates.notes
+        if partial := np.count_nonzero(dates.month_only & self.kept & rows):
+            text = f"Column '{self.roles[role]}' has no day of the month in {count(int(partial), 'row')}."
+            self.notes.append(Note(f"{text} The {MID_MONTH}th is used."))
         return dates.days
 
     def _since_birth(self, diagnosis_day: Floats) -> Floats:
@@ -275,12 +294,12 @@ class FollowUpReader:
         days[self._same_month("birth_date", days)] = 0
         return days
 
-    def _since_diagnosis(self, role: str, diagnosis_day: Floats) -> Floats:
-        days = self._dates(role) - diagnosis_day
+    def _since_diagnosis(self, role: str, diagnosis_day: Floats, rows: Bools) -> Floats:
+        days = self._dates(role, rows) - diagnosis_day
         if not self._month_only(role).any():
             return days
         self.time_resolution = 1 / 12
-        if (same := self._same_month(role, days)).any():
+        if ((same := self._same_month(role, days) & rows) & self.kept).any():
             patients = count(int((same & self.kept).sum()), "patient")
             self.notes.append(Note(f"An exit in the month of diagnosis ({patients}) counts as half a month."))
         return np.where(same, MID_MONTH, days)
@@ -293,9 +312,7 @@ class FollowUpReader:
         if not (rows := self._month_only(role) & (days <= 0)).any():
             return rows
         one, other = (
-            (EPOCH + np.nan_to_num(self.dates(self.roles[name]).days).astype("timedelta64[D]")).astype(
-                "datetime64[M]"
-            )
+            calendar_dates(self.dates(self.roles[name]).days).astype("datetime64[M]")
             for name in (role, "diagnosis_date")
         )
         return rows & (one == other)

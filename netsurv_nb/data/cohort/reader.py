@@ -6,9 +6,11 @@ from typing import Any
 
 from netsurv_nb.calls import checked
 from netsurv_nb.data import catalogue
+from netsurv_nb.data.codes import with_labels_as_values
 from netsurv_nb.data.cohort import Cohort
-from netsurv_nb.data.cohort.examination import CohortOptions, cohort_from_table
-from netsurv_nb.data.cohort.roles import ALTERNATIVES, find_roles
+from netsurv_nb.data.cohort.examination import cohort_from_table
+from netsurv_nb.data.cohort.options import CohortOptions
+from netsurv_nb.data.cohort.roles import find_roles, rivals, with_joined_dates
 from netsurv_nb.data.formats.files import Source, read_table
 from netsurv_nb.data.formats.options import SETTINGS
 from netsurv_nb.data.sex import SexCodes
@@ -25,12 +27,16 @@ def read_cohort(
     age_unit: str | None = None,
     dead: Any = None,
     alive: Any = None,
+    closing_date: str | date | None = None,
     whole_numbers: str = "midpoint",
     date_origin: str | date | None = None,
     date_format: str | None = None,
     sex: str | None = None,
     sex_codes: SexCodes | None = None,
     keep: Mapping[str, Any] | None = None,
+    exclude: Mapping[str, Mapping[str, Any]] | None = None,
+    multiple_primaries: str = "all",
+    derive: Mapping[str, Mapping[str, Any]] | None = None,
     match: Mapping[str, str] | None = None,
     invalid_rows: str | None = None,
     sheet: str | int | None = None,
@@ -60,9 +66,11 @@ def open_cohort(data: Source, keywords: Mapping[str, Any]) -> tuple[Table, Cohor
     options = cohort_options(data, keywords)
 
     def suits(table: Table) -> bool:
-        return "status" in find_roles(table, options.columns, options.time_unit)[0]
+        return bool(
+            {"status", "death_date"} & find_roles(table, options.columns, options.time_unit)[0].keys()
+        )
 
-    return read_table(data, "data", suits, **settings), options
+    return with_joined_dates(with_labels_as_values(read_table(data, "data", suits, **settings))), options
 
 
 def cohort_options(data: Source, keywords: Mapping[str, Any]) -> CohortOptions:
@@ -74,10 +82,9 @@ def cohort_options(data: Source, keywords: Mapping[str, Any]) -> CohortOptions:
 
 def _with_preset(preset: Mapping[str, Any], given: dict[str, Any]) -> dict[str, Any]:
     named = given.get("columns", {})
-    columns = dict(preset.get("columns", {}))
-    for choices in ALTERNATIVES:
-        if any(role in named for role in choices):
-            columns = {role: column for role, column in columns.items() if role not in choices}
+    columns = {
+        role: column for role, column in preset.get("columns", {}).items() if not rivals(role) & set(named)
+    }
     merged = {**preset, **given, "columns": {**columns, **named}}
     # A preset unit describes the preset column only.
     if merged["columns"].get("time") != preset.get("columns", {}).get("time"):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from netsurv_nb.arrays import Bools
+from netsurv_nb.arrays import Bools, Ints
 from netsurv_nb.data.table import Level, Table, as_key, as_list
 from netsurv_nb.messages import InputError, Note, listing, quoted
 
@@ -16,8 +16,13 @@ _NOT_OF_DEATH = re.compile(r"vital|surviv|cens", re.IGNORECASE)
 _MOST_STATUSES = 30
 
 
-def read_status(table: Table, column: str, dead: Any, alive: Any) -> tuple[Bools, Bools, list[Note]]:
-    """Which rows are deaths, which have a status that cannot be told, and what was assumed."""
+def read_status(
+    table: Table, column: str, dead: Any, alive: Any, dated: Bools | None = None
+) -> tuple[Bools, Bools, list[Note]]:
+    """Which rows are deaths, which have a status that cannot be told, and what was assumed.
+
+    ``dated`` are the rows with a date of death, if the file has a column of them.
+    """
     index, levels = table.levels(column)
     if len(levels) > max(_MOST_STATUSES, len(table) / 2):
         raise InputError(
@@ -26,8 +31,11 @@ def read_status(table: Table, column: str, dead: Any, alive: Any) -> tuple[Bools
             "columns",
         )
     notes = []
+    with_dates = [] if dated is None else _statuses_with_dates(index, levels, dated)
     if not as_list(dead):
-        dead = _evident_deaths(table, column, [level for level in levels if not level.is_unknown])
+        dead = with_dates or _evident_deaths(
+            table, column, [level for level in levels if not level.is_unknown]
+        )
     died, absent = table.matches(column, dead, "dead") if as_list(dead) else (np.zeros(len(table), bool), [])
     if absent:
         notes.append(Note(f"`dead` names {quoted(absent)}, which column '{column}' never holds.", True))
@@ -44,9 +52,19 @@ def read_status(table: Table, column: str, dead: Any, alive: Any) -> tuple[Bools
     censored = [level for level, row in zip(levels, row_of, strict=True) if not (died[row] or unknown[row])]
     died_as, censored_as = (quoted(found, last="or") or "no value" for found in (deaths, censored))
     notes.append(Note(f"In column '{column}', {died_as} counts as a death, and {censored_as} as censoring."))
-    if not as_list(alive):
+    if not as_list(alive) and with_dates != [level.code for level in deaths]:
         notes += _doubts(table, column, censored, index, levels)
     return died, unknown, notes
+
+
+def _statuses_with_dates(index: Ints, levels: list[Level], dated: Bools) -> list[str]:
+    """The codes of death, if nearly all or nearly none of each status have a date of death and no word objects."""
+    shares = np.bincount(index, dated) / np.bincount(index)
+    known = [(level, share) for level, share in zip(levels, shares, strict=True) if not level.is_unknown]
+    for level, share in known:
+        if 0.1 < share < 0.9 or (_ALIVE if share > 0.5 else _DEAD).match(level.name):
+            return []
+    return [level.code for level, share in known if share > 0.5]
 
 
 def _evident_deaths(table: Table, column: str, levels: list[Level]) -> list[str]:

@@ -1,0 +1,87 @@
+"""Finds which column ends each patient's follow-up: one for all, or the dates of death and of last contact."""
+
+import re
+
+import numpy as np
+
+from netsurv_nb.arrays import Bools, Floats
+from netsurv_nb.data.cohort.follow_up import FollowUpReader
+from netsurv_nb.data.cohort.roles import EXIT_PAIR
+from netsurv_nb.data.dates import DAYS_PER_YEAR
+from netsurv_nb.data.problems import Problem
+from netsurv_nb.messages import Note, count
+
+_GONE = re.compile(r"lost|emigrat|moved", re.IGNORECASE)
+# A time that this share of the living have in common is where the file's maker cut follow-up off.
+_SHARE_AT_CUT_OFF = 0.05
+
+
+def exit_sources(
+    reader: FollowUpReader, dead: Bools, living: Bools, closing_day: float | None
+) -> tuple[dict[str, Bools], Bools]:
+    """By role, the rows whose exit it holds; and the living who are followed to the closing date instead."""
+    roles, (death, contact) = reader.roles, EXIT_PAIR
+    own = next((role for role in ("time", "exit_date", contact) if role in roles), death)
+    empty = reader.table.frame[roles[own]].isna().to_numpy()
+    sources = {own: np.ones(len(dead), dtype=bool)}
+    if death in roles:
+        sources = {death: dead} if own == death else {death: dead, contact: living}
+        died = reader.dates(roles[death]).days <= (np.inf if closing_day is None else closing_day)
+        remedy = "Correct the date or the status, or check `dead`."
+        reader.refuse(
+            death, living & died, "a date of death for a patient whose status is alive", remedy, "dead"
+        )
+        empty = empty | (own == death)
+    elif own == contact:
+        reader.notes.append(Note(f"For the dead, '{roles[own]}' is taken to be the date of death."))
+    undated = living & empty
+    if closing_day is not None:
+        sources[own] = sources[own] & ~undated
+        _follow_to_closing(reader, own, undated)
+    elif own == death or 2 * (undated & reader.kept).sum() > max((living & reader.kept).sum(), 2):
+        # Leaving these out would leave the dead.
+        remedy = (
+            "Set `closing_date` if deaths are known up to a closing date, or name a 'last_contact_date' in "
+            "`columns`."
+        )
+        if (bad := undated & reader.kept).any():
+            problem = Problem(
+                roles[own], bad, "empty for most living patients", remedy, "closing_date", False
+            )
+            reader.problems.insert(0, problem)
+        sources[own] = sources[own] & ~undated
+    return sources, undated
+
+
+def _follow_to_closing(reader: FollowUpReader, role: str, undated: Bools) -> None:
+    if not (rows := undated & reader.kept).any():
+        return
+    warning = ""
+    if column := reader.roles.get("status"):
+        index, levels = reader.table.levels(column)
+        gone = np.array([bool(_GONE.search(level.name)) for level in levels])[index]
+        remedy = "Fill in when they were last known to be alive, or leave them out with `exclude`."
+        reader.refuse(role, rows & gone, "no date for a patient who was lost or emigrated", remedy)
+        rows &= ~gone
+        if np.count_nonzero(np.bincount(index[rows])) > 1:
+            warning = f" They have several statuses in '{column}': anybody who was lost needs a date."
+    patients = count(int(rows.sum()), "patient")
+    text = f"The living who have no end of follow-up ({patients}) are followed to the closing date."
+    reader.notes.append(Note(text + warning, warning=bool(warning)))
+
+
+def reaching_whole_years(reader: FollowUpReader, time: Floats, living: Bools) -> Floats:
+    """Follow-up that was cut off at ten years of 365.24 days would end hours short of ten years here."""
+    years = np.ceil(time)
+    short = living & (years > time) & (years - time < 1 / DAYS_PER_YEAR)
+    if not short.any():
+        return time
+    values, numbers = np.unique(time[short], return_counts=True)
+    cut_offs = (numbers > max(1, _SHARE_AT_CUT_OFF * living.sum())) | (values == np.nanmax(time))
+    short &= np.isin(time, values[cut_offs])
+    if moved := int((short & reader.kept).sum()):
+        text = (
+            f"Follow-up that stops less than a day short of a whole year ({count(moved, 'living patient')})"
+        )
+        reader.notes.append(Note(f"{text} is taken to reach it: a year is {DAYS_PER_YEAR} days here."))
+    return np.where(short, years, time)

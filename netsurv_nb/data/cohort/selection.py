@@ -1,0 +1,138 @@
+"""Chooses the rows that a report is about, and counts the others by reason."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from netsurv_nb.arrays import Bools, Floats, Ints
+from netsurv_nb.data.codes import site_code
+from netsurv_nb.data.cohort.keep import apply_keep, excluded_rows
+from netsurv_nb.data.cohort.whole_file import WholeFile
+from netsurv_nb.data.dates import calendar_dates
+from netsurv_nb.data.table import Level, as_key
+from netsurv_nb.messages import InputError, Note
+
+DEATH_CERTIFICATE_ONLY = "known from a death certificate only"
+_CERTIFICATE_WORDS = re.compile(r"dco\b|death certificate")
+# North American registries number benign tumours from 60, and write 99 for unknown.
+_HIGHEST_TUMOUR_NUMBER = 59
+
+
+class Selection:
+    """Each step counts only among the rows that the earlier ones kept."""
+
+    def __init__(self, file: WholeFile) -> None:
+        self.file = file
+        self.kept: Bools = np.ones(len(file.table), dtype=bool)
+        self.left_out: dict[str, int] = {}
+        self.notes: list[Note] = []
+
+    def leave_out(self, reason: str, rows: Bools, parameter: str, even_if_none: bool = False) -> None:
+        if not (self.kept & ~rows).any():
+            text = f"{self.file.table.name}: no row is left after those that are '{reason}'. Check `{parameter}`."
+            raise InputError(text, parameter)
+        if (number := int(np.count_nonzero(self.kept & rows))) or even_if_none:
+            self.left_out[reason] = self.left_out.get(reason, 0) + number
+            self.kept &= ~rows
+
+    def apply_rules(self) -> None:
+        file = self.file
+        self.kept, self.left_out, self.notes = apply_keep(
+            file.table, file.options.keep, file.roles, file.days, lambda: file.age
+        )
+        rules = file.rules("exclude")
+        for reason, rows in excluded_rows(rules, file.options.exclude).items():
+            self.leave_out(reason, rows, "exclude", even_if_none=True)
+        self.notes += rules.notes
+
+    def leave_out_death_certificates(self, dead: Bools) -> None:
+        """Their survival is unknown, not zero. Whoever names the basis in `keep` has made the choice."""
+        file, column = self.file, self.file.roles.get("basis")
+        if column is None or column in map(file.rules("keep").column, file.options.keep):
+            return
+        index, levels = file.table.levels(column)
+        rows = np.array([_is_certificate(level) for level in levels])[index]
+        if not (rows & self.kept).any():
+            return
+        if dead[rows].mean() < 0.9:
+            text = (
+                f"Many patients with a basis of 0 in '{column}' are alive, so it is not taken to mean a death"
+            )
+            self.notes.append(
+                Note(f"{text} certificate only. To leave any out, use `exclude`.", warning=True)
+            )
+            return
+        self.leave_out(DEATH_CERTIFICATE_ONLY, rows, "keep")
+        text = f"Cases known from a death certificate only are left out, by '{column}'."
+        self.notes.append(Note(f"{text} To choose otherwise, name that column in `keep`."))
+
+    def leave_out_later_tumours(self) -> None:
+        """A person's first tumour is sought in the whole file: it may be of a site that `keep` leaves out."""
+        file, rule = self.file, self.file.options.multiple_primaries
+        if rule == "all":
+            return
+        needed = (
+            ["id", "site"] if rule == "first-per-site" else [] if "tumour_number" in file.roles else ["id"]
+        )
+        if lacking := [role for role in needed if role not in file.roles]:
+            example = ", ".join(f"{role}: my_column" for role in lacking)
+            raise InputError(
+                f"{file.table.name}: `multiple_primaries` is {rule}, which needs a further role in `columns`, as in "
+                f"{{{example}}}.",
+                "columns",
+            )
+        number, unit = self._tumour_numbers(), self._persons()
+        if rule == "first-per-site":
+            site = self._per_row(
+                "site", lambda level: (site_code(level.code, file.roles["site"]) or "")[:3] or level.code
+            )
+            unit = pd.factorize(unit * len(unit) + pd.factorize(site)[0])[0]
+        later = _after_first(unit, file.diagnosis_day, number)
+        if rule == "first":
+            # The first tumour may be from before the years that the file covers.
+            later |= (number > 1) & ~np.isin(unit, unit[number <= 1])
+        where = "" if rule == "first" else " in its site"
+        self.leave_out(
+            f"not the person's first tumour{where}", later, "multiple_primaries", even_if_none=True
+        )
+        by = "" if rule == "first" else ", a site being the first three characters of an ICD code"
+        self.notes.append(Note(f"Only a person's first tumour{where} counts, among all the file's rows{by}."))
+
+    def _per_row(self, role: str, value: Callable[[Level], object]) -> np.ndarray:
+        index, levels = self.file.table.levels(self.file.roles[role])
+        return np.array([value(level) for level in levels])[index]
+
+    def _persons(self) -> Ints:
+        """A row without an identifier is a person of its own."""
+        table, column = self.file.table, self.file.roles.get("id")
+        person = pd.factorize(table.frame[column])[0] if column else np.full(len(table), -1)
+        return np.where(person < 0, len(table) + np.arange(len(table)), person)
+
+    def _tumour_numbers(self) -> Floats:
+        if "tumour_number" not in self.file.roles:
+            return np.full(len(self.file.table), np.nan)
+        return self._per_row("tumour_number", _tumour_number)
+
+
+def _is_certificate(level: Level) -> bool:
+    """A label outweighs its code."""
+    return bool(_CERTIFICATE_WORDS.search(as_key(level.name))) or level.name == "0"
+
+
+def _tumour_number(level: Level) -> float:
+    """SEER writes "One primary only" and "2nd of 2 or more primaries"."""
+    found = re.match(r"\d+", level.code)
+    number = int(found[0]) if found else 0 if as_key(level.name).startswith("one ") else np.nan
+    return float(number) if number <= _HIGHEST_TUMOUR_NUMBER else np.nan
+
+
+def _after_first(unit: Ints, day: Floats, number: Floats) -> Bools:
+    """Within a month the tumours' numbers decide, since an unknown day has been filled in."""
+    rows = np.flatnonzero(np.bincount(unit)[unit] > 1)
+    month = calendar_dates(day[rows]).astype("datetime64[M]")
+    rows = rows[np.lexsort((day[rows], number[rows], month, unit[rows]))]
+    later = np.zeros(len(unit), dtype=bool)
+    later[rows[1:]] = np.diff(unit[rows]) == 0
+    return later
