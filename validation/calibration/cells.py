@@ -1,0 +1,128 @@
+"""One cell of the study: a kind of data and an analysis, repeated, and summed up against the truth."""
+
+import re
+import warnings
+import zlib
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netsurv_nb import DataWarning
+from netsurv_nb.estimators.cause_of_death.closing import WITHIN_CHANCE
+from netsurv_nb.estimators.core.curves import ABOVE_ONE, BELOW_ZERO
+from netsurv_nb.simulate.study import run_study
+
+KEY = ["measure", "method", "group", "time"]
+# An estimate's measure, method, group and time. What has no time, such as a ratio, takes 0.
+Key = tuple[str, str, str, float]
+TIMES = (1.0, 5.0, 10.0)
+PERIOD = ("2010-01-01", "2014-12-31")
+OPTIONS: dict[str, dict[str, Any]] = {
+    "groups": {"by": "sex"},
+    "standard": {"standard": "icss1"},
+    "individual": {"standard": "icss1", "standardisation": "individual"},
+    "period": {"period": PERIOD},
+    "condition": {"conditional_on": 1},
+}
+# These say where an estimate lies, and cast no doubt on it.
+_NO_DOUBT = {"", ABOVE_ONE, BELOW_ZERO, WITHIN_CHANCE}
+
+
+@dataclass(frozen=True)
+class Cell(ABC):
+    """A template's subclass says how to estimate, and what the truth is.
+
+    ``recorded`` is "dates", "months" or "years"; ``entry`` "staggered" or "late"; ``ages`` "young" or "old";
+    ``prognosis`` "good" or "poor". ``patients`` counts those of one group, and ``options`` are words of OPTIONS.
+    """
+
+    recorded: str
+    entry: str
+    patients: int
+    ages: str
+    prognosis: str
+    options: str = ""
+    replicates: int = 400
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        return {name: value for word in self.options.split() for name, value in OPTIONS.get(word, {}).items()}
+
+    @property
+    def design(self) -> dict[str, Any]:
+        names = ("recorded", "entry", "patients", "ages", "prognosis", "options")
+        return {name: getattr(self, name) for name in names}
+
+    @abstractmethod
+    def estimate(self, rng: np.random.Generator) -> pd.DataFrame:
+        """One simulated cohort's rows: KEY, estimate, se, lower, upper and flag.
+
+        Limits that are no confidence interval are left empty. A test is a row whose limits cover its truth
+        exactly when it does not reject.
+        """
+
+    @abstractmethod
+    def truth(self) -> Mapping[Key, float]:
+        """The population's values. Rows without one are left out."""
+
+    def _quietly(self, rng: np.random.Generator) -> pd.DataFrame:
+        with warnings.catch_warnings(action="ignore", category=DataWarning):
+            return self.estimate(rng)[[*KEY, "estimate", "se", "lower", "upper", "flag"]]
+
+    def run(self, replicates: int | None, seed: int, jobs: int | None, scheduler: str | None) -> pd.DataFrame:
+        """A row for each estimate. Bias, SE over SD and coverage are those of the unflagged replicates."""
+        own_seed = zlib.crc32(f"{seed} {self.design}".encode())
+        count = replicates or self.replicates
+        rows, truth = pd.concat(run_study(self._quietly, count, own_seed, jobs, scheduler)), self.truth()
+        lines = [
+            self.design | dict(zip(KEY, key, strict=True)) | _summed_up(own, truth[key], count)
+            for key, own in rows.groupby(KEY, sort=False)
+            if key in truth
+        ]
+        return pd.DataFrame(lines)
+
+
+def _summed_up(rows: pd.DataFrame, truth: float, replicates: int) -> dict[str, float]:
+    doubted = rows["flag"].map(lambda text: not _NO_DOUBT.issuperset(text.split("; ")))
+    firm = rows[~doubted & rows["estimate"].notna()]
+    spread, limited = firm["estimate"].std(), firm.dropna(subset=["lower", "upper"])
+    return {
+        "truth": truth,
+        "replicates": replicates,
+        "unflagged": len(firm),
+        "bias": firm["estimate"].mean() - truth,
+        "sd": spread,
+        "se_over_sd": np.sqrt((firm["se"] ** 2).mean()) / spread if spread > 0 else np.nan,
+        "coverage": ((limited["lower"] <= truth) & (truth <= limited["upper"])).mean(),
+    }
+
+
+def family(measure: str) -> str:
+    """A measure without the size of its scenario: reassigned_to_cancer_10 is a reassigned_to_cancer."""
+    return re.sub(r"_-?[\d.]+$", "", measure)
+
+
+def coefficient_rows(table: pd.DataFrame) -> pd.DataFrame:
+    """Rows of coefficients.csv as estimates on the log scale: measure "log_ratio", by model and term."""
+    logs = np.log(table[["estimate", "lower", "upper"]])
+    labels = {
+        "measure": "log_ratio",
+        "method": table["model"],
+        "group": table["term"],
+        "time": 0.0,
+        "flag": "",
+    }
+    return logs.assign(se=(logs["upper"] - logs["lower"]) / (2 * 1.959964), **labels)
+
+
+def row_of_test(measure: str, method: str, p_value: float) -> pd.DataFrame:
+    """A test of a true hypothesis. With a truth of 0, its coverage is the share of the time that it stands."""
+    limit = float(p_value < 0.05)
+    row = {"measure": measure, "method": method, "group": "all", "time": 0.0, "estimate": 0.0, "se": np.nan}
+    return pd.DataFrame(
+        [row | {"lower": limit, "upper": limit, "flag": "no test" if np.isnan(p_value) else ""}]
+    )

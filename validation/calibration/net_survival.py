@@ -1,0 +1,161 @@
+"""The net-survival template's measures, each against what it sets out to estimate."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+import netsurv_nb as ns
+from netsurv_nb.arrays import Floats
+from validation.calibration import population as known
+from validation.calibration.cells import TIMES, Cell, Key, row_of_test
+from validation.calibration.population import Population, as_recorded, life_table
+from validation.calibration.truth import GRID, Kinds, Measure, at_times, groups_of, standardised
+
+NET, CLASSIC = "net_survival", "pohar-perme, classic variance"
+METHODS = ["pohar-perme", "ederer1", "ederer2", "hakulinen"]
+ALSO = ["overall", "expected", "crude", "years-lost"]
+COMPARATORS = {(NET, CLASSIC): "the variance of R and Stata, for comparison with the default"}
+PERIOD_YEARS = 5
+
+
+def overall(kinds: Kinds) -> Floats:
+    return kinds.mean(kinds.alive)
+
+
+def ederer2(kinds: Kinds) -> Floats:
+    return kinds.survival(kinds.alive, kinds.excess)
+
+
+def crude_other(kinds: Kinds) -> Floats:
+    return kinds.integral(kinds.alive, kinds.other, overall(kinds))
+
+
+def crude_cancer(kinds: Kinds) -> Floats:
+    return 1 - overall(kinds) - crude_other(kinds)
+
+
+def years_lost(kinds: Kinds) -> Floats:
+    dead = crude_cancer(kinds)
+    return np.append(0.0, (np.diff(GRID) * (dead[1:] + dead[:-1]) / 2).cumsum())
+
+
+@dataclass(frozen=True)
+class NetSurvival(Cell):
+    """Further options: "drift" makes later patients older, and "trend" adds estimates by ten years."""
+
+    @property
+    def population(self) -> Population:
+        return Population(self.ages, self.prognosis, drift=0.3 * ("drift" in self.options))
+
+    def estimate(self, rng: np.random.Generator) -> pd.DataFrame:
+        keywords = self.keywords
+        exact = self.population.draw(rng, self.patients * (1 + ("by" in keywords)), self.entry == "late")
+        fit_to = partial(ns.net_survival, as_recorded(exact, self.recorded), life_table(), **keywords)
+        if "drift" in self.options:
+            return fit_to().summary(TIMES).query("measure == @NET")
+        fit = fit_to(methods=METHODS, also=ALSO, trend=10 if "trend" in self.options else None)
+        classic = fit_to(variance="classic")
+        rows = [fit.summary(TIMES), classic.tabulate(classic.select(NET), TIMES).assign(method=CLASSIC)]
+        if "by" in keywords:
+            # Halves of the cohort do not differ, whatever the sexes do.
+            halves = as_recorded(exact.assign(half=np.arange(len(exact)) % 2), self.recorded)
+            test = ns.net_survival(halves, life_table(), **keywords | {"by": "half"}).test(5)
+            rows += [fit.differences(TIMES), row_of_test("group_test", "log-rank-type", test.p_value)]
+        return pd.concat(rows)
+
+    def expected(self, kinds: Kinds) -> Floats:
+        """Counterparts are alive when their patient enters, so they have outlived the cancer until then."""
+        shares = (np.arange(12) + 0.5)[:, None] / 12
+        entries, weights = np.zeros((1, len(GRID))), np.ones(1)
+        if self.entry == "late":
+            entries = np.append(0, known.LATEST_ENTRY * shares)[:, None] + entries
+            weights = np.append(known.FROM_DIAGNOSIS, np.full(12, (1 - known.FROM_DIAGNOSIS) / 12))
+        elif "period" in self.options:
+            entries, weights = (GRID - PERIOD_YEARS * shares).clip(min=0), np.ones(12)
+        present = sum(
+            weight
+            * (entry <= GRID)
+            * np.exp(-kinds.excess[:, GRID.searchsorted(entry.clip(min=kinds.origin))])
+            for entry, weight in zip(entries, weights, strict=True)
+        )
+        return kinds.survival(present * np.exp(-kinds.other), kinds.other)
+
+    def measures(self) -> dict[tuple[str, str], Measure]:
+        def ederer1(kinds: Kinds) -> Floats:
+            return overall(kinds) / self.expected(kinds)
+
+        return {
+            (NET, "pohar-perme"): Kinds.net,
+            (NET, CLASSIC): Kinds.net,
+            (NET, "ederer1"): ederer1,
+            (NET, "hakulinen"): ederer1,
+            (NET, "ederer2"): ederer2,
+            ("overall_survival", "kaplan-meier"): overall,
+            ("expected_survival", "life-table"): self.expected,
+            ("crude_cancer_death", "cronin-feuer"): crude_cancer,
+            ("crude_other_death", "cronin-feuer"): crude_other,
+            ("life_years_lost", "cronin-feuer"): years_lost,
+        }
+
+    def truth(self) -> Mapping[Key, float]:
+        keywords = self.keywords
+        individual = "individual" in self.options and self.entry != "late" and "period" not in keywords
+        truth = {("group_test", "log-rank-type", "all", 0.0): 0.0}
+        for group, kinds in groups_of(Kinds.of(self.population), keywords):
+            for (measure, method), curve_of in self.measures().items():
+                curves = {measure: curve_of(kinds)}
+                if "standard" in keywords:
+                    if measure == NET:
+                        curves["unstandardised_net_survival"] = curves[NET]
+                    curves[measure] = standardised(kinds, curve_of, individual, net=curve_of is Kinds.net)
+                for name, curve in curves.items():
+                    truth |= {
+                        (name, method, group, t): value for t, value in at_times(curve, kinds.origin).items()
+                    }
+        return truth | derived(truth)
+
+
+def derived(truth: Mapping[Key, float]) -> dict[Key, float]:
+    """Men less women, and the first period of diagnosis, which is like any other."""
+    more = {}
+    for (measure, method, group, time), value in truth.items():
+        if measure == NET:
+            more[
+                "net_survival_by_period", method, f"{group}, diagnosed=1995-2004".removeprefix("all, "), time
+            ] = value
+        if (measure, group) == (NET, "sex=male"):
+            more["net_survival_difference", method, group, time] = (
+                value - truth[NET, method, "sex=female", time]
+            )
+    return more
+
+
+CELLS = [
+    NetSurvival("dates", "staggered", 200, "old", "good"),
+    NetSurvival("dates", "late", 200, "young", "poor", "condition"),
+    NetSurvival("months", "staggered", 200, "old", "poor", "standard"),
+    NetSurvival("years", "staggered", 200, "young", "good", "groups"),
+    NetSurvival("dates", "staggered", 2000, "old", "good", "", 1000),
+    NetSurvival("dates", "staggered", 2000, "old", "poor", "groups"),
+    NetSurvival("dates", "staggered", 2000, "young", "poor", "individual condition"),
+    NetSurvival("dates", "late", 2000, "young", "good", "trend"),
+    NetSurvival("dates", "staggered", 2000, "old", "good", "standard period"),
+    NetSurvival("months", "staggered", 2000, "young", "good", "groups period"),
+    NetSurvival("months", "late", 2000, "old", "poor"),
+    NetSurvival("months", "staggered", 2000, "old", "good", "individual"),
+    NetSurvival("months", "staggered", 2000, "young", "poor", "standard"),
+    NetSurvival("years", "staggered", 2000, "old", "poor", "groups"),
+    NetSurvival("years", "late", 2000, "young", "good"),
+    NetSurvival("years", "staggered", 2000, "old", "good", "standard condition"),
+    NetSurvival("years", "staggered", 2000, "young", "poor", "period"),
+    NetSurvival("dates", "staggered", 20_000, "old", "good", "", 300),
+    NetSurvival("dates", "staggered", 20_000, "old", "poor", "individual period drift", 300),
+    NetSurvival("months", "staggered", 20_000, "young", "poor", "individual", 300),
+    NetSurvival("months", "late", 20_000, "old", "good", "condition", 300),
+    NetSurvival("years", "staggered", 20_000, "old", "poor", "standard", 300),
+    NetSurvival("years", "staggered", 20_000, "old", "good", "period", 300),
+    NetSurvival("years", "late", 20_000, "young", "poor", "", 300),
+]

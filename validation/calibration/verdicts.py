@@ -1,0 +1,78 @@
+"""The stored results, and whether each meets the targets once Monte Carlo error is allowed for."""
+
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from validation.calibration.cells import family
+
+RESULTS = Path(__file__).with_name("results")
+# The targets hold from this many patients up, for estimates that are unflagged in this many replicates.
+JUDGED_FROM, FEWEST_UNFLAGGED = 2000, 50
+COVERAGE = (0.93, 0.97)
+BIAS = {"dates": 0.005, "months": 0.005, "years": 0.01}
+# A measure that is no probability may be off by as much for each unit here. A log ratio of 0.02 is 2%.
+SCALES = {"log_ratio": 4.0, "closing_mortality_ratio": 10.0, "closing_share": 10.0, "misrecorded_share": 4.0}
+# Among some thousand estimates, chance alone gives a few of three standard errors.
+MONTE_CARLO_ERRORS = 3.0
+
+
+def stored(module: str) -> pd.DataFrame:
+    """One template's results, with ``comparator`` holding the reason why a row need not be right."""
+    rows = pd.read_csv(RESULTS / f"{module}.csv").fillna({"options": ""})
+    reasons = getattr(import_module(f"validation.calibration.{module}"), "COMPARATORS", {})
+    rows["family"] = rows["measure"].map(family)
+    keys = zip(rows["family"], rows["method"], strict=True)
+    return rows.assign(template=module.replace("_", "-"), comparator=[reasons.get(key, "") for key in keys])
+
+
+def all_stored() -> pd.DataFrame:
+    return pd.concat([stored(path.stem) for path in sorted(RESULTS.glob("*.csv"))], ignore_index=True)
+
+
+def judged(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows[(rows["patients"] >= JUDGED_FROM) & (rows["unflagged"] >= FEWEST_UNFLAGGED)]
+
+
+def misses(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows that are meant to be right, and whose bias or coverage is not."""
+    rows = judged(rows[rows["comparator"] == ""])
+    error = MONTE_CARLO_ERRORS / np.sqrt(rows["unflagged"])
+    scale = rows["family"].map(SCALES).fillna(1.0)
+    # Years lost add up a probability over the years, and a median moves with the slope of its curve.
+    scale = scale.mask(rows["family"] == "life_years_lost", rows["time"])
+    scale = scale.mask(rows["family"] == "median_net_survival", 10 * rows["truth"])
+    biased = rows["bias"].abs() > rows["recorded"].map(BIAS) * scale + error * rows["sd"]
+    low, high = (
+        edge + sign * error * np.sqrt(edge * (1 - edge)) for edge, sign in zip(COVERAGE, (-1, 1), strict=True)
+    )
+    return rows[biased | (rows["coverage"] < low) | (rows["coverage"] > high)]
+
+
+def by_measure(rows: pd.DataFrame) -> pd.DataFrame:
+    """From 2,000 patients up: the share flagged, and the others' bias and coverage, over all cells and times."""
+    lines = []
+    for (template, measure, method), own in rows[rows["patients"] >= JUDGED_FROM].groupby(
+        ["template", "family", "method"], sort=False
+    ):
+        firm = judged(own)
+        covered = firm.dropna(subset="coverage")
+        lines.append(
+            {
+                "template": template,
+                "measure": measure,
+                "method": method,
+                "estimates": len(own),
+                "flagged": 1 - own["unflagged"].sum() / own["replicates"].sum(),
+                "largest bias": firm["bias"].abs().max(),
+                "se_over_sd": firm["se_over_sd"].mean(),
+                "coverage": np.average(covered["coverage"], weights=covered["unflagged"])
+                if len(covered)
+                else np.nan,
+                "lowest": covered["coverage"].min(),
+                "comparator": own["comparator"].iloc[0],
+            }
+        )
+    return pd.DataFrame(lines)
