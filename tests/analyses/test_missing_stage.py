@@ -28,7 +28,7 @@ def test_empty_cells_and_named_values_are_unknown():
     assert fit.stage_mix()["stage"].tolist() == ["1", "2", "3"]
     assert fit.stage_mix()[["observed", "imputed"]].sum().tolist() == pytest.approx([72, 48])
     assert fit.imputations == 40
-    assert any("is '9' or empty: 48 patients (40.0%)" in note.text for note in fit.notes)
+    assert any("is '9' or empty: 48 patients, or 40.0%" in note.text for note in fit.notes)
 
 
 def test_imputed_data_keep_the_known_stages():
@@ -113,7 +113,6 @@ def test_a_group_without_any_known_stage_gets_no_estimate():
         ([1, 2, None], {}, {"imputation_model": "C(stage)"}, "the column to be imputed"),
         ([1, 2, None], {}, {"imputation_model": "open('x')"}, "not allowed"),
         ([1, 2, None], {"weight": 2.0}, {}, "case weights"),
-        ([1, 2, None], {"entry": 0.01}, {}, "late entry"),
         ([1, 2, None], {}, {"imputations": 1}, "whole number from 2"),
         ([1, 2, None], {}, {"seed": -1}, "whole number from 0"),
         ([1, 2, None], {}, {"delta": "much"}, "log odds ratios"),

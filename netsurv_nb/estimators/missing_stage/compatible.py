@@ -33,8 +33,7 @@ CORRELATION = 0.9
 class CompatibleModel:
     """Each stage has an excess hazard model of its own, in which the effect of age changes with time.
 
-    The coefficients are the logit's, then each stage's in the order of `Likelihood`. ``step`` is the length of
-    the whole units that follow-up is in, or 0.
+    The coefficients are the logit's, then each stage's in the order of `Likelihood`.
     """
 
     def __init__(
@@ -45,9 +44,8 @@ class CompatibleModel:
         stage: Ints,
         stage_count: int,
         robust: bool = False,
-        step: float = 0.0,
     ) -> None:
-        self._basis, self._step = bands(patients.time.max(), step), step
+        self._basis = bands(patients.time.max(), patients.step)
         self._patients, self._covariates, self._stage_count = patients, covariates, stage_count
         self._age = ((age - age.mean()) / (age.std() or 1.0))[:, None]
         known, unknown = np.flatnonzero(stage != UNKNOWN), np.flatnonzero(stage == UNKNOWN)
@@ -136,7 +134,7 @@ class CompatibleModel:
 
     def _likelihood(self, rows: Ints) -> BandedLikelihood:
         patients = self._patients.take(rows)
-        return BandedLikelihood.of(patients, self._basis, self._step, self._covariates[rows], self._age[rows])
+        return BandedLikelihood.of(patients, self._basis, self._covariates[rows], self._age[rows])
 
     def _log_odds(self, logit: Logit, likelihood: BandedLikelihood, coefficients: Floats) -> Floats:
         by_stage = [likelihood.per_patient(coefficients[part]) for part in self._stage_parts]

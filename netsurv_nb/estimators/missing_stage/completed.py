@@ -1,142 +1,152 @@
-"""Net survival by stage in several completed data sets at once, crude and age-standardised."""
+"""Pohar Perme's estimates in each completed data set, made just as `net_survival` makes them.
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import reduce
-from operator import add
+The imputations are drawn again from their seeds for each new set of times, and only their estimates are kept.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from netsurv_nb.arrays import Bools, Floats, Ints
-from netsurv_nb.estimators.core import curves
-from netsurv_nb.estimators.core.pohar_perme import ratio
-from netsurv_nb.estimators.core.reliability import LARGE_SHARE, TIMES_THE_MEAN
-from netsurv_nb.estimators.core.standardisation import EMPTY_BAND, EXHAUSTED_BAND, EXTINCT_BAND, THIN_BAND
-from netsurv_nb.estimators.missing_stage.totals import Exits, Totals
+from netsurv_nb.data.dates import DAYS_PER_YEAR
+from netsurv_nb.estimators.core.curves import Curve, Estimates
+from netsurv_nb.estimators.core.pohar_perme import PoharPerme
+from netsurv_nb.estimators.core.samples import Sample
+from netsurv_nb.estimators.core.study import Study
+from netsurv_nb.estimators.missing_stage.imputer import Imputer
+from netsurv_nb.estimators.missing_stage.stages import UNKNOWN, Stages
+from netsurv_nb.estimators.missing_stage.totals import TabulatedRiskSet, Totals
+from netsurv_nb.progress import track
+
+# Sets of times for which the estimates are kept.
+REMEMBERED = 32
+# Imputations handled at once; fewer, if their sums would hold more numbers than this.
+BATCH, MOST_NUMBERS = 10, 2**22
 
 
 @dataclass(frozen=True, eq=False)
-class Staged:
-    """Patients with a stage each: a row per patient, and a column per imputation or one for them all."""
+class Cell:
+    """One stage within a group of ``by``, all of whose patients are in ``rows``."""
 
-    exits: Exits
-    stages: Ints
-    totals: Totals
+    group: str
+    rows: Ints
+    stage: int
 
-    @classmethod
-    def of(cls, exits: Exits, stages: Ints, count: int) -> "Staged":
-        return cls(exits, stages, exits.totals(stages, count))
-
-
-@dataclass(frozen=True, eq=False)
-class Completed:
-    """Arrays by time, imputation and stage. Where nobody is left at risk, the last estimate is carried on."""
-
-    estimate: Floats
-    variance: Floats
-    at_risk: Floats
-    flags: dict[str, Bools]
+    def members(self, stage: Ints) -> Ints:
+        return self.rows[stage[self.rows] == self.stage]
 
 
-def pohar_perme(
-    parts: Sequence[Staged], wanted: Ints, weights: Sequence[Floats] | None = None, importance: float = 1.0
-) -> Completed:
-    """The estimates at the ``wanted`` knots. ``weights`` gives each part's case weight by imputation and stage.
-
-    Weights are judged unstable as in `reliability.unstable_from`, which explains ``importance``.
-    """
-    sums = [part.totals for part in parts]
-    totals = reduce(add, sums if weights is None else map(Totals.weighted, sums, weights))
-    surviving = totals.staying + totals.censored
-    before, at_risk = surviving + totals.dying, totals.at_risk
-    # The deaths' factor times the growth of the weights since the last knot.
-    factors = np.ones(before.shape)
-    np.divide(surviving[1:], totals.staying[:-1], out=factors[1:], where=at_risk[1:] > 0)
-    estimate = factors.cumprod(axis=0)[wanted]
-    share = np.maximum(LARGE_SHARE / importance, max(TIMES_THE_MEAN * importance, 2) / at_risk.clip(1))
-    limit = np.where(at_risk > 0, before * share, np.inf)
-    onset = _unstable_from(parts, weights or [np.ones(before.shape[1:])] * len(parts), limit)
-    flags = {curves.UNSTABLE_WEIGHTS: wanted[:, None, None] >= onset}
-    variance = estimate**2 * _variance_steps(totals).cumsum(axis=0)[wanted]
-    return Completed(estimate, variance, at_risk[wanted], flags)
+def cells_of(groups: Mapping[str, Ints], stages: Stages, column: str) -> dict[str, Cell]:
+    """The stages that a group has, or may have."""
+    cells = {}
+    for group, rows in groups.items():
+        prefix, present = "" if group == "all" else f"{group}, ", set(np.unique(stages.index[rows]))
+        for position, name in enumerate(stages.names):
+            if {position, UNKNOWN} & present:
+                cells[f"{prefix}{column}={name}"] = Cell(group, rows, position)
+    return cells
 
 
-def _unstable_from(parts: Sequence[Staged], weights: Sequence[Floats], limit: Floats) -> Ints:
-    """By imputation and stage, the first knot at which some patient's weight passes the limit."""
-    knots, imputations = len(limit), np.arange(limit.shape[1])
-    onset, lowest = np.full(limit.shape[1:], knots), np.minimum.accumulate(limit)
-    for part, weight in zip(parts, weights, strict=True):
-        exits, stages = part.exits, np.broadcast_to(part.stages, (len(part.stages), len(imputations)))
-        last = exits.knots.searchsorted(exits.time).clip(max=knots - 1)
-        # Weights only grow, so a patient can pass the limit only where it is below their last weight.
-        heavy = np.flatnonzero(exits.weight * weight.max() > lowest.min(axis=(1, 2))[last])
-        columns = (imputations, stages[heavy])
-        heavy = heavy[
-            (exits.weight[heavy, None] * weight[columns] > lowest[last[heavy, None], *columns]).any(axis=1)
-        ]
-        for patient in heavy:
-            column = (imputations, stages[patient])
-            stop = min(last[patient] + 1, onset[column].max())
-            own = np.exp(exits.hazard.take(np.array([patient])).cumulative(exits.knots[:stop, None]))
-            passed = own * weight[column] > limit[:stop, *column]
-            first = np.where(passed, np.arange(stop)[:, None], knots).min(axis=0, initial=knots)
-            onset[column] = np.minimum(onset[column], first)
-    return onset
+def staged(study: Study, cells: Mapping[str, Cell], stage: Ints) -> Study:
+    """The study whose groups are the ``cells``, if the patients have these stages."""
+    regrouped = replace(study, members={name: cell.members(stage) for name, cell in cells.items()})
+    # What does not depend on the groups is costly to make again.
+    for name in ("followed", "contributes", "hazard", "patients", "standardisation"):
+        vars(regrouped)[name] = getattr(study, name)
+    return regrouped
 
 
-def standardised(
-    bands: Sequence[Sequence[Staged]], wanted: Ints, standard: Floats, standardisation: str
-) -> Completed:
-    """Within each imputation. An empty or exhausted band is flagged, and never made up for by the others."""
-    by_band = [
-        pohar_perme(parts, wanted, importance=share) for parts, share in zip(bands, standard, strict=True)
-    ]
-    estimate, variance, at_risk = (
-        np.array([getattr(band, name) for band in by_band]) for name in ("estimate", "variance", "at_risk")
-    )
-    sizes = np.array([sum(part.totals.at_risk[0] for part in parts) for parts in bands])
-    empty = np.broadcast_to((sizes == 0).any(axis=0), estimate.shape[1:])
-    flags = {
-        EMPTY_BAND: empty,
-        # Once everybody in a band has died, its survival stays 0.
-        EXHAUSTED_BAND: ((at_risk == 0) & (estimate > 0)).any(axis=0) & ~empty,
-        EXTINCT_BAND: (estimate == 0).any(axis=0) & ~empty,
-    }
-    if standardisation == "individual":
-        weights = standard[:, None, None] * sizes.sum(axis=0) / sizes.clip(1)
-        each = [weight for weight, parts in zip(weights, bands, strict=True) for _ in parts]
-        whole = pohar_perme([part for parts in bands for part in parts], wanted, each)
-        totals = [reduce(add, (part.totals for part in parts)) for parts in bands]
-        fixed_mix = whole.estimate**2 * _fixed_mix_variance(totals, weights, wanted)
-        variance = np.where((fixed_mix > 0) & (whole.variance > 0), fixed_mix, whole.variance)
-        return Completed(whole.estimate, variance, whole.at_risk, whole.flags | flags)
-    thin = (at_risk < curves.FEWEST_AT_RISK) | ((variance == 0) & (wanted > 0)[:, None, None])
-    unstable = np.any([band.flags[curves.UNSTABLE_WEIGHTS] for band in by_band], axis=0)
-    return Completed(
-        np.tensordot(standard, estimate, 1),
-        np.tensordot(standard**2, variance, 1),
-        at_risk.sum(axis=0),
-        {curves.UNSTABLE_WEIGHTS: unstable, THIN_BAND: thin.any(axis=0)} | flags,
-    )
+def pohar_perme(study: Study, group: str, standardised: bool) -> Curve:
+    return study.samples(group, standardised).curve(Sample.pohar_perme)
 
 
-def _fixed_mix_variance(bands: Sequence[Totals], weights: Floats, wanted: Ints) -> Floats:
-    """The variance of log survival under individual weights, as `FixedAgeMix` has it for one data set."""
-    weighted = [band.weighted(weight) for band, weight in zip(bands, weights, strict=True)]
-    whole = reduce(add, weighted)
-    knots = np.arange(len(whole.dying))[:, None, None]
-    last_exit = np.maximum.accumulate(knots * (whole.censored + whole.dying > 0))[wanted]
-    variance = np.zeros(last_exit.shape)
-    for band in weighted:
-        share = ratio(band.staying + band.censored, whole.staying + whole.censored)
-        drift = np.zeros(share.shape)
-        drift[1:] = (share[1:] - ratio(band.staying, whole.staying)[:-1]).cumsum(axis=0)
-        steps, reached = _variance_steps(band), np.take_along_axis(drift, last_exit, axis=0)
-        for power, factor in enumerate((reached**2, 2 * reached, 1.0)):
-            variance += factor * (steps * (share - drift) ** power).cumsum(axis=0)[wanted]
-    return variance
+class Imputed:
+    """One cell's estimates and variances, by imputation and time, and by time what else they came with."""
+
+    def __init__(self, imputations: int, times: int) -> None:
+        self.estimate, self.variance = np.empty((2, imputations, times))
+        self.at_risk = np.zeros(times)
+        # How many imputations had each flag, and whether it ever stood for a withheld estimate.
+        self.flagged: dict[str, Floats] = defaultdict(partial(np.zeros, times))
+        self.withheld: dict[str, Bools] = defaultdict(partial(np.full, times, False))
+
+    def add(self, number: int, values: Estimates) -> None:
+        self.estimate[number], self.variance[number] = values.estimate, values.se**2
+        self.at_risk += values.at_risk
+        for name, marked in values.flags.items():
+            self.flagged[name] += marked
+            self.withheld[name] |= marked & np.isnan(values.estimate)
 
 
-def _variance_steps(totals: Totals) -> Floats:
-    before, at_risk = totals.staying + totals.censored + totals.dying, totals.at_risk
-    return ratio(totals.dying_squared * at_risk, before**2 * (at_risk - totals.deaths))
+class CompletedData:
+    """``study`` has the patients known to be in each cell. Without an ``imputer``, nothing is missing."""
+
+    def __init__(
+        self, study: Study, cells: Mapping[str, Cell], stages: Stages, imputer: Imputer | None
+    ) -> None:
+        self.study, self.cells, self.stages, self.imputer = study, cells, stages, imputer
+        self.count = imputer.imputations if imputer else 1
+        self._kept: dict[tuple[bytes, float, bool], dict[str, Imputed]] = {}
+
+    def stage(self, number: int, delta: float = 0.0) -> Ints:
+        """Every patient's stage in one imputation."""
+        stage = self.stages.index.copy()
+        if self.imputer:
+            stage[self.stages.unknown_rows] = self.imputer.draw(number, delta)
+        return stage
+
+    def estimates(self, times: Floats, delta: float, standardised: bool) -> dict[str, Imputed]:
+        """For each cell that is not suppressed."""
+        key = (times.tobytes(), delta, standardised)
+        if key not in self._kept:
+            if len(self._kept) == REMEMBERED:
+                del self._kept[next(iter(self._kept))]
+            self._kept[key] = self._estimate(times, delta, standardised)
+        return self._kept[key]
+
+    def _estimate(self, times: Floats, delta: float, standardised: bool) -> dict[str, Imputed]:
+        cells = {name: self.cells[name] for name in self.study.published}
+        imputed = {name: Imputed(self.count, len(times)) for name in cells}
+        # Later follow-up changes nothing at these times, and takes longest.
+        shortened, patients = staged(self.study, {}, self.stages.index), self.study.patients
+        horizon = max(times[-1], patients.entry[self.study.contributes].max(initial=0)) + 1 / DAYS_PER_YEAR
+        vars(shortened)["patients"] = patients.censored_at(horizon)
+        totals = self._totals(shortened, times, standardised)
+        largest = max(len(self.stages.index), sum(len(one.knots) for one in totals.values()))
+        size = int(np.clip(MOST_NUMBERS // (len(self.stages.names) * largest), 1, BATCH))
+        for start in track(range(0, self.count, size), "Imputing stage"):
+            numbers = range(self.count)[start : start + size]
+            stages = np.column_stack([self.stage(number, delta).astype(np.int8) for number in numbers])
+            sums = {key: one.completed(stages) for key, one in totals.items()}
+            for column, number in enumerate(numbers):
+                study = staged(shortened, cells, stages[:, column])
+                for name, cell in cells.items():
+                    samples, parts = study.samples(name, standardised), []
+                    for band, sample in enumerate(samples.parts):
+                        if sample and (key := (cell.group, band)) in totals:
+                            own = sums[key][:, :, column, cell.stage]
+                            risk = TabulatedRiskSet(sample.patients, totals[key].knots, own)
+                            parts.append(PoharPerme(risk, sample.importance, sample.robust))
+                        elif sample:
+                            parts.append(sample.pohar_perme())
+                    imputed[name].add(number, samples.combine(parts).at(times))
+        return imputed
+
+    def _totals(self, study: Study, times: Floats, standardised: bool) -> dict[tuple[str, int], Totals]:
+        """By group of ``by`` and age band. Individual weights change with the imputation, and so have none."""
+        standard, totals = study.standard if standardised else None, {}
+        if standard and study.standardisation == "individual":
+            return {}
+        for group, members in {
+            self.cells[name].group: self.cells[name].rows for name in self.study.published
+        }.items():
+            rows = members[study.contributes[members]]
+            bands = [rows[band] for band in standard.members(study.cohort.age[rows])] if standard else [rows]
+            for position, band in enumerate(bands):
+                if len(band):
+                    given = (self.stages.index, len(self.stages.names), times, study.robust)
+                    totals[group, position] = Totals(study.patients, band, *given)
+        return {key: one for key, one in totals.items() if one.is_accurate}

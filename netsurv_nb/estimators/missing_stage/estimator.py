@@ -1,29 +1,29 @@
 """Checks the request, fits the imputation model and names the curves."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import date
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from netsurv_nb.arrays import Ints
 from netsurv_nb.calls import recorded
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
-from netsurv_nb.data.life_table.matching import check_arguments, matching_notes
+from netsurv_nb.data.life_table.matching import check_arguments
 from netsurv_nb.data.table import as_list
-from netsurv_nb.estimators.core.population import PopulationHazard
+from netsurv_nb.estimators.core.curves import Deferred
 from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series
 from netsurv_nb.estimators.core.risk_set import Patients
-from netsurv_nb.estimators.core.standardisation import (
-    STANDARDISATIONS,
-    UNSTANDARDISED,
-    Standard,
-    StandardChoice,
-)
+from netsurv_nb.estimators.core.standardisation import UNSTANDARDISED, StandardChoice
+from netsurv_nb.estimators.core.study import Study
+from netsurv_nb.estimators.core.suppression import without_counts
 from netsurv_nb.estimators.missing_stage.compatible import CompatibleModel
+from netsurv_nb.estimators.missing_stage.completed import CompletedData, cells_of, pohar_perme, staged
 from netsurv_nb.estimators.missing_stage.imputer import Imputer, StageModel
 from netsurv_nb.estimators.missing_stage.multinomial import MultinomialModel
-from netsurv_nb.estimators.missing_stage.pooled_curves import Group, PooledCurve, Settings
+from netsurv_nb.estimators.missing_stage.pooled_curves import PooledCurve
 from netsurv_nb.estimators.missing_stage.predictors import stage_predictors
 from netsurv_nb.estimators.missing_stage.result import COMPLETE_RECORDS, IMPUTED, ImputationResult, scenario
 from netsurv_nb.estimators.missing_stage.stages import UNKNOWN, Stages, read_stages
@@ -49,10 +49,15 @@ def impute_net_survival(
     advanced: Any = None,
     standard: StandardChoice | None = None,
     standardisation: str = "traditional",
-    variance: str = "robust",
+    period: Sequence[str | date] | None = None,
+    hybrid: bool = False,
+    conditional_on: float | None = None,
+    min_patients: int = 0,
+    min_per_age_band: int = 0,
     seed: int = 1,
     confidence: float = 0.95,
     interval: str = "log",
+    variance: str = "robust",
 ) -> ImputationResult:
     """Estimate net survival by stage, imputing the stages that are unknown.
 
@@ -81,14 +86,20 @@ def impute_net_survival(
         numbers, and of their death rates if not.
     standard : str or dict, optional
         An age standard such as "icss1", applied within each imputation by the method ``standardisation``.
+    period, hybrid, conditional_on : optional
+        As in `net_survival`. They apply to the curves; stage is imputed from each patient's whole follow-up.
+    min_patients, min_per_age_band : int, optional
+        A stage of a group is suppressed if fewer patients are known to have it.
     interval : {"log", "log-log", "plain"}
         The scale on which estimates are pooled and intervals are symmetric.
+    variance : {"robust", "classic"}
+        "classic" takes the imputation model to be exactly right, and uses Pohar Perme's classic variance.
 
     Returns
     -------
     ImputationResult
         With the methods "multiple-imputation" and "complete-records". Besides ``summary`` and ``plot`` it has
-        ``pooling``, ``sensitivity``, ``stage_mix``, ``imputed_data`` and ``imputed_cohorts``.
+        ``differences``, ``pooling``, ``sensitivity``, ``stage_mix``, ``imputed_data`` and ``imputed_cohorts``.
 
     References
     ----------
@@ -108,57 +119,56 @@ def impute_net_survival(
     """
     check_arguments(cohort, life_table)
     check_choice(imputation_method, IMPUTATION_METHODS, "imputation_method")
-    check_choice(standardisation, STANDARDISATIONS, "standardisation")
-    check_choice(variance, ("robust", "classic"), "variance")
     check_whole(seed, "seed", 0)
     if imputations is not None:
         check_whole(imputations, "imputations", 2, MOST_IMPUTATIONS)
-    deltas, age_standard = _shifts(delta), None if standard is None else Standard.of(standard)
+    deltas = _shifts(delta)
     check_cohort(cohort)
     stages = read_stages(cohort, stage, unknown, advanced)
     further = further_groups(cohort, by, stages)
-    groups = cohort.groups(further)
-    patients = Patients.of(cohort, PopulationHazard.of(cohort, life_table))
+    grouped = Study.of(
+        cohort,
+        life_table,
+        further,
+        standard=standard,
+        standardisation=standardisation,
+        period=period,
+        hybrid=hybrid,
+        conditional_on=conditional_on,
+        min_patients=min_patients,
+        min_per_age_band=min_per_age_band,
+        variance=variance,
+    )
+    cells = cells_of(grouped.members, stages, stage)
+    study = staged(grouped, cells, stages.index)
+    # Follow-up outside a period says as much about stage as that within it, so the models get all of it.
+    patients = Patients.of(cohort, study.hazard)
     # This refuses a life table that gives somebody no chance of living as long as they did.
     patients.weights_at(patients.time)
     is_compatible = imputation_method == "compatible"
     predictors = stage_predictors(
         cohort, life_table, stages.column, further, imputation_model or "", with_outcome=not is_compatible
     )
-    notes, imputer = [*matching_notes(cohort, life_table), *stages.notes], None
+    notes, imputer = list(stages.notes), None
     if missing := len(stages.unknown_rows):
-        data = (predictors.matrix, stages.index, len(stages.names), variance == "robust")
+        given = (predictors.matrix, stages.index, len(stages.names), study.robust)
         model: StageModel = (
-            CompatibleModel(patients, cohort.age, *data, cohort.reading.time_step)
-            if is_compatible
-            else MultinomialModel(*data)
+            CompatibleModel(patients, cohort.age, *given) if is_compatible else MultinomialModel(*given)
         )
         by_default = max(FEWEST_BY_DEFAULT, -(-100 * missing // len(cohort)))
         imputer = Imputer(model, stages, int(imputations or by_default), int(seed))
-        notes += _imputation_notes(predictors.names, is_compatible, groups, stages)
+        notes += _imputation_notes(predictors.names, is_compatible, grouped, stages)
         notes += stages.advanced_notes if deltas else []
-    if age_standard:
-        notes += age_standard.notes(cohort.age, standardisation)
-    settings = Settings(
-        patients,
-        cohort.age,
-        stages.index,
-        len(stages.names),
-        imputer,
-        age_standard,
-        standardisation,
-        interval,
-        confidence,
-    )
-    series = _series(settings, groups, [f"{stage}={name}" for name in stages.names], deltas)
+    data = CompletedData(study, cells, stages, imputer)
+    # Unstaged patients tend to be old, so the life table's reach is judged with them in their cells.
+    completed = staged(replace(study, also_hidden=frozenset(study.suppressed)), cells, data.stage(0))
+    notes = [*completed.notes(), *notes]
     result = ImputationResult(
-        series,
-        notes,
+        _series(data, completed, deltas, interval, confidence),
+        map(without_counts, notes) if study.suppressed else notes,
         confidence,
         interval,
-        cohort=cohort,
-        stages=stages,
-        imputer=imputer,
+        data=data,
         predictors=predictors.names,
         deltas=deltas,
     )
@@ -168,16 +178,12 @@ def impute_net_survival(
 
 def check_cohort(cohort: Cohort) -> None:
     """Refuse what the imputation models do not allow for."""
-    for present, what, why in (
-        ((cohort.weight != 1).any(), "case weights", "each row is given one stage, as one patient"),
-        (cohort.entry.any(), "late entry", "the models need everybody followed from diagnosis"),
-    ):
-        if present:
-            raise InputError(
-                f"{cohort.table.name} has {what}, with which stage cannot be imputed: {why}. Take that role "
-                "out of `columns`.",
-                "columns",
-            )
+    if (cohort.weight != 1).any():
+        raise InputError(
+            f"{cohort.table.name} has case weights, with which stage cannot be imputed: each row is given one "
+            "stage, as one patient. Take that role out of `columns`.",
+            "columns",
+        )
 
 
 def further_groups(cohort: Cohort, by: str | Sequence[str] | None, stages: Stages) -> list[str]:
@@ -200,35 +206,38 @@ def _shifts(delta: float | Sequence[float] | None) -> list[float]:
 
 
 def _imputation_notes(
-    predictors: list[str], is_compatible: bool, groups: Mapping[str, Ints], stages: Stages
+    predictors: list[str], is_compatible: bool, grouped: Study, stages: Stages
 ) -> list[Note]:
     used = listing([*["survival"] * is_compatible, *predictors], most=30)
     notes = [Note(f"Stage is assumed missing at random given what it is imputed from: {used}.")]
-    if unstaged := [name for name, rows in groups.items() if (stages.index[rows] == UNKNOWN).all()]:
-        notes.append(Note(f"No stage is known in {listing(unstaged)}, so there is no estimate there.", True))
+    if not is_compatible:
+        text = (
+            "The multinomial method only approximates how survival depends on stage, and can be biased by a few "
+            "percentage points. Use it to compare with other work, and `imputation_method: compatible` to publish."
+        )
+        notes.append(Note(text, warning=True))
+    groups = grouped.published
+    if unstaged := [name for name, rows in groups.items() if set(stages.index[rows]) == {UNKNOWN}]:
+        text = f"No stage is known in {listing(unstaged)}, so there is no estimate there."
+        # With a least size, that group's cells are suppressed, and the note would say how small they are.
+        notes += [Note(text, warning=True)] * (not grouped.suppression.hides(np.empty(0)))
     return notes
 
 
 def _series(
-    settings: Settings, groups: Mapping[str, Ints], stages: list[str], deltas: list[float]
+    data: CompletedData, completed: Study, deltas: list[float], interval: str, confidence: float
 ) -> list[Series]:
-    cells = []
-    for name, rows in groups.items():
-        group, prefix = Group(settings, rows), "" if name == "all" else f"{name}, "
-        present = [
-            position for position in range(len(stages)) if {position, UNKNOWN} & set(np.unique(group.stage))
-        ]
-        cells += [(prefix + stages[position], group, position) for position in present]
-    is_standardised = settings.standard is not None
-    measures = [(NET_SURVIVAL, is_standardised), *[(UNSTANDARDISED, False)] * is_standardised]
-    wanted: list[tuple[str, str, float | None, bool]] = [
-        (measure, method, shift, standardise)
-        for measure, standardise in measures
-        for method, shift in ((IMPUTED, 0.0), (COMPLETE_RECORDS, None))
-    ]
-    wanted += [(scenario(shift), IMPUTED, shift, is_standardised) for shift in deltas]
-    return [
-        Series(measure, method, name, PooledCurve(group, position, shift, standardise))
-        for measure, method, shift, standardise in wanted
-        for name, group, position in cells
-    ]
+    def imputed(measure: str, standardised: bool, delta: float = 0.0) -> Iterator[Series]:
+        for cell in data.cells:
+            curve = partial(PooledCurve, data, cell, delta, standardised, interval, confidence)
+            yield completed.series(measure, IMPUTED, cell, curve)
+
+    def complete_records(measure: str, standardised: bool) -> Iterator[Series]:
+        for cell in data.cells:
+            curve = partial(Deferred, partial(pohar_perme, data.study, cell, standardised))
+            yield data.study.series(measure, COMPLETE_RECORDS, cell, curve)
+
+    series = [*imputed(NET_SURVIVAL, True), *complete_records(NET_SURVIVAL, True)]
+    if completed.standard:
+        series += [*imputed(UNSTANDARDISED, False), *complete_records(UNSTANDARDISED, False)]
+    return series + [one for delta in deltas for one in imputed(scenario(delta), True, delta)]

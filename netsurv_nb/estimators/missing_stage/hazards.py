@@ -36,10 +36,10 @@ class BandedLikelihood:
 
     @classmethod
     def of(
-        cls, patients: Patients, basis: TimeBasis, step: float, covariates: Floats, varying: Floats
+        cls, patients: Patients, basis: TimeBasis, covariates: Floats, varying: Floats
     ) -> "BandedLikelihood":
         follow_up, width = FollowUp.of(patients, basis), None
-        if step:
+        if step := patients.step:
             dead = patients.take(follow_up.deaths)
             assert dead.hazard is not None
             # Somebody who entered in the unit of their death had less of it in which to die.

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -26,17 +27,15 @@ class Imputer:
     imputations: int
     seed: int
 
-    def for_patients(self, rows: Ints, delta: float) -> Callable[[int], Ints]:
-        """From an imputation's number to the stages that it gives these patients, whose stages are unknown.
+    def draw(self, number: int, delta: float) -> Ints:
+        """The stages that this imputation gives the patients of unknown stage.
 
         Every ``delta`` gets the same random numbers, so that scenarios differ by the shift alone.
         """
-        log_odds, unknown = self.model.log_odds_for(rows), self.stages.unknown_rows
-        positions, shift = unknown.searchsorted(rows), delta * self.stages.advanced[:, None]
+        rng = np.random.default_rng([self.seed, number])
+        log_odds = self._log_odds(self.model.posterior.draw(rng)) + delta * self.stages.advanced[:, None]
+        return (rng.random(log_odds.shape[1]) > normalised(log_odds)[0][:-1].cumsum(axis=0)).sum(axis=0)
 
-        def draw(number: int) -> Ints:
-            rng = np.random.default_rng([self.seed, number])
-            probabilities, _ = normalised(log_odds(self.model.posterior.draw(rng)) + shift)
-            return (rng.random(len(unknown))[positions] > probabilities[:-1].cumsum(axis=0)).sum(axis=0)
-
-        return draw
+    @cached_property
+    def _log_odds(self) -> Callable[[Floats], Floats]:
+        return self.model.log_odds_for(self.stages.unknown_rows)

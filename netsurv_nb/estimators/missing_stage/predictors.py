@@ -43,7 +43,9 @@ def stage_predictors(
         # Where in its unit an entry is placed depends on the exit, which must not get in by this door.
         entry = np.floor(cohort.entry / step + 1e-9) * step if step else cohort.entry
         missed, age = cumulative(entry), cohort.age - cohort.age.mean()
-        columns["the time of entry"] = np.column_stack([entry > 0, entry, missed, missed * age])
+        # Stages differ less in the hazard of a late death than of an early one.
+        terms = [entry > 0, entry, missed, missed * age, *[missed * cohort.dead] * with_outcome]
+        columns["the time of entry"] = np.column_stack(terms)
     if with_outcome:
         columns["the Nelson–Aalen cumulative hazard"] = cumulative(cohort.time)
         columns["vital status"] = cohort.dead

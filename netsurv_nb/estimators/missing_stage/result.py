@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,11 +9,14 @@ import pandas as pd
 
 from netsurv_nb.arrays import Ints
 from netsurv_nb.data.cohort import Cohort
+from netsurv_nb.estimators.core.curves import Curve
 from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series, SurvivalResult, Times, reporting_times
-from netsurv_nb.estimators.missing_stage.imputer import Imputer
-from netsurv_nb.estimators.missing_stage.pooled_curves import PooledCurve
-from netsurv_nb.estimators.missing_stage.stages import UNKNOWN, Stages
-from netsurv_nb.messages import Note
+from netsurv_nb.estimators.core.standardisation import UNSTANDARDISED
+from netsurv_nb.estimators.core.suppression import Suppressed
+from netsurv_nb.estimators.core.whole_units import WholeUnits, unit_end
+from netsurv_nb.estimators.missing_stage.completed import CompletedData
+from netsurv_nb.estimators.missing_stage.pooled_curves import PooledCurve, PooledDifference, PooledGap
+from netsurv_nb.messages import InputError, Note
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,6 +39,8 @@ class ImputationResult(SurvivalResult):
         How many completed data sets were pooled; 0 if no stage was missing.
     predictors : list of str
         What stage was imputed from, in words.
+    study : Study
+        Its groups are the stages within the groups of ``by``, and hold the patients known to have them.
     """
 
     def __init__(
@@ -46,20 +50,13 @@ class ImputationResult(SurvivalResult):
         confidence: float,
         interval: str,
         *,
-        cohort: Cohort,
-        stages: Stages,
-        imputer: Imputer | None,
+        data: CompletedData,
         predictors: list[str],
         deltas: Iterable[float],
     ) -> None:
-        super().__init__(series, notes, confidence, interval)
-        self.imputations, self.predictors = imputer.imputations if imputer else 0, predictors
-        self._cohort, self._stages, self._imputer, self._deltas = (
-            cohort,
-            stages,
-            imputer,
-            sorted({0.0, *deltas}),
-        )
+        super().__init__(series, notes, confidence, interval, data.study)
+        self.imputations, self.predictors = data.count if data.imputer else 0, predictors
+        self._data, self._deltas = data, sorted({0.0, *deltas})
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the imputed curves with their confidence bands, and the complete records' curves dashed."""
@@ -71,15 +68,28 @@ class ImputationResult(SurvivalResult):
         """For each imputed estimate: the scale it was pooled on, the degrees of freedom, the fraction of
         missing information, and the Monte Carlo error on the estimate's own scale."""
         at = reporting_times(self.default_times() if times is None else times)
+        # Between the ends of whole units nothing is pooled, so the later end stands in.
+        step = self.study.patients.step
+        ends, position = np.unique(unit_end(at, step) if step else at, return_inverse=True)
         frames = []
         for series in self.select(NET_SURVIVAL, IMPUTED):
-            curve = series.curve
-            assert isinstance(curve, PooledCurve)
-            pooled, estimate = curve.pooled(at), curve.at(at).estimate
-            frame = pd.DataFrame({name: getattr(pooled, name)[:, curve.stage] for name in _POOLING})
-            keys = pd.DataFrame({"group": series.group, "time": at, "estimate": estimate})
-            frames.append(keys.join(frame[~np.isnan(estimate)]))
-        return pd.concat(frames, ignore_index=True)
+            estimate = series.curve.at(at).estimate
+            frame = pd.DataFrame({"group": series.group, "time": at, "estimate": estimate})
+            if series.group not in self.suppressed:
+                pooled = self._pooled_curve(series).pooled(ends)
+                details = pd.DataFrame({name: getattr(pooled, name)[position] for name in _POOLING})
+                frame = frame.join(details[~np.isnan(estimate)])
+            frames.append(frame)
+        return pd.concat(frames, ignore_index=True).reindex(columns=["group", "time", "estimate", *_POOLING])
+
+    def difference(self, series: Series, reference: Series) -> Curve:
+        """Imputed curves are not independent: a patient whom one stage gains, another loses."""
+        if {series.group, reference.group} & self.suppressed:
+            return Suppressed()
+        if series.method != IMPUTED:
+            return super().difference(series, reference)
+        gap, step = PooledGap(*map(self._pooled_curve, (series, reference))), self.study.patients.step
+        return PooledDifference(series.curve, reference.curve, WholeUnits(gap, step) if step else gap)
 
     def sensitivity(self, times: Times | None = None) -> pd.DataFrame:
         """The rows of the summary for each ``delta``, 0 included, with a column that holds it."""
@@ -91,37 +101,50 @@ class ImputationResult(SurvivalResult):
         return pd.concat(frames, ignore_index=True)
 
     def stage_mix(self) -> pd.DataFrame:
-        """Each stage's patients: as observed, among those imputed (the mean over imputations), and in all."""
-        index, names = self._stages.index, self._stages.names
-        observed = np.bincount(index[index != UNKNOWN])
-        mix = {"observed": observed, "imputed": self._imputed_counts, "all": observed + self._imputed_counts}
-        return pd.DataFrame({"stage": names, **mix})
+        """Each stage's patients: as observed, among those imputed (the mean over imputations), and in all.
+
+        Patients count if they contribute follow-up to an estimate that is not suppressed.
+        """
+        data, names = self._data, self._data.stages.names
+        observed = self._counts(data.stages.index)
+        everyone = sum(self._counts(data.stage(number)) for number in range(data.count)) / data.count
+        mix = pd.DataFrame({"observed": observed, "imputed": everyone - observed, "all": everyone})
+        shown = {data.cells[cell].stage for cell in self.study.published}
+        mix = mix.loc[sorted(shown)].reindex(range(len(names)))
+        return pd.DataFrame({"stage": names}).join(mix)
 
     def imputed_data(self, delta: float = 0.0) -> Iterator[pd.DataFrame]:
         """The analysed rows of the patients' file, once per imputation, with the unknown stages filled in."""
-        frame, stages = self._cohort.table.frame, self._stages
-        examples = np.array([(stages.index == stage).argmax() for stage in range(len(stages.names))])
-        for drawn in self._draws(delta):
-            source = np.arange(len(frame))
-            source[stages.unknown_rows] = examples[drawn]
-            completed = frame.copy()
-            completed[stages.column] = frame[stages.column].array.take(source)
-            yield completed
+        if self.suppressed:
+            raise InputError(
+                "The completed data sets hold the patients of the suppressed groups. To get them, call again without "
+                "`min_patients` and `min_per_age_band`; the same seed gives the same imputations.",
+                "min_patients",
+            )
+        return (self._completed(number, delta) for number in range(self.imputations))
 
     def imputed_cohorts(self, delta: float = 0.0) -> Iterator[Cohort]:
         """The same data sets as `imputed_data`, ready for another estimator."""
-        for frame in self.imputed_data(delta):
-            yield replace(self._cohort, table=replace(self._cohort.table, frame=frame))
+        cohort = self.study.cohort
+        return (
+            replace(cohort, table=replace(cohort.table, frame=frame)) for frame in self.imputed_data(delta)
+        )
 
-    @cached_property
-    def _imputed_counts(self) -> np.ndarray:
-        counts = np.zeros(len(self._stages.names))
-        for drawn in self._draws(0.0):
-            counts += np.bincount(drawn, minlength=len(counts))
-        return counts / max(self.imputations, 1)
+    def _completed(self, number: int, delta: float) -> pd.DataFrame:
+        frame, stages = self.study.cohort.table.frame.copy(), self._data.stages
+        examples = np.array([(stages.index == stage).argmax() for stage in range(len(stages.names))])
+        source = np.arange(len(frame))
+        source[stages.unknown_rows] = examples[self._data.stage(number, delta)[stages.unknown_rows]]
+        frame[stages.column] = frame[stages.column].array.take(source)
+        return frame
 
-    def _draws(self, delta: float) -> Iterator[Ints]:
-        if self._imputer:
-            yield from map(
-                self._imputer.for_patients(self._stages.unknown_rows, delta), range(self.imputations)
-            )
+    def _counts(self, stage: Ints) -> Ints:
+        counts = np.zeros(len(self._data.stages.names), dtype=np.intp)
+        for cell in map(self._data.cells.__getitem__, self.study.published):
+            counts[cell.stage] += self.study.contributes[cell.members(stage)].sum()
+        return counts
+
+    def _pooled_curve(self, series: Series) -> PooledCurve:
+        delta = next((delta for delta in self._deltas if scenario(delta) == series.measure), 0.0)
+        standardised = series.measure != UNSTANDARDISED
+        return PooledCurve(self._data, series.group, delta, standardised, self.interval, self.confidence)

@@ -97,7 +97,7 @@ def _count_notes(index: Ints, names: list[str], unknown: list[Level], column: st
     values = ["empty" if level.code in (MISSING, "") else f"'{level}'" for level in unknown]
     share = missing / len(index)
     text = f"Stage counts as unknown where column '{column}' is {listing(values, last='or')}"
-    notes = [Note(f"{text}: {count(missing, 'patient')} ({share:.1%}).")]
+    notes = [Note(f"{text}: {count(missing, 'patient')}, or {share:.1%}.")]
     if share > 0.5:
         text = "Stage is unknown for most patients, so the estimates rest largely on the imputation model."
         notes.append(Note(text, warning=True))

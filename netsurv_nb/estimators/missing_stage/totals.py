@@ -1,100 +1,112 @@
-"""The sums over the risk set that Pohar Perme's estimator needs, for many ways of staging the same patients.
+"""The weight at risk, which is what takes Pohar Perme's estimator longest, for many stagings of the same patients.
 
-Expected survival does not depend on stage. So the sums are linear in who belongs to which stage, and one sparse
-product gives them for every stage of several imputations. A column stands for one stage in one imputation.
+Expected survival does not depend on stage. So the weight at risk is linear in who belongs to which stage, and one
+sparse product gives it for every stage of several imputations.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from netsurv_nb.arrays import Floats, Ints
-from netsurv_nb.estimators.core.population import PopulationHazard
+from netsurv_nb.arrays import Bools, Floats, Ints
+from netsurv_nb.estimators.core.risk_set import Patients, RiskSet
 from netsurv_nb.estimators.core.risk_sums import BLOCK, STEEP_RATE, piece_ends, pieces_of_year, taylor_degree
+from netsurv_nb.estimators.missing_stage.stages import UNKNOWN
+
+# A late entrant's weight is taken out of a running sum. Above this, too few digits of the rest would be left.
+HEAVIEST_ENTRANT = 1e3
 
 
-@dataclass(frozen=True, eq=False)
 class Totals:
-    """Each has a row per knot, and the same columns. Weights are inverse expected survival."""
+    """For the patients in ``rows``, at their exits and entries and at ``times``. ``stage`` has the known stages."""
 
-    # The weight of those who leave later, who are censored here, and who die here; the last one's squares.
-    staying: Floats
-    censored: Floats
-    dying: Floats
-    dying_squared: Floats
-    deaths: Floats
-    at_risk: Floats
+    def __init__(
+        self, patients: Patients, rows: Ints, stage: Ints, count: int, times: Floats, squares: bool
+    ) -> None:
+        risk = RiskSet(patients.take(rows))
+        self.knots, self._count, self._squares = (
+            np.union1d(risk.knots, times[times < risk.end]),
+            count,
+            squares,
+        )
+        self.is_accurate = not risk.late_entry or risk.exit_weight.max() < HEAVIEST_ENTRANT
+        rows = rows[risk.order]
+        unknown = stage[rows] == UNKNOWN
+        self._unknown_rows, self._unknown = rows[unknown], risk.patients.take(unknown)
+        self._known = self._sums(risk.patients.take(~unknown), stage[rows[~unknown], None])
 
-    def __add__(self, other: "Totals") -> "Totals":
-        return Totals(*(getattr(self, part.name) + getattr(other, part.name) for part in fields(self)))
+    def completed(self, stages: Ints) -> Floats:
+        """By power of the weights, knot, imputation and stage. ``stages`` has a column per imputation."""
+        return self._known + self._sums(self._unknown, stages[self._unknown_rows])
 
-    def weighted(self, weight: Floats) -> "Totals":
-        """With a case weight for each column."""
-        scaled = (sums * weight for sums in (self.staying, self.censored, self.dying))
-        return Totals(*scaled, self.dying_squared * weight**2, self.deaths, self.at_risk)  # type: ignore[call-arg]
+    def _sums(self, patients: Patients, stages: Ints) -> Floats:
+        shape, hazard = (stages.shape[1], self._count), patients.hazard
+        assert hazard is not None
+        member = (stages[:, :, None] == np.arange(self._count)).reshape(len(stages), shape[0] * shape[1])
+        powers = [patients, replace(patients, hazard=hazard.multiplied(2))] if self._squares else [patients]
+        return np.array([_staying(one, self.knots, member).reshape(-1, *shape) for one in powers])
 
 
-@dataclass(frozen=True, eq=False)
-class Exits:
-    """Patients in order of exit. ``knots`` start at 0 and hold every exit up to the last of them."""
+class TabulatedRiskSet(RiskSet):
+    """One stage in one imputation, with a row of ``totals`` for the weights and any second one for their squares."""
 
-    knots: Floats
-    time: Floats
-    dead: Floats
-    hazard: PopulationHazard
-    # Each patient's weight on leaving or at the last knot, whichever comes first.
-    weight: Floats
+    def __init__(self, patients: Patients, knots: Floats, totals: Floats) -> None:
+        super().__init__(patients)
+        self._tabulated, self._totals = knots, totals
 
-    def totals(self, stages: Ints, count: int) -> Totals:
-        """``stages`` has a row per patient and a column per imputation. The totals go by knot, imputation, stage."""
-        shape = (stages.shape[1], count)
-        member = (stages[:, :, None] == np.arange(count)).reshape(len(stages), shape[0] * count).astype(float)
-        dying = self.weight * self.dead
-        values = np.array([self.weight - dying, dying, dying**2, self.dead, np.ones(len(dying))])
-        knot = self.knots.searchsorted(self.time)
-        *at_exit, leaving = _binned(values[:, None], knot[None], len(self.knots) + 1, member)
-        at_risk = leaving[::-1].cumsum(axis=0)[::-1]
-        sums = (self._staying(member), *(part[:-1] for part in (*at_exit, at_risk)))
-        return Totals(*(part.reshape(len(self.knots), *shape) for part in sums))
+    def weight_staying(self, times: Floats) -> Floats:
+        position = self._tabulated.searchsorted(times).clip(max=len(self._tabulated) - 1)
+        followed = times < self.end
+        if not len(self._totals) or (self._tabulated[position] != times)[followed].any():
+            return super().weight_staying(times)
+        anyone = self._sorted_entry.searchsorted(times) > self.patients.time.searchsorted(times, side="right")
+        return np.where(anyone, self._totals[0, position], 0.0)
 
-    def _staying(self, member: Floats) -> Floats:
-        """The series of `risk_sums`, with a column of members in place of the case weights."""
-        knots, time = self.knots, self.time
-        sums, cumulative = np.zeros((len(knots), member.shape[1])), np.zeros(len(time))
-        for year in range(int(knots[-1]) + 1):
-            window = slice(*knots.searchsorted([year, year + 1]))
-            in_year = knots[window]
-            size = max(BLOCK, len(in_year))
-            for start in range(int(time.searchsorted(year, side="right")), len(time), size):
-                block = slice(start, start + size)
-                hazard = self.hazard.take(block)
-                rates, level = pieces_of_year(hazard, year, cumulative[block])
-                if not len(in_year):
-                    continue
-                weights = np.exp(level)
-                if (steep := rates.max(axis=0) > STEEP_RATE).any():
-                    column = in_year[:, None]
-                    logs = np.where(
-                        column < time[block][steep], hazard.take(steep).cumulative(column), -np.inf
-                    )
-                    sums[window] += np.exp(logs) @ member[block][steep]
-                    weights[:, steep] = rates[:, steep] = 0
-                terms = np.empty((taylor_degree(rates.max()) + 1, *rates.shape))
-                terms[0] = weights
-                for order in range(1, len(terms)):
-                    np.multiply(terms[order - 1], rates / order, out=terms[order])
-                terms[:, :2] -= terms[:, 1:].copy()
-                ends = piece_ends(hazard, year, None, time[block], in_year)
-                # Summed from the end, an exit is an addition: a huge weight leaves no rounding error behind it.
-                changes = _binned(terms, len(in_year) - ends, len(in_year) + 1, member[block])
-                running = changes.cumsum(axis=1, out=changes)[:, -2::-1]
-                total, offset = running[-1], in_year[:, None] - (year + 0.5)
-                for coefficient in running[-2::-1]:
-                    total = total * offset + coefficient
-                sums[window] += total
-        sums[0] = member.sum(axis=0)
-        return sums
+    def squared(self) -> RiskSet:
+        squared = super().squared()
+        vars(squared)["_totals"] = self._totals[1:]
+        return squared
+
+
+def _staying(patients: Patients, knots: Floats, member: Bools) -> Floats:
+    """The series of `risk_sums`, with a column of members in place of the case weights."""
+    time, entry, late = patients.time, patients.entry, bool(patients.entry.any())
+    sums, cumulative = np.zeros((len(knots), member.shape[1])), np.zeros(len(time))
+    assert patients.hazard is not None
+    for year in range(int(knots[-1]) + 1):
+        window = slice(*knots.searchsorted([year, year + 1]))
+        in_year = knots[window]
+        size = max(BLOCK, len(in_year))
+        for start in range(int(time.searchsorted(year, side="right")), len(time), size):
+            block = slice(start, start + size)
+            hazard, members = patients.hazard.take(block), member[block].astype(float)
+            rates, level = pieces_of_year(hazard, year, cumulative[block])
+            if not len(in_year):
+                continue
+            weights = np.exp(level)
+            if (steep := rates.max(axis=0) > STEEP_RATE).any():
+                column = in_year[:, None]
+                at_risk = (entry[block][steep] < column) & (column < time[block][steep])
+                sums[window] += (
+                    np.exp(np.where(at_risk, hazard.take(steep).cumulative(column), -np.inf)) @ members[steep]
+                )
+                weights[:, steep] = rates[:, steep] = 0
+            terms = np.empty((taylor_degree(rates.max()) + 1, 3 + late, len(members)))
+            terms[0, :3] = weights
+            for order in range(1, len(terms)):
+                np.multiply(terms[order - 1, :3], rates / order, out=terms[order, :3])
+            terms[:, 3:] = -terms[:, : int(late)]
+            terms[:, :2] -= terms[:, 1:3].copy()
+            ends = piece_ends(hazard, year, entry[block] if late else None, time[block], in_year)
+            # Summed from the end, an exit is an addition: a huge weight leaves no rounding error behind it.
+            changes = _binned(terms, len(in_year) - ends, len(in_year) + 1, members)
+            running = changes.cumsum(axis=1, out=changes)[:, -2::-1]
+            total, offset = running[-1], in_year[:, None] - (year + 0.5)
+            for coefficient in running[-2::-1]:
+                total = total * offset + coefficient
+            sums[window] += total
+    return sums
 
 
 def _binned(values: Floats, bins: Ints, length: int, member: Floats) -> Floats:

@@ -80,7 +80,7 @@ def test_the_compatible_likelihood_and_its_derivatives(step):
         entry = np.floor(0.8 * time / step) * step * (entry > 0)
     cohort = replace(make_cohort(time, dead, age), entry=entry)
     patients = Patients.of(cohort, PopulationHazard.of(cohort, make_table(rate)))
-    model = CompatibleModel(patients, age, x, stage, 3, step=step)
+    model = CompatibleModel(replace(patients, step=step), age, x, stage, 3)
 
     def log_likelihood(coefficients):
         logit, hazards, total = coefficients[:4].reshape(2, 2), coefficients[4:].reshape(3, 9), 0.0
@@ -163,6 +163,21 @@ def test_imputation_removes_the_bias_of_the_complete_records():
         )
         assert_allclose(estimates(fit, times), full, atol=tolerance)
     assert (estimates(fit, times, "complete-records") - full > 0.03).all()
+
+
+@both_methods
+def test_late_entrants_are_imputed_as_the_survivors_that_they_are(method):
+    simulated, rng = simulate_missing_stage(40_000, missing=0.4), np.random.default_rng(8)
+    entry = rng.uniform(-1, 4, 40_000).clip(0)
+    cohort = replace(simulated.cohort, entry=entry).take(entry < simulated.cohort.time)
+    fit = ns.impute_net_survival(cohort, simulated.life_table, imputations=5, imputation_method=method)
+    frame = cohort.table.frame
+    late = frame["stage"].isna() & (cohort.entry > 2)
+    share = np.mean([(one["stage"][late] == 4).mean() for one in fit.imputed_data()])
+    assert share == pytest.approx((frame["true_stage"][late] == 4).mean(), abs=0.015)
+    if method == "compatible":
+        full = ns.net_survival(cohort, simulated.life_table, "true_stage").summary([1, 5])["estimate"]
+        assert_allclose(estimates(fit, [1, 5]), full, atol=0.025)
 
 
 def test_the_right_delta_undoes_missingness_not_at_random():

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import netsurv_nb as ns
-from netsurv_nb.estimators.missing_stage.rubin import RubinsRules
+from netsurv_nb.estimators.missing_stage import rubin
 from netsurv_nb.simulate.missing_stage import simulate_missing_stage
 
 NUMBERS = ["estimate", "se", "lower", "upper"]
@@ -20,10 +20,8 @@ STANDARDS = [{}, {"standard": "icss1"}, {"standard": "icss1", "standardisation":
 
 
 def pool(estimates, variances, scale):
-    rules = RubinsRules((1,))
-    for estimate, variance in zip(estimates, np.broadcast_to(variances, len(estimates)), strict=True):
-        rules.add(np.array([estimate]), np.array([variance]))
-    return rules.pooled(scale, 0.95)
+    estimates, variances = np.broadcast_arrays(estimates, variances)
+    return rubin.pool(estimates[:, None], variances[:, None], scale, 0.95)
 
 
 def rows_of(fit, times, method="multiple-imputation", measure="net_survival"):
@@ -49,9 +47,16 @@ def test_log_log_falls_back(estimates, used):
     assert estimates[0] < pooled.estimate[0] < estimates[1]
 
 
-@pytest.mark.parametrize(("options", "delta"), [({}, 1.5), *((options, 0) for options in STANDARDS)])
+@pytest.mark.parametrize(
+    ("options", "delta"),
+    [
+        ({"variance": "classic"}, 1.5),
+        *((options, 0) for options in STANDARDS),
+        ({"period": ["2000-01-01", "2009-12-31"], "hybrid": True, "standard": "icss1"}, 0),
+    ],
+)
 def test_curves_pool_the_plain_estimates_of_the_completed_data(registry, finland, options, delta):
-    cohort, times, count = registry.take(np.arange(3000)), [0.003, 0.77, 1, 2.5], 11
+    cohort, times, count = registry.take(np.arange(2000)), [0.003, 0.77, 1, 2.5], 11
     cohort = replace(cohort, time=cohort.time.clip(max=3), dead=cohort.dead & (cohort.time < 3))
     fit = ns.impute_net_survival(
         cohort, finland, by="sex", imputations=count, delta=delta, interval="plain", **options
@@ -88,6 +93,85 @@ def test_with_nothing_missing_it_is_pohar_perme(finland, options):
         assert [set(text.split("; ")) for text in ours["flag"]] == [
             set(text.split("; ")) for text in expected["flag"]
         ]
+
+
+def in_whole_units(size, per_year, late=False):
+    simulated = simulate_missing_stage(size)
+    frame = simulated.cohort.table.frame.assign(time=np.floor(simulated.cohort.time * per_year))
+    if late:
+        frame["entry"] = np.random.default_rng(1).choice([0, 0, 2 * per_year], size)
+        frame = frame[frame["entry"] <= frame["time"]]
+    columns = {"entry_time": "entry"} if late else {}
+    unit = "years" if per_year == 1 else "months"
+    return ns.read_cohort(frame, columns=columns, time_unit=unit), simulated.life_table
+
+
+@pytest.mark.parametrize(
+    ("per_year", "late", "options"),
+    [(1, False, {}), (1, True, {"standard": {"0-69": 1, "70+": 1}}), (12, False, {"conditional_on": 1})],
+)
+def test_whole_units_are_estimated_and_flagged_as_in_net_survival(per_year, late, options):
+    (cohort, table), times = in_whole_units(2000, per_year, late), [0.5, 1, 2.5, 5]
+    options = {"interval": "plain", **options}
+    fit = ns.impute_net_survival(cohort, table, imputations=3, **options)
+    each = [
+        rows_of(ns.net_survival(one, table, "stage", **options), times, "pohar-perme")
+        for one in fit.imputed_cohorts()
+    ]
+    ours = rows_of(fit, times)
+    assert_allclose(ours["estimate"], np.mean([one["estimate"] for one in each], axis=0), rtol=1e-9)
+    for flag in ("between whole years", "before the condition"):
+        assert ours["flag"].str.contains(flag).equals(each[0]["flag"].str.contains(flag))
+    assert_allclose(fit.pooling(times)["estimate"], ours["estimate"])
+    known = ns.net_survival(
+        cohort.take(cohort.table.frame["stage"].notna().to_numpy()), table, "stage", **options
+    )
+    assert_allclose(
+        rows_of(fit, times, "complete-records")[NUMBERS], rows_of(known, times, "pohar-perme")[NUMBERS]
+    )
+
+
+def test_a_difference_is_pooled_within_imputations():
+    simulated, count = simulate_missing_stage(2000, missing=0.5), 12
+    fit = ns.impute_net_survival(simulated.cohort, simulated.life_table, imputations=count)
+    each = [
+        ns.net_survival(one, simulated.life_table, "stage").differences(1, 3) for one in fit.imputed_cohorts()
+    ]
+    gaps, errors = (np.array([one[name] for one in each]) for name in ("estimate", "se"))
+    within, added = (errors**2).mean(axis=0), (1 + 1 / count) * gaps.var(axis=0, ddof=1)
+    rows, curves = fit.differences(1, reference=3), rows_of(fit, 1)
+    ours = rows[rows["method"] == "multiple-imputation"]
+    assert_allclose(ours["se"], np.sqrt(within + added))
+    assert_allclose(ours["estimate"], curves["estimate"].drop(2) - curves["estimate"][2])
+    quantile = stats.t.ppf(0.975, (count - 1) * (1 + within / added) ** 2)
+    assert_allclose(ours["estimate"] - ours["lower"], quantile * ours["se"])
+    # The two latest stages compete for the early deaths.
+    assert ours["se"].iloc[2] != pytest.approx(np.hypot(*curves["se"][2:]), rel=0.01)
+
+
+def test_nothing_of_a_suppressed_group_is_left():
+    rng = np.random.default_rng(7)
+    stage = np.concatenate([np.full(7, 1), np.repeat([2, 3, np.nan], [193, 200, 211])])
+    cohort = make_cohort(rng.uniform(0.1, 6, 611), rng.random(611) < 0.6, stage=stage)
+    fit, whole = (
+        ns.impute_net_survival(cohort, make_table(0.01), imputations=3, delta=1, min_patients=least)
+        for least in (10, 0)
+    )
+    assert fit.suppressed == fit.study.suppressed == {"stage=1"}
+    for rows in (fit.summary(1), fit.pooling(1), fit.sensitivity(1), fit.differences(1)):
+        own = rows[rows["group"] == "stage=1"]
+        assert len(own)
+        assert (
+            own.select_dtypes("number").drop(columns=["time", "delta"], errors="ignore").isna().all(axis=None)
+        )
+    assert fit.differences(1, reference=1)["estimate"].isna().all()
+    assert fit.stage_mix().iloc[0, 1:].isna().all()
+    assert_allclose(fit.stage_mix().iloc[1:, 1:], whole.stage_mix().iloc[1:, 1:])
+    assert_allclose(rows_of(fit, 1)[NUMBERS][1:], rows_of(whole, 1)[NUMBERS][1:])
+    assert not any(figure in note.text for note in fit.notes for figure in ("211", "34.5"))
+    for patients in (fit.imputed_data, fit.imputed_cohorts):
+        with pytest.raises(ns.InputError, match="suppressed groups"):
+            patients()
 
 
 def test_steep_population_rates_and_tied_times():
@@ -127,8 +211,8 @@ def test_no_estimate_rests_on_imputed_patients_alone():
     assert rows["estimate"].notna().tolist() == [True, False, False, True, True, False]
 
 
-def test_memory_does_not_grow_with_the_imputations():
-    simulated = simulate_missing_stage(2000, missing=0.5)
+def test_memory_does_not_grow_with_the_imputed_stages():
+    simulated = simulate_missing_stage(10_000, missing=0.5)
 
     def peak(imputations):
         tracemalloc.start()
@@ -138,5 +222,5 @@ def test_memory_does_not_grow_with_the_imputations():
         return size
 
     peak(2)
-    # Keeping even one byte for each imputed stage would add 280,000.
-    assert peak(300) - peak(20) < 100_000
+    # Keeping even one byte for each imputed stage would add 200,000.
+    assert peak(60) - peak(20) < 100_000
