@@ -1,9 +1,9 @@
 """Net survival from cancer registry data. The names in ``__all__`` are public; the rest is internal."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from netsurv_nb.version import __version__
+from netsurv_nb.version import __version__ as __version__
 
 # Imported on first use, so that a script pays only for what it calls.
 _MODULES = {
@@ -26,14 +26,39 @@ _MODULES = {
     "read_life_table": "data.life_table.reader",
     "render": "reports.render",
 }
-__all__ = ["__version__", *_MODULES]
 
+if TYPE_CHECKING:
+    # For editors and type checkers, which run nothing.
+    from netsurv_nb.data.cohort import Cohort as Cohort
+    from netsurv_nb.data.cohort.reader import read_cohort as read_cohort
+    from netsurv_nb.data.incidence import Incidence as Incidence
+    from netsurv_nb.data.incidence.reader import read_incidence as read_incidence
+    from netsurv_nb.data.life_table import LifeTable as LifeTable
+    from netsurv_nb.data.life_table.reader import read_life_table as read_life_table
+    from netsurv_nb.estimators.cause_of_death import cause_of_death as cause_of_death
+    from netsurv_nb.estimators.doubly_robust import doubly_robust as doubly_robust
+    from netsurv_nb.estimators.excess_hazard import excess_hazard as excess_hazard
+    from netsurv_nb.estimators.life_table_correction import correct_life_table as correct_life_table
+    from netsurv_nb.estimators.missing_stage import impute_net_survival as impute_net_survival
+    from netsurv_nb.estimators.net_survival import net_survival as net_survival
+    from netsurv_nb.messages import DataWarning as DataWarning
+    from netsurv_nb.messages import InputError as InputError
+    from netsurv_nb.reports.notebook_report import analyse as analyse
+    from netsurv_nb.reports.render import render as render
+    from netsurv_nb.widgets.controls import controls as controls
+    from netsurv_nb.widgets.explorer import explore as explore
+else:
+    __all__ = ["__version__", *_MODULES]
 
-def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
-        raise AttributeError(f"module 'netsurv_nb' has no attribute '{name}'")
-    return getattr(import_module(f"netsurv_nb.{_MODULES[name]}"), name)
+    def __getattr__(name: str) -> Any:
+        if name not in _MODULES:
+            raise AttributeError(f"module 'netsurv_nb' has no attribute '{name}'")
+        thing = getattr(import_module(f"netsurv_nb.{_MODULES[name]}"), name)
+        if not isinstance(thing, type) and not hasattr(thing, "__wrapped__"):
+            thing = import_module("netsurv_nb.calls").typed(thing)
+            # Pickling looks a function up under its module's name.
+            thing.__module__ = __name__
+        return globals().setdefault(name, thing)
 
-
-def __dir__() -> list[str]:
-    return __all__
+    def __dir__() -> list[str]:
+        return __all__

@@ -1,6 +1,8 @@
 """Errors, warnings and notes: everything the package tells its user besides numbers."""
 
 import difflib
+import sys
+import traceback
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -40,9 +42,14 @@ class Note:
 
 def announce(notes: Iterable[Note]) -> None:
     """Raise the warnings among ``notes`` for a Python caller, who has no report to read them in."""
+    level = 1
+    for frame, _ in traceback.walk_stack(sys._getframe()):
+        if not frame.f_globals.get("__name__", "").startswith("netsurv_nb."):
+            break
+        level += 1
     for note in notes:
         if note.warning:
-            warnings.warn(note.text, DataWarning, stacklevel=3)
+            warnings.warn(note.text, DataWarning, stacklevel=level)
 
 
 def listing(items: Iterable[object], most: int = 8, last: str = "and") -> str:

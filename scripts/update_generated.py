@@ -8,7 +8,10 @@ from pathlib import Path
 import nbformat
 
 import netsurv_nb as ns
-from netsurv_nb.analyses.parameters import Parameters
+from netsurv_nb.analyses.fields import InputFile
+from netsurv_nb.analyses.parameters import Parameters, StandardisedParameters
+from netsurv_nb.analyses.reading_parameters import ReadingParameters
+from netsurv_nb.data.formats.options import SETTINGS
 from netsurv_nb.estimators.core.result import SurvivalResult
 from netsurv_nb.reports.notebook_report import Report
 from netsurv_nb.reports.parameter_files import inline
@@ -20,8 +23,13 @@ NOTICE = "<!-- Written by scripts/update_generated.py. Edit the code, not this p
 METHODS = {
     ns.LifeTable: ("save", "to_frame"),
     SurvivalResult: ("summary", "plot"),
-    Report: ("show", "save"),
+    Report: ("use", "show", "save"),
 }
+OWN, FILES, STUDY = "This analysis", "The files", "Groups, age standard, period and suppression"
+REPORT, SELECTION = "Reporting times and intervals", "Reading: which patients"
+PATIENTS, FORM = "Reading: the patients' columns", "Reading: the form of the patients' file"
+HOW_READ = "Reading: the {}"
+SELECTING = ("keep", "exclude", "multiple_primaries", "invalid_rows")
 
 PARAMETERS_OPENING = """# Parameters
 
@@ -56,15 +64,33 @@ Times are in years. Bad input raises `InputError`. A doubt raises a `DataWarning
 cohort or result together with every assumption."""
 
 
+def cell_group(model: type[Parameters], name: str) -> str:
+    """The heading under which a parameter stands. A new reading option needs no entry here."""
+    file = next((file for file in model.marked(InputFile) if name.startswith(f"{file}_")), None)
+    if name in model.marked(InputFile):
+        return FILES
+    if file or name == "match":
+        return HOW_READ.format((file or "life table").replace("_", " "))
+    if name in ReadingParameters.model_fields:
+        return FORM if name in SETTINGS else SELECTION if name in SELECTING else PATIENTS
+    if name in StandardisedParameters.model_fields:
+        return REPORT if name in Parameters.model_fields and name != "by" else STUDY
+    return OWN
+
+
 def parameters_cell(name: str) -> str:
-    lines = [
-        "# Change these here, in a parameter file, or with papermill.",
-        f"# Each is explained by: netsurv-nb report {name} --help",
-    ]
-    fields = analysis_class(name).model.model_fields.items()
-    return "\n".join(
-        lines + [f"{parameter} = {field.default!r}".replace("'", '"') for parameter, field in fields]
+    model = analysis_class(name).model
+    groups: dict[str, list[str]] = {
+        heading: [] for heading in (OWN, FILES, STUDY, REPORT, SELECTION, PATIENTS, FORM)
+    }
+    for parameter, field in model.model_fields.items():
+        line = f"{parameter} = {field.default!r}".replace("'", '"')
+        groups.setdefault(cell_group(model, parameter), []).append(line)
+    opening = (
+        "# Change these here, in a parameter file, or with papermill.\n"
+        f"# Each is explained by: netsurv-nb report {name} --help"
     )
+    return "\n\n".join([opening, *("\n".join([f"# {heading}", *lines]) for heading, lines in groups.items())])
 
 
 def template_text(name: str) -> str:
@@ -86,8 +112,8 @@ def parameter_table(model: type[Parameters], names: Iterable[str]) -> str:
 
 
 def parameters_page() -> str:
-    common = Parameters.model_fields
-    parts = [NOTICE, PARAMETERS_OPENING, "## Every template", parameter_table(Parameters, common)]
+    common = StandardisedParameters.model_fields
+    parts = [NOTICE, PARAMETERS_OPENING, "## Every template", parameter_table(StandardisedParameters, common)]
     for name in NAMES:
         analysis = analysis_class(name)
         fields = analysis.model.model_fields

@@ -1,19 +1,23 @@
 """The parts that every report has: how the data were read, the patients, the sources."""
 
-from collections.abc import Mapping
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 
+from netsurv_nb.analyses.disclosure import Published
 from netsurv_nb.analyses.parameters import Parameters
 from netsurv_nb.analyses.provenance import input_hashes, package_versions
+from netsurv_nb.analyses.script import Script
 from netsurv_nb.arrays import Ints
 from netsurv_nb.data import catalogue
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
-from netsurv_nb.display.blocks import Block, Paragraph, TableBlock
-from netsurv_nb.display.words import group_name
+from netsurv_nb.data.table import as_list
+from netsurv_nb.display.blocks import Block, Code, Paragraph, TableBlock
+from netsurv_nb.display.words import group_name, years
+from netsurv_nb.estimators.core.standardisation import Standard
 from netsurv_nb.messages import count, listing
 from netsurv_nb.version import __version__
 
@@ -23,11 +27,12 @@ _ROLES = {
     "status": "Vital status",
     "id": "Patient identifier",
 }
-_WITHHELD = "Totals are withheld, since they would reveal the size of a suppressed group."
+TOO_FEW = "There are too few patients for any estimate to be published."
+_WITHHELD = "–: withheld, so that nothing is told of a suppressed group. Totals leave those groups out."
 
 
-def simulated_notice(parameters: Parameters) -> list[Block]:
-    if not str(parameters.data).startswith("example:"):
+def simulated_notice(cohort: Cohort) -> list[Block]:
+    if not cohort.table.name.startswith("example:"):
         return []
     return [
         Paragraph(
@@ -37,8 +42,29 @@ def simulated_notice(parameters: Parameters) -> list[Block]:
     ]
 
 
-def reading(cohort: Cohort, table: LifeTable, withhold_totals: bool) -> list[Block]:
-    how = cohort.reading
+def scope(asked: SimpleNamespace) -> str:
+    """Whom and what time the estimates are about, where that is not everybody from diagnosis on."""
+    sentences = []
+    if asked.period:
+        approach, dates = "hybrid" if asked.hybrid else "period", " to ".join(map(str, as_list(asked.period)))
+        sentences.append(
+            f"These are {approach} estimates, from the mortality of {dates} and not from one cohort's follow-up."
+        )
+    if asked.conditional_on:
+        sentences.append(
+            f"Estimates are conditional on surviving {years(float(asked.conditional_on))}; times count from diagnosis."
+        )
+    return " ".join(sentences)
+
+
+def patients_covered(published: Published) -> str:
+    return count(len(published.followed), "patient") + " in groups large enough to publish" * bool(
+        published.hidden
+    )
+
+
+def reading(published: Published, table: LifeTable) -> list[Block]:
+    cohort, how = published.followed, published.followed.reading
     roles = [
         (_ROLES.get(role, role.replace("_", " ").capitalize()), column) for role, column in how.roles.items()
     ]
@@ -46,31 +72,37 @@ def reading(cohort: Cohort, table: LifeTable, withhold_totals: bool) -> list[Blo
     columns = TableBlock(
         "columns", "The role of each column", pd.DataFrame(roles, columns=["Role", "Column"])
     )
-    if not any(how.left_out.values()):
-        return [Paragraph(f"{text} No row was left out."), columns]
-    reasons = {f"Left out: {reason.replace('`', '')}": rows for reason, rows in how.left_out.items()}
-    steps = {"Read": how.rows_read, **reasons, "Analysed": len(cohort)}
-    frame = pd.DataFrame({"Step": list(steps), "Rows": np.nan if withhold_totals else list(steps.values())})
+    reasons = {f"Left out: {reason.replace('`', '')}": rows for reason, rows in how.left_out.items() if rows}
+    steps: dict[str, float] = {"Read": how.rows_read, **reasons, "Analysed": len(cohort)}
+    # An altered cohort has lost rows that its reading does not know of.
+    unexplained = how.rows_read - sum(reasons.values()) - len(cohort)
+    if published.hidden:
+        steps = {"Read": np.nan, **reasons, "Analysed and published": len(cohort)}
+    elif unexplained > 0:
+        steps = {
+            "Read": how.rows_read,
+            **reasons,
+            "Left out in the notebook": unexplained,
+            "Analysed": len(cohort),
+        }
+    if len(steps) == 2:
+        return [Paragraph(text + " No row was left out." * (not published.hidden)), columns]
+    frame = pd.DataFrame({"Step": list(steps), "Rows": list(steps.values())})
     rows = TableBlock(
-        "rows", "Rows left out, and why", frame, {"Rows": 0}, _WITHHELD if withhold_totals else ""
+        "rows", "Rows left out, and why", frame, {"Rows": 0}, _WITHHELD * bool(published.hidden)
     )
     return [Paragraph(text), columns, rows]
 
 
-def cohort_table(cohort: Cohort, groups: Mapping[str, Ints], hidden: set[str]) -> TableBlock:
-    everybody = {} if hidden or len(groups) == 1 else {"all": np.arange(len(cohort))}
+def cohort_table(published: Published) -> TableBlock:
+    cohort, groups = published.followed, {group_name(name): rows for name, rows in published.groups.items()}
+    if sum(len(rows) > 0 for rows in groups.values()) > 1:
+        groups["All published groups" if published.hidden else group_name("all")] = np.arange(len(cohort))
     lines = [
-        {
-            "Group": group_name(group),
-            **(_described(cohort, rows) if len(rows) and group not in hidden else {}),
-        }
-        for group, rows in {**groups, **everybody}.items()
+        {"Group": name, **(_described(cohort, rows) if len(rows) else {})} for name, rows in groups.items()
     ]
-    digits = {"Patients": 0, "Deaths": 0, "Person-years": 0}
-    footnote = f"–: suppressed. {_WITHHELD}" if hidden else ""
-    return TableBlock(
-        "patients", "The patients at diagnosis, and their follow-up", pd.DataFrame(lines), digits, footnote
-    )
+    frame, caption = pd.DataFrame(lines).round(), "The patients at diagnosis, and their follow-up"
+    return TableBlock("patients", caption, frame, dict.fromkeys(frame, 0), _WITHHELD * bool(published.hidden))
 
 
 def _described(cohort: Cohort, rows: Ints) -> dict[str, object]:
@@ -78,7 +110,7 @@ def _described(cohort: Cohort, rows: Ints) -> dict[str, object]:
         "Patients": len(rows),
         "Deaths": cohort.dead[rows].sum(),
         "Person-years": (cohort.time[rows] - cohort.entry[rows]).sum(),
-        "Median age": np.median(cohort.age[rows]),
+        "Median age": np.floor(np.median(cohort.age[rows])),
         "Aged 75+ (%)": 100 * (cohort.age[rows] >= 75).mean(),
         "Diagnosed": _span(cohort.year[rows].astype(int)),
     }
@@ -88,18 +120,24 @@ def _span(years: Ints) -> str:
     return "–".join(dict.fromkeys([str(years.min()), str(years.max())]))
 
 
-def methods_paragraph(cohort: Cohort, table: LifeTable, method: str, withhold_totals: bool) -> str:
-    patients = "patients" if withhold_totals else count(len(cohort), "patient")
-    when = f" diagnosed in {_span(cohort.year.astype(int))}" if len(cohort) else ""
-    died = "" if withhold_totals else f", of whom {cohort.dead.sum():,} died during follow-up"
-    return (
-        f"We analysed {patients}{when}{died}. Expected mortality came from "
-        f"life tables by {listing(['single year of age', 'calendar year', *table.strata])}. {method} "
-        f"Analyses used netsurv-nb {__version__}."
-    )
+def methods_paragraph(published: Published, asked: SimpleNamespace, method: str) -> str:
+    cohort, strata = published.followed, ["single year of age", "calendar year", *asked.life_table.strata]
+    sentences = [
+        f"We analysed {patients_covered(published)}, diagnosed in {_span(cohort.year.astype(int))}, of whom "
+        f"{cohort.dead.sum():,} died during the follow-up analysed."
+        if len(cohort)
+        else "",
+        f"Expected mortality came from life tables by {listing(strata)}.",
+        method,
+        Standard.of(asked.standard).description(asked.standardisation) if asked.standard else "",
+        scope(asked),
+        "Groups too small to publish were suppressed." * bool(published.hidden),
+        f"Analyses used netsurv-nb {__version__}.",
+    ]
+    return " ".join(filter(None, sentences))
 
 
-def provenance(parameters: Parameters) -> list[Block]:
+def provenance(parameters: Parameters, script: Script, as_read: bool, seed: int | None) -> list[Block]:
     lines = []
     for entry in input_hashes(parameters):
         data_set = catalogue.look_up(entry["source"])
@@ -107,7 +145,16 @@ def provenance(parameters: Parameters) -> list[Block]:
         lines.append((entry["parameter"], name, data_set.credit if data_set else "", entry["sha256"][:16]))
     frame = pd.DataFrame(lines, columns=["Parameter", "File", "Source", "SHA-256 begins"])
     versions = listing((f"{name} {version}" for name, version in package_versions().items()), most=20)
+    frame = frame if frame["Source"].any() else frame.drop(columns="Source")
+    edited = "The notebook gave the estimator other inputs than these files as read; the script shows which."
+    promise = "This script gives the same estimates:"
+    if script.missing:
+        promise = f"This script cannot give the estimates as it stands: the notebook made {listing(script.missing)}."
     return [
-        TableBlock("inputs", "Input files", frame if frame["Source"].any() else frame.drop(columns="Source")),
-        Paragraph(f"Made with {versions}. The random seed was {parameters.seed}.", "small"),
+        TableBlock("inputs", "Input files", frame, footnote="" if as_read else edited),
+        Paragraph(
+            f"Made with {versions}. The random seed was {parameters.seed if seed is None else seed}.", "small"
+        ),
+        Paragraph(promise),
+        Code(script.text),
     ]

@@ -1,11 +1,11 @@
 """The parameters that every template has, and how a set of them is validated."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, ValidationError
 
-from netsurv_nb.analyses.fields import Columns, InputFile, Times, plain
+from netsurv_nb.analyses.fields import Columns, Date, InputFile, Times, Years, plain
 from netsurv_nb.analyses.reading_parameters import ReadingParameters
 from netsurv_nb.data import catalogue
 from netsurv_nb.data.table import as_list
@@ -43,6 +43,8 @@ class Parameters(ReadingParameters):
         values = {name: plain(value) for name, value in given.items() if value is not None}
         if not isinstance(values.get("data", ""), str):
             raise InputError("`data` must be a path or a name, so that the report can be run again.", "data")
+        if cls.needs_end_of_follow_up(values) and values.get("closing_date"):
+            values.setdefault("end_of_follow_up", values["closing_date"])
         if "data" not in values:
             values |= {
                 name: value for name, value in cls.example.items() if values.get(name) in (None, [], {})
@@ -53,11 +55,19 @@ class Parameters(ReadingParameters):
             parameters = cls(**values)
         except ValidationError as error:
             raise cls._explained(error, values) from None
-        for name in ("life_table", *cls.required):
-            if getattr(parameters, name) in (None, "", [], {}):
-                raise InputError(f"`{name}` is needed. {cls.model_fields[name].description}", name)
+        parameters.require("life_table", *cls.required)
         parameters.check()
         return parameters
+
+    def require(self, *names: str) -> None:
+        for name in names:
+            if getattr(self, name) in (None, "", [], {}):
+                raise InputError(f"`{name}` is needed. {type(self).model_fields[name].description}", name)
+
+    @classmethod
+    def needs_end_of_follow_up(cls, values: Mapping[str, Any]) -> bool:
+        """Whether `closing_date` stands in for an empty `end_of_follow_up`."""
+        return False
 
     def check(self) -> None:
         """Raise an InputError for what is wrong whatever the data, such as a formula that is not allowed."""
@@ -80,12 +90,19 @@ class Parameters(ReadingParameters):
 
     def inputs(self) -> list[tuple[str, str]]:
         """Each input file's parameter, and its path or name."""
-        return [(name, source) for name in self.marked(InputFile) for source in as_list(getattr(self, name))]
+        given = ((name, getattr(self, name)) for name in self.marked(InputFile))
+        return [
+            (name, one)
+            for name, files in given
+            for one in as_list(files.values() if isinstance(files, dict) else files)
+        ]
 
     def with_paths(self, change: Callable[[str], str]) -> Self:
         """A copy in which ``change`` has rewritten the path of every input file."""
 
         def changed(source: Any) -> Any:
+            if isinstance(source, dict):
+                return {key: changed(one) for key, one in source.items()}
             if isinstance(source, list):
                 return [changed(one) for one in source]
             return source if source is None or catalogue.is_name(source) else change(source)
@@ -94,7 +111,7 @@ class Parameters(ReadingParameters):
 
 
 class StandardisedParameters(Parameters):
-    """For the templates whose estimates can be age-standardised."""
+    """The options of a study, which every template has. An estimator refuses those that its method cannot take."""
 
     standard: str | dict[str, float] | None = Field(
         None,
@@ -102,6 +119,21 @@ class StandardisedParameters(Parameters):
     )
     standardisation: Literal["traditional", "individual"] = Field(
         "traditional", description="Average the age bands' estimates, or give each patient a weight."
+    )
+    period: Annotated[list[Date], Field(min_length=2, max_length=2)] | None = Field(
+        None, description="The first and last date of a period analysis, such as [2010-01-01, 2013-12-31]."
+    )
+    hybrid: bool = Field(False, description="Make up for diagnoses that end before the period does.")
+    conditional_on: Years | None = Field(
+        None, description="Years already survived; times still count from diagnosis."
+    )
+    min_patients: int = Field(
+        5, ge=0, description="Suppress a group with fewer patients; 0 for none. NORDCAN asks for 30."
+    )
+    min_per_age_band: int = Field(
+        0,
+        ge=0,
+        description="Suppress a group with fewer patients in a band of the standard. NORDCAN asks for 3.",
     )
 
     def check(self) -> None:

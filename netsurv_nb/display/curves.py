@@ -14,6 +14,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from netsurv_nb.arrays import Floats, Ints
+from netsurv_nb.display.blocks import Block
 from netsurv_nb.display.figures import COLOURS, WIDTH, FigureBlock, axes_for, new_figure, wrapped
 from netsurv_nb.display.words import group_name, level, measure_name, method_name, percent, years
 from netsurv_nb.estimators.core.curves import UNRELIABLE
@@ -26,6 +27,7 @@ MOST_PANELS = 24
 LEGEND_LETTERS = 80
 # However high an unstable curve climbs, the axis stops here.
 HIGHEST = 1.25
+DOTTED = "A curve is dotted where it is unreliable, as when few patients are left."
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +109,7 @@ def curves_figure(result: SurvivalResult, lines: Sequence[Line], end: float, yla
     ax = figure.add_axes((left / WIDTH, below / height, (WIDTH - left - 0.3) / WIDTH, 3.3 / height))
     ticks = time_ticks(end, 10 if left < 1.6 else 5)
     handles, at_risk = draw_lines(ax, result, lines, end, ticks)
-    ax.set(xlabel="Years since diagnosis", ylabel=ylabel)
+    ax.set(xlabel="Years since diagnosis", ylabel=wrapped(ylabel, 48))
     if len(lines) > 1:
         add_legend(ax, handles, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, borderaxespad=0.2)
     figure.text(0.01, (below - 0.62) / height, "Number at risk", weight="bold", size=8)
@@ -146,18 +148,26 @@ def panels_figure(
     return figure
 
 
-def curves_block(
+def quotable(series: Series, time: float) -> str:
+    """A curve's value for a figure's description."""
+    values = series.curve.at(np.array([time]))
+    return "unreliable" if values.flagged(UNRELIABLE)[0] else percent(values.estimate[0])
+
+
+def curves_blocks(
     name: str,
     caption: str,
     result: SurvivalResult,
     lines: Sequence[Line],
     end: float,
-    ylabel: str = "Net survival",
-) -> FigureBlock:
+    ylabel: str,
+) -> list[Block]:
     """The lines in one panel if they are few and each is of another group, or all of one; else a panel per group.
 
     Give lines within a group labels that tell them apart, and a group's only line the group's name.
     """
+    if not lines:
+        return []
     groups: dict[str, list[Line]] = {}
     for line in lines:
         groups.setdefault(group_name(line.series.group), []).append(line)
@@ -165,20 +175,16 @@ def curves_block(
     end = min(end or longest, longest)
     if any(line.band for line in lines):
         caption += f" Shading shows {level(result.confidence)} confidence intervals."
-    caption += " A curve is dotted where few patients, or a few large weights, make it unreliable."
+    caption += f" {DOTTED}"
     if len(groups) == 1 or len(groups) == len(lines) <= MOST_LINES:
         draw = partial(curves_figure, result, lines, end, ylabel)
     else:
         draw = partial(panels_figure, result, dict(list(groups.items())[:MOST_PANELS]), end, ylabel)
         if len(groups) > MOST_PANELS:
             caption += f" The first {MOST_PANELS} of {len(groups)} groups are drawn; the table has them all."
-    last = [
-        f"{line.label} {percent(line.series.curve.at(np.array([end])).estimate[0])}"
-        for line in lines[:MOST_LINES]
-    ]
-    return FigureBlock(
-        name, caption, f"{ylabel} by years since diagnosis. At {years(end)}: {listing(last)}.", draw
-    )
+    last = [f"{line.label} {quotable(line.series, end)}" for line in lines[:MOST_LINES]]
+    alt = f"{ylabel} by years since diagnosis. At {years(end)}: {listing(last)}."
+    return [FigureBlock(name, caption, alt, draw)]
 
 
 def lines_of(chosen: Sequence[Series], across_groups: bool = False) -> list[Line]:

@@ -5,6 +5,7 @@ import pandas as pd
 
 from netsurv_nb.display.words import with_interval, years
 from netsurv_nb.estimators.core.curves import ALL_DIED, FEW_AT_RISK, FLAG_MEANINGS, NO_DEATHS, UNRELIABLE
+from netsurv_nb.estimators.core.suppression import SUPPRESSED
 from netsurv_nb.messages import Note, listing
 
 HEADLINE_TIME = 5
@@ -71,6 +72,8 @@ def estimate_sentences(rows: pd.DataFrame, what: str, confidence: float) -> str:
         if named is quoted
         else f"{opening} ranged from {' to '.join(phrases)}."
     )
-    if missing := groups - len(quoted):
-        sentence += f" Of the {groups} groups, {missing} {'has' if missing == 1 else 'have'} no reliable estimate then."
-    return sentence
+    hidden = rows.loc[rows["flag"].str.contains(SUPPRESSED), "group"].nunique()
+    doubted = groups - len(quoted) - hidden
+    others = [f"{hidden} {'is' if hidden == 1 else 'are'} suppressed"] * bool(hidden)
+    others += [f"{doubted} {'has' if doubted == 1 else 'have'} no reliable estimate then"] * bool(doubted)
+    return f"{sentence} Of the {groups} groups, {listing(others)}." if others else sentence

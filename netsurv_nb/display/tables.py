@@ -3,10 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from netsurv_nb.display.blocks import Notes, TableBlock, blocks_html
+from netsurv_nb.display.blocks import Block, Notes, TableBlock, blocks_html
 from netsurv_nb.display.words import group_name, level, measure_name, method_name
 from netsurv_nb.estimators.core.curves import FLAG_MEANINGS
 from netsurv_nb.estimators.core.result import SurvivalResult
+
+
+def rows_of(results: pd.DataFrame, measure: str, method: str | None = None) -> pd.DataFrame:
+    rows = results[results["measure"] == measure]
+    return (rows if method is None else rows[rows["method"] == method]).reset_index(drop=True)
 
 
 def flag_footnote(flags: pd.Series) -> str:
@@ -46,6 +51,14 @@ def estimates_table(
     frame = pd.DataFrame(keys | numbers | ({"Note": rows["flag"]} if (rows["flag"] != "").any() else {}))
     digits = dict.fromkeys(numbers, 1 if scale == 100 else 2) | time_digits(rows["time"]) | {"At risk": 0}
     return TableBlock(name, caption, frame, digits, flag_footnote(rows["flag"]), len(keys))
+
+
+def unstandardised_tables(rows: pd.DataFrame, confidence: float) -> list[Block]:
+    return (
+        [estimates_table("unstandardised", "Without age standardisation", rows, confidence)]
+        if len(rows)
+        else []
+    )
 
 
 def comparison_table(

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from netsurv_nb.analyses.base import Analysis
+from netsurv_nb.analyses.fields import plain
 from netsurv_nb.csv_files import csv_text
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
@@ -18,6 +19,7 @@ from netsurv_nb.reports.templates import analysis_class
 
 # Set for a kernel that `render` starts: the folder in which the report is being made.
 FOLDER_VARIABLE = "NETSURV_NB_REPORT_FOLDER"
+_LIFE_TABLE_SOURCE = "_netsurv_nb_life_table"
 
 
 class Report:
@@ -34,6 +36,18 @@ class Report:
     @property
     def life_table(self) -> LifeTable:
         return self.analysis.life_table
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "analysis" or name not in self.analysis.provides:
+            raise AttributeError(f"This report has no attribute '{name}'")
+        return getattr(self.analysis, name)
+
+    def use(self, fit: Any) -> None:
+        """Report on ``fit``, the result of the template's estimator, whatever its arguments were.
+
+        Sections shown before are not saved. Without `use`, the estimator is called with the parameters.
+        """
+        self.analysis, self._shown = self.analysis.using(fit), {}
 
     @property
     def fit(self) -> Any:
@@ -54,7 +68,7 @@ class Report:
             display({"text/html": blocks_html(self._shown[section]), "text/plain": f"<{section}>"}, raw=True)
 
     def save(self, folder: str | os.PathLike[str] | None = None) -> None:
-        """Write the results, and the figures and tables shown so far.
+        """Write the results, their script, and the figures and tables shown so far.
 
         Without a ``folder`` they go to the report being rendered; in any other run nothing is written.
         """
@@ -78,11 +92,14 @@ class Report:
                 block.save(path / "figures")
         warnings = (" ".join(note.text.split()) for note in self.analysis.notes() if note.warning)
         (path / "warnings.txt").write_text("".join(f"{text}\n" for text in warnings), encoding="utf-8")
+        (path / "analysis.py").write_text(f"{self.analysis.python_code()}\n", encoding="utf-8", newline="")
         self.analysis.save_files(path)
 
 
 def analyse(template: str, namespace: Mapping[str, Any]) -> Report:
     """Read the inputs of a template's analysis, with its parameters taken from a notebook's ``globals()``.
+
+    A parameter that the notebook leaves empty is set there to the value that the analysis takes for it.
 
     Examples
     --------
@@ -98,4 +115,13 @@ def analyse(template: str, namespace: Mapping[str, Any]) -> Report:
         for name, value in namespace.items()
         if name in analysis.model.model_fields or not is_notebook
     }
-    return Report(template, analysis(analysis.model.validated(given)))
+    if is_notebook and isinstance(given.get("life_table"), LifeTable):
+        # The cell is run again, after the notebook has given this name to the table itself.
+        given["life_table"] = namespace.get(_LIFE_TABLE_SOURCE, given["life_table"])
+    parameters = analysis.model.validated(given)
+    if is_notebook and isinstance(namespace, dict):
+        namespace[_LIFE_TABLE_SOURCE] = given.get("life_table")
+        for name, value in parameters.model_dump(include=given.keys() - {"data", "life_table"}).items():
+            if plain(given[name]) in (None, [], {}):
+                namespace[name] = value
+    return Report(template, analysis(parameters))

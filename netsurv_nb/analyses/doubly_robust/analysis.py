@@ -1,22 +1,19 @@
 """The doubly-robust template: net survival when the mix of patients changes over the years."""
 
-from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any
 
 import pandas as pd
-from pydantic import Field
 
-from netsurv_nb.analyses.base import Analysis, call, section
-from netsurv_nb.analyses.doubly_robust import figures as blocks
-from netsurv_nb.analyses.doubly_robust import text as reading
-from netsurv_nb.analyses.parameters import StandardisedParameters
+from netsurv_nb.analyses.base import Analysis, section
+from netsurv_nb.analyses.doubly_robust import figures, text
+from netsurv_nb.analyses.doubly_robust.parameters import DoublyRobustParameters
 from netsurv_nb.display.blocks import Block, Paragraph
-from netsurv_nb.display.curves import MOST_PANELS, Line, curves_block
+from netsurv_nb.display.curves import MOST_PANELS, Line, curves_blocks
 from netsurv_nb.display.figures import COLOURS, GREY
 from netsurv_nb.display.sentences import estimate_sentences
 from netsurv_nb.display.tables import comparison_table, estimates_table
-from netsurv_nb.display.words import level, method_name, percent, years
+from netsurv_nb.display.words import capitalised, method_name, percent, years
 from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series
 from netsurv_nb.estimators.core.standardisation import UNSTANDARDISED, Standard
 from netsurv_nb.estimators.doubly_robust import doubly_robust
@@ -24,11 +21,10 @@ from netsurv_nb.estimators.doubly_robust.closing import potential_follow_up
 from netsurv_nb.estimators.doubly_robust.estimators import DOUBLY_ROBUST, REGRESSION, WEIGHTED
 from netsurv_nb.estimators.doubly_robust.fitting import refuse_late_entry
 from netsurv_nb.estimators.doubly_robust.models import CENSORING, OUTCOME, ModelFormula
-from netsurv_nb.estimators.doubly_robust.result import FEWEST_SIMULATIONS, SIMULATIONS, DoublyRobustResult
+from netsurv_nb.estimators.doubly_robust.result import DoublyRobustResult
 from netsurv_nb.estimators.net_survival import OVERALL
-from netsurv_nb.estimators.regression.formula_syntax import check_formula
 from netsurv_nb.messages import Note
-from netsurv_nb.simulate.dependent_censoring import CLOSING_DATE, EXAMPLE, TrueCurve, shifting_excess_rate
+from netsurv_nb.simulate.dependent_censoring import EXAMPLE, TrueCurve, shifting_excess_rate
 
 MOST_CHECK_FIGURES = 4
 TRUTH = "truth"
@@ -43,64 +39,40 @@ _STYLES = {
 }
 
 
-class DoublyRobustParameters(StandardisedParameters):
-    example: ClassVar[Mapping[str, Any]] = {"data": EXAMPLE, "end_of_follow_up": CLOSING_DATE}
-    required = ("end_of_follow_up",)
-
-    end_of_follow_up: str | None = Field(
-        None, description="The closing date, such as 1995-12-31, or the column that holds each patient's."
-    )
-    censoring_model: str | None = Field(
-        None,
-        description="The covariates of the time to the closing date: age + sex unless given, 1 for none.",
-    )
-    outcome_model: str | None = Field(
-        None, description="The covariates of the time to death: age + sex unless given, 1 for none."
-    )
-    truncate_weights: float | None = Field(None, gt=1, description="The largest censoring weight allowed.")
-    simulations: int = Field(
-        SIMULATIONS, ge=FEWEST_SIMULATIONS, le=10_000, description="Simulated paths for each model check."
-    )
-
-    def check(self) -> None:
-        super().check()
-        for name in ("censoring_model", "outcome_model"):
-            check_formula(getattr(self, name) or "", name)
-
-
 class DoublyRobustAnalysis(Analysis[DoublyRobustParameters, DoublyRobustResult]):
     model = DoublyRobustParameters
     heading = "Doubly robust net survival"
     purpose = "Net survival when the mix of patients changes over the years of diagnosis."
+    made_by = ("doubly_robust",)
 
     def prepare(self) -> None:
         parameters = self.parameters
         refuse_late_entry(self.cohort)
-        self._potential = potential_follow_up(self.cohort, parameters.end_of_follow_up or "")
+        potential = potential_follow_up(self.cohort, parameters.end_of_follow_up or "")
         for kind, formula in ((CENSORING, parameters.censoring_model), (OUTCOME, parameters.outcome_model)):
-            ModelFormula(self.cohort, kind, formula, self._potential.common)
-
-    def _keywords(self) -> dict[str, Any]:
-        names = {"by", "end_of_follow_up", "censoring_model", "outcome_model", "truncate_weights", "times"}
-        names |= {"standard", "standardisation"} if self.parameters.standard else set()
-        return self.parameters.model_dump(include=names | {"confidence", "interval"})
+            ModelFormula(self.cohort, kind, formula, potential.common)
 
     def estimate(self) -> DoublyRobustResult:
-        return doubly_robust(self.cohort, self.life_table, **self._keywords())
+        return doubly_robust(self.cohort, self.life_table, **self.keywords(doubly_robust))
 
-    def code(self) -> list[str]:
-        return [call("fit = ns.doubly_robust", "cohort", "life_table", **self._keywords())]
+    @cached_property
+    def _ratios(self) -> pd.DataFrame:
+        rows, (cohort, groups) = self.result.coefficients(), self.analysed()
+        parts = [
+            self.publishable(rows[rows["group"] == name], cohort.take(groups[name])) for name in self._groups
+        ]
+        return pd.concat([rows[:0], *parts])
 
     def coefficients(self) -> pd.DataFrame:
-        rows = self.result.coefficients()
         names = [
-            f"{model}: {group}".removesuffix(": all") for model, group in rows[["model", "group"]].values
+            f"{model}: {group}".removesuffix(": all")
+            for model, group in self._ratios[["model", "group"]].values
         ]
-        return rows.assign(model=names).drop(columns="group")
+        return self._ratios.assign(model=names).drop(columns="group")
 
     @property
-    def _measure(self) -> str:
-        return "age-standardised net survival" if self.parameters.standard else "net survival"
+    def _groups(self) -> list[str]:
+        return [group for group in self.published.groups if group not in self.suppressed]
 
     def _group_rows(self, group: str) -> pd.DataFrame:
         rows = self.rows(NET_SURVIVAL)
@@ -109,33 +81,35 @@ class DoublyRobustAnalysis(Analysis[DoublyRobustParameters, DoublyRobustResult])
     @cached_property
     def _truth(self) -> list[Series]:
         """Each group's true curve, which is known for the simulated example alone."""
-        if self.parameters.data != EXAMPLE:
+        asked, cohort, series = self.asked, self.published.followed, []
+        as_simulated = asked.cohort is self.cohort and not (asked.period or asked.conditional_on)
+        if self.parameters.data != EXAMPLE or not as_simulated:
             return []
-        cohort, series = self.cohort, []
         rate = shifting_excess_rate(cohort.age, (cohort.table.frame["sex"] == "male").to_numpy())
-        for group, rows in self.groups.items():
+        for group in self._groups:
+            rows = self.published.groups[group]
             weight: Any = cohort.weight[rows]
-            if self.parameters.standard:
-                weight = Standard.of(self.parameters.standard).individual_weights(cohort.age[rows], weight)
+            if asked.standard:
+                weight = Standard.of(asked.standard).individual_weights(cohort.age[rows], weight)
             if weight is not None:
                 series.append(
                     Series(NET_SURVIVAL, TRUTH, group, TrueCurve(rate[rows], weight, self.result.end))
                 )
         return series
 
-    def notes(self) -> list[Note]:
-        return [*super().notes(), *reading.unprotected(self._checks, self.parameters.simulations)]
+    def own_notes(self) -> list[Note]:
+        return text.unprotected(self._checks, self.parameters.simulations)
 
     def finding(self) -> str:
         rows = self.rows(NET_SURVIVAL, DOUBLY_ROBUST)
-        sentences = [estimate_sentences(rows, f"doubly robust {self._measure}", self.parameters.confidence)]
-        gaps = {group: one for group in self.groups if (one := reading.largest_gap(self._group_rows(group)))}
+        sentences = [estimate_sentences(rows, f"doubly robust {self.named()}", self.result.confidence)]
+        gaps = {group: one for group in self._groups if (one := text.largest_gap(self._group_rows(group)))}
         if gaps:
             group = max(gaps, key=lambda name: abs(gaps[name][1]))
             time, gap = gaps[group]
-            sentences.append(reading.gap_sentence(time, gap, "" if group == "all" else f" for {group}"))
+            sentences.append(text.gap_sentence(time, gap, "" if group == "all" else f" for {group}"))
             for series in self._truth:
-                if series.group == group and abs(gap) >= reading.AGREEMENT:
+                if series.group == group and abs(gap) >= text.AGREEMENT:
                     true = self.result.tabulate([series], time)["estimate"].iloc[0]
                     sentences.append(
                         f"The true value at {years(time)}, known by simulation, is {percent(true)}."
@@ -143,66 +117,51 @@ class DoublyRobustAnalysis(Analysis[DoublyRobustParameters, DoublyRobustResult])
         return " ".join(sentences)
 
     def method_text(self) -> str:
-        parameters, formulas = self.parameters, self.result.formulas
-        covariates = {kind: "none" if text == "1" else text for kind, text in formulas.items()}
-        sentences = [
-            "Net survival was estimated by the doubly robust method of Komukai and Hattori (Biometrics "
-            "2017;73:124–133), which allows censoring at the closing date to depend on covariates. It combines Cox "
-            f"models for the time to the closing date (covariates: {covariates[CENSORING]}) and for the time to "
-            f"death from any cause (covariates: {covariates[OUTCOME]}){', fitted in each group' * bool(parameters.by)}."
-        ]
-        if parameters.truncate_weights:
-            sentences.append(f"Censoring weights were truncated at {parameters.truncate_weights:g}.")
-        if parameters.standard:
-            described = Standard.of(parameters.standard).description(parameters.standardisation)
-            sentences.append(described.replace(" are ", " were ", 1))
-        sentences.append(
-            f"The {level(parameters.confidence)} confidence intervals come from the influence function, and allow "
-            "for the estimation of both models. The models were checked by cumulative martingale residuals (Lin, "
-            "Wei and Ying, Biometrika 1993;80:557–572)."
-        )
-        return " ".join(sentences)
-
-    @property
-    def _drawn_until(self) -> float:
-        return min(max(self.parameters.times), self.result.end) or self.result.end
+        return text.method_sentences(self.asked, self.result.formulas)
 
     def curves(self) -> list[Block]:
-        lines = _lines([*self.result.select(NET_SURVIVAL), *self.result.select(OVERALL), *self._truth])
-        caption = f"{self._measure.capitalize()} by four methods, and overall survival."
-        return [curves_block("net_survival", caption, self.result, lines, self._drawn_until, "Survival")]
+        lines = _lines([*self.drawable(NET_SURVIVAL), *self.drawable(OVERALL), *self._truth])
+        caption = f"{self.named().capitalize()} by four methods, and overall survival."
+        label = capitalised(self.named("survival"))
+        return curves_blocks("net_survival", caption, self.result, lines, self.drawn_until, label)
 
     @section
     def differences(self) -> list[Block]:
-        lines = _lines([*self.result.select(NET_SURVIVAL), *self._truth])
-        groups = {group: [line for line in lines if line.series.group == group] for group in self.groups}
-        return [blocks.differences_figure(groups, self._drawn_until)] if len(groups) <= MOST_PANELS else []
+        lines = _lines([*self.drawable(NET_SURVIVAL), *self._truth])
+        groups = {
+            group: own
+            for group in self._groups
+            if (own := [one for one in lines if one.series.group == group])
+        }
+        return (
+            [figures.differences_figure(groups, self.drawn_until)] if 0 < len(groups) <= MOST_PANELS else []
+        )
 
     def estimates(self) -> list[Block]:
-        confidence, rows = self.parameters.confidence, self.rows(NET_SURVIVAL)
-        tables: list[Block] = [estimates_table("net survival", self._measure.capitalize(), rows, confidence)]
-        tables.append(Paragraph(reading.ON_INTERVALS, "small"))
+        confidence, rows = self.result.confidence, self.rows(NET_SURVIVAL)
+        tables: list[Block] = [estimates_table("net survival", self.named().capitalize(), rows, confidence)]
+        tables.append(Paragraph(text.ON_INTERVALS, "small"))
         if self._truth:
-            both = pd.concat([self.result.tabulate(self._truth, self.parameters.times), rows])
+            both = pd.concat([self.result.tabulate(self._truth, self.times), rows])
             tables.append(comparison_table("truth", "The estimates beside the known truth (%)", both))
-        if self.parameters.standard:
+        if self.asked.standard:
             caption = "Net survival without standardisation (%)"
             tables.append(comparison_table("unstandardised", caption, self.rows(UNSTANDARDISED)))
         return tables
 
     def _hazard_ratios(self, kind: str, caption: str) -> list[Block]:
-        rows = self.result.coefficients()
-        if (rows := rows[rows["model"] == kind]).empty:
+        if (rows := self._ratios[self._ratios["model"] == kind]).empty:
             return []
-        return [blocks.hazard_ratio_table(f"{kind} model", caption, rows, self.parameters.confidence)]
+        return [figures.hazard_ratio_table(f"{kind} model", caption, rows, self.result.confidence)]
 
     @section
     def censoring(self) -> list[Block]:
         tests = self.result.censoring_test()[["group", "p"]].values
+        patients = self.published.patients
         caption = "The censoring model: above 1, the closing date comes sooner"
         return [
-            *(Paragraph(_about(group, reading.relation_sentence(p))) for group, p in tests),
-            blocks.mix_figure(self.cohort, self._potential.years),
+            *(Paragraph(_about(group, text.relation_sentence(p))) for group, p in tests),
+            figures.mix_figure(patients, potential_follow_up(patients, self.asked.end_of_follow_up).years),
             *self._hazard_ratios(CENSORING, caption),
         ]
 
@@ -214,34 +173,34 @@ class DoublyRobustAnalysis(Analysis[DoublyRobustParameters, DoublyRobustResult])
     def checks(self) -> list[Block]:
         paths = self.result.residual_paths(self.parameters.simulations, self.parameters.seed)
         shown: list[Block] = [
-            blocks.checks_figure(
+            figures.checks_figure(
                 f"model_checks_{number}".removesuffix("_1"),
                 group,
                 {kind: paths[group, kind] for kind in (CENSORING, OUTCOME)},
             )
-            for number, group in enumerate(list(self.groups)[:MOST_CHECK_FIGURES], start=1)
+            for number, group in enumerate(self._groups[:MOST_CHECK_FIGURES], start=1)
         ]
-        if len(self.groups) > MOST_CHECK_FIGURES:
+        if len(self._groups) > MOST_CHECK_FIGURES:
             shown.append(
                 Paragraph(f"The first {len(shown)} groups are drawn; the table has them all.", "small")
             )
         if len(self._checks):
-            shown.append(blocks.checks_table(self._checks, self.parameters.simulations))
+            shown.append(figures.checks_table(self._checks, self.parameters.simulations))
         return [*shown, *self._hazard_ratios(OUTCOME, "The outcome model: death from any cause")]
 
     @section
     def weights(self) -> list[Block]:
-        return [blocks.weights_table(self.result.weights())]
+        return [figures.weights_table(self.result.weights())]
 
     @section
     def trust(self) -> list[Block]:
         checks, simulations = self._checks, self.parameters.simulations
         advice = {
-            group: reading.advice(self._group_rows(group), checks[checks["group"] == group], simulations)
-            for group in self.groups
+            group: text.advice(self._group_rows(group), checks[checks["group"] == group], simulations)
+            for group in self._groups
         }
         rule = (
-            f"A model fails if one of its p-values is at most {reading.SIGNIFICANCE} divided by the number of its "
+            f"A model fails if one of its p-values is at most {text.SIGNIFICANCE} divided by the number of its "
             "checks. Passing does not prove it right: no check can find a covariate that the file lacks."
         )
         kind = "lead" if len(advice) == 1 else "plain"
@@ -261,8 +220,8 @@ def _lines(chosen: list[Series]) -> list[Line]:
     ]
 
 
-def _about(group: str, text: str) -> str:
-    return text if group == "all" else f"{group}: {text}"
+def _about(group: str, sentence: str) -> str:
+    return sentence if group == "all" else f"{group}: {sentence}"
 
 
 ANALYSIS = DoublyRobustAnalysis

@@ -66,7 +66,7 @@ def mix_figure(cohort: Cohort, potential: Floats) -> FigureBlock:
     medians = listing(f"{np.median(potential[rows]):.1f} years ({label})" for label, rows in thirds.items())
     return FigureBlock(
         "mix_of_patients",
-        "How the mix of all patients changed, and what that does to follow-up. The right panel counts the dead "
+        "How the mix of patients changed, and what that does to follow-up. The right panel counts the dead "
         "too. Its curves would coincide if censoring were unrelated to age.",
         f"Mean age by year of diagnosis, and the time to the closing date by age. Its median is {medians}.",
         draw,

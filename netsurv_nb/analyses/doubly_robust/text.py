@@ -1,10 +1,14 @@
 """Which of the four estimates to trust, in plain sentences."""
 
+from collections.abc import Mapping
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 
+from netsurv_nb.data.table import as_list
 from netsurv_nb.display.sentences import reliable
-from netsurv_nb.display.words import p_value, years
+from netsurv_nb.display.words import level, p_value, years
 from netsurv_nb.estimators.doubly_robust.estimators import DOUBLY_ROBUST, EXTREME_WEIGHTS
 from netsurv_nb.estimators.doubly_robust.models import CENSORING, OUTCOME
 from netsurv_nb.messages import Note, listing
@@ -16,6 +20,24 @@ ON_INTERVALS = (
     "Pohar Perme has its usual interval, which is built from the deaths alone and can be too narrow at long "
     "follow-up. A narrower interval than the others' does not make it the more precise estimate."
 )
+
+
+def method_sentences(asked: SimpleNamespace, formulas: Mapping[str, str]) -> str:
+    covariates = {kind: "none" if formula == "1" else formula for kind, formula in formulas.items()}
+    sentences = [
+        "Net survival was estimated by the doubly robust method of Komukai and Hattori (Biometrics "
+        "2017;73:124–133), which allows censoring at the closing date to depend on covariates. It combines Cox "
+        f"models for the time to the closing date (covariates: {covariates[CENSORING]}) and for the time to "
+        f"death from any cause (covariates: {covariates[OUTCOME]}){', fitted in each group' * bool(as_list(asked.by))}."
+    ]
+    if asked.truncate_weights:
+        sentences.append(f"Censoring weights were truncated at {asked.truncate_weights:g}.")
+    sentences.append(
+        f"The {level(asked.confidence)} confidence intervals come from the influence function, and allow "
+        "for the estimation of both models. The models were checked by cumulative martingale residuals (Lin, "
+        "Wei and Ying, Biometrika 1993;80:557–572)."
+    )
+    return " ".join(sentences)
 
 
 def largest_gap(rows: pd.DataFrame, method: str = "pohar-perme") -> tuple[float, float] | None:
@@ -101,9 +123,7 @@ def _verdict(censoring_fails: bool, outcome_fails: bool, gap: float) -> str:
         both = " With both models in doubt, that is some comfort but no proof." * (
             censoring_fails and outcome_fails
         )
-        return (
-            f"The choice between them hardly matters, and Pohar Perme is simpler to explain.{both}{distrust}"
-        )
+        return f"There the choice hardly matters, and Pohar Perme is simpler to explain.{both}{distrust}"
     if censoring_fails and outcome_fails:
         return (
             "With both models in doubt, no estimate here is protected. Improve a model, for instance with a spline "
@@ -112,15 +132,15 @@ def _verdict(censoring_fails: bool, outcome_fails: bool, gap: float) -> str:
         )
     if censoring_fails:
         return (
-            "Trust the doubly robust estimate, which needs only one right model and here rests on the outcome "
+            "Prefer the doubly robust estimate, which needs only one right model and here rests on the outcome "
             "model. Do not use weighted Pohar Perme, which rests on the censoring model alone."
         )
     if outcome_fails:
         return (
-            "Trust the doubly robust estimate, which needs only one right model and here rests on the censoring "
+            "Prefer the doubly robust estimate, which needs only one right model and here rests on the censoring "
             f"model.{distrust}"
         )
     return (
-        "Trust the doubly robust estimate: it allows for the changing mix of patients, and holds even if the "
-        "checks have missed a fault in one of the models."
+        "Prefer the doubly robust estimate: it allows for any change in the mix of the models' covariates, and "
+        "needs only one of the models to be right. The gap itself was not tested, and may be chance."
     )

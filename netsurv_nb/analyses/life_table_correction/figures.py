@@ -14,9 +14,12 @@ from netsurv_nb.display.blocks import TableBlock
 from netsurv_nb.display.curves import Line, add_legend, draw_lines, panel_axes, time_ticks
 from netsurv_nb.display.figures import COLOURS, FigureBlock
 from netsurv_nb.display.sentences import reliable
-from netsurv_nb.display.tables import comparison_table, flag_footnote, time_digits
+from netsurv_nb.display.tables import comparison_table, flag_footnote, rows_of, time_digits
 from netsurv_nb.display.words import group_name, level, percent, years
+from netsurv_nb.estimators.core.pohar_perme import PoharPerme
+from netsurv_nb.estimators.core.population import PopulationHazard
 from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series, SurvivalResult
+from netsurv_nb.estimators.core.risk_set import Patients, RiskSet
 from netsurv_nb.estimators.life_table_correction import comparison
 from netsurv_nb.estimators.life_table_correction.checks import stratum_name
 from netsurv_nb.estimators.life_table_correction.corrected_table import CorrectedLifeTable
@@ -24,8 +27,6 @@ from netsurv_nb.estimators.life_table_correction.correction import CELL_WISE, Co
 from netsurv_nb.estimators.life_table_correction.inspection import ReferenceCell, expected_deaths
 
 PUBLISHED_LABEL, CORRECTED_LABEL = "Published life table", "Corrected life table"
-# Changes in net survival from which the correction matters a little, and matters.
-SMALL_CHANGE, LARGE_CHANGE = 0.005, 0.01
 MOST_STRATA_SHOWN = 4
 # No-break spaces keep "H = 4" on one line of a heading.
 _TAIL_LABELS = {
@@ -39,40 +40,18 @@ _TAIL_LABELS = {
 
 def paired(results: pd.DataFrame) -> pd.DataFrame:
     """The corrected estimates' rows, with the ``published`` estimate and the ``change`` beside each."""
-
-    def rows(measure: str, method: str) -> pd.DataFrame:
-        return results[(results["measure"] == measure) & (results["method"] == method)].reset_index(drop=True)
-
-    change = rows(comparison.CHANGE, comparison.CORRECTED)
-    return rows(NET_SURVIVAL, comparison.CORRECTED).assign(
-        published=rows(NET_SURVIVAL, comparison.UNCORRECTED)["estimate"],
+    change, new = (rows_of(results, name, comparison.CORRECTED) for name in (comparison.CHANGE, NET_SURVIVAL))
+    old = rows_of(results, NET_SURVIVAL, comparison.UNCORRECTED)
+    return new.assign(
+        published=old["estimate"],
+        both_reliable=old.index.isin(reliable(old).index.intersection(reliable(new).index)),
         change=change["estimate"],
         change_lower=change["lower"],
         change_upper=change["upper"],
     )
 
 
-def verdict(results: pd.DataFrame) -> str:
-    """A plain answer to "does it matter here?", from the largest change in a reliable estimate."""
-    firm = reliable(paired(results))
-    if firm.empty:
-        return "No estimate is reliable enough to tell whether the correction matters here."
-    row = firm.iloc[int(firm["change"].abs().argmax())]
-    size = abs(row["change"])
-    if size >= LARGE_CHANGE:
-        answer = "The correction matters here."
-    else:
-        answer = f"The correction {'matters a little' if size >= SMALL_CHANGE else 'hardly matters'} here."
-    whom = "" if row["group"] == "all" else f" for {row['group']}"
-    noise = f", or {size / row['se']:.1f} times the estimate's standard error" if row["se"] > 0 else ""
-    return (
-        f"{answer} Its largest effect is at {years(row['time'])}{whom}, where net survival goes from "
-        f"{percent(row['published'])} with the published life table to {percent(row['estimate'])}: a change of "
-        f"{100 * size:.{1 if size >= 0.001 else 2}f} percentage points{noise}."
-    )
-
-
-def estimates_block(results: pd.DataFrame, confidence: float) -> TableBlock:
+def estimates_block(results: pd.DataFrame, what: str, confidence: float) -> TableBlock:
     rows = paired(results)
     grouped, limits = bool((rows["group"] != "all").any()), level(confidence)
     changes = {"Change (points)": 100 * rows["change"]}
@@ -91,7 +70,7 @@ def estimates_block(results: pd.DataFrame, confidence: float) -> TableBlock:
     }
     return TableBlock(
         "net survival",
-        "Net survival with the published and the corrected life table",
+        f"{what} with the published and the corrected life table",
         pd.DataFrame(columns),
         time_digits(rows["time"]) | dict.fromkeys(changes, 2),
         f"The limits are those of the corrected estimate. {flag_footnote(rows['flag'])}".strip(),
@@ -99,11 +78,11 @@ def estimates_block(results: pd.DataFrame, confidence: float) -> TableBlock:
     )
 
 
-def tails_block(results: pd.DataFrame) -> TableBlock:
-    published = results["method"] == comparison.UNCORRECTED
+def tails_block(results: pd.DataFrame, what: str) -> TableBlock:
+    published = (results["method"] == comparison.UNCORRECTED) & (results["measure"] == NET_SURVIVAL)
     rows = results[published | results["measure"].isin(list(_TAIL_LABELS))]
     labels = rows["measure"].map({NET_SURVIVAL: "Published table", **_TAIL_LABELS})
-    caption = "Net survival (%) under other estimates of the patients' long-term survival"
+    caption = f"{what} (%) under other estimates of the patients' long-term survival"
     return comparison_table("sensitivity to the tail", caption, rows, labels)
 
 
@@ -200,8 +179,9 @@ def panels_block(corrected: CorrectedLifeTable, cohort: Cohort, end: float) -> F
         f" ({name})" if (name := stratum_name(with_patients_sexes(main.table, cohort), cell.stratum)) else ""
     )
     caption = (
-        f"What the correction does. A: net survival of all the patients reported on. B: survival of people aged "
-        f"{cell.age} in {cell.year}{whom}, from all causes and without the cancer. C: of those then free of the "
+        f"What the correction does. A: net survival of all the patients reported on, from diagnosis and not "
+        f"standardised. B: survival of people aged {cell.age} in {cell.year}{whom}, from all causes and "
+        f"without the cancer. C: of those then free of the "
         f"cancer, the share who escape death from it. D: the share of that population who have had the cancer, in "
         f"{cell.year}. A life table without the cancer would give 100% in C and 0% in D. H is the number "
         "of years to which the tail of the patients' survival is fitted."
@@ -223,7 +203,7 @@ def _panels(corrections: Mapping[str, Correction], cohort: Cohort, cell: Referen
     lines = []
     for label, table in tables.items():
         colour, style = looks[label]
-        curve = comparison.pohar_perme_curves(cohort, table, cohort.groups(None))["all"]
+        curve = PoharPerme(RiskSet(Patients.of(cohort, PopulationHazard.of(cohort, table))))
         lines.append(Line(label, Series(NET_SURVIVAL, label, "all", curve), False, colour, style))
         population.plot(cell.survival(table, span), color=colour, linestyle=style)
         if label in corrections:

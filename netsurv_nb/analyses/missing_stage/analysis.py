@@ -1,108 +1,78 @@
 """The missing-stage template: net survival by stage, with the unknown stages imputed."""
 
+from collections.abc import Mapping
 from functools import cached_property
-from typing import Annotated, Any, ClassVar, Literal
 
+import numpy as np
 import pandas as pd
-from pydantic import Field
 
-from netsurv_nb.analyses.base import Analysis, call, section
-from netsurv_nb.analyses.common_sections import cohort_table
-from netsurv_nb.analyses.fields import ColumnName, OneOrMore, Values, ValuesOf
-from netsurv_nb.analyses.missing_stage import figures as display
-from netsurv_nb.analyses.parameters import StandardisedParameters
-from netsurv_nb.analyses.reading_parameters import ReadingParameters
+from netsurv_nb.analyses.base import Analysis, section
+from netsurv_nb.analyses.missing_stage import figures, text
+from netsurv_nb.analyses.missing_stage.parameters import MissingStageParameters
+from netsurv_nb.arrays import Bools, Ints
+from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table.matching import stratum_columns
+from netsurv_nb.data.table import as_list
 from netsurv_nb.display.blocks import Block, Paragraph, TableBlock
-from netsurv_nb.display.curves import Line, curves_block, lines_of
+from netsurv_nb.display.curves import Line, curves_blocks, lines_of
 from netsurv_nb.display.figures import COLOURS
 from netsurv_nb.display.sentences import estimate_sentences, headline_time, reliable
-from netsurv_nb.display.tables import comparison_table, estimates_table
-from netsurv_nb.display.words import level, method_name, percent, years
+from netsurv_nb.display.tables import comparison_table, estimates_table, unstandardised_tables
+from netsurv_nb.display.words import capitalised, method_name
 from netsurv_nb.estimators.core.result import NET_SURVIVAL
-from netsurv_nb.estimators.core.standardisation import UNSTANDARDISED, Standard
-from netsurv_nb.estimators.missing_stage import estimator
+from netsurv_nb.estimators.core.standardisation import UNSTANDARDISED
+from netsurv_nb.estimators.missing_stage.estimator import check_cohort, further_groups, impute_net_survival
 from netsurv_nb.estimators.missing_stage.result import COMPLETE_RECORDS, IMPUTED, ImputationResult
-from netsurv_nb.estimators.missing_stage.stages import UNKNOWN, read_stages
-from netsurv_nb.estimators.regression.formula_syntax import check_formula
-from netsurv_nb.messages import count, listing
+from netsurv_nb.estimators.missing_stage.stages import UNKNOWN, Stages, read_stages
 
-Shift = Annotated[float, Field(ge=-estimator.LARGEST_DELTA, le=estimator.LARGEST_DELTA)]
-_NOTHING_MISSING = "Every patient's stage is known, so nothing was imputed."
-_MODELS = {
-    "compatible": "compatibly with an excess hazard model (Bartlett et al. 2015). A multinomial logistic model of "
-    "stage and a piecewise-constant excess hazard model for each stage were fitted together to all patients, using",
-    "multinomial": "from a multinomial logistic model (Falcaro and Carpenter 2017), which used",
-}
-
-
-class MissingStageParameters(StandardisedParameters):
-    example: ClassVar[dict[str, Any]] = {"data": "example:registry", "unknown": ["unknown"]}
-    required = ("stage",)
-
-    stage: Annotated[str, ColumnName()] = Field("stage", description="The column that holds the stage.")
-    unknown: Annotated[Values, ValuesOf("stage")] = Field(
-        [],
-        description="The values that mean an unknown stage; else words such as unknown. Empty cells always do.",
-    )
-    imputations: int | None = Field(
-        None,
-        ge=2,
-        le=estimator.MOST_IMPUTATIONS,
-        description="The number of imputations; else the percentage missing, and at least 20.",
-    )
-    imputation_method: Literal["compatible", "multinomial"] = Field(
-        "compatible",
-        description="Impute through an excess hazard model, or by Falcaro and Carpenter's logit.",
-    )
-    imputation_model: str | None = Field(
-        None, description="A formula of further predictors of stage, such as C(site) + grade."
-    )
-    delta: Annotated[list[Shift], OneOrMore] = Field(
-        [-1.0, -0.5, 0.5, 1.0],
-        max_length=20,
-        description="Shifts in the log odds of advanced stage where stage is unknown, for the sensitivity analysis.",
-    )
-    advanced: Annotated[Values, ValuesOf("stage")] = Field(
-        [],
-        description="The stages that delta favours; else the later half, by numeric code or by death rate.",
-    )
-
-    def check(self) -> None:
-        super().check()
-        check_formula(self.imputation_model or "", "imputation_model")
+_ON_IMPUTATION = ("missingness", "stage_mix", "complete_records", "pooling", "sensitivity")
 
 
 class MissingStageAnalysis(Analysis[MissingStageParameters, ImputationResult]):
     model = MissingStageParameters
     heading = "Net survival by stage, with missing stage imputed"
     purpose = "Net survival by stage when some stages are unknown, by multiple imputation."
+    made_by = ("impute_net_survival",)
 
     def prepare(self) -> None:
-        parameters = self.parameters
-        estimator.check_cohort(self.cohort)
-        self._stages = read_stages(self.cohort, parameters.stage, parameters.unknown, parameters.advanced)
-        self._further = estimator.further_groups(self.cohort, parameters.by, self._stages)
-        self._unknown = self._stages.index == UNKNOWN
-
-    def _keywords(self) -> dict[str, Any]:
-        others = {*ReadingParameters.model_fields, "times", "title"}
-        shown = self.parameters.model_dump(include={"stage", "delta", "seed"})
-        return shown | self.parameters.model_dump(exclude=others, exclude_defaults=True)
+        check_cohort(self.cohort)
+        read_stages(self.cohort, self.parameters.stage, self.parameters.unknown, self.parameters.advanced)
 
     def estimate(self) -> ImputationResult:
-        return estimator.impute_net_survival(self.cohort, self.life_table, **self._keywords())
+        return impute_net_survival(self.cohort, self.life_table, **self.keywords(impute_net_survival))
 
-    def code(self) -> list[str]:
-        return [call("fit = ns.impute_net_survival", "cohort", "life_table", **self._keywords())]
+    @cached_property
+    def _stages(self) -> Stages:
+        return read_stages(self.asked.cohort, self.asked.stage, self.asked.unknown, self.asked.advanced)
+
+    @property
+    def _further(self) -> list[str]:
+        return further_groups(self.asked.cohort, self.asked.by, self._stages)
+
+    @property
+    def _unknown(self) -> Bools:
+        """Which of the published patients lack a stage."""
+        return self._stages.index[self.published.rows] == UNKNOWN
+
+    @property
+    def _advanced(self) -> list[str]:
+        return self._stages.advanced_names
+
+    def analysed(self) -> tuple[Cohort, Mapping[str, Ints]]:
+        return self.asked.cohort, self.asked.cohort.groups([*self._further, self.asked.stage])
+
+    def blocks(self, name: str) -> list[Block]:
+        if name in _ON_IMPUTATION and not self.result.imputations:
+            return [Paragraph(text.NOTHING_MISSING)]
+        return super().blocks(name)
 
     @property
     def _what(self) -> str:
-        return "Age-standardised net survival" if self.parameters.standard else "Net survival"
+        return capitalised(self.named())
 
     @property
-    def _end(self) -> float:
-        return max(self.parameters.times) or self.result.end
+    def _caption(self) -> str:
+        return f"{self._what} by stage{', after imputation' * bool(self.result.imputations)}"
 
     @cached_property
     def _headline(self) -> pd.DataFrame:
@@ -110,151 +80,106 @@ class MissingStageAnalysis(Analysis[MissingStageParameters, ImputationResult]):
         rows = self.rows(NET_SURVIVAL, IMPUTED)
         return reliable(rows[rows["time"] == headline_time(rows)])
 
-    def finding(self) -> str:
-        rows, what = self.rows(NET_SURVIVAL, IMPUTED), self._what.lower()
-        estimates = estimate_sentences(rows, what, self.parameters.confidence)
-        if not self._unknown.any():
-            return f"{_NOTHING_MISSING} {estimates}"
-        missing = f"{self._unknown.sum():,} of {count(len(self.cohort), 'patient')} ({percent(self._unknown.mean())})"
-        gap = self._complete_records_reading()
-        return f"Stage was unknown for {missing}, and was imputed. {estimates} {gap}".strip()
+    @property
+    def _how_many(self) -> str:
+        return text.unknown_sentence(self._unknown, bool(self.published.hidden))
 
-    def _complete_records_reading(self) -> str:
-        complete = reliable(self.rows(NET_SURVIVAL, COMPLETE_RECORDS))
-        both = self._headline.merge(complete, on=["group", "time"], suffixes=("", "_complete"))
-        if not len(both):
-            return ""
-        gaps = 100 * (both["estimate_complete"] - both["estimate"])
-        gap, widest = gaps.iloc[gaps.abs().argmax()], both.iloc[gaps.abs().argmax()]
-        opening = f"At {years(widest['time'])}, leaving out the patients of unknown stage would"
-        if abs(gap) < 0.05:
-            return f"{opening} give the same estimates to one decimal."
-        return (
-            f"{opening} make most difference for {widest['group']}, putting it {abs(gap):.1f} percentage points "
-            f"{'higher' if gap > 0 else 'lower'}."
-        )
+    def finding(self) -> str:
+        estimates = estimate_sentences(self.rows(NET_SURVIVAL, IMPUTED), self.named(), self.result.confidence)
+        if not self.result.imputations:
+            return f"{text.NOTHING_MISSING} {estimates}"
+        gap = text.complete_records_sentence(self._headline, self.rows(NET_SURVIVAL, COMPLETE_RECORDS))
+        return f"{self._how_many} {estimates} {gap}".strip()
 
     def method_text(self) -> str:
-        parameters, fit = self.parameters, self.result
-        sentences = ["Net survival by stage was estimated by the Pohar Perme method."]
-        if parameters.standard:
-            sentences.append(Standard.of(parameters.standard).description(parameters.standardisation))
-        if not fit.imputations:
-            return " ".join([*sentences, _NOTHING_MISSING])
-        sentences += [
-            f"Stage was unknown for {percent(self._unknown.mean())} of patients, and was assumed missing at random. "
-            f"It was imputed {fit.imputations} times {_MODELS[parameters.imputation_method]} "
-            f"{listing(fit.predictors, most=30)}.",
-            f"The completed data sets' estimates were pooled by Rubin's rules on the {parameters.interval} scale "
-            f"where possible, with {level(parameters.confidence)} confidence intervals from the t distribution.",
-        ]
-        if shifts := sorted(set(parameters.delta) - {0}):
-            sentences.append(
-                f"In a sensitivity analysis, the log odds of stage {listing(self._stages.advanced_names, 20, 'or')} "
-                f"among the unknown stages were shifted by {listing((_signed(shift) for shift in shifts), 20)}."
-            )
-        return " ".join(sentences)
-
-    @section
-    def patients(self) -> list[Block]:
-        return [cohort_table(self.cohort, self.cohort.groups([*self._further, self.parameters.stage]), set())]
+        method = text.method_sentences(self.asked, self.result, self._advanced)
+        return f"{self._how_many} {method}" if self.result.imputations else method
 
     @section
     def missingness(self) -> list[Block]:
+        patients = self.published.patients
         if not self._unknown.any():
-            return [Paragraph(_NOTHING_MISSING)]
-        strata = stratum_columns(self.cohort, self.life_table).values()
-        columns = dict.fromkeys([*strata, *(self.cohort.column(name, "by") for name in self._further)])
-        frame = display.who_is_missing(self.cohort, self._unknown, list(columns))
-        table = TableBlock("unknown stage", "Patients of unknown stage", frame, keys=1)
-        return [display.missingness_block(frame, self._unknown.mean()), table]
+            return [Paragraph(self._how_many)]
+        strata = stratum_columns(patients, self.asked.life_table).values()
+        columns = dict.fromkeys([*strata, *(patients.column(name, "by") for name in self._further)])
+        frame = figures.who_is_missing(patients, self._unknown, list(columns), self.asked.min_patients)
+        footnote = "–: withheld, as too few patients or a clue to them." * bool(
+            frame["Patients"].isna().any()
+        )
+        digits = {"Patients": 0, "Stage unknown": 0}
+        table = TableBlock("unknown stage", "Patients of unknown stage", frame, digits, footnote, keys=1)
+        shown = frame.dropna()
+        return [figures.missingness_block(shown, self._unknown.mean()), table] if len(shown) else [table]
 
     @section
     def stage_mix(self) -> list[Block]:
         if not self._unknown.any():
-            return [Paragraph(_NOTHING_MISSING)]
-        mix = self.result.stage_mix()
-        return [display.stage_mix_block(mix), display.stage_mix_table(mix)]
+            return [Paragraph(self._how_many)]
+        mix = self._published_mix() if self.published.hidden else self.result.stage_mix()
+        return [figures.stage_mix_block(mix), figures.stage_mix_table(mix)] if len(mix) else []
+
+    def _published_mix(self) -> pd.DataFrame:
+        """As the result's `stage_mix`, of the published patients and the stages that some of them have."""
+        stages, rows = self._stages, self.published.rows
+        known = np.bincount(stages.index[rows][~self._unknown], minlength=len(stages.names))
+        completed = (
+            read_stages(one, self.asked.stage, None, None).index[rows]
+            for one in self.result.imputed_cohorts()
+        )
+        total = np.mean([np.bincount(index, minlength=len(known)) for index in completed], axis=0)
+        mix = {"stage": stages.names, "observed": known, "imputed": total - known, "all": total}
+        return pd.DataFrame(mix)[known > 0]
 
     def curves(self) -> list[Block]:
-        lines = lines_of(self.result.select(NET_SURVIVAL, IMPUTED))
-        caption = f"{self._what} by stage{', after imputation' if self._unknown.any() else ''}."
-        return [curves_block("net_survival", caption, self.result, lines, self._end, self._what)]
+        lines = lines_of(self.drawable(NET_SURVIVAL, IMPUTED))
+        return curves_blocks(
+            "net_survival", f"{self._caption}.", self.result, lines, self.drawn_until, self._what
+        )
 
     def estimates(self) -> list[Block]:
-        confidence = self.parameters.confidence
-        caption = f"{self._what} by stage{', after imputation' if self._unknown.any() else ''}"
-        blocks: list[Block] = [
-            estimates_table("net survival", caption, self.rows(NET_SURVIVAL, IMPUTED), confidence)
+        confidence = self.result.confidence
+        return [
+            estimates_table("net survival", self._caption, self.rows(NET_SURVIVAL, IMPUTED), confidence),
+            *unstandardised_tables(self.rows(UNSTANDARDISED, IMPUTED), confidence),
+            *[Paragraph("Numbers at risk are means over the imputations.", "small")]
+            * bool(self.result.imputations),
         ]
-        if len(crude := self.rows(UNSTANDARDISED, IMPUTED)):
-            blocks.append(estimates_table("unstandardised", "Without age standardisation", crude, confidence))
-        if self._unknown.any():
-            blocks.append(Paragraph("Numbers at risk are means over the imputations.", "small"))
-        return blocks
 
     @section
     def complete_records(self) -> list[Block]:
-        if not self._unknown.any():
-            return [Paragraph(_NOTHING_MISSING)]
         styles = {IMPUTED: (True, COLOURS[0], "-"), COMPLETE_RECORDS: (False, COLOURS[1], "--")}
         lines = [
-            Line(method_name(one.method), one, *styles[one.method])
-            for one in self.result.select(NET_SURVIVAL)
+            Line(method_name(one.method), one, *styles[one.method]) for one in self.drawable(NET_SURVIVAL)
         ]
         caption, rows = (
             f"{self._what} after imputation and from the complete records",
             self.rows(NET_SURVIVAL),
         )
         return [
-            curves_block("complete_records", f"{caption}.", self.result, lines, self._end, self._what),
+            *curves_blocks(
+                "complete_records", f"{caption}.", self.result, lines, self.drawn_until, self._what
+            ),
             comparison_table("complete records", caption, rows, rows["method"].map(method_name) + " (%)"),
         ]
 
     @section
     def pooling(self) -> list[Block]:
-        if not self._unknown.any():
-            return [Paragraph(_NOTHING_MISSING)]
-        return [display.pooling_table(self.result.pooling(self.parameters.times), self.result.imputations)]
+        return [figures.pooling_table(self.result.pooling(self.times), self.result.imputations)]
 
     @section
     def sensitivity(self) -> list[Block]:
-        if not self._unknown.any():
-            return [Paragraph(_NOTHING_MISSING)]
-        if not any(self.parameters.delta):
+        if not any(as_list(self.asked.delta)):
             return [Paragraph("No sensitivity analysis was made, since delta holds no shift.")]
-        rows = self.result.sensitivity(self.parameters.times)
-        labels = rows["delta"].map(lambda shift: f"δ = {_signed(shift)}")
+        rows = self.result.sensitivity(self.times)
+        labels = rows["delta"].map(lambda shift: f"δ = {text.signed(shift)}")
         table = comparison_table("sensitivity", f"{self._what} (%) under each shift δ", rows, labels)
         if not len(self._headline):
             return [table]
-        time = self._headline["time"].iloc[0]
         return [
-            Paragraph(self._sensitivity_reading(rows)),
-            display.sensitivity_block(rows, time, self._what),
+            Paragraph(text.sensitivity_sentences(rows, self._headline, self._advanced)),
+            figures.sensitivity_block(rows, self._headline["time"].iloc[0], self._what),
             table,
         ]
-
-    def _sensitivity_reading(self, rows: pd.DataFrame) -> str:
-        both = rows.merge(self._headline, on=["group", "time"], suffixes=("", "_main"))
-        moves = (both["estimate"] - both["estimate_main"]).abs()
-        widest = both.iloc[moves.argmax()]
-        outside = ((both["estimate"] < both["lower_main"]) | (both["estimate"] > both["upper_main"])).any()
-        verdict = (
-            "Some estimates leave their confidence intervals, so the assumption matters more than chance does."
-            if outside
-            else "No estimate leaves its confidence interval."
-        )
-        return (
-            f"Advanced stage here means {listing(self._stages.advanced_names, 20, 'or')}. With δ from "
-            f"{_signed(rows['delta'].min())} to {_signed(rows['delta'].max())}, the estimates at "
-            f"{years(widest['time'])} move by at most {100 * moves.max():.1f} percentage points, for "
-            f"{widest['group']}. {verdict}"
-        )
-
-
-def _signed(shift: float) -> str:
-    return f"{shift:+g}".replace("-", "−") if shift else "0"
 
 
 ANALYSIS = MissingStageAnalysis

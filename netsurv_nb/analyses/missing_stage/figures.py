@@ -8,6 +8,7 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from netsurv_nb.analyses.disclosure import too_few
 from netsurv_nb.arrays import Bools, Ints
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.display.blocks import TableBlock
@@ -24,8 +25,11 @@ _OUTCOMES = ("Died within a year", "Died later", "Alive when last seen")
 _MIXES = {"observed": "Known stage", "imputed": "Imputed stage", "all": "All patients"}
 
 
-def who_is_missing(cohort: Cohort, unknown: Bools, columns: Sequence[str]) -> pd.DataFrame:
-    """The share of unknown stages by outcome, age, period of diagnosis and each of the ``columns``."""
+def who_is_missing(cohort: Cohort, unknown: Bools, columns: Sequence[str], least: int) -> pd.DataFrame:
+    """The share of unknown stages by outcome, age, period of diagnosis and each of the ``columns``.
+
+    A category with fewer than ``least`` patients has no numbers.
+    """
     year = cohort.year.astype(int)
     spans = [span for span in np.array_split(np.arange(year.min(), year.max() + 1), 4) if len(span)]
     ways: list[tuple[str, Ints, Sequence[str]]] = [
@@ -40,12 +44,11 @@ def who_is_missing(cohort: Cohort, unknown: Bools, columns: Sequence[str]) -> pd
     for column in columns:
         index, levels = cohort.table.levels(column)
         ways.append((capitalised(column), index, [level.name for level in levels]))
-    lines = [
-        (way, name, int(own.sum()), int(unknown[own].sum()))
-        for way, index, names in ways
-        for position, name in enumerate(names)
-        if (own := index == position).any()
-    ]
+    lines = []
+    for way, index, names in ways:
+        counts = np.array([np.bincount(one, minlength=len(names)) for one in (index, index[unknown])])
+        shown = np.where(too_few(counts[0], least), np.nan, counts).T
+        lines += [(way, name, *pair) for name, pair in zip(names, shown, strict=True) if pair[0] != 0]
     frame = pd.DataFrame(lines, columns=["By", "Group", "Patients", "Stage unknown"])
     return frame.assign(**{"Unknown (%)": 100 * frame["Stage unknown"] / frame["Patients"]})
 
@@ -145,8 +148,7 @@ def pooling_table(pooling: pd.DataFrame, imputations: int) -> TableBlock:
 
 def sensitivity_block(rows: pd.DataFrame, time: float, what: str) -> FigureBlock:
     """``rows`` come from the result's `sensitivity`. A panel per group, each on a scale of its own."""
-    rows = rows[rows["time"] == time]
-    rows = rows[rows["group"].isin(reliable(rows)["group"])]
+    rows = reliable(rows[rows["time"] == time])
     panels = dict(list(rows.groupby("group", sort=False))[:MOST_PANELS])
 
     def draw() -> Figure:

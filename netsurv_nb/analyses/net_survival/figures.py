@@ -9,16 +9,24 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from netsurv_nb.display.blocks import TableBlock
-from netsurv_nb.display.curves import MOST_LINES, MOST_PANELS, POINTS, add_legend, panel_axes, time_ticks
+from netsurv_nb.display.curves import (
+    MOST_LINES,
+    MOST_PANELS,
+    POINTS,
+    add_legend,
+    panel_axes,
+    quotable,
+    time_ticks,
+)
 from netsurv_nb.display.figures import COLOURS, FigureBlock, wrapped
 from netsurv_nb.display.tables import time_digits
-from netsurv_nb.display.words import group_name, percent, years
+from netsurv_nb.display.words import group_name, years
 from netsurv_nb.estimators.core.result import Series
 
 _ALIVE = "#e8edf2"
 
 
-def crude_block(cancer: Sequence[Series], other: Sequence[Series], end: float) -> FigureBlock:
+def crude_block(cancer: Sequence[Series], other: Sequence[Series], end: float, what: str) -> FigureBlock:
     """Stacked probabilities of death, a panel per group."""
     pairs = list(zip(cancer, other, strict=True))[:MOST_PANELS]
     end = min(end, max(series.curve.end for series in cancer)) or end
@@ -44,16 +52,16 @@ def crude_block(cancer: Sequence[Series], other: Sequence[Series], end: float) -
             ax.set_title(wrapped(group_name(pair[0].group), 28))
         add_legend(figure, handles, loc="outside upper center", ncols=3)
         figure.supxlabel("Years since diagnosis", size=9)
-        figure.supylabel("Share of patients", size=9)
+        figure.supylabel("Probability", size=9)
         return figure
 
-    at_end = [percent(series.curve.at(np.array([end])).estimate[0]) for series in pairs[0]]
+    at_end = [quotable(series, end) for series in pairs[0]]
     alt = (
-        f"Stacked probabilities of death. {group_name(pairs[0][0].group)} at {years(end)}: {at_end[0]} dead of the "
-        f"cancer and {at_end[1]} of other causes."
+        f"Stacked probabilities of death. {group_name(pairs[0][0].group)} at {years(end)}: {at_end[0]} for the "
+        f"cancer and {at_end[1]} for other causes."
     )
     cut = f" The first {MOST_PANELS} groups are drawn." if len(cancer) > MOST_PANELS else ""
-    return FigureBlock("crude_probabilities", f"Crude probabilities of death, by cause.{cut}", alt, draw)
+    return FigureBlock("crude_probabilities", f"{what}, by cause.{cut}", alt, draw)
 
 
 def trend_block(rows: pd.DataFrame, what: str) -> FigureBlock:
@@ -99,7 +107,7 @@ def weights_table(diagnostics: pd.DataFrame) -> TableBlock:
             "Group": diagnostics["group"].map(group_name),
             "Years": diagnostics["time"],
             "At risk": diagnostics["at_risk"],
-            "Effective number": diagnostics["effective_at_risk"],
+            "Effective number": diagnostics["effective_at_risk"].round(),
             "Largest weight (%)": 100 * diagnostics["largest_share"],
         }
     )

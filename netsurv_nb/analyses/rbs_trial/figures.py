@@ -1,33 +1,37 @@
-"""A trial's arms at baseline, its curves by every method, and its results in words."""
+"""A trial's arms at baseline, its curves by every method, its ratios and its selection effect."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from netsurv_nb.analyses.disclosure import too_few
+from netsurv_nb.analyses.rbs_trial.text import CAUSE_SPECIFIC, ratio_text
 from netsurv_nb.arrays import Ints
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.display.blocks import TableBlock
-from netsurv_nb.display.curves import Line, panels_figure
-from netsurv_nb.display.excess_hazard import ratio_text
-from netsurv_nb.display.figures import COLOURS, FigureBlock
-from netsurv_nb.display.sentences import reliable
-from netsurv_nb.display.words import level, method_name, p_value, percent, years
-from netsurv_nb.estimators.core.result import NET_SURVIVAL, SurvivalResult
+from netsurv_nb.display.curves import DOTTED, POINTS, Line, add_legend, panels_figure
+from netsurv_nb.display.excess_hazard import term_name
+from netsurv_nb.display.figures import COLOURS, GREY, FigureBlock, new_figure, wrapped
+from netsurv_nb.display.words import group_name, level, method_name
+from netsurv_nb.estimators.core.intervals import normal_quantile
+from netsurv_nb.estimators.core.result import Series, SurvivalResult
 from netsurv_nb.estimators.excess_hazard.comparators import RESCALED_POHAR_PERME
-from netsurv_nb.estimators.net_survival.log_rank import LogRankTest
-from netsurv_nb.messages import count, listing
+from netsurv_nb.messages import listing
 
+MOST_TERMS_DRAWN = 40
 # A column of numbers with more values than this is described by its quartiles.
 MOST_CATEGORIES = 6
-CAUSE_SPECIFIC = ("kaplan-meier", "weighted-nelson-aalen", "cox")
-_COLOURS = dict(zip(("rbs", "pohar-perme", *CAUSE_SPECIFIC), COLOURS, strict=False))
+_COLOURS = dict(zip(("pohar-perme", *CAUSE_SPECIFIC), COLOURS[1:], strict=False))
 _COLOURS[RESCALED_POHAR_PERME] = COLOURS[-1]
 
 
-def baseline_table(cohort: Cohort, arms: Mapping[str, Ints], names: Iterable[str]) -> TableBlock:
-    """The covariates of ``names``, as a formula has them, in each arm."""
+def baseline_table(cohort: Cohort, arms: Mapping[str, Ints], names: Iterable[str], least: int) -> TableBlock:
+    """The covariates of ``names``, as a formula has them, in each arm. No count is below ``least``."""
     lines = [["Patients", "", *(f"{len(rows):,}" for rows in arms.values())]]
     for name in dict.fromkeys(["age", *names]):
         if name == "age" or (name == "year" and name not in cohort.table.frame):
@@ -40,111 +44,114 @@ def baseline_table(cohort: Cohort, arms: Mapping[str, Ints], names: Iterable[str
                 or np.isnan(values).any()
                 or all(one.name != one.code for one in levels)
             ):
-                for position, value in enumerate(levels):
-                    held = [index[rows] == position for rows in arms.values()]
-                    lines.append([name, value.name, *(f"{one.sum():,} ({one.mean():.0%})" for one in held)])
+                counts = [np.bincount(index[rows], minlength=len(levels)) for rows in arms.values()]
+                cells = [
+                    np.where(too_few(own, least), "–", [f"{one:,} ({one / own.sum():.0%})" for one in own])
+                    for own in counts
+                ]
+                # A value that few patients have may itself tell of them.
+                common = np.flatnonzero(np.sum(counts, axis=0) >= max(least, 1))
+                lines += [[name, levels[n].name, *(str(own[n]) for own in cells)] for n in common]
                 continue
         quartiles = (np.quantile(values[rows], [0.5, 0.25, 0.75]) for rows in arms.values())
-        digits = 0 if np.ptp(values) > 30 and name != "age" else 1 if np.ptp(values) > 3 else 3
+        digits = 0 if np.ptp(values) > 30 or name in ("age", "year") else 1 if np.ptp(values) > 3 else 3
         texts = ("{0:.{3}f} ({1:.{3}f} to {2:.{3}f})".format(*one, digits) for one in quartiles)
         lines.append([name, "median (quartiles)", *texts])
     frame = pd.DataFrame(lines, columns=["Covariate", "Value", *arms])
-    return TableBlock("arms at baseline", "The arms at baseline", frame, keys=1)
+    footnote = "–: withheld, as too few patients or a clue to them." * bool((frame == "–").any(axis=None))
+    return TableBlock("arms at baseline", "The arms at baseline", frame, footnote=footnote, keys=1)
 
 
 def methods_block(
-    name: str, caption: str, result: SurvivalResult, methods: Iterable[str], band: str
+    name: str, caption: str, result: SurvivalResult, chosen: Sequence[Series], band: str, what: str
 ) -> FigureBlock:
-    """A panel per arm with the curves of ``methods``, the cause-specific ones dashed."""
+    """A panel per arm with the ``chosen`` curves, the cause-specific ones dashed."""
     panels: dict[str, list[Line]] = {}
-    for method in methods:
-        for series in result.select(NET_SURVIVAL, method):
-            style = "--" if method in CAUSE_SPECIFIC else "-"
-            line = Line(method_label(method), series, method == band, _COLOURS[method], style)
-            panels.setdefault(series.group, []).append(line)
+    for series in chosen:
+        style = "--" if (method := series.method) in CAUSE_SPECIFIC else "-"
+        line = Line(method_label(method), series, method == band, _COLOURS.get(method, COLOURS[0]), style)
+        panels.setdefault(series.group, []).append(line)
     caption += (
-        f" Shading shows the {level(result.confidence)} confidence interval of {method_label(band)}. A curve is "
-        "dotted where few patients, or a few large weights, make it unreliable."
+        f" Shading shows the {level(result.confidence)} confidence interval of {method_label(band)}. {DOTTED}"
     )
     labels = listing(line.label for line in next(iter(panels.values())))
-    alt = f"Net survival by years since diagnosis for {listing(panels)}, as estimated by {labels}."
-    return FigureBlock(name, caption, alt, partial(panels_figure, result, panels, result.end, "Net survival"))
+    alt = f"{what} by years since diagnosis for {listing(panels)}, as estimated by {labels}."
+    return FigureBlock(name, caption, alt, partial(panels_figure, result, panels, result.end, what))
 
 
 def method_label(method: str) -> str:
     return "Pohar Perme, rescaled table" if method == RESCALED_POHAR_PERME else method_name(method)
 
 
-def selection_sentence(alpha: pd.DataFrame, confidence: float) -> str:
-    rows = alpha.to_dict("records")
-    if len(rows) > 1:
-        each = listing(f"{ratio_text(row)} for {row['group']}" for row in rows)
-        return f"Relative to the life table, mortality from other causes was {each}."
-    row = rows[0]
-    verdict = "which is compatible with no selection"
-    if row["p_value"] < 1 - confidence:
-        verdict = (
-            f"so the patients were {'frailer' if row['estimate'] > 1 else 'healthier'} than the population"
-        )
-    elif np.isnan(row["p_value"]):
-        verdict = "but the test of α = 1 did not converge"
-    return f"Mortality from other causes was {ratio_text(row)} times the life table's, {verdict}."
+def forest_block(ratios: pd.DataFrame, confidence: float) -> FigureBlock:
+    ratios = ratios.dropna(subset="estimate")
+    terms = list(ratios["term"].unique())
+    caption = f"Excess hazard ratios with {level(confidence)} confidence intervals, on a logarithmic scale."
+    if len(terms) > MOST_TERMS_DRAWN:
+        caption += f" The first {MOST_TERMS_DRAWN} terms are drawn; the table has them all."
+    first = ratios.drop_duplicates("term").to_dict("records")
+    alt = f"Forest plot: {listing(term_name(row['term']) + ' ' + ratio_text(row) for row in first)}."
+    return FigureBlock("hazard_ratios", caption, alt, partial(_forest, ratios, terms[:MOST_TERMS_DRAWN]))
 
 
-def difference_sentence(rows: pd.DataFrame, time: float, control: str) -> str:
-    firm = reliable(rows[rows["time"] == time]).to_dict("records")
-    phrases = []
-    for row in firm:
-        points = (f"{100 * row[name]:+.1f}".replace("-", "−") for name in ("estimate", "lower", "upper"))
-        phrases.append("{} percentage points ({} to {}) for {}".format(*points, row["group"]))
-    return (
-        f"Adjusted for the covariates, the difference from {control} was {listing(phrases)}." if firm else ""
+def _forest(ratios: pd.DataFrame, terms: list[str]) -> Figure:
+    figure = new_figure(1.2 + 0.38 * len(terms))
+    ax, models, handles = figure.add_subplot(), list(ratios["model"].unique()), []
+    for position, model in enumerate(models):
+        rows = ratios[(ratios["model"] == model) & ratios["term"].isin(terms)]
+        y = np.array([terms.index(term) for term in rows["term"]]) + 0.28 * (position - (len(models) - 1) / 2)
+        ax.hlines(y, rows["lower"].clip(lower=1e-3), rows["upper"].clip(upper=1e3), color=COLOURS[position])
+        style: dict[str, Any] = {"color": COLOURS[position], "markersize": 5, "label": method_name(model)}
+        handles += ax.plot(rows["estimate"], y, "os"[position], **style)
+    ax.axvline(1, color=GREY, linewidth=0.8)
+    ax.set(xscale="log", ylim=(len(terms) - 0.5, -0.5), xlabel="Excess hazard ratio")
+    ax.set_yticks(range(len(terms)), [wrapped(term_name(term)) for term in terms])
+    low, high = ax.get_xlim()
+    steps = np.arange(1, 10) if high / low < 4 else (1, 2, 5) if high / low < 2000 else (1,)
+    ax.xaxis.set_major_locator(LogLocator(subs=[float(step) for step in steps]))
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    ax.xaxis.set_minor_formatter(NullFormatter())
+    ax.grid(False, axis="y")
+    ax.grid(True, axis="x")
+    if len(models) > 1:
+        add_legend(figure, handles, loc="outside upper center", ncols=len(models))
+    return figure
+
+
+def profile_block(alpha: pd.DataFrame, profile: pd.DataFrame, confidence: float) -> FigureBlock:
+    caption = (
+        f"The profile likelihood of α. Values below the dashed line form the {level(confidence)} confidence "
+        "interval; the flatter the curve, the less the data say. At α = 1 the life table fits as it is."
+    )
+    lowest = listing(f"{ratio_text(row)} for {group_name(row['group'])}" for row in alpha.to_dict("records"))
+    alt = f"Deviance against the selection effect, lowest at {lowest}."
+    return FigureBlock(
+        "selection_profile",
+        caption,
+        alt,
+        partial(_profile, profile[profile["group"].isin(alpha["group"])], confidence),
     )
 
 
-def methods_sentence(rows: pd.DataFrame, control: str) -> str:
-    """How far the comparators lie from the model in the control arm, as late as all are reliable."""
-    own = rows[(rows["group"] == control) & (rows["method"] != RESCALED_POHAR_PERME)]
-    firm = reliable(own).pivot(index="time", columns="method", values="estimate").dropna()
-    if firm.empty or not {"rbs", "pohar-perme"} <= set(firm.columns):
-        return ""
-    last = firm.iloc[-1]
-    sentence = (
-        f"For {control} at {years(firm.index[-1])}, the model gives {percent(last['rbs'])}. Pohar Perme, which "
-        f"takes the life table as it is, gives {percent(last['pohar-perme'])}."
+def _profile(profile: pd.DataFrame, confidence: float) -> Figure:
+    from scipy.interpolate import PchipInterpolator
+
+    figure, threshold = new_figure(3.2), normal_quantile(confidence) ** 2
+    ax, handles = figure.add_subplot(), []
+    for group, rows in profile.groupby("group", sort=False):
+        alpha, deviance = rows["alpha"].to_numpy(), rows["deviance"].to_numpy()
+        if len(alpha) > 1:
+            # The signed root is nearly straight, so it is the one to interpolate.
+            root = np.sqrt(deviance) * np.sign(alpha - alpha[deviance.argmin()])
+            grid = np.linspace(alpha[0], alpha[-1], POINTS)
+            alpha, deviance = grid, PchipInterpolator(alpha, root)(grid) ** 2
+        handles += ax.plot(alpha, deviance, label=group_name(str(group)))
+    ax.axhline(threshold, color=GREY, linestyle="--", linewidth=1)
+    ax.axvline(1, color=GREY, linewidth=0.8)
+    ax.set(
+        xlabel="Selection effect α", ylabel="Twice the log-likelihood lost", ylim=(0, max(10, threshold + 1))
     )
-    if len(specific := last[last.index.isin(CAUSE_SPECIFIC)]):
-        span = " to ".join(dict.fromkeys([percent(specific.min()), percent(specific.max())]))
-        sentence += f" The methods that take the recorded causes of death as they are give {span}."
-    return sentence
-
-
-def log_rank_sentence(test: LogRankTest, strata: list[str], confidence: float) -> str:
-    name = "The log-rank-type test" + (f", stratified by {listing(strata)}," if strata else "")
-    if not test.degrees_of_freedom:
-        return f"{name} cannot be made: nobody died while two arms were at risk together."
-    verdict = "finds a" if test.p_value < 1 - confidence else "does not establish a"
-    return (
-        f"{name} {verdict} difference in net survival between the arms: χ² = {test.statistic:.2f} on "
-        f"{count(test.degrees_of_freedom, 'degree')} of freedom, {p_value(test.p_value)}."
-    )
-
-
-def model_sentence(formula: str, knots: list[float], rescale_by: list[str]) -> str:
-    placed = (
-        f"knots at {listing((f'{knot:.3g}' for knot in knots), 10)} years" if knots else "no interior knot"
-    )
-    each = f" for each {listing(rescale_by)}" if rescale_by else ""
-    return (
-        "We fitted the rescaled B-spline model (Goungounga et al. 2019) by maximum likelihood: the hazard of death "
-        f"is the population's times a selection effect α{each}, plus an excess hazard. The log excess hazard is a "
-        f"quadratic B-spline in time, with {placed}, and has the terms {formula}."
-    )
-
-
-def inference_sentences(confidence: float, draws: int) -> str:
-    return (
-        f"Each arm's net survival is the mean of its patients'. The {level(confidence)} intervals come from "
-        f"{draws:,} Monte Carlo draws for net survival, from the profile likelihood for α, and from Wald's method "
-        "for hazard ratios. Arms were also compared by a log-rank-type test (Grafféo et al. 2016)."
-    )
+    ax.set_xlim(left=0)
+    if len(handles) > 1:
+        add_legend(figure, handles, loc="outside upper center", ncols=3)
+    return figure

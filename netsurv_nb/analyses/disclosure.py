@@ -1,0 +1,79 @@
+"""What a report may say of its patients. Its totals leave out the suppressed, so no difference gives them back."""
+
+from collections.abc import Collection, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from netsurv_nb.arrays import Bools, Ints
+from netsurv_nb.data.cohort import Cohort
+from netsurv_nb.estimators.core.windows import Window
+from netsurv_nb.messages import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Published:
+    """``rows`` marks the patients of the published groups, and ``patients`` holds them.
+
+    ``followed`` has those of them who count in the time analysed, with that part of their follow-up, and
+    ``groups`` their positions in it. A ``hidden`` group has none.
+    """
+
+    rows: Bools
+    patients: Cohort
+    followed: Cohort
+    groups: Mapping[str, Ints]
+    hidden: set[str]
+
+    @classmethod
+    def of(
+        cls,
+        cohort: Cohort,
+        groups: Mapping[str, Ints],
+        window: Window,
+        suppressed: Collection[str],
+        least: int,
+    ) -> "Published":
+        entry, time = np.maximum(cohort.entry, window.opens), np.minimum(cohort.time, window.closes)
+        counts = (entry < time) | ((window.opens == 0) & (window.closes > 0) & (cohort.entry <= time))
+        hidden = {name for name, rows in groups.items() if name in suppressed or counts[rows].sum() < least}
+        shown = np.zeros(len(cohort), dtype=bool)
+        for name, rows in groups.items():
+            shown[rows] = name not in hidden
+        reading, kept = cohort.reading, shown & counts
+        if outside := int((shown & ~counts).sum()):
+            reading = replace(
+                reading, left_out={**reading.left_out, "no follow-up in the time analysed": outside}
+            )
+        cut = replace(
+            cohort, entry=entry, time=time, dead=cohort.dead & (cohort.time <= time), reading=reading
+        )
+        position = kept.cumsum() - 1
+        members = {name: position[rows[kept[rows]]] for name, rows in groups.items()}
+        return cls(shown, _part(cohort, shown), _part(cut, kept), members, hidden)
+
+
+def _part(cohort: Cohort, rows: Bools) -> Cohort:
+    return cohort if rows.all() else cohort.take(rows)
+
+
+def too_few(counts: Ints, least: int) -> Bools:
+    """Of counts whose total is published, the small ones, and the next smallest until the rest is no clue."""
+    hidden = (counts > 0) & (counts < least)
+    for position in np.argsort(counts, kind="stable"):
+        if hidden.any() and counts[position] and (hidden.sum() < 2 or counts[hidden].sum() < least):
+            hidden[position] = True
+    return hidden
+
+
+def tells_of_few(term: str, cohort: Cohort, hidden: Collection[str], least: int) -> bool:
+    """Whether a coefficient such as "stage=IV:age" is of a hidden or small category, or compares with one."""
+    for factor in term.split(":"):
+        with suppress(InputError):
+            groups = cohort.groups(factor.partition("=")[0]) if "=" in factor else {}
+            for position, (name, rows) in enumerate(groups.items()):
+                is_named = position == 0 or f"{factor} at year".startswith(f"{name} at year")
+                if is_named and (len(rows) < least or name in hidden):
+                    return True
+    return False

@@ -1,0 +1,61 @@
+"""A registry's everyday estimates in words."""
+
+from types import SimpleNamespace
+
+import pandas as pd
+
+from netsurv_nb.data.table import as_list
+from netsurv_nb.display.sentences import headline_time, reliable
+from netsurv_nb.display.words import level, p_value, percent, years
+from netsurv_nb.estimators.net_survival.log_rank import LogRankTest
+from netsurv_nb.messages import listing
+
+_CITATIONS = {
+    "pohar-perme": "the continuous-time Pohar Perme estimator (Pohar Perme, Stare and Estève 2012)",
+    "ederer1": "the Ederer I method",
+    "ederer2": "the Ederer II method",
+    "hakulinen": "Hakulinen's method (1982)",
+    "kaplan-meier": "the Kaplan–Meier estimator of overall survival",
+}
+NOT_NET_SURVIVAL = (
+    "Only Pohar Perme estimates net survival. Ederer I and Hakulinen divide overall by expected survival, and "
+    "Ederer II averages the excess hazard of those still alive. All give more weight to patients with a long life "
+    "expectancy. They differ from net survival when the cancer is deadlier for the old, the more so at long "
+    "follow-up and over a wide range of ages; age standardisation removes most of the difference."
+)
+
+
+def method_sentences(asked: SimpleNamespace, tested: bool) -> str:
+    sentences = [
+        f"Survival was estimated by {listing(_CITATIONS[method] for method in as_list(asked.methods))}."
+    ]
+    if {"crude", "years-lost"} & set(as_list(asked.also)):
+        sentences.append("Crude probabilities of death follow Cronin and Feuer (2000).")
+    if tested:
+        sentences.append("Groups were compared by the log-rank-type test of Grafféo et al. (2016).")
+    intervals = f"{level(asked.confidence)} confidence intervals"
+    return " ".join([*sentences, f"We give {intervals}, computed on the {asked.interval} scale."])
+
+
+def difference_sentence(test: LogRankTest, horizon: float, asked: SimpleNamespace, some_hidden: bool) -> str:
+    verdict = "differs" if test.p_value < 1 - asked.confidence else "was not shown to differ"
+    groups = f"the {'published ' * some_hidden}groups{', within age bands' * bool(asked.standard)}"
+    return f"Net survival up to {years(horizon)} {verdict} between {groups} ({p_value(test.p_value)})."
+
+
+def crude_sentence(cancer: pd.DataFrame, other: pd.DataFrame, asked: SimpleNamespace) -> str:
+    """For a single group. With a standard or a period, the probabilities are those of no real patients."""
+    both = reliable(cancer).merge(reliable(other), on=["group", "time"], suffixes=("", "_other"))
+    if cancer["group"].nunique() > 1 or both.empty:
+        return ""
+    row = both[both["time"] == headline_time(both)].iloc[0]
+    whom = (
+        f"those alive after {years(float(asked.conditional_on))}" if asked.conditional_on else "the patients"
+    )
+    supposed = ["the standard's mix of ages"] * bool(asked.standard)
+    supposed += ["the mortality of the period"] * bool(asked.period)
+    verb, given = ("would have", f", given {listing(supposed)}") if supposed else ("had", "")
+    return (
+        f"By {years(row['time'])}, an estimated {percent(row['estimate'])} of {whom} {verb} died of the cancer "
+        f"and {percent(row['estimate_other'])} of other causes{given}."
+    )

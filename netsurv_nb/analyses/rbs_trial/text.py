@@ -1,0 +1,116 @@
+"""A trial's results in words."""
+
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netsurv_nb.data.table import as_list
+from netsurv_nb.display.sentences import reliable
+from netsurv_nb.display.words import level, p_value, percent, years
+from netsurv_nb.estimators.net_survival.log_rank import LogRankTest
+from netsurv_nb.messages import count, listing
+
+CAUSE_SPECIFIC = ("kaplan-meier", "weighted-nelson-aalen", "cox")
+BASELINES = {"spline": "B-spline", "piecewise": "piecewise-constant"}
+
+
+def ratio_text(row: Any, confidence: float | None = None) -> str:
+    """A row of ratios as "0.65 (95% CI 0.41 to 1.02)"."""
+    named = f"{level(confidence)} CI " if confidence else ""
+    lower, upper = ("unknown" if np.isnan(row[side]) else f"{row[side]:.2f}" for side in ("lower", "upper"))
+    return f"{row['estimate']:.2f} ({named}{lower} to {upper})"
+
+
+def selection_sentence(alpha: pd.DataFrame, confidence: float) -> str:
+    """α takes up whatever the excess hazard's model lacks, so it proves nothing about the patients."""
+    rows = alpha.to_dict("records")
+    if not rows:
+        return ""
+    each = listing(ratio_text(row) + f" for {row['group']}" * (row["group"] != "all") for row in rows)
+    fitted = f"Mortality from other causes was fitted as {each} times the life table's"
+    fault = "a covariate, or an effect of age or time, that the model lacks"
+    if len(rows) > 1 or rows[0]["group"] != "all":
+        return (f"Mortality from other causes, as a multiple of the life table's, was fitted as {each}. "
+f"Selection can move such a ratio from 1, and so can {fault}.")
+    if np.isnan(rows[0]["p_value"]):
+        return f"{fitted}, but the test of α = 1 did not converge."
+    if rows[0]["p_value"] >= 1 - confidence:
+        return f"{fitted}, which neither shows selection nor rules it out."
+    kind = "frailer" if rows[0]["estimate"] > 1 else "healthier"
+    return f"{fitted}. Patients {kind} than the population would give that, but so would {fault}."
+
+
+def effect_sentence(ratios: pd.DataFrame, varies: bool, survival: pd.DataFrame) -> str:
+    """The ratio of each arm that has a reliable estimate of ``survival``, if the first has one too."""
+    arms, firm = list(survival["group"].unique()), set(reliable(survival)["group"])
+    if varies:
+        return "The model lets the effect of treatment vary, so no single excess hazard ratio describes it."
+    rows = ratios[ratios["term"].isin(firm)].dropna(subset="estimate").to_dict("records")
+    each = listing(ratio_text(row) + f" for {row['term']}" * (len(arms) > 2) for row in rows)
+    return f"The excess hazard ratio was {each}." if each and arms[0] in firm else ""
+
+
+def difference_sentence(rows: pd.DataFrame, time: float, control: str) -> str:
+    firm = reliable(rows[rows["time"] == time]).to_dict("records")
+    phrases = []
+    for row in firm:
+        points = (f"{100 * row[name]:+.1f}".replace("-", "−") for name in ("estimate", "lower", "upper"))
+        phrases.append("{} percentage points ({} to {}) for {}".format(*points, row["group"]))
+    opening = f"Adjusted for the model's covariates, the difference from {control} at {years(time)}"
+    return f"{opening} was {listing(phrases)}." if firm else ""
+
+
+def methods_sentence(rows: pd.DataFrame, model: str, control: str) -> str:
+    """How far the comparators lie from the model in the control arm, as late as all are reliable."""
+    own = rows[rows["group"] == control]
+    firm = reliable(own).pivot(index="time", columns="method", values="estimate").dropna()
+    if firm.empty or not {model, "pohar-perme"} <= set(firm.columns):
+        return ""
+    last = firm.iloc[-1]
+    sentence = (
+        f"For {control} at {years(firm.index[-1])}, the model gives {percent(last[model])}. Pohar Perme, which "
+        f"takes the life table as it is, gives {percent(last['pohar-perme'])}."
+    )
+    if len(specific := last[last.index.isin(CAUSE_SPECIFIC)]):
+        span = " to ".join(dict.fromkeys([percent(specific.min()), percent(specific.max())]))
+        sentence += f" The methods that take the recorded causes of death as they are give {span}."
+    return sentence
+
+
+def log_rank_sentence(test: LogRankTest, strata: list[str], confidence: float) -> str:
+    name = "The log-rank-type test" + (f", stratified by {listing(strata)}," if strata else "")
+    if not test.degrees_of_freedom:
+        return f"{name} cannot be made: nobody died while two arms were at risk together."
+    verdict = "finds a" if test.p_value < 1 - confidence else "does not establish a"
+    return (
+        f"{name} {verdict} difference in net survival between the arms: χ² = {test.statistic:.2f} on "
+        f"{count(test.degrees_of_freedom, 'degree')} of freedom, {p_value(test.p_value)}."
+    )
+
+
+def model_sentences(asked: SimpleNamespace, knots: list[float]) -> str:
+    placed = (
+        f"knots at {listing((f'{knot:.3g}' for knot in knots), 10)} years" if knots else "no interior knot"
+    )
+    each = f" for each {listing(columns)}" if (columns := as_list(asked.rescale_by)) else ""
+    model, selection = f"a {BASELINES[asked.baseline]} model of the excess hazard", ""
+    if asked.rescale:
+        model = f"the rescaled {BASELINES[asked.baseline]} model (Goungounga et al. 2019)"
+        selection = f" times a selection effect α{each},"
+    shape = "a quadratic B-spline" if asked.baseline == "spline" else "piecewise constant"
+    terms = f"the terms {asked.covariates}" if asked.covariates else "no covariates"
+    changing = listing(as_list(asked.time_dependent))
+    return (
+        f"We fitted {model} by maximum likelihood: the hazard of death is the population's{selection} plus an "
+        f"excess hazard. The log excess hazard is {shape} in time, with {placed}, and has {terms}."
+    ) + f" The effect of {changing} could change with time." * bool(changing)
+
+
+def inference_sentences(asked: SimpleNamespace, tested: bool) -> str:
+    profile = ", from the profile likelihood for α," * bool(asked.rescale)
+    return (
+        f"Each arm's net survival is the mean of its patients'. The {level(asked.confidence)} intervals come from "
+        f"{asked.draws:,} Monte Carlo draws for net survival{profile} and from Wald's method for hazard ratios."
+    ) + " Arms were also compared by a log-rank-type test (Grafféo et al. 2016)." * tested
