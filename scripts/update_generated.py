@@ -147,7 +147,7 @@ def described(name: str, thing: object, level: str) -> str:
 
 
 def api_page() -> str:
-    things = {name: getattr(ns, name) for name in ns.__all__ if name != "__version__"}
+    things = {name: getattr(ns, name) for name in dir(ns) if name != "__version__"}
     things |= {"Results": SurvivalResult, "Report": Report}
     parts = [NOTICE, API_OPENING]
     for name, thing in sorted(things.items(), key=lambda item: inspect.isclass(item[1])):

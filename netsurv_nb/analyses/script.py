@@ -61,7 +61,7 @@ class Script:
         return name
 
     def _call(self, call: Call) -> tuple[str, list[str]]:
-        owner, arguments, by_position = "ns", [], True
+        owner, arguments, by_position = "ns", list[str](), True
         for name, value in call.arguments.items():
             source = self._source(name, value)
             default = _literal(call.defaults[name]) if name in call.defaults else None

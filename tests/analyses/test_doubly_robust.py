@@ -18,7 +18,7 @@ def test_the_example_shows_pohar_perme_missing_the_truth():
     assert rows.loc["pohar-perme", "lower"] > truth + 0.02
     assert f"known by simulation, is {truth:.1%}" in analysis.finding()
     assert "True net survival" in analysis.blocks("curves")[0].alt
-    assert "Trust the doubly robust estimate" in blocks_html(analysis.blocks("trust"))
+    assert "Prefer the doubly robust estimate" in blocks_html(analysis.blocks("trust"))
     assert analysis.coefficients()["model"].tolist() == ["censoring", "censoring", "outcome", "outcome"]
 
 
@@ -70,7 +70,7 @@ def test_bad_parameters_stop_before_estimation(parameters, message):
 @pytest.mark.parametrize(
     ("pohar_perme", "p_values", "expected"),
     [
-        (0.55, (0.5, 0.5), "5.0 percentage points above .* Trust the doubly robust"),
+        (0.55, (0.5, 0.5), "5.0 percentage points above .* Prefer the doubly robust"),
         (0.45, (0.001, 0.5), "below .* rests on the outcome model. Do not use weighted"),
         (0.55, (0.5, 0.001), "rests on the censoring model. Do not use outcome regression"),
         (0.55, (0.001, 0.001), "no estimate here is protected"),

@@ -25,7 +25,9 @@ def assert_code_reproduces(analysis):
 
 def test_the_example_says_that_the_correction_matters(example):
     html = all_sections_html(example)
-    assert example.finding().startswith("The correction matters here. Its largest effect is at 10 years")
+    assert example.finding().startswith(
+        "The correction matters here. Its largest effect on a reliable estimate is at 10 years"
+    )
     for text in (
         "Four panels",
         "Cell-wise",
@@ -75,7 +77,9 @@ def test_a_file_of_several_cancers_with_groups_and_a_bootstrap(tmp_path):
     html = all_sections_html(analysis)
     assert "computed from 1,200 cases" in html
     assert "Change, lower" in html and "beyond follow-up" in html and "<b>" not in html
-    assert analysis.finding().startswith("The correction hardly matters here")
+    assert analysis.finding().startswith(
+        "The correction hardly matters for the reliable estimates up to 2 years"
+    )
     assert_code_reproduces(analysis)
     assert any("Narrow `keep` as well" in note.text for note in run_analysis(TEMPLATE, **given).notes())
 

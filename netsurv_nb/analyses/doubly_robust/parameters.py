@@ -17,7 +17,7 @@ class DoublyRobustParameters(StandardisedParameters):
     end_of_follow_up: str | None = Field(
         None,
         description="The closing date, such as 1995-12-31, or the column with each patient's. Needed "
-"unless closing_date is set.",
+        "unless closing_date is set.",
     )
     censoring_model: str | None = Field(
         None,

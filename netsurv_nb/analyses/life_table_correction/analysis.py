@@ -47,8 +47,10 @@ class LifeTableCorrectionAnalysis(Analysis[LifeTableCorrectionParameters, Surviv
         )
 
     def estimate(self) -> SurvivalResult:
-        choices = self.keywords(correct_life_table) | {"ignore_keep": not self.parameters.registry_keep}
-        corrected = correct_life_table(self.registry, self.life_table, self.rates, **choices)
+        choices, whole = self.keywords(correct_life_table), not self.parameters.registry_keep
+        corrected = correct_life_table(
+            self.registry, self.life_table, self.rates, ignore_keep=whole, **choices
+        )
         return corrected.compare(self.cohort, sensitivity=True, **self.keywords(corrected.compare))
 
     @property

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -68,7 +69,7 @@ class RbsTrialAnalysis(Analysis[RbsTrialParameters, Comparison]):
             )
 
     def estimate(self) -> Comparison:
-        own = {
+        own: dict[str, Any] = {
             "covariates": self.formula,
             "by": self.parameters.treatment,
             "recode": self.recode,

@@ -32,8 +32,10 @@ def selection_sentence(alpha: pd.DataFrame, confidence: float) -> str:
     fitted = f"Mortality from other causes was fitted as {each} times the life table's"
     fault = "a covariate, or an effect of age or time, that the model lacks"
     if len(rows) > 1 or rows[0]["group"] != "all":
-        return (f"Mortality from other causes, as a multiple of the life table's, was fitted as {each}. "
-f"Selection can move such a ratio from 1, and so can {fault}.")
+        return (
+            f"Mortality from other causes, as a multiple of the life table's, was fitted as {each}. "
+            f"Selection can move such a ratio from 1, and so can {fault}."
+        )
     if np.isnan(rows[0]["p_value"]):
         return f"{fitted}, but the test of α = 1 did not converge."
     if rows[0]["p_value"] >= 1 - confidence:
