@@ -29,7 +29,8 @@ from netsurv_nb.display.sentences import doubts
 from netsurv_nb.display.tables import rows_of
 from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series, SurvivalResult, reporting_times
 from netsurv_nb.estimators.core.standardisation import EMPTY_BAND
-from netsurv_nb.estimators.core.suppression import Suppressed, without_counts
+from netsurv_nb.estimators.core.study import Study
+from netsurv_nb.estimators.core.suppression import without_counts
 from netsurv_nb.estimators.core.windows import Window, follow_up_window
 from netsurv_nb.messages import DataWarning, InputError, Note, suggestion
 
@@ -164,14 +165,14 @@ class Analysis(ABC, Generic[P, R]):
     def rows(self, measure: str, method: str | None = None) -> pd.DataFrame:
         return rows_of(self.results, measure, method)
 
-    @cached_property
-    def suppressed(self) -> set[str]:
-        return {one.group for one in self.result.series if isinstance(one.curve, Suppressed)}
+    @property
+    def study(self) -> Study:
+        return self.result._study or Study.of(self.analysed()[0], self.asked.life_table)
 
     def drawable(self, measure: str, method: str | None = None) -> list[Series]:
         """The curves that have something to draw."""
         rows = self.rows(measure)
-        blank = {*self.suppressed, *rows.loc[rows["flag"] == EMPTY_BAND, "group"]}
+        blank = {*self.result.suppressed, *rows.loc[rows["flag"] == EMPTY_BAND, "group"]}
         return [series for series in self.result.select(measure, method) if series.group not in blank]
 
     def named(self, noun: str = "net survival") -> str:
@@ -183,23 +184,24 @@ class Analysis(ABC, Generic[P, R]):
         """The patients and groups that the estimates rest on."""
         return self.asked.cohort, self.asked.cohort.groups(self.asked.by)
 
-    def window(self, cohort: Cohort) -> Window:
-        return follow_up_window(cohort, self.asked.period, self.asked.hybrid, self.asked.conditional_on)
+    def window(self) -> Window:
+        return self.study.window
 
     @cached_property
     def published(self) -> Published:
         """The only patients whom a section may describe."""
         cohort, groups = self.analysed()
-        return Published.of(cohort, groups, self.window(cohort), self.suppressed, self.asked.min_patients)
+        return Published.of(cohort, groups, self.window(), self.result.suppressed, self.asked.min_patients)
 
     @cached_property
     def _has_estimates(self) -> bool:
-        return not set(self.rows(self.result.series[0].measure)["group"]) <= self.suppressed
+        return not set(self.rows(self.result.series[0].measure)["group"]) <= self.result.suppressed
 
     def publishable(self, ratios: pd.DataFrame, cohort: Cohort) -> pd.DataFrame:
         """The rows of a table of coefficients that tell of no suppressed group and no handful of patients."""
         few = [
-            tells_of_few(term, cohort, self.suppressed, self.asked.min_patients) for term in ratios["term"]
+            tells_of_few(term, cohort, self.result.suppressed, self.asked.min_patients)
+            for term in ratios["term"]
         ]
         return ratios.loc[[self._has_estimates and not one for one in few]]
 
@@ -237,7 +239,11 @@ class Analysis(ABC, Generic[P, R]):
 
     @section
     def findings(self) -> list[Block]:
-        text = f"{self.finding()} {common_sections.scope(self.asked)}".strip() if self._has_estimates else ""
+        text = (
+            f"{self.finding()} {common_sections.scope(self.asked, self.study)}".strip()
+            if self._has_estimates
+            else ""
+        )
         return [
             Paragraph(text or common_sections.TOO_FEW, "lead"),
             *common_sections.simulated_notice(self.asked.cohort),
@@ -257,7 +263,11 @@ class Analysis(ABC, Generic[P, R]):
     @section
     def methods(self) -> list[Block]:
         method = self.method_text() if self._has_estimates else ""
-        return [Paragraph(common_sections.methods_paragraph(self.published, self.asked, method), "quote")]
+        return [
+            Paragraph(
+                common_sections.methods_paragraph(self.published, self.asked, self.study, method), "quote"
+            )
+        ]
 
     @section
     def provenance(self) -> list[Block]:

@@ -17,7 +17,7 @@ from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.data.table import as_list
 from netsurv_nb.display.blocks import Block, Code, Paragraph, TableBlock
 from netsurv_nb.display.words import group_name, years
-from netsurv_nb.estimators.core.standardisation import Standard
+from netsurv_nb.estimators.core.study import Study
 from netsurv_nb.messages import count, listing
 from netsurv_nb.version import __version__
 
@@ -26,6 +26,10 @@ _ROLES = {
     "exit_date": "End of follow-up",
     "status": "Vital status",
     "id": "Patient identifier",
+}
+_VARIANCES = {
+    True: "Pohar Perme variances were the mean of the observed and the predictable one.",
+    False: "Pohar Perme variances were the classic ones, from the observed deaths alone.",
 }
 TOO_FEW = "There are too few patients for any estimate to be published."
 _WITHHELD = "–: withheld, so that nothing is told of a suppressed group. Totals leave those groups out."
@@ -42,7 +46,7 @@ def simulated_notice(cohort: Cohort) -> list[Block]:
     ]
 
 
-def scope(asked: SimpleNamespace) -> str:
+def scope(asked: SimpleNamespace, study: Study) -> str:
     """Whom and what time the estimates are about, where that is not everybody from diagnosis on."""
     sentences = []
     if asked.period:
@@ -50,9 +54,9 @@ def scope(asked: SimpleNamespace) -> str:
         sentences.append(
             f"These are {approach} estimates, from the mortality of {dates} and not from one cohort's follow-up."
         )
-    if asked.conditional_on:
+    if study.window.origin:
         sentences.append(
-            f"Estimates are conditional on surviving {years(float(asked.conditional_on))}; times count from diagnosis."
+            f"Estimates are conditional on surviving {years(study.window.origin)}; times count from diagnosis."
         )
     return " ".join(sentences)
 
@@ -120,7 +124,7 @@ def _span(years: Ints) -> str:
     return "–".join(dict.fromkeys([str(years.min()), str(years.max())]))
 
 
-def methods_paragraph(published: Published, asked: SimpleNamespace, method: str) -> str:
+def methods_paragraph(published: Published, asked: SimpleNamespace, study: Study, method: str) -> str:
     cohort, strata = published.followed, ["single year of age", "calendar year", *asked.life_table.strata]
     sentences = [
         f"We analysed {patients_covered(published)}, diagnosed in {_span(cohort.year.astype(int))}, of whom "
@@ -129,8 +133,10 @@ def methods_paragraph(published: Published, asked: SimpleNamespace, method: str)
         else "",
         f"Expected mortality came from life tables by {listing(strata)}.",
         method,
-        Standard.of(asked.standard).description(asked.standardisation) if asked.standard else "",
-        scope(asked),
+        _VARIANCES[study.robust]
+        * bool(method and "pohar-perme" in as_list(getattr(asked, "methods", "pohar-perme"))),
+        study.standard.description(study.standardisation) if study.standard else "",
+        scope(asked, study),
         "Groups too small to publish were suppressed." * bool(published.hidden),
         f"Analyses used netsurv-nb {__version__}.",
     ]

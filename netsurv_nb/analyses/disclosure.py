@@ -8,6 +8,7 @@ import numpy as np
 
 from netsurv_nb.arrays import Bools, Ints
 from netsurv_nb.data.cohort import Cohort
+from netsurv_nb.estimators.core.suppression import Suppression
 from netsurv_nb.estimators.core.windows import Window
 from netsurv_nb.messages import InputError
 
@@ -35,8 +36,9 @@ class Published:
         suppressed: Collection[str],
         least: int,
     ) -> "Published":
-        entry, time = np.maximum(cohort.entry, window.opens), np.minimum(cohort.time, window.closes)
-        counts = (entry < time) | ((window.opens == 0) & (window.closes > 0) & (cohort.entry <= time))
+        cut = window.applied_to(cohort)
+        # Without a window, a patient with no follow-up at all is still one of those described.
+        counts = (cut.entry < cut.time) | ((window.opens == 0) & (window.closes > 0))
         hidden = {name for name, rows in groups.items() if name in suppressed or counts[rows].sum() < least}
         shown = np.zeros(len(cohort), dtype=bool)
         for name, rows in groups.items():
@@ -46,12 +48,9 @@ class Published:
             reading = replace(
                 reading, left_out={**reading.left_out, "no follow-up in the time analysed": outside}
             )
-        cut = replace(
-            cohort, entry=entry, time=time, dead=cohort.dead & (cohort.time <= time), reading=reading
-        )
         position = kept.cumsum() - 1
         members = {name: position[rows[kept[rows]]] for name, rows in groups.items()}
-        return cls(shown, _part(cohort, shown), _part(cut, kept), members, hidden)
+        return cls(shown, _part(cohort, shown), _part(replace(cut, reading=reading), kept), members, hidden)
 
 
 def _part(cohort: Cohort, rows: Bools) -> Cohort:
@@ -60,11 +59,10 @@ def _part(cohort: Cohort, rows: Bools) -> Cohort:
 
 def too_few(counts: Ints, least: int) -> Bools:
     """Of counts whose total is published, the small ones, and the next smallest until the rest is no clue."""
-    hidden = (counts > 0) & (counts < least)
-    for position in np.argsort(counts, kind="stable"):
-        if hidden.any() and counts[position] and (hidden.sum() < 2 or counts[hidden].sum() < least):
-            hidden[position] = True
-    return hidden
+    sizes = {str(position): int(size) for position, size in enumerate(counts) if size}
+    hidden = {name for name, size in sizes.items() if size < least}
+    hidden |= Suppression(least, 0, None).complements(sizes, hidden)
+    return np.isin(np.arange(len(counts)), [int(name) for name in hidden])
 
 
 def tells_of_few(term: str, cohort: Cohort, hidden: Collection[str], least: int) -> bool:

@@ -43,8 +43,6 @@ class Parameters(ReadingParameters):
         values = {name: plain(value) for name, value in given.items() if value is not None}
         if not isinstance(values.get("data", ""), str):
             raise InputError("`data` must be a path or a name, so that the report can be run again.", "data")
-        if cls.needs_end_of_follow_up(values) and values.get("closing_date"):
-            values.setdefault("end_of_follow_up", values["closing_date"])
         if "data" not in values:
             values |= {
                 name: value for name, value in cls.example.items() if values.get(name) in (None, [], {})
@@ -63,11 +61,6 @@ class Parameters(ReadingParameters):
         for name in names:
             if getattr(self, name) in (None, "", [], {}):
                 raise InputError(f"`{name}` is needed. {type(self).model_fields[name].description}", name)
-
-    @classmethod
-    def needs_end_of_follow_up(cls, values: Mapping[str, Any]) -> bool:
-        """Whether `closing_date` stands in for an empty `end_of_follow_up`."""
-        return False
 
     def check(self) -> None:
         """Raise an InputError for what is wrong whatever the data, such as a formula that is not allowed."""
@@ -134,6 +127,9 @@ class StandardisedParameters(Parameters):
         0,
         ge=0,
         description="Suppress a group with fewer patients in a band of the standard. NORDCAN asks for 3.",
+    )
+    variance: Literal["robust", "classic"] = Field(
+        "robust", description="Standard errors: robust, or classic as R's relsurv and Stata's stpp give them."
     )
 
     def check(self) -> None:

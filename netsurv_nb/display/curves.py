@@ -17,7 +17,7 @@ from netsurv_nb.arrays import Floats, Ints
 from netsurv_nb.display.blocks import Block
 from netsurv_nb.display.figures import COLOURS, WIDTH, FigureBlock, axes_for, new_figure, wrapped
 from netsurv_nb.display.words import group_name, level, measure_name, method_name, percent, years
-from netsurv_nb.estimators.core.curves import UNRELIABLE
+from netsurv_nb.estimators.core.curves import UNQUOTABLE, UNRELIABLE
 from netsurv_nb.estimators.core.result import Series, SurvivalResult
 from netsurv_nb.messages import listing
 
@@ -151,7 +151,7 @@ def panels_figure(
 def quotable(series: Series, time: float) -> str:
     """A curve's value for a figure's description."""
     values = series.curve.at(np.array([time]))
-    return "unreliable" if values.flagged(UNRELIABLE)[0] else percent(values.estimate[0])
+    return "unreliable" if values.flagged(UNRELIABLE | UNQUOTABLE)[0] else percent(values.estimate[0])
 
 
 def curves_blocks(

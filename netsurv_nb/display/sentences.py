@@ -4,7 +4,12 @@ import numpy as np
 import pandas as pd
 
 from netsurv_nb.display.words import with_interval, years
-from netsurv_nb.estimators.core.curves import ALL_DIED, FEW_AT_RISK, FLAG_MEANINGS, NO_DEATHS, UNRELIABLE
+from netsurv_nb.estimators.core.curves import (
+    FEW_AT_RISK,
+    FLAG_MEANINGS,
+    UNQUOTABLE,
+    UNRELIABLE,
+)
 from netsurv_nb.estimators.core.suppression import SUPPRESSED
 from netsurv_nb.messages import Note, listing
 
@@ -14,7 +19,7 @@ MOST_GROUPS_NAMED = 3
 
 def reliable(rows: pd.DataFrame) -> pd.DataFrame:
     """The rows of a summary that have an estimate fit to be quoted."""
-    unfit = {*UNRELIABLE, NO_DEATHS, ALL_DIED}
+    unfit = UNRELIABLE | UNQUOTABLE
     doubted = rows["flag"].map(lambda text: bool(unfit & set(text.split("; ")))).astype(bool)
     # Where a curve starts, survival is 100% by definition.
     trivial = (rows["estimate"] == 1) & (rows["lower"] == 1)

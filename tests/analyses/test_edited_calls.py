@@ -149,10 +149,8 @@ def test_a_file_for_each_sex_is_listed_and_moved():
 
 def test_the_closing_date_is_the_default_end_of_follow_up():
     given = {"data": "p.csv", "life_table": "example:usa", "closing_date": "2012-12-31"}
-    robust, plain = (Template.find(name).analysis.model for name in ("doubly-robust", "net-survival"))
+    robust = Template.find("doubly-robust").analysis.model
     assert robust.validated(given).end_of_follow_up == "2012-12-31"
     assert robust.validated(given | {"end_of_follow_up": "close"}).end_of_follow_up == "close"
-    assert plain.validated(given | {"methods": "hakulinen"}).end_of_follow_up == "2012-12-31"
-    assert plain.validated(given).end_of_follow_up is None
     with pytest.raises(ns.InputError, match="`end_of_follow_up` is needed"):
         robust.validated(given | {"closing_date": None})

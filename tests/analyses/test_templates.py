@@ -164,7 +164,7 @@ def test_suppression_reaches_tables_figures_and_sentences(tmp_path):
         figures = unpacked(text.encode())[len(text.encode()) :]
         assert (b"region=small" in figures) == published
         assert (">23<" in text) == ("1,000" in text) == published
-        assert (re.search(r"region=small \d", text) is not None) == published
+        assert (re.search(r"region=small (\d|unreliable)", text) is not None) == published
 
 
 def test_the_command_meets_stata_on_the_colon_files(public, reference_file, tmp_path):

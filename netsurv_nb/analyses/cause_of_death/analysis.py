@@ -89,7 +89,7 @@ class CauseOfDeathAnalysis(Analysis[CauseOfDeathParameters, CauseOfDeathResult])
     def _differences(self) -> pd.DataFrame:
         times = np.linspace(0, self.drawn_until, SMOOTHING_POINTS)
         rows = self.result.differences(times, self.parameters.smoothing)
-        return rows[~rows["group"].isin(self.suppressed)]
+        return rows[~rows["group"].isin(self.result.suppressed)]
 
     def _scenarios(self, name: str, what: str, reassigned: bool) -> list[Block]:
         chosen = [one for one in self.result.scenarios if bool(one.share) == reassigned]
@@ -122,7 +122,7 @@ class CauseOfDeathAnalysis(Analysis[CauseOfDeathParameters, CauseOfDeathResult])
     @section
     def deaths(self) -> list[Block]:
         deaths = self.result.deaths()
-        return [tables.deaths_table(deaths[~deaths["group"].isin(self.suppressed)])]
+        return [tables.deaths_table(deaths[~deaths["group"].isin(self.result.suppressed)])]
 
     @section
     def reassignments(self) -> list[Block]:

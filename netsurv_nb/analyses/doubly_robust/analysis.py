@@ -72,7 +72,7 @@ class DoublyRobustAnalysis(Analysis[DoublyRobustParameters, DoublyRobustResult])
 
     @property
     def _groups(self) -> list[str]:
-        return [group for group in self.published.groups if group not in self.suppressed]
+        return [group for group in self.published.groups if group not in self.result.suppressed]
 
     def _group_rows(self, group: str) -> pd.DataFrame:
         rows = self.rows(NET_SURVIVAL)
@@ -140,7 +140,7 @@ class DoublyRobustAnalysis(Analysis[DoublyRobustParameters, DoublyRobustResult])
     def estimates(self) -> list[Block]:
         confidence, rows = self.result.confidence, self.rows(NET_SURVIVAL)
         tables: list[Block] = [estimates_table("net survival", self.named().capitalize(), rows, confidence)]
-        tables.append(Paragraph(text.ON_INTERVALS, "small"))
+        tables += [Paragraph(text.ON_INTERVALS, "small")] * (not self.study.robust)
         if self._truth:
             both = pd.concat([self.result.tabulate(self._truth, self.times), rows])
             tables.append(comparison_table("truth", "The estimates beside the known truth (%)", both))

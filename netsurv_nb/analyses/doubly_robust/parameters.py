@@ -1,7 +1,7 @@
 """The parameters of the doubly-robust template."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 from pydantic import Field
 
@@ -32,8 +32,9 @@ class DoublyRobustParameters(StandardisedParameters):
     )
 
     @classmethod
-    def needs_end_of_follow_up(cls, values: Mapping[str, Any]) -> bool:
-        return True
+    def validated(cls, given: Mapping[str, Any]) -> Self:
+        closing = given.get("end_of_follow_up") or given.get("closing_date")
+        return super().validated({**given, "end_of_follow_up": closing})
 
     def check(self) -> None:
         super().check()

@@ -17,7 +17,7 @@ SIGNIFICANCE = 0.05
 # Estimates closer than this, half a percentage point, are said to agree.
 AGREEMENT = 0.005
 ON_INTERVALS = (
-    "Pohar Perme has its usual interval, which is built from the deaths alone and can be too narrow at long "
+    "Pohar Perme has its classic interval, which is built from the deaths alone and can be too narrow at long "
     "follow-up. A narrower interval than the others' does not make it the more precise estimate."
 )
 

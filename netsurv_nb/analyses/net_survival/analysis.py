@@ -70,7 +70,7 @@ class NetSurvivalAnalysis(Analysis[NetSurvivalParameters, NetSurvivalResult]):
 
     @property
     def _tested(self) -> bool:
-        return len(self.published.groups.keys() - self.suppressed) > 1
+        return len(self.published.groups.keys() - self.result.suppressed) > 1
 
     @section
     def test(self) -> list[Block]:
@@ -105,8 +105,8 @@ class NetSurvivalAnalysis(Analysis[NetSurvivalParameters, NetSurvivalResult]):
         if not len(rows):
             return []
         what = capitalised(self._what(self._main.method))
-        drawn = rows[(rows["method"] == self._main.method) & ~rows["group"].isin(self.suppressed)]
-        drawn = drawn[drawn["time"] > (self.asked.conditional_on or 0)]
+        drawn = rows[(rows["method"] == self._main.method) & ~rows["group"].isin(self.result.suppressed)]
+        drawn = drawn[drawn["time"] > self.study.window.origin]
         figure = [figures.trend_block(drawn, what)] if len(drawn) else []
         table = estimates_table("trend", f"{what} by period of diagnosis", rows, self.result.confidence)
         return [Heading("Trend"), *figure, table]
@@ -168,7 +168,9 @@ class NetSurvivalAnalysis(Analysis[NetSurvivalParameters, NetSurvivalResult]):
         return [Heading("What patients die of"), *blocks] if blocks else []
 
     def _crude_reading(self) -> str:
-        return text.crude_sentence(self.rows(CANCER_DEATH), self.rows(OTHER_DEATH), self.asked)
+        return text.crude_sentence(
+            self.rows(CANCER_DEATH), self.rows(OTHER_DEATH), self.asked, self.study.window.origin
+        )
 
     @section
     def diagnostics(self) -> list[Block]:

@@ -1,13 +1,11 @@
 """The parameters of the net-survival template."""
 
-from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from netsurv_nb.analyses.fields import Date, OneOrMore
 from netsurv_nb.analyses.parameters import StandardisedParameters
-from netsurv_nb.data.table import as_list
 
 Method = Literal["pohar-perme", "ederer1", "ederer2", "hakulinen", "kaplan-meier"]
 Extra = Literal["overall", "expected", "crude", "years-lost"]
@@ -30,7 +28,3 @@ class NetSurvivalParameters(StandardisedParameters):
     end_of_follow_up: Date | None = Field(
         None, description="The closing date, for Hakulinen; else closing_date, or the last exit."
     )
-
-    @classmethod
-    def needs_end_of_follow_up(cls, values: Mapping[str, Any]) -> bool:
-        return "hakulinen" in as_list(values.get("methods"))

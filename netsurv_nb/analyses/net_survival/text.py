@@ -43,15 +43,13 @@ def difference_sentence(test: LogRankTest, horizon: float, asked: SimpleNamespac
     return f"Net survival up to {years(horizon)} {verdict} between {groups} ({p_value(test.p_value)})."
 
 
-def crude_sentence(cancer: pd.DataFrame, other: pd.DataFrame, asked: SimpleNamespace) -> str:
+def crude_sentence(cancer: pd.DataFrame, other: pd.DataFrame, asked: SimpleNamespace, origin: float) -> str:
     """For a single group. With a standard or a period, the probabilities are those of no real patients."""
     both = reliable(cancer).merge(reliable(other), on=["group", "time"], suffixes=("", "_other"))
     if cancer["group"].nunique() > 1 or both.empty:
         return ""
     row = both[both["time"] == headline_time(both)].iloc[0]
-    whom = (
-        f"those alive after {years(float(asked.conditional_on))}" if asked.conditional_on else "the patients"
-    )
+    whom = f"those alive after {years(origin)}" if origin else "the patients"
     supposed = ["the standard's mix of ages"] * bool(asked.standard)
     supposed += ["the mortality of the period"] * bool(asked.period)
     verb, given = ("would have", f", given {listing(supposed)}") if supposed else ("had", "")

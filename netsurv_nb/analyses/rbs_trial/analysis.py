@@ -104,8 +104,8 @@ class RbsTrialAnalysis(Analysis[RbsTrialParameters, Comparison]):
     def analysed(self) -> tuple[Cohort, Mapping[str, Ints]]:
         return self._modelled, self._modelled.groups(self.asked.by)
 
-    def window(self, cohort: Cohort) -> Window:
-        window = super().window(cohort)
+    def window(self) -> Window:
+        window = super().window()
         return replace(window, closes=window.closes.clip(max=self.asked.horizon or np.inf))
 
     @cached_property
@@ -117,7 +117,7 @@ class RbsTrialAnalysis(Analysis[RbsTrialParameters, Comparison]):
     def _alpha(self) -> pd.DataFrame:
         alpha, groups = self.fitted.alpha, self._modelled.groups(self.asked.rescale_by)
         shown = [name for name, rows in groups.items() if len(rows) >= self.asked.min_patients]
-        return alpha[alpha["group"].isin(set(shown) - self.suppressed) & self._has_estimates]
+        return alpha[alpha["group"].isin(set(shown) - self.result.suppressed) & self._has_estimates]
 
     def coefficients(self) -> pd.DataFrame:
         terms = ["alpha" if group == "all" else f"alpha: {group}" for group in self._alpha["group"]]
