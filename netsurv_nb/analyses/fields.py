@@ -42,6 +42,11 @@ def plain(value: Any) -> Any:
     return value.isoformat() if isinstance(value, date) else value
 
 
+def sources_in(value: Any) -> list[str]:
+    """The paths and names that an `InputFile` holds: one, a list, or one for each sex."""
+    return as_list(value.values() if isinstance(value, dict) else value)
+
+
 def _iso_date(value: str) -> str:
     try:
         return date.fromisoformat(str(value)).isoformat()

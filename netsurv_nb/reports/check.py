@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from netsurv_nb.analyses.base import warnings_as_notes
+from netsurv_nb.analyses.fields import sources_in
 from netsurv_nb.analyses.parameters import Parameters
 from netsurv_nb.data import catalogue
 from netsurv_nb.data.cohort import Cohort
@@ -28,7 +29,7 @@ from netsurv_nb.data.life_table.matching import match_strata, matching_notes
 from netsurv_nb.data.life_table.reader import life_expectancy, life_table_from_cells, read_cells
 from netsurv_nb.data.problems import Problem, collecting
 from netsurv_nb.data.sex import sex_of
-from netsurv_nb.data.table import Level, Table, as_list, header_key
+from netsurv_nb.data.table import Level, Table, header_key
 from netsurv_nb.messages import InputError, Note, count, listing, quoted
 from netsurv_nb.reports.parameter_files import absolute, inline
 from netsurv_nb.reports.templates import analysis_class
@@ -129,14 +130,10 @@ def _settings(parameters: Parameters) -> dict[str, Any]:
     return {name: value for name, value in keywords.items() if name in SETTINGS}
 
 
-def _files(given: Any) -> list[str]:
-    return as_list(given.values() if isinstance(given, dict) else given)
-
-
 def _kind(source: str, parameters: Parameters) -> str:
     if data_set := catalogue.look_up(source):
         return data_set.kind
-    if source in _files(parameters.life_table):
+    if source in sources_in(parameters.life_table):
         return "life table"
     if source == parameters.data or (parameters.columns and parameters.data == "example:registry"):
         return "cohort"
@@ -248,7 +245,7 @@ def _check_life_table(source: str, given: dict[str, Any]) -> _Findings:
     if "data" not in given:
         given = {f"life_table_{name}" if name in SETTINGS else name: value for name, value in given.items()}
     files = _validated(given).life_table
-    findings = _start(given, life_table=files if source in _files(files) else source)
+    findings = _start(given, life_table=files if source in sources_in(files) else source)
     parameters = _validated(findings.parameters)
     findings.facts.append(f"{source if catalogue.is_name(source) else Path(source).name}: a life table.")
     with collecting(findings.errors):

@@ -118,7 +118,7 @@ class MappingControl(Control):
 
     def changed(self, key: str) -> dict[str, Any]:
         chosen = self._lines[key][0].value
-        rivals = next((keys for keys in self.alternatives if key in keys and chosen is not None), [key])
+        rivals = {key}.union(*(keys for keys in self.alternatives if key in keys and chosen is not None))
         kept = {other: value for other, value in self._value.items() if other not in rivals}
         return kept if chosen is None else kept | {key: chosen}
 
@@ -141,7 +141,8 @@ class RolesControl(MappingControl):
     )
 
     def fill(self, value: Any, situation: Situation) -> None:
-        headers = _headers(situation.files.get(self.file))
+        file = situation.files.get(self.file)
+        headers = _headers(file.as_read if file else None)
         recognised = situation.roles if self.file == "data" else {}
         options = {}
         for role in ROLES if self.file == "data" else FILE_ROLES[self.file]:

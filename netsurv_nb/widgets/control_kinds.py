@@ -11,12 +11,15 @@ from netsurv_nb.estimators.core.standardisation import STANDARDS
 from netsurv_nb.widgets import column_controls as columns
 from netsurv_nb.widgets import plain_controls as plain
 from netsurv_nb.widgets import value_controls as values
+from netsurv_nb.widgets.derive_control import DeriveControl
 from netsurv_nb.widgets.file_control import FileControl
-from netsurv_nb.widgets.filter_control import FilterControl
+from netsurv_nb.widgets.filter_control import ExcludeControl, FilterControl
 from netsurv_nb.widgets.parts import NOT_SET
 
 _OWN_CONTROLS: dict[str, type[plain.Control]] = {
     "arms": values.ArmsControl,
+    "derive": DeriveControl,
+    "exclude": ExcludeControl,
     "match": columns.MatchControl,
     "time_dependent": columns.TermsControl,
     "times": plain.TimesControl,

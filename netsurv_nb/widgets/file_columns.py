@@ -14,10 +14,15 @@ MOST_LEVELS_DESCRIBED = 12
 
 
 class FileColumns:
-    def __init__(self, table: Table) -> None:
-        self.table = table
+    def __init__(self, table: Table, as_read: "FileColumns | None" = None) -> None:
+        """``as_read`` is the same file without its derived columns."""
+        self.table, self._as_read = table, as_read
         self.names: list[str] = list(table.frame.columns)
         self._levels: dict[str, list[Level]] = {}
+
+    @property
+    def as_read(self) -> "FileColumns":
+        return self._as_read or self
 
     @cached_property
     def _distinct(self) -> "pd.Series[int]":
@@ -45,6 +50,13 @@ class FileColumns:
         """Whether a range suits the column better than a list of its values."""
         is_number = self.table.frame[column].dtype.kind in "iufM" and column not in self.table.labels
         return bool(is_number and self._distinct[column] > MOST_LEVELS_DESCRIBED)
+
+    def suits_list(self, column: str) -> bool:
+        """Whether to ask for values, and not for limits. Text that has digits, and many values, may be dates."""
+        if self.levels(column):
+            return not self.is_quantity(column)
+        cells = self.table.frame[column].dropna()
+        return cells.dtype.kind == "O" and not cells.head(100).astype(str).str.contains(r"\d").any()
 
     def levels(self, column: str | None) -> list[Level]:
         """The values of a category, and none for any other column."""

@@ -5,17 +5,19 @@ from typing import Any
 
 import ipywidgets as w
 
+from netsurv_nb.analyses.fields import sources_in
 from netsurv_nb.analyses.parameters import Parameters
 from netsurv_nb.data import catalogue
-from netsurv_nb.data.table import as_list
+from netsurv_nb.data.sex import SEXES
 from netsurv_nb.reports.parameter_files import absolute
-from netsurv_nb.widgets.parts import NOT_SET, Menu, as_html, styled, text_box
+from netsurv_nb.widgets.parts import NOT_SET, Menu, as_html, captioned, shown_if, styled, text_box
 from netsurv_nb.widgets.plain_controls import Control
 from netsurv_nb.widgets.situation import Situation
 from netsurv_nb.widgets.storage import UPLOAD_LIMIT_MEGABYTES, UPLOADS, home_folder, keep_upload
 
 _DATA_SUFFIXES = ".csv .tsv .txt .gz .zip .dta .sav .sas7bdat .xpt .xlsx .xls .ods .parquet .rda .rdata .rds"
 _MOST_FILES_OFFERED = 50
+_BY_SEX = "A file for each sex…"
 _UPLOAD_NOTE = (
     f"Upload at most {UPLOAD_LIMIT_MEGABYTES} MB (10 MB unless started by netsurv-nb lab or Binder). For a "
     f"larger file, give its path. Uploads are kept in the folder '{UPLOADS}'."
@@ -27,17 +29,30 @@ class FileControl(Control):
         super().__init__(model, name)
         self._home = home_folder()
         self._takes_several = "list" in str(model.model_fields[name].annotation)
-        self._menu: Menu = Menu(self.sends(lambda: self._menu.value))
+        self._takes_sexes = "dict" in str(model.model_fields[name].annotation)
+        self._menu: Menu = Menu(self.by_user(self._picked))
         self._path = text_box(self.by_user(self._typed), "or a path, then Enter")
         self._upload = styled(w.FileUpload(multiple=self._takes_several), "small-button")
         self._upload.observe(lambda _: self._uploaded(), "value")
         self._note = styled(w.HTML(), "hint")
         line = styled(w.HBox([self._upload, self._path]), "line")
-        self.widget = w.VBox([self._menu.widget, line, self._note])
+        self._by_sex = {sex: Menu(self.sends(self._files_by_sex)) for sex in SEXES}
+        lines = [captioned(f"{sex.capitalize()} table", menu.widget) for sex, menu in self._by_sex.items()]
+        self._sexes = w.VBox(lines)
+        self.widget = w.VBox([self._menu.widget, self._sexes, line, self._note])
         if name == "data":
             self.hint = _UPLOAD_NOTE
         elif name == "life_table":
             self.hint = "The life table of the population that the patients come from."
+
+    def _picked(self) -> None:
+        if self._menu.value == _BY_SEX:
+            shown_if(self._sexes, True)
+        else:
+            self.on_change(self._menu.value)
+
+    def _files_by_sex(self) -> dict[str, str] | None:
+        return {sex: menu.value for sex, menu in self._by_sex.items() if menu.value} or None
 
     def _typed(self) -> None:
         # Windows puts quotes around a path that it copies.
@@ -73,8 +88,19 @@ class FileControl(Control):
         own = [value] if isinstance(value, str) and value not in named else []
         options: dict[str | None, str] = {} if self.name == "data" else {None: NOT_SET}
         options |= {source: self._shortened(source) for source in [*named, *self._nearby(), *own]}
-        self._menu.show(options, value)
+        by_sex = value if isinstance(value, dict) else {}
+        self._menu.show(
+            {**options, _BY_SEX: _BY_SEX} if self._takes_sexes else options, _BY_SEX if by_sex else value
+        )
+        files = {
+            source: self._shortened(source)
+            for source in [*sources_in(value), *self._nearby()]
+            if source not in named
+        }
+        for sex, menu in self._by_sex.items():
+            menu.show({None: NOT_SET, **files}, by_sex.get(sex))
+        shown_if(self._sexes, by_sex)
         self._path.value = self._shortened(value) if own else ""
         data_set = catalogue.look_up(value)
-        about = data_set.credit if data_set else "; ".join(as_list(value))
+        about = data_set.credit if data_set else "; ".join(sources_in(value))
         self._note.value = as_html(about)

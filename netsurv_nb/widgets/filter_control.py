@@ -1,6 +1,6 @@
-"""The control for `keep`: ticks for a category, and limits for a number or a date."""
+"""The controls for `keep` and `exclude`: ticks or codes for a category, and limits for a number or a date."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -9,41 +9,59 @@ import ipywidgets as w
 
 from netsurv_nb.analyses.parameters import Parameters
 from netsurv_nb.data.table import as_text
-from netsurv_nb.widgets.file_columns import FileColumns
-from netsurv_nb.widgets.parts import Callback, Menu, Ticks, as_codes, as_html, level_options, styled, text_box
+from netsurv_nb.widgets.file_columns import MOST_LEVELS_DESCRIBED, FileColumns
+from netsurv_nb.widgets.parts import (
+    Callback,
+    Menu,
+    Ticks,
+    as_codes,
+    as_html,
+    level_options,
+    removable,
+    styled,
+    text_box,
+    typed_values,
+)
 from netsurv_nb.widgets.plain_controls import Control
 from netsurv_nb.widgets.situation import Situation
 
+# Whatever the file's columns, these have a meaning.
+_AT_DIAGNOSIS = {"age": "age (at diagnosis)", "year": "year (of diagnosis)"}
+
 
 class _Rule:
-    """What is kept of one column."""
+    """What is asked of one column."""
 
     def __init__(self, changed: Callback, removed: Callback) -> None:
         self._title, self._ticks = w.HTML(), Ticks(changed)
+        self._typed = text_box(changed)
         self._limits = {"min": text_box(changed, "from"), "max": text_box(changed, "up to and including")}
         self._range = styled(w.HBox(list(self._limits.values())), "line")
-        remove = styled(w.Button(description="Remove"), "small-button")
-        remove.on_click(lambda _: removed())
-        self._head = styled(w.HBox([self._title, remove]), "line")
+        self._head = removable(self._title, removed)
         self.widget = styled(w.VBox(), "rule")
 
     @property
     def value(self) -> list[Any] | dict[str, Any]:
         if self._range not in self.widget.children:
-            return self._ticks.value
+            return [*self._ticks.value, *typed_values(self._typed.value)]
         return {end: _limit(box.value.strip()) for end, box in self._limits.items() if box.value.strip()}
 
-    def show(self, name: str, rule: Any, file: FileColumns | None, column: str | None) -> None:
-        levels = file.levels(column) if file else []
-        suits_range = not levels or bool(file and column and file.is_quantity(column))
-        is_range = isinstance(rule, Mapping) or (rule is None and suits_range)
+    def show(self, name: str, rule: Any, file: FileColumns | None, column: str | None, is_code: bool) -> None:
         self._title.value = as_html(name)
-        if is_range:
+        suits_range = not is_code and not (file and column and file.suits_list(column))
+        if isinstance(rule, Mapping) or (rule is None and suits_range):
             for end, box in self._limits.items():
                 box.value = as_text(rule[end]) if rule and end in rule else ""
-        else:
-            self._ticks.show(level_options(levels), as_codes(rule, levels))
-        self.widget.children = [self._head, self._range if is_range else self._ticks.widget]
+            self.widget.children = [self._head, self._range]
+            return
+        levels = file.levels(column) if file else []
+        codes, options = as_codes(rule, levels), level_options(levels)
+        takes_text = is_code or not 0 < len(levels) <= MOST_LEVELS_DESCRIBED
+        typed = [code for code in codes if takes_text and code not in options]
+        self._ticks.show(options, [code for code in codes if code not in typed])
+        self._typed.value = ", ".join(map(str, typed))
+        self._typed.placeholder = "Codes, such as C18*, C19-C20" if is_code else "Values, with commas between"
+        self.widget.children = [self._head, *[self._typed] * takes_text, self._ticks.widget]
 
 
 def _limit(text: str) -> int | float | str:
@@ -53,47 +71,117 @@ def _limit(text: str) -> int | float | str:
     return text
 
 
-class FilterControl(Control):
-    def __init__(self, model: type[Parameters], name: str, file: str) -> None:
-        super().__init__(model, name)
-        self.file = file
-        if name == "keep":
-            self.hint = "Tick the values to keep, or give limits. Write dates as 1995-12-31."
-        self._menu = Menu(self.by_user(self._add))
+class _Rules:
+    """Rules on several columns of a file. ``changed`` gets them all, whenever the user changes one."""
+
+    def __init__(
+        self, control: Control, file: str, prompt: str, changed: Callable[[dict[str, Any]], None]
+    ) -> None:
+        self._control, self._file, self._prompt, self._changed = control, file, prompt, changed
+        self._menu = Menu(control.by_user(self._add))
         self._rules: list[_Rule] = []
         # The columns on show. One with nothing ticked yet is no part of the value.
-        self._columns: list[str] = []
+        self.columns: list[str] = []
+        self._value: Mapping[str, Any] = {}
         self._situation = Situation({})
         self.widget = w.VBox()
 
     def _add(self) -> None:
-        self._columns.append(self._menu.value)
-        self.show(self._situation)
+        self.columns.append(self._menu.value)
+        self._control.show(self._situation)
 
     def _remove(self, position: int) -> None:
-        removed = self._columns.pop(position)
-        rules = self._situation.values[self.name]
-        self.on_change({column: rule for column, rule in rules.items() if column != removed})
+        removed = self.columns.pop(position)
+        self._changed({column: rule for column, rule in self._value.items() if column != removed})
 
-    def _changed(self, position: int) -> dict[str, Any]:
-        column, rule = self._columns[position], self._rules[position].value
-        rules = self._situation.values[self.name] | {column: rule}
-        return {name: kept for name, kept in rules.items() if name != column or rule}
+    def _edit(self, position: int) -> None:
+        column, rule = self.columns[position], self._rules[position].value
+        rules = {**self._value, column: rule}
+        self._changed({name: kept for name, kept in rules.items() if name != column or rule})
 
-    def fill(self, value: Any, situation: Situation) -> None:
-        file = situation.files.get(self.file)
-        if file is not self._situation.files.get(self.file):
-            self._columns = []
-        self._situation, self._columns = situation, list(dict.fromkeys([*self._columns, *value]))
-        for position in range(len(self._rules), len(self._columns)):
-            changed = self.sends(partial(self._changed, position))
-            self._rules.append(_Rule(changed, partial(self._remove, position)))
-        for name, rule in zip(self._columns, self._rules, strict=False):
-            column = situation.column(name) if self.file == "data" else file.find(name) if file else None
-            rule.show(name, value.get(name), file, column)
-        unused = {name: name for name in (file.names if file else []) if name not in self._columns}
-        self._menu.show({None: "Filter by…", **unused}, None)
+    def show(self, value: Mapping[str, Any], situation: Situation) -> None:
+        file, before = situation.files.get(self._file), self._situation.files.get(self._file)
+        if (file and file.as_read) is not (before and before.as_read):
+            self.columns = []
+        self._value, self._situation = value, situation
+        self.columns = list(dict.fromkeys([*self.columns, *value]))
+        for position in range(len(self._rules), len(self.columns)):
+            edited = self._control.by_user(partial(self._edit, position))
+            self._rules.append(_Rule(edited, partial(self._remove, position)))
+        of_patients = self._file == "data"
+        coded = [
+            situation.roles[role]
+            for role in ("site", "morphology")
+            if of_patients and role in situation.roles
+        ]
+        for name, rule in zip(self.columns, self._rules, strict=False):
+            column = situation.column(name) if of_patients else file.find(name) if file else None
+            rule.show(name, value.get(name), file, column, column in coded)
+        offered = {name: name for name in (file.names if file else [])}
+        if file and of_patients and "diagnosis_date" in situation.roles:
+            offered |= {name: label for name, label in _AT_DIAGNOSIS.items() if not file.find(name)}
+        unused = {name: label for name, label in offered.items() if name not in self.columns}
+        self._menu.show({None: self._prompt, **unused}, None)
         self.widget.children = [
-            *(rule.widget for rule in self._rules[: len(self._columns)]),
+            *(rule.widget for rule in self._rules[: len(self.columns)]),
             self._menu.widget,
         ]
+
+
+class FilterControl(Control):
+    def __init__(self, model: type[Parameters], name: str, file: str) -> None:
+        super().__init__(model, name)
+        if name == "keep":
+            self.hint = "Tick the values to keep, type codes, or give limits. Write dates as 1995-12-31."
+        self._rules = _Rules(self, file, "Filter by…", lambda rules: self.on_change(rules))
+        self.widget = self._rules.widget
+
+    def fill(self, value: Any, situation: Situation) -> None:
+        self._rules.show(value, situation)
+
+
+class ExcludeControl(Control):
+    hint = "Name a reason, then say whom it leaves out. The report counts them by reason, in this order."
+
+    def __init__(self, model: type[Parameters], name: str) -> None:
+        super().__init__(model, name)
+        self._new = text_box(self.by_user(self._add), "A reason, such as Autopsy only, then Enter")
+        # The reasons on show. One without a rule yet is no part of the value.
+        self._reasons: list[str] = []
+        self._blocks: list[tuple[w.HTML, _Rules, w.VBox]] = []
+        self._situation = Situation({})
+        self.widget = w.VBox()
+
+    def _add(self) -> None:
+        self._reasons += filter(None, [self._new.value.strip()])
+        self.show(self._situation)
+
+    def _edit(self, position: int, rules: dict[str, Any]) -> None:
+        given = {**self._situation.values[self.name], self._reasons[position]: rules}
+        self.on_change({reason: given[reason] for reason in self._reasons if given.get(reason)})
+
+    def _remove(self, position: int) -> None:
+        removed = self._reasons.pop(position)
+        for _, rules, _ in self._blocks[position:]:
+            rules.columns = []
+        self.on_change(
+            {
+                reason: rules
+                for reason, rules in self._situation.values[self.name].items()
+                if reason != removed
+            }
+        )
+
+    def fill(self, value: Any, situation: Situation) -> None:
+        if situation.values["data"] != self._situation.values.get("data"):
+            self._reasons = []
+        self._situation, self._reasons = situation, list(dict.fromkeys([*self._reasons, *value]))
+        for position in range(len(self._blocks), len(self._reasons)):
+            title, rules = w.HTML(), _Rules(self, "data", "Leave out by…", partial(self._edit, position))
+            head = removable(title, partial(self._remove, position))
+            self._blocks.append((title, rules, styled(w.VBox([head, rules.widget]), "rule")))
+        for reason, (title, rules, _) in zip(self._reasons, self._blocks, strict=False):
+            title.value = f"<b>{as_html(reason)}</b>"
+            rules.show(value.get(reason, {}), situation)
+        self._new.value = ""
+        self.widget.children = [*(block for _, _, block in self._blocks[: len(self._reasons)]), self._new]

@@ -22,8 +22,13 @@ _FOLDS = {
     "columns": COLUMNS,
     "time_unit": COLUMNS,
     "dead": COLUMNS,
+    "closing_date": COLUMNS,
+    "sex_codes": COLUMNS,
     "match": LIFE_TABLE,
     "keep": FILTER,
+    "exclude": FILTER,
+    "multiple_primaries": FILTER,
+    "derive": GROUPS,
     "by": GROUPS,
     "times": GROUPS,
 }

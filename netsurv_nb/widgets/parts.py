@@ -45,6 +45,16 @@ def text_box(changed: Callback, placeholder: str = "") -> w.Text:
     return box
 
 
+def typed_values(text: str) -> list[str]:
+    return [value.strip() for value in text.split(",") if value.strip()]
+
+
+def removable(widget: w.DOMWidget, removed: Callback) -> w.HBox:
+    button = styled(w.Button(description="Remove"), "small-button")
+    button.on_click(lambda _: removed())
+    return styled(w.HBox([widget, button]), "line")
+
+
 def code_of(level: Level) -> int | str:
     """A column's value as a person would write it in a parameter file."""
     return int(level.code) if re.fullmatch(r"0|-?[1-9][0-9]{0,14}", level.code) else level.code

@@ -10,14 +10,16 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from netsurv_nb.analyses.base import Analysis, warnings_as_notes
-from netsurv_nb.analyses.fields import InputFile
+from netsurv_nb.analyses.fields import InputFile, sources_in
 from netsurv_nb.analyses.reading_parameters import ReadingParameters
 from netsurv_nb.data import catalogue
 from netsurv_nb.data.cohort import Cohort
+from netsurv_nb.data.cohort.derive import derive_columns
 from netsurv_nb.data.cohort.examination import cohort_from_table
 from netsurv_nb.data.cohort.options import CohortOptions
 from netsurv_nb.data.cohort.reader import cohort_options, open_cohort
 from netsurv_nb.data.cohort.roles import find_roles
+from netsurv_nb.data.cohort.whole_file import WholeFile
 from netsurv_nb.data.formats.files import read_tables
 from netsurv_nb.data.formats.options import SETTINGS
 from netsurv_nb.data.life_table import LifeTable
@@ -52,7 +54,7 @@ class Situation:
 
     def own_file(self, parameter: str) -> str | None:
         """The first file that a parameter names, unless that is a data set of the catalogue's."""
-        return next((one for one in as_list(self.values[parameter]) if not catalogue.is_name(one)), None)
+        return next((one for one in sources_in(self.values[parameter]) if not catalogue.is_name(one)), None)
 
     @contextmanager
     def noting_errors(self) -> Iterator[None]:
@@ -77,7 +79,9 @@ class Inputs:
         parameters = analysis.parameters
         self._held["cohort"] = _cohort_key(parameters), analysis.cohort
         self._held["rates"] = _life_table_key(parameters), analysis.life_table
-        if len(analysis.cohort) == analysis.cohort.reading.rows_read:
+        reading = analysis.cohort.reading
+        has_added_columns = parameters.derive or "last_contact_date" in reading.roles
+        if len(analysis.cohort) == reading.rows_read and not has_added_columns:
             self._held["data"] = _table_key(parameters), FileColumns(analysis.cohort.table)
             self._roles = parameters.columns, parameters.time_unit
 
@@ -123,6 +127,12 @@ class Inputs:
         options = cohort_options(reading.data or "", reading.cohort_keywords())
         situation.options = options
         situation.roles = find_roles(table, options.columns, options.time_unit)[0]
+        if options.derive:
+            as_read = situation.files["data"]
+            # Reading the cohort, below, says what is wrong.
+            with suppress(InputError):
+                key = _cohort_key(reading), as_read
+                situation.files["data"] = self._once("derived", key, partial(_with_derived, as_read, options))
         situation.cohort = self._once(
             "cohort", _cohort_key(reading), partial(cohort_from_table, table, options)
         )
@@ -136,6 +146,7 @@ class Inputs:
     def _read_headers(self, situation: Situation, name: str) -> None:
         if source := situation.own_file(name):
             settings = {setting: situation.values.get(f"{name}_{setting}") for setting in SETTINGS}
+            settings["sheet"] = next(iter(as_list(settings["sheet"])), None)
             key = _versions(source), settings
             situation.files[name] = self._once(
                 name, key, lambda: FileColumns(read_tables(source, name, **settings)[0])
@@ -150,15 +161,21 @@ class Inputs:
         return held
 
 
+def _with_derived(as_read: FileColumns, options: CohortOptions) -> FileColumns:
+    file = WholeFile(as_read.table, options)
+    derive_columns(file)
+    return FileColumns(file.table, as_read)
+
+
 def _reading(values: Mapping[str, Any]) -> ReadingParameters:
     given = {name: values[name] for name in ReadingParameters.model_fields}
     return ReadingParameters(**{name: value for name, value in given.items() if value is not None})
 
 
-def _versions(sources: str | list[str] | None) -> list[object]:
+def _versions(sources: Any) -> list[object]:
     """Changes when a file is saved again, so that a corrected file is read."""
     versions: list[object] = []
-    for source in as_list(sources):
+    for source in sources_in(sources):
         versions.append(source)
         with suppress(OSError, ValueError):
             status = Path(source).expanduser().stat()

@@ -7,6 +7,7 @@ import numpy as np
 
 from netsurv_nb.analyses.parameters import Parameters
 from netsurv_nb.data.cohort.status import read_status
+from netsurv_nb.data.dates import column_days
 from netsurv_nb.data.sex import SEXES
 from netsurv_nb.data.table import Level
 from netsurv_nb.messages import InputError
@@ -21,6 +22,7 @@ from netsurv_nb.widgets.parts import (
     level_options,
     shown_if,
     text_box,
+    typed_values,
 )
 from netsurv_nb.widgets.plain_controls import Control
 from netsurv_nb.widgets.situation import Situation
@@ -39,8 +41,12 @@ def _levels_of(owner: str, situation: Situation) -> list[Level]:
 def _taken_for_death(column: str, situation: Situation) -> list[Any]:
     """What the reader makes of the whole file, so that the user's ticks start from there."""
     table, options = situation.files["data"].table, situation.options
+    dates = situation.roles.get("death_date")
     try:
-        died = read_status(table, column, options.dead, options.alive)[0]
+        dated = (
+            ~np.isnan(column_days(table, dates, options.date_origin, options.date_format)) if dates else None
+        )
+        died = read_status(table, column, options.dead, options.alive, dated)[0]
     except InputError:
         return []
     index, levels = table.levels(column)
@@ -69,7 +75,7 @@ class ValuesControl(Control):
         self.widget = w.VBox([self._ticks.widget, self._further, self._waiting])
 
     def _values(self) -> list[Any]:
-        return [*self._ticks.value, *filter(None, map(str.strip, self._further.value.split(",")))]
+        return [*self._ticks.value, *typed_values(self._further.value)]
 
     def fill(self, value: Any, situation: Situation) -> None:
         column, levels = _column_of(self._owner, situation), _levels_of(self._owner, situation)

@@ -1,5 +1,6 @@
 """`netsurv-nb check`, and the parameter file that it prints."""
 
+import io
 import re
 
 import pandas as pd
@@ -131,3 +132,24 @@ def test_the_command(tmp_path, capsys):
     assert main(["check", "example:finland"]) == 0
     assert main(["check", str(tmp_path / "nowhere.csv")]) == 2
     assert "There is no file" in capsys.readouterr().err
+
+
+def test_a_file_with_no_death_left_is_not_usable(tmp_path):
+    frame = patients()
+    frame = pd.concat([frame[frame["status"] != "dead"], frame[frame["status"] == "dead"][:3]])
+    undated = frame.assign(exit_date=frame["exit_date"].mask(frame["status"] == "dead"))
+    joined, _, usable = checked(tmp_path, undated, invalid_rows="leave-out")
+    assert not usable
+    assert "100% of the deaths" in joined
+    assert "invalid_rows: leave-out" not in checked(tmp_path, undated)[1]
+    joined, _, usable = checked(tmp_path, frame, keep={"status": "alive"})
+    assert not usable
+    assert "No death is left" in joined
+
+
+def test_output_in_a_windows_code_page_is_still_a_parameter_file(tmp_path, monkeypatch):
+    monkeypatch.setattr("sys.stdout", io.TextIOWrapper(io.BytesIO(), encoding="cp1252"))
+    frame = patients().rename(columns={"stage": "Stádium 病期"})
+    text = checked(tmp_path, frame, "pacjęci 𠮷.csv", life_table="example:finland", by="Stádium 病期")[1]
+    assert text.isascii()
+    assert "Stádium 病期=I" in run_saved(tmp_path, text).groups

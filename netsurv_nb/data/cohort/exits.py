@@ -25,7 +25,7 @@ def exit_sources(
     empty = reader.table.frame[roles[own]].isna().to_numpy()
     sources = {own: np.ones(len(dead), dtype=bool)}
     if death in roles:
-        sources = {death: dead} if own == death else {death: dead, contact: living}
+        sources = {death: dead} if own == death else {death: dead, own: living}
         died = reader.dates(roles[death]).days <= (np.inf if closing_day is None else closing_day)
         remedy = "Correct the date or the status, or check `dead`."
         reader.refuse(
