@@ -1,0 +1,171 @@
+"""Nothing of a suppressed group reaches a report, and no total gives it back."""
+
+import base64
+import io
+import re
+import zipfile
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from builders import all_sections_html, run_analysis
+from command_line import contents, small_registry
+
+import netsurv_nb as ns
+from netsurv_nb.analyses.disclosure import too_few
+from netsurv_nb.cli import main
+from netsurv_nb.reports.templates import NAMES
+
+OTHERS = 777
+# The only patient of the group "lone": 27.63 years old in 1988, and dead after 2,441 days.
+PLANTED = {
+    "id": "zq7patient",
+    "sex": "male",
+    "birth_date": "1960-07-19",
+    "diagnosis_date": "1988-03-05",
+    "exit_date": "1994-11-10",
+    "status": "dead",
+    "cause": "cancer",
+    "stage": "IV",
+    "region": "lone",
+    "grade": "zq7grade",
+}
+AGE, FOLLOW_UP = 10_091 / 365.25, 2_441 / 365.25
+COMMON = {"life_table": "example:finland", "times": [0, 1, 5], "exclude": {"Unstaged": {"stage": ["0"]}}}
+OWN = {
+    "net-survival": {"by": "region", "trend": 9},
+    "doubly-robust": {"by": "region", "end_of_follow_up": "2013-12-31", "simulations": 100},
+    "life-table-correction": {"by": "region", "incidence": "example:common-cancer-incidence"},
+    "missing-stage": {"by": "region", "imputations": 2, "delta": [1]},
+    "rbs-trial": {"treatment": "region", "control": "north", "covariates": "age", "draws": 100},
+    "cause-of-death": {
+        "by": "region",
+        "cause": "cause",
+        "cancer_death": "cancer",
+        "repetitions": 2,
+        "reallocate": [0.1],
+        "mortality_ratios": [1.1],
+    },
+}
+
+
+@pytest.fixture(scope="module")
+def patients(tmp_path_factory):
+    frame = small_registry(OTHERS + 13).drop(columns=["age_group", "period"])
+    frame = frame.assign(region=np.resize(["north", "south"], len(frame)), grade="low")
+    frame.loc[:12, "stage"] = "0"
+    path = tmp_path_factory.mktemp("planted") / "patients.csv"
+    pd.concat([frame, pd.DataFrame([PLANTED])]).to_csv(path, index=False)
+    return path
+
+
+def readable(name, content):
+    """A file's text, with that of its zipped parts and embedded figures, and without drawings' coordinates."""
+    if zipfile.is_zipfile(io.BytesIO(content)):
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        return " ".join(readable(part, archive.read(part)) for part in archive.namelist())
+    if name.endswith((".png", ".pdf", ".dta")):
+        return ""
+    text = content.decode(errors="ignore")
+    text = re.sub(
+        r"base64,([\w+/=]+)", lambda found: base64.b64decode(found[1]).decode(errors="ignore"), text
+    )
+    return re.sub(r'\b(d|x|y|id|transform|style|clip-path|xlink:href)="[^"]*"', "", text)
+
+
+def leaks(folder):
+    told = [PLANTED[column] for column in ("id", "birth_date", "diagnosis_date", "exit_date", "grade")]
+    told += [f"{AGE:.6f}"[:-1], f"{FOLLOW_UP:.6f}"[:-1], "1988–", f"{OTHERS + 1} patients"]
+    told += [f">{total}<" for total in (OTHERS + 1, OTHERS + 14)]
+    texts = {name: readable(name, content) for name, content in contents(folder).items()}
+    return [(name, value) for name, text in texts.items() for value in told if value in text]
+
+
+def test_the_search_finds_the_patient_where_nothing_is_suppressed(patients, tmp_path):
+    report = ns.analyse("net-survival", {"data": patients, **COMMON, "by": "region", "min_patients": 0})
+    report.show("patients")
+    report.save(tmp_path)
+    assert ("tables.xlsx", "1988–") in leaks(tmp_path)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_patient_alone_in_a_group_is_in_no_file(name, patients, tmp_path):
+    folder = ns.render(name, {"data": patients, **COMMON, **OWN[name]}, tmp_path / "report")
+    assert leaks(folder) == []
+    results = pd.read_csv(folder / "results.csv")
+    lone = results["group"].str.contains("lone")
+    assert results.loc[lone, ["estimate", "se", "lower", "upper", "at_risk"]].isna().all(axis=None)
+    assert results.loc[~lone, "estimate"].notna().any()
+    workbook = openpyxl.load_workbook(folder / "tables.xlsx")
+    for sheet in workbook:
+        times = {cell.column for cell in sheet[3] if cell.value in ("Years", "time")}
+        for row in sheet.iter_rows(min_row=4):
+            if "lone" in str([cell.value for cell in row]):
+                assert [
+                    one.value for one in row if one.data_type == "n" and one.column not in times and one.value
+                ] == []
+    assert ("Left out: Unstaged", 13) in {(row[0].value, row[1].value) for row in workbook["rows"]}
+    assert not any("lone" in path.read_text(encoding="utf-8") for path in folder.glob("figures/*.svg"))
+
+
+def test_a_failing_batch_tells_nothing_either(patients, tmp_path):
+    frame = pd.read_csv(patients)
+    # Dates that are swapped fail the report of the men alone.
+    frame.loc[frame["region"] == "lone", ["diagnosis_date", "exit_date"]] = ["1994-11-10", "1988-03-05"]
+    frame.to_csv(tmp_path / "patients.csv", index=False)
+    (tmp_path / "batch.yaml").write_text(
+        "template: net-survival\nout: out\ngrid: {keep.sex: [female, male]}\n"
+        "parameters: {data: patients.csv, life_table: 'example:finland', by: region, also: []}\n"
+    )
+    assert main(["batch", str(tmp_path / "batch.yaml")]) != 0
+    assert (tmp_path / "out" / "index.html").exists()
+    assert leaks(tmp_path / "out") == []
+
+
+@pytest.mark.parametrize("name", [name for name in NAMES if name != "rbs-trial"])
+def test_a_report_in_which_every_group_is_too_small_says_only_that(name, patients):
+    analysis = run_analysis(name, data=patients, **COMMON, **OWN[name], min_patients=500)
+    page = all_sections_html(analysis)
+    assert "too few patients for any estimate" in page and "<figure" not in page
+    assert analysis.results["estimate"].isna().all()
+    assert analysis.coefficients() is None or analysis.coefficients().empty
+
+
+def test_a_rare_category_has_no_coefficient_and_no_count(tmp_path):
+    frame = small_registry(900).assign(arm=["a", "b"] * 450, site="colon")
+    frame.loc[frame.index[frame["cause"] == "cancer"][:3], "site"] = "rare"
+    frame.loc[600:, "site"] = "rectum"
+    frame.to_csv(tmp_path / "patients.csv", index=False)
+    values = {"data": tmp_path / "patients.csv", "life_table": "example:finland", "treatment": "arm"}
+    for least, is_shown in ((0, True), (5, False)):
+        analysis = run_analysis("rbs-trial", **values, covariates="age + site", draws=100, min_patients=least)
+        terms, baseline = set(analysis.coefficients()["term"]), analysis.patients()[1].frame
+        assert "site=rectum" in terms and ("site=rare" in terms) == is_shown
+        assert ("rare" in all_sections_html(analysis).replace("rare ", "")) == is_shown
+        assert (baseline == "–").any(axis=None) != is_shown
+
+
+def test_descriptive_figures_are_rounded_in_the_workbook_too():
+    frame = run_analysis("net-survival", by="sex").patients()[0].frame.select_dtypes("number")
+    assert (frame % 1 == 0).all(axis=None)
+
+
+@pytest.mark.parametrize(
+    ("counts", "hidden"),
+    [([9, 20, 0], []), ([1, 20, 30, 0], [0, 1]), ([3, 4, 30], [0, 1]), ([1, 1, 9, 30], [0, 1, 2])],
+)
+def test_a_small_count_takes_another_with_it(counts, hidden):
+    assert np.flatnonzero(too_few(np.array(counts), 5)).tolist() == hidden
+
+
+def test_a_label_is_no_formula_in_the_corrected_tables(tmp_path, finland):
+    table = finland.to_frame().query("year >= 1995")
+    pd.concat([table.assign(region="=1+1"), table.assign(region="north")]).to_csv(
+        tmp_path / "t.csv", index=False
+    )
+    small_registry().assign(region=["=1+1", "north"] * 300).to_csv(tmp_path / "patients.csv", index=False)
+    files = {"data": tmp_path / "patients.csv", "life_table": tmp_path / "t.csv"}
+    run_analysis("life-table-correction", **files, **OWN["life-table-correction"]).save_files(tmp_path)
+    for name in ("corrected_life_table.csv", "correction_details.csv"):
+        assert set(pd.read_csv(tmp_path / name)["region"]) == {"'=1+1", "north"}
