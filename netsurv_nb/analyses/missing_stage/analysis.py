@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from functools import cached_property
 
-import numpy as np
 import pandas as pd
 
 from netsurv_nb.analyses.base import Analysis, section
@@ -115,20 +114,8 @@ class MissingStageAnalysis(Analysis[MissingStageParameters, ImputationResult]):
     def stage_mix(self) -> list[Block]:
         if not self._unknown.any():
             return [Paragraph(self._how_many)]
-        mix = self._published_mix() if self.published.hidden else self.result.stage_mix()
+        mix = self.result.stage_mix().dropna()
         return [figures.stage_mix_block(mix), figures.stage_mix_table(mix)] if len(mix) else []
-
-    def _published_mix(self) -> pd.DataFrame:
-        """As the result's `stage_mix`, of the published patients and the stages that some of them have."""
-        stages, rows = self._stages, self.published.rows
-        known = np.bincount(stages.index[rows][~self._unknown], minlength=len(stages.names))
-        completed = (
-            read_stages(one, self.asked.stage, None, None).index[rows]
-            for one in self.result.imputed_cohorts()
-        )
-        total = np.mean([np.bincount(index, minlength=len(known)) for index in completed], axis=0)
-        mix = {"stage": stages.names, "observed": known, "imputed": total - known, "all": total}
-        return pd.DataFrame(mix)[known > 0]
 
     def curves(self) -> list[Block]:
         lines = lines_of(self.drawable(NET_SURVIVAL, IMPUTED))
