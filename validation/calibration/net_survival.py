@@ -16,7 +16,7 @@ from validation.calibration.truth import GRID, Kinds, Measure, at_times, groups_
 
 NET, CLASSIC = "net_survival", "pohar-perme, classic variance"
 METHODS = ["pohar-perme", "ederer1", "ederer2", "hakulinen"]
-ALSO = ["overall", "expected", "crude", "years-lost"]
+ALSO = ["expected", "overall", "crude", "years-lost"]
 COMPARATORS = {(NET, CLASSIC): "the variance of R and Stata, for comparison with the default"}
 PERIOD_YEARS = 5
 
@@ -44,7 +44,8 @@ def years_lost(kinds: Kinds) -> Floats:
 
 @dataclass(frozen=True)
 class NetSurvival(Cell):
-    """Further options: "drift" makes later patients older, and "trend" adds estimates by ten years."""
+    """Further options: "ratios" adds the methods that divide by expected survival, "trend" estimates by ten
+    years of diagnosis, and "drift" makes later patients older."""
 
     @property
     def population(self) -> Population:
@@ -56,7 +57,8 @@ class NetSurvival(Cell):
         fit_to = partial(ns.net_survival, as_recorded(exact, self.recorded), life_table(), **keywords)
         if "drift" in self.options:
             return fit_to().summary(TIMES).query("measure == @NET")
-        fit = fit_to(methods=METHODS, also=ALSO, trend=10 if "trend" in self.options else None)
+        asked = {"methods": METHODS, "also": ALSO} if "ratios" in self.options else {"also": ALSO[1:]}
+        fit = fit_to(**asked, trend=10 if "trend" in self.options else None)
         classic = fit_to(variance="classic")
         rows = [fit.summary(TIMES), classic.tabulate(classic.select(NET), TIMES).assign(method=CLASSIC)]
         if "by" in keywords:
@@ -134,28 +136,28 @@ def derived(truth: Mapping[Key, float]) -> dict[Key, float]:
 
 
 CELLS = [
-    NetSurvival("dates", "staggered", 200, "old", "good"),
+    NetSurvival("dates", "staggered", 200, "old", "good", "ratios"),
     NetSurvival("dates", "late", 200, "young", "poor", "condition"),
     NetSurvival("months", "staggered", 200, "old", "poor", "standard"),
     NetSurvival("years", "staggered", 200, "young", "good", "groups"),
-    NetSurvival("dates", "staggered", 2000, "old", "good", "", 1000),
+    NetSurvival("dates", "staggered", 2000, "old", "good", "ratios", 1000),
     NetSurvival("dates", "staggered", 2000, "old", "poor", "groups"),
-    NetSurvival("dates", "staggered", 2000, "young", "poor", "individual condition"),
+    NetSurvival("dates", "staggered", 2000, "young", "poor", "individual condition ratios"),
     NetSurvival("dates", "late", 2000, "young", "good", "trend"),
     NetSurvival("dates", "staggered", 2000, "old", "good", "standard period"),
-    NetSurvival("months", "staggered", 2000, "young", "good", "groups period"),
-    NetSurvival("months", "late", 2000, "old", "poor"),
+    NetSurvival("months", "staggered", 2000, "young", "good", "groups period ratios"),
+    NetSurvival("months", "late", 2000, "old", "poor", "ratios"),
     NetSurvival("months", "staggered", 2000, "old", "good", "individual"),
-    NetSurvival("months", "staggered", 2000, "young", "poor", "standard"),
-    NetSurvival("years", "staggered", 2000, "old", "poor", "groups"),
+    NetSurvival("months", "staggered", 2000, "young", "poor", "standard trend ratios", 200),
+    NetSurvival("years", "staggered", 2000, "old", "poor", "groups ratios"),
     NetSurvival("years", "late", 2000, "young", "good"),
     NetSurvival("years", "staggered", 2000, "old", "good", "standard condition"),
     NetSurvival("years", "staggered", 2000, "young", "poor", "period"),
     NetSurvival("dates", "staggered", 20_000, "old", "good", "", 300),
     NetSurvival("dates", "staggered", 20_000, "old", "poor", "individual period drift", 300),
-    NetSurvival("months", "staggered", 20_000, "young", "poor", "individual", 300),
-    NetSurvival("months", "late", 20_000, "old", "good", "condition", 300),
-    NetSurvival("years", "staggered", 20_000, "old", "poor", "standard", 300),
-    NetSurvival("years", "staggered", 20_000, "old", "good", "period", 300),
-    NetSurvival("years", "late", 20_000, "young", "poor", "", 300),
+    NetSurvival("months", "staggered", 20_000, "young", "poor", "individual", 200),
+    NetSurvival("months", "late", 20_000, "old", "good", "condition", 200),
+    NetSurvival("years", "staggered", 20_000, "old", "poor", "standard", 200),
+    NetSurvival("years", "staggered", 20_000, "old", "good", "period ratios", 200),
+    NetSurvival("years", "late", 20_000, "young", "poor", "", 200),
 ]

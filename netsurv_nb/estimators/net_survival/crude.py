@@ -49,9 +49,15 @@ class CrudeMortality:
         sampling = SamplingVariance(risk, self._influences, self._classic, fixed_bands)
         self.variances = sampling.at if robust else self._classic
 
+    def _population_at(self, times: Floats) -> Floats:
+        """The usual times lie on the grid, which saves a pass over the patients."""
+        point = self._grid.searchsorted(times - 1e-12).clip(max=len(self._grid) - 1)
+        on_grid = np.abs(self._grid[point] - np.minimum(times, self._grid[-1])) < 1e-12
+        return self._hazard[point] if on_grid.all() else self._population.cumulative(times)
+
     def _as_recorded(self, times: Floats) -> Floats:
         point = self._grid.searchsorted(times, side="right") - 1
-        more_other = self._survival[point] * (self._population.cumulative(times) - self._hazard[point])
+        more_other = self._survival[point] * (self._population_at(times) - self._hazard[point])
         area = self._area[point] + (times - self._grid[point]) * (self._cancer[point] - more_other / 2)
         return np.array([self._cancer[point] - more_other, self._other[point] + more_other, area])
 
@@ -90,7 +96,7 @@ class CrudeMortality:
         risk, step = self.overall.risk, self.overall.risk.patients.step
         years = share * step * -np.diff(self._survival[self._knots], prepend=1.0)
         start, end = unit_start(risk.knots, step), np.minimum(unit_end(risk.knots, step), risk.end)
-        spent = self._population.cumulative(end) - self._population.cumulative(start)
+        spent = self._population_at(end) - self._population_at(start)
         spared = years * spent / (end - start).clip(min=1e-9)
         knot = risk.last_knot(times)
         other = spared.cumsum()[knot]

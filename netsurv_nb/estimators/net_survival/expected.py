@@ -18,8 +18,8 @@ from netsurv_nb.estimators.net_survival.influence import SamplingVariance, on_lo
 class Expected(Protocol):
     def survival(self, times: Floats) -> Floats: ...
 
-    def influences(self, nodes: Floats, targets: Floats) -> Iterator[Floats]:
-        """At each node but the first, the influence on an integral over the expected hazard."""
+    def influences(self, nodes: Floats) -> Iterator[Floats]:
+        """At each node but the first, the influence on the expected cumulative hazard."""
 
 
 class MatchedPopulation:
@@ -36,9 +36,9 @@ class MatchedPopulation:
     def survival(self, times: Floats) -> Floats:
         return self._growth.at(times)
 
-    def influences(self, nodes: Floats, targets: Floats) -> Iterator[Floats]:
-        risk, at_knots = self._risk, self._growth.at_knots
-        survival = dict(zip(nodes, self.survival(nodes), strict=True))
+    def influences(self, nodes: Floats) -> Iterator[Floats]:
+        risk, at_knots, at_nodes = self._risk, self._growth.at_knots, self.survival(nodes)
+        survival = dict(zip(nodes, at_nodes, strict=True))
 
         def own(first: int, time: float) -> tuple[Floats, Floats]:
             people = risk.patients.take(slice(first, None))
@@ -49,14 +49,7 @@ class MatchedPopulation:
             # Against the mean, a weight falls only by how far its hazard departs from the mean's.
             return -alive, -alive / mean
 
-        # The departures are relative to the mean survival, so the parts must be too.
-        scaled = np.append(0.0, (np.diff(targets) * _log_mean(self.survival(nodes))).cumsum())
-        return through_population(risk, nodes, scaled, own)
-
-
-def _log_mean(values: Floats) -> Floats:
-    """Over each step, the mean of a positive quantity that changes at a steady rate."""
-    return np.sqrt(values[1:] * values[:-1])
+        return through_population(risk, nodes, -at_nodes, own)
 
 
 class MeanHazardAtRisk:
@@ -78,8 +71,10 @@ class MeanHazardAtRisk:
     def survival(self, times: Floats) -> Floats:
         return np.exp(-self.cumulative(times))
 
-    def influences(self, nodes: Floats, targets: Floats) -> Iterator[Floats]:
-        risk, mean = self._risk, dict(zip(nodes, self.cumulative(nodes), strict=True))
+    def influences(self, nodes: Floats, integral: Floats | None = None) -> Iterator[Floats]:
+        """Or on an ``integral`` of something over that hazard, which has these values at the nodes."""
+        risk, at_nodes = self._risk, self.cumulative(nodes)
+        mean = dict(zip(nodes, at_nodes, strict=True))
         least, most = self._cumulative[risk.entry_knot], self._cumulative[risk.exit_knot]
 
         def own(first: int, time: float) -> tuple[Floats, Floats]:
@@ -89,7 +84,7 @@ class MeanHazardAtRisk:
             departure = part - np.clip(mean[time], least[first:], most[first:])
             return patients.weight * part, patients.weight * departure
 
-        return through_population(risk, nodes, targets, own)
+        return through_population(risk, nodes, at_nodes if integral is None else integral, own)
 
     def _expected_deaths(self, times: Floats) -> Floats:
         """Their sum is piecewise linear in time: its slope changes at entries, exits, birthdays and new years."""
@@ -129,7 +124,7 @@ class RelativeSurvival:
         return self._observed.variance_steps.cumsum()[None, self._observed.risk.last_knot(times)]
 
     def _influences(self, nodes: Floats) -> Iterator[tuple[Floats, Floats]]:
-        on_expected = self._expected.influences(nodes, -np.log(self._expected.survival(nodes)))
+        on_expected = self._expected.influences(nodes)
         for time, influence in zip(nodes[1:], on_expected, strict=True):
             yield on_log_survival(self._observed, time)[None], influence[None]
 

@@ -15,8 +15,8 @@ from netsurv_nb.arrays import Floats, Ints
 from netsurv_nb.estimators.core.pohar_perme import WeightedProductLimit, ratio
 from netsurv_nb.estimators.core.risk_set import RiskSet
 
-# Influences are computed at these years, then every half year.
-EARLY_NODES = (1 / 12, 0.25, 0.5, 0.75, 1.0, 1.25, 1.5, 1.75)
+# Influences are computed at these years, then every year.
+EARLY_NODES = (0.25, 0.5, 1.0, 1.5)
 
 
 def through_deaths(overall: WeightedProductLimit, kernel: Floats) -> Floats:
@@ -80,7 +80,7 @@ class SamplingVariance:
         if min(times[-1], end) <= origin:
             return classic
         if self._known[0][-1] < min(times[-1], end):
-            nodes = np.array([*EARLY_NODES, *np.arange(2, min(times[-1] + 0.5, end), 0.5), end])
+            nodes = np.array([*EARLY_NODES, *np.arange(2, min(times[-1] + 1, end)), end])
             nodes = np.unique(nodes[(nodes > origin) & (nodes <= end)])
             nodes = nodes[: nodes.searchsorted(times[-1]) + 1]
             added = [self._added(*parts) for parts in self.influences(np.append(origin, nodes))]
