@@ -15,10 +15,10 @@ from netsurv_nb.estimators.core import curves
 from netsurv_nb.estimators.core.curves import Estimates
 from netsurv_nb.estimators.core.reliability import unstable_from
 from netsurv_nb.estimators.core.risk_set import RiskSet
-from netsurv_nb.estimators.core.whole_units import COARSE_TIMES, matters
+from netsurv_nb.estimators.core.whole_units import COARSE_TIMES, earliness, matters
 
-# Half of the first unit of follow-up may hold this much more than its even share of the hazard, relatively.
-UNEVEN_FIRST_UNIT = 0.2
+# The weight taken off for parts of a unit may be wrong by this share of itself.
+DOUBT_IN_FIRST_UNIT, DOUBT_LATER = 0.08, 0.02
 
 
 def ratio(numerator: Floats, denominator: Floats, otherwise: float = 0.0) -> Floats:
@@ -37,12 +37,31 @@ class WeightedProductLimit:
     def __init__(self, risk: RiskSet, events: Bools | Floats, importance: float = 1.0) -> None:
         self.risk, self.events, self.end, self._importance = risk, events, risk.end, importance
         self._dying = dying = risk.exit_weight * events
-        self._absent = risk.absent(dying)
+        leaving, deaths = risk.at_exits(risk.exit_weight - dying), risk.at_exits(dying)
         # The weight that the deaths at each knot are a share of, and what is left of it.
-        self.surviving = (risk.staying + risk.at_exits(risk.exit_weight - dying) - self._absent).clip(min=0)
-        self.exposed = self.surviving + risk.at_exits(dying) if risk.patients.step else risk.before
+        self.exposed, self.surviving = risk.before, risk.staying + leaving
+        if risk.patients.step:
+            self._count_parts_of_units(leaving, deaths)
         self.factors = ratio(self.surviving, self.exposed, 1.0)
         self._survival = self.factors.cumprod()
+
+    def _count_parts_of_units(self, leaving: Floats, deaths: Floats) -> None:
+        """Who is censored or enters in a unit counts for about half of it, as in an actuarial table.
+
+        Half is right only if few die, and at an even pace. So that rule gives a first estimate, from which the
+        shares follow that make the probability of death right for censoring and entry at random moments.
+        """
+        risk = self.risk
+        dying = ratio(deaths, np.maximum(risk.before - risk.absent(self._dying), deaths)).clip(max=0.9)
+        self.earliness = earliness(risk.knots, dying, risk.patients.step)
+        by_then = 0.5 + self.earliness
+        alive_then = 1 - by_then * dying
+        self.censored_share = by_then * (1 - dying) / alive_then
+        entrant_share = (1 - by_then) / alive_then
+        # `missed_by_entrants` holds a half for each who stays, and a sixth for each who dies.
+        missed = risk.missed_by_entrants * (1 - entrant_share) / (0.5 - entrant_share * dying / 3)
+        self.surviving = (risk.staying + self.censored_share * leaving - missed).clip(min=0)
+        self.exposed = self.surviving + deaths
 
     def among(self, inside: Bools) -> "WeightedProductLimit":
         """The same estimator in some of the patients of ``risk``."""
@@ -79,17 +98,14 @@ class WeightedProductLimit:
 
     @cached_property
     def rounding_doubt(self) -> Floats:
-        """Per knot, about how far the log of survival may be off for counting parts of a unit as half.
+        """Per knot, about how far the log of survival may be off for the parts of units counted.
 
-        The rule is exact only if few die in the unit, and at an even pace, which they do not in the first.
+        The pace of deaths within a unit is only inferred, and matters most in the first.
         """
-        step, share = self.risk.patients.step, 1 - self.factors
-        hazard = -np.log(self.factors.clip(min=0.05))
-        entering = ratio(self.risk.missed_by_entrants, self.exposed)
-        leaving = ratio(self._absent, self.exposed) - entering
-        first = self.risk.knots < step
-        uneven = UNEVEN_FIRST_UNIT * first
-        return (hazard * (leaving * np.abs(share / 3 - uneven) + entering * (share / 3 + uneven))).cumsum()
+        risk = self.risk
+        unsure = np.where(risk.knots < risk.patients.step, DOUBT_IN_FIRST_UNIT, DOUBT_LATER)
+        partial = ratio(risk.absent(self._dying) + risk.missed_by_entrants, self.exposed)
+        return (-np.log(self.factors.clip(min=0.05)) * partial * unsure).cumsum()
 
     def estimate(self, times: Floats) -> Floats:
         """The curve alone, which is quicker than `at` and goes on unchanged past the last exit."""

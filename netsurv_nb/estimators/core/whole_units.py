@@ -32,6 +32,20 @@ def unit_end(time: Floats | float, step: float) -> Floats:
     return np.ceil(np.divide(time, step) - _ROUNDING) / (1 / step) + 0.0
 
 
+def earliness(knots: Floats, dying: Floats, step: float) -> Floats:
+    """By what share of its unit a death at each knot comes, on average, before the middle.
+
+    ``dying`` is the probability of death there. Within a unit the cumulative hazard is taken to follow a power
+    of time: the power that the first two units show.
+    """
+    hazard, unit = -np.log1p(-dying.clip(1e-9, 0.99)), np.floor(knots / step + _ROUNDING)
+    first, second = (hazard[(unit == n) & (dying > 0)].sum() for n in (0, 1))
+    power = np.clip(np.log2(1 + second / first), 0.4, 1.5) if first and second else 1.0
+    share = (np.arange(20) + 0.5)[:, None] / 20
+    spent = ((unit + share) ** power - unit**power) / ((unit + 1) ** power - unit**power)
+    return (np.expm1(-hazard * spent) / np.expm1(-hazard)).mean(axis=0) - 0.5
+
+
 def matters(doubt: Floats, se: Floats) -> Floats:
     """Whether a possible bias is large enough to flag."""
     return np.abs(doubt) > np.fmin(TOLERATED_BIAS * se, LARGEST_DOUBT)

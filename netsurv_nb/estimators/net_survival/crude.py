@@ -6,7 +6,6 @@ causes: a crude analogue of relative survival. Statistics in Medicine 19, 1729â€
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -65,7 +64,7 @@ class CrudeMortality:
         """A row for each of QUANTITIES."""
         estimates = self._as_recorded(times)
         return (
-            estimates + self._deaths_earlier(times, self._early)
+            estimates + self._deaths_earlier(times, self.overall.earliness)
             if self.overall.risk.patients.step
             else estimates
         )
@@ -74,22 +73,6 @@ class CrudeMortality:
         risk = self.overall.risk
         share = np.where(risk.knots < risk.patients.step, DOUBT_IN_FIRST_UNIT, DOUBT_LATER)
         return self._deaths_earlier(times, share)
-
-    @cached_property
-    def _early(self) -> Floats:
-        """Per knot, by what share of a unit its deaths come before the middle, where they are recorded.
-
-        Within a unit the hazard follows a power of time, with the power that the unit and the next one show.
-        """
-        risk, step = self.overall.risk, self.overall.risk.patients.step
-        hazard, unit = -np.log(self.overall.factors.clip(min=1e-3)), np.floor(risk.knots / step + 1e-9)
-        by_unit = np.append(np.bincount(unit.astype(np.intp), hazard), 0.0)
-        power = np.log2(1 + by_unit[1] / by_unit[0]) if by_unit[:2].all() else 1.0
-        share = (np.arange(20) + 0.5)[:, None] / 20
-        power = np.clip(power, 0.4, 1.5)
-        spent = ((unit + share) ** power - unit**power) / ((unit + 1) ** power - unit**power)
-        dead = -np.expm1(-hazard.clip(min=1e-9) * spent) / -np.expm1(-hazard.clip(min=1e-9))
-        return dead.mean(axis=0) - 0.5
 
     def _deaths_earlier(self, times: Floats, share: Floats) -> Floats:
         """The change in the estimates if each knot's deaths came that ``share`` of a unit earlier."""

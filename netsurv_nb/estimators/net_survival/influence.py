@@ -28,7 +28,7 @@ def through_deaths(overall: WeightedProductLimit, kernel: Floats) -> Floats:
     running = steps.cumsum()
     expected = running[risk.exit_knot] - (running[risk.entry_knot] if risk.late_entry else 0.0)
     if patients.step:
-        expected -= steps[risk.exit_knot] * ~patients.dead / 2
+        expected -= (steps * (1 - overall.censored_share))[risk.exit_knot] * ~patients.dead
     return in_sample_order(risk, patients.weight * (expected - per_death[risk.exit_knot] * patients.dead))
 
 
