@@ -1,6 +1,7 @@
 """Net survival from cancer registry data. The names in ``__all__`` are public; the rest is internal."""
 
 from importlib import import_module
+from os import listdir
 from typing import TYPE_CHECKING, Any
 
 from netsurv_nb.version import __version__ as __version__
@@ -13,6 +14,8 @@ _MODULES = {
     "InputError": "messages",
     "LifeTable": "data.life_table",
     "analyse": "reports.notebook_report",
+    "annual_report": "estimators.annual_report",
+    "bias_check": "estimators.bias_check",
     "cause_of_death": "estimators.cause_of_death",
     "controls": "widgets.controls",
     "correct_life_table": "estimators.life_table_correction",
@@ -35,6 +38,8 @@ if TYPE_CHECKING:
     from netsurv_nb.data.incidence.reader import read_incidence as read_incidence
     from netsurv_nb.data.life_table import LifeTable as LifeTable
     from netsurv_nb.data.life_table.reader import read_life_table as read_life_table
+    from netsurv_nb.estimators.annual_report import annual_report as annual_report
+    from netsurv_nb.estimators.bias_check import bias_check as bias_check
     from netsurv_nb.estimators.cause_of_death import cause_of_death as cause_of_death
     from netsurv_nb.estimators.doubly_robust import doubly_robust as doubly_robust
     from netsurv_nb.estimators.excess_hazard import excess_hazard as excess_hazard
@@ -48,7 +53,8 @@ if TYPE_CHECKING:
     from netsurv_nb.widgets.controls import controls as controls
     from netsurv_nb.widgets.explorer import explore as explore
 else:
-    __all__ = ["__version__", *_MODULES]
+    _ABSENT = {"annual_report", "bias_check"} - set(listdir(f"{__path__[0]}/estimators"))
+    __all__ = ["__version__", *(name for name in _MODULES if name not in _ABSENT)]
 
     def __getattr__(name: str) -> Any:
         if name not in _MODULES:

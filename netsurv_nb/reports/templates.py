@@ -17,9 +17,12 @@ if TYPE_CHECKING:
 PACKAGE = Path(__file__).resolve().parents[1]
 NAMES = (
     "net-survival",
+    "annual-report",
+    "bias-check",
     "doubly-robust",
     "life-table-correction",
     "missing-stage",
+    "excess-hazard",
     "rbs-trial",
     "cause-of-death",
 )
@@ -28,6 +31,9 @@ NAMES = (
 def shipped(folder: str) -> Path:
     """A folder that lies inside the package once installed, and beside it in a checkout."""
     return PACKAGE / folder if (PACKAGE / folder).is_dir() else PACKAGE.parent / folder
+
+
+NAMES = tuple(name for name in NAMES if (shipped("templates") / f"{name.replace('-', '_')}.ipynb").exists())
 
 
 def analysis_class(name: str) -> "type[Analysis[Any, Any]]":
