@@ -12,7 +12,7 @@ from typing import Any
 
 from netsurv_nb.messages import InputError, ReportError
 from netsurv_nb.reports.faults import machine_fault
-from netsurv_nb.reports.startup import skip_slow_import
+from netsurv_nb.reports.startup import collect_less_garbage, skip_slow_import
 from netsurv_nb.version import __version__
 
 SUCCESS, FAILURE, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
@@ -28,6 +28,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         options.parser.error(f"unrecognised arguments: {' '.join(further)}")
     options.further = further
     skip_slow_import()
+    collect_less_garbage()
     try:
         return int(options.run(options))
     except InputError as error:

@@ -1,5 +1,6 @@
 """What a report is made of. Each block escapes its text, so users' labels stay text."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from html import escape
@@ -11,6 +12,8 @@ import pandas as pd
 from netsurv_nb.messages import Note
 
 STYLE = f"<style>{Path(__file__).with_name('blocks.css').read_text(encoding='utf-8')}</style>"
+# In print, a table with no more rows stays on one page.
+MOST_ROWS_KEPT_TOGETHER = 20
 
 
 class Block(Protocol):
@@ -94,25 +97,51 @@ class TableBlock:
 
     def html(self) -> str:
         decimals = [self.decimals(column) for column in self.frame.columns]
-        sides = ["ns-text" if digits is None else "ns-number" for digits in decimals]
-        heads = zip(self.frame.columns, sides, strict=True)
-        lines = [
-            "<thead><tr>",
-            *(f'<th scope="col" class="{side}">{escape(str(name))}</th>' for name, side in heads),
-        ]
-        lines.append("</tr></thead><tbody>")
+        lines_of_own = self._lines_of_own()
+        narrow, labelled = self._on_a_phone(lines_of_own)
+        heads, openings = [], []
+        for position, name in enumerate(self.frame.columns):
+            kind = "ns-text" if decimals[position] is None else "ns-number"
+            kind += " ns-key" if position < self.keys else " ns-long" * lines_of_own[position]
+            has_label = narrow and position >= self.keys and (labelled or lines_of_own[position])
+            label = f' data-label="{escape(str(name))}"' if has_label else ""
+            heads.append(f'<th scope="col" class="{kind}">{escape(str(name))}</th>')
+            openings.append(f'<td class="{kind}"{label}>')
+        lines = [f"<thead><tr>{''.join(heads)}</tr></thead><tbody>"]
         previous: tuple[Any, ...] = ()
         for row in self.frame.itertuples(index=False, name=None):
             repeated = sum(row[: key + 1] == previous[: key + 1] for key in range(self.keys))
             texts = ["" if n < repeated else _cell(row[n], decimals[n]) for n in range(len(row))]
-            cells = "".join(
-                f'<td class="{side}">{text}</td>' for side, text in zip(sides, texts, strict=True)
-            )
+            cells = "".join(f"{opening}{text}</td>" for opening, text in zip(openings, texts, strict=True))
             lines.append(f'<tr class="ns-{"continued" if repeated else "first"}">{cells}</tr>')
             previous = row
         footnote = Paragraph(self.footnote, "small").html() if self.footnote else ""
         caption = f"<caption>{escape(self.caption)}</caption>"
-        return f'<div class="ns-table"><table>{caption}{"".join(lines)}</tbody></table>{footnote}</div>'
+        kind = "ns-table" + " ns-many-rows" * (len(self.frame) > MOST_ROWS_KEPT_TOGETHER)
+        return f'<div class="{kind}"><table{narrow}>{caption}{"".join(lines)}</tbody></table>{footnote}</div>'
+
+    def _lines_of_own(self) -> list[bool]:
+        """The columns whose cells get a whole line on a phone: keys, labels and remarks, but no estimates."""
+        return [
+            position < self.keys or (self.decimals(name) is None and not _mostly_numbers(cells))
+            for position, (name, cells) in enumerate(self.frame.items())
+        ]
+
+    def _on_a_phone(self, lines_of_own: list[bool]) -> tuple[str, bool]:
+        """The attributes that fold a wide table's rows, and whether each cell must then repeat its heading."""
+        if len(lines_of_own) <= 2:
+            return "", False
+        beside = [name for name, own in zip(self.frame.columns, lines_of_own, strict=True) if not own]
+        # A cell such as 63.0 (57.3–69.3) needs more room than a number.
+        room = 3 if any(self.decimals(name) is None for name in beside) else 5
+        labelled = len(beside) > room
+        columns = min(room, 4) if labelled else max(1, len(beside))
+        return f' class="ns-folds{" ns-labelled" * labelled}" style="--ns-columns: {columns}"', labelled
+
+
+def _mostly_numbers(cells: pd.Series) -> bool:
+    texts = [str(cell) for cell in cells.dropna() if cell != ""]
+    return 2 * sum(not re.search(r"[^\W\d]{3}|\w{12}", text) for text in texts) > len(texts)
 
 
 def _cell(value: Any, decimals: int | None) -> str:

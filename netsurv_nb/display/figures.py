@@ -22,6 +22,9 @@ COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#0
 GREY = "#666666"
 # Inches; a figure this wide fills the page.
 WIDTH = 7.6
+PRINT_DPI = 300
+# At this scale text of 8 points is 10 pixels high. A narrower screen pans the figure and does not shrink it.
+LEGIBLE_PIXELS_PER_INCH = 90
 _WIDE_COVERAGE_FONTS = ("Noto Sans CJK JP", "Hiragino Sans", "Yu Gothic", "Microsoft YaHei", "Malgun Gothic")
 
 
@@ -45,6 +48,8 @@ def _style() -> dict[Any, Any]:
         "grid.color": "#e4e4e4",
         "legend.frameon": False,
         "lines.linewidth": 1.7,
+        # Journals ask for fonts that stay text, which matplotlib's default does not.
+        "pdf.fonttype": 42,
         "svg.fonttype": "none",
         "svg.hashsalt": "netsurv-nb",
         # A label such as $x^$ is the user's text, not a formula.
@@ -101,21 +106,26 @@ class FigureBlock:
     @cached_property
     def svg(self) -> bytes:
         svg = self._as("svg", metadata={"Date": None, "Creator": None, "Type": None, "Format": None})
-        # The layout is settled now, and working it out again would double the PNG's cost.
+        # The layout is settled now, and working it out again would double the cost of the other formats.
         self.figure.set_layout_engine("none")
         return svg
 
     def save(self, folder: Path) -> None:
         folder.mkdir(exist_ok=True)
         (folder / f"{self.name}.svg").write_bytes(self.svg)
-        (folder / f"{self.name}.png").write_bytes(self._as("png", dpi=200, metadata={"Software": None}))
+        (folder / f"{self.name}.png").write_bytes(self._as("png", dpi=PRINT_DPI, metadata={"Software": None}))
+        undated = {"CreationDate": None, "Creator": None, "Producer": None}
+        (folder / f"{self.name}.pdf").write_bytes(self._as("pdf", metadata=undated))
 
     def html(self) -> str:
         source = f"data:image/svg+xml;base64,{base64.b64encode(self.svg).decode()}"
+        inches = self.figure.get_figwidth()
         image = (
-            f'<img src="{source}" alt="{escape(self.alt)}" width="{self.figure.get_figwidth() * 110:.0f}">'
+            f'<img src="{source}" alt="{escape(self.alt)}" width="{inches * 110:.0f}" '
+            f'style="--ns-legible: {inches * LEGIBLE_PIXELS_PER_INCH:.0f}px">'
         )
-        return f"<figure>{image}<figcaption>{escape(self.caption)}</figcaption></figure>"
+        caption = f"<figcaption>{escape(self.caption)}</figcaption>"
+        return f'<figure><div class="ns-pan">{image}</div>{caption}</figure>'
 
     def _as(self, kind: str, **options: Any) -> bytes:
         buffer = io.BytesIO()

@@ -12,6 +12,8 @@ from typing import Any
 
 import psutil
 
+from netsurv_nb.reports.startup import collect_less_garbage
+
 POLL_SECONDS = 0.2
 # Set for a user's own notebook: the file in which to list what the kernel opens.
 OPENED_VARIABLE = "NETSURV_NB_OPENED_FILES"
@@ -57,6 +59,11 @@ if __name__ == "__main__":
     os.environ.pop("JPY_PARENT_PID", None)
     # Every shutdown starts with an interrupt, which a kernel still finishing its last reply logs as an error.
     logging.getLogger("IPKernelApp").addFilter(lambda record: "KeyboardInterrupt" not in str(record.msg))
+    if OPENED_VARIABLE not in os.environ:
+        # A user's own cells may leave a file open, which only a collection at the exit would close.
+        collect_less_garbage()
+    # Nobody debugs this kernel, and ipykernel starts faster without its debugger.
+    sys.modules.setdefault("debugpy", None)  # type: ignore[arg-type]
     from ipykernel.kernelapp import launch_new_instance
 
     if OPENED_VARIABLE in os.environ:

@@ -16,6 +16,7 @@ from netsurv_nb.reports.manifest import write_manifest
 from netsurv_nb.reports.page import notebook_page
 from netsurv_nb.reports.parameter_files import relative, to_yaml
 from netsurv_nb.reports.templates import Template
+from netsurv_nb.reports.word import write_word
 
 
 def render(
@@ -73,6 +74,9 @@ def run_job(job: Job, target: Path, progress: bool = False) -> None:
         analysis = job.template.analysis
         html = notebook_page(notebook, job.parameters.title or analysis.heading, analysis.purpose)
         (folder / "report.html").write_text(html, encoding="utf-8")
+        # A user's notebook may write a Word file of its own.
+        if not (folder / "report.docx").exists():
+            write_word(folder / "report.docx", html, folder / "figures")
         (folder / "report.ipynb").write_text(nbformat.writes(notebook) + "\n", encoding="utf-8")
         (folder / "parameters.yaml").write_text(to_yaml(values), encoding="utf-8")
         further = [path for path in read if str(path) not in sources and not path.is_relative_to(target)]

@@ -1,11 +1,22 @@
-"""Shortens the start of the processes that this package owns."""
+"""Shortens the start and the end of the processes that this package owns."""
 
+import atexit
+import gc
 import sys
+
+ALLOCATIONS_BETWEEN_COLLECTIONS = 100_000
 
 
 def skip_slow_import() -> None:
-    """Keep jsonschema from loading its optional checker of IRIs, which takes seconds to build.
+    """Keep jsonschema from loading its optional checkers of IRIs and durations, which take seconds to build.
 
-    JupyterLab installs the checker, and nbformat imports jsonschema but checks no IRI.
+    JupyterLab installs the checkers, and nbformat imports jsonschema but checks neither.
     """
-    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
+    for name in ("rfc3987_syntax", "isoduration"):
+        sys.modules.setdefault(name, None)  # type: ignore[arg-type]
+
+
+def collect_less_garbage() -> None:
+    """Imports make a great many objects and no garbage, and at the exit there is no point in looking for any."""
+    gc.set_threshold(ALLOCATIONS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
