@@ -14,6 +14,7 @@ import pandas as pd
 from netsurv_nb import DataWarning
 from netsurv_nb.estimators.cause_of_death.closing import WITHIN_CHANCE
 from netsurv_nb.estimators.core.curves import ABOVE_ONE, BELOW_ZERO
+from netsurv_nb.estimators.core.result import SurvivalResult
 from netsurv_nb.simulate.study import run_study
 
 KEY = ["measure", "method", "group", "time"]
@@ -25,6 +26,7 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "groups": {"by": "sex"},
     "standard": {"standard": "icss1"},
     "individual": {"standard": "icss1", "standardisation": "individual"},
+    "merge": {"standard": "icss1", "sparse_ages": "merge"},
     "period": {"period": PERIOD},
     "condition": {"conditional_on": 1},
 }
@@ -117,6 +119,13 @@ def coefficient_rows(table: pd.DataFrame) -> pd.DataFrame:
         "flag": "",
     }
     return logs.assign(se=(logs["upper"] - logs["lower"]) / (2 * 1.959964), **labels)
+
+
+def median_rows(fit: SurvivalResult) -> pd.DataFrame:
+    """A result's medians. An upper limit that is not reached covers every later time."""
+    rows = fit.medians()
+    width = rows["upper"] - rows["lower"]
+    return rows.assign(time=0.0, se=width / (2 * 1.959964), upper=rows["upper"].fillna(np.inf))
 
 
 def row_of_test(measure: str, method: str, p_value: float) -> pd.DataFrame:

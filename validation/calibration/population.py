@@ -16,9 +16,9 @@ from netsurv_nb.arrays import Floats, Ints
 SEXES, STAGES = np.array(["female", "male"]), np.array(["I", "II", "III"])
 STAGE_SHARES, STAGE_RATIOS = np.array([0.4, 0.35, 0.25]), np.array([0.4, 1.0, 3.0])
 # The mean, standard deviation and range of ages.
-AGES = {"young": (52.0, 13.0, 15, 90), "old": (72.0, 11.0, 20, 95)}
+AGES = {"very young": (38.0, 14.0, 15, 90), "young": (52.0, 13.0, 15, 90), "old": (72.0, 11.0, 20, 95)}
 # A 65-year-old woman's cumulative excess hazard after one year in stage II, and its power of time.
-PROGNOSES = {"good": (0.045, 0.8), "poor": (0.4, 0.6)}
+PROGNOSES = {"excellent": (0.012, 0.8), "good": (0.045, 0.8), "poor": (0.4, 0.6), "dismal": (1.1, 0.55)}
 LOG_RATIO_A_YEAR_OF_AGE, MALE_RATIO = 0.015, 1.2
 FIRST_YEAR, CLOSING_YEAR, CLOSING_DATE, DAYS = 1995, 2015, "2014-12-31", 365.25
 # Of the late entrants, this share is followed from diagnosis, and the rest enter within so many years.

@@ -1,7 +1,8 @@
 """The result object that the analyses share: named curves, read as a table or drawn."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from netsurv_nb.calls import Call
 from netsurv_nb.estimators.core.curves import Curve, Estimates
 from netsurv_nb.estimators.core.differences import DIFFERENCE, IndependentDifference, reference_group
 from netsurv_nb.estimators.core.intervals import INTERVALS, confidence_limits, normal_quantile
+from netsurv_nb.estimators.core.median import MEDIAN, median
 from netsurv_nb.estimators.core.suppression import Suppressed
 from netsurv_nb.messages import InputError, Note, check_choice
 
@@ -120,6 +122,19 @@ class SurvivalResult:
         return self.tabulate(
             self.difference_series(reference), self.default_times() if times is None else times
         )
+
+    def medians(self) -> pd.DataFrame:
+        """The years until net survival first falls to a half, for each curve that does, as rows of results.csv.
+
+        The limits are when the curve's limits do. An upper one that is never reached is empty.
+        """
+        rows = [
+            {"measure": MEDIAN, "method": series.method, "group": series.group, **asdict(found)}
+            for series in self.select(NET_SURVIVAL)
+            if (found := median(series.curve, partial(self.limits, series)))
+        ]
+        numbers = dict.fromkeys(("time", "estimate", "se", "lower", "upper"), float) | {"at_risk": "int64"}
+        return pd.DataFrame(rows, columns=COLUMNS).astype(numbers)
 
     def reference_group(self, reference: Any = None) -> str:
         groups = list(dict.fromkeys(series.group for series in self.select(NET_SURVIVAL)))

@@ -177,7 +177,9 @@ class Study:
         notes += [*borrowed_rates.shift_notes(shifts, self.life_table), *self.window.notes]
         if self.patients.step:
             unit = "year" if self.patients.step >= 1 else "month"
-            text = f"Follow-up is in whole {unit}s. A patient censored in one is at risk for about half of it."
+            text = (
+                f"Follow-up is in whole {unit}s. A patient censored in one is at risk for about half of it."
+            )
             notes.append(Note(text))
         if self.standard:
             notes += self.standard.notes(self.cohort.age[self.contributes], self.standardisation)

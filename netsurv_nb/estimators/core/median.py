@@ -1,0 +1,46 @@
+"""When a survival curve first reaches a half, and when its confidence limits do.
+
+Brookmeyer R, Crowley J (1982). A confidence interval for the median survival time. Biometrics 38, 29–41.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from netsurv_nb.arrays import Floats
+from netsurv_nb.estimators.core.curves import Curve, Estimates
+
+MEDIAN = "median_net_survival"
+# A first search with closer steps early on, then finer ones within a step: in all, to less than a day.
+_FIRST_STEPS, _FINER_STEPS, _REFINEMENTS = 120, 16, 2
+
+
+@dataclass(frozen=True)
+class Median:
+    """In years since diagnosis. A limit that is not reached is NaN."""
+
+    estimate: float
+    lower: float
+    upper: float
+    at_risk: int
+    flag: str
+
+
+def median(curve: Curve, limits: Callable[[Estimates], tuple[Floats, Floats]]) -> Median | None:
+    """None if the curve stays above a half."""
+    times = np.unique(curve.end * np.linspace(0, 1, _FIRST_STEPS + 1) ** 2)
+    for _ in range(_REFINEMENTS + 1):
+        read, values = times, curve.at(times)
+        # A curve that falls to 0 has no limits there, and its lower one has surely passed a half.
+        lower, upper = limits(values)
+        reached = np.array([values.estimate, np.fmin(lower, values.estimate), upper]) <= 0.5
+        if not reached[0].any():
+            return None
+        first = reached.argmax(axis=1)
+        steps = [
+            np.linspace(read[max(n - 1, 0)], read[n], _FINER_STEPS + 1) for n in first[reached.any(axis=1)]
+        ]
+        times = np.unique(steps)
+    estimate, earliest, latest = np.where(reached.any(axis=1), read[first], np.nan)
+    return Median(estimate, earliest, latest, values.at_risk[first[0]], values.flag_texts()[first[0]])
