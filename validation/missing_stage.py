@@ -3,6 +3,8 @@
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,8 +20,15 @@ POPULATION_SIZE, POPULATION_SEED, SAMPLE_SIZE = 50_387, 2017, 5000
 IMPUTATIONS = 20
 TIMES = [1, 2, 3, 4, 5]
 SHARES_MISSING = (0.3, 0.5)
-METHODS = ("Complete records", "Multinomial", "Compatible")
-LIMITS = ["estimate", "lower", "upper"]
+METHODS: dict[str, tuple[str, dict[str, Any]]] = {
+    "complete records": (COMPLETE_RECORDS, {"imputation_method": "multinomial"}),
+    "multinomial": (IMPUTED, {"imputation_method": "multinomial"}),
+    "compatible, classic": (IMPUTED, {"variance": "classic"}),
+    "compatible": (IMPUTED, {}),
+}
+# Methods that share their samples. A large bias shows in a fifth as many.
+RUNS = ((("complete records", "multinomial"), 5), (("compatible, classic", "compatible"), 1))
+NUMBERS = ["estimate", "se", "lower", "upper"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,29 +38,25 @@ class Resampling:
     population: ns.Cohort
     table: ns.LifeTable
     log_odds_unknown: Floats
+    methods: tuple[str, ...]
 
     def __call__(self, rng: np.random.Generator) -> Floats:
-        """By method, then stage and year: the estimate and its limits."""
+        """By method, then stage and year: the estimate, its standard error and its limits."""
         rows = rng.integers(len(self.population), size=SAMPLE_SIZE)
         sample = self.population.take(rows)
         unknown = rng.logistic(size=SAMPLE_SIZE) < self.log_odds_unknown[rows]
         frame = sample.table.frame.assign(stage=np.where(unknown, np.nan, sample.table.frame["stage"]))
         sample = replace(sample, table=replace(sample.table, frame=frame))
         seed = int(rng.integers(2**32))
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ns.DataWarning)
-            paper, compatible = (
-                ns.impute_net_survival(
-                    sample, self.table, imputations=IMPUTATIONS, imputation_method=method, seed=seed
+        rows_by_method = []
+        for name in self.methods:
+            method, options = METHODS[name]
+            with warnings.catch_warnings(action="ignore", category=ns.DataWarning):
+                fit = ns.impute_net_survival(
+                    sample, self.table, imputations=IMPUTATIONS, seed=seed, **options
                 )
-                for method in ("multinomial", "compatible")
-            )
-        chosen = [
-            *paper.select(method=COMPLETE_RECORDS),
-            *paper.select(method=IMPUTED),
-            *compatible.select(method=IMPUTED),
-        ]
-        return paper.tabulate(chosen, TIMES)[LIMITS].to_numpy().reshape(len(METHODS), -1, len(LIMITS))
+            rows_by_method.append(fit.tabulate(fit.select(method=method), TIMES)[NUMBERS])
+        return np.array(rows_by_method)
 
 
 def populations() -> Iterator[tuple[str, ns.Cohort, ns.LifeTable, Floats]]:
@@ -74,13 +79,19 @@ def populations() -> Iterator[tuple[str, ns.Cohort, ns.LifeTable, Floats]]:
 
 
 def performance(reference: pd.DataFrame, outcomes: Floats) -> pd.DataFrame:
-    """Bias and interval length in points, and coverage in per cent. A missing interval counts as a miss."""
-    truth = reference["estimate"].to_numpy()
-    columns = {"Stage": reference["group"], "Year": reference["time"].astype(int), "Reference": 100 * truth}
-    for method, (estimate, lower, upper) in zip(METHODS, outcomes.transpose(1, 3, 0, 2), strict=True):
-        columns[f"{method}: bias"] = 100 * (np.nanmean(estimate, axis=0) - truth)
-        columns[f"{method}: length"] = 100 * np.nanmean(upper - lower, axis=0)
-        columns[f"{method}: coverage"] = 100 * ((lower <= truth) & (truth <= upper)).mean(axis=0)
+    """Of one method. Bias and length in points, coverage in per cent; a missing interval counts as a miss."""
+    truth, (estimate, se, lower, upper) = reference["estimate"].to_numpy(), outcomes.transpose(2, 0, 1)
+    spread = np.nanstd(estimate, axis=0, ddof=1)
+    columns = {
+        "Stage": reference["group"],
+        "Year": reference["time"].astype(int),
+        "Truth": 100 * truth,
+        "Bias": 100 * (np.nanmean(estimate, axis=0) - truth),
+        "Its error": 100 * spread / np.sqrt(len(outcomes)),
+        "SE over SD": np.sqrt(np.nanmean(se**2, axis=0)) / spread,
+        "Length": 100 * np.nanmean(upper - lower, axis=0),
+        "Coverage": 100 * ((lower <= truth) & (truth <= upper)).mean(axis=0),
+    }
     return pd.DataFrame(columns)
 
 
@@ -88,20 +99,15 @@ def main() -> None:
     study, lines = Study.from_command_line(__doc__), []
     for name, cohort, table, log_odds in populations():
         reference = ns.net_survival(cohort, table, by="stage").summary(TIMES)
-        for share in SHARES_MISSING:
-            intercept = intercept_for(log_odds, share)
-            outcomes = np.array(study.run(Resampling(cohort, table, log_odds + intercept)))
-            cells = performance(reference, outcomes)
-            error = 100 * np.nanstd(outcomes[..., 0], axis=0).max() / np.sqrt(len(outcomes))
-            title = (
-                f"{name}, {share:.0%} missing (intercept {intercept:.3f}; Monte Carlo error of a bias at most "
-                f"{error:.2f}; {np.isnan(outcomes).any(axis=-1).sum()} intervals missing)"
-            )
-            print_table(title, cells, 2)
-            for method in METHODS:
-                bias, coverage = cells[f"{method}: bias"].abs().max(), cells[f"{method}: coverage"]
-                lines.append((name, f"{share:.0%}", method, bias, coverage.min(), coverage.max()))
-    heads = ["Population", "Missing", "Method", "Largest bias", "Lowest coverage", "Highest coverage"]
+        for share, (methods, fewer) in product(SHARES_MISSING, RUNS):
+            resampling = Resampling(cohort, table, log_odds + intercept_for(log_odds, share), methods)
+            outcomes = np.array(replace(study, replicates=max(study.replicates // fewer, 2)).run(resampling))
+            for method, own in zip(methods, outcomes.swapaxes(0, 1), strict=True):
+                cells = performance(reference, own)
+                print_table(f"{name}, {share:.0%} missing, {method}: {len(own)} samples", cells, 2)
+                coverage = cells["Coverage"].agg(["min", "mean", "max"])
+                lines.append((name, f"{share:.0%}", method, cells["Bias"].abs().max(), *coverage))
+    heads = ["Population", "Missing", "Method", "Largest bias", "Lowest coverage", "Mean", "Highest"]
     print_table("Over all stages and years", pd.DataFrame(lines, columns=heads), 2)
 
 
