@@ -64,18 +64,19 @@ def pohar_perme(study: Study, group: str, standardised: bool) -> Curve:
 
 
 class Imputed:
-    """One cell's estimates and variances, by imputation and time, and by time what else they came with."""
+    """One cell's estimates and variances, by imputation and time, and sums over imputations of the rest."""
 
     def __init__(self, imputations: int, times: int) -> None:
         self.estimate, self.variance = np.empty((2, imputations, times))
-        self.at_risk = np.zeros(times)
+        self.at_risk, self.patients = np.zeros(times), 0
         # How many imputations had each flag, and whether it ever stood for a withheld estimate.
         self.flagged: dict[str, Floats] = defaultdict(partial(np.zeros, times))
         self.withheld: dict[str, Bools] = defaultdict(partial(np.full, times, False))
 
-    def add(self, number: int, values: Estimates) -> None:
+    def add(self, number: int, values: Estimates, patients: int) -> None:
         self.estimate[number], self.variance[number] = values.estimate, values.se**2
         self.at_risk += values.at_risk
+        self.patients += patients
         for name, marked in values.flags.items():
             self.flagged[name] += marked
             self.withheld[name] |= marked & np.isnan(values.estimate)
@@ -132,7 +133,7 @@ class CompletedData:
                             parts.append(PoharPerme(risk, sample.importance, sample.robust))
                         elif sample:
                             parts.append(sample.pohar_perme())
-                    imputed[name].add(number, samples.combine(parts).at(times))
+                    imputed[name].add(number, samples.combine(parts).at(times), len(study.groups[name]))
         return imputed
 
     def _totals(self, study: Study, times: Floats, standardised: bool) -> dict[tuple[str, int], Totals]:

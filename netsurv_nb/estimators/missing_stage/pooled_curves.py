@@ -14,10 +14,15 @@ from netsurv_nb.estimators.missing_stage.completed import CompletedData, Imputed
 from netsurv_nb.estimators.missing_stage.rubin import Pooled, pool
 from netsurv_nb.estimators.missing_stage.stages import UNKNOWN
 
-NO_STAGED_PATIENT = "no staged patient"
-curves.FLAG_MEANINGS[NO_STAGED_PATIENT] = (
-    "nobody known to have this stage was followed this long, so an estimate would rest on the imputation model alone"
-)
+NO_STAGED_PATIENT, MUCH_IMPUTED = "no staged patient", "much imputed"
+# The validation finds biases within half a point with 30% of stages missing, and beyond it with 50%.
+LARGE_SHARE_IMPUTED = 0.4
+curves.FLAG_MEANINGS |= {
+    NO_STAGED_PATIENT: "nobody known to have this stage was followed this long, so an estimate would rest on the "
+    "imputation model alone",
+    MUCH_IMPUTED: f"over {LARGE_SHARE_IMPUTED:.0%} of these patients were given their stage by the imputation model, "
+    "which can then bias the estimate by a point or so",
+}
 # A doubt is shown if it applies to this share of the imputations.
 FLAGGED_SHARE = 0.2
 ROUNDING = 1e-12
@@ -57,6 +62,8 @@ class PooledCurve:
             curves.ALL_DIED: pooled.estimate == 0,
         }
         flags |= {name: marked for name, marked in shown.items() if name in flags}
+        known = len(self.data.study.groups[self.cell]) * count
+        flags[MUCH_IMPUTED] = (pooled.se != 0) & (known < (1 - LARGE_SHARE_IMPUTED) * imputed.patients)
         values = Estimates(pooled.estimate, pooled.se, at_risk, flags, (pooled.lower, pooled.upper))
         for name, marked in imputed.withheld.items():
             values = values.withheld(marked, name)

@@ -203,6 +203,14 @@ def test_an_empty_or_exhausted_age_band_withholds_the_standardised_estimate():
     assert rows_of(fit, [1, 5], measure="unstandardised_net_survival")["estimate"].notna().all()
 
 
+@pytest.mark.parametrize(("missing", "flagged"), [(0.25, False), (0.6, True)])
+def test_a_stage_that_is_largely_imputed_is_flagged(missing, flagged):
+    simulated = simulate_missing_stage(2000, missing=missing, selection=0)
+    fit = ns.impute_net_survival(simulated.cohort, simulated.life_table, imputations=2)
+    assert rows_of(fit, 1)["flag"].str.contains("much imputed").tolist() == [flagged] * 4
+    assert not rows_of(fit, 1, "complete-records")["flag"].str.contains("much imputed").any()
+
+
 def test_no_estimate_rests_on_imputed_patients_alone():
     time = np.concatenate([np.linspace(0.1, 2, 50), np.linspace(0.1, 8, 100)])
     cohort = make_cohort(time, np.arange(150) % 3 == 0, stage=[1] * 50 + [2, np.nan] * 50)
