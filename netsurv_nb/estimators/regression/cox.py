@@ -1,16 +1,21 @@
 """Cox regression with Breslow's handling of ties, and the terms that influence functions are built from.
 
+Times in whole months or years are too heavily tied for that, and get the likelihood of grouped data.
+
 Breslow N (1974). Covariance analysis of censored survival data. Biometrics 30, 89–99.
+Prentice RL, Gloeckler LA (1978). Regression analysis of grouped survival data with application to breast cancer
+data. Biometrics 34, 57–67.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NoReturn
 
 import numpy as np
 
 from netsurv_nb.arrays import Bools, Floats, Ints
+from netsurv_nb.estimators.core.whole_units import unit_start
 from netsurv_nb.messages import InputError, quoted
 
 MOST_ITERATIONS = 60
@@ -22,17 +27,25 @@ COLLINEAR_SHARE = 1e-11
 # Under separation the likelihood goes flat while Newton's steps stay long.
 FLAT_GAIN = 1e-9
 LONG_STEP = 1e-2
+# Where everybody dies within a unit its hazard is infinite, so the moment of death is reckoned from this at most.
+HIGHEST_UNIT_HAZARD = 8.0
+CONVERGED_SHARE = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
 class EventSets:
-    """Who is at risk at each distinct event time: patient i at positions ``first[i]`` up to ``stop[i]``."""
+    """Who is at risk at each distinct event time: patient i at positions ``first[i]`` up to ``stop[i]``.
+
+    If the times stand for whole units, each patient ``missed`` a share of their first and ``left`` one of their last.
+    """
 
     times: Floats
     event: Bools
     weight: Floats
     first: Ints
     stop: Ints
+    missed: Floats | None = None
+    left: Floats | None = None
 
     @classmethod
     def of(cls, time: Floats, event: Bools, weight: Floats | None, entry: Floats | None) -> "EventSets":
@@ -42,6 +55,17 @@ class EventSets:
         stop = times.searchsorted(time, "right")
         first = np.zeros_like(stop) if entry is None else np.minimum(times.searchsorted(entry, "right"), stop)
         return cls(times, event, weight, first, stop)
+
+    def in_units(self, time: Floats, entry: Floats, step: float) -> "EventSets":
+        """Everybody counts for the part of a unit in which they were followed, and the dead for all of theirs."""
+        starts, slack = unit_start(self.times, step), 1e-9 * step
+        time = np.where(self.event, unit_start(time, step) + step, time)
+        stop = starts.searchsorted(time - slack)
+        first = np.where(entry < time, np.minimum((starts + step).searchsorted(entry + slack), stop), stop)
+        padded, followed = np.append(starts, 0.0), first < stop
+        missed, left = (entry - padded[first]) / step, 1 - (time - padded[stop - 1]) / step
+        shares = {"missed": missed.clip(0, 1) * followed, "left": left.clip(0, 1) * followed}
+        return replace(self, first=first, stop=stop, **shares)
 
     @cached_property
     def events(self) -> Floats:
@@ -58,12 +82,20 @@ class EventSets:
         changes = np.bincount(self.stop, values, bins)
         if self.first.any():
             changes -= np.bincount(self.first, values, bins)
-        return changes[:0:-1].cumsum()[::-1]
+        sums = changes[:0:-1].cumsum()[::-1]
+        if self.missed is None or self.left is None:
+            return sums
+        missed = np.bincount(self.first, values * self.missed, bins)[:-1]
+        return sums - missed - np.bincount(self.stop, values * self.left, bins)[1:]
 
     def over_follow_up(self, values: Floats) -> Floats:
         """For each patient, the sum of one value (or row) per event time over the times at risk."""
         running = np.concatenate([np.zeros((1, *values.shape[1:])), values.cumsum(axis=0)])
-        return running[self.stop] - running[self.first] if self.first.any() else running[self.stop]
+        sums = running[self.stop] - running[self.first] if self.first.any() else running[self.stop]
+        if self.missed is None or self.left is None:
+            return sums
+        padded = np.concatenate([values, running[:1]])
+        return sums - (padded[self.first].T * self.missed + padded[self.stop - 1].T * self.left).T
 
 
 class CoxFit:
@@ -87,6 +119,8 @@ class CoxFit:
         self, sets: EventSets, centred: Floats, centre: Floats, names: Sequence[str], coefficients: Floats
     ) -> None:
         self.sets, self.centred, self.centre = sets, centred, centre
+        # The risk sets as the second derivatives count them.
+        self._curved = sets
         self.names, self.coefficients, self.event_times = list(names), coefficients, sets.times
         predictor = centred @ coefficients
         self.risk = np.exp(predictor)
@@ -110,7 +144,7 @@ class CoxFit:
     def mean_covariates(self) -> Floats:
         """At each event time, the risk set's mean of the centred covariates, weighted by risk."""
         weighted = self.sets.weight * self.risk
-        sums = [self.sets.over_risk_set(weighted * column) for column in self.centred.T]
+        sums = [self._curved.over_risk_set(weighted * column) for column in self.centred.T]
         return np.reshape(sums, (len(self.names), len(self.event_times))).T / self.total_risk[:, None]
 
     @property
@@ -120,8 +154,9 @@ class CoxFit:
     @cached_property
     def information(self) -> Floats:
         means = self.mean_covariates
-        second_moment = (self.centred.T * (self.sets.weight * self.expected)) @ self.centred
-        return second_moment - (means.T * self.sets.events) @ means
+        curvature = self.sets.weight * self.risk * self._curved.over_follow_up(self.hazard_steps)
+        second_moment = (self.centred.T * curvature) @ self.centred
+        return second_moment - (means.T * (self.hazard_steps * self.total_risk)) @ means
 
     @cached_property
     def covariance(self) -> Floats:
@@ -151,6 +186,31 @@ class CoxFit:
         return through_steps + self.coefficient_influence @ total
 
 
+class GroupedCoxFit(CoxFit):
+    """The maximum for whole units. In ``fit`` the dead count until they are expected to have died."""
+
+    def __init__(self, fit: CoxFit, curved: EventSets) -> None:
+        super().__init__(fit.sets, fit.centred, fit.centre, fit.names, fit.coefficients)
+        self._curved, self.total_risk = curved, curved.over_risk_set(curved.weight * self.risk)
+
+
+def _until_death(fit: CoxFit, whole: EventSets) -> tuple[EventSets, EventSets]:
+    """The sets with the dead at risk until their expected moment of death, and with the derivative of that."""
+    assert whole.missed is not None and whole.left is not None
+    dead, position = whole.event, whole.stop[whole.event] - 1
+    length = 1 - whole.missed[dead] * (whole.first[dead] == position)
+    followed = whole.over_risk_set(whole.weight)
+    all_die = np.bincount(position, whole.weight[dead] * length, len(followed)) > (1 - 1e-9) * followed
+    highest = np.where(all_die[position], HIGHEST_UNIT_HAZARD, np.inf)
+    hazard = (fit.risk[dead] * fit.hazard_steps[position] * length).clip(1e-5, highest)
+    odds = np.exp(-hazard) / -np.expm1(-hazard)
+    lived = 1 / hazard - odds
+    slope = np.where(hazard < highest, odds * (hazard * (1 + odds) - 1), lived)
+    left = np.tile(whole.left, (2, 1))
+    left[:, dead] = length * (1 - np.array([lived, slope]))
+    return replace(whole, left=left[0]), replace(whole, left=left[1])
+
+
 def fit_cox(
     matrix: Floats,
     names: Sequence[str],
@@ -161,16 +221,39 @@ def fit_cox(
     *,
     model: str = "the Cox model",
     parameter: str | None = None,
+    step: float = 0.0,
 ) -> CoxFit:
     """Maximise the partial likelihood by Newton's method. A patient is at risk when entry < t <= time.
 
     ``matrix`` has a row per patient and may have no columns. An `InputError` names the term that is constant,
     collinear or without a finite estimate, calls the model ``model``, and points at ``parameter``.
+    With a ``step``, events are known only to lie in units of that many years, and stand in their middle.
     """
-    sets = EventSets.of(time, np.asarray(event, dtype=bool), weight, entry)
+    event, entry = np.asarray(event, dtype=bool), np.zeros(len(time)) if step and entry is None else entry
+    if step:
+        assert entry is not None
+        event = event & (entry < time)
+        time = np.where(event, unit_start(time, step) + step / 2, time)
+    sets = EventSets.of(time, event, weight, None if step else entry)
     centre = sets.weight @ matrix / sets.weight.sum()
     centred = np.asfortranarray(matrix - centre)
-    fit = CoxFit(sets, centred, centre, names, np.zeros(len(names)))
+    if not step or entry is None or not len(sets.times):
+        return _maximum(CoxFit(sets, centred, centre, names, np.zeros(len(names))), model, parameter)
+    # Expectation and maximisation in turn, with the moments of death as what is missing.
+    whole = sets.in_units(time, entry, step)
+    fit = CoxFit(whole, centred, centre, names, np.zeros(len(names)))
+    for _ in range(MOST_ITERATIONS):
+        sets, curved = _until_death(fit, whole)
+        if fit.sets is not whole and np.allclose(
+            np.array(sets.left), np.array(fit.sets.left), 0, CONVERGED_SHARE
+        ):
+            break
+        fit = _maximum(CoxFit(sets, centred, centre, names, fit.coefficients), model, parameter)
+    return GroupedCoxFit(fit, curved)
+
+
+def _maximum(fit: CoxFit, model: str, parameter: str | None) -> CoxFit:
+    sets, centred, centre, names = fit.sets, fit.centred, fit.centre, fit.names
     if not len(names):
         return fit
 
@@ -180,7 +263,7 @@ def fit_cox(
 
     if not len(sets.times):
         refuse("there are no events", "Use more patients, or no covariates")
-    spread = np.where(np.ptp(matrix, axis=0) > 0, np.sqrt(sets.weight @ centred**2 / sets.weight.sum()), 0)
+    spread = np.where(np.ptp(centred, axis=0) > 0, np.sqrt(sets.weight @ centred**2 / sets.weight.sum()), 0)
     if problem := _redundant_term(fit, spread):
         refuse(problem, "Leave that term out")
     step = np.zeros(len(names))
