@@ -1,5 +1,6 @@
 """The rescaled B-spline model on the trials of Goungounga et al. (2019), and the size of the log-rank-type test.
 
+As in the paper, the truth is the mean over each trial's own patients, so the intervals are the classic ones.
 It downloads the French life table, which the paper uses.
 """
 
@@ -14,21 +15,26 @@ import pandas as pd
 
 import netsurv_nb as ns
 from netsurv_nb.arrays import Floats
+from netsurv_nb.estimators.cause_of_death.cause_specific import (
+    cause_specific_kaplan_meier,
+    weighted_nelson_aalen,
+)
 from netsurv_nb.estimators.core.curves import Curve
 from netsurv_nb.estimators.core.intervals import confidence_limits, normal_quantile
 from netsurv_nb.estimators.core.kaplan_meier import kaplan_meier
 from netsurv_nb.estimators.core.pohar_perme import PoharPerme
 from netsurv_nb.estimators.core.population import PopulationHazard
 from netsurv_nb.estimators.core.risk_set import Patients, RiskSet
-from netsurv_nb.estimators.excess_hazard.comparators import cause_specific_cox, cause_specific_series
+from netsurv_nb.estimators.excess_hazard.comparators import CauseSpecificCox, CoxSurvival
+from netsurv_nb.estimators.excess_hazard.mix import Mix, Support
 from netsurv_nb.estimators.net_survival.log_rank import log_rank_test
+from netsurv_nb.estimators.regression.design import Design
 from netsurv_nb.simulate.trial import SimulatedTrial, simulate_trial
 from validation.harness import Study, named_table, print_table
 
 FRANCE = "public:FRATNP"
 TIMES = np.array([5.0, 10.0, 15.0])
 ALPHAS = (0.5, 1.0, 2.0, 4.0)
-PLACEBO = "treatment=placebo"
 FORMULA = "treatment + age"
 MISCLASSIFIED = 0.3
 QUANTILE = normal_quantile(0.95)
@@ -51,21 +57,27 @@ def comparators(trial: SimulatedTrial) -> dict[str, Curve]:
     """The placebo arm by the other methods of Table 2. The gold standard knows no other cause of death."""
     cohort = trial.cohort
     patients = Patients.of(cohort, PopulationHazard.of(cohort, named_table(FRANCE)))
-    treated = (trial.frame["treatment"] == "treated").to_numpy()
-    placebo, matrix = {PLACEBO: np.flatnonzero(~treated)}, np.column_stack([treated, cohort.age])
+    placebo, design = (
+        np.flatnonzero(trial.frame["treatment"] == "placebo"),
+        Design(cohort, FORMULA, "covariates"),
+    )
+    arm, mix = patients.take(placebo), Mix.of(placebo, cohort.age, None, cohort.entry == 0)
     alone = replace(patients, time=trial.cancer_time.clip(max=16), dead=trial.cancer_time < 16)
     curves: dict[str, Curve] = {
-        "gold standard": kaplan_meier(alone.take(placebo[PLACEBO])),
-        "pohar-perme": PoharPerme(RiskSet(patients.take(placebo[PLACEBO]))),
+        "gold standard": kaplan_meier(alone.take(placebo)),
+        "pohar-perme": PoharPerme(RiskSet(arm)),
     }
     causes = {
         0.0: cohort.dead & (trial.cancer_time <= cohort.time),
         MISCLASSIFIED: (trial.frame["cause"] == "cancer").to_numpy(),
     }
     for share, cancer in causes.items():
-        cox = cause_specific_cox(patients, cancer, placebo, matrix, ["treatment", "age"], QUANTILE)[0]
-        for series in [*cause_specific_series(patients, cancer, placebo), *cox]:
-            curves[f"{series.method}, {share:.0%} miscoded"] = series.curve
+        cox = CauseSpecificCox.of(patients, cancer, design, np.zeros(len(cohort)), robust=False)
+        curves |= {
+            f"kaplan-meier, {share:.0%} miscoded": cause_specific_kaplan_meier(arm, cancer[placebo]),
+            f"weighted-nelson-aalen, {share:.0%} miscoded": weighted_nelson_aalen(arm, cancer[placebo]),
+            f"cox, {share:.0%} miscoded": CoxSurvival(cox, mix, Support(arm)),
+        }
     return curves
 
 
@@ -80,7 +92,13 @@ def trial_replicate(alpha: float, design: Mapping[str, Any], rng: np.random.Gene
     outcome = {name: errors(curve, truth) for name, curve in others.items()}
     try:
         fit = ns.excess_hazard(
-            trial.cohort, named_table(FRANCE), FORMULA, by="treatment", rescale=True, seed=seed
+            trial.cohort,
+            named_table(FRANCE),
+            FORMULA,
+            by="treatment",
+            rescale=True,
+            seed=seed,
+            variance="classic",
         )
     except ns.InputError:
         return outcome

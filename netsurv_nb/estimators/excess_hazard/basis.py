@@ -14,7 +14,7 @@ SPLINE_NODES = 20
 
 @dataclass(frozen=True, eq=False)
 class TimeBasis:
-    """B-splines on ``edges``: zero, the interior knots, the end. Degree 0 is piecewise constant.
+    """B-splines on ``edges``: the start, the interior knots, the end. Degree 0 is piecewise constant.
 
     The functions sum to one at every time, so a model needs no other intercept.
     """
@@ -24,6 +24,10 @@ class TimeBasis:
 
     def __len__(self) -> int:
         return len(self.edges) - 1 + self.degree
+
+    @property
+    def start(self) -> float:
+        return float(self.edges[0])
 
     @property
     def end(self) -> float:
@@ -50,7 +54,7 @@ class TimeBasis:
         return self.at(self.nodes)
 
     def exposure(self, times: Floats) -> Floats:
-        """A row per time: the weights that turn a hazard at the nodes into its integral from 0 to that time.
+        """A row per time: the weights that turn a hazard at the nodes into its integral from the start to that time.
 
         They integrate the polynomial through each interval's nodes. With degree 0 they are person-years.
         """
@@ -64,7 +68,7 @@ class TimeBasis:
         rows = np.arange(len(times))
         position = 2 * covered[rows, interval] / widths[interval] - 1
         weights[rows, interval] = legendre.legvander(position, SPLINE_NODES) @ integrals
-        weights[times <= 0] = 0
+        weights[times <= self.start] = 0
         weights *= widths[:, None] / 2
         return weights.reshape(len(times), len(widths) * SPLINE_NODES)
 

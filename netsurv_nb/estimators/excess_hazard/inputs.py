@@ -11,7 +11,9 @@ import pandas as pd
 from netsurv_nb.arrays import Floats
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.table import as_key, as_list, as_text
+from netsurv_nb.estimators.core.whole_units import unit_end, unit_start
 from netsurv_nb.estimators.excess_hazard.basis import TimeBasis
+from netsurv_nb.estimators.excess_hazard.whole_units import bearable, is_identified
 from netsurv_nb.estimators.regression.design import complete_rows
 from netsurv_nb.estimators.regression.formula_syntax import check_formula
 from netsurv_nb.messages import InputError, Note, check_choice, count, listing, quoted
@@ -100,11 +102,22 @@ def ordered_arms(
     return {name: arms[name] for name in [*found[:1], *arms]}
 
 
-def time_basis(cohort: Cohort, baseline: str, knots: Knots, horizon: float | None) -> TimeBasis:
+def check_horizon(horizon: float | None, start: float) -> None:
+    if horizon is not None and not horizon > start:
+        beyond = f", more than `conditional_on`, such as {start + 5:g}" if start else ", such as 5"
+        raise InputError(f"`horizon` is {horizon}. Give the years of follow-up to use{beyond}.", "horizon")
+
+
+def time_basis(
+    cohort: Cohort, baseline: str, knots: Knots, horizon: float | None, start: float = 0.0
+) -> TimeBasis:
+    """From ``start`` years on. A last whole unit is left out, since nobody knows how much of it was followed."""
     check_choice(baseline, DEGREES, "baseline")
-    if horizon is not None and not horizon > 0:
-        raise InputError(f"`horizon` is {horizon}. Give the years of follow-up to use, such as 5.", "horizon")
-    end = min(float(cohort.time.max()), horizon or np.inf)
+    check_horizon(horizon, start)
+    step, degree = cohort.reading.time_step, DEGREES[baseline]
+    end = last = min(float(cohort.time.max()), horizon or np.inf)
+    if step:
+        end = float(min(unit_start(cohort.time.max(), step), unit_end(last, step)))
     deaths = cohort.time[cohort.dead & (cohort.time <= end) & (cohort.entry < cohort.time)]
     if not len(deaths):
         raise InputError(
@@ -112,15 +125,27 @@ def time_basis(cohort: Cohort, baseline: str, knots: Knots, horizon: float | Non
             "`dead`, `keep` and `horizon`.",
             "dead",
         )
+    chosen_here = knots is None or isinstance(knots, int | np.integer)
     if knots is None:
         knots = 2 if baseline == "spline" else np.arange(1.0, end)
-    edges = np.unique([0.0, *_positions(knots, deaths, end, MOST_KNOTS[baseline]), end])
-    followed = [(cohort.entry < stop) & (cohort.time > start) for start, stop in pairwise(edges)]
+    positions = _positions(knots, deaths, max(last, end), MOST_KNOTS[baseline])
+    edges = np.unique([start, *positions.clip(start, end), end])
+    basis = bearable(edges, degree, step) if step and chosen_here else TimeBasis(edges, degree)
+    if step and not is_identified(basis, step):
+        unit = "year" if step >= 1 else "month"
+        raise InputError(
+            f"Follow-up is in whole {unit}s, which cannot show the shape of the hazard that `knots` at "
+            f"{listing(f'{knot:.3g}' for knot in edges[1:-1]) or 'no'} years would allow. Give fewer knots, at "
+            f"the ends of {unit}s, or only their number.",
+            "knots",
+        )
     if empty := [
-        f"{edges[n]:.3g} to {edges[n + 1]:.3g}" for n, rows in enumerate(followed) if not rows.any()
+        f"{first:.3g} to {stop:.3g}"
+        for first, stop in pairwise(basis.edges)
+        if not ((cohort.entry < stop) & (cohort.time > first)).any()
     ]:
         raise InputError(f"Nobody is at risk from {listing(empty)} years. Choose other `knots`.", "knots")
-    return TimeBasis(edges, DEGREES[baseline])
+    return basis
 
 
 def _positions(knots: Any, deaths: Floats, end: float, most: int) -> Floats:

@@ -60,6 +60,7 @@ class Likelihood:
     """``covariates`` and ``varying`` have a row per patient; the effects of the latter change with time.
 
     ``selection`` numbers each patient's group from 0, and each group gets an α. Without it α is 1.
+    ``groups`` is how many there are, if some have no patient here.
     """
 
     def __init__(
@@ -68,6 +69,7 @@ class Likelihood:
         covariates: Floats,
         varying: Floats | None = None,
         selection: Ints | None = None,
+        groups: int = 0,
     ) -> None:
         self.follow_up, self.covariates, self.selection = follow_up, covariates, selection
         ones, deaths = np.ones((len(covariates), 1)), follow_up.deaths
@@ -75,7 +77,7 @@ class Likelihood:
         self.varying = ones if varying is None else np.hstack([ones, varying])
         self.time_part = slice(0, self.varying.shape[1] * len(follow_up.basis))
         self.proportional_part = slice(self.time_part.stop, self.time_part.stop + covariates.shape[1])
-        groups = 0 if selection is None else int(selection.max()) + 1
+        groups = 0 if selection is None else max(groups, int(selection.max(initial=0)) + 1)
         self.size = self.proportional_part.stop + groups
         self.selection_part = slice(self.proportional_part.stop, self.size)
         # At each death, the derivatives of the log odds that the cancer caused it.
@@ -88,7 +90,15 @@ class Likelihood:
         )
         self._death_weight = follow_up.weight[deaths]
         expected = follow_up.weight * follow_up.expected
-        self.expected = np.array([expected.sum()]) if selection is None else np.bincount(selection, expected)
+        self.expected = (
+            np.array([expected.sum()]) if selection is None else np.bincount(selection, expected, groups)
+        )
+
+    def over(self, follow_up: FollowUp, rows: Ints | slice = slice(None)) -> "Likelihood":
+        """The same model for other follow-up, of the patients in ``rows``."""
+        selection = None if self.selection is None else self.selection[rows]
+        groups = self.size - self.selection_part.start
+        return Likelihood(follow_up, self.covariates[rows], self.varying[rows, 1:], selection, groups)
 
     def start(self) -> Floats:
         """A constant excess hazard, no effects and α = 1."""
@@ -105,6 +115,29 @@ class Likelihood:
         values -= self._alpha(coefficients, slice(None)) * follow_up.expected
         values[follow_up.deaths] += np.log(np.add(*self.hazards_at_death(coefficients)))
         return values
+
+    def scores(self, coefficients: Floats) -> Floats:
+        """The derivatives of `per_patient`: a row per patient, a column per coefficient."""
+        follow_up, nodes = self.follow_up, self.follow_up.basis.at_nodes
+        curves = coefficients[self.time_part].reshape(self.varying.shape[1], -1) @ nodes.T
+        if len(curves) == 1:
+            by_function = follow_up.exposure @ (np.exp(curves.T) * nodes)
+        else:
+            by_function = (follow_up.exposure * np.exp(self.varying @ curves)) @ nodes
+        by_function *= np.exp(self.covariates @ coefficients[self.proportional_part])[:, None]
+        expected = self._alpha(coefficients, slice(None)) * follow_up.expected
+        scores = -np.hstack(
+            [
+                *(column[:, None] * by_function for column in self.varying.T),
+                by_function.sum(axis=1, keepdims=True) * self.covariates,
+                expected[:, None] * self._membership(np.arange(len(expected))),
+            ]
+        )
+        excess, other = self.hazards_at_death(coefficients)
+        of_excess = np.arange(self.size) < self.selection_part.start
+        shares = np.where(of_excess, excess[:, None], -other[:, None]) / (excess + other)[:, None]
+        scores[follow_up.deaths] += shares * self.at_death
+        return scores
 
     def derivatives(self, coefficients: Floats) -> Derivatives:
         weight, nodes = self.follow_up.weight, self.follow_up.basis.at_nodes

@@ -6,16 +6,15 @@ from typing import NoReturn
 
 import numpy as np
 
-from netsurv_nb.arrays import Floats, Ints
+from netsurv_nb.arrays import Bools, Floats, Ints
 from netsurv_nb.estimators.core.risk_set import Patients
 from netsurv_nb.estimators.excess_hazard.basis import TimeBasis
 from netsurv_nb.estimators.excess_hazard.likelihood import BLOCK, FollowUp, Likelihood
-from netsurv_nb.estimators.regression.design import Design
+from netsurv_nb.estimators.excess_hazard.whole_units import WholeUnitLikelihood
+from netsurv_nb.estimators.regression.design import Design, repeated_columns
 from netsurv_nb.estimators.regression.newton import Fit
 from netsurv_nb.messages import InputError, count, quoted, suggestion
 
-# A column that keeps less of its spread than this beside the earlier ones adds nothing to them.
-COLLINEAR = 1e-7
 MOST_COEFFICIENTS = 400
 # Halving the quadrature's intervals may change the expected excess deaths by this share, and no more.
 QUADRATURE_ERROR = 1e-3
@@ -32,15 +31,18 @@ class Model:
         time_dependent: Sequence[str],
         selection: Ints | None,
     ) -> None:
+        """``time_dependent`` holds terms of the design, as `varying_terms` gives them."""
         # Only the weights' ratios matter.
         self.weighted = bool(np.ptp(patients.weight) > 0)
         self.patients = replace(patients, weight=patients.weight / patients.weight.mean())
         self.design, self.basis = design, basis
-        self.varies = _columns_of(time_dependent, design)
+        self.varies = np.array([term in time_dependent for term in design.terms], dtype=bool)
         self.centre, self.scale = design.matrix.mean(axis=0), design.matrix.std(axis=0)
         self._check_rank()
         follow_up = FollowUp.of(self.patients, basis)
         self.likelihood = Likelihood(follow_up, *self.split(design.matrix), selection)
+        if patients.step:
+            self.likelihood = WholeUnitLikelihood(self.likelihood, self.patients)
         if self.likelihood.size > min(len(follow_up.deaths), MOST_COEFFICIENTS):
             _refuse(
                 f"it has {self.likelihood.size} coefficients for {count(len(follow_up.deaths), 'death')}",
@@ -57,6 +59,11 @@ class Model:
         curves = np.append(-1, np.flatnonzero(self.varies)).repeat(len(self.basis))
         return np.append(curves, np.flatnonzero(~self.varies))
 
+    def shape_unknown(self, times: Floats) -> Bools:
+        """The times within a first whole unit, where a spline's hazard is set by its form and not by the data."""
+        step = self.patients.step if self.basis.degree else 0.0
+        return (times >= self.basis.start) & (times < self.basis.start + step - 1e-9)
+
     def contrast(self, column: int, time: float) -> Floats:
         """What turns the coefficients into the log hazard ratio per unit of a column."""
         weights = np.zeros(len(self.owners))
@@ -64,17 +71,22 @@ class Model:
         weights[np.flatnonzero(self.owners == column)] = own / self.scale[column]
         return weights
 
-    def covariance(self, fit: Fit) -> Floats:
-        """With case weights, the sandwich that takes them as sampling weights."""
-        if not self.weighted:
-            return fit.covariance
-        value, nudge = self.likelihood.per_patient, 1e-5
-        scores = [
-            (value(fit.coefficients + step) - value(fit.coefficients - step)) / (2 * nudge)
-            for step in nudge * np.eye(self.likelihood.size)
-        ]
-        influence = fit.covariance @ (np.array(scores) * self.patients.weight)
-        return influence @ influence.T
+    def influence(self, fit: Fit) -> Floats:
+        """What each patient adds to the coefficients, a row each. Its square is the sandwich variance."""
+        return (self.likelihood.scores(fit.coefficients) * self.patients.weight[:, None]) @ fit.covariance
+
+    def before_entry(self, fit: Fit) -> tuple[Floats, Floats | None]:
+        """Minus the log of each patient's chance of living to enter, and its derivatives, with α not in logs.
+
+        Deaths from the cancer count from the start of the basis, and other deaths from diagnosis.
+        """
+        patients, nobody = self.patients, np.zeros(len(self.patients), dtype=bool)
+        if not patients.entry.any():
+            return np.zeros(len(patients)), None
+        waiting = replace(patients, time=patients.entry, entry=0 * patients.entry, dead=nobody)
+        likelihood, at_one = self.likelihood.over(FollowUp.of(waiting, self.basis)), fit.coefficients.copy()
+        at_one[likelihood.selection_part] = 0
+        return -likelihood.per_patient(fit.coefficients), -likelihood.scores(at_one)
 
     def check(self, fit: Fit) -> None:
         """Raise unless ``fit`` is a maximum with finite effects."""
@@ -115,20 +127,17 @@ class Model:
 
     def _check_rank(self) -> None:
         matrix, names = self.design.matrix, self.design.names
-        if not names:
-            return
         remedy = "Take it out of `covariates`"
         for name, spread in zip(names, np.ptp(matrix, axis=0), strict=True):
             if not spread:
                 _refuse(f"'{name}' is the same for all patients", remedy)
-        triangle = np.asarray(np.linalg.qr((matrix - self.centre) / self.scale, mode="r"))
-        for name, left in zip(names, np.abs(triangle.diagonal()), strict=False):
-            if left < COLLINEAR * np.sqrt(len(matrix)):
+        for name, repeated in zip(names, repeated_columns(matrix), strict=True):
+            if repeated:
                 _refuse(f"'{name}' is collinear with the terms before it", remedy)
 
 
-def _columns_of(terms: Sequence[str], design: Design) -> Floats:
-    """Which columns belong to the terms, each written as in the formula or as its categories' column."""
+def varying_terms(terms: Sequence[str], design: Design) -> list[str]:
+    """The design's names for the terms, each written as in the formula or as its categories' column."""
 
     def key(term: str) -> str:
         plain = "".join(term.replace("`", "").replace('"', "'").split())
@@ -141,7 +150,7 @@ def _columns_of(terms: Sequence[str], design: Design) -> Floats:
             raise InputError(
                 f"`time_dependent` names '{term}', no term of `covariates`. {hint}", "time_dependent"
             )
-    return np.array([term in wanted for term in known], dtype=bool)
+    return [term for term, found in zip(design.terms, known, strict=True) if found in wanted]
 
 
 def _refuse(problem: str, remedy: str) -> NoReturn:

@@ -1,28 +1,26 @@
-"""Curves from a fitted model, with Monte Carlo intervals."""
+"""What a fitted model predicts for given covariates, and the draws behind its Monte Carlo intervals."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from netsurv_nb.arrays import Bools, Floats
+from netsurv_nb.arrays import Floats, Ints
 from netsurv_nb.estimators.core import curves
-from netsurv_nb.estimators.core.curves import Estimates
-from netsurv_nb.estimators.core.risk_set import RiskSet
 from netsurv_nb.estimators.excess_hazard.model import Model
 
 ALPHA_AT_ZERO = "alpha at 0"
 NO_EXCESS = "no excess deaths"
+TOO_FEW_KNOTS = "too few knots"
+curves.FLAG_MEANINGS[TOO_FEW_KNOTS] = (
+    "a spline with more knots fits clearly better, and gives another estimate"
+)
 curves.FLAG_MEANINGS[ALPHA_AT_ZERO] = "the model puts every death down to the cancer; do not rely on it"
 curves.FLAG_MEANINGS[NO_EXCESS] = (
     "the excess hazard is zero for part of the time, and the interval takes that as known"
 )
 curves.UNRELIABLE.add(ALPHA_AT_ZERO)
 
-# The estimate averages over every patient, and its spread over the draws over this many at most.
-REPRESENTATIVES = 256
 # The size of the largest array held at once.
 CELLS = 2**18
 # A wild draw must not overflow, in single precision either.
@@ -56,15 +54,44 @@ class Draws:
 
 
 @dataclass(frozen=True, eq=False)
+class Sampling:
+    """What the draws need to allow for which patients happened to be sampled, and for α.
+
+    A row per draw: ``alphas`` less their estimates, and one standard ``normal`` number. A row per patient: with
+    case weights their ``influence`` on the coefficients, and with late entry the derivatives of their log weight.
+    """
+
+    alphas: Floats
+    normal: Floats
+    influence: Floats | None
+    entry_slopes: Floats | None
+
+    def noise(self, steps: Floats, rows: Ints, influence: Floats) -> Floats:
+        """By draw and time, the error of a mean on which the patients in ``rows`` have this ``influence``.
+
+        ``steps`` are the draws of the coefficients less their estimates.
+        """
+        variance, noise = (influence**2).sum(axis=0), np.zeros((len(steps), influence.shape[1]))
+        if self.influence is not None:
+            # Weights may depend on the outcome, and then the mix of patients errs together with the coefficients.
+            shared = self.influence[rows].T @ influence
+            slopes = np.linalg.pinv(self.influence.T @ self.influence, hermitian=True) @ shared
+            variance, noise = (variance - (shared * slopes).sum(axis=0)).clip(min=0), steps @ slopes
+        if self.entry_slopes is not None:
+            noise += np.hstack([steps, self.alphas]) @ (self.entry_slopes[rows].T @ influence)
+        return noise + self.normal[:, None] * np.sqrt(variance)
+
+    def through_alpha(self, draws: Floats) -> Floats:
+        """The part of a curve's draws that goes with α."""
+        return self.alphas @ np.linalg.lstsq(self.alphas - self.alphas.mean(axis=0), draws, rcond=None)[0]
+
+
+@dataclass(frozen=True, eq=False)
 class Predictor:
     """``coefficients`` are those of the excess hazard, without α."""
 
     model: Model
     coefficients: Floats
-    draws: Draws
-    confidence: float
-    # For each flag, the time after which it applies.
-    flagged_after: dict[str, float]
 
     @property
     def fitted(self) -> Draws:
@@ -89,6 +116,17 @@ class Predictor:
 
     def survival(self, sets: Draws, matrix: Floats, shares: Floats, times: Floats) -> Floats:
         """The mean net survival of the design's rows, by set of coefficients and time."""
+        dying = np.zeros((len(sets), len(times)))
+        for block, rows, each in self._dying(sets, matrix, times):
+            dying[block] += shares[rows].astype(each.dtype) @ each
+        return 1 - dying
+
+    def each_survival(self, matrix: Floats, times: Floats) -> Floats:
+        """The fitted net survival, by row of the design and time."""
+        return 1 - np.concatenate([each[0] for _, _, each in self._dying(self.fitted, matrix, times)])
+
+    def _dying(self, sets: Draws, matrix: Floats, times: Floats) -> Iterator[tuple[slice, slice, Floats]]:
+        """One less net survival, for some sets and some rows at a time."""
         basis = self.model.basis
         exposure = basis.exposure(times).T
         # Single precision is several times quicker, and far finer than the Monte Carlo error.
@@ -96,7 +134,6 @@ class Predictor:
         width = max(len(times), len(exposure) if self.model.varies.any() else 1)
         rows_at_once = max(1, CELLS // width)
         sets_at_once = max(1, rows_at_once // len(matrix))
-        dying = np.zeros((len(sets), len(times)))
         for first_row in range(0, len(matrix), rows_at_once):
             rows = slice(first_row, first_row + rows_at_once)
             for first in range(0, len(sets), sets_at_once):
@@ -105,91 +142,26 @@ class Predictor:
                 exponent = (hazard @ exposure).clip(min=0).astype(kind) * (-risk).astype(kind)
                 # Results too small for single precision are slow to compute.
                 np.exp(np.maximum(exponent, -50, out=exponent), out=exponent)
-                dying[block] += shares[rows].astype(kind) @ np.subtract(1, exponent, out=exponent)
-        return 1 - dying
+                yield block, rows, np.subtract(1, exponent, out=exponent)
 
 
-class SimulatedCurve(ABC):
-    """A function of the coefficients. Its limits are quantiles of that function over the draws."""
+@dataclass(frozen=True, eq=False)
+class Simulator(Predictor):
+    """Without ``sampling``, the patients' covariates count as fixed."""
 
-    def __init__(self, predictor: Predictor, *risks: RiskSet) -> None:
-        """``risks`` hold the patients on whom the curve rests."""
-        self.predictor, self.risks = predictor, risks
-        self.end = min(predictor.model.basis.end, *(risk.end for risk in risks))
+    draws: Draws
+    sampling: Sampling | None
+    confidence: float
+    # For each flag, the time after which it applies.
+    flagged_after: dict[str, float]
+    # The model with more knots, if that fits clearly better.
+    rival: Predictor | None
 
-    @abstractmethod
-    def simulate(self, times: Floats) -> tuple[Floats, Floats]:
-        """The estimates, and a row of values per draw."""
+    @property
+    def steps(self) -> Floats:
+        return self.draws.centres + self.draws.noise - self.coefficients
 
-    def at(self, times: Floats) -> Estimates:
-        estimate, draws = self.simulate(np.minimum(times, self.end))
-        tail = (1 - self.predictor.confidence) / 2
+    def limits(self, draws: Floats) -> tuple[Floats, Floats]:
+        tail = (1 - self.confidence) / 2
         lower, upper = np.quantile(draws, [tail, 1 - tail], axis=0)
-        at_risk = np.array([risk.number_at_risk(times) for risk in self.risks])
-        flags: dict[str, Bools] = {
-            curves.EMPTY_RISK_SET: times > min(risk.first_gap for risk in self.risks),
-            curves.FEW_AT_RISK: at_risk.min(axis=0) < curves.FEWEST_AT_RISK,
-            **{flag: times > start for flag, start in self.predictor.flagged_after.items()},
-        }
-        values = Estimates(estimate, draws.std(axis=0, ddof=1), at_risk.sum(axis=0), flags, (lower, upper))
-        return values.withheld(times > self.end, curves.BEYOND_FOLLOW_UP)
-
-
-class MeanSurvival(SimulatedCurve):
-    """The weighted mean of the net survival of the rows of ``matrix``."""
-
-    def __init__(self, predictor: Predictor, risk: RiskSet, matrix: Floats, weight: Floats) -> None:
-        super().__init__(predictor, risk)
-        self._matrix, self._shares = matrix, weight / weight.sum()
-
-    @cached_property
-    def _representatives(self) -> tuple[Floats, Floats]:
-        """The distinct rows or, if they are many, rows evenly spread by risk with the same mean covariates."""
-        predictor, matrix = self.predictor, self._matrix
-        if all(len(np.unique(column)) <= REPRESENTATIVES for column in matrix.T):
-            distinct, index = np.unique(matrix, axis=0, return_inverse=True)
-            if len(distinct) <= REPRESENTATIVES:
-                return distinct, np.bincount(index.ravel(), self._shares)
-        typical = predictor.model.basis.at_nodes.mean(axis=0, keepdims=True)
-        order = (
-            np.add(*predictor.log_hazard(predictor.fitted, matrix, typical)).ravel().argsort(kind="stable")
-        )
-        ranks = (np.arange(REPRESENTATIVES) + 0.5) / REPRESENTATIVES
-        chosen = matrix[order[self._shares[order].cumsum().searchsorted(ranks)]]
-        return chosen + self._shares @ matrix - chosen.mean(axis=0), np.full(len(chosen), 1 / len(chosen))
-
-    def simulate(self, times: Floats) -> tuple[Floats, Floats]:
-        predictor, fitted = self.predictor, self.predictor.fitted
-        estimate = predictor.survival(fitted, self._matrix, self._shares, times)[0]
-        offset = estimate - predictor.survival(fitted, *self._representatives, times)[0]
-        return estimate, (predictor.survival(predictor.draws, *self._representatives, times) + offset).clip(
-            0, 1
-        )
-
-
-class ExcessHazard(SimulatedCurve):
-    """Excess deaths per person-year for one row of the design."""
-
-    def __init__(self, predictor: Predictor, risk: RiskSet, row: Floats) -> None:
-        super().__init__(predictor, risk)
-        self._row = row
-
-    def simulate(self, times: Floats) -> tuple[Floats, Floats]:
-        predictor, functions = self.predictor, self.predictor.model.basis.at(times)
-        estimate, draws = (
-            np.exp(np.add(*predictor.log_hazard(sets, self._row[None], functions))[:, 0])
-            for sets in (predictor.fitted, predictor.draws)
-        )
-        return estimate[0], draws
-
-
-class Difference(SimulatedCurve):
-    """One curve less another, draw by draw."""
-
-    def __init__(self, curve: SimulatedCurve, reference: SimulatedCurve) -> None:
-        super().__init__(curve.predictor, *curve.risks, *reference.risks)
-        self._curves = curve, reference
-
-    def simulate(self, times: Floats) -> tuple[Floats, Floats]:
-        own, other = (curve.simulate(times) for curve in self._curves)
-        return own[0] - other[0], own[1] - other[1]
+        return lower, upper

@@ -1,31 +1,27 @@
 """The public function: from a cohort and a formula to a fitted model."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import date
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from netsurv_nb.arrays import Ints
 from netsurv_nb.calls import recorded
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
-from netsurv_nb.data.life_table.matching import check_arguments, matching_notes
+from netsurv_nb.data.life_table.matching import check_arguments
 from netsurv_nb.data.table import as_list
 from netsurv_nb.estimators.core.intervals import normal_quantile
-from netsurv_nb.estimators.core.population import PopulationHazard
-from netsurv_nb.estimators.core.risk_set import Patients
-from netsurv_nb.estimators.excess_hazard.inputs import Knots, complete_cases, recoded, time_basis
-from netsurv_nb.estimators.excess_hazard.model import Model
-from netsurv_nb.estimators.excess_hazard.prediction import ALPHA_AT_ZERO, NO_EXCESS, Draws, Predictor
-from netsurv_nb.estimators.excess_hazard.result import ExcessHazardResult, Fitted
-from netsurv_nb.estimators.excess_hazard.selection import fit_with_profiles, normal_draws, selection_notes
-from netsurv_nb.estimators.regression.design import Design
-from netsurv_nb.estimators.regression.newton import Fit
-from netsurv_nb.messages import InputError, Note, announce, check_whole, listing, quoted
+from netsurv_nb.estimators.core.standardisation import StandardChoice
+from netsurv_nb.estimators.core.study import Study
+from netsurv_nb.estimators.core.whole_units import unit_end
+from netsurv_nb.estimators.excess_hazard.fitting import Fitted, Specification
+from netsurv_nb.estimators.excess_hazard.inputs import DEGREES, Knots, check_horizon, complete_cases, recoded
+from netsurv_nb.estimators.excess_hazard.result import ExcessHazardResult
+from netsurv_nb.messages import InputError, announce, check_choice, check_whole, listing
 
 FEWEST_DRAWS, MOST_DRAWS = 100, 20_000
-MOST_ALPHAS = 20
 
 
 @recorded
@@ -43,6 +39,14 @@ def excess_hazard(
     time_dependent: str | Sequence[str] | None = None,
     recode: Mapping[str, Mapping[Any, Any]] | None = None,
     missing_covariates: str = "refuse",
+    standard: StandardChoice | None = None,
+    standardisation: str = "traditional",
+    period: Sequence[str | date] | None = None,
+    hybrid: bool = False,
+    conditional_on: float | None = None,
+    min_patients: int = 0,
+    min_per_age_band: int = 0,
+    variance: str = "robust",
     confidence: float = 0.95,
     draws: int = 2000,
     seed: int = 1,
@@ -76,6 +80,15 @@ def excess_hazard(
         Pools and orders categories, as in ``{"dose": {"low": [0, 1], "high": [5]}}``. The first is the reference.
     missing_covariates : {"refuse", "leave-out"}
         What to do with patients who lack a covariate.
+    standard, standardisation
+        "icss1", "icss2", "icss3", "prostate" or weights by age band, for the groups' means and their differences.
+        "traditional" and "individual" give the same mean of a model.
+    period, hybrid, conditional_on
+        As in `net_survival`. The model is fitted to the follow-up that counts, and to no other.
+    min_patients, min_per_age_band : int
+        Smaller groups are suppressed, and their patients are left out of the model.
+    variance : {"robust", "classic"}
+        The interval of a mean is for the population that the patients come from, or for these very patients.
     confidence : float
         The level of the intervals.
     draws, seed : int
@@ -109,101 +122,57 @@ def excess_hazard(
     True
     """
     check_arguments(cohort, life_table)
-    quantile = normal_quantile(confidence)
+    normal_quantile(confidence)
     check_whole(draws, "draws", FEWEST_DRAWS, MOST_DRAWS)
     check_whole(seed, "seed", 0)
-    as_read, notes = complete_cases(cohort, covariates, missing_covariates)
-    cohort = as_read
-    for column, categories in (recode or {}).items():
-        cohort = recoded(cohort, column, categories, "recode")
-    rescaled, selection = _rescaled_groups(cohort, rescale, rescale_by)
-    patients = Patients.of(cohort, PopulationHazard.of(as_read, life_table))
-    basis = time_basis(cohort, baseline, knots, horizon)
-    model = Model(
-        patients, Design(cohort, covariates, "covariates"), basis, as_list(time_dependent), selection
-    )
-    notes += [*matching_notes(as_read, life_table), *_model_notes(model, cohort, as_list(by))]
-
-    fit, profiles = fit_with_profiles(model.likelihood, quantile)
-    model.check(fit)
-    rows = [
-        (name, one.estimate, *one.limits(), *one.test()) for name, one in zip(rescaled, profiles, strict=True)
-    ]
-    notes += [note for row in rows for note in selection_notes(*row[:4])]
-    flagged_after = {} if all(one.estimate for one in profiles) else {ALPHA_AT_ZERO: 0.0}
-    if spans := _without_excess(model, fit):
-        flagged_after[NO_EXCESS] = spans[0][0]
-        when = listing(f"{start:.3g}–{stop:.3g}" for start, stop in spans)
-        text = f"The excess hazard falls to zero in years {when}, and the intervals take that as known."
-        notes.append(Note(f"{text} Fewer `knots` or an earlier `horizon` may suit these patients.", True))
-
-    size, rng = len(model.owners), np.random.default_rng(seed)
-    coefficients, covariance = fit.coefficients[:size], model.covariance(fit)[:size, :size]
-    if len(profiles) == 1:
-        sample = profiles[0].draw(draws, rng)
-    else:
-        sample = Draws(np.tile(coefficients, (draws, 1)), normal_draws(covariance, draws, rng))
-    predictor = Predictor(model, coefficients, sample, confidence, flagged_after)
-    named = dict(zip(rescaled, profiles, strict=True))
-    fitted = Fitted(
-        cohort, as_read, life_table, as_list(by), predictor, covariance, fit.log_likelihood, named
-    )
-    announce(notes)
-    alpha = pd.DataFrame(rows, columns=["group", "estimate", "lower", "upper", "statistic", "p_value"])
-    return ExcessHazardResult(fitted, alpha, notes)
-
-
-def _rescaled_groups(
-    cohort: Cohort, rescale: bool, rescale_by: str | Sequence[str] | None
-) -> tuple[list[str], Ints | None]:
-    """The names of the groups that get an α, and each patient's position among them."""
     if rescale not in (True, False) or (as_list(rescale_by) and not rescale):
         raise InputError(
             "For an α by group, set `rescale=True` and name the column in `rescale_by`.", "rescale"
         )
-    if not rescale:
-        return [], None
-    if np.ptp(cohort.weight):
+    as_read, notes = complete_cases(cohort, covariates, missing_covariates)
+    cohort = as_read
+    for column, categories in (recode or {}).items():
+        cohort = recoded(cohort, column, categories, "recode")
+    # The life table is matched to the values as they were read, and the groups are formed from the new ones.
+    study = Study.of(
+        as_read,
+        life_table,
+        standard=standard,
+        standardisation=standardisation,
+        period=period,
+        hybrid=hybrid,
+        conditional_on=conditional_on,
+        min_patients=min_patients,
+        min_per_age_band=min_per_age_band,
+        variance=variance,
+    )
+    study = replace(_censored(study, horizon), members=cohort.groups(by))
+    if idle := [group for group, rows in study.published.items() if not len(rows)]:
         raise InputError(
-            "α cannot be estimated with case weights, under which its profile likelihood does not hold. Take "
-            "`weight` out of `columns`.",
-            "columns",
+            f"No patient of {listing(idle)} has any follow-up that counts, so the model can say nothing of them. "
+            "Leave them out with `keep`, suppress them with `min_patients`, or widen the follow-up.",
+            "by",
         )
-    groups = cohort.groups(rescale_by, "rescale_by")
-    if len(groups) > MOST_ALPHAS:
-        raise InputError(f"`rescale_by` gives {len(groups)} groups. Use at most {MOST_ALPHAS}.", "rescale_by")
-    selection = np.empty(len(cohort), dtype=np.intp)
-    for position, rows in enumerate(groups.values()):
-        selection[rows] = position
-    return list(groups), selection
+    check_choice(baseline, DEGREES, "baseline")
+    asked = Specification(
+        covariates,
+        as_list(by),
+        as_list(rescale_by) if rescale else None,
+        baseline,
+        knots,
+        as_list(time_dependent),
+    )
+    notes += study.notes()
+    fitted = Fitted.of(study, cohort, asked, confidence, draws, seed) if study.published else None
+    notes += fitted.notes if fitted else []
+    announce(notes)
+    return ExcessHazardResult(study, asked.method, fitted, notes, confidence)
 
 
-def _model_notes(model: Model, cohort: Cohort, by: list[str]) -> list[Note]:
-    basis, columns = model.basis, model.design.columns
-    shape = "a quadratic B-spline" if basis.degree else "piecewise constant"
-    knots = listing((f"{knot:.3g}" for knot in basis.edges[1:-1]), most=12)
-    notes = [
-        Note(
-            f"The log excess hazard is {shape} in time, with {f'knots at {knots} years' if knots else 'no knot'}."
-        )
-    ]
-    if basis.end < cohort.time.max():
-        notes.append(Note(f"Follow-up is censored at {basis.end:g} years."))
-    if model.weighted:
-        notes.append(
-            Note("Case weights are taken as sampling weights: variances are robust, and there is no AIC.")
-        )
-    if absent := [name for name in by if cohort.column(name, "by") not in columns.values()]:
-        text = f"{quoted(absent)} is in `by` but not in `covariates`, so the groups' curves show no effect of it."
-        notes.append(Note(text, warning=True))
-    if model.likelihood.selection is not None and "age" not in columns and np.ptp(cohort.age):
-        text = "`covariates` has no `age`. Any effect of age on the excess hazard will be mistaken for selection."
-        notes.append(Note(text, warning=True))
-    return notes
-
-
-def _without_excess(model: Model, fit: Fit) -> list[tuple[float, float]]:
-    """The spans of the baseline's functions whose coefficients ran to minus infinity."""
-    degree = model.basis.degree
-    edges = np.pad(model.basis.edges, degree, mode="edge")
-    return [(edges[n], edges[n + degree + 1]) for n in np.flatnonzero(fit.unbounded[: len(model.basis)])]
+def _censored(study: Study, horizon: float | None) -> Study:
+    window, step = study.window, study.cohort.reading.time_step
+    check_horizon(horizon, window.origin)
+    if horizon is None:
+        return study
+    closes = np.minimum(window.closes, unit_end(horizon, step) if step else horizon)
+    return replace(study, window=replace(window, closes=closes))

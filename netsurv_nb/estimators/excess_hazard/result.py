@@ -1,59 +1,38 @@
 """A fitted excess hazard model, and what can be asked of it."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from netsurv_nb.arrays import Floats, Ints
-from netsurv_nb.data.cohort import Cohort
-from netsurv_nb.data.cohort.cause import cancer_deaths
+from netsurv_nb.calls import recorded
 from netsurv_nb.data.life_table import LifeTable
-from netsurv_nb.data.life_table.matching import match_strata
 from netsurv_nb.data.table import as_list, as_text
-from netsurv_nb.estimators.core.pohar_perme import PoharPerme
-from netsurv_nb.estimators.core.population import PopulationHazard
+from netsurv_nb.estimators.core.curves import Curve, Deferred
+from netsurv_nb.estimators.core.differences import DIFFERENCE
 from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series, SurvivalResult, Times, reporting_times
-from netsurv_nb.estimators.core.risk_set import Patients, RiskSet
-from netsurv_nb.estimators.excess_hazard.comparators import (
-    RESCALED_POHAR_PERME,
-    cause_specific_cox,
-    cause_specific_series,
-    ratio_table,
-)
-from netsurv_nb.estimators.excess_hazard.prediction import Difference, ExcessHazard, MeanSurvival, Predictor
-from netsurv_nb.estimators.excess_hazard.selection import Profile
+from netsurv_nb.estimators.core.standardisation import UNSTANDARDISED
+from netsurv_nb.estimators.core.study import BY_RATES, NOT_AT_ALL, Study
+from netsurv_nb.estimators.core.suppression import Suppressed
+from netsurv_nb.estimators.core.windows import Conditional
+from netsurv_nb.estimators.excess_hazard.comparators import ratio_table
+from netsurv_nb.estimators.excess_hazard.comparison import Comparators, Comparison, SharedFitResult
+from netsurv_nb.estimators.excess_hazard.fitting import Fitted
+from netsurv_nb.estimators.excess_hazard.simulated_curves import Difference, ExcessHazard, MeanSurvival
 from netsurv_nb.estimators.net_survival.log_rank import LogRankTest, log_rank_test
+from netsurv_nb.estimators.regression.design import variables_of
 from netsurv_nb.messages import InputError, Note, announce, check_choice
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-EXCESS_HAZARD = "excess_hazard"
-DIFFERENCE, STANDARDISED_DIFFERENCE = "net_survival_difference", "standardised_difference"
+__all__ = ["DIFFERENCE", "STANDARDISED_DIFFERENCE", "Comparison", "ExcessHazardResult", "OtherCurves"]
+
+EXCESS_HAZARD, STANDARDISED_DIFFERENCE = "excess_hazard", "standardised_difference"
 MOST_PREDICTIONS = 1000
-_METHODS = {
-    (2, True): "rbs",
-    (2, False): "b-spline",
-    (0, True): "rescaled-piecewise",
-    (0, False): "piecewise",
-}
-
-
-@dataclass(frozen=True, eq=False)
-class Fitted:
-    """The workings of a result. ``cohort`` is recoded, and ``as_read`` is the same patients before that."""
-
-    cohort: Cohort
-    as_read: Cohort
-    life_table: LifeTable
-    by: list[str]
-    predictor: Predictor
-    covariance: Floats
-    log_likelihood: float
-    profiles: dict[str, Profile]
 
 
 class OtherCurves(SurvivalResult):
@@ -68,13 +47,7 @@ class OtherCurves(SurvivalResult):
         return self.summary().to_html(index=False)
 
 
-class Comparison(SurvivalResult):
-    """Net survival by several methods. ``cox_ratios`` has the Cox model's hazard ratios, if it was fitted."""
-
-    cox_ratios: pd.DataFrame | None = None
-
-
-class ExcessHazardResult(SurvivalResult):
+class ExcessHazardResult(SharedFitResult):
     """The summary and the plot show each group's mean net survival under the model.
 
     Attributes
@@ -83,56 +56,70 @@ class ExcessHazardResult(SurvivalResult):
         For each rescaled group: ``estimate``, the profile-likelihood limits ``lower`` and ``upper``, and the
         likelihood-ratio ``statistic`` and ``p_value`` for α = 1. Empty without ``rescale``.
     log_likelihood, aic : float
-        Comparable between all models of the same patients and horizon. NaN with case weights.
+        Comparable between all models of the same patients and follow-up. NaN with case weights.
     knots : list
         The interior knots, in years.
     """
 
-    def __init__(self, fitted: Fitted, alpha: pd.DataFrame, notes: Iterable[Note]) -> None:
-        self._fitted, self._model, self.alpha = fitted, fitted.predictor.model, alpha
-        self._method = _METHODS[self._model.basis.degree, bool(fitted.profiles)]
-        self._groups = fitted.cohort.groups(fitted.by)
-        patients, matrix = self._patients(), self._model.design.matrix
-        self._curves = {
-            group: MeanSurvival(
-                fitted.predictor, RiskSet(patients.take(rows)), matrix[rows], patients.weight[rows]
-            )
-            for group, rows in self._groups.items()
-        }
-        series = [Series(NET_SURVIVAL, self._method, group, curve) for group, curve in self._curves.items()]
-        super().__init__(series, notes, fitted.predictor.confidence)
-        self.log_likelihood = np.nan if self._model.weighted else fitted.log_likelihood
-        self.aic = 2 * (self._model.likelihood.size - self.log_likelihood)
-        self.knots: list[float] = self._model.basis.edges[1:-1].tolist()
+    def __init__(
+        self, study: Study, method: str, fitted: Fitted | None, notes: Iterable[Note], confidence: float
+    ) -> None:
+        """There is no fit if every group is suppressed."""
+        self._fitted, self._method = fitted, method
+        means = self._means = (
+            {group: fitted.mean(rows) for group, rows in fitted.groups.items()} if fitted else {}
+        )
+        self._joint = {method: lambda group, other: Difference(means[group], means[other])}
+        published = partial(study.series, life_table=BY_RATES, stepwise=False)
+        series = [
+            published(NET_SURVIVAL, method, group, partial(means.__getitem__, group))
+            for group in study.groups
+        ]
+        series += [
+            published(UNSTANDARDISED, method, group, partial(Deferred, partial(self._unstandardised, group)))
+            for group in (study.groups if study.standard else ())
+        ]
+        super().__init__(series, notes, confidence, study=study)
+        columns = ["group", "estimate", "lower", "upper", "statistic", "p_value"]
+        self.alpha = pd.DataFrame(fitted.alphas if fitted else [], columns=columns)
+        self.log_likelihood = fitted.log_likelihood if fitted and not fitted.model.weighted else np.nan
+        self.aic = 2 * (fitted.model.likelihood.size - self.log_likelihood) if fitted else np.nan
+        self.knots: list[float] = fitted.model.basis.edges[1:-1].tolist() if fitted else []
 
     def hazard_ratios(self, times: Times | None = None) -> pd.DataFrame:
-        """Excess hazard ratios with Wald intervals. A time-dependent one is given at each of ``times``."""
-        model, at = self._model, reporting_times(self.default_times() if times is None else times)
-        terms, rows = [], []
+        """Excess hazard ratios with Wald intervals.
+
+        A time-dependent one is given at each of ``times``, and is NaN where the follow-up cannot show it.
+        """
+        fitted, at = self._fitted, reporting_times(self.default_times() if times is None else times)
+        if fitted is None:
+            return ratio_table(self._method, [], np.empty(0), np.empty(0), self._quantile)
+        model, terms, rows = fitted.model, [], []
+        unseen = (at < model.basis.start) | (at > model.basis.end) | model.shape_unknown(at)
         for column, name in enumerate(model.design.names):
-            for time in at if model.varies[column] else [0.0]:
+            for time, blank in zip(at, unseen, strict=True) if model.varies[column] else [(0.0, False)]:
                 terms.append(f"{name} at year {time:g}" if model.varies[column] else name)
-                rows.append(model.contrast(column, time) * (1 if time <= model.basis.end else np.nan))
+                rows.append(model.contrast(column, time) * (np.nan if blank else 1))
         contrasts = np.reshape(rows, (len(terms), len(model.owners)))
-        se = np.sqrt(((contrasts @ self._fitted.covariance) * contrasts).sum(axis=1))
-        logs = contrasts @ self._fitted.predictor.coefficients
-        return ratio_table(self._method, terms, logs, se, self._quantile)
+        se = np.sqrt(((contrasts @ fitted.covariance) * contrasts).sum(axis=1))
+        return ratio_table(self._method, terms, contrasts @ fitted.simulator.coefficients, se, self._quantile)
 
     def profile(self) -> pd.DataFrame:
         """For each ``group``, values of ``alpha`` and the ``deviance``: twice the log-likelihood lost there."""
+        profiles = {group: self._fit().profiles[group] for group in self.alpha["group"]}
         rows = [
             (group, alpha, root**2)
-            for group, profile in self._fitted.profiles.items()
+            for group, profile in profiles.items()
             for alpha, root in zip(profile.alphas, profile.roots, strict=True)
         ]
         return pd.DataFrame(rows, columns=["group", "alpha", "deviance"])
 
     def rescaled_table(self, group: str = "all") -> LifeTable:
         """The life table times a group's α. Whatever is estimated with it takes α as known."""
-        if not self._fitted.profiles:
+        if not self._fit().profiles:
             raise InputError("This model has no α. Fit it with `rescale=True`.", "rescale")
-        check_choice(group, self._fitted.profiles, "group")
-        table, alpha = self._fitted.life_table, self._fitted.profiles[group].estimate
+        check_choice(group, list(self.alpha["group"]), "group")
+        table, alpha = self.study.life_table, self._fit().profiles[group].estimate
         note = Note(f"The rates of {table.name} are multiplied by {alpha:.3g}, which is taken as known.")
         return replace(
             table, rates=alpha * table.rates, name=f"{table.name}, rescaled", notes=(*table.notes, note)
@@ -147,7 +134,9 @@ class ExcessHazardResult(SurvivalResult):
         """
         check_choice(measure, (NET_SURVIVAL, EXCESS_HAZARD), "measure")
         frame = _as_frame(covariates)
-        predictor, design, risk = self._fitted.predictor, self._model.design, RiskSet(self._patients())
+        fitted, origin = self._fit(), self.study.window.origin
+        simulator, design = fitted.simulator, fitted.model.design
+        support = fitted.support(np.arange(len(fitted.rows)), standardised=False)
         named = [
             column for column in frame if column in {*design.columns, *design.columns.values()}
         ] or frame.columns
@@ -158,11 +147,13 @@ class ExcessHazardResult(SurvivalResult):
             group = ", ".join(f"{name}={as_text(value)}" for name, value in values.items()) or "all"
             hazard = measure == EXCESS_HAZARD
             curve = (
-                ExcessHazard(predictor, risk, row)
+                ExcessHazard(simulator, support, row)
                 if hazard
-                else MeanSurvival(predictor, risk, row[None], np.ones(1))
+                else MeanSurvival(simulator, support, row[None], np.ones(1))
             )
-            series[group] = Series(measure, self._method, group, curve)
+            series[group] = Series(
+                measure, self._method, group, Conditional(curve, origin) if origin else curve
+            )
             if ((row < design.matrix.min(axis=0) - 1e-9) | (row > design.matrix.max(axis=0) + 1e-9)).any():
                 notes.append(Note(f"The prediction for {group} lies outside the patients' covariates.", True))
         announce(notes[len(self.notes) :])
@@ -170,25 +161,37 @@ class ExcessHazardResult(SurvivalResult):
             series.values(), notes, self.confidence
         )
 
-    def differences(self, standardise: bool = False) -> SurvivalResult:
-        """Each group's net survival less the first group's.
+    def differences(
+        self, times: Times | None = None, reference: Any = None, standardise: bool = False
+    ) -> Any:
+        """Each group's net survival less the ``reference`` group's, by default the first.
 
-        With ``standardise``, all patients are put in the one group and then in the other, so that the
-        difference owes nothing to the other covariates.
+        With ``times`` this is a table, as for any other result. Without, it is a result that holds the curves.
+        With ``standardise``, which may also come first, all patients are put in the one group and then in the
+        other, so that the difference owes nothing to the other covariates.
         """
-        if len(self._groups) < 2:
-            raise InputError("A difference needs two groups. Name their column in `by`.", "by")
-        curves = {group: self._standardised(group) for group in self._groups} if standardise else self._curves
-        (reference, first), *others = curves.items()
-        measure = STANDARDISED_DIFFERENCE if standardise else DIFFERENCE
-        series = [Series(measure, self._method, group, Difference(curve, first)) for group, curve in others]
-        return OtherCurves(series, [*self.notes, Note(f"Differences are from {reference}.")], self.confidence)
+        if isinstance(times, bool | np.bool_):
+            standardise, times = bool(times), None
+        name = self.reference_group(reference)
+        series = self._standardised_series(name) if standardise else self.difference_series(name)
+        notes = [*self.notes, Note(f"Differences are from {name}.")]
+        curves = OtherCurves(series, notes, self.confidence, study=self.study)
+        curves.suppressed = self.suppressed
+        return curves if times is None else curves.summary(times)
 
     def log_rank_test(self, strata: str | Sequence[str] | None = None) -> LogRankTest:
-        """Grafféo's test that the groups have the same net survival. It uses neither the model nor α."""
-        within = list(self._fitted.cohort.groups(strata, "strata").values())
-        return log_rank_test(self._patients(), list(self._groups.values()), within)
+        """Grafféo's test that the groups have the same net survival. It uses neither the model nor α.
 
+        With a standard it is stratified by age band too. Suppressed groups are left out.
+        """
+        if (fitted := self._fitted) is None:
+            return LogRankTest(np.nan, 0, np.nan)
+        within = list(fitted.cohort.groups(strata, "strata").values())
+        if standard := self.study.standard:
+            within = [rows[band] for rows in within for band in standard.members(fitted.cohort.age[rows])]
+        return log_rank_test(fitted.model.patients, list(fitted.groups.values()), within)
+
+    @recorded
     def compare(
         self,
         cause: str | None = None,
@@ -201,43 +204,23 @@ class ExcessHazardResult(SurvivalResult):
         """The model's curves beside Pohar Perme's, on the life table as given and as rescaled.
 
         With a column of causes of death, also cause-specific Kaplan–Meier, weighted Nelson–Aalen and Cox.
-        The summary also holds the model's `differences`.
+        The summary also holds the model's `differences`. All follow the options that the model was given.
         """
-        patients, series, notes, ratios = self._patients(), list(self.series), list(self.notes), None
-        hazards = {"pohar-perme": patients.hazard}
-        if (selection := self._model.likelihood.selection) is not None:
-            hazards[RESCALED_POHAR_PERME] = self._rescaled_hazard(selection)
-        series += [
-            Series(
-                NET_SURVIVAL, method, group, PoharPerme(RiskSet(replace(patients, hazard=hazard).take(rows)))
-            )
-            for method, hazard in hazards.items()
-            for group, rows in self._groups.items()
-        ]
         if cause is None and as_list(cancer_death):
             raise InputError("`cancer_death` needs `cause`, the column that holds it.", "cause")
+        others = Comparators(self.study, self._fitted, self._means)
+        others.add_pohar_perme(interval)
         if cause is not None:
-            cancer, cause_notes = cancer_deaths(
-                self._fitted.as_read, cause, cancer_death, unknown_cause, unknown_rule, self._model.basis.end
-            )
-            design = self._model.design
-            series += cause_specific_series(patients, cancer, self._groups)
-            notes += cause_notes
-            try:
-                cox, ratios = cause_specific_cox(
-                    patients, cancer, self._groups, design.matrix, design.names, self._quantile
-                )
-                series += cox
-            except InputError as error:
-                notes.append(Note(f"The Cox model is left out. {error}", warning=True))
-            if self._model.varies.any():
-                notes.append(Note("The Cox model takes every effect as constant over time."))
-        if len(self._groups) > 1:
-            series += self.differences().series
-            series += self.differences(standardise=True).series if self._can_standardise() else ()
-        announce(notes[len(self.notes) :])
-        comparison = Comparison(series, notes, self.confidence, interval)
-        comparison.cox_ratios = ratios
+            others.add_cause_specific(cause, cancer_death, unknown_cause, unknown_rule)
+        series, (control, *arms) = [*self.series, *others.series], self.study.groups
+        if arms:
+            series += self.difference_series(control)
+            series += self._standardised_series(control) if self._can_standardise() else ()
+        announce(others.notes)
+        comparison = Comparison(series, [*self.notes, *others.notes], self.confidence, interval, self.study)
+        comparison.cox_ratios, comparison._joint = others.cox_ratios, {**self._joint, **others.joint}
+        # A difference from a suppressed group is withheld too, which does not make its own group a small one.
+        comparison.suppressed = self.suppressed
         return comparison
 
     def __repr__(self) -> str:
@@ -253,34 +236,41 @@ class ExcessHazardResult(SurvivalResult):
 
         return model_html(self) + super()._repr_html_()
 
-    def _patients(self) -> Patients:
-        return self._model.patients.censored_at(self._model.basis.end)
+    def _fit(self) -> Fitted:
+        if self._fitted is None:
+            raise InputError("Every group is suppressed, so no model was fitted.", "min_patients")
+        return self._fitted
+
+    def _unstandardised(self, group: str) -> Curve:
+        return self._fit().mean(self._fit().groups[group], standardised=False)
 
     def _can_standardise(self) -> bool:
-        columns = {self._fitted.cohort.column(name, "by") for name in self._fitted.by}
-        return columns <= set(self._model.design.columns.values()) - {"age"}
+        if (fitted := self._fitted) is None:
+            return True
+        columns = {fitted.cohort.column(name, "by") for name in fitted.by}
+        return columns <= set(fitted.model.design.columns.values()) - {"age"}
 
-    def _standardised(self, group: str) -> MeanSurvival:
-        cohort, design = self._fitted.cohort, self._model.design
-        columns = {cohort.column(name, "by") for name in self._fitted.by}
+    def _standardised_series(self, reference: str) -> list[Series]:
         if not self._can_standardise():
             raise InputError("To standardise, the columns of `by` must be categories in `covariates`.", "by")
-        derived = {"age": cohort.age, **({} if "year" in cohort.table.frame else {"year": cohort.year})}
-        frame = cohort.table.frame.reset_index(drop=True).assign(**derived)
-        member = frame.iloc[self._groups[group][0]]
-        matrix = design.matrix_for(frame.assign(**{column: member[column] for column in columns}))
-        return MeanSurvival(
-            self._fitted.predictor, self._curves[group].risks[0], matrix, self._model.patients.weight
-        )
+        means = {group: self._everybody_in(group) for group in self._means}
 
-    def _rescaled_hazard(self, selection: Ints) -> PopulationHazard:
-        """A copy of the table's strata for each α."""
-        cohort, table = self._fitted.as_read, self._fitted.life_table
-        rates = np.concatenate([profile.estimate * table.rates for profile in self._fitted.profiles.values()])
-        stratum = match_strata(cohort, table) + len(table.rates) * selection
-        return PopulationHazard.from_arrays(
-            replace(table, rates=rates), stratum, cohort.age, cohort.year, float(cohort.time.max())
-        )
+        def curve(group: str) -> Curve:
+            return Difference(means[group], means[reference]) if reference in means else Suppressed()
+
+        published = partial(self.study.series, life_table=NOT_AT_ALL, stepwise=False)
+        return [
+            published(STANDARDISED_DIFFERENCE, self._method, group, partial(curve, group))
+            for group in self.study.groups
+            if group != reference
+        ]
+
+    def _everybody_in(self, group: str) -> MeanSurvival:
+        fitted = self._fit()
+        frame, rows = variables_of(fitted.cohort), fitted.groups[group]
+        columns = [fitted.cohort.column(name, "by") for name in fitted.by]
+        moved = frame.assign(**{column: frame[column].iloc[rows[0]] for column in columns})
+        return fitted.mean(rows, everybody_as=fitted.model.design.matrix_for(moved))
 
 
 def _as_frame(covariates: pd.DataFrame | Mapping[str, Any]) -> pd.DataFrame:

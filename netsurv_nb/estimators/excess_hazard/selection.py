@@ -52,8 +52,8 @@ class Profile:
         root = self._root(held) if held.converged else np.nan
         return root**2, 2 * NormalDist().cdf(-root)
 
-    def draw(self, size: int, rng: np.random.Generator) -> Draws:
-        """Coefficients that follow the profile: α from its signed root, then the rest normal given α.
+    def draw(self, size: int, rng: np.random.Generator) -> tuple[Draws, Floats]:
+        """Coefficients and a column of α that follow the profile: α from its signed root, then the rest normal given α.
 
         Plain normal draws would cut the corner of this curved ridge, and ignore the boundary at α = 0.
         """
@@ -68,7 +68,7 @@ class Profile:
         for point, held in enumerate(self.fits):
             rows = place.round() == point
             noise[rows] = normal_draws(held.covariance[:stop, :stop], int(rows.sum()), rng)
-        return Draws(centres, noise)
+        return Draws(centres, noise), np.interp(place, np.arange(len(ridge)), self.alphas)[:, None]
 
     def _held_at(self, alpha: float, near: Fit) -> Fit:
         start = near.coefficients.copy()
@@ -121,6 +121,20 @@ def fit_with_profiles(likelihood: Likelihood, quantile: float) -> tuple[Fit, lis
             return fit, profiles
         start = np.where(np.isfinite(best.coefficients), best.coefficients, -10.0)
     return replace(fit, converged=False), []
+
+
+def draw_coefficients(
+    fit: Fit, covariance: Floats, profiles: list[Profile], size: int, rng: np.random.Generator
+) -> tuple[Draws, Floats]:
+    """Draws of the excess hazard's coefficients, which have this ``covariance``, and of each α less its estimate."""
+    estimates, stop = np.array([one.estimate for one in profiles]), len(covariance)
+    if len(profiles) == 1:
+        draws, alphas = profiles[0].draw(size, rng)
+        return draws, alphas - estimates
+    noise, joint = normal_draws(covariance, size, rng), fit.covariance
+    slopes = np.linalg.pinv(covariance, hermitian=True) @ joint[:stop, stop:]
+    rest = normal_draws(joint[stop:, stop:] - joint[stop:, :stop] @ slopes, size, rng)
+    return Draws(np.tile(fit.coefficients[:stop], (size, 1)), noise), estimates * (noise @ slopes + rest)
 
 
 def normal_draws(covariance: Floats, size: int, rng: np.random.Generator) -> Floats:

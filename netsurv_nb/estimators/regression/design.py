@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from netsurv_nb.arrays import Bools, Floats
+from netsurv_nb.arrays import Bools, Floats, Ints
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.table import MISSING, Level, Table, as_key, as_list
 from netsurv_nb.estimators.regression.formula_syntax import (
@@ -23,6 +23,8 @@ from netsurv_nb.messages import InputError, listing
 
 MOST_LEVELS = 100
 MOST_COLUMNS = 300
+# A column whose part beside the earlier ones is this small, relative to its own spread, repeats them.
+REPEATED = 1e-7
 # Years by which a whole number may have fallen short on its way through days.
 ROUNDING = 1e-9
 View = Callable[[Table], Any]
@@ -63,11 +65,21 @@ class Design:
         self._specification = specification
         self.names: list[str] = []
         self.terms: list[str] = []
+        self._kept: Ints | slice = slice(None)
         self.matrix = self._evaluate(table)
         if terms:
             for term, positions in list(self._specification.term_indices.items())[1:]:
                 self.terms += [self._translator.wording(str(term))] * len(positions)
             self.names = [self._translator.wording(name) for name in self._specification.column_names[1:]]
+
+    def drop_idle_columns(self, whole: "Design") -> None:
+        """Drop what these patients hold no information on, unless the ``whole`` cohort holds none either."""
+        mistakes = np.array(whole.names)[repeated_columns(whole.matrix)]
+        kept = self._kept = np.flatnonzero(~repeated_columns(self.matrix) | np.isin(self.names, mistakes))
+        self.matrix = self.matrix[:, kept]
+        self.names, self.terms = (
+            [words[position] for position in kept] for words in (self.names, self.terms)
+        )
 
     def matrix_for(self, covariates: pd.DataFrame) -> Floats:
         """The design of other patients, given under the formula's names, with the fitted knots and levels."""
@@ -110,7 +122,18 @@ class Design:
             raise InputError(
                 f"{table.locate(name, bad[:, position])}: not a finite number. {remedy}", parameter
             )
-        return matrix
+        return matrix[:, self._kept]
+
+
+def repeated_columns(matrix: Floats) -> Bools:
+    """The columns that are a constant plus a combination of the columns before them."""
+    repeated, basis = np.ones(matrix.shape[1], dtype=bool), np.empty(matrix.shape[::-1])
+    for position, column in enumerate((matrix - matrix.mean(axis=0)).T):
+        earlier = basis[: (~repeated).sum()]
+        rest = column - (earlier @ column) @ earlier
+        if np.ptp(column) > 0 and np.linalg.norm(rest) > REPEATED * np.linalg.norm(column):
+            repeated[position], basis[len(earlier)] = False, rest / np.linalg.norm(rest)
+    return repeated
 
 
 def complete_rows(cohort: Cohort, formula: str, parameter: str) -> Bools:

@@ -10,7 +10,7 @@ from scipy.optimize import minimize_scalar
 import netsurv_nb as ns
 from netsurv_nb.estimators.core.population import PopulationHazard
 from netsurv_nb.estimators.core.risk_set import Patients
-from netsurv_nb.estimators.excess_hazard import prediction
+from netsurv_nb.estimators.excess_hazard import simulated_curves
 from netsurv_nb.estimators.excess_hazard.basis import TimeBasis
 from netsurv_nb.estimators.excess_hazard.likelihood import FollowUp, Likelihood
 from netsurv_nb.estimators.regression import newton
@@ -203,7 +203,7 @@ def test_marginal_and_standardised_survival_are_means_of_predictions(trial):
 
 def test_representative_patients_give_the_interval_of_all(trial, fit, monkeypatch):
     few = fit.summary(TIMES)
-    monkeypatch.setattr(prediction, "REPRESENTATIVES", 10_000)
+    monkeypatch.setattr(simulated_curves, "REPRESENTATIVES", 10_000)
     everybody = fit_trial(trial, by="treatment", rescale=True, draws=1000).summary(TIMES)
     assert few[["lower", "upper"]].to_numpy() == pytest.approx(
         everybody[["lower", "upper"]].to_numpy(), abs=2e-4
@@ -297,7 +297,7 @@ def test_recode_sets_the_reference_and_leaves_the_life_table_matched():
         ({"covariates": "group + age"}, "'age' is the same for all"),
         ({"covariates": "group + I(group == 'a')"}, "collinear"),
         ({"rescale_by": "group"}, "set `rescale=True`"),
-        ({"rescale": "group"}, "name the column in `rescale_by`"),
+        ({"rescale": "group"}, "`rescale` cannot be this str"),
         ({"recode": {"group": {"x": "a"}}}, "`recode` does not name"),
         ({"recode": {"group": {"x": "a", "y": ["a", "b"]}}}, "named twice"),
         ({"draws": 5}, "`draws` cannot be 5. .* from 100 to 20,000"),

@@ -1,0 +1,155 @@
+"""Results whose groups share a fit, so that their differences cannot be had from the curves alone."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netsurv_nb.arrays import Bools, Floats
+from netsurv_nb.data.cohort.cause import cancer_deaths
+from netsurv_nb.data.life_table.matching import match_strata
+from netsurv_nb.estimators.core.curves import Curve
+from netsurv_nb.estimators.core.differences import DIFFERENCE, IndependentDifference
+from netsurv_nb.estimators.core.intervals import confidence_limits, normal_quantile
+from netsurv_nb.estimators.core.population import PopulationHazard
+from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series, SurvivalResult
+from netsurv_nb.estimators.core.samples import Sample
+from netsurv_nb.estimators.core.study import BY_WEIGHTS, NOT_AT_ALL, Study
+from netsurv_nb.estimators.excess_hazard.comparators import (
+    RESCALED_POHAR_PERME,
+    CauseSpecificCox,
+    CoxSurvival,
+)
+from netsurv_nb.estimators.excess_hazard.fitting import Fitted
+from netsurv_nb.estimators.excess_hazard.simulated_curves import (
+    Difference,
+    JointDifference,
+    MeanSurvival,
+    WithAlpha,
+)
+from netsurv_nb.messages import InputError, Note
+
+CAUSE_SPECIFIC = ("kaplan-meier", "weighted-nelson-aalen", "cox")
+# From two groups' names, the curve of the first less the second.
+Joint = Callable[[str, str], Curve]
+
+
+class SharedFitResult(SurvivalResult):
+    """``_joint`` has the methods whose groups are not independent."""
+
+    _joint: Mapping[str, Joint]
+
+    def difference(self, series: Series, reference: Series) -> Curve:
+        if series.method not in self._joint:
+            return super().difference(series, reference)
+        joint = partial(self._joint[series.method], series.group, reference.group)
+        stepwise = series.method in (RESCALED_POHAR_PERME, *CAUSE_SPECIFIC)
+        published = self.study.series(
+            DIFFERENCE, series.method, series.group, joint, life_table=NOT_AT_ALL, stepwise=stepwise
+        )
+        return JointDifference(series.curve, reference.curve, published.curve)
+
+
+class Comparison(SharedFitResult):
+    """Net survival by several methods. ``cox_ratios`` has the Cox model's hazard ratios, if it was fitted."""
+
+    cox_ratios: pd.DataFrame | None = None
+
+
+class Comparators:
+    """Gathers the curves that a model's ``means`` are set beside. Without a fit, every group is suppressed."""
+
+    def __init__(self, study: Study, fitted: Fitted | None, means: Mapping[str, MeanSurvival]) -> None:
+        self._study, self._fitted, self._means = study, fitted, means
+        self.series: list[Series] = []
+        self.notes: list[Note] = []
+        self.joint: dict[str, Joint] = {}
+        self.cox_ratios: pd.DataFrame | None = None
+
+    def add_pohar_perme(self, interval: str) -> None:
+        self._add("pohar-perme", partial(self._by_samples, Sample.pohar_perme))
+        if not (self._fitted and self._fitted.profiles):
+            return
+        hazard, means = self._rescaled_hazard(self._fitted), self._means
+        known = {
+            group: self._by_samples(lambda sample: sample.pohar_perme(hazard.take(sample.rows)), group)
+            for group in means
+        }
+
+        def shifted(scale: str, estimate: Floats, se: Floats, normal: Floats) -> Floats:
+            return confidence_limits(estimate, se, normal, scale)[1]
+
+        self._add(
+            RESCALED_POHAR_PERME,
+            lambda group: WithAlpha(known[group], means[group], partial(shifted, interval)),
+        )
+        self.joint[RESCALED_POHAR_PERME] = lambda group, other: WithAlpha(
+            IndependentDifference(known[group], known[other]),
+            Difference(means[group], means[other]),
+            partial(shifted, "plain"),
+        )
+
+    def add_cause_specific(
+        self, cause: str, cancer_death: Any, unknown_cause: Any, unknown_rule: str
+    ) -> None:
+        study, fitted = self._study, self._fitted
+        cancer = np.zeros(len(study.cohort), dtype=bool)
+        if fitted:
+            patients, last = study.cohort.take(fitted.rows), fitted.model.patients.time.max()
+            cancer[fitted.rows], self.notes = cancer_deaths(
+                patients, cause, cancer_death, unknown_cause, unknown_rule, last
+            )
+        cancer &= study.patients.dead
+
+        def limit(weighted: bool, sample: Sample) -> Curve:
+            return sample.product_limit(cancer[sample.rows], sample.patients.hazard if weighted else None)
+
+        self._add("kaplan-meier", partial(self._by_samples, partial(limit, False)), NOT_AT_ALL)
+        self._add("weighted-nelson-aalen", partial(self._by_samples, partial(limit, True)), NOT_AT_ALL)
+        try:
+            curves = self._cox_curves(fitted, cancer[fitted.rows]) if fitted else {}
+        except InputError as error:
+            self.notes.append(Note(f"The Cox model is left out. {error}", warning=True))
+            return
+        self._add("cox", curves.__getitem__, NOT_AT_ALL)
+        self.joint["cox"] = lambda group, other: curves[group].less(curves[other])
+        if fitted and fitted.model.varies.any():
+            self.notes.append(Note("The Cox model takes every effect as constant over time."))
+
+    def _cox_curves(self, fitted: Fitted, cancer: Bools) -> dict[str, CoxSurvival]:
+        model = fitted.model
+        other = self._rescaled_hazard(fitted).take(fitted.rows).cumulative(model.patients.entry)
+        cox = CauseSpecificCox.of(model.patients, cancer, model.design, other, self._study.robust)
+        self.cox_ratios = cox.ratios(normal_quantile(fitted.simulator.confidence))
+        return {
+            group: CoxSurvival(cox, fitted.mix(rows), self._means[group].supports[0])
+            for group, rows in fitted.groups.items()
+        }
+
+    def _add(self, method: str, curve: Callable[[str], Curve], life_table: str = BY_WEIGHTS) -> None:
+        self.series += [
+            self._study.series(NET_SURVIVAL, method, group, partial(curve, group), life_table=life_table)
+            for group in self._study.groups
+        ]
+
+    def _by_samples(self, estimator: Callable[[Sample], Curve], group: str) -> Curve:
+        return self._study.samples(group).curve(estimator)
+
+    def _rescaled_hazard(self, fitted: Fitted) -> PopulationHazard:
+        """For the study's cohort, from a copy of the table's strata for each α."""
+        cohort, table, selection = (
+            self._study.cohort,
+            self._study.life_table,
+            fitted.model.likelihood.selection,
+        )
+        if selection is None:
+            return self._study.hazard
+        rates = np.concatenate([profile.estimate * table.rates for profile in fitted.profiles.values()])
+        stratum = match_strata(cohort, table).copy()
+        stratum[fitted.rows] += len(table.rates) * selection
+        return PopulationHazard.from_arrays(
+            replace(table, rates=rates), stratum, cohort.age, cohort.year, self._study.hazard.horizon
+        )

@@ -1,0 +1,233 @@
+"""From a study and a formula to a checked maximum, its draws, and what the reader should know of it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from netsurv_nb.arrays import Floats, Ints
+from netsurv_nb.data.cohort import Cohort
+from netsurv_nb.estimators.core.intervals import normal_quantile
+from netsurv_nb.estimators.core.study import Study
+from netsurv_nb.estimators.excess_hazard.inputs import Knots, time_basis
+from netsurv_nb.estimators.excess_hazard.mix import Mix, Support, takes_over
+from netsurv_nb.estimators.excess_hazard.model import Model, varying_terms
+from netsurv_nb.estimators.excess_hazard.prediction import ALPHA_AT_ZERO, NO_EXCESS, Sampling, Simulator
+from netsurv_nb.estimators.excess_hazard.rival import rival_of
+from netsurv_nb.estimators.excess_hazard.selection import (
+    Profile,
+    draw_coefficients,
+    fit_with_profiles,
+    selection_notes,
+)
+from netsurv_nb.estimators.excess_hazard.simulated_curves import MeanSurvival
+from netsurv_nb.estimators.regression.design import Design
+from netsurv_nb.estimators.regression.newton import Fit
+from netsurv_nb.messages import InputError, Note, listing, quoted
+
+MOST_ALPHAS = 20
+_METHODS = {
+    ("spline", True): "rbs",
+    ("spline", False): "b-spline",
+    ("piecewise", True): "rescaled-piecewise",
+    ("piecewise", False): "piecewise",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Specification:
+    """The model asked for. Without α, ``rescale_by`` is None."""
+
+    covariates: str
+    by: list[str]
+    rescale_by: list[str] | None
+    baseline: str
+    knots: Knots
+    time_dependent: list[str]
+
+    @property
+    def method(self) -> str:
+        return _METHODS[self.baseline, self.rescale_by is not None]
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """The workings of a result. The model has the study's ``rows``, and ``cohort`` holds those, recoded.
+
+    ``lost`` is minus the log of each one's chance of living to enter. ``alphas`` has a row of the result's table
+    for each α that may be published.
+    """
+
+    study: Study
+    rows: Ints
+    cohort: Cohort
+    by: list[str]
+    simulator: Simulator
+    covariance: Floats
+    log_likelihood: float
+    profiles: dict[str, Profile]
+    alphas: list[tuple[str, float, float, float, float, float]]
+    lost: Floats
+    notes: list[Note]
+
+    @classmethod
+    def of(
+        cls, study: Study, whole: Cohort, asked: Specification, confidence: float, draws: int, seed: int
+    ) -> "Fitted":
+        """``whole`` is the study's cohort, recoded."""
+        rows = np.sort(np.concatenate(list(study.published.values())))
+        cohort = whole if len(rows) == len(whole) else whole.take(rows)
+        rescaled, selection = _rescaled_groups(cohort, asked.rescale_by)
+        basis = time_basis(study.followed.take(rows), asked.baseline, asked.knots, None, study.window.origin)
+        design = everybody = Design(whole, asked.covariates, "covariates")
+        varying = varying_terms(asked.time_dependent, everybody)
+        if cohort is not whole:
+            design = Design(cohort, asked.covariates, "covariates")
+            design.drop_idle_columns(everybody)
+        model = Model(study.patients.take(rows), design, basis, varying, selection)
+        fit, profiles = fit_with_profiles(model.likelihood, normal_quantile(confidence))
+        model.check(fit)
+
+        named, notes = dict(zip(rescaled, profiles, strict=True)), _model_notes(model, study, asked)
+        alphas = [
+            (name, one.estimate, *one.limits(), *one.test())
+            for name, one in named.items()
+            if len(rescaled[name]) >= study.suppression.min_patients
+        ]
+        notes += [note for row in alphas for note in selection_notes(*row[:4])]
+        flagged_after = {} if all(one.estimate for one in profiles) else {ALPHA_AT_ZERO: basis.start}
+        if spans := _without_excess(model, fit):
+            flagged_after[NO_EXCESS] = spans[0][0]
+            when = listing(f"{start:.3g}–{stop:.3g}" for start, stop in spans)
+            text = f"The excess hazard falls to zero in years {when}, and the intervals take that as known."
+            notes.append(Note(f"{text} Fewer `knots` or an earlier `horizon` may suit these patients.", True))
+        rival, advice = rival_of(model, fit)
+
+        size, rng = len(model.owners), np.random.default_rng(seed)
+        influence = model.influence(fit) if model.weighted else None
+        covariance = fit.covariance[:size, :size] if influence is None else influence.T @ influence
+        sample, alpha_steps = draw_coefficients(fit, covariance, profiles, draws, rng)
+        lost, entry_slopes = model.before_entry(fit)
+        sampling = Sampling(alpha_steps, rng.standard_normal(draws), influence, entry_slopes)
+        simulator = Simulator(
+            model,
+            fit.coefficients[:size],
+            sample,
+            sampling if study.robust else None,
+            confidence,
+            flagged_after,
+            rival,
+        )
+        return cls(
+            study,
+            rows,
+            cohort,
+            asked.by,
+            simulator,
+            covariance,
+            fit.log_likelihood,
+            named,
+            alphas,
+            lost,
+            notes + advice,
+        )
+
+    @property
+    def model(self) -> Model:
+        return self.simulator.model
+
+    @cached_property
+    def groups(self) -> Mapping[str, Ints]:
+        """The published groups' positions among the model's patients."""
+        return {group: self.rows.searchsorted(rows) for group, rows in self.study.published.items()}
+
+    def mix(self, rows: Ints, standardised: bool = True) -> Mix:
+        window = self.study.window
+        standard = self.study.standard if standardised else None
+        return Mix.of(rows, self.cohort.age, standard, window.opens[self.rows] <= window.origin)
+
+    def support(self, rows: Ints, standardised: bool = True, mix: Mix | None = None) -> Support:
+        patients, standard = self.model.patients, self.study.standard if standardised else None
+        shares = [mix.shares(patients.weight, self.lost * part) for part in (1, 0)] if mix else None
+        bands = standard.members(self.cohort.age[rows]) if standard else None
+        return Support(patients.take(rows), bands, shares is not None and takes_over(*shares))
+
+    def mean(self, rows: Ints, standardised: bool = True, everybody_as: Floats | None = None) -> MeanSurvival:
+        """The mean net survival of the patients in ``rows``, or of all patients with the design ``everybody_as``."""
+        mix = self.mix(rows if everybody_as is None else np.arange(len(self.rows)), standardised)
+        matrix = (self.model.design.matrix if everybody_as is None else everybody_as)[mix.rows]
+        shares = mix.shares(self.model.patients.weight, self.lost)
+        return MeanSurvival(self.simulator, self.support(rows, standardised, mix), matrix, shares, mix)
+
+
+def _rescaled_groups(cohort: Cohort, rescale_by: list[str] | None) -> tuple[dict[str, Ints], Ints | None]:
+    """The groups that get an α, and each patient's position among them."""
+    if rescale_by is None:
+        return {}, None
+    if np.ptp(cohort.weight):
+        raise InputError(
+            "α cannot be estimated with case weights, under which its profile likelihood does not hold. Take "
+            "`weight` out of `columns`.",
+            "columns",
+        )
+    groups = cohort.groups(rescale_by, "rescale_by")
+    if len(groups) > MOST_ALPHAS:
+        raise InputError(f"`rescale_by` gives {len(groups)} groups. Use at most {MOST_ALPHAS}.", "rescale_by")
+    selection = np.empty(len(cohort), dtype=np.intp)
+    for position, rows in enumerate(groups.values()):
+        selection[rows] = position
+    return groups, selection
+
+
+def _model_notes(model: Model, study: Study, asked: Specification) -> list[Note]:
+    basis, columns, cohort, patients = model.basis, model.design.columns, study.cohort, model.patients
+    shape = (
+        "piecewise constant"
+        if asked.baseline == "piecewise"
+        else ("constant", "linear", "a quadratic B-spline")[basis.degree]
+    )
+    knots = listing((f"{knot:.3g}" for knot in basis.edges[1:-1]), most=12)
+    placed, unit = (
+        f"knots at {knots} years" if knots else "no knot",
+        "year" if patients.step >= 1 else "month",
+    )
+    absent = [name for name in asked.by if cohort.column(name, "by") not in columns.values()]
+    ageless = "age" not in columns and np.ptp(cohort.age) > 0
+    notes = {
+        Note(f"The log excess hazard is {shape} in time, with {placed}."): True,
+        Note(f"Follow-up is censored at {basis.end:g} years."): basis.end < cohort.time.max(),
+        Note(
+            f"The model takes each death as somewhere within its {unit}. The hazard's course within the first "
+            f"{unit} cannot be seen, and estimates inside it are flagged."
+        ): patients.step > 0,
+        Note(
+            "Case weights are taken as sampling weights: variances are robust, and there is no AIC."
+        ): model.weighted,
+        Note(
+            "Late entrants are survivors, so in a group's mean each also stands for those like them who died before."
+        ): (cohort.entry > study.window.origin).any(),
+        Note(
+            "The patients of suppressed groups are left out of the model and of every test."
+        ): study.suppressed,
+        Note(
+            f"{quoted(absent)} is in `by` but not in `covariates`, so the groups' curves show no effect of it.",
+            True,
+        ): absent,
+        Note(
+            "`covariates` has no `age`. Any effect of age on the excess hazard will be mistaken for selection.",
+            True,
+        ): ageless and asked.rescale_by is not None,
+        Note(
+            "`covariates` has no `age`, so the standard acts only through the terms that go with age.",
+            True,
+        ): ageless and study.standard,
+    }
+    return [note for note, holds in notes.items() if holds]
+
+
+def _without_excess(model: Model, fit: Fit) -> list[tuple[float, float]]:
+    """The spans of the baseline's functions whose coefficients ran to minus infinity."""
+    degree = model.basis.degree
+    edges = np.pad(model.basis.edges, degree, mode="edge")
+    return [(edges[n], edges[n + degree + 1]) for n in np.flatnonzero(fit.unbounded[: len(model.basis)])]

@@ -1,0 +1,61 @@
+"""Checks a spline against one with more knots, above all near the start, where hazards rise or fall fastest."""
+
+import numpy as np
+
+from netsurv_nb.estimators.core.whole_units import unit_end
+from netsurv_nb.estimators.excess_hazard.basis import TimeBasis
+from netsurv_nb.estimators.excess_hazard.inputs import MOST_KNOTS
+from netsurv_nb.estimators.excess_hazard.model import Model
+from netsurv_nb.estimators.excess_hazard.prediction import Predictor
+from netsurv_nb.estimators.excess_hazard.whole_units import is_identified
+from netsurv_nb.estimators.regression.newton import Fit, maximise
+from netsurv_nb.messages import InputError, Note
+
+# The further knots lie at these shares of the first interval, and of the last.
+EARLY, LATE = (0.1, 0.35), 0.35
+# The level of the likelihood-ratio test at which the rival counts as clearly better.
+CLEARLY = 0.01
+
+
+def finer_basis(basis: TimeBasis, step: float) -> TimeBasis:
+    """The basis with those of the further knots that there is room for."""
+    edges = basis.edges
+    early = edges[0] + np.array(EARLY) * (edges[1] - edges[0])
+    for knot in [*early, edges[-2] + LATE * (edges[-1] - edges[-2])]:
+        finer = TimeBasis(np.union1d(basis.edges, unit_end(knot, step) if step else [knot]), basis.degree)
+        if len(finer.edges) - 2 <= MOST_KNOTS["spline"] and (not step or is_identified(finer, step)):
+            basis = finer
+    return basis
+
+
+def rival_of(model: Model, fit: Fit) -> tuple[Predictor | None, list[Note]]:
+    """The model with more knots and the advice to use them, if it fits clearly better."""
+    from scipy.special import chdtrc
+
+    basis, own = model.basis, model.likelihood
+    finer = finer_basis(basis, model.patients.step) if basis.degree else basis
+    if len(finer) == len(basis):
+        return None, []
+    varying = np.array(model.design.terms)[model.varies].tolist()
+    try:
+        rival = Model(model.patients, model.design, finer, varying, own.selection)
+    except InputError:
+        return None, []
+    # The finer basis can draw the fitted curves exactly, so the search starts from them.
+    same = np.linalg.lstsq(finer.at_nodes, basis.at(finer.nodes), rcond=None)[0]
+    curves = fit.coefficients[own.time_part].reshape(-1, len(basis)) @ same.T
+    best = maximise(rival.likelihood, np.append(curves, fit.coefficients[own.time_part.stop :]))
+    deviance, added = 2 * (best.log_likelihood - fit.log_likelihood), rival.likelihood.size - own.size
+    # Unequal weights inflate a deviance by about their design effect.
+    if (
+        not best.converged
+        or not chdtrc(added, max(deviance, 0) / np.mean(model.patients.weight**2)) < CLEARLY
+    ):
+        return None, []
+    knots = ", ".join(f"{knot:.3g}" for knot in finer.edges[1:-1])
+    text = (
+        f"The spline is too stiff for these patients: `knots` at [{knots}] fit clearly better. Estimates that they "
+        "would change are flagged, and α and the hazard ratios may change too."
+    )
+    text = text if own.selection is not None else text.replace("α and ", "")
+    return Predictor(rival, best.coefficients[: len(rival.owners)]), [Note(text, warning=True)]

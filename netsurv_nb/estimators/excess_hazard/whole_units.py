@@ -1,0 +1,71 @@
+"""Follow-up known only in whole months or years: the interval-censored likelihood, and knots that it can bear."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from netsurv_nb.arrays import Floats
+from netsurv_nb.estimators.core.risk_set import Patients
+from netsurv_nb.estimators.core.whole_units import unit_end, unit_start
+from netsurv_nb.estimators.excess_hazard.basis import TimeBasis
+from netsurv_nb.estimators.excess_hazard.likelihood import Derivatives, FollowUp, Likelihood
+
+
+def is_identified(basis: TimeBasis, step: float) -> bool:
+    """Whether the totals of the hazard in each unit settle every coefficient."""
+    edges = np.arange(basis.start, basis.end + step / 2, step)
+    totals = np.diff(basis.exposure(edges.clip(max=basis.end)), axis=0) @ basis.at_nodes
+    return bool(np.linalg.matrix_rank(totals, tol=1e-6 * step) == len(basis))
+
+
+def bearable(edges: Floats, degree: int, step: float) -> TimeBasis:
+    """Knots moved to the ends of units, less the later ones and the degrees that so few units cannot settle."""
+    start, end = edges[0], edges[-1]
+    units = round((end - start) / step)
+    degree = min(degree, units - 1)
+    moved = np.unique(unit_start(np.maximum(edges[1:-1] + step / 2, start + step), step))
+    return TimeBasis(np.array([start, *moved[moved < end][: units - 1 - degree], end]), degree)
+
+
+class WholeUnitLikelihood(Likelihood):
+    """A death adds the chance of living to the start of its unit, and then of dying within it.
+
+    ``midpoint`` is the likelihood with each time in the middle of its unit, which is where the living leave.
+    """
+
+    def __init__(self, midpoint: Likelihood, patients: Patients) -> None:
+        follow_up, step = midpoint.follow_up, patients.step
+        super().__init__(follow_up, midpoint.covariates, midpoint.varying[:, 1:], midpoint.selection)
+        deaths, basis = follow_up.deaths, follow_up.basis
+        alive = replace(patients, dead=np.zeros(len(patients), dtype=bool))
+        dying, last_seen = alive.take(deaths), patients.time.copy()
+        last_seen[deaths] = np.maximum(unit_start(dying.time, step), dying.entry)
+        fatal = replace(dying, entry=last_seen[deaths], time=unit_end(dying.time, step))
+        self._survived = self.over(FollowUp.of(replace(alive, time=last_seen), basis))
+        self._fatal = self.over(FollowUp.of(fatal, basis), deaths)
+
+    def per_patient(self, coefficients: Floats) -> Floats:
+        values = self._survived.per_patient(coefficients)
+        values[self.follow_up.deaths] += np.log(-np.expm1(self._fatal.per_patient(coefficients)))
+        return values
+
+    def scores(self, coefficients: Floats) -> Floats:
+        scores, hazard = self._survived.scores(coefficients), -self._fatal.per_patient(coefficients)
+        scores[self.follow_up.deaths] -= self._fatal.scores(coefficients) / np.expm1(hazard)[:, None]
+        return scores
+
+    def derivatives(self, coefficients: Floats) -> Derivatives:
+        fatal, weight = self._fatal, self._death_weight
+        hazard, slopes = -fatal.per_patient(coefficients), -fatal.scores(coefficients)
+        # The derivative of log(1 − exp(−hazard)).
+        odds = 1 / np.expm1(hazard)
+        survived = self._survived.derivatives(coefficients)
+        curvature = fatal.over(replace(fatal.follow_up, weight=weight * odds)).derivatives(coefficients)
+        # What the curvature would be if the cause and the moment of each death had no bearing on it.
+        shared = (slopes.T * (weight * odds / hazard)) @ slopes
+        return Derivatives(
+            survived.log_likelihood + float(weight @ np.log(-np.expm1(-hazard))),
+            survived.score - curvature.score,
+            survived.complete + (slopes.T * (weight * odds * (1 + odds - 1 / hazard))) @ slopes,
+            curvature.complete - shared,
+        )
