@@ -1,9 +1,12 @@
-"""Multiple imputation of stage on colrec: time against mice with relsurv, and memory against the imputations."""
+"""Multiple imputation of stage: time against mice with relsurv and the doubly robust estimate, and memory."""
 
 from functools import partial
 
+import numpy as np
+
 import netsurv_nb as ns
-from benchmarks.harness import peak_megabytes, run_r, seconds, show, show_ratio
+from benchmarks.harness import peak_megabytes, run_r, seconds, seconds_in_turn, show, show_ratio
+from validation.calibration.population import Population, life_table
 
 IMPUTATIONS = 30
 TIMES = [1, 5, 10]
@@ -35,7 +38,35 @@ def on_colrec(imputations: int) -> None:
     ns.impute_net_survival(cohort, table, unknown=99, imputations=imputations).summary(TIMES)
 
 
-def main() -> None:
+def untied(size: int) -> ns.Cohort:
+    """Simulated patients with exact times, 30% of them without a stage."""
+    rng = np.random.default_rng(1)
+    frame = Population("old", "poor").draw(rng, size).rename(columns={"year": "diagnosis_year"})
+    frame["stage"] = frame["stage"].where(rng.random(size) > 0.3)
+    return ns.read_cohort(frame.drop(columns=["entry", "cause"]), time_unit="years")
+
+
+def imputed(cohort: ns.Cohort) -> None:
+    ns.impute_net_survival(cohort, life_table(), imputations=IMPUTATIONS).summary(TIMES)
+
+
+def doubly_robust(cohort: ns.Cohort) -> None:
+    ns.doubly_robust(cohort, life_table(), end_of_follow_up="2015-01-01").summary(TIMES)
+
+
+def on_a_million() -> None:
+    imputed(untied(1_000_000))
+
+
+def large() -> None:
+    cohort = untied(100_000)
+    times = seconds_in_turn([partial(work, cohort) for work in (imputed, doubly_robust)], 2)
+    what = f"{IMPUTATIONS} imputations / the doubly robust estimate, 100,000 patients with untied times"
+    show_ratio(what, times[0], times[1], most=1)
+    show("Imputation, a million patients: peak memory (MB)", peak_megabytes(on_a_million), most=2500)
+
+
+def against_mice() -> None:
     cohort, table = ns.read_cohort("public:colrec"), ns.read_life_table("public:slopop")
     peer_seconds, *peer = map(float, run_r(PEER, cohort, table, ("stage",)).split()[-4:])
     impute = partial(ns.impute_net_survival, cohort, table, unknown=99, imputations=IMPUTATIONS)
@@ -56,6 +87,11 @@ def main() -> None:
         f"{many:.0f} MB against {few:.0f} MB",
         most=1.05,
     )
+
+
+def main() -> None:
+    against_mice()
+    large()
 
 
 if __name__ == "__main__":

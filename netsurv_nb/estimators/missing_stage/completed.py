@@ -11,20 +11,19 @@ from functools import partial
 import numpy as np
 
 from netsurv_nb.arrays import Bools, Floats, Ints
-from netsurv_nb.data.dates import DAYS_PER_YEAR
 from netsurv_nb.estimators.core.curves import Curve, Estimates
 from netsurv_nb.estimators.core.pohar_perme import PoharPerme
 from netsurv_nb.estimators.core.samples import Sample
 from netsurv_nb.estimators.core.study import Study
 from netsurv_nb.estimators.missing_stage.imputer import Imputer
 from netsurv_nb.estimators.missing_stage.stages import UNKNOWN, Stages
-from netsurv_nb.estimators.missing_stage.totals import TabulatedRiskSet, Totals
+from netsurv_nb.estimators.missing_stage.totals import TabulatedRiskSet, Totals, is_quick_exactly, next_point
 from netsurv_nb.progress import track
 
 # Sets of times for which the estimates are kept.
 REMEMBERED = 32
 # Imputations handled at once; fewer, if their sums would hold more numbers than this.
-BATCH, MOST_NUMBERS = 10, 2**22
+BATCH, MOST_NUMBERS = 20, 2**22
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,11 +112,13 @@ class CompletedData:
         imputed = {name: Imputed(self.count, len(times)) for name in cells}
         # Later follow-up changes nothing at these times, and takes longest.
         shortened, patients = staged(self.study, {}, self.stages.index), self.study.patients
-        horizon = max(times[-1], patients.entry[self.study.contributes].max(initial=0)) + 1 / DAYS_PER_YEAR
+        horizon = next_point(max(times[-1], patients.entry[self.study.contributes].max(initial=0)))
         vars(shortened)["patients"] = patients.censored_at(horizon)
-        totals = self._totals(shortened, times, standardised)
-        largest = max(len(self.stages.index), sum(len(one.knots) for one in totals.values()))
-        size = int(np.clip(MOST_NUMBERS // (len(self.stages.names) * largest), 1, BATCH))
+        totals, exit_weight = self._totals(shortened, times, standardised), np.empty(len(patients))
+        for one in totals.values():
+            exit_weight[one.rows] = one.exit_weight
+        points = len(self.stages.names) * sum(len(one.grid) for one in totals.values())
+        size = int(np.clip(MOST_NUMBERS // max(len(patients) // 8, 4 * points), 1, BATCH))
         for start in track(range(0, self.count, size), "Imputing stage"):
             numbers = range(self.count)[start : start + size]
             stages = np.column_stack([self.stage(number, delta).astype(np.int8) for number in numbers])
@@ -128,8 +129,8 @@ class CompletedData:
                     samples, parts = study.samples(name, standardised), []
                     for band, sample in enumerate(samples.parts):
                         if sample and (key := (cell.group, band)) in totals:
-                            own = sums[key][:, :, column, cell.stage]
-                            risk = TabulatedRiskSet(sample.patients, totals[key].knots, own)
+                            staying = sums[key](column, cell.stage)
+                            risk = TabulatedRiskSet(sample.patients, exit_weight[sample.rows], staying)
                             parts.append(PoharPerme(risk, sample.importance, sample.robust))
                         elif sample:
                             parts.append(sample.pohar_perme())
@@ -139,7 +140,7 @@ class CompletedData:
     def _totals(self, study: Study, times: Floats, standardised: bool) -> dict[tuple[str, int], Totals]:
         """By group of ``by`` and age band. Individual weights change with the imputation, and so have none."""
         standard, totals = study.standard if standardised else None, {}
-        if standard and study.standardisation == "individual":
+        if not self.imputer or (standard and study.standardisation == "individual"):
             return {}
         for group, members in {
             self.cells[name].group: self.cells[name].rows for name in self.study.published
@@ -148,6 +149,9 @@ class CompletedData:
             bands = [rows[band] for band in standard.members(study.cohort.age[rows])] if standard else [rows]
             for position, band in enumerate(bands):
                 if len(band):
-                    given = (self.stages.index, len(self.stages.names), times, study.robust)
+                    # Judged on the whole follow-up, so that no estimate depends on the other times asked for.
+                    unstaged = int((self.stages.index[band] == UNKNOWN).sum())
+                    exact = is_quick_exactly(self.study.patients.take(band), unstaged)
+                    given = (self.stages.index, len(self.stages.names), times, study.robust, exact)
                     totals[group, position] = Totals(study.patients, band, *given)
-        return {key: one for key, one in totals.items() if one.is_accurate}
+        return totals
