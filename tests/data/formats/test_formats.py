@@ -19,6 +19,7 @@ from netsurv_nb.data.formats.files import read_table
 from netsurv_nb.data.formats.typed_files import _catalogue_labels
 
 R_FILES = Path(__file__).parents[2] / "peers" / "r_files"
+WORKBOOKS = R_FILES.with_name("workbooks")
 
 
 def with_real_dates(frame):
@@ -75,6 +76,16 @@ def test_both_files_in_another_format(tmp_path, name):
     assert "cause=(missing)" in cohort.groups("cause")
     WRITERS[name](rates(), path)
     assert_same_rates(ns.read_life_table(path))
+
+
+@pytest.mark.parametrize("name", ["book.xls", "book.ods"])
+def test_a_workbook_saved_by_libreoffice(tmp_path, name):
+    """It has real dates, merged headings, and sheets for patients and for mortality."""
+    assert_same_patients(ns.read_cohort(WORKBOOKS / name), patients(40))
+    assert_same_rates(ns.read_life_table(WORKBOOKS / name), rates(2012), rtol=1e-12)
+    content = (WORKBOOKS / name).read_bytes()
+    with pytest.raises(ns.InputError, match=f"{name} cannot be read"):
+        ns.read_cohort(written(tmp_path, content[: len(content) // 2], name))
 
 
 @pytest.mark.parametrize("name", ["a.csv.gz", "a.txt.xz", "a.zip", "a.xlsx", "a.parquet", "a.DTA", "a.sav"])
@@ -170,8 +181,9 @@ def test_an_r_data_frame(file):
     np.testing.assert_array_equal(cohort.table.numbers("nodes"), [1, np.nan, 3, 0])
 
 
-def test_an_r_rate_table_holds_from_one_cutpoint_to_the_next():
-    table = ns.read_life_table(R_FILES / "both.rda")
+@pytest.mark.parametrize("file", ["rates.rds", "both.rda"])
+def test_an_r_rate_table_holds_from_one_cutpoint_to_the_next(file):
+    table = ns.read_life_table(R_FILES / file)
     assert table.extent() == "ages 0–2, years 1990–1993, by sex"
     assert rate_at(table, 1, 1992, sex="female") == pytest.approx(5e-6 * 365.25)
     assert rate_at(table, 2, 1993, sex="male") == pytest.approx(9e-6 * 365.25)

@@ -19,5 +19,9 @@ attributes(rates) <- c(attributes(rates), list(
   cutpoints = list(0:2 * 365.25, NULL, as.Date(c("1990-01-01", "1993-01-01"))),
   class = "ratetable"
 ))
+# The tables of the package survival carry such a function.
+describe <- function(x) x
+environment(describe) <- .BaseNamespaceEnv
+saveRDS(structure(rates, summary = describe), "rates.rds")
 comment <- "not a table"
 save(patients, rates, comment, file = "both.rda")
