@@ -17,10 +17,10 @@ PERIOD = re.compile(r"(?<![\d.,])((?:1[789]|2[01])\d\d)(?:\s*(?:[-–—/_]|to|b
 
 _LONGEST_PERIOD = 30
 _YEARS = re.compile(
-    r"(?<![a-z])(years?|yrs?|y|old|age[ds]?|jahren?|jahr|ans?|años?|ann[io]|anos?|jaar|år|let|lat)(?![a-z])|[歳才_]"
+    r"(?<![a-z])(years?|yrs?|y|old|age[ds]?|jahren?|jahr|ans?|años?|ann[io]|anos?|jaar|år|let|lat)(?![a-z])|[歳才세_]"
 )
 _OPEN = (
-    r"[-–+]|plus|以上|(&|and|or|und|et|ou|y|e|en|och|og|oder) ?"
+    r"[-–+]|plus|以上|이상|(&|and|or|und|et|ou|y|e|en|och|og|oder) ?"
     r"(over|older|above|more|up|mehr|älter|plus|más|oltre|più|mais|ouder|äldre|eldre)"
 )
 _UNDER = r"<|under|less ?than|unter|moins de|menos de|lt"

@@ -2,6 +2,7 @@
 
 import lzma
 import os
+import re
 import zipfile
 import zlib
 from collections.abc import Callable, Mapping
@@ -16,6 +17,7 @@ import pandas as pd
 from netsurv_nb.data import catalogue
 from netsurv_nb.data.formats import options as file_options
 from netsurv_nb.data.formats import packing
+from netsurv_nb.data.formats.headers import numbered, unnumbered
 from netsurv_nb.data.formats.layout import NoTable, grid_table
 from netsurv_nb.data.formats.options import FileOptions
 from netsurv_nb.data.formats.text import text_grid
@@ -37,6 +39,9 @@ def read_table(source: Source, parameter: str, suits: Suits | None = None, **set
     ``settings`` are those of `FileOptions`. Of several sheets, the only one that ``suits`` is taken.
     """
     first, *others = read_tables(source, parameter, suits, **settings)
+    names = [unnumbered(name) for name in first.frame.columns]
+    if not others and (twice := [name for name in names if names.count(name) > 1]):
+        raise InputError(f"{first.name} has two columns named '{twice[0]}'. Rename one of them.", parameter)
     if others:
         cause = f"{Path(str(source)).name} holds several tables: {quoted(t.part for t in (first, *others))}."
         raise first.options.error(cause, "sheet", "to one of them")
@@ -44,7 +49,7 @@ def read_table(source: Source, parameter: str, suits: Suits | None = None, **set
 
 
 def read_tables(source: Source, parameter: str, suits: Suits | None = None, **settings: Any) -> list[Table]:
-    """Every table in the file that ``suits``, or all of them if none does."""
+    """Every table in the file that ``suits``, or all of them if none does. Clashing headers are numbered."""
     options = FileOptions(parameter, **settings)
     if isinstance(source, pd.DataFrame):
         return [_checked(frame_table(source, "the DataFrame", options))]
@@ -134,7 +139,10 @@ def _chosen(parts: Parts, name: str, path: Path, options: FileOptions, suits: Su
         suitable = [table for table in tables if (suits or _has_numbers)(table)]
         tables = suitable or tables
     if passed := [part for part in parts if part not in {table.part for table in tables}]:
-        note = Note(f"In {name}, {quoted(passed)} held no such table and went unread.")
+        # A sheet that is named like those read, as 1999 beside 2000, was probably meant to be one of them.
+        forms = {re.sub(r"\d", "0", table.part) for table in tables if re.search(r"\d{4}", table.part)}
+        doubtful = any(re.sub(r"\d", "0", part) in forms for part in passed)
+        note = Note(f"In {name}, {quoted(passed)} held no such table and went unread.", warning=doubtful)
         tables[0] = replace(tables[0], notes=(note, *tables[0].notes))
     return tables
 
@@ -163,8 +171,7 @@ def _checked(table: Table) -> Table:
         raise NoTable(f"{table.name} has no rows. Check that it is the file you meant.", parameter)
     table.options.check_shape(table.name, *table.frame.shape)
     if table.frame.columns.has_duplicates:
-        twice = table.frame.columns[table.frame.columns.duplicated()][0]
-        raise InputError(f"{table.name} has two columns named '{twice}'. Rename one of them.", parameter)
+        table = replace(table, frame=table.frame.set_axis(numbered(list(table.frame.columns)), axis=1))
     if merged := [column for column in table.frame.columns if _has_variant_labels(table.frame[column])]:
         note = Note(f"In {quoted(merged)}, labels that differ only in letter case or spaces count as one.")
         return replace(table, notes=(*table.notes, note))

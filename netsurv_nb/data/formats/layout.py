@@ -13,6 +13,7 @@ import pyarrow as pa
 from netsurv_nb.arrays import Bools, Ints
 from netsurv_nb.data.formats.column_types import file_marks, typed
 from netsurv_nb.data.formats.grid import Grid, trimmed
+from netsurv_nb.data.formats.headers import column_names
 from netsurv_nb.data.formats.options import FileOptions
 from netsurv_nb.data.numbers import marks_for
 from netsurv_nb.data.spans import band_span
@@ -68,7 +69,7 @@ def grid_table(grid: Grid, name: str, options: FileOptions) -> Table:
     # A heading above an empty cell of the header names the column, but only if there is one.
     headers = [
         text if own[position] or not grid.holding(position, "", body).all() else ""
-        for position, text in enumerate(_headers(own, above))
+        for position, text in enumerate(column_names(own, above))
     ]
     title = "\n".join(" ".join(filter(None, row)) for row in above)
     return _typed_table(
@@ -103,7 +104,8 @@ class _Shape:
         values = [(n, cell) for n, cell in cells if _is_value(cell)]
         # A table with a column per year or age band has numbers in its header.
         heads = len(values) < _filled(row) and (self._heads_years(values) or self._heads_bands(values))
-        return 2 * len(values) >= max(len(cells), 1) and 2 * _filled(row) > self.width and not heads
+        enough = 2 * len(values) >= max(len(cells), 1) and 2 * _filled(row) > self.width
+        return enough and not heads and not _are_successive_ages([cell for _, cell in values])
 
     def _heads_years(self, values: list[tuple[int, str]]) -> bool:
         return all(_is_period(cell) and n not in self._of_years for n, cell in values)
@@ -127,6 +129,11 @@ class _Shape:
         # A patient whose numbers are all unknown still shares labels with the others, as no header does.
         sizes = [len({row[n] for n in held if row[n] not in held[n]}) for row in rows[:first]]
         if max(sizes, default=0) < min(2, self.width):
+            # Only the values may have a header, and the labels to their left none.
+            last = max(held)
+            for position, row in enumerate(rows[:first]):
+                if not row[0] and row[last] not in held[last] and not _is_value(row[last]):
+                    return position
             cause = (
                 f"{name} has no header above its first values, in row {first + 1}. Add one if there is none."
             )
@@ -161,6 +168,14 @@ def _is_period(cell: str) -> bool:
 
 def _is_band(cell: str) -> bool:
     return not np.isnan(band_span(cell)[1])
+
+
+def _are_successive_ages(cells: list[str]) -> bool:
+    """As in the header of a table with a column per age."""
+    if len(cells) < 10 or not band_span(cells[0])[0] < band_span(cells[1])[0]:
+        return False
+    steps = np.diff([band_span(cell)[0] for cell in cells])
+    return bool(((steps >= 1) & (steps <= 5)).all())
 
 
 def _holds_units(row: Row) -> bool:
@@ -219,19 +234,6 @@ def _check_lengths(grid: Grid, header: int, body: Ints, name: str, options: File
         "another number of cells than the header has. The difference is taken to be empty cells at the end."
     )
     return [Note(f"{name}, {row_list(uneven + 1)}: {text}", warning=True)]
-
-
-def _headers(own: Row, above: list[tuple[str, ...]]) -> list[str]:
-    """Headers that repeat, as with sexes side by side, are prefixed with the heading that spans them."""
-    headers = [" ".join(re.sub(r'^#\s*|^=?"(.*)"$', r"\1", cell).split()) for cell in own]
-    spanning = next((row for row in reversed(above[-3:]) if _filled(row) > 1), None)
-    if spanning is None:
-        return headers
-    spans = [next(filter(None, spanning[position::-1]), "") for position in range(len(spanning))]
-    return [
-        f"{span} {header}".strip() if header and headers.count(header) > 1 else header or cell
-        for header, span, cell in zip(headers, spans, spanning, strict=True)
-    ]
 
 
 def _typed_table(grid: Grid, headers: list[str], body: Ints, empty: Table) -> Table:

@@ -20,6 +20,8 @@ from netsurv_nb.messages import InputError
 
 _SAMPLE_BYTES, _SAMPLE_ROWS = 1 << 18, 400
 _DECLARED = re.compile(rb'"?sep=([,;\t|])"?(?=[\r\n])', re.IGNORECASE)
+# Eurostat's TSV: keys set apart by commas, the last with the name of what goes across, and then tabs.
+_KEYS_THEN_YEARS = re.compile(rb"(\w+,)+\w+\\\w+\t")
 _UNSPLIT = re.compile(r"[,;\t|]|\S  +\S|\d \d")
 _NUMBER = re.compile(r'[\s"]*[-+]?[\d. ]*,?\d+([eE][-+]?\d+)?[\s"]*')
 
@@ -32,6 +34,8 @@ def text_grid(content: bytes, name: str, options: FileOptions) -> Grid:
     lines = _count_lines(content)
     options.check_shape(name, lines - 1, 0)
     separator = options.separator
+    if _KEYS_THEN_YEARS.match(content) and separator in (None, "\t"):
+        separator, content = "\t", _keys_apart(content)
     if declared := _DECLARED.match(content):
         separator, content = separator or declared[1].decode(), content[declared.end() :]
     separator = separator or _likeliest_separator(_sample(content))
@@ -44,6 +48,12 @@ def text_grid(content: bytes, name: str, options: FileOptions) -> Grid:
     if len(lengths) < lines + (not content.endswith((b"\n", b"\r"))):
         _check_quotes(columns, delimiter, width, name, options)
     return Grid(columns, USUAL_MARKS if separator == "," else {}, lengths, separator, notes)
+
+
+def _keys_apart(content: bytes) -> bytes:
+    """With a column for each key, and without the letters that flag a value as provisional or the like."""
+    content = re.sub(rb"\\\w+", b"", content, count=1).replace(b",", b"\t")
+    return re.sub(rb"(?<=[\d:]) [a-z]+(?=[\t\r\n]|$)", b"", content)
 
 
 def _count_lines(content: bytes) -> int:

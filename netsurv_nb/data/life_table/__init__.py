@@ -10,7 +10,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from netsurv_nb.arrays import Floats
+from netsurv_nb.arrays import Bools, Floats
+from netsurv_nb.csv_files import csv_text
 from netsurv_nb.data.table import Level, header_key
 from netsurv_nb.messages import InputError, Note
 
@@ -29,6 +30,8 @@ class LifeTable:
         Deaths per person-year, indexed by stratum, age and year.
     ages, years : range
         The ages and years covered. Outside them the nearest cell is used.
+    gaps : array or None
+        The cells that the file lacks. They hold a neighbour's rate, and follow-up must not reach them.
     """
 
     rates: Floats
@@ -39,6 +42,7 @@ class LifeTable:
     name: str = "the life table"
     paths: tuple[Path, ...] = ()
     notes: tuple[Note, ...] = ()
+    gaps: Bools | None = None
 
     @property
     def ages(self) -> range:
@@ -80,7 +84,7 @@ class LifeTable:
 
         A ``.csv`` file has the columns of `to_frame`. A ``.dta`` file is a Stata popmort file: ``_year``,
         the strata, ``_age``, the one-year survival ``prob`` and ``rate``. In it, values keep their numeric
-        codes; a sex that has none becomes 1 (male) or 2 (female).
+        codes; a sex that has none becomes 1 (male) or 2 (female). Gaps are left empty.
         """
         target = Path(path).expanduser()
         writers = {".csv": self._save_csv, ".dta": self._save_stata}
@@ -91,11 +95,20 @@ class LifeTable:
         except OSError as error:
             raise InputError(f"{target} cannot be written ({error}). Choose another path.") from error
 
+    def _cells_to_save(self) -> pd.DataFrame:
+        cells = self.to_frame()
+        if self.gaps is not None and self.gaps.shape == self.rates.shape:
+            cells.loc[self.gaps.swapaxes(1, 2).ravel(), "rate"] = np.nan
+        return cells
+
     def _save_csv(self, path: Path) -> None:
-        self.to_frame().to_csv(path, index=False, lineterminator="\n")
+        cells = self._cells_to_save()
+        for column, levels in self.strata.items():
+            cells[column] = cells[column].map({level.name: _as_saved(level.name) for level in levels})
+        path.write_text(csv_text(cells), encoding="utf-8", newline="")
 
     def _save_stata(self, path: Path) -> None:
-        cells = self.to_frame()
+        cells = self._cells_to_save()
         strata, labels = {}, {}
         for column, levels in self.strata.items():
             name = re.sub(r"\W|^(?=\d)", "_", column)[:32]
@@ -109,6 +122,13 @@ class LifeTable:
         frame.sort_values(list(keys)).to_stata(
             path, write_index=False, version=118, time_stamp=_STATA_TIME_STAMP, value_labels=labels
         )
+
+
+def _as_saved(label: str) -> str | int:
+    """A negative code is no formula. A label's own apostrophe gets another, since reading takes one off."""
+    if re.fullmatch(r"-[1-9]\d{0,8}", label):
+        return int(label)
+    return f"'{label}" if re.match(r"'+\s*[=+\-@]", label) else label
 
 
 def _stata_codes(levels: tuple[Level, ...]) -> dict[str, int]:

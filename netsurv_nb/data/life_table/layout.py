@@ -1,6 +1,5 @@
-"""Works out how a life table is laid out: which columns hold mortality, and as which quantity."""
+"""Works out how a life table is laid out: which rows and columns hold mortality, and as which quantity."""
 
-import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -8,33 +7,45 @@ from typing import Any
 
 import numpy as np
 
-from netsurv_nb.data.dates import DAYS_PER_YEAR
-from netsurv_nb.data.sex import SEXES, SexCodes, check_sex_codes, split_off_sex
-from netsurv_nb.data.spans import NO_SPAN, PERIOD, Span, age_span, column_spans, matched_period, period_span
+from netsurv_nb.data.life_table.ages import Ages, read_ages
+from netsurv_nb.data.life_table.evidence import Undecided, as_rates, judged_quantity, too_low_for_groups
+from netsurv_nb.data.life_table.reshaping import (
+    BY_AGE,
+    KEEP,
+    ages_down,
+    filled_down,
+    headings_of,
+    kept_rows,
+    text_columns,
+    unescaped,
+    without_all_ages,
+)
+from netsurv_nb.data.life_table.roles import COLUMNS, key_roles, unnamed
+from netsurv_nb.data.life_table.words import (
+    DEATH,
+    PARAMETER,
+    QUANTITIES,
+    RATE,
+    RATE_UNITS,
+    ROLE_KEYS,
+    ValueColumn,
+    file_stem,
+    quantity_in,
+    unit_in,
+)
+from netsurv_nb.data.sex import SEXES, SexCodes, check_sex_codes
 from netsurv_nb.data.table import Table, header_key
 from netsurv_nb.messages import InputError, Note, check_choice, quoted
 
-RATE_UNITS = {"year": 1.0, "day": DAYS_PER_YEAR, "1000": 1e-3, "100000": 1e-5}
-RATE, DEATH, SURVIVAL = QUANTITIES = ("rate", "death_probability", "survival_probability")
-_KEYS = {
-    "age": "age x agex agegroup ageband ageclass ageyears exactage alter âge edad età idade leeftijd ålder "
-    "alder ikä wiek věk starost 年齢",
-    "year": "year years period calendaryear yr timeperiod jahr année annee año anno ano jaar år vuosi rok leto 年",
-    "sex": "sex gender geschlecht sexe sexo sesso geslacht kön kjønn køn sukupuoli płeć pohlaví spol 性別",
-}
-_QUANTITY_KEYS = {
-    RATE: "rate rates haz hazard mx nmx",
-    DEATH: "qx q nqx",
-    SURVIVAL: "prob px p npx",
-}
-_QUANTITY_WORDS = {
-    RATE: r"(death|mortality).?rate|\bm\(?x\b|sterbe(rate|ziffer)|taux de mortalit|tas+[ao] d[ei] mortali",
-    DEATH: r"(death|mortality).?probab|probabilit\w+ of (death|dying)|\bq\(?x\b|sterbewahrsch|quotient|dödsrisk",
-    SURVIVAL: r"survival.?probab|probabilit\w+ of surviv|\bp\(?x\b|überlebenswahrsch",
-}
-_UNIT = re.compile(
-    r"(?:per|pour|je|por)[\W_]*(?:person[\W_]*)?(day|year|100[\W_]?000|1[\W_]?000)(?![\W_]?\d)", re.I
-)
+__all__ = ["QUANTITIES", "Layout", "LifeTableOptions", "find_layout", "is_life_table"]
+
+_UNIT = "life_table_rate_unit"
+# Headers that say nothing of their column, so that something else must.
+_GENERAL = ("value", "values", "obsvalue", "numeric", "valor", "valeur", "wert")
+_MOST_INDICATORS = 40
+_SYMBOLS = re.compile(r"(n?[a-zA-Z]\(?x\)?( |$)){2,}")
+_BY_BIRTH = re.compile(r"cohort life table|\(cohort|generationensterbetafel", re.I)
+_AGE_REACHED = re.compile(r"atteint dans l.année|age reached (in|during) the year", re.I)
 
 
 @dataclass(frozen=True)
@@ -49,44 +60,29 @@ class LifeTableOptions:
 
     def __post_init__(self) -> None:
         for role in self.columns:
-            check_choice(role, (*_KEYS, *QUANTITIES, *SEXES), "life_table_columns")
+            check_choice(role, (*ROLE_KEYS, *QUANTITIES, *SEXES), COLUMNS)
         check_choice(self.quantity or RATE, QUANTITIES, "life_table_quantity")
-        check_choice(self.rate_unit or "year", RATE_UNITS, "life_table_rate_unit")
+        check_choice(self.rate_unit or "year", RATE_UNITS, _UNIT)
         check_sex_codes(self.sex_codes, "life_table_sex_codes")
         if len({*self.columns, self.quantity} & {*QUANTITIES}) > 1:
-            message = (
-                f"Name only one of {quoted(QUANTITIES)} in `life_table_columns` and `life_table_quantity`."
-            )
-            raise InputError(message, "life_table_columns")
-
-
-@dataclass(frozen=True)
-class ValueColumn:
-    """A column of mortality, with the sex and period that its header gives, and the rest of the header."""
-
-    name: str
-    sex: str | None
-    period: Span
-    rest: str
-
-    @classmethod
-    def of(cls, header: str) -> "ValueColumn":
-        sex, rest = split_off_sex(header, letters=bool(re.fullmatch(r"[mq]x[ _.][mf]", header, re.I)))
-        rest = _UNIT.sub("", rest).replace("_", " ").strip(" ()")
-        if not math.isnan((period := period_span(rest))[0]):
-            return cls(header, sex, period, "")
-        found = PERIOD.search(rest)
-        return cls(header, sex, matched_period(found) if found else NO_SPAN, PERIOD.sub("", rest).strip())
+            message = f"Name only one of {quoted(QUANTITIES)} in `{COLUMNS}` and `life_table_quantity`."
+            raise InputError(message, COLUMNS)
 
     @property
-    def has_period(self) -> bool:
-        return not math.isnan(self.period[0])
+    def stated_quantity(self) -> str | None:
+        return next((role for role in QUANTITIES if role in self.columns), self.quantity)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Layout:
+    """``table`` is the file's, reshaped. ``keep`` is what remains to be chosen: ages, years and sexes."""
+
+    table: Table
     roles: Mapping[str, str]
+    ages: Ages
     values: list[ValueColumn]
+    others: list[ValueColumn]
+    keep: Mapping[str, Any]
     quantity: str
     unit: str
     doubts: tuple[Note, ...] = ()
@@ -94,6 +90,7 @@ class Layout:
     def note(self) -> Note:
         names = [column.name for column in self.values]
         subject = f"column {quoted(names)} is" if len(names) == 1 else f"columns {quoted(names, most=3)} are"
+        subject = "cells are" if names == [BY_AGE] else subject
         per = f" per {int(self.unit):,}" if self.unit.isdigit() else ""
         if self.quantity != RATE:
             return Note(f"The life table's {subject} read as the {self.quantity.replace('_', ' ')}{per}.")
@@ -102,165 +99,180 @@ class Layout:
 
 
 def find_layout(table: Table, options: LifeTableOptions) -> Layout:
-    roles = _key_roles(table, options.columns)
-    free = [ValueColumn.of(header) for header in table.frame.columns if header not in roles.values()]
-    named = next((role for role in QUANTITIES if role in options.columns), None)
-    quantity = named or options.quantity
-    if options.columns.keys() & set(SEXES):
-        sexes = {
-            sex: table.column(options.columns[sex], "life_table_columns")
-            for sex in SEXES
-            if sex in options.columns
-        }
-        values = [replace(ValueColumn.of(column), sex=sex) for sex, column in sexes.items()]
-        quantity = quantity or _quantity_in(" ".join(sexes.values()))
-    elif named:
-        wanted = options.columns[named]
-        values = [one for one in free if one.sex and header_key(one.rest) == header_key(wanted)]
-        if wanted in table.frame.columns or not values:
-            values = [ValueColumn.of(table.column(wanted, "life_table_columns"))]
-    else:
-        values, quantity = _recognised(table, free, options)
-    unit = options.rate_unit or _unit_in(values[0].name) or "year"
+    if _BY_BIRTH.search(table.title) and "period" not in table.title.casefold():
+        raise Undecided(
+            f"{table.name} goes by year of birth, as its title says. Use a period life table, which goes by "
+            "calendar year.",
+            PARAMETER,
+        )
+    table = unescaped(table)
+    table = table if "age" in options.columns else ages_down(table)
+    roles = key_roles(table, options.columns)
+    age = roles["age"]
+    headings = headings_of(table, age)
+    free = [ValueColumn.of(name, texts) for name, texts in headings.items() if name not in roles.values()]
+    role_of = {header_key(name): role for role in ROLE_KEYS for name in (role, roles.get(role, role))}
+    by_role = {
+        role_of[key]: rule for name, rule in options.keep.items() if (key := header_key(name)) in role_of
+    }
+    by_column = {name: rule for name, rule in options.keep.items() if header_key(name) not in role_of}
+    table = kept_rows(without_all_ages(filled_down(table, roles), age), by_column, age)
+
+    values, quantity = _named(table, free, options) or _recognised(table, age, free, options) or ([], None)
+    indicator = None
+    if not values or header_key(values[0].rest) in ("", "total", *_GENERAL):
+        table, indicator = _rows_of_one_quantity(table, age, free, options.stated_quantity)
+    quantity = quantity or (indicator.quantity if indicator else options.quantity)
+    values = values or _unworded(table, free, bool(quantity or quantity_in(table.title)), options)
+    unit = options.rate_unit or values[0].unit or (indicator.unit if indicator else None) or "year"
     # A title may speak of the survivors per 100,000, beside probabilities that are plain.
     if unit == "year" and not options.rate_unit and (table.numbers(values[0].name) > 1).mean() > 0.2:
-        unit = _unit_in(table.title) or unit
-    quantity = quantity or _quantity_in(table.title) or _quantity_in(_file_stem(table))
-    if quantity is None and unit == "day":
-        quantity = RATE
+        unit = unit_in(table.title) or unit
+    quantity = quantity or quantity_in(table.title) or quantity_in(file_stem(table))
     if quantity not in (None, RATE) and unit == "day":
-        raise InputError(
-            f"{table.name} holds probabilities, which are not per day. Remove `life_table_rate_unit`.",
-            "life_table_rate_unit",
-        )
-    if quantity:
-        return Layout(roles, values, quantity, unit)
-    return _judged_by_size(table, Layout(roles, values, RATE, unit))
+        raise InputError(f"{table.name} holds probabilities, which are not per day. Remove `{_UNIT}`.", _UNIT)
+    others = [one for one in free if one.name not in {column.name for column in values}]
+    layout = Layout(table, roles, read_ages(table, age), values, others, by_role, quantity or RATE, unit)
+    return _weighed(layout, is_stated=bool(quantity) or unit == "day")
 
 
 def is_life_table(table: Table, options: LifeTableOptions) -> bool:
     try:
-        find_layout(table, options)
-    except InputError:
-        return False
+        find_layout(table, replace(options, keep={}))
+    except InputError as error:
+        return isinstance(error, Undecided)
     return True
 
 
-def stated_sex(table: Table) -> tuple[str, str] | None:
-    """The sex that the sheet's name, the title or the file's name gives, and which of them does."""
-    stem = re.sub(r"^([mf])lt(per|coh)", r"\1", _file_stem(table))
-    for where, text in (("sheet's name", table.part), ("title", table.title), ("name", stem)):
-        if sex := split_off_sex(text, letters=where != "title")[0]:
-            return sex, where
-    return None
+def _named(
+    table: Table, free: list[ValueColumn], options: LifeTableOptions
+) -> tuple[list[ValueColumn], str | None] | None:
+    """The columns that the user names."""
+    described = {one.name: one for one in free}
+
+    def column(role: str) -> ValueColumn:
+        name = table.column(options.columns[role], COLUMNS)
+        return described.get(name) or ValueColumn.of(name)
+
+    quantity = options.stated_quantity
+    if values := [replace(column(sex), sex=sex) for sex in SEXES if sex in options.columns]:
+        return values, quantity or quantity_in(" ".join(one.rest for one in values))
+    if quantity not in options.columns:
+        return None
+    wanted = options.columns[quantity]
+    values = [one for one in free if one.sex and header_key(one.rest) == header_key(wanted)]
+    return [column(quantity)] if wanted in table.frame.columns or not values else values, quantity
 
 
-def stated_period(table: Table) -> tuple[Span, str] | None:
-    """The same for the years, where only one period is mentioned."""
-    title = re.sub(r"(?i)(last modified|published|released?|updated|stand|©).*", "", table.title)
-    for where, text in (("sheet's name", table.part), ("title", title), ("name", _file_stem(table))):
-        periods = {matched_period(found) for found in PERIOD.finditer(text)} - {NO_SPAN}
-        if len(periods) == 1:
-            return periods.pop(), where
-    return None
-
-
-def _file_stem(table: Table) -> str:
-    return table.name.split("/")[-1].split(".")[0].replace("_", " ") if table.path else ""
-
-
-def _key_roles(table: Table, named: Mapping[str, str]) -> dict[str, str]:
-    roles = {role: table.column(named[role], "life_table_columns") for role in _KEYS if role in named}
-    for role, keys in _KEYS.items():
-        free = [header for header in table.frame.columns if header not in (*roles.values(), *named.values())]
-        found = [header for header in free if header_key(header) in keys.split()]
-        if role == "age" and len(found) != 1:
-            # R writes row numbers under the header X, and a table with sexes side by side may repeat the ages.
-            found = [header for header in found if header_key(header) != "x"] or _ages_by_content(table, free)
-        if role not in roles and len(found) > 1:
-            raise _unnamed(table, [role])
-        if role not in roles and found:
-            roles[role] = found[0]
-    if "age" not in roles:
-        raise _unnamed(table, ["age"])
-    return roles
-
-
-def _ages_by_content(table: Table, free: list[str]) -> list[str]:
-    """The first column whose header mentions age or is missing, if its ages start at birth."""
-    for header in free:
-        if header == "column 1" or set(re.findall(r"\w+", header.casefold())) & set(_KEYS["age"].split()):
-            first = column_spans(table, header, age_span)[0]
-            if (first == 0).any() and np.isfinite(first).mean() > 0.5:
-                return [header]
-    return []
-
-
-def _unnamed(table: Table, choices: list[str]) -> InputError:
-    return InputError(
-        f"{table.name}: one column must be the life table's {quoted(choices, last='or')}. Name it in "
-        f"`life_table_columns`, as in {{{choices[0]}: my_column}}. The file has "
-        f"{quoted(table.frame.columns, most=30)}. If these are not the headers, set `life_table_header_row`.",
-        "life_table_columns",
-    )
+def _by_quantity(candidates: list[ValueColumn], wanted: str | None) -> dict[str, list[ValueColumn]]:
+    """Those that name each quantity, rates first. A name is better than a mention, and a sex than a total."""
+    found = {}
+    for quantity in [wanted] if wanted else QUANTITIES:
+        naming = [one for one in candidates if one.quantity == quantity and not one.is_about_error]
+        naming = [one for one in naming if one.is_exact] or naming
+        if naming:
+            found[quantity] = [one for one in naming if one.sex] or naming
+    return found
 
 
 def _recognised(
-    table: Table, free: list[ValueColumn], options: LifeTableOptions
-) -> tuple[list[ValueColumn], str | None]:
-    found = {}
-    for quantity in [options.quantity] if options.quantity else QUANTITIES:
-        exact = [one for one in free if header_key(one.rest) in _QUANTITY_KEYS[quantity].split()]
-        columns = exact or [one for one in free if _quantity_in(one.rest) == quantity]
-        columns = [one for one in columns if one.sex] or columns
-        if columns and len({(one.sex, one.period) for one in columns}) == len(columns):
-            found[quantity] = columns
-    if (
-        RATE in found
-        and DEATH in found
-        and not _agree(table, found[RATE][0], found[DEATH][0], options.rate_unit)
-    ):
+    table: Table, age: str, free: list[ValueColumn], options: LifeTableOptions
+) -> tuple[list[ValueColumn], str] | None:
+    """The columns whose headers name a quantity."""
+    found = {
+        quantity: columns
+        for quantity, columns in _by_quantity(free, options.quantity).items()
+        if len({(one.sex, one.period) for one in columns}) == len(columns)
+    }
+    if RATE in found and DEATH in found and not _agree(table, age, found[RATE][0], found[DEATH][0], options):
         del found[RATE]
-    if found:
-        return next((columns, quantity) for quantity, columns in found.items())
-    bare = [one for one in free if not one.rest and (one.sex or one.has_period)]
-    if bare:
-        return bare, options.quantity
-    # A header such as "value" says nothing, so something else must.
-    general = [one for one in free if header_key(one.rest) in ("value", "values", "obsvalue")]
-    stated = options.quantity or _quantity_in(table.title) or (RATE if options.rate_unit == "day" else None)
-    if stated and len(columns := general or free) == 1:
-        return columns, stated
-    raise _unnamed(table, list(QUANTITIES))
+    # Under a row of symbols, "rate" may be only the unit of qx.
+    symbols = table.title.rpartition("\n")[2]
+    if list(found) == [RATE] and not options.quantity and _SYMBOLS.fullmatch(symbols):
+        return found[RATE], quantity_in(found[RATE][0].rest) or quantity_in(symbols) or RATE
+    return next(((columns, quantity) for quantity, columns in found.items()), None)
 
 
-def _agree(table: Table, rate: ValueColumn, death: ValueColumn, unit: str | None) -> bool:
+def _agree(table: Table, age: str, rate: ValueColumn, death: ValueColumn, options: LifeTableOptions) -> bool:
     """Whether the rates are rates: actuaries' M(x) is something else. The probabilities may be of ten years."""
-    rates = table.numbers(rate.name) * RATE_UNITS[unit or _unit_in(rate.name) or "year"]
-    deaths = table.numbers(death.name)
+    rates = table.numbers(rate.name) * RATE_UNITS[options.rate_unit or rate.unit or "year"]
+    deaths = table.numbers(death.name) * RATE_UNITS[death.unit or "year"]
     both = (rates > 0) & (deaths > 0) & (deaths < 1)
-    return not both.any() or bool(0.08 < np.median(rates[both] / deaths[both]) < 1.5)
+    if not both.any() or 0.08 < np.median(rates[both] / deaths[both]) < 1.5:
+        return True
+    # Rates in an unstated unit still show whether the probabilities cover their whole groups.
+    ages = read_ages(table, age)
+    if (both := both & ages.grouped).any():
+        low, middle, high = np.quantile(
+            np.log10(rates[both] / as_rates(deaths, ages)[both]), [0.25, 0.5, 0.75]
+        )
+        if high - low < 0.1 < abs(middle - round(middle)):
+            raise Undecided(
+                f"{table.name}: '{rate.name}' and '{death.name}' do not agree. If the rates are per 1000 or "
+                f"100000, set `{_UNIT}`. Otherwise name the right column in `{COLUMNS}`.",
+                _UNIT,
+            )
+    return False
 
 
-def _quantity_in(text: str) -> str | None:
-    found = [quantity for quantity, words in _QUANTITY_WORDS.items() if re.search(words, text.casefold())]
-    return found[0] if len(found) == 1 else None
+def _rows_of_one_quantity(
+    table: Table, age: str, free: list[ValueColumn], wanted: str | None
+) -> tuple[Table, ValueColumn | None]:
+    """Where a column says what each row's value is, the rows of the best quantity, and their label."""
+    labelled = {*text_columns(table), *table.labels}
+    for column in (one.name for one in free if one.name in labelled):
+        if table.frame[column].nunique() > _MOST_INDICATORS:
+            continue
+        # A stratum may well be called P or Q.
+        labels = [ValueColumn.of(level.name) for level in table.levels(column)[1] if len(level.name) > 1]
+        for best in _by_quantity(labels, wanted).values():
+            if len(best) > 1:
+                raise Undecided(
+                    f"{table.name}, column '{column}': {quoted(one.name for one in best)} could each be the life "
+                    f"table. Choose one in `{KEEP}`, as in {{{column}: {best[0].name}}}.",
+                    KEEP,
+                )
+            return kept_rows(table, {column: best[0].name}, age), best[0]
+    return table, None
 
 
-def _unit_in(text: str) -> str | None:
-    found = _UNIT.search(text)
-    return header_key(found[1]) if found else None
+def _unworded(
+    table: Table, free: list[ValueColumn], is_stated: bool, options: LifeTableOptions
+) -> list[ValueColumn]:
+    """The columns of values, where their headers name no quantity."""
+    if bare := [one for one in free if one.name == BY_AGE or (not one.rest and (one.sex or one.has_period))]:
+        return bare
+    # Headers may share a word, as "Table 1990 M" and "Table 1990 F" do.
+    keyed = [one for one in free if one.has_period]
+    alike = len(keyed) > 1 and len({one.rest for one in keyed}) == 1
+    if alike and (is_stated or not (table.numbers(keyed[0].name) > 1).any()):
+        return keyed
+    general = [one for one in free if header_key(one.rest) in _GENERAL]
+    measured = [one for one in free if header_key(one.rest) == "total"]
+    if (is_stated or options.rate_unit == "day") and len(columns := general or measured or free) == 1:
+        return columns
+    raise unnamed(table, list(QUANTITIES))
 
 
-def _judged_by_size(table: Table, layout: Layout) -> Layout:
-    values = np.concatenate([table.numbers(one.name) for one in layout.values]) * RATE_UNITS[layout.unit]
-    values = values[~np.isnan(values)]
-    if not len(values) or values.max() > 1:
-        return layout
-    if np.median(values) > 0.5:
-        return replace(layout, quantity=SURVIVAL)
-    text = (
-        f"{table.name} does not say whether it holds death probabilities or rates, which differ at old ages. "
-        "They are taken as probabilities: set `life_table_quantity` to death_probability or rate."
-    )
-    return replace(layout, quantity=DEATH, doubts=(Note(text, warning=True),))
+def _weighed(layout: Layout, is_stated: bool) -> Layout:
+    """With the quantity that the values show if no word gave it, and with what speaks against the reading."""
+    table, doubts = layout.table, []
+    if _AGE_REACHED.search(table.title):
+        text = (
+            "The life table goes by the age reached during the year, so each rate is that of people half a year "
+            "younger. The rates are used as they are, and are about 5% too low. Prefer a table by completed years."
+        )
+        doubts.append(Note(text, warning=True))
+    values = np.array([table.numbers(one.name) for one in layout.values]) * RATE_UNITS[layout.unit]
+    if not is_stated:
+        quantity, reason = judged_quantity(table.name, values, layout.ages)
+        return replace(layout, quantity=quantity, doubts=(*doubts, *filter(None, [reason])))
+    if layout.quantity != RATE and too_low_for_groups(
+        values if layout.quantity == DEATH else 1 - values, layout.ages
+    ):
+        text = (
+            f"If the probabilities in {table.name} cover whole age groups, as they are taken to, the old die more "
+            "slowly than in any nation. If they are of one year, give rates instead: −log(1 − q)."
+        )
+        doubts.append(Note(text, warning=True))
+    return replace(layout, doubts=tuple(doubts))

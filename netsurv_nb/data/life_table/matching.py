@@ -7,6 +7,7 @@ import numpy as np
 from netsurv_nb.arrays import Ints
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
+from netsurv_nb.data.life_table.gaps import cell_name, reaching
 from netsurv_nb.data.life_table.grid import BorrowedRates
 from netsurv_nb.data.sex import SEXES, sex_of
 from netsurv_nb.data.table import MISSING, Level, find_levels, header_key
@@ -24,7 +25,26 @@ def check_arguments(cohort: object, table: object) -> None:
 
 
 def match_strata(cohort: Cohort, table: LifeTable) -> Ints:
-    """Each patient's index into the first axis of ``table.rates``."""
+    """Each patient's index into the first axis of ``table.rates``. Follow-up that reaches a gap is refused."""
+    stratum = _strata_of(cohort, table)
+    if table.gaps is None or table.gaps.shape != table.rates.shape:
+        return stratum
+    # A patient who enters late is still weighted by the expected survival since diagnosis.
+    patients, cells = reaching(
+        table, table.gaps, stratum, cohort.age, cohort.year, np.zeros(len(cohort)), cohort.time
+    )
+    if patients.any():
+        raise InputError(
+            f"{table.name} has no value for {count(int(cells.sum()), 'cell')} that the follow-up of "
+            f"{count(int(patients.sum()), 'patient')} reaches, such as {cell_name(table, np.argwhere(cells)[0])}. Add "
+            "them to the table, where a row may cover several, written as 65-69 or 1990-1994. Or leave these "
+            "patients out with `keep`.",
+            "life_table",
+        )
+    return stratum
+
+
+def _strata_of(cohort: Cohort, table: LifeTable) -> Ints:
     columns = stratum_columns(cohort, table)
     of_patient: Ints = np.zeros(len(cohort), dtype=np.intp)
     of_stratum: Ints = np.zeros(len(table.rates), dtype=np.intp)
@@ -71,7 +91,8 @@ def stratum_columns(cohort: Cohort, table: LifeTable) -> dict[str, str]:
             if key not in headers:
                 raise InputError(
                     f"{table.name} goes by '{name}', and {cohort.table.name} has no such column. Name the "
-                    f"patients' column in `match`, as in {{{name}: my_column}}.",
+                    f"patients' column in `match`, as in {{{name}: my_column}}, or choose one part of the table "
+                    f"in `life_table_keep`, as in {{{name}: {table.strata[name][0].name}}}.",
                     "match",
                 )
             columns[name] = headers[key]
@@ -177,19 +198,8 @@ def _borrowed_rate_notes(cohort: Cohort, table: LifeTable) -> list[Note]:
     masks = [note.cells for note in table.notes if isinstance(note, BorrowedRates)]
     if not masks or masks[0].shape != table.rates.shape:
         return []
-    ages = np.flatnonzero(masks[0].any(axis=(0, 2))) + table.first_age
-    old = cohort.age + cohort.time > ages[0]
-    if not old.any():
-        return []
-    cohort = cohort.take(old)
-    stratum, reached = match_strata(cohort, table), np.zeros(len(cohort), dtype=bool)
-    for age in ages:
-        start = np.maximum(age - cohort.age, cohort.entry)
-        stop = np.minimum((np.inf if age == table.ages[-1] else age + 1) - cohort.age, cohort.time)
-        # A year of age lies in two calendar years at most.
-        for moment in (start, stop - 1e-9):
-            year = (cohort.year + moment - table.first_year).clip(0, len(table.years) - 1).astype(np.intp)
-            reached |= (stop > start) & masks[0][stratum, age - table.first_age, year]
+    stratum = _strata_of(cohort, table)
+    reached = reaching(table, masks[0], stratum, cohort.age, cohort.year, cohort.entry, cohort.time)[0]
     if not reached.any():
         return []
     text = (

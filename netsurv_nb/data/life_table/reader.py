@@ -13,13 +13,13 @@ from netsurv_nb.data import catalogue
 from netsurv_nb.data.formats.files import Source, read_tables
 from netsurv_nb.data.formats.options import SETTINGS
 from netsurv_nb.data.life_table import LifeTable
-from netsurv_nb.data.life_table.cells import PARAMETER, Cells
+from netsurv_nb.data.life_table.cells import Cells
 from netsurv_nb.data.life_table.grid import to_life_table
-from netsurv_nb.data.life_table.layout import QUANTITIES, LifeTableOptions, find_layout, is_life_table
-from netsurv_nb.data.life_table.rows import kept_rows
+from netsurv_nb.data.life_table.layout import LifeTableOptions, find_layout, is_life_table
+from netsurv_nb.data.life_table.reshaping import nothing_kept
+from netsurv_nb.data.life_table.words import PARAMETER, QUANTITIES
 from netsurv_nb.data.problems import refusal
 from netsurv_nb.data.sex import SEXES, SexCodes
-from netsurv_nb.data.table import Level
 from netsurv_nb.messages import InputError, Note, announce, check_choice
 
 Sources: TypeAlias = Source | Sequence[Source] | Mapping[str, Source | Sequence[Source]]
@@ -47,7 +47,7 @@ def read_life_table(
 ) -> LifeTable:
     """Read a life table from a path, a list of paths, a DataFrame or a name such as ``"example:usa"``.
 
-    What was assumed is in ``table.notes``.
+    A file for each sex is given as ``{"male": path, "female": path}``. What was assumed is in ``table.notes``.
 
     Parameters
     ----------
@@ -61,8 +61,13 @@ def read_life_table(
         Values are per person-``"year"`` (the default), per person-``"day"``, per ``1000`` or per ``100000``.
     sex_codes
         The table's own codes, such as ``{"male": 1, "female": 2}``.
-    sheet, header_row, encoding, separator, decimal
-        The file's form, where it cannot be told. By default every sheet that holds a life table is read.
+    keep
+        The rows to read, such as ``{"country": "India", "year": {"min": 1990}}``. A column that is kept to one
+        value is no stratum.
+    sheet
+        One sheet or a list of them. By default every sheet that holds a life table is read.
+    header_row, encoding, separator, decimal
+        The file's form, where it cannot be told.
 
     Examples
     --------
@@ -78,6 +83,8 @@ def read_life_table(
 def read_cells(source: Sources, keywords: Mapping[str, Any]) -> list[Cells]:
     """The cells of every file and sheet, with their problems. ``keywords`` are those of `read_life_table`."""
     by_sex: Mapping[Any, Any] = source if isinstance(source, Mapping) else {None: source}
+    for sex in by_sex if by_sex is source else ():
+        check_choice(sex, SEXES, PARAMETER)
     sources = [
         (sex, one)
         for sex, files in by_sex.items()
@@ -90,11 +97,7 @@ def read_cells(source: Sources, keywords: Mapping[str, Any]) -> list[Cells]:
     for sex, one in sources:
         options = _options(one, {name: value for name, value in keywords.items() if name not in SETTINGS})
         for table in read_tables(one, PARAMETER, partial(is_life_table, options=options), **settings):
-            kept = kept_rows(table, options.keep)
-            cells.append(Cells(kept, find_layout(kept, options), options.sex_codes))
-            if sex:
-                check_choice(sex, SEXES, PARAMETER)
-                cells[-1].frame["sex"] = Level(sex, sex)
+            cells.append(Cells(find_layout(table, options), options.sex_codes, sex))
     return cells
 
 
@@ -115,10 +118,13 @@ def life_table_from_cells(sources: list[Cells]) -> LifeTable:
     for cells in sources:
         if cells.problems:
             raise refusal(cells.table, cells.problems)
-        if cells.frame.empty:
+        if cells.frame.empty and not cells.layout.keep:
             raise InputError(
                 f"{cells.table.name} has no row with an age. Check `life_table_columns`.", PARAMETER
             )
+    if all(cells.frame.empty for cells in sources):
+        raise nothing_kept(sources[0].table, sources[0].layout.keep)
+    sources = [cells for cells in sources if not cells.frame.empty]
     # The sheets of one workbook go by its name.
     names = [
         cells.table.name.split(", sheet '")[0] if len(sources) > 1 else cells.table.name for cells in sources

@@ -10,6 +10,7 @@ from saving import rate_at, said
 import netsurv_nb as ns
 
 MALE, FEMALE = {"sex": "male"}, {"sex": "female"}
+AUSTRIA = "Jaehrliche_Sterbetafeln_1947_bis_2022_fuer_Oesterreich.ods"
 
 
 def hazard(probability):
@@ -78,6 +79,44 @@ def test_a_published_life_table(reference_file, files):
         assert rate_at(table, age, year, **strata) == pytest.approx(rate, rel=1e-6)
     # Only Austria's file leaves open what its values are.
     assert bool(said(table, warning=True)) == files[0].startswith("Austria")
+
+
+@pytest.mark.parametrize(
+    ("file", "keywords", "extent", "year", "rate", "warning"),
+    [
+        ("cdc_Table01.xlsx", {}, "ages 0–100, years 2021–2021", 2021, 0.022163, ""),
+        (
+            "abs_life_tables.xls",
+            {"sheet": "Table_1.9"},
+            "ages 0–100, years 2011–2013, by sex",
+            2012,
+            0.017044,
+            "",
+        ),
+        (
+            AUSTRIA,
+            {"sheet": ["1947", "2020"]},
+            "ages 0–100, years 1947–2020, by sex",
+            2020,
+            0.023374,
+            "no value",
+        ),
+        ("fm_t68.xlsx", {}, "ages 0–104, years 1977–2019, by sex", 2000, 0.028533, ""),
+        ("fm_t69qmort.xlsx", {}, "ages 0–100, years 1962–2019, by sex", 2000, 0.026673, "age reached"),
+        ("gho_lifetables.rda", {}, "ages 0–85, years 2000–2019, by sex", 2019, 0.036982, "skips years"),
+        ("survexp.us.rds", {}, "ages 0–109, years 1940–2014, by sex", 2000, 0.030727, ""),
+    ],
+)
+def test_men_aged_70_in_a_published_table(reference_file, file, keywords, extent, year, rate, warning):
+    table = ns.read_life_table(reference_file(f"formats/{file}"), **keywords)
+    assert table.extent() == extent
+    assert rate_at(table, 70, year, **(MALE if table.strata else {})) == pytest.approx(rate, abs=5e-7)
+    assert warning in said(table, warning=True) if warning else not said(table, warning=True)
+
+
+def test_a_sheet_per_state_asks_for_one(reference_file):
+    with pytest.raises(ns.InputError, match="`life_table_sheet`"):
+        ns.read_life_table(reference_file("formats/abs_life_tables.xls"))
 
 
 def test_the_r_pair_equals_its_csv_copies(reference_file, colrec, slopop):

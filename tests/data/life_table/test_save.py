@@ -78,3 +78,26 @@ def test_a_bad_path_is_explained(finland, tmp_path):
         finland.save(tmp_path / "table.xlsx")
     with pytest.raises(ns.InputError, match="cannot be written"):
         finland.save(tmp_path / "no such folder" / "table.csv")
+
+
+def test_a_label_never_starts_a_formula_and_reads_back(finland, tmp_path):
+    labels = ["=1+1", "@home", "'=x", "'s-Hertogenbosch", "-1", "- none"]
+    strata = {"+region": tuple(Level(label, label) for label in labels)}
+    table = ns.LifeTable(finland.rates[[0, 1] * 3, :, -2:], 0, 2012, strata)
+    table.save(tmp_path / "table.csv")
+    cells = pd.read_csv(tmp_path / "table.csv", dtype=str)
+    assert list(cells["'+region"].unique()) == [
+        "'=1+1",
+        "'@home",
+        "''=x",
+        "'s-Hertogenbosch",
+        "-1",
+        "'- none",
+    ]
+    assert ns.read_life_table(tmp_path / "table.csv").equals(table)
+
+
+def test_a_file_with_unescaped_labels_reads_equal(finland, tmp_path):
+    table = ns.LifeTable(finland.rates[:, :, -2:], 0, 2012, {"region": (Level("=1", "=1"), Level("N", "N"))})
+    table.to_frame().to_csv(tmp_path / "table.csv", index=False)
+    assert ns.read_life_table(tmp_path / "table.csv").equals(table)

@@ -1,0 +1,191 @@
+"""What the reader decides from evidence, what it asks, and what the user may choose."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from saving import assert_same_rates, rate_at, rates, said, written
+
+import netsurv_nb as ns
+
+STARTS = np.array([0, 1, *range(5, 105, 5)])
+WIDTHS = np.diff(STARTS, append=105)
+# Much as in India around 2000.
+RATES = np.minimum(0.002 + 2e-4 * np.exp(0.08 * STARTS), 0.35)
+DEATHS = -np.expm1(-RATES * WIDTHS)
+
+
+def unsaid(values, oldest=100):
+    return pd.DataFrame({"age": STARTS, "2000-2004": values}).query("age <= @oldest")
+
+
+def of_sex(sex):
+    return rates().query("sex == @sex").drop(columns="sex")
+
+
+@pytest.mark.parametrize(
+    ("values", "reason"),
+    [(RATES, "They are rates"), ([*DEATHS[:-1], 1], "They are probabilities"), (1 - DEATHS, "survival")],
+)
+def test_the_values_of_age_groups_may_show_their_quantity(values, reason):
+    table = ns.read_life_table(unsaid(values))
+    np.testing.assert_allclose(table.rates[0, STARTS[:-1], 0], RATES[:-1], rtol=1e-10)
+    assert reason in said(table, warning=False)
+
+
+@pytest.mark.parametrize(("values", "quantity"), [(RATES, "rate"), (DEATHS / 2, "death_probability")])
+def test_age_groups_that_could_be_either_are_never_guessed(values, quantity):
+    with pytest.raises(ns.InputError, match="differ about 5-fold") as error:
+        ns.read_life_table(unsaid(values, oldest=75))
+    assert error.value.parameter == "life_table_quantity"
+    expected = values[15] if quantity == "rate" else -np.log1p(-values[15]) / 5
+    assert rate_at(ns.read_life_table(unsaid(values, 75), quantity=quantity), 72, 2002) == pytest.approx(
+        expected
+    )
+
+
+def test_a_file_name_may_give_quantity_and_sex(tmp_path):
+    table = ns.read_life_table(written(tmp_path, unsaid(RATES, 75).to_csv(index=False), "mxM.txt"))
+    assert rate_at(table, 70, 2002, sex="male") == RATES[15]
+
+
+def test_a_last_probability_below_one_is_of_a_group_like_the_others():
+    table = ns.read_life_table(unsaid(DEATHS, 85), quantity="death_probability")
+    assert rate_at(table, 85, 2002) == pytest.approx(RATES[18])
+
+
+def test_one_year_probabilities_of_age_groups_get_a_warning():
+    with pytest.warns(ns.DataWarning, match="If they are of one year"):
+        ns.read_life_table(unsaid(-np.expm1(-RATES)), quantity="death_probability")
+
+
+def test_rates_in_an_unstated_unit_expose_probabilities_of_another_width():
+    frame = pd.DataFrame({"year": 2000, "age": STARTS, "rate": RATES * 1e5, "qx": -np.expm1(-2 * RATES)})
+    with pytest.raises(ns.InputError, match=r"do not agree.*`life_table_rate_unit`"):
+        ns.read_life_table(frame)
+    assert rate_at(ns.read_life_table(frame, rate_unit=100000), 70, 2000) == pytest.approx(RATES[15])
+    assert rate_at(ns.read_life_table(frame.assign(qx=DEATHS)), 70, 2000) == pytest.approx(RATES[15])
+
+
+@pytest.mark.parametrize(
+    ("top", "per"),
+    [
+        (",lx,qx\nAge,no.,rate", 1),
+        ("Età,Sopravviventi,Probabilità di morte (per mille)", 1000),
+        ('Idades,Vivos,Probabilidades de Morte\n,l(X),"Q (X, N) (Por Mil)"', 1000),
+        ("Age,lx,qx (%)", 100),
+    ],
+)
+def test_headers_that_give_quantity_and_unit(tmp_path, top, per):
+    body = "".join(f"{age},{1e5 - age},{death * per}\n" for age, death in zip(STARTS, DEATHS, strict=True))
+    table = ns.read_life_table(written(tmp_path, f"{top}\n{body}", "men 2000.csv"))
+    assert rate_at(table, 70, 2000) == pytest.approx(RATES[15])
+
+
+def test_a_table_by_year_of_birth_is_refused(tmp_path):
+    with pytest.raises(ns.InputError, match="year of birth"):
+        ns.read_life_table(
+            written(tmp_path, "Atlantis Life tables (cohort 1x1)\n" + rates().to_csv(index=False))
+        )
+
+
+def test_a_table_folded_into_two_panels_is_not_read_by_half(tmp_path):
+    cells = of_sex("male").query("year == 2010")["rate"].tolist()
+    body = "".join(f"{age},{cells[age]},{age + 50},{cells[age + 50]}\n" for age in range(50))
+    with pytest.raises(ns.InputError, match="`life_table_columns`"):
+        ns.read_life_table(written(tmp_path, "age,mx,age,mx\n" + body))
+
+
+def test_keys_in_one_column_with_flags_and_open_groups_that_vary(tmp_path):
+    lines = ["freq,indic_de,sex,age,geo\\TIME_PERIOD\t2011 \t2012 \t2013 "]
+    cells = rates().query("sex == 'male'").set_index(["age", "year"])["rate"]
+    for geo in ("AA", "BB"):
+        for age in range(95):
+            early, label = f"{cells[age, 2012]} e" if age < 85 else ": ", f"Y{age}" if age else "Y_LT1"
+            lines.append(f"A,DEATHRATE,M,{label},{geo}\t: \t{early}\t{cells[age, 2013]} ")
+            lines.append(f"A,LIFEXP,M,{label},{geo}\t: \t{100 - age} \t{100 - age} p")
+        lines += [
+            f"A,DEATHRATE,M,Y_GE85,{geo}\t: \t0.2 \t0.21 ",
+            f"A,DEATHRATE,M,Y_GE95,{geo}\t: z\t: \t0.4 ",
+        ]
+    table = ns.read_life_table(written(tmp_path, "\r\n".join(lines), "a.tsv"), keep={"geo": "AA"})
+    assert (table.extent(), table.gaps) == ("ages 0–95, years 2012–2013, by sex", None)
+    expected = [
+        [cells[70, 2012], cells[70, 2013]],
+        [0.2, cells[85, 2013]],
+        [0.2, cells[92, 2013]],
+        [0.2, 0.4],
+    ]
+    assert table.rates[0, [70, 85, 92, 95]].tolist() == expected
+
+
+def test_rows_of_several_rates_ask_for_one():
+    names = ["Death rate, all causes", "Death rate, cancer"]
+    frame = pd.concat([rates().assign(measure=name) for name in names]).rename(columns={"rate": "value"})
+    with pytest.raises(ns.InputError, match="Choose one in `life_table_keep`"):
+        ns.read_life_table(frame)
+    assert_same_rates(ns.read_life_table(frame, keep={"measure": names[0]}))
+
+
+def test_faults_in_rows_that_are_not_kept_do_not_matter():
+    frame = pd.concat([rates().assign(country="A"), *[rates().assign(country="B")] * 2])
+    with pytest.raises(ns.InputError, match=r"`life_table_keep`, as in \{country: A\}"):
+        ns.read_life_table(frame)
+    frame.loc[(frame["country"] == "B").to_numpy(), "rate"] = -1
+    assert_same_rates(ns.read_life_table(frame, keep={"country": "a"}))
+
+
+@pytest.mark.parametrize(
+    ("keep", "rows"),
+    [
+        ({"year": {"min": 2012}}, "year >= 2012"),
+        ({"Year": [2011, 2012], "sex": "M"}, "year in (2011, 2012) and sex == 'male'"),
+        ({"age": {"min": 15, "max": 89}}, "15 <= age <= 89"),
+    ],
+)
+def test_years_ages_and_sexes_are_kept_wherever_they_stand(keep, rows):
+    wide = rates().pivot(index=["sex", "age"], columns="year", values="rate")
+    for frame in (rates(), wide):
+        assert_same_rates(ns.read_life_table(frame, keep=keep, quantity="rate"), rates().query(rows))
+
+
+@pytest.mark.parametrize(
+    ("keep", "message"),
+    [
+        ({"land": "A"}, "no column 'land'"),
+        ({"country": "Z"}, "no row holds 'Z'"),
+        ({"year": 1800}, "no row whose year is 1800"),
+        ({"year": "late"}, "must be years"),
+        ({"age": {"from": 3}}, "or a range"),
+    ],
+)
+def test_a_bad_choice_of_rows(keep, message):
+    with pytest.raises(ns.InputError, match=message) as error:
+        ns.read_life_table(rates().assign(country="A"), keep=keep)
+    assert error.value.parameter == "life_table_keep"
+
+
+def test_a_file_for_each_sex(tmp_path):
+    def files(*names):
+        sexes = zip(("male", "female"), names, strict=True)
+        return {sex: written(tmp_path, of_sex(sex).to_csv(index=False), name) for sex, name in sexes}
+
+    assert_same_rates(ns.read_life_table(files("a.csv", "b.csv")))
+    assert_same_rates(ns.read_life_table(list(files("Alandmales.csv", "Alandfemales.csv").values())))
+    assert_same_rates(ns.read_life_table({"male": rates(), "female": rates()}))
+    with pytest.raises(ns.InputError, match="male: FILE, female: FILE"):
+        ns.read_life_table(list(files("a.csv", "b.csv").values()))
+    with pytest.warns(ns.DataWarning, match="but its name says"):
+        ns.read_life_table(files("women.csv", "men.csv"))
+    with pytest.raises(ns.InputError, match="for males, but its sex is female"):
+        ns.read_life_table({"male": rates().query("sex == 'female'")})
+    with pytest.raises(ns.InputError, match="Did you mean 'male'"):
+        ns.read_life_table({"males": rates()})
+
+
+def test_a_list_of_sheets(tmp_path):
+    with pd.ExcelWriter(tmp_path / "a.xlsx", engine="xlsxwriter") as writer:
+        for name, sex in (("Men", "male"), ("Smokers", "male"), ("Women", "female")):
+            of_sex(sex).to_excel(writer, sheet_name=name, index=False)
+    with pytest.raises(ns.InputError, match=r"'Smokers' does not say which sex.*`life_table_sheet`"):
+        ns.read_life_table(tmp_path / "a.xlsx")
+    assert_same_rates(ns.read_life_table(tmp_path / "a.xlsx", sheet=["men", 3]))
