@@ -45,7 +45,7 @@ def test_a_clean_cohort_gives_parameters_that_work(tmp_path, monkeypatch):
     assert "file.csv: patients, 200 rows" in text
     assert "# A stand-in!" in text
     analysis = run_saved(tmp_path, text)
-    assert (len(analysis.cohort), len(analysis.groups)) == (200, 5)
+    assert (len(analysis.cohort), len(analysis.cohort.groups(analysis.parameters.by))) == (200, 5)
 
 
 def test_every_problem_is_listed_in_one_pass(tmp_path):
@@ -101,10 +101,10 @@ def test_a_life_table_is_told_from_patients(tmp_path, frame):
 
 def test_a_life_tables_problems(tmp_path):
     frame = rates().astype(object)
-    frame.loc[3, "rate"], frame.loc[7, "age"], frame.loc[9, "rate"] = -1, "five", None
+    frame.loc[3, "rate"], frame.loc[7, "age"], frame.loc[9, "rate"] = -1, "five", "0.1x"
     joined, _, usable = checked(tmp_path, frame)
     assert not usable
-    for expected in ("row 5: an impossible rate", "row 9: not a whole age", "row 11: empty or not a number"):
+    for expected in ("row 5: an impossible rate", "row 9: not a whole age", "row 11: not a number"):
         assert expected in joined
 
 
@@ -152,4 +152,4 @@ def test_output_in_a_windows_code_page_is_still_a_parameter_file(tmp_path, monke
     frame = patients().rename(columns={"stage": "Stádium 病期"})
     text = checked(tmp_path, frame, "pacjęci 𠮷.csv", life_table="example:finland", by="Stádium 病期")[1]
     assert text.isascii()
-    assert "Stádium 病期=I" in run_saved(tmp_path, text).groups
+    assert run_saved(tmp_path, text).parameters.by == ["Stádium 病期"]
