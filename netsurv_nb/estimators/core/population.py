@@ -75,13 +75,29 @@ class PopulationHazard:
         return len(self.cell)
 
     def take(self, selection: Bools | Ints | slice) -> "PopulationHazard":
-        arrays = {name: getattr(self, name)[selection] for name in ("cell", "middle", "first", "second")}
-        return replace(self, **arrays)
+        own = self.cell[selection], self.middle[selection], self.first[selection], self.second[selection]
+        return PopulationHazard(self.rates, self.running, self.ages, self.years, self.horizon, *own)
 
     def piece_rates(self, year: int | Ints) -> tuple[Floats, Floats, Floats]:
         """The rates of the three pieces of that year of follow-up."""
         cell = self.cell + year * self.step
         return self.rates[cell], self.rates[cell + self.middle], self.rates[cell + self.step]
+
+    def along_years(self, year: Ints, count: Ints) -> tuple[Floats, Floats, Floats]:
+        """For ``count`` years of follow-up of each patient in turn, a column each: the pieces' rates, their lines
+        of cumulative hazard at mid-year, and the two fractions between them."""
+        width = self.second - self.first
+        early, between = self.running.take(self.cell), self.running.take(self.cell + self.middle)
+        before = early + width * (between - early) + (1 - self.second) * self.rates.take(self.cell)
+        own = np.array([self.first, self.second, width, before]).repeat(count, axis=1)
+        first, second, width, before = own
+        cells = np.empty((3, len(year)), dtype=np.intp)
+        np.add(self.cell.repeat(count), year * self.step, out=cells[0])
+        np.add(cells[0], self.middle.repeat(count), out=cells[1])
+        np.add(cells[0], self.step, out=cells[2])
+        rates, (early, between) = self.rates.take(cells), self.running.take(cells[:2])
+        cumulative = early + width * (between - early) + (1 - second) * rates[0] - before
+        return rates, levels_at_mid_year(cumulative, rates, first, second), own[:2]
 
     def rate(self, time: float | Floats) -> Floats:
         """The hazard at ``time``: one time, one per patient, or a column of times for a matrix."""
@@ -92,7 +108,7 @@ class PopulationHazard:
     def cumulative(self, time: float | Floats) -> Floats:
         """The cumulative hazard from diagnosis to ``time``, which is given as for `rate`."""
         year, fraction = self._split(time)
-        total = np.zeros(np.broadcast_shapes(year.shape, self.cell.shape))
+        total = np.zeros(np.broadcast(year, self.cell).shape)
         size = max(_CELLS * len(self) // max(total.size, 1), _CELLS // 64)
         if len(self) <= size:
             self._accumulate(total, year, fraction)
@@ -105,11 +121,12 @@ class PopulationHazard:
 
     def _accumulate(self, total: Floats, year: Ints, fraction: Floats) -> None:
         pieces = ((0, 0.0, self.first), (self.middle, self.first, self.second), (self.step, self.second, 1.0))
+        along, running = year * self.step, self.running
         for offset, start, stop in pieces:
             origin: Ints = self.cell + offset
-            cell: Ints = origin + year * self.step
-            total += (stop - start) * (self.running[cell] - self.running[origin])
-            total += self.rates[cell] * np.maximum(np.minimum(fraction, stop) - start, 0)
+            cell: Ints = origin + along
+            total += (stop - start) * (running.take(cell) - running.take(origin))
+            total += self.rates.take(cell) * np.maximum(np.minimum(fraction, stop) - start, 0)
 
     def _split(self, time: float | Floats) -> tuple[Ints, Floats]:
         time = np.asarray(time, dtype=float)
@@ -117,6 +134,15 @@ class PopulationHazard:
             raise ValueError(f"The population hazard was prepared for 0 to {self.horizon} years only.")
         year = time.astype(np.intp)
         return year, time - year
+
+
+def levels_at_mid_year(cumulative: Floats, rates: Floats, first: Floats, second: Floats) -> Floats:
+    """Each piece's line of cumulative hazard, from the ``cumulative`` hazard at the start of the year."""
+    level = np.empty_like(rates)
+    np.add(cumulative, rates[0] / 2, out=level[0])
+    np.add(level[0], (rates[1] - rates[0]) * (0.5 - first), out=level[1])
+    np.add(level[1], (rates[2] - rates[1]) * (0.5 - second), out=level[2])
+    return level
 
 
 def _along_diagonals(table: LifeTable, ages: range, years: range) -> tuple[Floats, Floats]:

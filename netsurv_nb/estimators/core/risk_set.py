@@ -101,6 +101,7 @@ class RiskSet:
         else:
             self.knots = np.append(0.0, time[is_new])
             self.exit_knot = is_new.cumsum()
+        self._squares_staying: Floats | None = None
         self._sorted_entry = np.sort(entry) if self.late_entry else entry
 
     def at_exits(self, values: Floats | Bools) -> Floats:
@@ -139,6 +140,14 @@ class RiskSet:
     @cached_property
     def staying(self) -> Floats:
         return self.weight_staying(self.knots)
+
+    def expect_squares(self) -> None:
+        """Sum the weights for `squared` in the same pass as the weights themselves, which is quicker."""
+        patients, hazard = self.patients, self.patients.hazard
+        if hazard is None or "staying" in vars(self) or not len(self.exit_weight):
+            return
+        both = weights_at_risk(hazard, patients.entry, patients.time, patients.weight, self.knots, True)
+        self.staying, self._squares_staying = both.real.copy(), both.imag.copy()
 
     @cached_property
     def before(self) -> Floats:
@@ -186,6 +195,8 @@ class RiskSet:
         squared.patients = replace(self.patients, hazard=hazard)
         for name in ("staying", "before", "after", "missed_by_entrants"):
             vars(squared).pop(name, None)
+        if self._squares_staying is not None:
+            squared.staying, squared._squares_staying = self._squares_staying, None
         squared.exit_weight = self.exit_weight**2 / self.patients.weight
         return squared
 

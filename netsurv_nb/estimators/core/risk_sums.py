@@ -3,18 +3,24 @@
 A patient's weight is exponential between a birthday and a new year. Within one year of follow-up each such
 piece is therefore a short Taylor polynomial in time, and so is the sum over patients: its coefficients
 change only where a piece starts or ends.
+
+The squared weights have the same pieces. They travel as the imaginary parts, so one pass gives both sums.
 """
 
 import math
+from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
 from netsurv_nb.arrays import Floats, Ints
-from netsurv_nb.estimators.core.population import PopulationHazard
+from netsurv_nb.estimators.core.population import PopulationHazard, levels_at_mid_year
 
 TOLERANCE = 1e-11
-# Patients handled at once; their arrays then stay in the processor's cache.
+# Patients handled at once, or half as many person-years; their arrays then stay in the processor's cache.
 BLOCK = 8192
+# Years are handled together while they hold no more times than this.
+MOST_TIMES = 16384
 # Up to this many times, summing directly is quicker.
 FEW_TIMES = 6
 # Above this yearly rate the series cancels badly, so the few such patients are summed directly.
@@ -26,60 +32,175 @@ CANCELLATION = 1e-4
 
 
 def weights_at_risk(
-    hazard: PopulationHazard, entry: Floats, exit: Floats, factor: Floats, times: Floats
+    hazard: PopulationHazard,
+    entry: Floats,
+    exit: Floats,
+    factor: Floats,
+    times: Floats,
+    squares: bool = False,
 ) -> Floats:
     """At each of the sorted ``times``, the sum of ``factor * exp(Λ(t))`` over entry < t < exit.
+
+    With ``squares`` the sums are complex, and their imaginary parts are those of ``factor * exp(2 Λ(t))``.
 
     The patients must come in order of increasing ``exit``, and ``factor`` must not be negative. Those who
     enter or leave at t itself are left out: a caller can add them without loss of precision, but could not
     subtract them.
     """
     if len(times) <= FEW_TIMES:
-        return _direct(hazard, entry, exit, factor, times)
-    sums = np.zeros(len(times))
-    late = bool(entry.any())
-    cumulative = np.zeros(len(exit))
-    for year in range(int(min(times[-1], exit[-1])) + 1):
-        window = slice(*np.searchsorted(times, [year, year + 1]))
-        in_year = times[window]
-        coefficients: list[Floats] = []
-        removed = np.zeros(len(in_year) + 1)
-        size = max(BLOCK, len(in_year))
-        for start in range(int(np.searchsorted(exit, year, side="right")), len(exit), size):
-            block = slice(start, start + size)
-            part = hazard.take(block)
-            rates, level = pieces_of_year(part, year, cumulative[block])
-            if not len(in_year):
-                continue
-            terms = factor[block] * np.exp(level)
-            steepest = np.abs(rates).max()
-            if steepest > STEEP_RATE:
-                steep = np.abs(rates).max(axis=0) > STEEP_RATE
-                patients = (array[block][steep] for array in (entry, exit, factor))
-                sums[window] += _direct(part.take(steep), *patients, in_year)  # type: ignore[call-arg]
-                terms[:, steep] = rates[:, steep] = 0
-                steepest = np.abs(rates).max()
-            ends = piece_ends(part, year, entry[block] if late else None, exit[block], in_year)
-            if late:
-                removed += np.bincount(ends[3], terms[0], len(removed))
-            _add_coefficients(coefficients, terms, rates, ends, taylor_degree(steepest), len(removed))
-        if coefficients:
-            sums[window] += _evaluate(coefficients, in_year - (year + 0.5))
-        if late:
-            doubtful = window.start + np.flatnonzero(sums[window] < CANCELLATION * _sum_after(removed))
-            sums[doubtful] = _direct(hazard, entry, exit, factor, times[doubtful])
+        return _direct(hazard, entry, exit, factor, times, squares)
+    sums = np.zeros(len(times), complex if squares else float)
+    starts = times.searchsorted(np.arange(int(min(times[-1], exit[-1])) + 2))
+    for years in _spans(starts):
+        window = slice(starts[years.start], starts[years.stop])
+        if window.start < window.stop:
+            sums[window] = _Span(times[window], years, squares).sums(hazard, entry, exit, factor)
     # Nobody is at risk at diagnosis itself.
     sums[times <= 0] = 0
     return sums
 
 
+def _spans(starts: Ints) -> Iterator[range]:
+    first = 0
+    while first < len(starts) - 1:
+        stop = max(int(starts.searchsorted(starts[first] + MOST_TIMES, side="right")) - 1, first + 1)
+        yield range(first, stop)
+        first = stop
+
+
+class _Span:
+    """The sums at the ``times`` of some whole ``years`` of follow-up.
+
+    A change is binned by the number of times before it. Each year has one further bin, for the changes that
+    come before all of its times.
+    """
+
+    def __init__(self, times: Floats, years: range, squares: bool) -> None:
+        self.times, self.years, self.squares = times, years, squares
+        self.starts = times.searchsorted(np.arange(years.stop + 1))
+        self.power, self.kind = (2, complex) if squares else (1, float)
+        self.coefficients: list[Floats] = []
+        self.removed = np.zeros(len(times) + years.stop, self.kind)
+
+    def sums(self, hazard: PopulationHazard, entry: Floats, exit: Floats, factor: Floats) -> Floats:
+        times, years, late = self.times, self.years, bool(entry.any())
+        first = np.maximum(entry.astype(np.intp), years.start)
+        lived = np.maximum(np.minimum(np.ceil(exit).astype(np.intp), years.stop) - first, 0)
+        total, sums = lived.cumsum(), np.zeros(len(times), self.kind)
+        counter = _Counter(times, years, 2 * int(total[-1]))
+        limits = [times.searchsorted(exit), *([times.searchsorted(entry, side="right")] if late else [])]
+        cuts = total.searchsorted(np.arange(0, total[-1], BLOCK // 2), side="right").tolist()
+        for start, stop in pairwise(dict.fromkeys([*cuts, len(exit)])):
+            block = slice(start, stop)
+            part, count = hazard.take(block), lived[block]
+            year = np.arange(count.sum()) + (first[block] + count - count.cumsum()).repeat(count)
+            rates, level, breaks = part.along_years(year, count)
+            steepness = self.power * np.abs(rates).max(axis=0)
+            if steepness.max() > STEEP_RATE:
+                steep = np.isin(
+                    np.arange(len(count)), np.arange(len(count)).repeat(count)[steepness > STEEP_RATE]
+                )
+                own = entry[block][steep], exit[block][steep], factor[block][steep]
+                sums += _direct(part.take(steep), *own, times, self.squares)
+                rows = steep.repeat(count)
+                level[:, rows], rates[:, rows], steepness[rows] = -np.inf, 0, 0
+            ends = self._ends(counter(year + breaks), year, [limit[block].repeat(count) for limit in limits])
+            self._add(_terms(level, factor[block].repeat(count), self.squares), rates, steepness, ends)
+        if not self.coefficients:
+            return sums
+        running = self._sums_after(np.array([*self.coefficients, *[self.removed] * late]))
+        sums += self._evaluate(running[: len(self.coefficients)])
+        if late:
+            lost = sums - CANCELLATION * running[-1]
+            doubtful = np.flatnonzero((lost.real < 0) | (lost.imag < 0))
+            sums[doubtful] = _direct(hazard, entry, exit, factor, times[doubtful], self.squares)
+        return sums
+
+    def _ends(self, breaks: Ints, year: Ints, limits: list[Ints]) -> Ints:
+        """The bins of the end of each piece and, in a fourth row, of a late entry."""
+        ends = np.empty((2 + len(limits), len(year)), dtype=np.intp)
+        ends[:2] = breaks
+        np.minimum(limits[0], self.starts[1:].take(year), out=ends[2])
+        if len(limits) > 1:
+            np.maximum(limits[1], self.starts.take(year), out=ends[3])
+            np.maximum(ends[:2], ends[3], out=ends[:2])
+        np.minimum(ends, ends[2], out=ends)
+        return np.add(ends, year, out=ends)
+
+    def _add(self, terms: Floats, rates: Floats, steepness: Floats, ends: Ints) -> None:
+        """Record, for each power of time, how its coefficient changes on going back past each end."""
+        degree, rates = taylor_degree(float(steepness.max())), rates.astype(self.kind, copy=False)
+        self.coefficients += [np.zeros_like(self.removed) for _ in range(len(self.coefficients), degree + 1)]
+        if len(ends) == 4:
+            np.add.at(self.removed, ends[3], terms[0])
+        changes = np.empty(ends.shape, self.kind)
+        for order in range(degree + 1):
+            if order == _GENTLE_DEGREE + 1:
+                remaining = np.flatnonzero(steepness > GENTLE_RATE)
+                terms, rates, ends = (array.take(remaining, axis=1) for array in (terms, rates, ends))
+                changes = np.empty(ends.shape, self.kind)
+            if order:
+                terms *= rates
+            np.subtract(terms[:2], terms[1:], out=changes[:2])
+            changes[2] = terms[2]
+            if len(ends) == 4:
+                np.negative(terms[0], out=changes[3])
+            np.add.at(self.coefficients[order], ends.ravel(), changes.ravel())
+
+    def _sums_after(self, changes: Floats) -> Floats:
+        # Summed from the end, an exit is an addition: a huge weight leaves no rounding error behind it.
+        running, starts = np.empty((len(changes), len(self.times)), self.kind), self.starts.tolist()
+        for year in self.years:
+            start, stop = starts[year], starts[year + 1]
+            changes[:, stop + year : start + year : -1].cumsum(axis=1, out=running[:, start:stop][:, ::-1])
+        return running
+
+    def _evaluate(self, running: Floats) -> Floats:
+        offset = self.times - (np.floor(self.times) + 0.5)
+        if self.squares:
+            running.imag *= 2.0 ** np.arange(len(running))[:, None]
+        total = running[-1]
+        for order in range(len(running) - 1, 0, -1):
+            total = running[order - 1] + total * (offset / order)
+        return total
+
+
+class _Counter:
+    """``times.searchsorted``, by a table wherever a value's bucket holds no time, if ``uses`` repay that."""
+
+    def __init__(self, times: Floats, years: range, uses: int) -> None:
+        self._times, self._first, self._table = times, years.start, None
+        self._per_year = 1 << (16 * len(times) // len(years)).bit_length()
+        if 4 * uses > (buckets := self._per_year * len(years)):
+            inside = np.bincount(self._bucket(times), minlength=buckets + 1)
+            self._table = np.where(inside, -1, inside.cumsum())
+
+    def _bucket(self, values: Floats) -> Ints:
+        return ((values - self._first) * self._per_year).astype(np.intp)
+
+    def __call__(self, values: Floats) -> Ints:
+        if self._table is None:
+            return self._times.searchsorted(values)
+        counts = self._table.take(self._bucket(values))
+        unsure = np.flatnonzero(counts < 0)
+        counts.ravel()[unsure] = self._times.searchsorted(values.take(unsure))
+        return counts
+
+
+def _terms(level: Floats, factor: Floats, squares: bool) -> Floats:
+    weights = np.exp(level, out=level)
+    if not squares:
+        return weights * factor
+    terms = np.empty(weights.shape, complex)
+    np.multiply(weights, factor, out=terms.real)
+    np.multiply(weights, terms.real, out=terms.imag)
+    return terms
+
+
 def pieces_of_year(hazard: PopulationHazard, year: int, cumulative: Floats) -> tuple[Floats, Floats]:
     """Each piece's rate, and its line of cumulative hazard at mid-year. Moves ``cumulative`` on a year."""
     rates = np.array(hazard.piece_rates(year))
-    level = np.empty_like(rates)
-    level[0] = cumulative + rates[0] / 2
-    level[1] = level[0] + (rates[1] - rates[0]) * (0.5 - hazard.first)
-    level[2] = level[1] + (rates[2] - rates[1]) * (0.5 - hazard.second)
+    level = levels_at_mid_year(cumulative, rates, hazard.first, hazard.second)
     cumulative[:] = level[2] + rates[2] / 2
     return rates, level
 
@@ -87,26 +208,16 @@ def pieces_of_year(hazard: PopulationHazard, year: int, cumulative: Floats) -> t
 def piece_ends(
     hazard: PopulationHazard, year: int, entry: Floats | None, exit: Floats, times: Floats
 ) -> Ints:
-    """How many of the times precede the end of each piece and, in a fourth row, a late entry."""
+    """How many of one year's times precede the end of each piece and, in a fourth row, a late entry."""
     ends = np.empty((3 if entry is None else 4, len(exit)), dtype=np.intp)
-    ends[:2] = _count_before(times, year, np.array([hazard.first, hazard.second]))
+    ends[:2] = _Counter(times, range(year, year + 1), len(exit))(
+        year + np.array([hazard.first, hazard.second])
+    )
     ends[2] = times.searchsorted(exit)
     if entry is not None:
         ends[3] = times.searchsorted(entry, side="right")
         np.maximum(ends[:2], ends[3], out=ends[:2])
     return np.minimum(ends, ends[2], out=ends)
-
-
-def _count_before(times: Floats, year: int, fractions: Floats) -> Ints:
-    """``times.searchsorted(year + fractions)``, by a table wherever a fraction's bucket holds no time."""
-    buckets = 16 * len(times)
-    if buckets > fractions.size:
-        return times.searchsorted(year + fractions)
-    inside = np.bincount(((times - year) * buckets).astype(np.intp), minlength=buckets + 1)
-    counts = np.where(inside, -1, inside.cumsum()).take((fractions * buckets).astype(np.intp))
-    unsure = np.flatnonzero(counts < 0)
-    counts.flat[unsure] = times.searchsorted(year + fractions.take(unsure))
-    return counts
 
 
 def taylor_degree(steepest: float) -> int:
@@ -116,49 +227,22 @@ def taylor_degree(steepest: float) -> int:
     return degree
 
 
-def _add_coefficients(
-    coefficients: list[Floats], terms: Floats, rates: Floats, ends: Ints, degree: int, bins: int
-) -> None:
-    """Record, for each power of time, how its coefficient changes on going back past each end."""
-    changes, gentle_degree = np.empty(ends.shape), taylor_degree(GENTLE_RATE)
-    for order in range(degree + 1):
-        if order == gentle_degree + 1:
-            remaining = np.flatnonzero(np.abs(rates).max(axis=0) > GENTLE_RATE)
-            terms, rates, ends = (array.take(remaining, axis=1) for array in (terms, rates, ends))
-            changes = np.empty(ends.shape)
-        np.subtract(terms[:2], terms[1:], out=changes[:2])
-        changes[2] = terms[2]
-        if len(ends) == 4:
-            np.negative(terms[0], out=changes[3])
-        binned = np.bincount(ends.ravel(), changes.ravel(), bins)
-        if order < len(coefficients):
-            coefficients[order] += binned
-        else:
-            coefficients.append(binned)
-        terms *= rates
+_GENTLE_DEGREE = taylor_degree(GENTLE_RATE)
 
 
-def _sum_after(changes: Floats) -> Floats:
-    # Summed from the end, an exit is an addition: a huge weight leaves no rounding error behind it.
-    return changes[..., :0:-1].cumsum(axis=-1)[..., ::-1]
-
-
-def _evaluate(coefficients: list[Floats], offset: Floats) -> Floats:
-    running = _sum_after(np.array(coefficients))
-    total = running[-1]
-    for order in range(len(running) - 1, 0, -1):
-        total = running[order - 1] + total * (offset / order)
-    return total
-
-
-def _direct(hazard: PopulationHazard, entry: Floats, exit: Floats, factor: Floats, times: Floats) -> Floats:
-    sums = np.zeros(len(times))
+def _direct(
+    hazard: PopulationHazard, entry: Floats, exit: Floats, factor: Floats, times: Floats, squares: bool
+) -> Floats:
+    sums = np.zeros(len(times), complex if squares else float)
     rows = max(1, BLOCK // max(len(exit), 1))
     for start in range(0, len(times), rows):
         column = times[start : start + rows, None]
-        for first in range(int(np.searchsorted(exit, column[0, 0], side="right")), len(exit), BLOCK):
+        for first in range(int(exit.searchsorted(column[0, 0], side="right")), len(exit), BLOCK):
             block = slice(first, first + BLOCK)
             cumulative = hazard.take(block).cumulative(np.minimum(column, exit[-1]))
             at_risk = (entry[block] < column) & (column < exit[block])
-            sums[start : start + rows] += np.exp(np.where(at_risk, cumulative, -np.inf)) @ factor[block]
+            weights = np.exp(cumulative * at_risk) * at_risk
+            sums[start : start + rows] += weights @ factor[block]
+            if squares:
+                sums.imag[start : start + rows] += weights**2 @ factor[block]
     return sums

@@ -1,0 +1,25 @@
+"""The series for the weight at risk, and for its squares, against one exponential per patient and time."""
+
+import direct
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from netsurv_nb.estimators.core import risk_sums
+from netsurv_nb.estimators.core.population import PopulationHazard
+from netsurv_nb.estimators.core.risk_set import Patients, RiskSet
+
+
+@pytest.mark.parametrize("late", [False, True])
+@pytest.mark.parametrize("limits", [{}, {"BLOCK": 8, "STEEP_RATE": 0.5}, {"MOST_TIMES": 40}])
+def test_one_pass_gives_the_weights_and_their_squares(monkeypatch, late, limits):
+    for name, value in limits.items():
+        monkeypatch.setattr(risk_sums, name, value)
+    cohort = direct.random_cohort(3, 300, late=late, weighted=True)
+    risk = RiskSet(Patients.of(cohort, PopulationHazard.of(cohort, direct.TABLE)))
+    risk.expect_squares()
+    patients, times = risk.patients, risk.knots[:, None]
+    weights = np.exp(patients.hazard.cumulative(times)) * ((patients.entry < times) & (times < patients.time))
+    assert_allclose(risk.staying, weights @ patients.weight, rtol=1e-9)
+    assert_allclose(risk.squared().staying, weights**2 @ patients.weight, rtol=1e-9)
+    assert_allclose(risk.squared().squared().staying, weights**4 @ patients.weight, rtol=1e-8)
