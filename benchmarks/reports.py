@@ -1,13 +1,21 @@
-"""The example report from start to finish, and a batch against the same reports made one by one."""
+"""The example report against the first release's, and a batch against the same reports made one by one."""
 
+import argparse
+import io
+import os
+import statistics
 import subprocess
 import sys
 import tempfile
 import time
+import zipfile
 from pathlib import Path
+from typing import NamedTuple
 
-from benchmarks.harness import seconds, show, show_ratio
+from benchmarks.harness import show, show_ratio
 
+ROOT = Path(__file__).resolve().parents[1]
+FIRST_RELEASE = "19d5796"
 REPORTS = 40
 BATCH = """
 template: net-survival
@@ -20,30 +28,81 @@ column: [sex, stage]
 """
 
 
-def command(*arguments: str | Path) -> float:
-    start = time.perf_counter()
-    subprocess.run([sys.executable, "-m", "netsurv_nb", *arguments], check=True, capture_output=True)
-    return time.perf_counter() - start
+class Seconds(NamedTuple):
+    elapsed: float
+    processor: float
+
+
+def command(*arguments: str | Path, checkout: Path = ROOT) -> Seconds:
+    """Run from a checkout, whose package then comes before any installed one."""
+    before, start = os.times(), time.perf_counter()
+    subprocess.run(
+        [sys.executable, "-m", "netsurv_nb", *arguments],
+        check=True,
+        capture_output=True,
+        cwd=checkout,
+        env=os.environ | {"PYTHONPATH": str(checkout)},
+    )
+    elapsed, after = time.perf_counter() - start, os.times()
+    return Seconds(elapsed, sum(after[2:4]) - sum(before[2:4]))
+
+
+def first_release(folder: Path) -> Path:
+    archive = subprocess.check_output(["git", "archive", "--format=zip", FIRST_RELEASE], cwd=ROOT)
+    zipfile.ZipFile(io.BytesIO(archive)).extractall(folder)
+    return folder
+
+
+def example(folder: Path, other: Path, repeats: int) -> None:
+    """The two take turns, so that a slow spell of the machine falls on both. The first turn warms up."""
+    sides = {"now": ROOT, "other": other}
+    turns = [
+        [
+            command("report", "net-survival", "--out", folder / name, checkout=one)
+            for name, one in sides.items()
+        ]
+        for _ in range(repeats + 1)
+    ]
+    assert (folder / "now" / "report.docx").exists()
+    now, then = (
+        Seconds(*map(statistics.median, zip(*runs, strict=True))) for runs in zip(*turns[1:], strict=True)
+    )
+    show("Example report, with its Word file: seconds in all", now.elapsed, most=10)
+    show_ratio(f"The same: time over that of {other.name}", now.elapsed, then.elapsed, most=1.25)
+    # Windows does not tell the processor time of a child.
+    if then.processor:
+        show_ratio("The same in processor time", now.processor, then.processor, most=1.25)
+
+
+def batch(folder: Path) -> None:
+    (folder / "batch.yaml").write_text(BATCH, encoding="utf-8")
+    together = command("batch", folder / "batch.yaml").elapsed
+    files = sorted((folder / "batch").glob("*/parameters.yaml"))
+    assert len(files) == REPORTS
+    singly = sum(
+        command("report", "net-survival", "--params", file, "--out", folder / "one").elapsed for file in files
+    )
+    show_ratio(f"Batch of {REPORTS} reports: time over that of single runs", together, singly, most=0.6)
+    again = command("batch", folder / "batch.yaml").elapsed
+    show_ratio("The same batch again: time over the first run's", again, together)
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--against", type=Path, help=f"a checkout to compare with (default: git's commit {FIRST_RELEASE})"
+    )
+    parser.add_argument("--repeats", type=int, default=5, help="of the example report")
+    parser.add_argument("--no-batch", action="store_true", help="leave out the batch, which takes minutes")
+    options = parser.parse_args()
+    if options.against and not (options.against / "netsurv_nb").is_dir():
+        parser.error(f"{options.against} is no checkout of this project")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        example = seconds(lambda: command("report", "net-survival", "--out", folder / "example"), 3)
-        show("Example report: seconds in all", example, most=10)
-        (folder / "batch.yaml").write_text(BATCH)
-        together = command("batch", folder / "batch.yaml")
-        files = sorted((folder / "batch").glob("*/parameters.yaml"))
-        assert len(files) == REPORTS
-        singly = sum(
-            command("report", "net-survival", "--params", file, "--out", folder / "one") for file in files
-        )
-        show_ratio(f"Batch of {REPORTS} reports: time over that of single runs", together, singly, most=0.6)
-        show_ratio(
-            "The same batch again: time over the first run's",
-            command("batch", folder / "batch.yaml"),
-            together,
-        )
+        other = options.against or first_release(folder / f"commit {FIRST_RELEASE}")
+        example(folder, other.resolve(), options.repeats)
+        if not options.no_batch:
+            batch(folder)
 
 
 if __name__ == "__main__":
