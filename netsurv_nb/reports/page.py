@@ -71,7 +71,7 @@ def notebook_page(notebook: NotebookNode, title: str, subtitle: str) -> str:
 
 def _folded(sources: list[str]) -> str:
     source = escape("\n\n".join(sources))
-    return f"<details><summary>code</summary><pre>{source}</pre></details>"
+    return f'<details class="code"><summary>code</summary><pre>{source}</pre></details>'
 
 
 def _output(output: NotebookNode) -> str:

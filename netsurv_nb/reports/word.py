@@ -7,46 +7,36 @@ import zipfile
 from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
-import docx
-from docx.enum.style import WD_STYLE_TYPE
-from docx.enum.text import WD_ALIGN_PARAGRAPH
-from docx.image.exceptions import UnrecognizedImageError
-from docx.oxml import OxmlElement
+from docx.image.exceptions import InvalidImageStreamError, UnexpectedEndOfFileError, UnrecognizedImageError
 from docx.oxml.ns import qn
-from docx.shared import Cm, Pt, RGBColor
+from docx.shared import Cm, Pt
 from docx.text.paragraph import Paragraph
 from lxml import html
 from lxml.html import HtmlElement
 
-from netsurv_nb.display.workbook import CREATED
 from netsurv_nb.reports.word_formulas import formula
-from netsurv_nb.reports.word_tables import add_table, setting
+from netsurv_nb.reports.word_styles import CODE_FONT, add_field, new_document, text_width, turn
+from netsurv_nb.reports.word_tables import MOST_COLUMNS, Table
 
-PAGE, MARGIN = (Cm(21), Cm(29.7)), Cm(2.2)
-TEXT_WIDTH, TALLEST_FIGURE = PAGE[0] - 2 * MARGIN, Cm(21.5)
-NAVY, BLACK = RGBColor(0x12, 0x39, 0x5B), RGBColor(0, 0, 0)
-# Each style's size in points, the space before and after it, and its colour.
-_STYLES = {
-    "Normal": (10.5, 0, 6, BLACK),
-    "Title": (22, 0, 6, NAVY),
-    "Subtitle": (11, 0, 12, NAVY),
-    "Heading 1": (14, 16, 6, NAVY),
-    "Heading 2": (12, 12, 4, NAVY),
-    "Heading 3": (10.5, 10, 4, NAVY),
-    "Caption": (9.5, 8, 4, BLACK),
-    "Finding": (11.5, 0, 8, BLACK),
-    "Warning": (10.5, 0, 6, BLACK),
-    "Note": (8.5, 3, 10, BLACK),
-    "Code": (8.5, 0, 6, BLACK),
-    "Table Text": (9, 1.5, 1.5, BLACK),
-}
-_BARS = {"Finding": "0072B2", "Warning": "D55E00"}
+TALLEST_FIGURE = Cm(21.5)
 _BY_CLASS = {"ns-lead": "Finding", "ns-warning": "Warning", "ns-small": "Note"}
 _HEADINGS = {"h1": 1, "h2": 1, "h3": 2, "h4": 3, "h5": 3, "h6": 3}
-_CONTAINERS = {"div", "section", "blockquote", "figure", "center", "dl", "dt", "dd", "hr"}
-_BLOCKS = {*_CONTAINERS, *_HEADINGS, "p", "pre", "ul", "ol", "table", "figcaption"}
+_CONTAINERS = {"main", "div", "section", "article", "aside", "details", "summary", "blockquote", "figure"}
+_BLOCKS = {
+    *_CONTAINERS,
+    *_HEADINGS,
+    "p",
+    "pre",
+    "ul",
+    "ol",
+    "table",
+    "figcaption",
+    "center",
+    "dl",
+    "dt",
+    "dd",
+}
 _FONTS = {
     "strong": "bold",
     "b": "bold",
@@ -56,21 +46,35 @@ _FONTS = {
     "sup": "superscript",
 }
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+_UNPRINTED = (
+    "//body//style | //script | //svg | //details[@class='code']"
+    " | //*[contains(concat(' ', @class, ' '), ' ns-screen-only ')]"
+)
+_BAD_PICTURE = (
+    ValueError,
+    OSError,
+    InvalidImageStreamError,
+    UnexpectedEndOfFileError,
+    UnrecognizedImageError,
+)
 
 
 def write_word(path: Path, page: str, figures: Path) -> None:
     """``figures`` holds the page's figures as SVG, each with the PNG that Word gets in its place."""
-    tree = html.document_fromstring(_NOT_IN_XML.sub(" ", page), html.HTMLParser(huge_tree=True))
-    for unprinted in tree.xpath("//body//style | //script | //details | //svg | //body//comment()"):
+    parser = html.HTMLParser(huge_tree=True, remove_comments=True)
+    tree = html.document_fromstring(page.replace("\0", " "), parser)
+    for node in tree.iter("*"):
+        node.text, node.tail = (text and _NOT_IN_XML.sub(" ", text) for text in (node.text, node.tail))
+    for unprinted in tree.xpath(_UNPRINTED):
         unprinted.drop_tree()
-    writer = _Writer({svg.read_bytes(): svg.with_suffix(".png") for svg in figures.glob("*.svg")})
-    title, subtitle = (part.text_content() for part in tree.find(".//header"))
+    header = tree.find(".//header")
+    title, subtitle = (part.text_content() for part in header)
+    header.drop_tree()
+    writer = _Writer(title, {svg.read_bytes(): svg.with_suffix(".png") for svg in figures.glob("*.svg")})
     writer.paragraph("Title").add_run(title)
     writer.paragraph("Subtitle").add_run(subtitle)
-    writer.contents(tree.find(".//main"), "Normal")
-    properties = writer.document.core_properties
-    properties.title, properties.author, properties.comments = title[:255], "", ""
-    properties.created = properties.modified = CREATED
+    # Not just <main>, which a stray tag in a user's own cell can close early.
+    writer.contents(tree.body, "Normal")
     saved = io.BytesIO()
     writer.document.save(saved)
     # Packed again without the time of day, so that the file is the same from run to run.
@@ -79,56 +83,34 @@ def write_word(path: Path, page: str, figures: Path) -> None:
             undated.writestr(zipfile.ZipInfo(name), dated.read(name), zipfile.ZIP_DEFLATED)
 
 
-def _new_document() -> Any:
-    document: Any = docx.Document()
-    section = document.sections[0]
-    section.page_width, section.page_height = PAGE
-    section.left_margin = section.right_margin = section.top_margin = section.bottom_margin = MARGIN
-    for name, (size, before, after, colour) in _STYLES.items():
-        if name not in document.styles:
-            document.styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH).base_style = document.styles["Normal"]
-        style = document.styles[name]
-        if name in _BARS:
-            bar = setting("left", val="single", sz=18, space=8, color=_BARS[name])
-            style.element.get_or_add_pPr().append(setting("pBdr", bar))
-        style.font.size, style.font.color.rgb = Pt(size), colour
-        style.font.name = "Consolas" if name == "Code" else "Calibri"
-        spacing = style.paragraph_format
-        spacing.space_before, spacing.space_after, spacing.line_spacing = Pt(before), Pt(after), 1.05
-    document.styles["Caption"].font.bold = False
-    footer = section.footer.paragraphs[0]
-    footer.alignment = WD_ALIGN_PARAGRAPH.CENTER
-    _add_field(footer, "PAGE", "1")
-    return document
-
-
-def _add_field(paragraph: Paragraph, instruction: str, text: str, bold: bool | None = None) -> None:
-    """A number that Word keeps up to date, and can refer to."""
-    for part in ("begin", "instruction", "separate", "text", "end"):
-        run = paragraph.add_run(text if part == "text" else None)
-        run.bold = bold
-        if part == "instruction":
-            run._r.append(code := OxmlElement("w:instrText"))
-            code.text = instruction
-        elif part != "text":
-            run._r.append(setting("fldChar", fldCharType=part))
-
-
 class _Writer:
-    def __init__(self, pictures: dict[bytes, Path]) -> None:
-        self.document, self._pictures, self._numbers = _new_document(), pictures, Counter[str]()
+    def __init__(self, title: str, pictures: dict[bytes, Path]) -> None:
+        self.document, self._pictures, self._numbers = new_document(title), pictures, Counter[str]()
+        self._is_wide = False
 
-    def paragraph(self, style: str) -> Paragraph:
+    def paragraph(self, style: str, of_table: bool = False) -> Paragraph:
+        if not of_table and style != "Note":
+            self._turn_page(is_wide=False)
         paragraph: Paragraph = self.document.add_paragraph()
         # Looking a style up by its name takes a millisecond.
         paragraph._p.style = style.replace(" ", "")
         return paragraph
 
+    def _turn_page(self, is_wide: bool) -> None:
+        if is_wide == self._is_wide:
+            return
+        self._is_wide = is_wide
+        turn(self.document.add_section(), is_wide)
+        # A heading goes with its table.
+        ending = self.document.element.body[-2]
+        while getattr(before := ending.getprevious(), "style", None) in ("Heading1", "Heading2", "Heading3"):
+            before.addprevious(ending)
+
     def contents(self, parent: HtmlElement, style: str) -> None:
         """Blocks in their order; what stands between two makes a paragraph."""
         loose: list[HtmlElement | str] = []
         for node in [*parent.xpath("node()"), None]:
-            if node is not None and (isinstance(node, str) or node.tag not in _BLOCKS):
+            if node is not None and (isinstance(node, str) or next(node.iter(*_BLOCKS), None) is None):
                 loose.append(node)
                 continue
             if any(not isinstance(one, str) or one.strip() for one in loose):
@@ -147,15 +129,24 @@ class _Writer:
         elif node.tag == "figcaption":
             self._caption("Figure", node).paragraph_format.space_after = Pt(12)
         elif node.tag == "table":
-            if (caption := node.find("caption")) is not None:
-                self._caption("Table", caption).paragraph_format.keep_with_next = True
-            has_note = node.getnext() is not None and "ns-small" in node.getnext().classes
-            add_table(self.document, node, TEXT_WIDTH, self.fill, has_note)
-            if not has_note:
-                # Word joins two tables that touch.
-                self.paragraph("Table Text")
+            self._table(node)
         else:
             self.contents(node, next((_BY_CLASS[name] for name in node.classes if name in _BY_CLASS), style))
+
+    def _table(self, node: HtmlElement) -> None:
+        table = Table(node)
+        fits = 0 < table.columns <= MOST_COLUMNS
+        self._turn_page(is_wide=fits and table.least_width > text_width())
+        if (caption := node.find("caption")) is not None:
+            self._caption("Table", caption).paragraph_format.keep_with_next = True
+        has_note = node.getnext() is not None and "ns-small" in node.getnext().classes
+        if fits:
+            table.add_to(self.document, text_width(self._is_wide), self.fill, has_note)
+        elif table.columns:
+            self.paragraph("Note").add_run("[This table is too wide for Word, and is only in report.html.]")
+        if not has_note:
+            # Word joins two tables that touch.
+            self.paragraph("Table Text", of_table=True)
 
     def _list(self, node: HtmlElement) -> None:
         depth = min(3, len(node.xpath("ancestor::li")) + 1)
@@ -169,11 +160,13 @@ class _Writer:
             self.contents(item, f"List{' Bullet' * (node.tag == 'ul')}{f' {depth}' * (depth > 1)}")
 
     def _caption(self, kind: str, node: HtmlElement) -> Paragraph:
-        self._numbers[kind] += 1
-        paragraph = self.paragraph("Caption")
-        paragraph.add_run(f"{kind} ").bold = True
-        _add_field(paragraph, f"SEQ {kind} \\* ARABIC", str(self._numbers[kind]), bold=True)
-        paragraph.add_run(". ").bold = True
+        paragraph = self.paragraph("Caption", of_table=kind == "Table")
+        # The page numbers the report's own blocks, and not what a user's cell displays.
+        if any("ns" in ancestor.classes for ancestor in node.iterancestors()):
+            self._numbers[kind] += 1
+            paragraph.add_run(f"{kind} ").bold = True
+            add_field(paragraph, f"SEQ {kind} \\* ARABIC", str(self._numbers[kind]), bold=True)
+            paragraph.add_run(". ").bold = True
         self.fill(paragraph, node.xpath("node()"))
         return paragraph
 
@@ -189,7 +182,7 @@ class _Writer:
                     if tag in _FONTS:
                         setattr(font, _FONTS[tag], True)
                     elif tag == "code":
-                        font.name = "Consolas"
+                        font.name = CODE_FONT
             elif node.tag == "br":
                 paragraph.add_run().add_break()
             elif node.tag == "math":
@@ -197,22 +190,27 @@ class _Writer:
             elif node.tag == "img":
                 self._picture(paragraph, node)
             else:
+                if node.tag in (*_BLOCKS, "li", "tr") and paragraph.text.strip():
+                    # In a table's cell.
+                    paragraph.add_run().add_break()
+                elif node.tag in ("th", "td"):
+                    paragraph.add_run("\u2003")
                 self.fill(paragraph, node.xpath("node()"), (*tags, node.tag))
                 address = node.get("href", "")
-                if address.startswith("http") and address != node.text_content():
+                if address.startswith("http") and address.isprintable() and address != node.text_content():
                     paragraph.add_run(f" ({address})")
 
     def _picture(self, paragraph: Paragraph, node: HtmlElement) -> None:
-        alt = node.get("alt", "")
+        alt = _NOT_IN_XML.sub(" ", node.get("alt", ""))
         try:
             content = base64.b64decode(node.get("src", "").partition(";base64,")[2])
             if content in self._pictures:
                 content = self._pictures[content].read_bytes()
             shape = paragraph.add_run().add_picture(io.BytesIO(content))
-        except (ValueError, OSError, UnrecognizedImageError):
+        except _BAD_PICTURE:
             paragraph.add_run(f"[This figure is only in report.html. {alt}]")
             return
-        scale = min(1, TEXT_WIDTH / shape.width, TALLEST_FIGURE / shape.height)
+        scale = min(1, text_width() / shape.width, TALLEST_FIGURE / shape.height)
         shape.width, shape.height = int(scale * shape.width), int(scale * shape.height)
         next(shape._inline.iter(qn("wp:docPr"))).set("descr", alt)
         paragraph.paragraph_format.keep_with_next = bool(node.xpath("ancestor::figure"))

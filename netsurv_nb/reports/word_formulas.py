@@ -19,6 +19,8 @@ _LAYOUTS = {
 }
 _ACCENTS = {"^": "\u0302", "~": "\u0303", "¯": "\u0305", "―": "\u0305", "˙": "\u0307", "→": "\u20d7"}
 _TOKENS = ("mi", "mn", "mo", "mtext", "ms")
+# Word puts space around these, unless they are marked as plain text.
+_SPACED = frozenset("=+−×≈≤≥")
 
 
 def formula(math: HtmlElement) -> Any:
@@ -41,7 +43,8 @@ def _run(text: str, upright: bool) -> Any:
 def _converted(node: HtmlElement) -> list[Any]:
     if node.tag in _TOKENS:
         text = node.text_content()
-        return [_run(text, node.tag != "mi" or len(text) > 1)]
+        is_letter = node.tag == "mi" and len(text) == 1
+        return [_run(text, not is_letter and text not in _SPACED)]
     if node.tag == "mspace":
         return [_run("\u2003" if node.get("width", "").startswith(("1", "2")) else "\u2009", True)]
     parts = [_converted(child) for child in node]

@@ -19,6 +19,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from command_line import contents, small_registry
+from file_texts import assert_word_matches_page
 
 import netsurv_nb as ns
 from netsurv_nb.cli import main
@@ -72,6 +73,7 @@ def test_a_copied_template_runs_with_its_parameter_file(path, without_kernel):
     folder = ns.render(path, path.with_name("parameters.yaml"), "out")
     assert pd.read_csv(folder / "results.csv")["estimate"].between(0.01, 0.99).any()
     assert list(folder.glob("figures/*.svg"))
+    assert_word_matches_page(folder)
 
 
 @pytest.mark.parametrize("path", sorted(HERE.glob("lessons/*.ipynb")), ids=lambda path: path.stem)

@@ -9,6 +9,7 @@ import nbformat
 import pandas as pd
 import pytest
 from command_line import contents, run, small_registry
+from file_texts import assert_word_matches_page
 from numpy.testing import assert_allclose
 
 import netsurv_nb as ns
@@ -62,7 +63,9 @@ def copy(project, tmp_path):
 def test_the_folder_holds_the_estimators_numbers_and_its_own_origin(project, finland):
     out = project / "out"
     files = {"report.html", "report.ipynb", "results.csv", "parameters.yaml", "manifest.json", "tables.xlsx"}
-    assert files | {"figures/net_survival.svg", "figures/net_survival.png"} <= contents(out).keys()
+    files |= {"report.docx", *(f"figures/net_survival.{kind}" for kind in ("svg", "png", "pdf"))}
+    assert files <= contents(out).keys()
+    assert_word_matches_page(out)
     expected = ns.net_survival(ns.read_cohort(project / "data" / "patients.csv"), finland, "sex").summary(
         [1, 5, 30]
     )
@@ -73,6 +76,7 @@ def test_the_folder_holds_the_estimators_numbers_and_its_own_origin(project, fin
     assert "<h1>007</h1>" in (out / "report.html").read_text()
     manifest = json.loads((out / "manifest.json").read_text())
     assert (manifest["format_version"], manifest["template"]) == (1, "net-survival")
+    assert manifest["files"].keys() == contents(out).keys() - {"manifest.json"}
     assert manifest["inputs"][0]["source"] == "../data/patients.csv"
     assert not any(str(project.parent).encode() in content for content in contents(out).values())
 
@@ -169,8 +173,12 @@ def test_verify_works_after_a_move_and_notices_one_changed_value(copy, capsys):
 def test_verify_notices_an_edited_result_and_refuses_other_folders(copy, capsys):
     results = copy / "out" / "results.csv"
     results.write_text(results.read_text().replace(",1.0,0.7", ",1.0,0.8", 1))
+    (copy / "out" / "report.docx").write_bytes(b"edited")
+    (copy / "out" / "figures" / "net_survival.pdf").unlink()
     assert main(["verify", str(copy / "out")]) == 1
-    assert "results.csv has 1 difference" in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert "results.csv has 1 difference" in printed
+    assert "report.docx has been changed" in printed and "net_survival.pdf has been changed" in printed
     assert main(["verify", str(copy / "data")]) == 2
 
 
