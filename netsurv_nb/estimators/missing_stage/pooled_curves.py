@@ -1,7 +1,7 @@
 """Curves pooled over imputations, at whatever times they are read."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -114,3 +114,23 @@ class PooledDifference:
         assert gap.limits is not None
         margin = np.where(np.isnan(values.se), np.nan, gap.limits[1] - gap.estimate)
         return replace(values, limits=(values.estimate - margin, values.estimate + margin))
+
+
+@dataclass(frozen=True, eq=False)
+class Sampled:
+    """A curve that is read at the ``grid`` only, with straight lines between. Each new set of times costs a pass
+    over all imputations, so a search through several curves is quicker if they share one."""
+
+    curve: Curve
+    grid: Floats
+
+    @property
+    def end(self) -> float:
+        return self.curve.end
+
+    def at(self, times: Floats) -> Estimates:
+        values, later = self.curve.at(self.grid), self.grid.searchsorted(times).clip(max=len(self.grid) - 1)
+        joined = partial(np.interp, times, self.grid)
+        flags = {name: marked[later] for name, marked in values.flags.items()}
+        limits = values.limits and (joined(values.limits[0]), joined(values.limits[1]))
+        return Estimates(joined(values.estimate), joined(values.se), values.at_risk[later], flags, limits)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from netsurv_nb.arrays import Ints
+from netsurv_nb.arrays import Floats, Ints
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.estimators.core.curves import Curve
 from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series, SurvivalResult, Times, reporting_times
@@ -15,7 +15,12 @@ from netsurv_nb.estimators.core.standardisation import UNSTANDARDISED
 from netsurv_nb.estimators.core.suppression import Suppressed
 from netsurv_nb.estimators.core.whole_units import WholeUnits, unit_end
 from netsurv_nb.estimators.missing_stage.completed import CompletedData
-from netsurv_nb.estimators.missing_stage.pooled_curves import PooledCurve, PooledDifference, PooledGap
+from netsurv_nb.estimators.missing_stage.pooled_curves import (
+    PooledCurve,
+    PooledDifference,
+    PooledGap,
+    Sampled,
+)
 from netsurv_nb.messages import InputError, Note
 
 if TYPE_CHECKING:
@@ -23,6 +28,8 @@ if TYPE_CHECKING:
 
 IMPUTED, COMPLETE_RECORDS = "multiple-imputation", "complete-records"
 _POOLING = ("scale", "degrees_of_freedom", "fraction_missing", "monte_carlo_error")
+# The medians are sought on a grid with closer steps early on, and then within the steps where curves cross.
+_MEDIAN_STEPS, _FINER_STEPS = 30, 8
 
 
 def scenario(delta: float) -> str:
@@ -90,6 +97,29 @@ class ImputationResult(SurvivalResult):
             return super().difference(series, reference)
         gap, step = PooledGap(*map(self._pooled_curve, (series, reference))), self.study.patients.step
         return PooledDifference(series.curve, reference.curve, WholeUnits(gap, step) if step else gap)
+
+    def medians(self) -> pd.DataFrame:
+        """The years until net survival first falls to a half, for each curve that does, as rows of results.csv.
+
+        The limits are when the curve's limits do. An upper one that is never reached is empty.
+        """
+        if not self.imputations or not self.end:
+            return super().medians()
+
+        def found_on(grid: Floats) -> pd.DataFrame:
+            series = [
+                replace(one, curve=Sampled(one.curve, grid)) if one.method == IMPUTED else one
+                for one in self.select(NET_SURVIVAL)
+                if one.group not in self.suppressed
+            ]
+            return SurvivalResult(series, (), self.confidence, self.interval).medians()
+
+        grid = self.end * np.linspace(0, 1, _MEDIAN_STEPS + 1) ** 2
+        rough = found_on(grid)
+        crossings = rough.loc[rough["method"] == IMPUTED, ["estimate", "lower", "upper"]].to_numpy()
+        later = grid.searchsorted(crossings[crossings > 0]).clip(max=_MEDIAN_STEPS)
+        finer = np.linspace(grid[later - 1], grid[later], _FINER_STEPS + 1)
+        return found_on(np.union1d(grid[: later.max() + 2], finer)) if len(later) else rough
 
     def sensitivity(self, times: Times | None = None) -> pd.DataFrame:
         """The rows of the summary for each ``delta``, 0 included, with a column that holds it."""

@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import netsurv_nb as ns
+from netsurv_nb.estimators.core.result import SurvivalResult
 from netsurv_nb.estimators.missing_stage import rubin, totals
 from netsurv_nb.simulate.missing_stage import simulate_missing_stage
 
@@ -249,3 +250,14 @@ def test_the_grid_of_a_large_cohort_gives_the_exact_sums(monkeypatch, late, olde
     on_grid = rows_of(ns.impute_net_survival(cohort, table, imputations=2), times)
     assert 0 < np.abs(on_grid[NUMBERS] / exact[NUMBERS] - 1).max(axis=None) < tolerance
     assert on_grid["flag"].equals(exact["flag"])
+
+
+def test_the_medians_are_where_the_pooled_curves_and_their_limits_reach_a_half():
+    simulated = simulate_missing_stage(3000)
+    fit = ns.impute_net_survival(simulated.cohort, simulated.life_table, imputations=3)
+    ours, searched = fit.medians(), SurvivalResult.medians(fit)
+    assert ours[["method", "group"]].equals(searched[["method", "group"]])
+    assert "stage=4" in ours.query("method == 'multiple-imputation'")["group"].tolist()
+    last = ours["group"] == "stage=4"
+    limits = ["estimate", "lower", "upper"]
+    assert_allclose(ours.loc[last, limits], searched.loc[last, limits], atol=0.02)
