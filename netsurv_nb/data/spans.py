@@ -13,17 +13,28 @@ from netsurv_nb.data.table import Table
 # The first and the last whole year. An open age group has no last: it is infinite.
 Span = tuple[float, float]
 NO_SPAN: Span = (math.nan, math.nan)
-PERIOD = re.compile(r"(?<![\d.,])((?:1[789]|2[01])\d\d)(?:\s*(?:[-–—/_]|to|bis)\s*(\d{4}|\d\d))?(?![.,]?\d)")
+PERIOD = re.compile(
+    r"(?<![\d.,])((?:1[789]|2[01])\d\d)(?:\s*(?:[-–—/_]|:(?=\d{4})|tot?|bis)\s*(\d{4}|\d\d))?(?![.,]?\d)"
+)
 
 _LONGEST_PERIOD = 30
 _YEARS = re.compile(
-    r"(?<![a-z])(years?|yrs?|y|old|age[ds]?|jahren?|jahr|ans?|años?|ann[io]|anos?|jaar|år|let|lat)(?![a-z])|[歳才세_]"
+    r"(?<![a-z])(years?|yrs?|y|old|age[ds]?|jahren?|jahr|ans?|años?|ann[io]|anos?|jaar|år|let|lat)(?![a-z])|[歳才세_]|年$"
 )
 _OPEN = (
-    r"[-–+]|plus|以上|이상|(&|and|or|und|et|ou|y|e|en|och|og|oder) ?"
-    r"(over|older|above|more|up|mehr|älter|plus|más|oltre|più|mais|ouder|äldre|eldre)"
+    r"[-–+]|plus|以上|이상|(&|and|or|und|et|ou|e|en|of|och|og|eller|oder|i|a)? ?"
+    r"(over|older|above|more|up|mehr|älter|plus|más|oltre|più|mais|ouder|äldre|eldre|derover|mer|więcej|více)"
 )
-_UNDER = r"<|under|less ?than|unter|moins de|menos de|lt"
+_UNDER = r"<|&lt;|under|less ?than|unter|moins de|menos de|lt"
+# What a spreadsheet makes of these groups, in the belief that they are dates.
+_AS_DATES = {
+    "1-apr": (1, 4),
+    "4-jan": (1, 4),
+    "5-sep": (5, 9),
+    "9-may": (5, 9),
+    "oct-14": (10, 14),
+    "14-oct": (10, 14),
+}
 
 
 def _dashed(text: str) -> str:
@@ -48,7 +59,7 @@ def age_span(text: str) -> Span:
         return int(found[1] or found[found.re.groups]), math.inf
     if found := re.fullmatch(rf"(?:{_UNDER}) ?([1-9][0-9]?)", text):
         return 0, int(found[1]) - 1
-    return NO_SPAN
+    return _AS_DATES.get(text.lstrip("0"), NO_SPAN)
 
 
 def band_span(text: str) -> Span:

@@ -103,7 +103,8 @@ class _Shape:
         cells = [(n, row[n]) for n in self.numeric if row[n] not in EMPTY_WORDS]
         values = [(n, cell) for n, cell in cells if _is_value(cell)]
         # A table with a column per year or age band has numbers in its header.
-        heads = len(values) < _filled(row) and (self._heads_years(values) or self._heads_bands(values))
+        labelled = len(values) < _filled(row) or (not row[0] and len(values) > 1)
+        heads = labelled and (self._heads_years(values) or self._heads_bands(values))
         enough = 2 * len(values) >= max(len(cells), 1) and 2 * _filled(row) > self.width
         return enough and not heads and not _are_successive_ages([cell for _, cell in values])
 

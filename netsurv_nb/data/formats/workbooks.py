@@ -1,6 +1,7 @@
 """Reads the sheets of an Excel or OpenDocument workbook as Grids."""
 
 import io
+import zipfile
 from collections.abc import Callable
 from datetime import datetime, time
 from functools import partial
@@ -16,13 +17,26 @@ from netsurv_nb.data.numbers import USUAL_MARKS
 
 def sheets(content: bytes, name: str, options: FileOptions) -> dict[str, Callable[[], Grid]]:
     """Each sheet's name, and a function that reads it."""
-    if content.startswith(b"PK"):
-        opened_zip(content, name, options)
+    archive = opened_zip(content, name, options) if content.startswith(b"PK") else None
     try:
-        workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        workbook = _opened(content, archive)
     except CalamineError as error:
         raise ValueError(error) from error
     return {sheet: partial(_grid, workbook, sheet, name, options) for sheet in workbook.sheet_names}
+
+
+def _opened(content: bytes, archive: zipfile.ZipFile | None) -> CalamineWorkbook:
+    try:
+        return CalamineWorkbook.from_filelike(io.BytesIO(content))
+    except CalamineError:
+        if archive is None:
+            raise
+    # Some programs give a member two different times, which Excel overlooks and the library does not.
+    repacked = io.BytesIO()
+    with zipfile.ZipFile(repacked, "w") as copy:
+        for member in dict.fromkeys(archive.namelist()):
+            copy.writestr(member, archive.read(member))
+    return CalamineWorkbook.from_filelike(io.BytesIO(repacked.getvalue()))
 
 
 def _grid(workbook: CalamineWorkbook, sheet: str, name: str, options: FileOptions) -> Grid:

@@ -36,6 +36,11 @@ def too_low_for_groups(deaths: Floats, ages: Ages) -> bool:
     return bool((ratios < 1).sum() > (ratios >= 1).sum())
 
 
+def ends_in_one(values: Floats, ages: Ages) -> bool:
+    last = values[:, ages.first == np.nanmax(ages.first, initial=0)]
+    return bool((last == 1).any() and (np.isnan(last) | (last == 1)).all())
+
+
 def judged_quantity(name: str, values: Floats, ages: Ages) -> tuple[str, Note | None]:
     """``values`` has a row for each column of the file."""
     known = values[~np.isnan(values) & ~np.isnan(ages.first)]
@@ -45,8 +50,7 @@ def judged_quantity(name: str, values: Floats, ages: Ages) -> tuple[str, Note | 
         return SURVIVAL, None
     unsaid = f"{name} does not say whether it holds death probabilities or rates"
     remedy = f"`{QUANTITY}` to {DEATH} or {RATE}."
-    last = values[:, ages.first == np.nanmax(ages.first)]
-    if (last == 1).any() and (np.isnan(last) | (last == 1)).all():
+    if ends_in_one(values, ages):
         return DEATH, Note(f"{unsaid}. They are probabilities, since that of the last age is 1.")
     if not (ages.grouped & (ages.first >= 15)).any():
         text = f"{unsaid}, which differ at old ages. They are taken as probabilities: set {remedy}"

@@ -7,8 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from netsurv_nb.arrays import Floats
 from netsurv_nb.data.life_table.ages import Ages, read_ages
-from netsurv_nb.data.life_table.evidence import Undecided, as_rates, judged_quantity, too_low_for_groups
+from netsurv_nb.data.life_table.evidence import (
+    Undecided,
+    as_rates,
+    ends_in_one,
+    judged_quantity,
+    too_low_for_groups,
+)
 from netsurv_nb.data.life_table.reshaping import (
     BY_AGE,
     KEEP,
@@ -16,11 +23,14 @@ from netsurv_nb.data.life_table.reshaping import (
     filled_down,
     headings_of,
     kept_rows,
+    numbers_if_clear,
     text_columns,
     unescaped,
+    unfolded,
     without_all_ages,
 )
 from netsurv_nb.data.life_table.roles import COLUMNS, key_roles, unnamed
+from netsurv_nb.data.life_table.survivors import as_survival, quantity_shown
 from netsurv_nb.data.life_table.words import (
     DEATH,
     PARAMETER,
@@ -28,10 +38,12 @@ from netsurv_nb.data.life_table.words import (
     RATE,
     RATE_UNITS,
     ROLE_KEYS,
+    SURVIVAL,
     ValueColumn,
     file_stem,
     quantity_in,
     unit_in,
+    with_actuarial_sexes,
 )
 from netsurv_nb.data.sex import SEXES, SexCodes, check_sex_codes
 from netsurv_nb.data.table import Table, header_key
@@ -41,11 +53,11 @@ __all__ = ["QUANTITIES", "Layout", "LifeTableOptions", "find_layout", "is_life_t
 
 _UNIT = "life_table_rate_unit"
 # Headers that say nothing of their column, so that something else must.
-_GENERAL = ("value", "values", "obsvalue", "numeric", "valor", "valeur", "wert")
+_GENERAL = ("value", "values", "val", "obsvalue", "indhold", "numeric", "valor", "valeur", "wert")
 _MOST_INDICATORS = 40
 _SYMBOLS = re.compile(r"(n?[a-zA-Z]\(?x\)?( |$)){2,}")
 _BY_BIRTH = re.compile(r"cohort life table|\(cohort|generationensterbetafel", re.I)
-_AGE_REACHED = re.compile(r"atteint dans l.année|age reached (in|during) the year", re.I)
+_AGE_REACHED = re.compile(r"atteint dans l.année|age reached (in|during) the year|op 31 december", re.I)
 
 
 @dataclass(frozen=True)
@@ -87,11 +99,17 @@ class Layout:
     unit: str
     doubts: tuple[Note, ...] = ()
 
+    @property
+    def is_of_survivors(self) -> bool:
+        return self.quantity == SURVIVAL and self.values[0].is_survivors and not self.values[0].quantity
+
     def note(self) -> Note:
         names = [column.name for column in self.values]
         subject = f"column {quoted(names)} is" if len(names) == 1 else f"columns {quoted(names, most=3)} are"
         subject = "cells are" if names == [BY_AGE] else subject
         per = f" per {int(self.unit):,}" if self.unit.isdigit() else ""
+        if self.is_of_survivors:
+            return Note(f"The life table's {subject} read as survivors, whose decline gives the rates.")
         if self.quantity != RATE:
             return Note(f"The life table's {subject} read as the {self.quantity.replace('_', ' ')}{per}.")
         per = f"{per} person-years" if per else f" per person-{self.unit}"
@@ -105,12 +123,13 @@ def find_layout(table: Table, options: LifeTableOptions) -> Layout:
             "calendar year.",
             PARAMETER,
         )
-    table = unescaped(table)
+    table = unfolded(unescaped(table))
     table = table if "age" in options.columns else ages_down(table)
     roles = key_roles(table, options.columns)
     age = roles["age"]
     headings = headings_of(table, age)
     free = [ValueColumn.of(name, texts) for name, texts in headings.items() if name not in roles.values()]
+    free = free if "sex" in roles else with_actuarial_sexes(free)
     role_of = {header_key(name): role for role in ROLE_KEYS for name in (role, roles.get(role, role))}
     by_role = {
         role_of[key]: rule for name, rule in options.keep.items() if (key := header_key(name)) in role_of
@@ -124,6 +143,11 @@ def find_layout(table: Table, options: LifeTableOptions) -> Layout:
         table, indicator = _rows_of_one_quantity(table, age, free, options.stated_quantity)
     quantity = quantity or (indicator.quantity if indicator else options.quantity)
     values = values or _unworded(table, free, bool(quantity or quantity_in(table.title)), options)
+    ages = read_ages(table, age)
+    if not values and not options.quantity:
+        (table, values), quantity = as_survival(table, free, ages), SURVIVAL
+    if not values:
+        raise unnamed(table, list(QUANTITIES))
     unit = options.rate_unit or values[0].unit or (indicator.unit if indicator else None) or "year"
     # A title may speak of the survivors per 100,000, beside probabilities that are plain.
     if unit == "year" and not options.rate_unit and (table.numbers(values[0].name) > 1).mean() > 0.2:
@@ -132,8 +156,8 @@ def find_layout(table: Table, options: LifeTableOptions) -> Layout:
     if quantity not in (None, RATE) and unit == "day":
         raise InputError(f"{table.name} holds probabilities, which are not per day. Remove `{_UNIT}`.", _UNIT)
     others = [one for one in free if one.name not in {column.name for column in values}]
-    layout = Layout(table, roles, read_ages(table, age), values, others, by_role, quantity or RATE, unit)
-    return _weighed(layout, is_stated=bool(quantity) or unit == "day")
+    layout = Layout(table, roles, ages, values, others, by_role, quantity or RATE, unit)
+    return _weighed(layout, bool(quantity) or unit == "day", options)
 
 
 def is_life_table(table: Table, options: LifeTableOptions) -> bool:
@@ -251,19 +275,32 @@ def _unworded(
     measured = [one for one in free if header_key(one.rest) == "total"]
     if (is_stated or options.rate_unit == "day") and len(columns := general or measured or free) == 1:
         return columns
-    raise unnamed(table, list(QUANTITIES))
+    return []
 
 
-def _weighed(layout: Layout, is_stated: bool) -> Layout:
+def _weighed(layout: Layout, is_stated: bool, options: LifeTableOptions) -> Layout:
     """With the quantity that the values show if no word gave it, and with what speaks against the reading."""
     table, doubts = layout.table, []
-    if _AGE_REACHED.search(table.title):
+    if _AGE_REACHED.search(f"{table.title} {layout.roles['age']}"):
         text = (
             "The life table goes by the age reached during the year, so each rate is that of people half a year "
             "younger. The rates are used as they are, and are about 5% too low. Prefer a table by completed years."
         )
         doubts.append(Note(text, warning=True))
     values = np.array([table.numbers(one.name) for one in layout.values]) * RATE_UNITS[layout.unit]
+    shown = _quantity_shown(layout, values)
+    if shown and not is_stated:
+        text = f"{table.name} does not name its quantity. The rest of the table shows it."
+        return replace(layout, quantity=shown, doubts=(*doubts, Note(text)))
+    if shown and shown != layout.quantity:
+        # Actuaries and some statistics offices call the death probability a mortality rate.
+        misnamed = shown == DEATH and layout.quantity == RATE and not options.stated_quantity
+        misnamed &= not layout.values[0].is_exact or bool(layout.ages.grouped.any())
+        found, named = (one.replace("_", " ") for one in (shown, layout.quantity))
+        text = f"By the rest of {table.name}, '{layout.values[0].name}' is a {found} and not a {named}."
+        remedy = "It is read so." if misnamed else "Check `life_table_quantity` and `life_table_columns`."
+        doubts.append(Note(f"{text} {remedy}", warning=not misnamed))
+        layout = replace(layout, quantity=shown) if misnamed else layout
     if not is_stated:
         quantity, reason = judged_quantity(table.name, values, layout.ages)
         return replace(layout, quantity=quantity, doubts=(*doubts, *filter(None, [reason])))
@@ -276,3 +313,14 @@ def _weighed(layout: Layout, is_stated: bool) -> Layout:
         )
         doubts.append(Note(text, warning=True))
     return replace(layout, doubts=tuple(doubts))
+
+
+def _quantity_shown(layout: Layout, values: Floats) -> str | None:
+    """What the survivors show the values to be, or else a so-called rate that ends in certain death."""
+    for column, own in zip(layout.values, values, strict=True):
+        for other in layout.others:
+            if other.is_survivors and (other.sex, other.period) == (column.sex, column.period):
+                return quantity_shown(own, numbers_if_clear(layout.table, other.name), layout.ages)
+    named_rate = layout.values[0].quantity == RATE and layout.ages.grouped.any()
+    certain = named_rate and ends_in_one(values, layout.ages) and not too_low_for_groups(values, layout.ages)
+    return DEATH if certain and np.nanmax(values) <= 1 else None

@@ -15,12 +15,12 @@ from netsurv_nb.data.formats.options import SETTINGS
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.data.life_table.cells import Cells
 from netsurv_nb.data.life_table.grid import to_life_table
-from netsurv_nb.data.life_table.layout import LifeTableOptions, find_layout, is_life_table
+from netsurv_nb.data.life_table.layout import Layout, LifeTableOptions, find_layout, is_life_table
 from netsurv_nb.data.life_table.reshaping import nothing_kept
 from netsurv_nb.data.life_table.words import PARAMETER, QUANTITIES
 from netsurv_nb.data.problems import refusal
 from netsurv_nb.data.sex import SEXES, SexCodes
-from netsurv_nb.messages import InputError, Note, announce, check_choice
+from netsurv_nb.messages import InputError, Note, announce, check_choice, quoted
 
 Sources: TypeAlias = Source | Sequence[Source] | Mapping[str, Source | Sequence[Source]]
 
@@ -96,9 +96,20 @@ def read_cells(source: Sources, keywords: Mapping[str, Any]) -> list[Cells]:
     cells = []
     for sex, one in sources:
         options = _options(one, {name: value for name, value in keywords.items() if name not in SETTINGS})
-        for table in read_tables(one, PARAMETER, partial(is_life_table, options=options), **settings):
-            cells.append(Cells(find_layout(table, options), options.sex_codes, sex))
+        tables = read_tables(one, PARAMETER, partial(is_life_table, options=options), **settings)
+        layouts = [find_layout(table, options) for table in tables]
+        cells += [Cells(layout, options.sex_codes, sex) for layout in _needed(layouts)]
     return cells
+
+
+def _needed(layouts: list[Layout]) -> list[Layout]:
+    """Sheets of survivors serve only a workbook that has no better."""
+    better = [layout for layout in layouts if not layout.is_of_survivors]
+    if len(better) in (0, len(layouts)):
+        return layouts
+    passed = quoted((layout.table.part for layout in layouts if layout.is_of_survivors), most=3)
+    doubts = (*better[0].doubts, Note(f"The life table's survivors in {passed} went unread."))
+    return [replace(better[0], doubts=doubts), *better[1:]]
 
 
 def _options(source: object, given: dict[str, Any]) -> LifeTableOptions:

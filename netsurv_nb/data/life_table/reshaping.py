@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,28 @@ def unescaped(table: Table) -> Table:
     return replace(table, frame=frame.rename(columns=lambda name: _ESCAPE.sub("", name)))
 
 
+def unfolded(table: Table) -> Table:
+    """A table that is printed in panels, with the older ages to the right, as one panel."""
+    names = [unnumbered(name) for name in table.frame.columns]
+    width = len(set(names))
+    if width == len(names) or names != names[:width] * (len(names) // width):
+        return table
+    starts = range(0, len(names), width)
+    ages = [column_spans(table, table.frame.columns[start], age_span)[0] for start in starts]
+    if not all(np.isfinite(one).any() for one in ages) or any(
+        np.nanmax(left) >= np.nanmin(right) for left, right in pairwise(ages)
+    ):
+        return table
+    panels = [table.frame.iloc[:, start : start + width].set_axis(names[:width], axis=1) for start in starts]
+    # A heading between the rows stands in the first panel alone, and holds for all.
+    headings = np.isnan(ages[0])
+    frame = pd.concat(panels, ignore_index=True)
+    order = np.argsort(np.tile(headings.cumsum(), len(panels)), kind="stable")
+    stacked = replace(table, frame=frame, rows=np.tile(table.rows, len(panels)))
+    stacked = stacked.take(order[frame.notna().any(axis=1).to_numpy()[order]])
+    return noting(stacked, f"In {table.name}, the table goes on in the columns to the right.")
+
+
 def ages_down(table: Table) -> Table:
     """A table with a column per age, turned so that it has a row per age."""
     labels = {name: re.sub(r"(?i)^[xmq]_?(?=\d)", "", name) for name in table.frame.columns}
@@ -69,7 +92,7 @@ def headings_of(table: Table, age: str) -> dict[str, list[str]]:
     for name in above.columns:
         below = [as_text(row[name]) for row in rows if pd.notna(row[name])]
         # A heading spans the unnamed columns of numbers to its right, but not one of flags.
-        if not (is_unnamed(name) and below and np.isfinite(_numbers(top, name)).any()):
+        if not (is_unnamed(name) and below and np.isfinite(numbers_if_clear(top, name)).any()):
             spanning = unnumbered(name)
         headings[name] = [spanning, *below]
     return headings
@@ -79,7 +102,7 @@ def filled_down(table: Table, roles: Mapping[str, str]) -> Table:
     """With a label that is written once for a block of rows, as merged cells are, in every row of the block."""
     frame = table.frame.copy(deep=False)
     # Labels stand to the left of the measurements.
-    has_fraction = (np.nan_to_num(_numbers(table, name)) % 1 > 0 for name in frame.columns)
+    has_fraction = (np.nan_to_num(numbers_if_clear(table, name)) % 1 > 0 for name in frame.columns)
     found = next(((n, rows) for n, rows in enumerate(has_fraction) if rows.mean() > 0.3), None)
     if not len(table) or not frame.iloc[:, : found[0] if found else None].isna().any(axis=None):
         return table
@@ -101,7 +124,7 @@ def filled_down(table: Table, roles: Mapping[str, str]) -> Table:
     return noting(replace(table, frame=frame), text) if filled else table
 
 
-def _numbers(table: Table, column: str) -> Floats:
+def numbers_if_clear(table: Table, column: str) -> Floats:
     """A column whose numbers could be read in two ways matters only if it is used."""
     try:
         return table.numbers(column)

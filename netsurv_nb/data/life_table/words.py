@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from netsurv_nb.data.dates import DAYS_PER_YEAR
 from netsurv_nb.data.formats.headers import unnumbered
@@ -16,10 +16,11 @@ TOTAL = "total"
 RATE_UNITS = {"year": 1.0, "day": DAYS_PER_YEAR, "100": 1e-2, "1000": 1e-3, "100000": 1e-5}
 RATE, DEATH, SURVIVAL = QUANTITIES = ("rate", "death_probability", "survival_probability")
 ROLE_KEYS = {
-    "age": "age x agex agegroup ageband ageclass ageyears exactage alter âge edad età idade leeftijd ålder "
-    "alder ikä wiek věk starost 年齢",
-    "year": "year years period calendaryear yr timeperiod jahr année annee año anno ano jaar år vuosi rok leto 年",
-    "sex": "sex gender geschlecht sexe sexo sesso geslacht kön kjønn køn sukupuoli płeć pohlaví spol 性別",
+    "age": "age x agex agegroup agegrp agegroupname ageband ageclass ageyears exactage alter âge edad "
+    "età idade leeftijd ålder alder ikä wiek věk starost 年齢",
+    "year": "year years yearid period calendaryear yr timeperiod jahr année annee año anno ano jaar år "
+    "vuosi rok leto 年",
+    "sex": "sex sexname gender geschlecht sexe sexo sesso geslacht kön kjønn køn sukupuoli płeć pohlaví spol 性別",
 }
 _QUANTITY_KEYS = {
     RATE: "rate rates haz hazard mx nmx",
@@ -30,13 +31,17 @@ _QUANTITY_WORDS = {
     RATE: r"(death|mortality).?rate|\bn?m ?\(?x\b|sterbe(rate|ziffer)|taux de mortalit|ta(s+|x)[ao] d[ei] mortali",
     DEATH: r"(death|mortality).?probab|prob(ab\w+ of )?.?(death|dying)|\bn?q ?\(?x\b|sterbewahrsch|quotient|"
     r"dödsrisk|probabil\w+ d[ei] (décès|mu?orte|muerte|morir)|riesgo de muerte|sterftekans|døds+an+syn|"
-    r"kuolemanvaara|사망확률",
-    SURVIVAL: r"survival.?probab|prob(ab\w+ of )?.?surv|\bn?p ?\(?x\b|überlebenswahrsch",
+    r"dødshyppighed|kuolemanvaara|prawdopodobieństwo zgonu|pravděpodobnost úmrtí|사망확률",
+    SURVIVAL: r"survival.?probab|expected.?survival|prob(ab\w+ of )?.?surv|\bn?p ?\(?x\b|überlebenswahrsch",
 }
 _ABOUT_ERROR = re.compile(r"error|variance|\bs\.?e\b|\bci\b|confidence|\b(lower|upper)\b", re.I)
 _EXPECTANCY = re.compile(r"\be ?\(?x\b|expecta|lebenserwartung|esp[ée]ran[czç][ea]|speranza|기대여명", re.I)
+# With a capital L, it is the years lived.
+_SURVIVORS = re.compile(
+    r"\bl ?\(? ?[xX]\b|(?i:survivors|überlebende|sopravviventi|supervivientes|survivants|생존자)"
+)
 _UNIT = re.compile(
-    r"(?:per|pour|je|por|pr\.?)[\W_]*(?:person[\W_]*)?(day|year|100[\W_]?000|1[\W_]?000|mille\b|mil\b|cent\b)"
+    r"(?:per|pour|je|por|pro|pr\.?)[\W_]*(?:person[\W_]*)?(day|year|100[\W_]?000|1[\W_]?000|mille\b|mil\b|cent\b)"
     r"(?![\W_]?\d)|(‰)|(?<!\d)(?<!\d )(%)",
     re.I,
 )
@@ -81,8 +86,25 @@ class ValueColumn:
         return bool(_EXPECTANCY.search(self.rest)) and not _ABOUT_ERROR.search(self.rest)
 
     @property
+    def is_survivors(self) -> bool:
+        return bool(_SURVIVORS.search(self.rest)) and not self.is_about_error
+
+    @property
     def is_about_error(self) -> bool:
         return bool(_ABOUT_ERROR.search(self.rest))
+
+
+def with_actuarial_sexes(columns: list[ValueColumn]) -> list[ValueColumn]:
+    """Actuaries write x for a man's age and y for a woman's."""
+    if not {"qx", "qy"} <= {header_key(one.rest) for one in columns if not one.sex}:
+        return columns
+    sexes = {"qx": "male", "qy": "female"}
+    return [
+        replace(one, sex=sex, quantity=DEATH, is_exact=True)
+        if (sex := sexes.get(header_key(one.rest)))
+        else one
+        for one in columns
+    ]
 
 
 def _taken_apart(heading: str) -> tuple[str | None, Span, str]:

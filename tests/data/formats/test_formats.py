@@ -160,6 +160,13 @@ def test_a_number_in_a_workbook_is_never_taken_for_thousands(tmp_path):
         assert [*table.numbers("a"), *table.numbers("b")] == [1.234, 2.345, 0.5, 1.5]
 
 
+def test_a_workbook_whose_members_have_two_different_times(tmp_path):
+    content = bytearray(workbook(tmp_path / "a.xlsx", rates=rates()).read_bytes())
+    for member in zipfile.ZipFile(tmp_path / "a.xlsx").infolist():
+        content[member.header_offset + 10] ^= 1
+    assert_same_rates(ns.read_life_table(written(tmp_path, bytes(content), "b.xlsx")), rtol=1e-12)
+
+
 def test_an_archive_of_several_files(tmp_path):
     by_sex = {
         f"{sex}.csv": part.drop(columns="sex").to_csv(index=False) for sex, part in rates().groupby("sex")

@@ -176,7 +176,7 @@ def test_cases_and_person_years_named_columns_and_periods():
 @pytest.mark.parametrize(
     ("frame", "message"),
     [
-        (published(["0-49", "5-Sep", "70+"]), "column 'age', rows 2, 5, 8 and 11: not an age"),
+        (published(["0-49", "6-Sep", "70+"]), "column 'age', rows 2, 5, 8 and 11: not an age"),
         (published(["0-39", "50-69", "70+"]), "gap or overlap"),
         (published(["0-49", "50-69", "0-99"]), "gap or overlap"),
         (published().iloc[1:], "no row for 1 cell, such as age 0, year 2000, sex male"),

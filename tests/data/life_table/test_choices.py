@@ -88,11 +88,82 @@ def test_a_table_by_year_of_birth_is_refused(tmp_path):
         )
 
 
-def test_a_table_folded_into_two_panels_is_not_read_by_half(tmp_path):
-    cells = of_sex("male").query("year == 2010")["rate"].tolist()
-    body = "".join(f"{age},{cells[age]},{age + 50},{cells[age + 50]}\n" for age in range(50))
+def test_a_table_folded_into_two_panels(tmp_path):
+    lines = ["age,mx,,age,mx"]
+    for sex in ("female", "male"):
+        cells = [f"{age},{rate}" for age, rate in enumerate(of_sex(sex).query("year == 2013")["rate"])]
+        lines += [f"{sex} 2013,,,,", *map(",,".join, zip(cells[:51], [*cells[51:], ","], strict=True))]
+    assert_same_rates(ns.read_life_table(written(tmp_path, "\n".join(lines))), rates(2013))
+
+
+def with_survivors(values, header):
+    survivors = np.round(1e5 * np.cumprod([1, *(1 - DEATHS[:-1])]))
+    return pd.DataFrame({"year": 2000, "age": STARTS, "lx": survivors, header: values})
+
+
+@pytest.mark.parametrize("frame", [with_survivors(DEATHS, "Mortality rate"), unsaid([*DEATHS[:-1], 1])])
+def test_probabilities_that_are_called_rates(frame):
+    table = ns.read_life_table(frame.rename(columns={"2000-2004": "Death rate 2000"}))
+    assert rate_at(table, 70, 2000) == pytest.approx(RATES[15])
+    assert "is a death probability and not a rate" in said(table, warning=False)
+
+
+def test_a_stated_quantity_holds_against_the_survivors_with_a_warning():
+    with pytest.warns(ns.DataWarning, match="is a rate and not a death probability"):
+        table = ns.read_life_table(with_survivors(RATES, "x1"), columns={"death_probability": "x1"})
+    assert rate_at(table, 70, 2000) == pytest.approx(-np.log1p(-RATES[15]) / 5)
+    table = ns.read_life_table(with_survivors(RATES, "Mortality rate"))
+    assert (rate_at(table, 70, 2000), said(table, warning=True)) == (RATES[15], "")
+
+
+@pytest.mark.parametrize("as_probability", [False, True])
+def test_survivors_tell_single_years_rates_from_probabilities(as_probability):
+    frame = of_sex("male").query("year == 2013")
+    survivors = np.round(1e5 * np.exp(frame["rate"] - frame["rate"].cumsum()))
+    values = -np.expm1(-frame["rate"]) if as_probability else frame["rate"]
+    table = ns.read_life_table(frame[["year", "age"]].assign(**{"male": values, "lx male": survivors}))
+    np.testing.assert_allclose(table.rates[0, :, 0], frame["rate"])
+    assert not said(table, warning=True)
+
+
+def test_survivors_alone_give_the_rates_unless_a_sheet_has_better(tmp_path):
+    frame = with_survivors(RATES, "mx")
+    table = ns.read_life_table(frame.drop(columns="mx"))
+    np.testing.assert_allclose(table.rates[0, STARTS[:-2], 0], RATES[:-2], rtol=3e-3)
+    assert "read as survivors" in said(table)
     with pytest.raises(ns.InputError, match="`life_table_columns`"):
-        ns.read_life_table(written(tmp_path, "age,mx,age,mx\n" + body))
+        ns.read_life_table(frame.drop(columns="mx").rename(columns={"lx": "Lx"}))
+    with pd.ExcelWriter(tmp_path / "a.xlsx", engine="xlsxwriter") as writer:
+        for name in ("lx", "mx"):
+            frame[["year", "age", name]].to_excel(writer, sheet_name=f"Table {name}", index=False)
+    np.testing.assert_allclose(ns.read_life_table(tmp_path / "a.xlsx").rates[0, STARTS, 0], RATES, rtol=1e-12)
+
+
+def test_actuaries_symbols_for_men_and_women():
+    deaths = -np.expm1(-rates().pivot(index=["year", "age"], columns="sex", values="rate"))
+    table = ns.read_life_table(deaths.rename(columns={"male": "qx", "female": "qy"}))
+    assert table.equals(ns.read_life_table(rates()))
+
+
+@pytest.mark.parametrize(
+    "last", ["100 y más años", "100 jaar of ouder", "100 år eller mer", "100 lat i więcej"]
+)
+def test_age_groups_in_other_words_or_turned_into_dates(last):
+    labels = ["&lt;1 year", "01-Apr", "05-Sep", "Oct-14", *(f"{age}-{age + 4}" for age in STARTS[4:-1]), last]
+    table = ns.read_life_table(pd.DataFrame({"year": "1999:2000", "age": labels, "mx": RATES}))
+    assert table.rates[0, :, 1].tolist() == np.repeat(RATES, WIDTHS)[:101].tolist()
+
+
+def test_years_above_sexes_with_no_label_to_their_left(tmp_path):
+    wide = rates().pivot(index="age", columns=["year", "sex"], values="rate")
+    rows = [
+        ["", "", *wide.columns.get_level_values(0)],
+        ["Indicator", "Age", *wide.columns.get_level_values(1)],
+    ]
+    rows += [["nMx", age, *row] for age, row in wide.iterrows()]
+    assert_same_rates(
+        ns.read_life_table(written(tmp_path, "\n".join(",".join(map(str, row)) for row in rows)))
+    )
 
 
 def test_keys_in_one_column_with_flags_and_open_groups_that_vary(tmp_path):
