@@ -1,31 +1,31 @@
 """Net survival from causes of death beside that from life tables, and why the two might differ."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
-from functools import lru_cache, partial
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import partial
 from typing import Any
 
-from netsurv_nb.arrays import Ints
+from netsurv_nb.arrays import Bools
 from netsurv_nb.calls import recorded
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.cohort.cause import cancer_deaths
 from netsurv_nb.data.life_table import LifeTable
-from netsurv_nb.data.life_table.matching import check_arguments, match_strata, matching_notes
+from netsurv_nb.data.life_table.matching import check_arguments, match_strata
 from netsurv_nb.estimators.cause_of_death import result as names
-from netsurv_nb.estimators.cause_of_death.cause_specific import (
-    cause_specific_kaplan_meier,
-    weighted_nelson_aalen,
-)
 from netsurv_nb.estimators.cause_of_death.closing import Closing, Solver
 from netsurv_nb.estimators.cause_of_death.gap import Gap, ReassignedGap
 from netsurv_nb.estimators.cause_of_death.internal_table import OtherCauseModel
 from netsurv_nb.estimators.cause_of_death.mortality_ratios import read_mortality_ratios, scale_table
 from netsurv_nb.estimators.cause_of_death.reassignment import MOST_REPETITIONS, Reassigned, signed_shares
 from netsurv_nb.estimators.cause_of_death.result import CauseOfDeathResult, Scenario
-from netsurv_nb.estimators.cause_of_death.settings import Settings, multiplied
+from netsurv_nb.estimators.cause_of_death.settings import Comparison
+from netsurv_nb.estimators.core.curves import Curve, Deferred
 from netsurv_nb.estimators.core.population import PopulationHazard
 from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series
-from netsurv_nb.estimators.core.risk_set import Patients
+from netsurv_nb.estimators.core.standardisation import UNSTANDARDISED, StandardChoice
+from netsurv_nb.estimators.core.study import BY_WEIGHTS, NOT_AT_ALL, Study
+from netsurv_nb.estimators.core.suppression import without_counts
 from netsurv_nb.messages import announce, check_choice, check_whole
 from netsurv_nb.progress import track
 
@@ -51,9 +51,17 @@ def cause_of_death(
     repetitions: int = 100,
     unknown_cause: Any = None,
     unknown_rule: str = "other",
+    standard: StandardChoice | None = None,
+    standardisation: str = "traditional",
+    period: Sequence[str | date] | None = None,
+    hybrid: bool = False,
+    conditional_on: float | None = None,
+    min_patients: int = 0,
+    min_per_age_band: int = 0,
     seed: int = 1,
     confidence: float = 0.95,
     interval: str = "log",
+    variance: str = "robust",
 ) -> CauseOfDeathResult:
     """Estimate net survival from causes of death and from life tables, and find what would make them agree.
 
@@ -83,8 +91,13 @@ def cause_of_death(
         Values that record no cause, besides empty cells and words such as "unknown".
     unknown_rule : {"other", "cancer", "refuse"}
         What a death of unknown cause counts as.
+    standard, standardisation, period, hybrid, conditional_on, min_patients, min_per_age_band : optional
+        As in `net_survival`. They apply to every curve, scenario and solution; the Poisson model is fitted to
+        every patient's whole follow-up.
     confidence, interval
         The level of the intervals and bands, and the scale of the intervals for survival.
+    variance : {"robust", "classic"}
+        As in `net_survival`, for the Pohar Perme curves and the gaps.
 
     Returns
     -------
@@ -112,81 +125,117 @@ def cause_of_death(
     check_whole(seed, "seed", 0)
     reassignments = [Scenario.moving(share) for share in signed_shares(reallocate, direction)]
     ratios = read_mortality_ratios(mortality_ratios)
+    study = Study.of(
+        cohort,
+        life_table,
+        by,
+        standard=standard,
+        standardisation=standardisation,
+        period=period,
+        hybrid=hybrid,
+        conditional_on=conditional_on,
+        min_patients=min_patients,
+        min_per_age_band=min_per_age_band,
+        variance=variance,
+    )
     cancer, notes = cancer_deaths(cohort, cause, cancer_death, unknown_cause, unknown_rule)
     tables = {one.measure: scale_table(cohort, life_table, one) for one in ratios}
+    # Weights run from diagnosis, so the model needs the follow-up outside the study's window too.
     model = OtherCauseModel(cohort, cancer, life_table, match_strata(cohort, life_table))
-    internal, population = _internal_hazard(cohort, model), PopulationHazard.of(cohort, life_table)
-    scaled = {
-        Scenario(one.measure, one.label): PopulationHazard.of(cohort, tables[one.measure]) for one in ratios
-    }
+    scaled = {Scenario(one.measure, one.label): _hazard_in(tables[one.measure], study) for one in ratios}
+    plan = _Plan(study, cancer, model, weights, scaled, reassignments, repetitions, seed, confidence)
 
     series: list[Series] = []
     deaths = {}
-    for group, rows in track(cohort.groups(by).items(), "Estimating"):
-        patients, own = Patients.of(cohort, None).take(rows), partial(internal, rows)
-        settings = Settings(
-            patients, cancer[rows], population.take(rows), own if weights == "internal" else None
-        )
-        unused = settings.population if settings.internal else own(0.0)
-        check = weighted_nelson_aalen(replace(patients, hazard=unused), settings.cancer)
-        series += _baseline(group, settings, confidence)
-        series.append(Series(OTHER_WEIGHTS[weights], names.CAUSE_SPECIFIC, group, check))
-        for scenario, hazard in scaled.items():
-            series += _with_scaled_table(group, settings, scenario, hazard.take(rows))
-        for scenario in reassignments:
-            curve = Reassigned(settings, scenario.share, repetitions, seed, confidence)
-            series.append(Series(scenario.measure, names.CAUSE_SPECIFIC, group, curve))
-            series.append(Series(scenario.gap, _DIFFERENCE, group, ReassignedGap(curve, settings.relative)))
-        counted = patients.dead & (patients.entry < patients.time)
-        deaths[group] = (int((counted & settings.cancer).sum()), int((counted & ~settings.cancer).sum()))
+    for group in track(study.groups, "Estimating"):
+        comparison = plan.comparison(group)
+        series += plan.series(group, comparison)
+        if group in study.published:
+            deaths[group] = comparison.deaths()
 
-    notes += matching_notes(cohort, life_table) + model.notes(weights == "internal")
+    notes += study.notes() + model.notes(weights == "internal", counted=not study.suppressed)
     notes += [note for table in tables.values() for note in table.notes]
-    announce(notes)
-    return CauseOfDeathResult(
+    result = CauseOfDeathResult(
         series,
-        notes,
+        map(without_counts, notes) if study.suppressed else notes,
         confidence,
         interval,
+        study,
         model=model,
         scaled_tables=tables,
         scenarios=[*scaled, *reassignments],
         deaths=deaths,
     )
+    announce(result.notes)
+    return result
 
 
-def _internal_hazard(cohort: Cohort, model: OtherCauseModel) -> Callable[[Ints, float], PopulationHazard]:
-    """Some patients' hazard of other causes, from the model fitted to the deaths expected once a share has moved."""
-    recorded = PopulationHazard.of(cohort, model.baseline.table)
-
-    @lru_cache(maxsize=32)
-    def refitted(share: float) -> PopulationHazard:
-        return PopulationHazard.of(cohort, model.fit(-share).table)
-
-    def hazard(rows: Ints, share: float) -> PopulationHazard:
-        # Thinning every cell's deaths alike changes only the intercept, so it needs no new fit.
-        return (refitted(share) if share < 0 else multiplied(recorded, 1 - share)).take(rows)
-
-    return hazard
+def _hazard_in(table: LifeTable, study: Study) -> PopulationHazard:
+    """Ratios that go by a further column give a table more strata, to which the patients are matched anew."""
+    same_strata = table.strata.keys() == study.life_table.strata.keys()
+    return study.hazard.in_table(table) if same_strata else PopulationHazard.of(study.cohort, table)
 
 
-def _baseline(group: str, settings: Settings, confidence: float) -> Iterator[Series]:
-    yield Series(NET_SURVIVAL, names.CAUSE_SPECIFIC, group, settings.cause_specific)
-    yield Series(NET_SURVIVAL, names.RELATIVE, group, settings.relative)
-    unweighted = cause_specific_kaplan_meier(settings.patients, settings.cancer)
-    yield Series(NET_SURVIVAL, names.KAPLAN_MEIER, group, unweighted)
-    gap, solver = Gap(settings), Solver(settings)
-    yield Series(names.GAP, _DIFFERENCE, group, gap, "plain")
-    yield Series(names.CLOSING_SHARE, _SOLVED, group, Closing(gap, solver.share, confidence))
-    yield Series(names.MISRECORDED_SHARE, _SOLVED, group, Closing(gap, solver.misrecorded, confidence))
-    yield Series(names.CLOSING_RATIO, _SOLVED, group, Closing(gap, solver.ratio, confidence))
+@dataclass(frozen=True, eq=False)
+class _Plan:
+    """What is estimated in each group."""
+
+    study: Study
+    cancer: Bools
+    model: OtherCauseModel
+    weights: str
+    scaled: Mapping[Scenario, PopulationHazard]
+    reassignments: Sequence[Scenario]
+    repetitions: int
+    seed: int
+    confidence: float
+
+    def comparison(self, group: str, standardised: bool = True) -> Comparison:
+        internal = self.model.table_after if self.weights == "internal" else None
+        return Comparison.of(self.study.samples(group, standardised), self.cancer, internal)
+
+    def series(self, group: str, comparison: Comparison) -> Iterator[Series]:
+        def published(
+            measure: str, method: str, curve: Callable[[], Curve], scale: str | None = None
+        ) -> Series:
+            # A gap takes its flags from the published relative-survival curve, and a solution from the gap.
+            uses = BY_WEIGHTS if method == names.RELATIVE else NOT_AT_ALL
+            return self.study.series(
+                measure, method, group, curve, scale, life_table=uses, stepwise=method != _SOLVED
+            )
+
+        main = {method: published(NET_SURVIVAL, method, curve) for method, curve in _methods(comparison)}
+        yield from main.values()
+        relative, solver = main[names.RELATIVE].curve, Solver(comparison)
+        yield (gap := published(names.GAP, _DIFFERENCE, partial(Gap, comparison, relative), "plain"))
+        for measure, solve in (
+            (names.CLOSING_SHARE, solver.share),
+            (names.MISRECORDED_SHARE, solver.misrecorded),
+            (names.CLOSING_RATIO, solver.ratio),
+        ):
+            yield published(measure, _SOLVED, partial(Closing, gap.curve, solve, self.confidence))
+        unused = None if self.weights == "internal" else self.model.table_after
+        check = partial(Deferred, partial(comparison.weighted_by, unused))
+        yield published(OTHER_WEIGHTS[self.weights], names.CAUSE_SPECIFIC, check)
+        for scenario, hazard in self.scaled.items():
+            changed = comparison if group in self.study.suppressed else comparison.with_population(hazard)
+            curves = dict(_methods(changed))
+            yield (scaled := published(scenario.measure, names.RELATIVE, curves[names.RELATIVE]))
+            if self.weights != "internal":
+                yield published(scenario.measure, names.CAUSE_SPECIFIC, curves[names.CAUSE_SPECIFIC])
+            yield published(scenario.gap, _DIFFERENCE, partial(Gap, changed, scaled.curve), "plain")
+        for scenario in self.reassignments:
+            drawn = partial(
+                Reassigned, comparison, scenario.share, self.repetitions, self.seed, self.confidence
+            )
+            yield (moved := published(scenario.measure, names.CAUSE_SPECIFIC, drawn))
+            yield published(scenario.gap, _DIFFERENCE, partial(ReassignedGap, moved.curve, relative))
+        if self.study.standard:
+            for method, curve in _methods(self.comparison(group, standardised=False)):
+                yield published(UNSTANDARDISED, method, partial(Deferred, curve))
 
 
-def _with_scaled_table(
-    group: str, settings: Settings, scenario: Scenario, hazard: PopulationHazard
-) -> Iterator[Series]:
-    changed = settings.with_population(hazard)
-    yield Series(scenario.measure, names.RELATIVE, group, changed.relative)
-    if not settings.internal:
-        yield Series(scenario.measure, names.CAUSE_SPECIFIC, group, changed.cause_specific)
-    yield Series(scenario.gap, _DIFFERENCE, group, Gap(changed), "plain")
+def _methods(comparison: Comparison) -> Iterator[tuple[str, Callable[[], Curve]]]:
+    yield names.CAUSE_SPECIFIC, lambda: comparison.cause_specific
+    yield names.RELATIVE, lambda: comparison.relative
+    yield names.KAPLAN_MEIER, comparison.kaplan_meier

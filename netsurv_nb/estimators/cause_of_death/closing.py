@@ -2,18 +2,20 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, lru_cache
 from itertools import pairwise
 
 import numpy as np
 
 from netsurv_nb.arrays import Floats
-from netsurv_nb.estimators.cause_of_death.gap import Gap
+from netsurv_nb.estimators.cause_of_death.gap import without_error
 from netsurv_nb.estimators.cause_of_death.mortality_ratios import HIGHEST_RATIO, LOWEST_RATIO
-from netsurv_nb.estimators.cause_of_death.settings import Settings, multiplied
+from netsurv_nb.estimators.cause_of_death.settings import Comparison, Settings
 from netsurv_nb.estimators.core import curves
 from netsurv_nb.estimators.core.curves import Curve, Estimates
 from netsurv_nb.estimators.core.intervals import normal_quantile
+from netsurv_nb.estimators.core.pohar_perme import PoharPerme, WeightedProductLimit
+from netsurv_nb.estimators.core.whole_units import unit_end, unit_start
 from netsurv_nb.messages import InputError
 from netsurv_nb.progress import track
 
@@ -40,10 +42,6 @@ def _root(gap: Callable[[float], float], steps: Sequence[float]) -> float:
     return np.nan
 
 
-def _value(curve: Curve, time: float) -> float:
-    return float(curve.at(np.array([time])).estimate[0])
-
-
 @dataclass(frozen=True)
 class Solution:
     value: float
@@ -52,75 +50,98 @@ class Solution:
 
 
 class Solver:
-    """Each solution is for the whole analysis run again, weights included, on the changed data."""
+    """Each solution is for the group's whole analysis run again, weights included, on the changed data."""
 
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
-        self._shares: dict[float, tuple[Solution, Solution]] = {}
-        self._ratios: dict[float, Solution] = {}
+    def __init__(self, comparison: Comparison) -> None:
+        self._shares = cache(lambda time: _Problem(comparison, time).shares())
+        self.ratio: Callable[[float], Solution] = cache(lambda time: _Problem(comparison, time).ratio())
 
     def share(self, time: float) -> Solution:
-        return self._both_shares(time)[0]
+        return self._shares(time)[0]
 
     def misrecorded(self, time: float) -> Solution:
         """The deaths that `share` moves, as a share of all the deaths from the cause that they move to."""
-        return self._both_shares(time)[1]
-
-    def ratio(self, time: float) -> Solution:
-        if time not in self._ratios:
-            self._ratios[time] = _solve_ratio(self._cut(time), time)
-        return self._ratios[time]
-
-    def _both_shares(self, time: float) -> tuple[Solution, Solution]:
-        if time not in self._shares:
-            self._shares[time] = _solve_shares(self._cut(time), time)
-        return self._shares[time]
-
-    def _cut(self, time: float) -> Settings:
-        # Cutting inside a stretch with nobody at risk would end follow-up before ``time``.
-        cut = self._settings.until(time)
-        return cut if cut.relative.end == time else self._settings
+        return self._shares(time)[1]
 
 
-def _solve_shares(settings: Settings, time: float) -> tuple[Solution, Solution]:
-    target = _value(settings.relative, time)
-    gap = cache(lambda share: _value(settings.with_share_moved(share), time) - target)
-    share = _root(gap, [step if gap(0.0) > 0 else 0.0 - step for step in _SHARES])
-    if np.isnan(share) or share == 0:
-        return Solution(share), Solution(share)
-    curve = settings.with_share_moved(share)
-    risk, unstable = curve.risk, time > curve.unstable_from
-    hazard = (
-        risk.exit_weight / risk.before[risk.exit_knot] * (risk.patients.dead & (risk.patients.time <= time))
-    )
-    movable = settings.movable(share)[risk.order]
-    moved = share * hazard[movable].sum()
-    return Solution(share, unstable), Solution(moved / (abs(moved) + hazard[~movable].sum()), unstable)
+class _Problem:
+    """The gap at one time."""
 
+    def __init__(self, comparison: Comparison, time: float) -> None:
+        step = comparison.each[0].sample.patients.step
+        # As they are published, curves in whole units are straight between the ends of the units.
+        self._edges = np.unique([unit_start(time, step), unit_end(time, step)] if step else time)
+        self._comparison, self._time = comparison, time
+        self._cut = [settings.until(self._edges[-1]) for settings in comparison]
+        self._cause_specific = self._value([settings.cause_specific for settings in comparison])
+        self._relative = self._value([settings.relative for settings in comparison])
 
-def _solve_ratio(settings: Settings, time: float) -> Solution:
-    def scaled(ratio: float) -> Settings:
-        return settings if ratio == 1 else settings.with_population(multiplied(settings.population, ratio))
+    def _value(self, each: Sequence[WeightedProductLimit]) -> float:
+        pairs = zip(self._cut, each, strict=True)
+        at_edges = np.sum(
+            [one.sample.importance * curve.estimate(self._edges) for one, curve in pairs], axis=0
+        )
+        return float(np.interp(self._time, self._edges, at_edges))
 
-    @cache
-    def gap(ratio: float) -> float:
-        changed = scaled(ratio)
-        try:
-            cause_specific = (settings if settings.internal else changed).cause_specific
-            return _value(cause_specific, time) - _value(changed.relative, time)
-        except InputError:
-            # So high a ratio leaves some patient no chance of having lived as long as they did.
-            return np.nan
+    def _unstable(self, each: Sequence[WeightedProductLimit]) -> bool:
+        return any(self._edges[-1] > curve.unstable_from for curve in each)
 
-    ratio = _root(gap, _RATIOS_UP if gap(1.0) > 0 else _RATIOS_DOWN)
-    return Solution(ratio, not np.isnan(ratio) and time > scaled(ratio).relative.unstable_from)
+    def shares(self) -> tuple[Solution, Solution]:
+        # A life table's weights are the same for every share, and are summed already.
+        used = self._cut if self._cut[0].internal else self._comparison.each
+        moved = lru_cache(2)(lambda share: [settings.with_share_moved(share) for settings in used])
+        gap = cache(
+            lambda share: (self._value(moved(share)) if share else self._cause_specific) - self._relative
+        )
+        share = _root(gap, [step if gap(0.0) > 0 else 0.0 - step for step in _SHARES])
+        if np.isnan(share) or share == 0:
+            return Solution(share), Solution(share)
+        pairs = zip(used, moved(share), strict=True)
+        leaving, staying = np.sum(
+            [self._hazards(settings, curve, share) for settings, curve in pairs], axis=0
+        )
+        unstable = self._unstable(moved(share))
+        return Solution(share, unstable), Solution(
+            share * leaving / (abs(share) * leaving + staying), unstable
+        )
+
+    def _hazards(self, settings: Settings, curve: WeightedProductLimit, share: float) -> Floats:
+        """The weighted cumulative hazard of the cause that the deaths leave, and of the one that they join."""
+        risk = curve.risk
+        died = risk.patients.dead & (risk.patients.time <= self._edges[-1])
+        steps = settings.sample.importance * died * risk.exit_weight / risk.before[risk.exit_knot]
+        return np.bincount(~settings.movable(share)[risk.order], steps, 2).astype(float)
+
+    def ratio(self) -> Solution:
+        @lru_cache(2)
+        def scaled(ratio: float) -> list[PoharPerme]:
+            risks = ((one.trial_risk(one.population.multiplied(ratio)), one.sample) for one in self._cut)
+            return [PoharPerme(risk, sample.importance) for risk, sample in risks]
+
+        @cache
+        def gap(ratio: float) -> float:
+            if ratio == 1:
+                return self._cause_specific - self._relative
+            try:
+                relative = scaled(ratio)
+            except InputError:
+                # So high a ratio leaves some patient no chance of having lived as long as they did.
+                return np.nan
+            if self._cut[0].internal:
+                return self._cause_specific - self._value(relative)
+            pairs = zip(self._cut, relative, strict=True)
+            weighted = [settings.survival_from(settings.cancer, curve.risk) for settings, curve in pairs]
+            return self._value(weighted) - self._value(relative)
+
+        ratio = _root(gap, _RATIOS_UP if gap(1.0) > 0 else _RATIOS_DOWN)
+        return Solution(ratio, not np.isnan(ratio) and self._unstable(scaled(ratio)))
 
 
 @dataclass(frozen=True, eq=False)
 class Closing:
-    """A solution at each time, as a curve without standard errors."""
+    """A solution at each time, as a curve without standard errors. ``gap`` is the published one."""
 
-    gap: Gap
+    gap: Curve
     solve: Callable[[float], Solution]
     confidence: float
 
@@ -136,9 +157,11 @@ class Closing:
             for n in track(range(len(times)), "Closing the gap")
         ]
         estimate = np.array([solution.value for solution in solutions])
-        flags = {name: marked for name, marked in gap.flags.items() if name in curves.UNRELIABLE}
-        flags[curves.UNSTABLE_WEIGHTS] |= np.array([solution.unstable for solution in solutions], dtype=bool)
-        flags[WITHIN_CHANCE] = np.abs(gap.estimate) <= normal_quantile(self.confidence) * gap.se
-        flags[NO_SOLUTION] = np.isnan(estimate)
-        values = replace(gap, estimate=estimate, se=np.full(len(times), np.nan), flags=flags)
-        return values.withheld(~followed, curves.BEYOND_FOLLOW_UP)
+        unstable = np.array([solution.unstable for solution in solutions], dtype=bool)
+        values = without_error(gap)
+        flags = values.flags | {
+            curves.UNSTABLE_WEIGHTS: gap.flagged([curves.UNSTABLE_WEIGHTS]) | unstable,
+            WITHIN_CHANCE: np.abs(gap.estimate) <= normal_quantile(self.confidence) * gap.se,
+            NO_SOLUTION: np.isnan(estimate) & followed,
+        }
+        return replace(values, estimate=estimate, flags=flags)

@@ -1,76 +1,125 @@
 """The gap between the settings: cause-specific minus relative-survival estimate of net survival."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from netsurv_nb.arrays import Floats
-from netsurv_nb.estimators.cause_of_death.settings import Settings
+from netsurv_nb.arrays import Floats, Ints
+from netsurv_nb.estimators.cause_of_death.settings import Comparison, Settings
 from netsurv_nb.estimators.core import curves
 from netsurv_nb.estimators.core.curves import Curve, Estimates
-from netsurv_nb.estimators.core.pohar_perme import ratio
+from netsurv_nb.estimators.core.differences import difference
+from netsurv_nb.estimators.core.pohar_perme import WeightedProductLimit, ratio
+from netsurv_nb.estimators.core.standardisation import THIN_BAND
 
 # Lowess needs a few points to each local line.
 FEWEST_TO_SMOOTH = 4
 FEWEST_OTHER_DEATHS = 10
-
-
-def difference(first: Estimates, second: Estimates, se: Floats) -> Estimates:
-    """With the flags that make either estimate unreliable, and the limits of the first if it has its own."""
-    flags = {name: first.flagged([name]) | second.flagged([name]) for name in sorted(curves.UNRELIABLE)}
-    limits = first.limits and (first.limits[0] - second.estimate, first.limits[1] - second.estimate)
-    values = Estimates(first.estimate - second.estimate, se, second.at_risk, flags, limits)
-    return values.withheld(np.isnan(values.estimate), curves.BEYOND_FOLLOW_UP)
+# These say that a curve has no standard error. The gap has one as long as the relative-survival curve does.
+WITHOUT_ERROR = (curves.NO_DEATHS, curves.ALL_DIED)
 
 
 @dataclass(frozen=True, eq=False)
 class Gap:
-    """The two estimates share their cancer deaths, so the gap is far more precise than either."""
+    """The two estimates share their cancer deaths, so the gap is far more precise than either.
 
-    settings: Settings
+    ``relative`` is the comparison's curve as it is published, with the flags that the life table earns it.
+    """
+
+    comparison: Comparison
+    relative: Curve
 
     @property
     def end(self) -> float:
-        return self.settings.relative.end
+        return self.relative.end
 
     @cached_property
-    def _log_covariance(self) -> Floats:
-        """Per knot. It is the variance of the log cause-specific curve, with one weight from each setting."""
-        one, other = self.settings.cause_specific.risk, self.settings.relative.risk
-        cancer, at_risk = self.settings.cancer[one.order], one.number_at_risk(one.knots)
-        shared = one.at_exits(one.exit_weight * other.exit_weight * cancer) * at_risk
-        return ratio(shared, one.before * other.before * (at_risk - one.at_exits(cancer)), 0.0).cumsum()
-
-    def _floor(self, times: Floats) -> Floats:
-        """A few other deaths understate their own variance, so until there are more the expected ones give it."""
-        relative = self.settings.relative
-        risk = relative.risk
-        other = risk.patients.dead & ~self.settings.cancer[risk.order]
-        few = risk.at_exits(other).cumsum()[risk.last_knot(times)] < FEWEST_OTHER_DEATHS
-        few &= ~risk.beyond(times)
-        if not few.any():
-            return np.zeros(len(times))
-        grid = np.union1d(risk.knots[risk.knots < times[few].max()], times[few])
-        hazard = np.diff(np.log(relative.population_factor(grid)), prepend=0.0)
-        floor = ratio(hazard, risk.number_at_risk(grid), 0.0).cumsum()
-        return np.where(few, floor[grid.searchsorted(times).clip(max=len(grid) - 1)], 0.0).clip(min=0)
+    def _variances(self) -> list["_Variance"]:
+        return [_Variance(settings) for settings in self.comparison]
 
     def at(self, times: Floats) -> Estimates:
-        cause_specific, relative = self.settings.cause_specific, self.settings.relative
-        first, second = cause_specific.at(times), relative.at(times)
-        covariance = first.estimate * second.estimate * self._log_covariance[relative.risk.last_knot(times)]
-        # No cancer death yet means no error in that curve, but the other deaths still give one to the gap.
-        variance = np.where(first.flags[curves.NO_DEATHS], 0, first.se**2) + second.se**2 - 2 * covariance
-        values = difference(
-            first, second, np.sqrt(np.maximum(variance, second.estimate**2 * self._floor(times)))
+        first, second = self.comparison.cause_specific.at(times), self.relative.at(times)
+        variance = sum((one.at(times) for one in self._variances), np.zeros(len(times)))
+        # A few other deaths understate their own variance, so until there are more the expected ones give it.
+        deaths = sum((one.other_deaths(times) for one in self._variances), np.zeros(len(times)))
+        if (few := (deaths < FEWEST_OTHER_DEATHS) & ~np.isnan(second.estimate)).any():
+            variance[few] = np.maximum(
+                variance[few], sum(one.expected(times[few]) for one in self._variances)
+            )
+        first = replace(
+            first, flags={name: on for name, on in first.flags.items() if name not in WITHOUT_ERROR}
         )
-        values.flags.update({name: second.flags[name] for name in (curves.NO_DEATHS, curves.ALL_DIED)})
-        return values
+        return difference(first, second, np.where(np.isnan(second.se), np.nan, np.sqrt(variance.clip(min=0))))
+
+
+class _Variance:
+    """One sample's part in the variance of its group's gap: the sum of squares of what each death does to it."""
+
+    def __init__(self, settings: Settings) -> None:
+        relative, risk = settings.relative, settings.relative.risk
+        self._curves, self._importance = (settings.cause_specific, relative), settings.sample.importance
+        dead = np.flatnonzero(risk.patients.dead)
+        cancer = settings.cancer[risk.order[dead]]
+        knots, place = np.unique(risk.exit_knot[dead], return_inverse=True)
+        self._times, self._other_times = risk.knots[knots], risk.patients.time[dead[~cancer]]
+        first, second = (_effects(curve, dead) for curve in self._curves)
+        at_risk = risk.number_at_risk(self._times) * ratio(relative.exposed[knots], risk.before[knots])
+
+        def products(one: Floats, other: Floats) -> Floats:
+            """By time of death. Tied deaths are drawn from one risk set, and so vary less."""
+            together, left, right = (
+                np.bincount(place, values, len(knots)) for values in (one * other, one, other)
+            )
+            return np.append(0.0, (together - ratio(left * right, at_risk)).cumsum())
+
+        self._sums = np.array([products(first, first), products(first, second), products(second, second)])
+        if settings.sample.robust and len(dead):
+            self._sums[2, 1:] += _robust_steps(settings).cumsum()[knots]
+
+    def at(self, times: Floats) -> Floats:
+        first, second = (self._importance * curve.estimate(times) for curve in self._curves)
+        own, shared, other = self._sums[:, self._times.searchsorted(times, "right")]
+        return first**2 * own - 2 * first * second * shared + second**2 * other
+
+    def other_deaths(self, times: Floats) -> Ints:
+        return self._other_times.searchsorted(times, "right")
+
+    def expected(self, times: Floats) -> Floats:
+        """The variance that the life table's deaths would give."""
+        relative = self._curves[1]
+        risk = relative.risk
+        grid = np.union1d(risk.knots[risk.knots < times[-1]], times)
+        hazard = np.diff(np.log(relative.population_factor(grid)), prepend=0.0)
+        summed = ratio(hazard, risk.number_at_risk(grid)).cumsum()[grid.searchsorted(times)]
+        return (self._importance * relative.estimate(times)) ** 2 * summed
+
+
+def _effects(curve: WeightedProductLimit, dead: Ints) -> Floats:
+    """By how much each of these deaths lowers the log of the curve.
+
+    In whole units, a death that the curve takes as censoring still shortens the time at risk.
+    """
+    knot, counted = curve.risk.exit_knot[dead], curve.events[dead]
+    censoring = (
+        (1 - curve.censored_share[knot]) * (1 - curve.factors[knot]) if curve.risk.patients.step else 0.0
+    )
+    return ratio(curve.risk.exit_weight[dead] * np.where(counted, 1.0, censoring), curve.surviving[knot])
+
+
+def _robust_steps(settings: Settings) -> Floats:
+    """Per knot, what the robust variance of Pohar Perme adds for the other deaths. The cancer's cancel."""
+    relative = settings.relative
+    risk = relative.risk
+    dying, typical = risk.exit_weight * settings.cancer[risk.order], ratio(risk.squared().before, risk.before)
+    for_cancer = risk.at_exits(dying * risk.patients.weight) * typical - risk.at_exits(dying**2)
+    return relative.variance_steps - relative.observed_steps - for_cancer * relative.per_squared_death / 2
 
 
 @dataclass(frozen=True, eq=False)
 class ReassignedGap:
+    """Its limits are those of the reassignments, and hold no sampling error."""
+
     reassigned: Curve
     relative: Curve
 
@@ -79,7 +128,17 @@ class ReassignedGap:
         return self.relative.end
 
     def at(self, times: Floats) -> Estimates:
-        return difference(self.reassigned.at(times), self.relative.at(times), np.full(len(times), np.nan))
+        first, second = self.reassigned.at(times), self.relative.at(times)
+        values = without_error(difference(first, second, first.se))
+        limits = first.limits and (first.limits[0] - second.estimate, first.limits[1] - second.estimate)
+        return replace(values, limits=limits)
+
+
+def without_error(values: Estimates) -> Estimates:
+    """With no standard error, and none of the flags that are about one."""
+    dropped = (*WITHOUT_ERROR, THIN_BAND)
+    flags = {name: marked for name, marked in values.flags.items() if name not in dropped}
+    return replace(values, se=np.full(len(values.se), np.nan), flags=flags)
 
 
 def smoothed(times: Floats, values: Estimates, span: float) -> Floats:

@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,8 @@ from netsurv_nb.messages import Note, count, listing
 DEATHS_FOR_AGE, DEATHS_FOR_SEX, DEATHS_FOR_YEAR, DEATHS_FOR_SPLINE = 20, 30, 40, 100
 KNOT_QUANTILES = (0.05, 0.35, 0.65, 0.95)
 _AGE = "age (10 years)"
+# Years too short to be anything but rounding error.
+_ROUNDING = 1e-11
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,11 +57,11 @@ class OtherCauseModel:
             paths=(),
             notes=(),
         )
-        cells = lexis.exit_cell[other & (lexis.exit_cell >= 0)]
+        cells = lexis.exit_cells[0][other & (lexis.exit_cells[0] >= 0)]
         self._deaths = len(cells)
         self._described: list[str] = []
         self._terms = self._choose_terms(cells)
-        self.baseline = self.fit()
+        self.baseline, self._refitted = self.fit(), lru_cache(maxsize=32)(self.fit)
 
     def _choose_terms(self, cells: Ints) -> dict[str, Floats]:
         sex, age, year = np.indices(self._shape).reshape(3, -1)
@@ -106,6 +108,13 @@ class OtherCauseModel:
             fitted = GLM(deaths, design[followed], family=Poisson(), exposure=exposure).fit()
         return InternalFit(self._table(np.exp(design @ fitted.params)), fitted.params[1:], fitted.bse[1:])
 
+    def table_after(self, share: float) -> LifeTable:
+        """Fitted to the other deaths expected once that share has moved to the cancer or, if negative, from it."""
+        if share < 0:
+            return self._refitted(-share).table
+        # Thinning every cell's deaths alike changes only the intercept, so it needs no new fit.
+        return replace(self._blank, rates=self.baseline.table.rates * (1 - share))
+
     def _table(self, rates: Floats) -> LifeTable:
         return replace(self._blank, rates=rates.reshape(self._shape)[self._sex_of_stratum])
 
@@ -126,11 +135,13 @@ class OtherCauseModel:
     def terms(self) -> str:
         return listing(self._described) or "a constant alone"
 
-    def notes(self, supplies_weights: bool) -> list[Note]:
-        deaths = f"{count(self._deaths, 'death')} from other causes"
+    def notes(self, supplies_weights: bool, counted: bool) -> list[Note]:
+        """The deaths are not ``counted`` where their number would give away a suppressed group's."""
+        deaths = f"{count(self._deaths, 'death') if counted else 'deaths'} from other causes"
         notes = [Note(f"The internal table is one Poisson model of all {deaths}, with {self.terms}.")]
         if supplies_weights and self._deaths < DEATHS_FOR_YEAR:
-            text = f"The weights rest on only {deaths}, too few to model well. Set `weights` to life-table."
+            few = f"only {deaths}" if counted else f"fewer than {DEATHS_FOR_YEAR} {deaths}"
+            text = f"The weights rest on {few}, too few to model well. Set `weights` to life-table."
             notes.append(Note(text, warning=True))
         return notes
 
@@ -140,34 +151,46 @@ class _Lexis:
 
     def __init__(self, cohort: Cohort, sex: Ints, sexes: int) -> None:
         age, year = cohort.age, cohort.year
+        # The middle of a whole unit is often a birthday, so half of such an exit is put on either side of it.
+        doubt = np.minimum(cohort.reading.time_step / 4, (cohort.time - cohort.entry) / 2)
+        exits = [cohort.time - doubt, cohort.time + doubt] if doubt.any() else [cohort.time]
         self.first_age, self.first_year = int(age.min()), int(year.min())
-        ages = int((age + cohort.time).max()) + 1 - self.first_age
-        years = int((year + cohort.time).max()) + 1 - self.first_year
-        self.shape, self._weight = (sexes, ages, years), cohort.weight
+        ages = int((age + exits[-1]).max()) + 1 - self.first_age
+        years = int((year + exits[-1]).max()) + 1 - self.first_year
+        self.shape, self._weight = (sexes, ages, years), cohort.weight / len(exits)
         self.person_years = np.zeros(sexes * ages * years)
-        # The cell of the last moment at risk, so that no death falls where nobody was followed.
-        self.exit_cell = np.full(len(cohort), -1)
+        first_cell = (
+            (sex * ages + age.astype(int) - self.first_age) * years + year.astype(int) - self.first_year
+        )
         birthday, new_year = 1 - age % 1, 1 - year % 1
-        zero = np.zeros(len(cohort))
-        edges = (zero, np.minimum(birthday, new_year), np.maximum(birthday, new_year), zero + 1)
-        for passed in range(int(cohort.time.max()) + 1):
-            for opens, closes in pairwise(edges):
-                start, stop = (
-                    np.maximum(passed + opens, cohort.entry),
-                    np.minimum(passed + closes, cohort.time),
+        # Each year of follow-up has three pieces: when they open and close, and their cells in the first year.
+        self._edges = np.array(
+            [0 * age, np.minimum(birthday, new_year), np.maximum(birthday, new_year), 0 * age + 1]
+        )
+        self._cells = first_cell + np.array(
+            [0 * sex, np.where(birthday < new_year, years, 1), 0 * sex + years + 1]
+        )
+        self.exit_cells = [self._follow(cohort.entry, exit) for exit in exits]
+
+    def _follow(self, entry: Floats, exit: Floats) -> Ints:
+        """Add the person-years. Returns the cell of the last moment at risk, where a death then falls, or -1."""
+        exit_cell, followed = np.full(len(exit), -1), np.flatnonzero(entry < exit)
+        for passed in range(int(exit.max()) + 1):
+            followed = followed[exit[followed] > passed]
+            edges = np.clip(passed + self._edges.take(followed, axis=1), entry[followed], exit[followed])
+            cells = self._cells.take(followed, axis=1) + passed * (self.shape[2] + 1)
+            for cell, spent in zip(cells, np.diff(edges, axis=0), strict=True):
+                inside = np.flatnonzero(spent > _ROUNDING)
+                rows, cell = followed[inside], cell[inside]
+                self.person_years += np.bincount(
+                    cell, spent[inside] * self._weight[rows], len(self.person_years)
                 )
-                rows = np.flatnonzero(stop > start)
-                middle = (start[rows] + stop[rows]) / 2
-                place = (
-                    sex[rows],
-                    (age[rows] + middle).astype(int) - self.first_age,
-                    (year[rows] + middle).astype(int) - self.first_year,
-                )
-                cell = np.ravel_multi_index(place, self.shape)
-                spent = (stop[rows] - start[rows]) * cohort.weight[rows]
-                self.person_years += np.bincount(cell, spent, len(self.person_years))
-                self.exit_cell[rows] = cell
+                exit_cell[rows] = cell
+        return exit_cell
 
     def deaths(self, died: Bools) -> Floats:
-        counted = died & (self.exit_cell >= 0)
-        return np.bincount(self.exit_cell[counted], self._weight[counted], len(self.person_years))
+        deaths = np.zeros(len(self.person_years))
+        for cell in self.exit_cells:
+            counted = died & (cell >= 0)
+            deaths += np.bincount(cell[counted], self._weight[counted], len(deaths))
+        return deaths

@@ -1,17 +1,16 @@
 """Cause-specific survival after deaths are reassigned at random, many times over."""
 
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from netsurv_nb.arrays import Floats
+from netsurv_nb.arrays import Floats, Ints
 from netsurv_nb.data.table import as_list
-from netsurv_nb.estimators.cause_of_death.settings import Settings
-from netsurv_nb.estimators.core import curves
+from netsurv_nb.estimators.cause_of_death.gap import without_error
+from netsurv_nb.estimators.cause_of_death.settings import Comparison, Settings
 from netsurv_nb.estimators.core.curves import Estimates
-from netsurv_nb.estimators.core.pohar_perme import WeightedProductLimit
+from netsurv_nb.estimators.core.pohar_perme import WeightedProductLimit, ratio
 from netsurv_nb.messages import InputError, check_choice
 from netsurv_nb.progress import track
 
@@ -44,53 +43,75 @@ class Reassigned:
     """The mean of the curves over the repetitions; its limits are their percentiles, not a confidence interval.
 
     The weights do not depend on which deaths move, so a repetition only changes the factors of the product at
-    those deaths. Repetitions are drawn anew from the seed at each reading, and so take no memory.
+    those deaths. Only the last reading is kept: another draws the repetitions anew from the seed.
     """
 
     def __init__(
-        self, settings: Settings, share: float, repetitions: int, seed: int, confidence: float
+        self, comparison: Comparison, share: float, repetitions: int, seed: int, confidence: float
     ) -> None:
-        self._settings, self._share, self._repetitions, self._seed = settings, share, repetitions, seed
+        self._comparison, self._share, self._repetitions, self._seed = comparison, share, repetitions, seed
         self._quantiles = ((1 - confidence) / 2, (1 + confidence) / 2)
-        self.end = settings.relative.end
-
-    @cached_property
-    def _recorded(self) -> WeightedProductLimit:
-        """The causes as recorded, with this scenario's weights."""
-        risk = self._settings.cause_specific_risk(self._share)
-        return WeightedProductLimit(risk, self._settings.cancer[risk.order])
+        self._last: tuple[Floats, Estimates] | None = None
+        self.end = comparison.relative.end
 
     def at(self, times: Floats) -> Estimates:
-        recorded = self._recorded.at(times)
-        survival = self._survival(times)
-        lower, upper = np.quantile(survival, self._quantiles, axis=0)
-        # The other flags are about a standard error, which there is none of here.
-        flags = {name: marked for name, marked in recorded.flags.items() if name in curves.UNRELIABLE}
-        se = np.full(len(times), np.nan)
-        values = replace(recorded, estimate=survival.mean(axis=0), se=se, flags=flags, limits=(lower, upper))
-        return values.withheld(recorded.flags[curves.BEYOND_FOLLOW_UP], curves.BEYOND_FOLLOW_UP)
+        if self._last is None or not np.array_equal(times, self._last[0]):
+            self._last = times.copy(), self._read(times)
+        return self._last[1]
 
-    def _survival(self, times: Floats) -> Floats:
-        """A row per repetition."""
-        risk, factors = self._recorded.risk, self._recorded.factors
-        pool = np.flatnonzero(self._settings.movable(self._share)[risk.order])
+    def _read(self, times: Floats) -> Estimates:
+        pools = [_Pool(settings, self._share, times) for settings in self._comparison]
+        recorded = self._comparison.samples.combine([pool.recorded for pool in pools]).at(times)
+        survival = np.where(np.isnan(recorded.estimate), np.nan, self._survival(pools, len(times)))
+        lower, upper = np.quantile(survival, self._quantiles, axis=0)
+        return replace(without_error(recorded), estimate=survival.mean(axis=0), limits=(lower, upper))
+
+    def _survival(self, pools: list["_Pool"], times: int) -> Floats:
+        """A row per repetition. The deaths are drawn from the whole group, whatever their age bands."""
+        starts = np.cumsum([0, *map(len, pools)])
+        moved = deaths_moved(self._share, starts[-1])
+        rng = np.random.default_rng([self._seed, moved, self._share < 0])
+        survival = np.zeros((self._repetitions, times))
+        for repetition in track(range(self._repetitions), "Reassigning deaths"):
+            chosen = rng.choice(starts[-1], moved, replace=False, shuffle=False)
+            for pool, start in zip(pools, starts, strict=False):
+                survival[repetition] += pool.survival(chosen - start)
+        return survival
+
+
+class _Pool:
+    """One sample's deaths that may move, and its curve at ``times`` once some have."""
+
+    def __init__(self, settings: Settings, share: float, times: Floats) -> None:
+        risk = settings.risk_after(share)
+        # The causes as recorded, with this scenario's weights.
+        self.recorded: WeightedProductLimit = settings.survival_from(settings.cancer, risk)
+        pool = np.flatnonzero(settings.movable(share)[risk.order])
         # In an order of their own, so that the draws do not depend on the order of the file's rows.
         pool = pool[np.lexsort((risk.exit_weight[pool], risk.exit_knot[pool]))]
-        steps = np.sign(self._share) * risk.exit_weight[pool] / risk.before[risk.exit_knot[pool]]
-        knots, place = np.unique(risk.exit_knot[pool], return_inverse=True)
         last = risk.last_knot(times)
-        fixed = factors.copy()
+        self._size, pool = len(pool), pool[risk.exit_knot[pool] <= last[-1]]
+        self._weight = np.sign(share) * risk.exit_weight[pool]
+        knots, self._place = np.unique(risk.exit_knot[pool], return_inverse=True)
+        self._surviving, self._exposed = self.recorded.surviving[knots], self.recorded.exposed[knots]
+        # In whole units, a death from another cause is at risk of the cancer for only this share of its unit.
+        self._at_risk = self.recorded.censored_share[knots] if risk.patients.step else None
+        fixed = self.recorded.factors.copy()
         fixed[knots] = 1
-        untouched, passed, touched = (
-            fixed.cumprod()[last],
-            knots.searchsorted(last, side="right"),
-            factors[knots],
-        )
-        moved = deaths_moved(self._share, len(pool))
-        rng = np.random.default_rng([self._seed, moved, self._share < 0])
-        survival, product = np.empty((self._repetitions, len(times))), np.ones(len(knots) + 1)
-        for repetition in track(range(self._repetitions), "Reassigning deaths"):
-            chosen = rng.choice(len(pool), moved, replace=False, shuffle=False)
-            np.cumprod(touched - np.bincount(place[chosen], steps[chosen], len(knots)), out=product[1:])
-            survival[repetition] = product[passed]
-        return (survival * untouched).clip(0, 1)
+        self._untouched = settings.sample.importance * fixed.cumprod()[last]
+        self._passed = knots.searchsorted(last, side="right")
+
+    def __len__(self) -> int:
+        return self._size
+
+    def survival(self, chosen: Ints) -> Floats:
+        """Times the sample's importance. Positions outside the pool, or after the last time, do not count."""
+        chosen = chosen.compress((chosen >= 0) & (chosen < len(self._place)))
+        moved = np.bincount(self._place[chosen], self._weight[chosen], len(self._exposed))
+        if self._at_risk is None:
+            factors = (self._surviving - moved) / self._exposed
+        else:
+            factors = ratio(
+                self._surviving - moved * self._at_risk, self._exposed + moved * (1 - self._at_risk), 1.0
+            )
+        return self._untouched * np.append(1.0, factors.cumprod())[self._passed].clip(0, 1)

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,7 @@ from netsurv_nb.estimators.cause_of_death.gap import smoothed
 from netsurv_nb.estimators.cause_of_death.internal_table import OtherCauseModel
 from netsurv_nb.estimators.cause_of_death.reassignment import deaths_moved
 from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series, SurvivalResult, Times, reporting_times
+from netsurv_nb.estimators.core.study import Study
 from netsurv_nb.messages import InputError, Note
 
 CAUSE_SPECIFIC, RELATIVE, KAPLAN_MEIER = "weighted-nelson-aalen", "pohar-perme", "kaplan-meier"
@@ -59,18 +62,22 @@ class CauseOfDeathResult(SurvivalResult):
         notes: Iterable[Note],
         confidence: float,
         interval: str,
+        study: Study,
         *,
         model: OtherCauseModel,
         scaled_tables: Mapping[str, LifeTable],
         scenarios: Iterable[Scenario],
         deaths: Mapping[str, tuple[int, int]],
     ) -> None:
-        super().__init__(series, notes, confidence, interval)
+        super().__init__(series, notes, confidence, interval, study)
         self.model, self.scenarios, self._deaths = model, tuple(scenarios), deaths
         self.internal_table, self.scaled_tables = model.baseline.table, dict(scaled_tables)
 
     def deaths(self) -> pd.DataFrame:
-        """The numbers of deaths from the cancer and from other causes, as recorded and after each reassignment."""
+        """The numbers of deaths from the cancer and from other causes, as recorded and after each reassignment.
+
+        They are those of the published groups, within any period and after any condition.
+        """
         shares = {AS_RECORDED: 0.0} | {one.label: one.share for one in self.scenarios if one.share}
         rows = []
         for group, (cancer, other) in self._deaths.items():
@@ -79,16 +86,25 @@ class CauseOfDeathResult(SurvivalResult):
                 rows.append((group, label, cancer + moved, other - moved, cancer + other))
         return pd.DataFrame(rows, columns=["group", "scenario", "cancer", "other", "total"])
 
-    def differences(self, times: Times | None = None, smoothing: float = SMOOTHING) -> pd.DataFrame:
+    def differences(  # type: ignore[override]
+        self, times: Times | None = None, smoothing: float = SMOOTHING, reference: Any = None
+    ) -> pd.DataFrame:
         """The gap in every scenario, raw and smoothed by lowess, at ``times`` or all through follow-up.
 
         ``smoothing`` is the share of the times that each local line is fitted to. Times at which an estimate is
         unreliable take no part, and have no smoothed value.
+
+        With ``reference``, such as "male", it gives instead each group's net survival less that group's, by each
+        method, with the columns of results.csv.
         """
-        if not 0 < smoothing <= 1:
+        if not (isinstance(smoothing, Real) and 0 < smoothing <= 1):
             raise InputError(
-                f"`smoothing` is {smoothing}. Give a proportion above 0, such as 0.3.", "smoothing"
+                f"`smoothing` is {smoothing}. Give a proportion above 0, such as 0.3. To compare groups, name one "
+                "with `reference=`.",
+                "smoothing",
             )
+        if reference is not None:
+            return super().differences(times, reference)
         at = reporting_times(np.linspace(0, self.end, SMOOTHING_POINTS) if times is None else times)
         frames = []
         for measure in (GAP, *(scenario.gap for scenario in self.scenarios)):

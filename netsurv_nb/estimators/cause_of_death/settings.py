@@ -1,63 +1,143 @@
-"""One group's net survival in both settings, and the same after a change to the causes or the life table.
+"""Net survival in both settings, and the same after a change to the causes or the life table.
 
 Throughout, a positive share is of the other deaths and moves to the cancer; a negative share is of the cancer
 deaths and moves to other causes.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
 from netsurv_nb.arrays import Bools, Floats
+from netsurv_nb.data.life_table import LifeTable
+from netsurv_nb.estimators.cause_of_death.interpolated_weights import InterpolatedRiskSet
+from netsurv_nb.estimators.core.curves import Curve
 from netsurv_nb.estimators.core.pohar_perme import PoharPerme, WeightedProductLimit
 from netsurv_nb.estimators.core.population import PopulationHazard
-from netsurv_nb.estimators.core.risk_set import Patients, RiskSet
+from netsurv_nb.estimators.core.risk_set import RiskSet
+from netsurv_nb.estimators.core.samples import Sample, Samples
 
-
-def multiplied(hazard: PopulationHazard, ratio: float) -> PopulationHazard:
-    return replace(hazard, rates=hazard.rates * ratio, running=hazard.running * ratio)
+# The table of other causes, once a share of the deaths has moved.
+InternalTables = Callable[[float], LifeTable]
 
 
 @dataclass(frozen=True, eq=False)
 class Settings:
-    """``patients`` carry no hazard. Without ``internal``, the life table gives the cause-specific weights too.
+    """One sample's curves. Without ``internal``, the life table gives the cause-specific weights too."""
 
-    ``internal`` gives the hazard of other causes once a share of the deaths has moved.
-    """
-
-    patients: Patients
+    sample: Sample
     cancer: Bools
-    population: PopulationHazard
-    internal: Callable[[float], PopulationHazard] | None
+    internal: InternalTables | None
 
-    def risk(self, hazard: PopulationHazard) -> RiskSet:
-        return RiskSet(replace(self.patients, hazard=hazard))
+    @property
+    def population(self) -> PopulationHazard:
+        assert self.sample.patients.hazard is not None
+        return self.sample.patients.hazard
 
     @cached_property
     def relative(self) -> PoharPerme:
-        return PoharPerme(self.risk(self.population))
+        return self.sample.pohar_perme()
 
     @cached_property
     def cause_specific(self) -> WeightedProductLimit:
-        return self.with_share_moved(0.0)
+        """Each patient is weighted by one over their survival from other causes.
 
-    def with_population(self, hazard: PopulationHazard) -> "Settings":
-        return replace(self, population=hazard)
+        The hazard's steps are multiplied out, as in the Pohar Perme estimator, so that ties affect both alike.
+        """
+        return self.weighted_by(self.internal)
 
-    def cause_specific_risk(self, share: float) -> RiskSet:
-        return self.relative.risk if self.internal is None else self.risk(self.internal(share))
+    def weighted_by(self, internal: InternalTables | None) -> WeightedProductLimit:
+        risk = self.sample.risk(self.population.in_table(internal(0.0))) if internal else self.relative.risk
+        return self.survival_from(self.cancer, risk)
+
+    def survival_from(self, events: Bools | Floats, risk: RiskSet) -> WeightedProductLimit:
+        return WeightedProductLimit(risk, events[risk.order], self.sample.importance)
+
+    def trial_risk(self, hazard: PopulationHazard) -> RiskSet:
+        """The risk set under one of the many hazards that reassignments and the solver go through."""
+        return InterpolatedRiskSet(self.sample.weighted(replace(self.sample.patients, hazard=hazard)))
+
+    def risk_after(self, share: float) -> RiskSet:
+        """With the cause-specific weights once that share of the deaths has moved."""
+        if self.internal is None:
+            return self.relative.risk
+        return self.trial_risk(self.population.in_table(self.internal(share)))
 
     def with_share_moved(self, share: float) -> WeightedProductLimit:
         """The cause-specific curve with that fraction of every death moved: the mean over reassignments."""
-        risk = self.cause_specific_risk(share)
-        events: Floats = self.cancer + share * self.movable(share)
-        return WeightedProductLimit(risk, events[risk.order])
+        return self.survival_from(self.cancer + share * self.movable(share), self.risk_after(share))
 
     def movable(self, share: float) -> Bools:
         """The deaths that a share of this sign is taken from."""
-        return self.patients.dead & (self.cancer if share < 0 else ~self.cancer)
+        return self.sample.patients.dead & (self.cancer if share < 0 else ~self.cancer)
+
+    def with_population(self, hazard: PopulationHazard) -> "Settings":
+        """Under another life table, whose ``hazard`` is that of the whole cohort."""
+        patients = replace(self.sample.patients, hazard=hazard.take(self.sample.rows))
+        changed = replace(self, sample=replace(self.sample, patients=patients))
+        if self.internal:
+            # The life table has no part in this curve.
+            vars(changed)["cause_specific"] = self.cause_specific
+        return changed
 
     def until(self, time: float) -> "Settings":
         """With follow-up cut at ``time``, which leaves the estimates there as they are and makes them quicker."""
-        cut = self.patients.censored_at(time)
-        return replace(self, patients=cut, cancer=self.cancer & cut.dead)
+        patients = self.sample.patients
+        # The first two whole units show the pace of deaths within each.
+        cut = patients.censored_at(max(time, 2 * patients.step))
+        return replace(self, sample=replace(self.sample, patients=cut), cancer=self.cancer & cut.dead)
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """One group's settings: a `Settings` for each of its ``samples``."""
+
+    samples: Samples
+    each: Sequence[Settings]
+
+    @classmethod
+    def of(cls, samples: Samples, cancer: Bools, internal: InternalTables | None) -> "Comparison":
+        """``cancer`` marks the whole cohort's deaths from it, inside the study's window or not."""
+        samples = replace(samples, parts=[part and _in_order_of_exit(part) for part in samples.parts])
+        return cls(
+            samples, [Settings(one, cancer[one.rows] & one.patients.dead, internal) for one in samples]
+        )
+
+    def __iter__(self) -> Iterator[Settings]:
+        return iter(self.each)
+
+    def curve(self, of: Callable[[Settings], Curve]) -> Curve:
+        return self.samples.combine([of(settings) for settings in self])
+
+    @cached_property
+    def cause_specific(self) -> Curve:
+        return self.curve(lambda settings: settings.cause_specific)
+
+    @cached_property
+    def relative(self) -> Curve:
+        return self.curve(lambda settings: settings.relative)
+
+    def kaplan_meier(self) -> Curve:
+        """Other deaths are censored, which is biased if both causes depend on age."""
+        return self.curve(lambda settings: settings.sample.product_limit(settings.cancer, None))
+
+    def weighted_by(self, internal: InternalTables | None) -> Curve:
+        return self.curve(lambda settings: settings.weighted_by(internal))
+
+    def with_population(self, hazard: PopulationHazard) -> "Comparison":
+        return replace(self, each=[settings.with_population(hazard) for settings in self])
+
+    def deaths(self) -> tuple[int, int]:
+        """From the cancer, and from other causes."""
+        cancer, other = (sum(int(one.movable(sign).sum()) for one in self) for sign in (-1, 1))
+        return cancer, other
+
+
+def _in_order_of_exit(sample: Sample) -> Sample:
+    """Sorted once, the patients make each of their many risk sets sooner."""
+    order = np.argsort(sample.patients.time)
+    return replace(
+        sample, rows=sample.rows[order], patients=sample.patients.take(order), age=sample.age[order]
+    )

@@ -14,6 +14,7 @@ from netsurv_nb.data.life_table.matching import match_strata
 FEWEST_IN_STRATUM = 100
 # Yields, by age and year of diagnosis, survival relative to the life table at ½, 1½, 2½, … years.
 RelativeSurvival = Iterator[Floats]
+_GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +46,21 @@ class PatientCells:
             registry.entry,
             registry.weight / registry.weight.mean(),
         )
-        return cells.take(registry.entry < registry.time)
+        cells = cells.take(registry.entry < registry.time)
+        return cells.spread_over(step) if (step := registry.reading.time_step) else cells
+
+    def spread_over(self, step: float) -> "PatientCells":
+        """Exits in whole units ``step`` years long, spread evenly over their units.
+
+        Left in the middle of a year, all its deaths would count by the half-years at which survival is read.
+        """
+        alike = self.take(
+            np.lexsort((self.weight, self.entry, self.year, self.age, self.stratum, self.dead, self.time))
+        )
+        # Any run of these fractions covers 0 to 1 evenly, and no random number is drawn.
+        fraction = (0.5 + _GOLDEN_RATIO * np.arange(len(alike))) % 1
+        reach = np.minimum(step / 2, alike.time - alike.entry)
+        return replace(alike, time=alike.time + (2 * fraction - 1) * reach)
 
     def __len__(self) -> int:
         return len(self.time)

@@ -2,19 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from netsurv_nb.arrays import Bools, Floats
+from netsurv_nb.calls import recorded
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
-from netsurv_nb.data.life_table.matching import matching_notes
 from netsurv_nb.estimators.core.result import SurvivalResult
+from netsurv_nb.estimators.core.standardisation import StandardChoice
+from netsurv_nb.estimators.core.study import Study
+from netsurv_nb.estimators.core.suppression import without_counts
 from netsurv_nb.estimators.life_table_correction import comparison
+from netsurv_nb.estimators.life_table_correction.bootstrap import Bootstrap
 from netsurv_nb.estimators.life_table_correction.correction import Correction
-from netsurv_nb.messages import InputError, Note, announce
+from netsurv_nb.messages import InputError, Note, announce, check_whole
 
 FEWEST_REPLICATES = 20
 
@@ -60,6 +65,7 @@ class CorrectedLifeTable(LifeTable):
             **{name: cells.swapaxes(1, 2).ravel() for name, cells in arrays.items()}
         )
 
+    @recorded
     def compare(
         self,
         cohort: Cohort,
@@ -67,9 +73,17 @@ class CorrectedLifeTable(LifeTable):
         *,
         sensitivity: bool = False,
         bootstrap: int = 0,
+        standard: StandardChoice | None = None,
+        standardisation: str = "traditional",
+        period: Sequence[str | date] | None = None,
+        hybrid: bool = False,
+        conditional_on: float | None = None,
+        min_patients: int = 0,
+        min_per_age_band: int = 0,
         seed: int = 1,
         confidence: float = 0.95,
         interval: str = "log",
+        variance: str = "robust",
     ) -> SurvivalResult:
         """Pohar Perme estimates with this table and with the published one, and the change between them.
 
@@ -82,33 +96,55 @@ class CorrectedLifeTable(LifeTable):
         bootstrap
             The number of times to resample the registry and repeat the correction, so that intervals include
             its uncertainty. With 0 they take the corrected table as known.
+        standard, standardisation, period, hybrid, conditional_on, min_patients, min_per_age_band, variance
+            As in `net_survival`. They apply to the estimates; the correction rests on the whole registry.
         """
         check_bootstrap(bootstrap)
-        groups = cohort.groups(by)
-        series = comparison.compared_series(self.correction, cohort, groups, bootstrap, seed)
-        if sensitivity:
-            series += comparison.scenario_series(self.scenarios, cohort, groups)
-        intervals = (
-            f"The corrected estimates' intervals come from {bootstrap:,} bootstrap replicates of the registry and "
-            "the correction. The life table and any published rates are held fixed."
-            if bootstrap
-            else "Intervals take the corrected table as known. Set `bootstrap` to include its uncertainty."
+        if bootstrap and isinstance(seed, int):
+            check_whole(seed, "seed", 0)
+        study = Study.of(
+            cohort,
+            self,
+            by,
+            standard=standard,
+            standardisation=standardisation,
+            period=period,
+            hybrid=hybrid,
+            conditional_on=conditional_on,
+            min_patients=min_patients,
+            min_per_age_band=min_per_age_band,
+            variance=variance,
         )
-        notes = [*matching_notes(cohort, self), Note(intervals)]
-        if 0 < bootstrap < 100:
-            # The relative error of a standard deviation from so many normal draws.
-            error = (2 * bootstrap) ** -0.5
-            text = (
-                f"With {bootstrap} replicates, an interval's width is itself uncertain by about {error:.0%}."
-            )
-            notes.append(Note(f"{text} For publication, set `bootstrap` to 200.", warning=True))
+        replicates = Bootstrap(self.correction, study, bootstrap, seed) if bootstrap else None
+        series = list(comparison.compared_series(study, self.correction.table, replicates))
+        if sensitivity:
+            series += comparison.scenario_series(study, self.scenarios)
+        notes = [*study.notes(), *_interval_notes(bootstrap, study.robust)]
+        notes = list(map(without_counts, notes)) if study.suppressed else notes
         announce(notes)
-        return SurvivalResult(series, notes, confidence, interval)
+        return comparison.ComparisonResult(series, notes, confidence, interval, study, replicates)
 
     @cached_property
     def scenarios(self) -> dict[str, Correction]:
         """Internal, as ``correction`` is: the sensitivity analyses, kept so that each is solved once."""
         return comparison.scenarios(self.correction)
+
+
+def _interval_notes(bootstrap: int, robust: bool) -> list[Note]:
+    if not bootstrap:
+        return [
+            Note("Intervals take the corrected table as known. Set `bootstrap` to include its uncertainty.")
+        ]
+    text = (
+        f"The corrected estimates' intervals {'are adjusted by' if robust else 'come from'} {bootstrap:,} bootstrap "
+        "replicates of the registry and the correction. The life table and any published rates are held fixed."
+    )
+    # The relative error of a standard deviation from so many normal draws.
+    doubt = (
+        f"With {bootstrap} replicates, the width of {'the interval of a change' if robust else 'an interval'} is "
+        f"itself uncertain by about {(2 * bootstrap) ** -0.5:.0%}. For publication, set `bootstrap` to 200."
+    )
+    return [Note(text), *[Note(doubt, warning=True)] * (bootstrap < 100)]
 
 
 def check_bootstrap(bootstrap: int) -> None:
