@@ -10,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from netsurv_nb.messages import InputError, ReportError
+from netsurv_nb.messages import InputError, ReportError, suggestion
 from netsurv_nb.reports.faults import machine_fault
 from netsurv_nb.reports.startup import collect_less_garbage, skip_slow_import
 from netsurv_nb.version import __version__
@@ -69,6 +69,8 @@ def _parser() -> argparse.ArgumentParser:
         "-h", "--help", action="store_true", help="show this help and the template's parameters"
     )
     command("list", _list)
+    fetch = command("fetch", _fetch)
+    fetch.add_argument("names", nargs="*", metavar="NAME", help="such as public:colon (default: all)")
     new = command("new", _new)
     new.add_argument("template", metavar="TEMPLATE")
     new.add_argument("folder", metavar="DIR", type=Path)
@@ -161,6 +163,19 @@ def _list(options: argparse.Namespace) -> int:
         print(
             f"\nData sets, {kind}:\n{textwrap.indent(textwrap.fill(names, 98, break_on_hyphens=False), '  ')}"
         )
+    return SUCCESS
+
+
+def _fetch(options: argparse.Namespace) -> int:
+    """Download the public data sets now, for working offline and for the tests."""
+    from netsurv_nb.data import catalogue
+
+    public = [name for name in catalogue.data_sets() if name.startswith("public:")]
+    names = [f"public:{name.removeprefix('public:')}" for name in options.names] or public
+    if unknown := [name for name in names if name not in public]:
+        raise InputError(f"There is no public data set '{unknown[0]}'. {suggestion(unknown[0], public)}")
+    for name in names:
+        print(f"{name:<17}{catalogue.locate(name, 'name')}", flush=True)
     return SUCCESS
 
 
