@@ -10,7 +10,6 @@ from netsurv_nb.analyses.fields import InputFile, plain
 from netsurv_nb.analyses.parameters import Parameters
 from netsurv_nb.analyses.provenance import input_hashes, package_versions
 from netsurv_nb.data import catalogue
-from netsurv_nb.data.table import as_list
 from netsurv_nb.messages import InputError, listing, suggestion
 from netsurv_nb.reports.parameter_files import absolute, read_mapping, relative
 from netsurv_nb.reports.templates import NAMES, Template, analysis_class
@@ -69,15 +68,17 @@ def anchored(template: Template, values: Mapping[str, Any], start: Path) -> dict
     """The values with each input file's path made absolute, from ``start``."""
     resolved = {name: plain(value) for name, value in values.items()}
     for name in template.analysis.model.marked(InputFile).keys() & resolved.keys():
-        value = resolved[name]
-        if isinstance(value, str | list):
-            is_path = [isinstance(one, str) and one and not catalogue.is_name(one) for one in as_list(value)]
-            sources = [
-                absolute(one, start) if path else one
-                for one, path in zip(as_list(value), is_path, strict=True)
-            ]
-            resolved[name] = sources if isinstance(value, list) else sources[0]
+        resolved[name] = _anchored(resolved[name], start)
     return resolved
+
+
+def _anchored(value: Any, start: Path) -> Any:
+    if isinstance(value, dict):
+        return {key: _anchored(one, start) for key, one in value.items()}
+    if isinstance(value, list):
+        return [_anchored(one, start) for one in value]
+    is_path = isinstance(value, str) and value and not catalogue.is_name(value)
+    return absolute(value, start) if is_path else value
 
 
 def values_in_file(template: Template, path: str | os.PathLike[str]) -> dict[str, Any]:

@@ -4,6 +4,7 @@ import errno
 import json
 import shutil
 import subprocess
+import sys
 
 import nbformat
 import pandas as pd
@@ -16,8 +17,9 @@ import netsurv_nb as ns
 from netsurv_nb.cli import main
 from netsurv_nb.reports import folder as folders
 from netsurv_nb.reports import render
+from netsurv_nb.reports.job import Job, values_in_file
 from netsurv_nb.reports.parameter_files import parse_value, parse_yaml, read_mapping, to_yaml
-from netsurv_nb.reports.templates import NAMES, analysis_class
+from netsurv_nb.reports.templates import NAMES, Template, analysis_class
 
 MODEL = analysis_class("net-survival").model
 
@@ -73,7 +75,7 @@ def test_the_folder_holds_the_estimators_numbers_and_its_own_origin(project, fin
     assert list(results.columns) == list(expected.columns)
     assert_allclose(results["estimate"][:6], expected["estimate"], rtol=1e-13)
     assert results["flag"][2] == "beyond follow-up"
-    assert "<h1>007</h1>" in (out / "report.html").read_text()
+    assert "<h1>007</h1>" in (out / "report.html").read_text(encoding="utf-8")
     manifest = json.loads((out / "manifest.json").read_text())
     assert (manifest["format_version"], manifest["template"]) == (1, "net-survival")
     assert manifest["files"].keys() == contents(out).keys() - {"manifest.json"}
@@ -136,7 +138,7 @@ def test_a_full_disk_leaves_the_earlier_report_and_nothing_else(copy, capsys, mo
 
 
 def test_a_report_set_aside_by_a_killed_run_comes_back(copy):
-    with subprocess.Popen(["true"]) as ended:
+    with subprocess.Popen([sys.executable, "-c", ""]) as ended:
         pass
     before = contents(copy)
     (copy / "out").rename(copy / f".out.{ended.pid}-0123abcd.previous")
@@ -203,7 +205,7 @@ def test_an_own_notebook_runs_with_its_own_parameter_and_is_run_by_verify_only_o
         str(tmp_path / "out"),
     ]
     assert main(["report", str(path), *arguments]) == 0
-    assert "&lt;in&gt; NO" in (tmp_path / "out" / "report.html").read_text()
+    assert "&lt;in&gt; NO" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     ran.unlink()
     assert (main(["verify", str(tmp_path / "out")]), ran.exists()) == (0, False)
     assert (main(["verify", str(tmp_path / "out"), "--run-notebook"]), ran.exists()) == (0, True)
@@ -213,6 +215,13 @@ def test_an_own_notebook_runs_with_its_own_parameter_and_is_run_by_verify_only_o
     capsys.readouterr()
     assert main(["report", str(path), *arguments]) == 1
     assert "ZeroDivisionError" in capsys.readouterr().err
+
+
+def test_the_life_table_of_each_sex_is_found_from_the_parameter_file(tmp_path):
+    (tmp_path / "p.yaml").write_text("life_table: {male: tables/m.csv, female: 'example:usa'}")
+    template = Template.find("net-survival")
+    job = Job.of(template, values_in_file(template, tmp_path / "p.yaml"))
+    assert job.values(tmp_path / "out")["life_table"] == {"male": "../tables/m.csv", "female": "example:usa"}
 
 
 def test_list_version_and_help(capsys):
