@@ -1,12 +1,14 @@
 """Runs the command line as a user would."""
 
 import os
+import signal
 import subprocess
 import sys
 import time
 from pathlib import Path
 
 import pandas as pd
+import pytest
 
 from netsurv_nb.data.catalogue import BUNDLED
 
@@ -20,6 +22,20 @@ def run(*arguments, cwd=None, **environment):
     return subprocess.run(
         command, cwd=cwd, env=ENVIRONMENT | environment, capture_output=True, text=True, timeout=900
     )
+
+
+def started(*arguments):
+    """A running command that listens for Ctrl-C, which a background shell hands down as ignored."""
+    listening = None if os.name == "nt" else lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
+    command = [*COMMAND, *map(str, arguments)]
+    return subprocess.Popen(command, env=ENVIRONMENT, stderr=subprocess.PIPE, text=True, preexec_fn=listening)
+
+
+def interrupt(process):
+    if os.name == "nt":
+        process.kill()
+        pytest.skip("Windows cannot send Ctrl-C to one process alone")
+    process.send_signal(signal.SIGINT)
 
 
 def small_registry(rows=600):

@@ -4,6 +4,7 @@ import hashlib
 import itertools
 import math
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -181,13 +182,18 @@ def _folder_names(variations: list[Variation], path: Path) -> list[str]:
             f"{path.name} asks twice for '{repeated[0]}'. Remove one, or give each its own `name`."
         )
     names = [re.sub(r"\W+", "-", label).strip("-") for label in labels]
-    taken = Counter(name.casefold() for name in names)
+    taken = Counter(map(_as_compared, names))
 
     def safe(label: str, name: str) -> str:
-        reserved = re.fullmatch(r"(con|prn|aux|nul|com\d|lpt\d)?", name.casefold())
-        if taken[name.casefold()] == 1 and len(name.encode()) <= _LONGEST_NAME and not reserved:
+        reserved = re.fullmatch(r"(con|prn|aux|nul|(com|lpt)[\d¹²³])?", name.casefold())
+        if taken[_as_compared(name)] == 1 and len(name.encode()) <= _LONGEST_NAME and not reserved:
             return name
         short = name.encode()[:_LONGEST_NAME].decode(errors="ignore")
         return f"{short or 'report'}-{hashlib.sha256(label.encode()).hexdigest()[:8]}"
 
     return [safe(label, name) for label, name in zip(labels, names, strict=True)]
+
+
+def _as_compared(name: str) -> str:
+    """Windows ignores case, and macOS also how a letter is composed."""
+    return unicodedata.normalize("NFD", name.upper().casefold())

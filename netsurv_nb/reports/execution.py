@@ -8,7 +8,7 @@ import sys
 import tempfile
 import threading
 from concurrent.futures import Future, wait
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ import papermill
 import psutil
 from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
+from jupyter_core.utils import ensure_event_loop
 from nbclient.exceptions import DeadKernelError
 from nbformat import NotebookNode
 
@@ -103,7 +104,10 @@ def execute(
 
     def run() -> None:
         try:
-            running.set_result(_run(template, values, folder, progress, scratch))
+            # ZeroMQ cannot use Windows's default loop. One left open keeps three files, and macOS allows 256.
+            with closing(ensure_event_loop(prefer_selector_loop=True)):
+                notebook = _run(template, values, folder, progress, scratch)
+            running.set_result(notebook)
         except BaseException as error:
             running.set_exception(error)
 
@@ -156,7 +160,7 @@ def _run(
         raise ReportError(f"The kernel died while running {name}; memory may have run out.") from None
     except RuntimeError as error:
         errors = Path(scratch, _ERRORS)
-        said = errors.read_text(errors="replace").strip().splitlines() if errors.exists() else []
+        said = errors.read_text("utf-8", "replace").strip().splitlines() if errors.exists() else []
         remedy = "Check the free memory, and that `python -m ipykernel --version` works"
         if template.own:
             remedy += "; no file beside the notebook may be named like a Python module, as random.py is"

@@ -4,6 +4,8 @@ import atexit
 import os
 import re
 import shutil
+import stat
+import time
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -19,6 +21,8 @@ _CLUTTER = re.compile(
 )
 _TEMPORARY = r"\.(\d+)-[0-9a-f]{8}\.(partial|previous|exchange)"
 _INSIDE = ".netsurv-nb"
+# On Windows a virus scanner, the indexer or OneDrive opens each new file, and for that moment it cannot be moved.
+PAUSES = (0.05, 0.2, 0.5, 1.0) if os.name == "nt" else ()
 
 
 def check_target(target: Path) -> None:
@@ -49,7 +53,7 @@ def staged(target: Path) -> Iterator[Path]:
     staging = target.parent / _temporary(f".{target.name}", "partial")
 
     def discard() -> None:
-        shutil.rmtree(staging, ignore_errors=True)
+        _remove(staging)
 
     # After Ctrl-C a batch's threads end with the process, without leaving this block.
     atexit.register(discard)
@@ -86,7 +90,7 @@ def write_whole(path: Path, text: str) -> None:
         partial.write_text(text, encoding="utf-8", newline="")
         if path.exists():
             _keep_mode(path, partial)
-        partial.replace(path)
+        _replace(partial, path)
     finally:
         partial.unlink(missing_ok=True)
 
@@ -102,8 +106,9 @@ def clear_leftovers(target: Path) -> None:
                 _settle(path, target)
             elif found[2] == "previous" and not target.exists():
                 # Version 0.1.0 set the whole folder aside.
-                path.rename(target)
-            shutil.rmtree(path, ignore_errors=True)
+                _replace(path, target)
+            else:
+                _remove(path)
 
 
 def _report_files(folder: Path) -> list[str]:
@@ -131,7 +136,7 @@ def _exchange(staging: Path, target: Path) -> None:
             if (target / name).is_file():
                 _keep_mode(target / name, copy)
         _move([name for name in reversed(earlier) if (target / name).is_file()], target, exchange / "old")
-        (exchange / "new").rename(exchange / "arriving")
+        _replace(exchange / "new", exchange / "arriving")
         _move(names, exchange / "arriving", target)
     finally:
         _settle(exchange, target)
@@ -148,18 +153,39 @@ def _settle(exchange: Path, target: Path) -> None:
         arrived = [name for name in waiting if not (arriving / name).exists()]
         _move(arrived, target, arriving)
         _prune(target, waiting)
-        arriving.rename(exchange / "new")
+        _replace(arriving, exchange / "new")
     if not arriving.exists():
         names = [path.relative_to(old).as_posix() for path in old.rglob("*") if not path.is_dir()]
         _move(sorted(names, key=lambda name: name == MANIFEST), old, target)
-    shutil.rmtree(old, ignore_errors=True)
-    shutil.rmtree(exchange, ignore_errors=True)
+    _remove(old)
+    # An earlier file that is left without the empty `arriving` beside it would later be put back.
+    if not old.exists():
+        _remove(exchange)
 
 
 def _move(names: Iterable[str], source: Path, destination: Path) -> None:
     for name in names:
         (destination / name).parent.mkdir(parents=True, exist_ok=True)
-        (source / name).replace(destination / name)
+        _replace(source / name, destination / name)
+
+
+def _replace(source: Path, destination: Path) -> None:
+    for pause in PAUSES:
+        try:
+            return os.replace(source, destination)
+        except PermissionError:
+            time.sleep(pause)
+    os.replace(source, destination)
+
+
+def _remove(folder: Path) -> None:
+    """As far as it can be removed. Windows deletes no file that is marked read-only."""
+    shutil.rmtree(folder, ignore_errors=True)
+    with suppress(OSError):
+        for path in folder.rglob("*"):
+            if path.is_file() and not path.is_symlink():
+                path.chmod(stat.S_IREAD | stat.S_IWRITE)
+    shutil.rmtree(folder, ignore_errors=True)
 
 
 def _prune(folder: Path, names: Iterable[str]) -> None:

@@ -24,11 +24,16 @@ def is_running(process: int) -> bool:
         return bool(psutil.Process(process).status() != psutil.STATUS_ZOMBIE)
     except psutil.NoSuchProcess:
         return False
+    except psutil.AccessDenied:
+        # Windows and macOS tell nothing of another user's process.
+        return True
 
 
 def _watch(owner: int, folders: list[str]) -> None:
     while is_running(owner):
         time.sleep(POLL_SECONDS)
+    # Windows removes no folder that a process works in.
+    os.chdir(os.sep)
     for folder in folders:
         shutil.rmtree(folder, ignore_errors=True)
     os._exit(1)

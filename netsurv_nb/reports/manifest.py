@@ -14,7 +14,9 @@ FORMAT_VERSION = 1
 
 def file_hashes(folder: Path) -> dict[str, str]:
     files = (path for path in sorted(folder.rglob("*")) if path.is_file() and path != folder / MANIFEST)
-    return {path.relative_to(folder).as_posix(): catalogue.sha256(path) for path in files}
+    # macOS writes these of its own accord on network drives and memory sticks.
+    own = (path for path in files if not path.name.startswith(("._", ".DS_Store")))
+    return {path.relative_to(folder).as_posix(): catalogue.sha256(path) for path in own}
 
 
 def altered_files(folder: Path, hashes: Mapping[str, str]) -> list[str]:
@@ -30,7 +32,7 @@ def write_manifest(folder: Path, content: dict[str, Any]) -> None:
     """Write it last: it lists the folder's other files."""
     manifest = {"format_version": FORMAT_VERSION, **content, "files": file_hashes(folder)}
     (folder / MANIFEST).write_text(
-        json.dumps(manifest, indent=2, ensure_ascii=False) + "\n", encoding="utf-8"
+        json.dumps(manifest, indent=2, ensure_ascii=False) + "\n", encoding="utf-8", newline=""
     )
 
 

@@ -91,7 +91,9 @@ class Report:
             if isinstance(block, FigureBlock):
                 block.save(path / "figures")
         warnings = (" ".join(note.text.split()) for note in self.analysis.notes() if note.warning)
-        (path / "warnings.txt").write_text("".join(f"{text}\n" for text in warnings), encoding="utf-8")
+        (path / "warnings.txt").write_text(
+            "".join(f"{text}\n" for text in warnings), encoding="utf-8", newline=""
+        )
         (path / "analysis.py").write_text(f"{self.analysis.python_code()}\n", encoding="utf-8", newline="")
         self.analysis.save_files(path)
 

@@ -73,12 +73,16 @@ def run_job(job: Job, target: Path, progress: bool = False) -> None:
             raise ReportError("An input changed while the report was being made. Run it again.")
         analysis = job.template.analysis
         html = notebook_page(notebook, job.parameters.title or analysis.heading, analysis.purpose)
-        (folder / "report.html").write_text(html, encoding="utf-8")
+        texts = {
+            "report.html": html,
+            "report.ipynb": nbformat.writes(notebook) + "\n",
+            "parameters.yaml": to_yaml(values),
+        }
+        for name, text in texts.items():
+            (folder / name).write_text(text, encoding="utf-8", newline="")
         # A user's notebook may write a Word file of its own.
         if not (folder / "report.docx").exists():
             write_word(folder / "report.docx", html, folder / "figures")
-        (folder / "report.ipynb").write_text(nbformat.writes(notebook) + "\n", encoding="utf-8")
-        (folder / "parameters.yaml").write_text(to_yaml(values), encoding="utf-8")
         further = [path for path in read if str(path) not in sources and not path.is_relative_to(target)]
         uses = {relative(str(path), target): catalogue.sha256(path) for path in further}
         write_manifest(folder, origin | {"uses": uses})

@@ -119,7 +119,7 @@ def verify(folder: Path, run_notebook: bool = False) -> Verdict:
         f"{name}, which its notebook read, has changed or is gone."
         for name in altered_files(folder, manifest.get("uses", {}))
     ]
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         again = Path(scratch, "again")
         try:
             run_job(job, again)

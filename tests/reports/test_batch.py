@@ -3,16 +3,26 @@
 import json
 import os
 import re
-import signal
 import subprocess
-import zipfile
+import unicodedata
 
 import nbformat
 import numpy as np
 import pandas as pd
 import psutil
 import pytest
-from command_line import COMMAND, ENVIRONMENT, ROOT, contents, run, small_registry, wait_until
+from command_line import (
+    COMMAND,
+    ENVIRONMENT,
+    ROOT,
+    contents,
+    interrupt,
+    run,
+    small_registry,
+    started,
+    wait_until,
+)
+from file_texts import readable
 
 import netsurv_nb as ns
 from netsurv_nb.cli import main
@@ -36,7 +46,7 @@ def batch_file(tmp_path):
     nbformat.write(notebook, tmp_path / "short.ipynb")
 
     def write(text, base=BASE):
-        (tmp_path / "batch.yaml").write_text(f"{base}out: out\n{text}\n")
+        (tmp_path / "batch.yaml").write_text(f"{base}out: out\n{text}\n", encoding="utf-8")
         return tmp_path / "batch.yaml"
 
     return write
@@ -65,12 +75,15 @@ def test_list_grid_and_column_multiply_and_keep_is_merged(batch_file):
 
 def test_any_name_gives_a_folder_of_its_own_inside_the_batch(batch_file):
     names = ["a/b", "a b", "A B", "../..", "CON", "<script>", "Ålesund", "長" * 200, "index.html"]
+    # A device of Windows, and one letter that Unicode has twice.
+    names += ["COM¹", "\uf900", "\u8c48"]
     folders = list(
         read_batch(
             batch_file(f"list: {json.dumps([{'name': name} for name in names], ensure_ascii=False)}")
         ).reports
     )
-    assert len({folder.casefold() for folder in folders}) == len(names)
+    assert len({unicodedata.normalize("NFD", folder.casefold()) for folder in folders}) == len(names)
+    assert not {"CON", "COM¹"} & set(folders)
     assert all(folder.replace("-", "").isalnum() and len(folder.encode()) < 80 for folder in folders)
     assert "Ålesund" in folders
 
@@ -101,8 +114,10 @@ def test_a_failure_is_listed_and_a_second_run_makes_only_what_changed(batch_file
     first, out = run("batch", path), tmp_path / "out"
     assert (first.returncode, first.stdout.splitlines()[0]) == (1, "2 made, 1 failed")
     assert "Failed: <b>late" in first.stderr
-    assert "&lt;b&gt;late was not made" in (out / "index.html").read_text()
-    assert (out / "index.html").read_text().count("Net survival, conditional on surviving 1 year") == 1
+    assert "&lt;b&gt;late was not made" in (out / "index.html").read_text(encoding="utf-8")
+    assert (out / "index.html").read_text(encoding="utf-8").count(
+        "Net survival, conditional on surviving 1 year"
+    ) == 1
     combined = pd.read_csv(out / "results.csv")
     assert combined["name"].tolist() == ["'=1+1", "second"]
     alone = ns.net_survival(ns.read_cohort(tmp_path / "second.csv"), finland, conditional_on=1).summary([5])
@@ -149,12 +164,9 @@ def test_a_failure_quotes_its_cell_on_the_terminal_and_in_no_file(batch_file, tm
     assert main(["batch", str(path), "--jobs", "1"]) == 1
     printed, files = capsys.readouterr(), contents(tmp_path / "out")
     assert "2 failed, 1 made" in printed.out
-    for name in [name for name in files if name.endswith(("xlsx", "docx"))]:
-        with zipfile.ZipFile(tmp_path / "out" / name) as archive:
-            files[name] = b"".join(map(archive.read, archive.namelist()))
     for cell in ("2031-07-19", frame["birth_date"][0]):
         assert cell in printed.err
-        assert [name for name, content in files.items() if cell.encode() in content] == []
+        assert [name for name, content in files.items() if cell in readable(name, content)] == []
 
 
 def test_a_withheld_report_is_explained_and_its_earlier_files_go(batch_file, tmp_path, capsys):
@@ -165,7 +177,7 @@ def test_a_withheld_report_is_explained_and_its_earlier_files_go(batch_file, tmp
         assert (out / "most").exists() == bool(least)
         assert main(["batch", str(path), "--jobs", "1"]) == 0
     assert "Withheld: most. " in capsys.readouterr().err
-    assert "most was withheld. With the batch" in (out / "index.html").read_text()
+    assert "most was withheld. With the batch" in (out / "index.html").read_text(encoding="utf-8")
     assert not (out / "most").exists()
     assert pd.read_csv(out / "results.csv")["report"].tolist() == ["all"]
 
@@ -174,7 +186,10 @@ def test_the_index_has_a_column_for_each_time_and_verify_guards_it(batch_file, t
     path = batch_file("list: [{name: short, times: [1]}, {name: long}]")
     assert main(["batch", str(path), "--jobs", "1"]) == 0
     out = tmp_path / "out"
-    index, estimates = (out / "index.html").read_text(), pd.read_csv(out / "results.csv")["estimate"]
+    index, estimates = (
+        (out / "index.html").read_text(encoding="utf-8"),
+        pd.read_csv(out / "results.csv")["estimate"],
+    )
     assert re.findall(r">(At \d years?)<", index) == ["At 1 year", "At 5 years"]
     cells = re.findall(r'<td class="ns-number[^>]*>([^ <]*)', index)
     assert cells == [f"{estimates[0]:.1%}", "–", "–", f"{estimates[1]:.1%}"]
@@ -189,21 +204,13 @@ def test_the_index_has_a_column_for_each_time_and_verify_guards_it(batch_file, t
     assert "Its rows differ from the reports' own for short." in printed
 
 
-@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT], ids=["killed", "interrupted"])
-def test_a_stopped_batch_leaves_no_kernel_and_no_half_written_report(batch_file, tmp_path, how):
-    command = [*COMMAND, "batch", str(batch_file("column: stage")), "--jobs", "2"]
-
-    def listening():
-        # A background shell hands down SIGINT as ignored.
-        signal.signal(signal.SIGINT, signal.SIG_DFL)
-
-    with subprocess.Popen(
-        command, env=ENVIRONMENT, stderr=subprocess.PIPE, text=True, preexec_fn=listening
-    ) as process:
-        started = wait_until(lambda: len(found := kernels(process.pid)) == 2 and found)
-        process.send_signal(how)
+@pytest.mark.parametrize("stop", [subprocess.Popen.kill, interrupt], ids=["killed", "interrupted"])
+def test_a_stopped_batch_leaves_no_kernel_and_no_half_written_report(batch_file, tmp_path, stop):
+    with started("batch", batch_file("column: stage"), "--jobs", "2") as process:
+        running = wait_until(lambda: len(found := kernels(process.pid)) >= 2 and found)
+        stop(process)
         assert "Traceback" not in process.communicate(timeout=120)[1]
-    wait_until(lambda: not any(is_running(kernel.pid) for kernel in started), 60)
+    wait_until(lambda: not any(is_running(kernel.pid) for kernel in running), 60)
     assert [path.name for path in (tmp_path / "out").iterdir()] == ["batch.json"]
 
 
@@ -212,8 +219,8 @@ def cluster(monkeypatch):
     from distributed import LocalCluster
 
     monkeypatch.setenv("PYTHONPATH", os.pathsep.join([str(ROOT), str(ROOT / "tests")]))
-    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as started:
-        yield started
+    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as local:
+        yield local
 
 
 def draw(rng):
@@ -227,7 +234,7 @@ def test_dask_gives_the_same_numbers_even_if_a_worker_is_killed(batch_file, tmp_
     with subprocess.Popen(command, env=ENVIRONMENT, stderr=subprocess.DEVNULL) as process:
         worker = next(iter(cluster.workers.values())).pid
         kernel = wait_until(lambda: kernels(worker))[0]
-        os.kill(worker, signal.SIGKILL)
+        psutil.Process(worker).kill()
         assert process.wait(600) == 0
     wait_until(lambda: not is_running(kernel.pid), 60)
     assert contents(tmp_path / "out") == contents(tmp_path / "local")

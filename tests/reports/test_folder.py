@@ -18,7 +18,7 @@ SECOND = {"results.csv": "2", "figures/a.svg": "2", "new/c.svg": "2"}
 
 def make(target, files):
     with folders.staged(target) as staging:
-        assert stat.S_IMODE(staging.stat().st_mode) == 0o700
+        assert os.name == "nt" or stat.S_IMODE(staging.stat().st_mode) == 0o700
         for name, text in files.items():
             (staging / name).parent.mkdir(exist_ok=True)
             (staging / name).write_text(text)
@@ -42,9 +42,10 @@ def test_a_second_run_touches_only_the_reports_files(out):
         path.chmod(mode)
     kept = [out, out / "figures", out / ".git" / "refs", out / "figures" / "mine.png"]
     before = [(path.stat().st_ino, path.stat().st_mode) for path in kept]
+    mode = (out / "results.csv").stat().st_mode
     make(out, SECOND)
     assert [(path.stat().st_ino, path.stat().st_mode) for path in kept] == before
-    assert stat.S_IMODE((out / "results.csv").stat().st_mode) == 0o600
+    assert (out / "results.csv").stat().st_mode == mode
     assert contents(out).keys() == {*SECOND, "manifest.json", "figures/mine.png"}
     assert not (out / "old").exists()
     assert os.listdir(out.parent) == ["out"]
@@ -93,12 +94,13 @@ def test_a_run_that_stops_at_any_move_leaves_the_earlier_report(out, monkeypatch
     before, moves = everything(out.parent), iter(range(100))
 
     def replace(source, destination, real=os.replace):
-        if next(moves) == step:
+        if Path(source).is_file() and next(moves) == step:
             raise PermissionError(errno.EACCES, "The file is open in another program")
         real(source, destination)
 
     with monkeypatch.context() as patch:
         patch.setattr(os, "replace", replace)
+        patch.setattr(folders, "PAUSES", ())
         if killed:
             patch.setattr(folders, "_settle", lambda *_: None)
         with pytest.raises(PermissionError):
@@ -117,3 +119,41 @@ def test_a_manifest_that_lists_a_file_outside_its_folder_is_no_reports(out):
     with pytest.raises(ns.InputError, match="is not a report"):
         make(out, SECOND)
     assert (out.parent / "mine.txt").exists()
+
+
+def test_a_file_that_is_held_for_a_moment_is_waited_for(out, monkeypatch):
+    seen = set()
+
+    def replace(source, destination, real=os.replace):
+        if source not in seen:
+            seen.add(source)
+            raise PermissionError(errno.EACCES, "A virus scanner has it open")
+        real(source, destination)
+
+    monkeypatch.setattr(os, "replace", replace)
+    monkeypatch.setattr(folders, "PAUSES", (0, *folders.PAUSES))
+    make(out, SECOND)
+    assert (out / "results.csv").read_text() == "2"
+
+
+@pytest.mark.parametrize("reason", ["read-only", "open"])
+def test_an_earlier_file_that_windows_cannot_delete_never_comes_back(out, monkeypatch, reason):
+    def unlink(path, *, dir_fd=None, real=os.unlink):
+        is_read_only = not os.stat(path, dir_fd=dir_fd).st_mode & stat.S_IWRITE
+        if Path(path).name == "a.svg" and (is_read_only or reason == "open"):
+            raise PermissionError(errno.EACCES, "Access is denied")
+        real(path, dir_fd=dir_fd)
+
+    (out / "figures" / "a.svg").chmod(stat.S_IREAD)
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "unlink", unlink)
+        make(out, SECOND)
+    assert bool(list(out.glob(".*"))) == (reason == "open")
+    monkeypatch.setattr(folders, "is_running", lambda _: False)
+    folders.check_target(out)
+    assert {name: text.decode() for name, text in contents(out).items() if name != "manifest.json"} == SECOND
+
+
+def test_the_files_that_macos_adds_are_no_part_of_a_report(out):
+    make(out, SECOND | {"._results.csv": "", "figures/.DS_Store": ""})
+    assert read_manifest(out)["files"].keys() == SECOND.keys()
