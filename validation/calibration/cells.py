@@ -105,7 +105,7 @@ def _summed_up(rows: pd.DataFrame, truth: float, replicates: int) -> dict[str, f
 
 def family(measure: str) -> str:
     """A measure without the size of its scenario: reassigned_to_cancer_10 is a reassigned_to_cancer."""
-    return re.sub(r"_-?[\d.]+$", "", measure)
+    return re.sub(r"_[-+]?[\d.]+$", "", measure)
 
 
 def coefficient_rows(table: pd.DataFrame) -> pd.DataFrame:

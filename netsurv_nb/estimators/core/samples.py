@@ -3,13 +3,15 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from netsurv_nb.arrays import Bools, Floats, Ints
 from netsurv_nb.estimators.core.curves import Curve
 from netsurv_nb.estimators.core.individual_weights import FixedAgeMix, with_age_mix
 from netsurv_nb.estimators.core.pohar_perme import PoharPerme, WeightedProductLimit
 from netsurv_nb.estimators.core.population import PopulationHazard
 from netsurv_nb.estimators.core.risk_set import Patients, RiskSet
-from netsurv_nb.estimators.core.standardisation import Standard, StandardisedCurve
+from netsurv_nb.estimators.core.standardisation import FEW_DEATHS, BandSize, Standard, StandardisedCurve
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,15 +33,22 @@ class Sample:
         """These patients, changed in any way, with the individual weights that give them the standard's mix."""
         return with_age_mix(patients, self.age, self.age_mix) if self.age_mix else patients
 
+    @property
+    def size(self) -> BandSize:
+        patients = self.patients
+        early = int((patients.entry < patients.origin + 1).sum())
+        return BandSize(early, np.sort(patients.time[patients.dead])[:FEW_DEATHS])
+
     def risk(self, hazard: PopulationHazard | None) -> RiskSet:
         """The risk set under a hazard of these patients; with None, under their case weights alone."""
         return RiskSet(self.weighted(replace(self.patients, hazard=hazard)))
 
     def pohar_perme(self, hazard: PopulationHazard | None = None) -> PoharPerme:
         """By default against the study's life table."""
-        return PoharPerme(
-            self.risk(self.patients.hazard if hazard is None else hazard), self.importance, self.robust
-        )
+        risk = self.risk(self.patients.hazard if hazard is None else hazard)
+        if self.robust:
+            risk.expect_squares()
+        return PoharPerme(risk, self.importance, self.robust)
 
     def product_limit(self, events: Bools | Floats, hazard: PopulationHazard | None) -> WeightedProductLimit:
         """Survival from ``events``; without a hazard to weight by, Kaplan–Meier."""
@@ -53,6 +62,8 @@ class Samples:
 
     parts: Sequence[Sample | None]
     band_weights: Floats | None = None
+    # Whether thin bands were joined, if there were any.
+    merged: bool = False
 
     def __iter__(self) -> Iterator[Sample]:
         return (part for part in self.parts if part is not None)
@@ -62,7 +73,8 @@ class Samples:
         if self.band_weights is not None:
             given = iter(curves)
             bands = [None if part is None else next(given) for part in self.parts]
-            return StandardisedCurve(bands, self.band_weights, is_survival, is_estimated)
+            sizes = [sample.size for sample in self] if self.merged else None
+            return StandardisedCurve(bands, self.band_weights, is_survival, is_estimated, sizes)
         [sample], [curve] = self, curves
         if sample.age_mix is None:
             return curve

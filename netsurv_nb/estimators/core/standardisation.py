@@ -6,7 +6,7 @@ ratios. European Journal of Cancer 40, 2307–2316.
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -25,8 +25,11 @@ EXHAUSTED_BAND = "age band exhausted"
 THIN_BAND = "thin age band"
 EXTINCT_BAND = "age band died out"
 HEAVY_THIN_BAND = "rests on a thin age band"
+ONE_BAND = "not standardised"
 curves.UNRELIABLE |= {EXTINCT_BAND, HEAVY_THIN_BAND}
+curves.UNQUOTABLE.add(ONE_BAND)
 curves.FLAG_MEANINGS |= {
+    ONE_BAND: "the patients are so few that all age bands were joined, so the estimate is not standardised",
     EMPTY_BAND: "an age band of the standard has no patients, so there is no standardised estimate",
     EXHAUSTED_BAND: "nobody in one age band was followed this long, so there is no standardised estimate",
     EXTINCT_BAND: "the last patient at risk in an age band died, so that band counts as 0 with no uncertainty",
@@ -37,6 +40,11 @@ curves.FLAG_MEANINGS |= {
 }
 # An estimate rests on its thin bands if they make up this share of what its variance should be.
 HEAVY_SHARE = 0.25
+# A band's unstable weights are the mean's too if they are behind this share of its variance.
+UNSTABLE_SHARE = 0.5
+# Once thin bands are joined, an estimate is in doubt if censoring leaves so few at risk in so much of the weight.
+DWINDLED, DWINDLED_WEIGHT = 5, 0.15
+FEW_DEATHS = 5
 
 StandardChoice: TypeAlias = str | Mapping[Any, float]
 _ICSS_BANDS = ("15-44", "45-54", "55-64", "65-74", "75+")
@@ -116,22 +124,35 @@ class Standard:
         )
         return f"Estimates are age-standardised to {self.name}, {how}: {weights}."
 
-    def notes(self, age: Floats, standardisation: str) -> list[Note]:
+    def notes(self, age: Floats, standardisation: str, merging: bool = False) -> list[Note]:
         notes = [Note(self.description(standardisation))]
         if outside := int(((age < self.edges[0]) | (age >= self.edges[-1])).sum()):
             text = f"The standard has no band for the age of {count(outside, 'patient')}, counted in the nearest one."
             notes.append(
                 Note(f"{text} Use `keep` to leave such patients out.", warning=outside > 0.01 * len(age))
             )
-        if empty := [
-            label for label, rows in zip(self.labels, self.members(age), strict=True) if not len(rows)
-        ]:
+        empty = [label for label, rows in zip(self.labels, self.members(age), strict=True) if not len(rows)]
+        if empty and not merging:
             text = (
                 f"No patient is aged {listing(empty, last='or')}, so nothing can be standardised to {self.name}. "
-                "Leave out `standard`, or give it weights for the ages that there are, as in {65-74: 1, 75+: 1}."
+                "Set `sparse_ages` to merge, leave out `standard`, or give it weights for the ages that there are, "
+                "as in {65-74: 1, 75+: 1}."
             )
             notes.append(Note(text, warning=True))
         return notes
+
+
+@dataclass(frozen=True, eq=False)
+class BandSize:
+    """A band's patients in the first year, and the sorted times of its first FEW_DEATHS deaths."""
+
+    patients: int
+    first_deaths: Floats
+
+    def unseen_variance(self, times: Floats, extinct: Bools) -> Floats:
+        """Few deaths give a small variance just when survival is too high, and no survivor gives none."""
+        lacking = 1 - self.first_deaths.searchsorted(times, "right") / FEW_DEATHS
+        return np.where(extinct, 1.0, lacking) / max(self.patients, 1) ** 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,49 +167,93 @@ class StandardisedCurve:
     is_survival: bool = True
     # False for a curve that follows from the life table alone.
     is_estimated: bool = True
+    # Given where thin bands were joined. Few deaths or survivors then widen the interval, and need no flag.
+    sizes: Sequence[BandSize] | None = None
 
     @property
     def end(self) -> float:
         return max((band.end for band in self.bands if band is not None), default=0.0)
 
     def at(self, times: Floats) -> Estimates:
-        estimate, variance, doubtful, unseen = np.zeros((4, len(times)))
-        at_risk = np.zeros(len(times), dtype=np.intp)
-        flags: dict[str, Bools] = {}
-        exhausted, died_out, thin, informed = np.zeros((4, len(times)), dtype=bool)
-        for band, weight in zip(self.bands, self.weights, strict=True):
-            if band is None:
-                continue
-            values = band.at(times)
-            # Once everybody in a band has died, its survival stays 0.
-            ended = self.is_survival and times[-1] > band.end
-            extinct = (times > band.end) & (ended and band.at(np.array([band.end])).estimate[0] == 0)
-            estimate += weight * np.where(extinct, 0.0, values.estimate)
-            variance += np.nan_to_num(weight * values.se) ** 2
-            informed |= ~np.isnan(values.se)
-            thin |= np.isnan(values.se) | (values.at_risk < curves.FEWEST_AT_RISK)
-            if self.is_estimated:
-                small, missing = _thin_variances(values, self.is_survival)
-                doubtful += weight**2 * (small + missing)
-                unseen += weight**2 * missing
-            died_out |= extinct | ((values.estimate == 0) & self.is_survival)
-            at_risk += values.at_risk
-            exhausted |= (times > band.end) & ~extinct
-            for name in values.flags.keys() - _OF_ONE_BAND:
-                flags[name] = flags.get(name, False) | values.flags[name]
-        flags = dict(sorted(flags.items())) | {
-            EXTINCT_BAND: died_out,
-            curves.NO_DEATHS: ~informed & ~died_out & self.is_estimated,
-            THIN_BAND: thin & self.is_estimated,
-            HEAVY_THIN_BAND: informed & ~died_out & (doubtful > HEAVY_SHARE * (variance + unseen)),
-            curves.ABOVE_ONE: (estimate > 1 + 1e-12) & self.is_survival,
-            curves.BELOW_ZERO: estimate < -1e-12,
+        if any(band is None for band in self.bands):
+            at_risk = sum(
+                (band.at(times).at_risk for band in self.bands if band), np.zeros(len(times), np.intp)
+            )
+            nothing = np.full(len(times), np.nan)
+            return Estimates(nothing, nothing, at_risk, {EMPTY_BAND: np.ones(len(times), dtype=bool)})
+        each = [self._band_at(band, times) for band in self.bands if band]
+        survival, errors, at_risk = (
+            np.array([getattr(one, name) for one in each]) for name in ("estimate", "se", "at_risk")
+        )
+        estimate, extinct = self.weights @ survival, (survival == 0) & self.is_survival
+        variances, informed = (
+            np.nan_to_num(self.weights[:, None] * errors) ** 2,
+            ~np.isnan(errors).all(axis=0),
+        )
+        variance = variances.sum(axis=0)
+        flags = {
+            name: np.any([one.flagged([name]) for one in each], axis=0)
+            for name in sorted({name for one in each for name in one.flags} - _OF_ONE_BAND)
         }
-        combined = Estimates(estimate, np.where(informed, np.sqrt(variance), np.nan), at_risk, flags)
-        combined = combined.withheld(exhausted, EXHAUSTED_BAND).withheld(
+        unstable = np.array([one.flagged([curves.UNSTABLE_WEIGHTS]) for one in each])
+        if unstable.any():
+            # A band without a standard error cannot show that its weights do no harm.
+            harmful = (variances * unstable).sum(axis=0) >= UNSTABLE_SHARE * variance
+            flags[curves.UNSTABLE_WEIGHTS] &= harmful | (unstable & np.isnan(errors) & ~extinct).any(axis=0)
+        if self.is_estimated:
+            flags |= self._doubts(each, extinct, variance, informed)
+        if self.sizes and self.is_survival:
+            unseen = [size.unseen_variance(times, own) for size, own in zip(self.sizes, extinct, strict=True)]
+            variance = variance + self.weights**2 @ np.array(unseen) * (variance > 0)
+        flags[curves.ABOVE_ONE] = (estimate > 1 + 1e-12) & self.is_survival
+        flags[curves.BELOW_ZERO] = estimate < -1e-12
+        combined = Estimates(
+            estimate, np.where(informed, np.sqrt(variance), np.nan), at_risk.sum(axis=0), flags
+        )
+        ends = np.array([[band.end] for band in self.bands if band])
+        exhausted = ((times > ends) & ~extinct).any(axis=0)
+        return combined.withheld(exhausted, EXHAUSTED_BAND).withheld(
             times > self.end, curves.BEYOND_FOLLOW_UP
         )
-        return combined.withheld(np.full(len(times), any(band is None for band in self.bands)), EMPTY_BAND)
+
+    def _band_at(self, band: Curve, times: Floats) -> Estimates:
+        """Once everybody in a band has died, its survival stays 0."""
+        values, later = band.at(times), times > band.end
+        if self.is_survival and later.any() and band.at(np.array([band.end])).estimate[0] == 0:
+            return replace(values, estimate=np.where(later, 0.0, values.estimate))
+        return values
+
+    def _doubts(
+        self, each: list[Estimates], extinct: Bools, variance: Floats, informed: Bools
+    ) -> dict[str, Bools]:
+        died_out = extinct.any(axis=0)
+        if self.sizes:
+            dwindled = [
+                (one.at_risk > 0)
+                & (one.at_risk < DWINDLED)
+                & (_stood_for(one, self.is_survival) < 2 * DWINDLED)
+                for one in each
+            ]
+            return {
+                EXTINCT_BAND: died_out & ~informed,
+                curves.NO_DEATHS: ~informed & ~died_out,
+                HEAVY_THIN_BAND: informed & (self.weights @ np.array(dwindled) > DWINDLED_WEIGHT),
+            }
+        small, missing = (
+            np.stack([_thin_variances(one, self.is_survival) for one in each], -1) @ self.weights**2
+        )
+        thin = [np.isnan(one.se) | (one.at_risk < curves.FEWEST_AT_RISK) for one in each]
+        return {
+            EXTINCT_BAND: died_out,
+            curves.NO_DEATHS: ~informed & ~died_out,
+            THIN_BAND: np.any(thin, axis=0),
+            HEAVY_THIN_BAND: informed & ~died_out & (small + missing > HEAVY_SHARE * (variance + missing)),
+        }
+
+
+def _stood_for(band: Estimates, is_survival: bool) -> Floats:
+    """The patients whom those at risk stand for: they, and as many as have died."""
+    return band.at_risk / (np.nan_to_num(band.estimate).clip(0.02, 1) if is_survival else 0.5)
 
 
 def _thin_variances(band: Estimates, is_survival: bool) -> tuple[Floats, Floats]:
@@ -197,9 +262,8 @@ def _thin_variances(band: Estimates, is_survival: bool) -> tuple[Floats, Floats]
     The band is taken as a proportion among the patients that those at risk stand for, with one death and one
     survivor added. Other measures count as one of unknown size.
     """
-    survival = np.nan_to_num(band.estimate).clip(0.02, 1) if is_survival else np.full(len(band.se), 0.5)
-    patients = band.at_risk / survival
-    adjusted = (patients * survival + 1) / (patients + 2)
+    patients = _stood_for(band, is_survival)
+    adjusted = (band.at_risk + 1) / (patients + 2)
     known, few = np.nan_to_num(band.se) ** 2, band.at_risk < curves.FEWEST_AT_RISK
     blind = (few | (np.isnan(band.se) & is_survival)) & (band.se != 0) & (band.at_risk > 0)
     missing = (adjusted * (1 - adjusted) / (patients + 2) - known).clip(min=0) * blind

@@ -8,19 +8,28 @@ from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property, partial
 
-from netsurv_nb.arrays import Bools, Ints
+import numpy as np
+
+from netsurv_nb.arrays import Bools, Floats, Ints
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.data.life_table.matching import check_arguments, matching_notes
 from netsurv_nb.estimators.core import borrowed_rates
 from netsurv_nb.estimators.core.borrowed_rates import Shift
-from netsurv_nb.estimators.core.curves import Curve, Flagged
+from netsurv_nb.estimators.core.curves import Curve, Estimates, Flagged
 from netsurv_nb.estimators.core.individual_weights import with_age_mix
 from netsurv_nb.estimators.core.population import PopulationHazard
 from netsurv_nb.estimators.core.result import Series
 from netsurv_nb.estimators.core.risk_set import Patients
 from netsurv_nb.estimators.core.samples import Sample, Samples
-from netsurv_nb.estimators.core.standardisation import STANDARDISATIONS, Standard, StandardChoice
+from netsurv_nb.estimators.core.sparse_ages import merged, merging_notes
+from netsurv_nb.estimators.core.standardisation import (
+    ONE_BAND,
+    STANDARDISATIONS,
+    UNSTANDARDISED,
+    Standard,
+    StandardChoice,
+)
 from netsurv_nb.estimators.core.suppression import Suppressed, Suppression
 from netsurv_nb.estimators.core.whole_units import WholeUnits
 from netsurv_nb.estimators.core.windows import Conditional, Window, follow_up_window
@@ -45,6 +54,7 @@ class Study:
     robust: bool
     # Groups that are large enough, but would give a suppressed one away.
     also_hidden: frozenset[str] = frozenset()
+    merges_sparse_ages: bool = False
 
     @classmethod
     def of(
@@ -61,10 +71,13 @@ class Study:
         min_patients: int = 0,
         min_per_age_band: int = 0,
         variance: str = "robust",
+        sparse_ages: str | None = None,
     ) -> "Study":
         check_arguments(cohort, life_table)
         check_choice(standardisation, STANDARDISATIONS, "standardisation")
         check_choice(variance, VARIANCES, "variance")
+        if sparse_ages is not None:
+            check_choice(sparse_ages, ("merge",), "sparse_ages")
         ages = None if standard is None else Standard.of(standard)
         return cls(
             cohort,
@@ -75,6 +88,7 @@ class Study:
             standardisation,
             Suppression(min_patients, min_per_age_band, ages),
             variance == "robust",
+            merges_sparse_ages=sparse_ages is not None,
         )
 
     @cached_property
@@ -94,9 +108,25 @@ class Study:
     @cached_property
     def suppressed(self) -> set[str]:
         small = {
-            group for group, rows in self.groups.items() if self.suppression.hides(self.cohort.age[rows])
+            group
+            for group, rows in self.groups.items()
+            if replace(self.suppression, standard=self.standard_of(group)).hides(self.cohort.age[rows])
         }
         return small | self.also_hidden
+
+    def standard_of(self, group: str) -> Standard | None:
+        """The standard with the group's own bands: `standard` itself, unless some were joined."""
+        return self._merged.get(group, self.standard)
+
+    @cached_property
+    def _merged(self) -> dict[str, Standard]:
+        if not (self.standard and self.merges_sparse_ages):
+            return {}
+        patients = replace(self.patients, hazard=None)
+        return {
+            group: merged(self.standard, patients.take(rows), self.cohort.age[rows])
+            for group, rows in self.groups.items()
+        }
 
     @property
     def published(self) -> dict[str, Ints]:
@@ -119,14 +149,14 @@ class Study:
         return "traditional" if late else self.asked_standardisation
 
     def samples(self, group: str, standardised: bool = True) -> Samples:
-        rows, standard = self.groups[group], self.standard
+        rows, standard = self.groups[group], self.standard_of(group)
         if not (standard and standardised):
             return Samples([self._sample(rows)])
         if self.standardisation == "individual":
             return Samples([replace(self._sample(rows), age_mix=standard)])
         bands = zip(standard.members(self.cohort.age[rows]), standard.weights, strict=True)
         parts = [self._sample(rows[band], weight) if len(band) else None for band, weight in bands]
-        return Samples(parts, standard.weights)
+        return Samples(parts, standard.weights, self.merges_sparse_ages)
 
     def _sample(self, rows: Ints, importance: float = 1.0) -> Sample:
         return Sample(rows, self.patients.take(rows), self.cohort.age[rows], self.robust, None, importance)
@@ -153,6 +183,9 @@ class Study:
             made = Flagged(
                 made, shift.alternative.flag, partial(shift.flagged, weighted=life_table == BY_WEIGHTS)
             )
+        own = self.standard_of(group)
+        if own and own is not self.standard and len(own.weights) == 1 and measure != UNSTANDARDISED:
+            made = Flagged(made, ONE_BAND, _always)
         if stepwise and self.patients.step:
             made = WholeUnits(made, self.patients.step)
         if self.window.origin:
@@ -165,8 +198,8 @@ class Study:
         shifts: dict[str, list[Shift]] = {group: [] for group in self.published}
         for group, rows in self.published.items() if alternatives else ():
             patients = self.patients.take(rows)
-            if self.standard:
-                patients = with_age_mix(patients, self.cohort.age[rows], self.standard)
+            if standard := self.standard_of(group):
+                patients = with_age_mix(patients, self.cohort.age[rows], standard)
             shifts[group] = [Shift(alternative, rows, patients) for alternative in alternatives]
         return shifts
 
@@ -182,13 +215,28 @@ class Study:
             )
             notes.append(Note(text))
         if self.standard:
-            notes += self.standard.notes(self.cohort.age[self.contributes], self.standardisation)
+            ages = self.cohort.age[self.contributes]
+            notes += self.standard.notes(ages, self.standardisation, self.merges_sparse_ages)
+            if self.merges_sparse_ages:
+                notes += merging_notes(
+                    self.standard, {group: self._merged[group] for group in self.published}
+                )
             if self.standardisation != self.asked_standardisation:
                 text = (
                     "Patients enter late, so fixed individual weights would drift with the age mix. Renewed at "
                     "every entry they give the weighted mean over age bands, which is used."
                 )
                 notes.append(Note(text))
-        elif self.asked_standardisation == "individual":
-            notes.append(Note("`standardisation` has no effect without a `standard`.", warning=True))
+        else:
+            idle = {
+                "standardisation": self.asked_standardisation == "individual",
+                "sparse_ages": self.merges_sparse_ages,
+            }
+            notes += [
+                Note(f"`{name}` has no effect without a `standard`.", True) for name in idle if idle[name]
+            ]
         return notes + self.suppression.notes(len(self.suppressed) + further_hidden)
+
+
+def _always(times: Floats, _: Estimates) -> Bools:
+    return np.ones(len(times), dtype=bool)

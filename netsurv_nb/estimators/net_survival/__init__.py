@@ -48,10 +48,6 @@ _ALSO: dict[str, Wanted] = {
 class NetSurvivalResult(SurvivalResult):
     """What `net_survival` returns."""
 
-    @property
-    def sample(self) -> Study:
-        return self.study
-
     def diagnostics(self, times: Times | None = None) -> pd.DataFrame:
         """By group and time: the number at risk, the effective number, and the largest weight's share."""
         at = reporting_times(self.default_times() if times is None else times)
@@ -83,6 +79,7 @@ def net_survival(
     also: str | Sequence[str] = (),
     standard: StandardChoice | None = None,
     standardisation: str = "traditional",
+    sparse_ages: str | None = None,
     period: Sequence[str | date] | None = None,
     hybrid: bool = False,
     conditional_on: float | None = None,
@@ -106,6 +103,8 @@ def net_survival(
         Further measures: "overall", "expected", "crude" (probabilities of death by cause), "years-lost".
     standard, standardisation
         "icss1", "icss2", "icss3", "prostate" or weights by age band; "traditional" or "individual".
+    sparse_ages
+        "merge" joins the standard's thin age bands with their neighbours, group by group.
     period, hybrid
         The first and last date of a period analysis, and whether to make up for diagnoses that end earlier.
     conditional_on
@@ -145,6 +144,7 @@ def net_survival(
         min_patients=min_patients,
         min_per_age_band=min_per_age_band,
         variance=variance,
+        sparse_ages=sparse_ages,
     )
     notes, potential = [], cohort.time
     if "hakulinen" in wanted:
