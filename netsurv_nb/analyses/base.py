@@ -3,7 +3,7 @@
 import inspect
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from copy import copy
 from functools import cached_property
@@ -13,9 +13,12 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import pandas as pd
 
-from netsurv_nb.analyses import common_sections
+from netsurv_nb.analyses import common_sections, options
+from netsurv_nb.analyses.comparisons import GroupComparison
 from netsurv_nb.analyses.disclosure import Published, tells_of_few
+from netsurv_nb.analyses.methods import methods_blocks
 from netsurv_nb.analyses.parameters import StandardisedParameters
+from netsurv_nb.analyses.patients import cohort_table
 from netsurv_nb.analyses.script import Script, calls_of
 from netsurv_nb.arrays import Ints
 from netsurv_nb.calls import record
@@ -24,15 +27,21 @@ from netsurv_nb.data.cohort.reader import read_cohort
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.data.life_table.matching import match_strata
 from netsurv_nb.data.life_table.reader import read_life_table
-from netsurv_nb.display.blocks import Block, Notes, Paragraph
+from netsurv_nb.display.blocks import Block, Heading, Notes, Paragraph
+from netsurv_nb.display.curves import Line, curves_blocks
+from netsurv_nb.display.differences import median_blocks
+from netsurv_nb.display.labels import Labels, groups_of
 from netsurv_nb.display.sentences import doubts
 from netsurv_nb.display.tables import rows_of
+from netsurv_nb.display.wording import in_words
+from netsurv_nb.estimators.core.differences import DIFFERENCE
+from netsurv_nb.estimators.core.median import MEDIAN
 from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series, SurvivalResult, reporting_times
 from netsurv_nb.estimators.core.standardisation import EMPTY_BAND
 from netsurv_nb.estimators.core.study import Study
 from netsurv_nb.estimators.core.suppression import without_counts
 from netsurv_nb.estimators.core.windows import Window, follow_up_window
-from netsurv_nb.messages import DataWarning, InputError, Note, suggestion
+from netsurv_nb.messages import DataWarning, InputError, Note, listing, suggestion
 
 P = TypeVar("P", bound=StandardisedParameters)
 R = TypeVar("R", bound=SurvivalResult)
@@ -70,12 +79,17 @@ class Analysis(ABC, Generic[P, R]):
     made_by: ClassVar[tuple[str, ...]]
     # What `prepare` makes for the notebook's call, as attributes of the report.
     provides: ClassVar[tuple[str, ...]] = ()
+    # The study's options that the method cannot take, each with the reason.
+    refuses: ClassVar[Mapping[str, str]] = {}
+    # References that `method_text` cites and `methods.REFERENCES` lacks, in the same form.
+    references: ClassVar[tuple[str, ...]] = ()
 
     def __init__(
         self, parameters: P, cohort: Cohort | None = None, life_table: LifeTable | None = None
     ) -> None:
         """A caller who has already read the inputs with these parameters may pass them."""
         self.parameters = parameters
+        options.refuse_invalid(parameters, self.refuses)
         with warnings_as_notes():
             self.cohort = _read(cohort, read_cohort, parameters.data, parameters.cohort_keywords())
             self.life_table = _read(
@@ -124,6 +138,7 @@ class Analysis(ABC, Generic[P, R]):
                 "the template for that analysis.",
                 "fit",
             )
+        options.refuse_untaken(self.parameters, fit)
         fresh = copy(self)
         for name in vars(self):
             if isinstance(getattr(type(self), name, None), cached_property):
@@ -135,18 +150,16 @@ class Analysis(ABC, Generic[P, R]):
     def result(self) -> R:
         with warnings_as_notes():
             fit = self.estimate()
-        for name in ("standard", "period", "conditional_on", "min_per_age_band"):
-            if getattr(self.parameters, name) and not any(name in call.arguments for call in calls_of(fit)):
-                raise InputError(f"This template's estimator does not take `{name}`. Remove it.", name)
+        options.refuse_untaken(self.parameters, fit)
         return fit
 
     @cached_property
     def asked(self) -> SimpleNamespace:
         """The arguments of the calls that made the result."""
-        options = {name: field.default for name, field in self.model.model_fields.items()}
+        values = {name: field.default for name, field in self.model.model_fields.items()}
         for call in calls_of(self.result):
-            options |= call.arguments
-        return SimpleNamespace(**options)
+            values |= call.arguments
+        return SimpleNamespace(**values)
 
     @cached_property
     def times(self) -> list[float]:
@@ -160,7 +173,52 @@ class Analysis(ABC, Generic[P, R]):
     @cached_property
     def results(self) -> pd.DataFrame:
         """The rows of results.csv."""
-        return self.result.summary(self.times)
+        rows = [self.result.summary(self.times)]
+        if self.reference is not None and DIFFERENCE not in set(rows[0]["measure"]):
+            rows.append(self.result.tabulate(self.result.difference_series(self.reference), self.times))
+        return pd.concat([one for one in (*rows, self.median_rows()) if len(one)], ignore_index=True)
+
+    def median_rows(self) -> pd.DataFrame:
+        return self.result.medians()
+
+    @cached_property
+    def labels(self) -> Labels:
+        """`blocks` applies them to sentences and tables. A figure has to be given them."""
+        given, cohort = self.parameters, self.analysed()[0]
+        return Labels(groups_of(self.result), cohort, self.asked.life_table, given.labels, given.colours)
+
+    @property
+    def main_method(self) -> str:
+        """The method of net survival whose differences and medians are shown."""
+        return next((series.method for series in self.result.select(NET_SURVIVAL)), "")
+
+    @property
+    def main_name(self) -> str:
+        """What that method estimates, in words."""
+        return self.named()
+
+    @cached_property
+    def reference(self) -> str | None:
+        """The group that the others are compared with; None if there is nothing to compare."""
+        groups, given = (
+            {series.group for series in self.result.select(NET_SURVIVAL)},
+            self.parameters.reference,
+        )
+        if len(groups) < 2 and given is None:
+            return None
+        return self.result.reference_group(self.labels.find(given))
+
+    @cached_property
+    def group_comparison(self) -> GroupComparison | None:
+        if self.reference is None or not self._has_estimates:
+            return None
+        rows = (self.rows(measure, self.main_method) for measure in (DIFFERENCE, NET_SURVIVAL))
+        return GroupComparison(self.result, *rows, self.reference, self.main_name, bool(self.asked.standard))
+
+    def curves_figure(self, name: str, caption: str, lines: Sequence[Line], ylabel: str) -> list[Block]:
+        """The lines up to the last reporting time or, for many groups, a dot plot."""
+        end = self.drawn_until
+        return curves_blocks(name, caption, self.result, lines, end, ylabel, self.labels, self.times)
 
     def rows(self, measure: str, method: str | None = None) -> pd.DataFrame:
         return rows_of(self.results, measure, method)
@@ -177,8 +235,15 @@ class Analysis(ABC, Generic[P, R]):
 
     def named(self, noun: str = "net survival") -> str:
         """A measure with the options that qualify it, such as "age-standardised conditional net survival"."""
-        options = {"age-standardised": self.asked.standard, "conditional": self.asked.conditional_on}
-        return " ".join([*(word for word, chosen in options.items() if chosen), noun])
+        words = {"age-standardised": self.asked.standard, "conditional": self.asked.conditional_on}
+        return " ".join([*(word for word, chosen in words.items() if chosen), noun])
+
+    @property
+    def by_groups(self) -> str:
+        """To end a caption with, such as " by stage and sex"."""
+        groups = {series.group for series in self.result.select(self.result.series[0].measure)}
+        columns = dict.fromkeys(column for group in sorted(groups) for column, _ in self.labels.parts(group))
+        return f" by {listing(map(self.labels.column, columns))}" if columns else ""
 
     def analysed(self) -> tuple[Cohort, Mapping[str, Ints]]:
         """The patients and groups that the estimates rest on."""
@@ -217,12 +282,19 @@ class Analysis(ABC, Generic[P, R]):
 
     def notes(self) -> list[Note]:
         notes = [*self.asked.cohort.notes, *self.result.notes, *doubts(self.rows(NET_SURVIVAL))]
+        notes += [*options.unpassed(self.parameters, self.result), *self.labels.notes]
         notes += self.own_notes() if self._has_estimates else []
         return list(dict.fromkeys(map(without_counts, notes) if self.published.hidden else notes))
 
     def python_code(self) -> str:
         """A script that gives the same numbers."""
-        return Script(self.result, self.times).text
+        return self._script().text
+
+    def _script(self) -> Script:
+        further = []
+        if self.reference is not None and not self.result.select(DIFFERENCE):
+            further.append(f"fit.differences(times={self.times}, reference={self.reference!r})")
+        return Script(self.result, self.times, further + ["fit.medians()"] * bool(len(self.rows(MEDIAN))))
 
     @classmethod
     def section_names(cls) -> list[str]:
@@ -234,16 +306,24 @@ class Analysis(ABC, Generic[P, R]):
             raise InputError(f"This report has no section '{name}'. {suggestion(name, self.section_names())}")
         with warnings_as_notes():
             if name in _WITHOUT_ESTIMATES or self._has_estimates:
-                return list(getattr(self, name)())
-        return [Paragraph(common_sections.TOO_FEW, "small")]
+                return [in_words(block, self.labels) for block in getattr(self, name)()]
+        return [Paragraph(common_sections.TOO_FEW, "small")] * (name not in ("group_differences", "medians"))
+
+    def difference_finding(self) -> str:
+        """The sentence on the groups' differences that follows the `finding`."""
+        subject = f"the difference in {self.main_name}"
+        return self.group_comparison.sentence(subject) if self.group_comparison else ""
 
     @section
     def findings(self) -> list[Block]:
-        text = (
-            f"{self.finding()} {common_sections.scope(self.asked, self.study)}".strip()
-            if self._has_estimates
-            else ""
-        )
+        sentences = []
+        if self._has_estimates:
+            sentences = [
+                self.finding(),
+                self.difference_finding(),
+                common_sections.scope(self.asked, self.study),
+            ]
+        text = " ".join(filter(None, sentences))
         return [
             Paragraph(text or common_sections.TOO_FEW, "lead"),
             *common_sections.simulated_notice(self.asked.cohort),
@@ -258,16 +338,26 @@ class Analysis(ABC, Generic[P, R]):
 
     @section
     def patients(self) -> list[Block]:
-        return [common_sections.cohort_table(self.published)]
+        return [cohort_table(self.published, self.labels, self.asked.min_patients)]
+
+    @section
+    def medians(self) -> list[Block]:
+        groups = len(self.drawable(NET_SURVIVAL, self.main_method))
+        rows = self.rows(MEDIAN, self.main_method)
+        return median_blocks(rows, groups, self.main_name, self.result.confidence)
+
+    @section
+    def group_differences(self) -> list[Block]:
+        compared = self.group_comparison
+        return [Heading("Differences between the groups"), *compared.blocks(self.labels)] if compared else []
 
     @section
     def methods(self) -> list[Block]:
-        method = self.method_text() if self._has_estimates else ""
-        return [
-            Paragraph(
-                common_sections.methods_paragraph(self.published, self.asked, self.study, method), "quote"
-            )
-        ]
+        sentences = [self.method_text()] if self._has_estimates else []
+        sentences += [self.group_comparison.method_sentence()] if self.group_comparison else []
+        if len(self.rows(MEDIAN, self.main_method)):
+            sentences.append("Intervals for medians follow Brookmeyer and Crowley (1982).")
+        return methods_blocks(self.published, self.asked, self.study, " ".join(sentences), self.references)
 
     @section
     def provenance(self) -> list[Block]:
@@ -275,7 +365,7 @@ class Analysis(ABC, Generic[P, R]):
         passed = [value for call in calls_of(self.result) for value in call.arguments.values()]
         as_read = all(any(one is value for value in passed) for one in inputs if calls_of(one))
         seed = self.asked.seed if any("seed" in call.arguments for call in calls_of(self.result)) else None
-        return common_sections.provenance(self.parameters, Script(self.result, self.times), as_read, seed)
+        return common_sections.provenance(self.parameters, self._script(), as_read, seed)
 
 
 def _read(held: Any, reader: Callable[..., Any], source: Any, keywords: Mapping[str, Any]) -> Any:

@@ -6,20 +6,18 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 
-from netsurv_nb.analyses.disclosure import Published
+from netsurv_nb.analyses.disclosure import WITHHELD, Published
 from netsurv_nb.analyses.parameters import Parameters
 from netsurv_nb.analyses.provenance import input_hashes, package_versions
 from netsurv_nb.analyses.script import Script
-from netsurv_nb.arrays import Ints
 from netsurv_nb.data import catalogue
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.data.table import as_list
 from netsurv_nb.display.blocks import Block, Code, Paragraph, TableBlock
-from netsurv_nb.display.words import group_name, years
+from netsurv_nb.display.words import years
 from netsurv_nb.estimators.core.study import Study
 from netsurv_nb.messages import count, listing
-from netsurv_nb.version import __version__
 
 _ROLES = {
     "time": "Follow-up time",
@@ -27,12 +25,7 @@ _ROLES = {
     "status": "Vital status",
     "id": "Patient identifier",
 }
-_VARIANCES = {
-    True: "Pohar Perme variances were the mean of the observed and the predictable one.",
-    False: "Pohar Perme variances were the classic ones, from the observed deaths alone.",
-}
 TOO_FEW = "There are too few patients for any estimate to be published."
-_WITHHELD = "–: withheld, so that nothing is told of a suppressed group. Totals leave those groups out."
 
 
 def simulated_notice(cohort: Cohort) -> list[Block]:
@@ -67,6 +60,15 @@ def patients_covered(published: Published) -> str:
     )
 
 
+def exclusions(published: Published) -> dict[str, int]:
+    """The number of rows left out for each reason, in the order in which they were."""
+    how = published.followed.reading
+    reasons = {reason.replace("`", ""): rows for reason, rows in how.left_out.items() if rows}
+    # An altered cohort has lost rows that its reading does not know of.
+    unexplained = how.rows_read - sum(reasons.values()) - len(published.followed)
+    return reasons | ({"in the notebook": unexplained} if unexplained > 0 and not published.hidden else {})
+
+
 def reading(published: Published, table: LifeTable) -> list[Block]:
     cohort, how = published.followed, published.followed.reading
     roles = [
@@ -76,71 +78,15 @@ def reading(published: Published, table: LifeTable) -> list[Block]:
     columns = TableBlock(
         "columns", "The role of each column", pd.DataFrame(roles, columns=["Role", "Column"])
     )
-    reasons = {f"Left out: {reason.replace('`', '')}": rows for reason, rows in how.left_out.items() if rows}
+    reasons = {f"Left out: {reason}": rows for reason, rows in exclusions(published).items()}
     steps: dict[str, float] = {"Read": how.rows_read, **reasons, "Analysed": len(cohort)}
-    # An altered cohort has lost rows that its reading does not know of.
-    unexplained = how.rows_read - sum(reasons.values()) - len(cohort)
     if published.hidden:
         steps = {"Read": np.nan, **reasons, "Analysed and published": len(cohort)}
-    elif unexplained > 0:
-        steps = {
-            "Read": how.rows_read,
-            **reasons,
-            "Left out in the notebook": unexplained,
-            "Analysed": len(cohort),
-        }
     if len(steps) == 2:
         return [Paragraph(text + " No row was left out." * (not published.hidden)), columns]
     frame = pd.DataFrame({"Step": list(steps), "Rows": list(steps.values())})
-    rows = TableBlock(
-        "rows", "Rows left out, and why", frame, {"Rows": 0}, _WITHHELD * bool(published.hidden)
-    )
+    rows = TableBlock("rows", "Rows left out, and why", frame, {"Rows": 0}, WITHHELD * bool(published.hidden))
     return [Paragraph(text), columns, rows]
-
-
-def cohort_table(published: Published) -> TableBlock:
-    cohort, groups = published.followed, {group_name(name): rows for name, rows in published.groups.items()}
-    if sum(len(rows) > 0 for rows in groups.values()) > 1:
-        groups["All published groups" if published.hidden else group_name("all")] = np.arange(len(cohort))
-    lines = [
-        {"Group": name, **(_described(cohort, rows) if len(rows) else {})} for name, rows in groups.items()
-    ]
-    frame, caption = pd.DataFrame(lines).round(), "The patients at diagnosis, and their follow-up"
-    return TableBlock("patients", caption, frame, dict.fromkeys(frame, 0), _WITHHELD * bool(published.hidden))
-
-
-def _described(cohort: Cohort, rows: Ints) -> dict[str, object]:
-    return {
-        "Patients": len(rows),
-        "Deaths": cohort.dead[rows].sum(),
-        "Person-years": (cohort.time[rows] - cohort.entry[rows]).sum(),
-        "Median age": np.floor(np.median(cohort.age[rows])),
-        "Aged 75+ (%)": 100 * (cohort.age[rows] >= 75).mean(),
-        "Diagnosed": _span(cohort.year[rows].astype(int)),
-    }
-
-
-def _span(years: Ints) -> str:
-    return "–".join(dict.fromkeys([str(years.min()), str(years.max())]))
-
-
-def methods_paragraph(published: Published, asked: SimpleNamespace, study: Study, method: str) -> str:
-    cohort, strata = published.followed, ["single year of age", "calendar year", *asked.life_table.strata]
-    sentences = [
-        f"We analysed {patients_covered(published)}, diagnosed in {_span(cohort.year.astype(int))}, of whom "
-        f"{cohort.dead.sum():,} died during the follow-up analysed."
-        if len(cohort)
-        else "",
-        f"Expected mortality came from life tables by {listing(strata)}.",
-        method,
-        _VARIANCES[study.robust]
-        * bool(method and "pohar-perme" in as_list(getattr(asked, "methods", "pohar-perme"))),
-        study.standard.description(study.standardisation) if study.standard else "",
-        scope(asked, study),
-        "Groups too small to publish were suppressed." * bool(published.hidden),
-        f"Analyses used netsurv-nb {__version__}.",
-    ]
-    return " ".join(filter(None, sentences))
 
 
 def provenance(parameters: Parameters, script: Script, as_read: bool, seed: int | None) -> list[Block]:

@@ -12,6 +12,8 @@ from netsurv_nb.estimators.core.suppression import Suppression
 from netsurv_nb.estimators.core.windows import Window
 from netsurv_nb.messages import InputError
 
+WITHHELD = "–: withheld, so that nothing is told of a suppressed group. Totals leave those groups out."
+
 
 @dataclass(frozen=True, eq=False)
 class Published:

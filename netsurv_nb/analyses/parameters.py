@@ -5,10 +5,11 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, ValidationError
 
-from netsurv_nb.analyses.fields import Columns, Date, InputFile, Times, Years, plain
+from netsurv_nb.analyses.fields import Columns, Date, InputFile, Times, Value, Years, plain
 from netsurv_nb.analyses.reading_parameters import ReadingParameters
 from netsurv_nb.data import catalogue
 from netsurv_nb.data.table import as_list
+from netsurv_nb.display.labels import hex_colour
 from netsurv_nb.estimators.core.standardisation import Standard
 from netsurv_nb.messages import InputError, suggestion
 
@@ -31,6 +32,14 @@ class Parameters(ReadingParameters):
     )
     seed: int = Field(1, ge=0, description="The seed of any random numbers.")
     title: str | None = Field(None, description="The report's heading.")
+    labels: dict[str, str | dict[str, str]] = Field(
+        {},
+        description="Words for a column's values, and under name for the column: {sex: {Male: Men, name: Gender}}.",
+    )
+    colours: dict[str, str | dict[str, str]] | list[str] = Field(
+        {},
+        description="The groups' colours, such as {sex: {Male: navy, Female: '#d55e00'}}, or a list of them.",
+    )
 
     @classmethod
     def validated(cls, given: Mapping[str, Any]) -> Self:
@@ -113,6 +122,9 @@ class StandardisedParameters(Parameters):
     standardisation: Literal["traditional", "individual"] = Field(
         "traditional", description="Average the age bands' estimates, or give each patient a weight."
     )
+    sparse_ages: Literal["merge"] | None = Field(
+        None, description="With merge, an age band with too few patients is joined to its neighbour."
+    )
     period: Annotated[list[Date], Field(min_length=2, max_length=2)] | None = Field(
         None, description="The first and last date of a period analysis, such as [2010-01-01, 2013-12-31]."
     )
@@ -128,6 +140,10 @@ class StandardisedParameters(Parameters):
         ge=0,
         description="Suppress a group with fewer patients in a band of the standard. NORDCAN asks for 3.",
     )
+    reference: Value | list[Value] | dict[str, Value] | None = Field(
+        None,
+        description="The group to compare the others with, such as male or {sex: male, stage: I}; else the first.",
+    )
     variance: Literal["robust", "classic"] = Field(
         "robust", description="Standard errors: robust, or classic as R's relsurv and Stata's stpp give them."
     )
@@ -135,3 +151,6 @@ class StandardisedParameters(Parameters):
     def check(self) -> None:
         if self.standard is not None:
             Standard.of(self.standard)
+        for entry in self.colours.values() if isinstance(self.colours, dict) else self.colours:
+            for colour in entry.values() if isinstance(entry, dict) else [entry]:
+                hex_colour(colour)

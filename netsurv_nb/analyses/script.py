@@ -1,6 +1,7 @@
 """From the call that made a result back to Python source."""
 
 import ast
+from collections.abc import Sequence
 from contextlib import suppress
 
 from netsurv_nb.analyses.fields import plain
@@ -27,12 +28,15 @@ def _literal(value: object) -> str | None:
 class Script:
     """``missing`` names the arguments that no recorded call made, such as a subset of a cohort."""
 
-    def __init__(self, fit: object, times: list[float]) -> None:
+    def __init__(self, fit: object, times: list[float], further: Sequence[str] = ()) -> None:
+        """``further`` has the calls on the fit that give the rest of results.csv."""
         self._statements: list[str] = []
         self._variables: dict[int, str] = {}
         self.missing: list[str] = []
         self._assign("fit", fit)
-        self.text = "\n".join(["import netsurv_nb as ns\n", *self._statements, f"fit.summary(times={times})"])
+        self.text = "\n".join(
+            ["import netsurv_nb as ns\n", *self._statements, f"fit.summary(times={times})", *further]
+        )
 
     def _source(self, name: str, value: object) -> str:
         if id(value) in self._variables:

@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from netsurv_nb.arrays import Floats
-from netsurv_nb.display.figures import COLOURS, new_figure, wrapped
+from netsurv_nb.display.figures import COLOURS, new_figure
+from netsurv_nb.display.lettering import wrapped
 from netsurv_nb.estimators.core.curves import Estimates
 from netsurv_nb.estimators.core.intervals import normal_quantile
 from netsurv_nb.estimators.core.result import NET_SURVIVAL, SurvivalResult

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from html import escape
 from pathlib import Path
 from typing import Any, Protocol
@@ -14,6 +14,8 @@ from netsurv_nb.messages import Note
 STYLE = f"<style>{Path(__file__).with_name('blocks.css').read_text(encoding='utf-8')}</style>"
 # In print, a table with no more rows stays on one page.
 MOST_ROWS_KEPT_TOGETHER = 20
+# The headings of the columns that hold groups, and coefficients, by their names in the CSV files.
+GROUP, TERM = "Group", "Term"
 
 
 class Block(Protocol):
@@ -50,6 +52,14 @@ class Code:
 
 
 @dataclass(frozen=True)
+class References:
+    texts: Sequence[str]
+
+    def html(self) -> str:
+        return f"<h3>References</h3>{''.join(Paragraph(text, 'small').html() for text in self.texts)}"
+
+
+@dataclass(frozen=True)
 class Notes:
     """Warnings stand out, and come before the assumptions."""
 
@@ -73,12 +83,18 @@ def _prose(note: Note) -> str:
     return "".join(f"<code>{part}</code>" if position % 2 else part for position, part in enumerate(parts))
 
 
+class _Indented(str):
+    """A row's label that stands below a heading."""
+
+
 @dataclass(frozen=True, eq=False)
 class TableBlock:
     """A table whose numbers stay numbers, for the workbook, in which ``name`` is its sheet.
 
     ``digits`` gives a column's decimals; whole numbers get none and other numbers 1. In the first ``keys``
-    columns a value is printed only where it changes.
+    columns a value is printed only where it changes. ``printed`` is the same table as a journal lays it out, and
+    takes its place on the page. ``grouped_by`` is printed in place of the heading "Group". In a table that
+    ``is_nested``, the second column's labels are indented below the first's.
     """
 
     name: str
@@ -87,6 +103,9 @@ class TableBlock:
     digits: Mapping[str, int] = field(default_factory=dict)
     footnote: str = ""
     keys: int = 0
+    printed: "TableBlock | None" = None
+    grouped_by: str = GROUP
+    is_nested: bool = False
 
     def decimals(self, column: Any) -> int | None:
         """None for a column of text."""
@@ -96,12 +115,20 @@ class TableBlock:
         return self.digits.get(column, 1 if cells.dtype.kind == "f" else 0)
 
     def html(self) -> str:
+        if self.printed:
+            return self.printed.html()
+        if self.is_nested:
+            return self._nested().html()
         decimals = [self.decimals(column) for column in self.frame.columns]
         lines_of_own = self._lines_of_own()
         narrow, labelled = self._on_a_phone(lines_of_own)
         heads, openings = [], []
-        for position, name in enumerate(self.frame.columns):
-            kind = "ns-text" if decimals[position] is None else "ns-number"
+        for position, column in enumerate(self.frame.columns):
+            name = self.grouped_by if column == GROUP else column
+            kind = "ns-text" if lines_of_own[position] else "ns-number"
+            kind = (
+                "ns-number" if decimals[position] is not None else kind + " ns-cells" * (kind == "ns-number")
+            )
             kind += " ns-key" if position < self.keys else " ns-long" * lines_of_own[position]
             has_label = narrow and position >= self.keys and (labelled or lines_of_own[position])
             label = f' data-label="{escape(str(name))}"' if has_label else ""
@@ -113,12 +140,27 @@ class TableBlock:
             repeated = sum(row[: key + 1] == previous[: key + 1] for key in range(self.keys))
             texts = ["" if n < repeated else _cell(row[n], decimals[n]) for n in range(len(row))]
             cells = "".join(f"{opening}{text}</td>" for opening, text in zip(openings, texts, strict=True))
-            lines.append(f'<tr class="ns-{"continued" if repeated else "first"}">{cells}</tr>')
+            if isinstance(row[0], _Indented):
+                cells = cells.replace('class="', 'class="ns-indent ', 1)
+            lines.append(
+                f'<tr class="ns-{"continued" if repeated or isinstance(row[0], _Indented) else "first"}">{cells}</tr>'
+            )
             previous = row
         footnote = Paragraph(self.footnote, "small").html() if self.footnote else ""
         caption = f"<caption>{escape(self.caption)}</caption>"
         kind = "ns-table" + " ns-many-rows" * (len(self.frame) > MOST_ROWS_KEPT_TOGETHER)
         return f'<div class="{kind}"><table{narrow}>{caption}{"".join(lines)}</tbody></table>{footnote}</div>'
+
+    def _nested(self) -> "TableBlock":
+        lines: list[list[Any]] = []
+        previous = None
+        for heading, label, *cells in self.frame.itertuples(index=False, name=None):
+            if label and heading != previous:
+                lines.append([heading, *[""] * len(cells)])
+            lines.append([_Indented(label) if label else heading, *cells])
+            previous = heading
+        frame = pd.DataFrame(lines, columns=self.frame.columns.delete(1), dtype=object)
+        return replace(self, frame=frame, keys=1, is_nested=False)
 
     def _lines_of_own(self) -> list[bool]:
         """The columns whose cells get a whole line on a phone: keys, labels and remarks, but no estimates."""

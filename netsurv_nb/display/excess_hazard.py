@@ -8,8 +8,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from netsurv_nb.display.blocks import Block, TableBlock, blocks_html
-from netsurv_nb.display.curves import POINTS, add_legend, legend_place
+from netsurv_nb.display.curves import POINTS
+from netsurv_nb.display.drawing import add_legend, legend_place
 from netsurv_nb.display.figures import GREY, axes_for
+from netsurv_nb.display.labels import GivenColours, GivenLabels, Labels
+from netsurv_nb.display.tables import with_intervals
+from netsurv_nb.display.wording import in_words
 from netsurv_nb.display.words import group_name, level, measure_name, method_name
 from netsurv_nb.estimators.core.result import SurvivalResult
 
@@ -45,7 +49,8 @@ def ratios_table(ratios: pd.DataFrame, confidence: float) -> TableBlock:
     footnote = (
         "A category is compared with those not listed; a measurement's ratio is per unit. Wald intervals."
     )
-    return TableBlock("hazard ratios", "Excess hazard ratios", frame, dict.fromkeys(numbers, 2), footnote, 1)
+    table = TableBlock("hazard ratios", "Excess hazard ratios", frame, dict.fromkeys(numbers, 2), footnote, 1)
+    return with_intervals(table, "Ratio", confidence)
 
 
 def alpha_table(alpha: pd.DataFrame, confidence: float) -> TableBlock:
@@ -54,23 +59,33 @@ def alpha_table(alpha: pd.DataFrame, confidence: float) -> TableBlock:
     frame.insert(4, "χ²", alpha["statistic"])
     footnote = "The interval is from the profile likelihood. χ² and p are the likelihood-ratio test of α = 1."
     caption = "Other-cause mortality relative to the life table"
-    return TableBlock("selection effect", caption, frame, dict.fromkeys(frame, 2), footnote)
+    return with_intervals(
+        TableBlock("selection effect", caption, frame, dict.fromkeys(frame, 2), footnote), "α", confidence
+    )
 
 
 def model_html(result: "ExcessHazardResult") -> str:
     tables = ((ratios_table, result.hazard_ratios()), (alpha_table, result.alpha))
     blocks: list[Block] = [table(rows, result.confidence) for table, rows in tables if len(rows)]
-    return blocks_html(blocks)
+    return blocks_html([in_words(block, Labels.of(result)) for block in blocks])
 
 
-def plot_other_curves(result: SurvivalResult, ax: Axes | None) -> Axes:
+def plot_other_curves(
+    result: SurvivalResult,
+    ax: Axes | None,
+    labels: GivenLabels | None = None,
+    colours: GivenColours | None = None,
+) -> Axes:
     """Curves with their bands, on an axis that fits them."""
+    words = Labels.of(result, labels, colours)
     with axes_for(ax) as axes:
         handles = []
         for series in result.series:
             times = np.linspace(0, series.curve.end, POINTS)
             values = series.curve.at(times)
-            handles += axes.plot(times, values.estimate, label=group_name(series.group))
+            handles += axes.plot(
+                times, values.estimate, label=words.group(series.group), color=words.colour(series.group)
+            )
             band: dict[str, Any] = {"color": handles[-1].get_color(), "alpha": 0.16, "linewidth": 0}
             axes.fill_between(times, *result.limits(series, values), **band)
         axes.axhline(0, color=GREY, linewidth=0.8)

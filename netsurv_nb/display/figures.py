@@ -2,7 +2,6 @@
 
 import base64
 import io
-import textwrap
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -17,11 +16,15 @@ from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from netsurv_nb.display.charts import CurvesChart
+
 # Okabe and Ito's colour-blind-safe colours, without the yellow that vanishes on white.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 GREY = "#666666"
 # Inches; a figure this wide fills the page.
 WIDTH = 7.6
+# A figure this wide fills a phone's screen.
+NARROW = 3.9
 PRINT_DPI = 300
 # At this scale text of 8 points is 10 pixels high. A narrower screen pans the figure and does not shrink it.
 LEGIBLE_PIXELS_PER_INCH = 90
@@ -66,9 +69,9 @@ def house_style() -> Iterator[None]:
         yield
 
 
-def new_figure(height: float = 4.2) -> Figure:
+def new_figure(height: float = 4.2, width: float = WIDTH) -> Figure:
     """A page-wide figure that pyplot does not know of, so none piles up in a long-lived kernel."""
-    return Figure(figsize=(WIDTH, height), layout="constrained")
+    return Figure(figsize=(width, height), layout="constrained")
 
 
 @contextmanager
@@ -82,21 +85,20 @@ def axes_for(ax: Axes | None) -> Iterator[Axes]:
         yield ax
 
 
-def wrapped(label: str, width: int = 36) -> str:
-    return "\n".join(textwrap.wrap(label, width, max_lines=3, placeholder=" …"))
-
-
 @dataclass(frozen=True, eq=False)
 class FigureBlock:
     """``draw`` is called in the house style. ``name`` names the files, so it is never the user's text.
 
-    ``alt`` tells a reader who cannot see the figure what it shows.
+    ``alt`` tells a reader who cannot see the figure what it shows. ``draw_narrow`` lays it out for a phone, where
+    any other figure is panned. A figure of curves also has its ``chart``, for drawing by other means.
     """
 
     name: str
     caption: str
     alt: str
     draw: Callable[[], Figure]
+    draw_narrow: Callable[[], Figure] | None = None
+    chart: CurvesChart | None = None
 
     @cached_property
     def figure(self) -> Figure:
@@ -105,7 +107,7 @@ class FigureBlock:
 
     @cached_property
     def svg(self) -> bytes:
-        svg = self._as("svg", metadata={"Date": None, "Creator": None, "Type": None, "Format": None})
+        svg = _as_svg(self.figure)
         # The layout is settled now, and working it out again would double the cost of the other formats.
         self.figure.set_layout_engine("none")
         return svg
@@ -113,22 +115,37 @@ class FigureBlock:
     def save(self, folder: Path) -> None:
         folder.mkdir(exist_ok=True)
         (folder / f"{self.name}.svg").write_bytes(self.svg)
-        (folder / f"{self.name}.png").write_bytes(self._as("png", dpi=PRINT_DPI, metadata={"Software": None}))
+        (folder / f"{self.name}.png").write_bytes(
+            _saved(self.figure, "png", dpi=PRINT_DPI, metadata={"Software": None})
+        )
         undated = {"CreationDate": None, "Creator": None, "Producer": None}
-        (folder / f"{self.name}.pdf").write_bytes(self._as("pdf", metadata=undated))
+        (folder / f"{self.name}.pdf").write_bytes(_saved(self.figure, "pdf", metadata=undated))
 
     def html(self) -> str:
-        source = f"data:image/svg+xml;base64,{base64.b64encode(self.svg).decode()}"
         inches = self.figure.get_figwidth()
         image = (
-            f'<img src="{source}" alt="{escape(self.alt)}" width="{inches * 110:.0f}" '
+            f'<img src="{_address(self.svg)}" alt="{escape(self.alt)}" width="{inches * 110:.0f}" '
             f'style="--ns-legible: {inches * LEGIBLE_PIXELS_PER_INCH:.0f}px">'
         )
         caption = f"<figcaption>{escape(self.caption)}</figcaption>"
-        return f'<figure><div class="ns-pan">{image}</div>{caption}</figure>'
-
-    def _as(self, kind: str, **options: Any) -> bytes:
-        buffer = io.BytesIO()
+        if self.draw_narrow is None:
+            return f'<figure><div class="ns-pan">{image}</div>{caption}</figure>'
         with house_style():
-            self.figure.savefig(buffer, format=kind, **options)
-        return buffer.getvalue()
+            narrow = _address(_as_svg(self.draw_narrow()))
+        source = f'<source media="screen and (max-width: 34rem)" srcset="{narrow}">'
+        return f"<figure><div><picture>{source}{image}</picture></div>{caption}</figure>"
+
+
+def _saved(figure: Figure, kind: str, **options: Any) -> bytes:
+    buffer = io.BytesIO()
+    with house_style():
+        figure.savefig(buffer, format=kind, **options)
+    return buffer.getvalue()
+
+
+def _as_svg(figure: Figure) -> bytes:
+    return _saved(figure, "svg", metadata={"Date": None, "Creator": None, "Type": None, "Format": None})
+
+
+def _address(svg: bytes) -> str:
+    return f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"

@@ -1,12 +1,29 @@
 """Rows of a summary as tables for readers."""
 
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
-from netsurv_nb.display.blocks import Block, Notes, TableBlock, blocks_html
-from netsurv_nb.display.words import group_name, level, measure_name, method_name
+from netsurv_nb.display.blocks import GROUP, Block, Notes, TableBlock, blocks_html
+from netsurv_nb.display.labels import Labels
+from netsurv_nb.display.wording import in_words
+from netsurv_nb.display.words import (
+    capitalised,
+    group_name,
+    level,
+    measure_name,
+    method_name,
+    what_is_estimated,
+    years,
+)
 from netsurv_nb.estimators.core.curves import FLAG_MEANINGS
 from netsurv_nb.estimators.core.result import SurvivalResult
+
+# More reporting times than this do not fit across a page.
+MOST_COLUMNS = 4
+_MARKS = "*†‡§¶‖"
 
 
 def rows_of(results: pd.DataFrame, measure: str, method: str | None = None) -> pd.DataFrame:
@@ -24,6 +41,62 @@ def time_digits(times: pd.Series) -> dict[str, int]:
     return {"Years": next((n for n in range(3) if np.allclose(times, times.round(n))), 3)}
 
 
+class Footnotes:
+    """Gives each flag in a table a mark, in the order in which journals use them."""
+
+    def __init__(self) -> None:
+        self._marks: dict[str, str] = {}
+
+    def of(self, flags: str) -> str:
+        named = [flag for flag in flags.split("; ") if flag]
+        for flag in named:
+            rounds, position = divmod(len(self._marks), len(_MARKS))
+            self._marks.setdefault(flag, _MARKS[position] * (rounds + 1))
+        return ("," if len(self._marks) > len(_MARKS) else "").join(self._marks[flag] for flag in named)
+
+    def text(self) -> str:
+        return " ".join(
+            f"{mark}{flag_footnote(pd.Series([flag])) or capitalised(flag)}"
+            for flag, mark in self._marks.items()
+        )
+
+
+def interval_cell(estimate: float, lower: float, upper: float, digits: int = 1, signed: bool = False) -> str:
+    """Such as 63.0 (57.3–69.3). Where a dash could be taken for a minus, the limits are joined by "to"."""
+    if np.isnan(estimate):
+        return "–"
+    value, low, high = (f"{one:z,.{digits}f}".replace("-", "−") for one in (estimate, lower, upper))
+    if not np.isfinite([lower, upper]).all():
+        return value
+    return f"{value} ({low}{' to ' if signed or lower < 0 else '–'}{high})"
+
+
+def journal_table(
+    name: str,
+    caption: str,
+    keys: Mapping[str, pd.Series],
+    rows: pd.DataFrame,
+    cells: Iterable[str],
+    note: str,
+) -> TableBlock:
+    """A row for each combination of ``keys`` and a column for each time, with the flags as footnotes.
+
+    ``keys`` and ``cells`` have an item for each of the summary's ``rows``. Too many times become rows as well.
+    """
+    marks, lines = Footnotes(), dict[tuple[str, ...], dict[str, str]]()
+    times = np.unique(rows["time"])
+    names = {time: years(time) for time in times}
+    if len(set(names.values())) < len(times):
+        names = {time: f"{time:g} years" for time in times}
+    is_wide = len(times) <= MOST_COLUMNS
+    for *key, time, flag, cell in zip(*keys.values(), rows["time"], rows["flag"], cells, strict=True):
+        line, column = (key, names[time]) if is_wide else ([*key, names[time]], "Value")
+        lines.setdefault(tuple(line), {})[column] = cell + marks.of(flag)
+    headings = [*keys, *["Time"] * (not is_wide)]
+    frame = pd.DataFrame([dict(zip(headings, key, strict=True)) | own for key, own in lines.items()])
+    return TableBlock(name, caption, frame, footnote=f"{note} {marks.text()}".strip(), keys=len(headings))
+
+
 def estimates_table(
     name: str,
     caption: str,
@@ -31,26 +104,53 @@ def estimates_table(
     confidence: float,
     heading: str = "Estimate (%)",
     scale: float = 100,
+    methods: Mapping[str, str] | None = None,
 ) -> TableBlock:
-    """A line per row of a summary. Group, measure and method get a column only if they vary."""
+    """A journal's table of a summary's rows; the workbook gets a line for each.
+
+    Measure and method get a column only if they vary. ``methods`` has other words for them than the usual ones.
+    """
     first_seen = {column: pd.factorize(rows[column])[0] for column in ("method", "measure", "group")}
     rows = rows.iloc[np.lexsort(list(first_seen.values()))]
-    wordings = {"group": group_name, "measure": measure_name, "method": method_name}
+    wordings: dict[str, Callable[[str], str]] = {
+        "group": group_name,
+        "measure": measure_name,
+        "method": lambda method: (methods or {}).get(method) or method_name(method),
+    }
     keys = {
         column.capitalize(): rows[column].map(wording)
         for column, wording in wordings.items()
         if rows[column].nunique() > 1 or (column == "group" and (rows[column] != "all").any())
     }
-    numbers = {
-        "Years": rows["time"],
-        "At risk": rows["at_risk"],
-        heading: scale * rows["estimate"],
-        f"Lower {level(confidence)}": scale * rows["lower"],
-        f"Upper {level(confidence)}": scale * rows["upper"],
-    }
+    values = [scale * rows[column] for column in ("estimate", "lower", "upper")]
+    headings = (heading, f"Lower {level(confidence)}", f"Upper {level(confidence)}")
+    numbers = {"Years": rows["time"], "At risk": rows["at_risk"], **dict(zip(headings, values, strict=True))}
     frame = pd.DataFrame(keys | numbers | ({"Note": rows["flag"]} if (rows["flag"] != "").any() else {}))
-    digits = dict.fromkeys(numbers, 1 if scale == 100 else 2) | time_digits(rows["time"]) | {"At risk": 0}
-    return TableBlock(name, caption, frame, digits, flag_footnote(rows["flag"]), len(keys))
+    decimals, signed = 1 if scale == 100 else 2, "points" in heading
+    cells = [interval_cell(*one, decimals, signed) for one in zip(*values, strict=True)]
+    unit = "%" if heading.endswith("(%)") else heading.lower()
+    note = f"Data are {unit}{f' ({level(confidence)} CI)' * bool(rows['lower'].notna().any())}."
+    printed = journal_table(name, caption, keys or {GROUP: rows["group"].map(group_name)}, rows, cells, note)
+    digits = dict.fromkeys(numbers, decimals) | time_digits(rows["time"]) | {"At risk": 0}
+    return TableBlock(name, caption, frame, digits, flag_footnote(rows["flag"]), len(keys), printed)
+
+
+def with_intervals(table: TableBlock, column: str, confidence: float) -> TableBlock:
+    """Printed with the two columns of limits in the cells of ``column``, and any column of flags as footnotes."""
+    limits, frame = [f"{side} {level(confidence)}" for side in ("Lower", "Upper")], table.frame.copy()
+    digits, signed, marks = table.decimals(column) or 0, "points" in column, Footnotes()
+    flags = frame.get("Note", [""] * len(frame))
+    frame[column] = [
+        interval_cell(estimate, lower, upper, digits, signed) + marks.of(flag)
+        for (estimate, lower, upper), flag in zip(
+            frame[[column, *limits]].to_numpy(float), flags, strict=True
+        )
+    ]
+    named = f"{level(confidence)} CI"
+    heading = f"{column[:-1]}, {named})" if column.endswith(")") else f"{column} ({named})"
+    frame = frame.drop(columns=[*limits, "Note"], errors="ignore").rename(columns={column: heading})
+    footnote = f"{table.footnote.replace(flag_footnote(pd.Series(flags)), '').strip()} {marks.text()}".strip()
+    return replace(table, printed=replace(table, frame=frame, footnote=footnote))
 
 
 def unstandardised_tables(rows: pd.DataFrame, confidence: float) -> list[Block]:
@@ -79,11 +179,17 @@ def comparison_table(
     )
     grouped, footnote = bool((rows["group"] != "all").any()), flag_footnote(frame["Note"])
     frame = frame.drop(columns=["Group"] * (not grouped) + ["Note"] * (not footnote))
-    return TableBlock(name, caption, frame, time_digits(frame["Years"]), footnote, int(grouped))
+    order = np.argsort(pd.factorize(rows["group"])[0], kind="stable")
+    rows, labels = rows.iloc[order], labels.iloc[order].str.removesuffix(" (%)")
+    keys = ({GROUP: rows["group"]} if grouped else {}) | {"Estimate": labels}
+    texts = [interval_cell(100 * estimate, np.nan, np.nan) for estimate in rows["estimate"]]
+    printed = journal_table(name, caption.replace(" (%)", ""), keys, rows, texts, "Data are %.")
+    return TableBlock(name, caption, frame, time_digits(frame["Years"]), footnote, int(grouped), printed)
 
 
 def result_html(result: SurvivalResult) -> str:
-    measure = result.series[0].measure
-    rows = result.tabulate(result.select(measure), result.default_times())
-    table = estimates_table("estimates", measure_name(measure), rows, result.confidence)
-    return blocks_html([table, Notes([note for note in result.notes if note.warning])])
+    chosen = result.select(result.series[0].measure)
+    rows, caption = result.tabulate(chosen, result.default_times()), what_is_estimated(result, chosen)
+    table = estimates_table("estimates", capitalised(caption), rows, result.confidence)
+    labels, warnings = Labels.of(result), Notes([note for note in result.notes if note.warning])
+    return blocks_html([in_words(block, labels) for block in (table, warnings)])

@@ -1,9 +1,11 @@
 """Names and numbers as a reader should see them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+
+from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series, SurvivalResult
 
 METHODS = {
     "pohar-perme": "Pohar Perme",
@@ -16,6 +18,8 @@ METHODS = {
     "rbs": "Rescaled B-spline",
     "weighted-nelson-aalen": "Weighted Nelson–Aalen",
 }
+BEFORE_ROUNDING = "Differences are computed before rounding."
+_RELATIVE = {"ederer1", "ederer2", "hakulinen"}
 _MEASURES = {"crude_cancer_death": "Death from the cancer", "crude_other_death": "Death from other causes"}
 
 
@@ -36,12 +40,34 @@ def measure_name(measure: str) -> str:
     return _MEASURES.get(measure) or _spelt_out(measure)
 
 
+def what_is_estimated(result: SurvivalResult, chosen: Sequence[Series]) -> str:
+    """The measure of some of a result's curves, such as "age-standardised conditional net survival"."""
+    noun, study = measure_name(chosen[0].measure).lower(), result._study
+    if chosen[0].measure == NET_SURVIVAL:
+        kinds = {"relative" if one.method in _RELATIVE else "net" for one in chosen}
+        noun = f"{' and '.join(sorted(kinds))} survival"
+    options = {"age-standardised": study and study.standard, "conditional": study and study.window.origin}
+    return " ".join([*(word for word, holds in options.items() if holds), noun])
+
+
 def group_name(group: str) -> str:
     return "All patients" if group == "all" else group
 
 
 def percent(proportion: float, digits: int = 1) -> str:
     return "–" if np.isnan(proportion) else f"{proportion:.{digits}%}".replace("-", "−")
+
+
+def points(difference: float) -> str:
+    """A difference of proportions in percentage points, with its sign."""
+    text = f"{100 * difference:+z.1f}".replace("-", "−")
+    return "0.0" if text == "+0.0" else text
+
+
+def rounding_note(difference: float, first: float, second: float, digits: int = 1) -> str:
+    """To end a sentence with, if the printed difference is not that of its printed parts."""
+    whole, one, other = (float(f"{100 * value:.{digits}f}") for value in (difference, first, second))
+    return "" if np.isclose(abs(whole), abs(one - other)) else ", computed before rounding"
 
 
 def years(time: float) -> str:

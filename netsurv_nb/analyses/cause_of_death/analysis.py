@@ -10,10 +10,10 @@ from netsurv_nb.analyses.cause_of_death import figures, tables, text
 from netsurv_nb.analyses.cause_of_death.parameters import CauseOfDeathParameters
 from netsurv_nb.data.cohort.cause import cancer_deaths
 from netsurv_nb.display.blocks import Block, Paragraph
-from netsurv_nb.display.curves import Line, curves_blocks
+from netsurv_nb.display.curves import Line
 from netsurv_nb.display.figures import GREY
 from netsurv_nb.display.tables import comparison_table, estimates_table
-from netsurv_nb.display.words import capitalised, level, method_name
+from netsurv_nb.display.words import capitalised, level
 from netsurv_nb.estimators.cause_of_death import OTHER_WEIGHTS, cause_of_death
 from netsurv_nb.estimators.cause_of_death.mortality_ratios import read_mortality_ratios, scale_table
 from netsurv_nb.estimators.cause_of_death.result import (
@@ -53,6 +53,14 @@ class CauseOfDeathAnalysis(Analysis[CauseOfDeathParameters, CauseOfDeathResult])
         ratios = self.publishable(self.result.model.coefficients(self.result.confidence), self.asked.cohort)
         return ratios if len(ratios) else None
 
+    @property
+    def main_method(self) -> str:
+        return CAUSE_SPECIFIC
+
+    @property
+    def main_name(self) -> str:
+        return self.named("cause-specific net survival")
+
     def finding(self) -> str:
         return text.finding(self.results, self.named(), self.result.confidence)
 
@@ -70,16 +78,12 @@ class CauseOfDeathAnalysis(Analysis[CauseOfDeathParameters, CauseOfDeathResult])
         caption = (
             f"{what} in both settings, with the causes of death as recorded and the life table as given."
         )
-        return curves_blocks("net_survival", caption, self.result, lines, self.drawn_until, what)
+        return self.curves_figure("net_survival", caption, lines, what)
 
     def estimates(self) -> list[Block]:
         rows, confidence = self.rows(NET_SURVIVAL), self.result.confidence
-        table = estimates_table(
-            "net survival", f"{capitalised(self.named())} in both settings", rows, confidence
-        )
-        table.frame["Method"] = table.frame["Method"].replace(
-            {method_name(key): label for key, label in _LABELS.items()}
-        )
+        caption = f"{capitalised(self.named())} in both settings"
+        table = estimates_table("net survival", caption, rows, confidence, methods=_LABELS)
         return [
             table,
             tables.scenarios_table("gap", "The gap between the settings", self.results, [], confidence),
@@ -101,7 +105,7 @@ class CauseOfDeathAnalysis(Analysis[CauseOfDeathParameters, CauseOfDeathResult])
             f"{level(confidence)} confidence interval as recorded, and lines stop where an estimate becomes unreliable."
         )
         return [
-            figures.gap_block(f"gap_{name}", caption, self._differences, chosen),
+            figures.gap_block(f"gap_{name}", caption, self._differences, chosen, self.labels),
             tables.scenarios_table(
                 name.replace("_", " "),
                 f"{capitalised(self.named())} {what}",

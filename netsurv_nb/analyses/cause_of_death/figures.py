@@ -18,9 +18,11 @@ from netsurv_nb.arrays import Floats, Ints
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.data.life_table.matching import match_strata, with_patients_sexes
-from netsurv_nb.display.curves import MOST_PANELS, add_legend, panel_axes, time_ticks
-from netsurv_nb.display.figures import COLOURS, GREY, FigureBlock, new_figure, wrapped
-from netsurv_nb.display.words import group_name, years
+from netsurv_nb.display.curves import MOST_PANELS, X_LABEL, first_drawn
+from netsurv_nb.display.drawing import add_legend, label_panels, panel_axes, time_ticks
+from netsurv_nb.display.figures import COLOURS, GREY, FigureBlock, new_figure
+from netsurv_nb.display.labels import Labels
+from netsurv_nb.display.words import years
 from netsurv_nb.estimators.cause_of_death.result import AS_RECORDED, GAP, CauseOfDeathResult, Scenario
 from netsurv_nb.messages import listing
 
@@ -60,13 +62,12 @@ def _pens(scenarios: Sequence[Scenario]) -> dict[Scenario, Pen]:
 
 
 def gap_block(
-    name: str, caption: str, differences: pd.DataFrame, scenarios: Sequence[Scenario]
+    name: str, caption: str, differences: pd.DataFrame, scenarios: Sequence[Scenario], labels: Labels
 ) -> FigureBlock:
     """The smoothed gap as recorded and in each of the ``scenarios``, with a panel per group."""
     pens = {GAP: Pen(AS_RECORDED, "black")} | {one.gap: pen for one, pen in _pens(scenarios).items()}
     groups = list(dict.fromkeys(differences["group"]))
-    if len(groups) > MOST_PANELS:
-        caption += f" The first {MOST_PANELS} of {len(groups)} groups are drawn; the table has them all."
+    caption += first_drawn(len(groups))
     first = differences[differences["group"] == groups[0]].dropna(subset="smoothed")
     last = first[(first["time"] == first["time"].max()) & first["measure"].isin(list(pens))]
     alt = "Cause-specific minus relative-survival estimate, by years since diagnosis."
@@ -74,14 +75,16 @@ def gap_block(
         values = (
             f"{pens[row['measure']].label} {100 * row['smoothed']:z.1f}" for row in last.to_dict("records")
         )
-        alt += f" {group_name(groups[0])} at {years(last['time'].iloc[0])}, in points: {listing(values, most=9)}."
-    return FigureBlock(name, caption, alt, partial(_gap_figure, differences, pens, groups[:MOST_PANELS]))
+        alt += f" {labels.group(groups[0])} at {years(last['time'].iloc[0])}, in points: {listing(values, most=9)}."
+    return FigureBlock(
+        name, caption, alt, partial(_gap_figure, differences, pens, groups[:MOST_PANELS], labels)
+    )
 
 
-def _gap_figure(differences: pd.DataFrame, pens: Mapping[str, Pen], groups: Sequence[str]) -> Figure:
-    figure, axes = panel_axes(len(groups))
-    legend_rows = -(-len(pens) // 3)
-    figure.set_figheight(figure.get_figheight() + 0.2 * legend_rows)
+def _gap_figure(
+    differences: pd.DataFrame, pens: Mapping[str, Pen], groups: Sequence[str], labels: Labels
+) -> Figure:
+    figure, axes = panel_axes([labels.group(group) * (group != "all") for group in groups])
     end, curves = differences["time"].max() or 1.0, dict(list(differences.groupby(["group", "measure"])))
     for ax, group in zip(axes, groups, strict=True):
         ax.axhline(0, color=GREY, linewidth=0.9)
@@ -100,14 +103,9 @@ def _gap_figure(differences: pd.DataFrame, pens: Mapping[str, Pen], groups: Sequ
             linewidth=0,
         )
         ax.set(xlim=(0, end), xticks=time_ticks(end, 10 if len(groups) == 1 else 5))
-        if group != "all":
-            ax.set_title(wrapped(group, 28))
     _share_heights(axes)
-    add_legend(
-        figure, [pen.handle() for pen in pens.values()], loc="outside upper center", ncols=3, fontsize=8
-    )
-    figure.supxlabel("Years since diagnosis", size=9)
-    figure.supylabel("Cause-specific minus relative (points)", size=9)
+    add_legend(figure, [pen.handle() for pen in pens.values()], fontsize=8)
+    label_panels(figure, X_LABEL, "Cause-specific minus relative (points)")
     return figure
 
 
@@ -175,7 +173,7 @@ def _rates_figure(
         above.set_title(name)
     _label_rates(figure, *grid[:, 0])
     handles = [pen.handle() for pen in (_LIFE_TABLE, _INTERNAL, *scaled)]
-    add_legend(figure, handles, loc="outside upper center", ncols=3, fontsize=8)
+    add_legend(figure, handles, fontsize=8)
     return figure
 
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from netsurv_nb.display.blocks import TableBlock
-from netsurv_nb.display.tables import flag_footnote, rows_of, time_digits
-from netsurv_nb.display.words import group_name, level
+from netsurv_nb.display.tables import flag_footnote, rows_of, time_digits, with_intervals
+from netsurv_nb.display.words import BEFORE_ROUNDING, group_name, level
 from netsurv_nb.estimators.cause_of_death.result import (
     AS_RECORDED,
     CAUSE_SPECIFIC,
@@ -79,13 +79,14 @@ def scenarios_table(
     numbers = {"Cause-specific (%)": CAUSE_SPECIFIC, "Relative (%)": RELATIVE, "Gap (points)": "estimate"}
     numbers |= {f"Lower {level(confidence)}": "lower", f"Upper {level(confidence)}": "upper"}
     columns |= {heading: 100 * rows[column] for heading, column in numbers.items()} | {"Note": rows["flag"]}
-    footnote = "The limits are the gap's confidence interval."
+    footnote = BEFORE_ROUNDING
     if any(scenario.share for scenario in scenarios):
-        footnote = (
-            "As recorded, the limits are the gap's confidence interval. In a scenario they are percentiles of the "
+        footnote += (
+            " Only as recorded are the limits a confidence interval. In a scenario they are percentiles of the "
             "random reassignments, and show only how much it matters which deaths are moved."
         )
-    return _table(name, caption, columns, int(bool(scenarios)), {}, footnote)
+    table = _table(name, caption, columns, int(bool(scenarios)), {}, footnote)
+    return with_intervals(table, "Gap (points)", confidence)
 
 
 def closing_table(results: pd.DataFrame) -> TableBlock:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from netsurv_nb.display.sentences import headline_time, reliable
 from netsurv_nb.display.tables import rows_of
-from netsurv_nb.display.words import level, percent, with_interval, years
+from netsurv_nb.display.words import level, percent, rounding_note, with_interval, years
 from netsurv_nb.estimators.cause_of_death.mortality_ratios import HIGHEST_RATIO, LOWEST_RATIO
 from netsurv_nb.estimators.cause_of_death.result import (
     CAUSE_SPECIFIC,
@@ -31,7 +31,8 @@ def method_sentences(asked: SimpleNamespace, fit: CauseOfDeathResult) -> str:
     if asked.weights == "internal":
         source = f"a Poisson model of the patients' deaths from other causes, with {fit.model.terms}"
     sentences = [
-        "We estimated net survival in the relative survival setting by the Pohar Perme method, and in the "
+        "We estimated net survival in the relative survival setting by the Pohar Perme method (Pohar Perme, Stare "
+        "and Estève 2012), and in the "
         "cause-specific setting by a Nelson–Aalen estimator weighted by the inverse of survival from other causes "
         f"(Schaffar et al. 2015), with {level(asked.confidence)} confidence intervals. The weights came "
         f"from {source}."
@@ -121,6 +122,11 @@ def finding(results: pd.DataFrame, what: str, confidence: float) -> str:
     )
     size = "The gap of {} percentage points ({} to {})".format(
         *(_points(gap[key]) for key in ("estimate", "lower", "upper"))
+    )
+    size += (
+        f"{rounded},"
+        if (rounded := rounding_note(gap["estimate"], first["estimate"], second["estimate"]))
+        else ""
     )
     if not _differs(gap):
         return f"{estimates} {size} is within what chance would give."

@@ -9,7 +9,7 @@ from netsurv_nb.analyses.base import Analysis, section
 from netsurv_nb.analyses.doubly_robust import figures, text
 from netsurv_nb.analyses.doubly_robust.parameters import DoublyRobustParameters
 from netsurv_nb.display.blocks import Block, Paragraph
-from netsurv_nb.display.curves import MOST_PANELS, Line, curves_blocks
+from netsurv_nb.display.curves import MOST_PANELS, Line
 from netsurv_nb.display.figures import COLOURS, GREY
 from netsurv_nb.display.sentences import estimate_sentences
 from netsurv_nb.display.tables import comparison_table, estimates_table
@@ -100,9 +100,17 @@ class DoublyRobustAnalysis(Analysis[DoublyRobustParameters, DoublyRobustResult])
     def own_notes(self) -> list[Note]:
         return text.unprotected(self._checks, self.parameters.simulations)
 
+    @property
+    def main_method(self) -> str:
+        return DOUBLY_ROBUST
+
+    @property
+    def main_name(self) -> str:
+        return f"doubly robust {self.named()}"
+
     def finding(self) -> str:
         rows = self.rows(NET_SURVIVAL, DOUBLY_ROBUST)
-        sentences = [estimate_sentences(rows, f"doubly robust {self.named()}", self.result.confidence)]
+        sentences = [estimate_sentences(rows, self.main_name, self.result.confidence)]
         gaps = {group: one for group in self._groups if (one := text.largest_gap(self._group_rows(group)))}
         if gaps:
             group = max(gaps, key=lambda name: abs(gaps[name][1]))
@@ -123,7 +131,7 @@ class DoublyRobustAnalysis(Analysis[DoublyRobustParameters, DoublyRobustResult])
         lines = _lines([*self.drawable(NET_SURVIVAL), *self.drawable(OVERALL), *self._truth])
         caption = f"{self.named().capitalize()} by four methods, and overall survival."
         label = capitalised(self.named("survival"))
-        return curves_blocks("net_survival", caption, self.result, lines, self.drawn_until, label)
+        return self.curves_figure("net_survival", caption, lines, label)
 
     @section
     def differences(self) -> list[Block]:
@@ -134,7 +142,9 @@ class DoublyRobustAnalysis(Analysis[DoublyRobustParameters, DoublyRobustResult])
             if (own := [one for one in lines if one.series.group == group])
         }
         return (
-            [figures.differences_figure(groups, self.drawn_until)] if 0 < len(groups) <= MOST_PANELS else []
+            [figures.differences_figure(groups, self.drawn_until, self.labels)]
+            if 0 < len(groups) <= MOST_PANELS
+            else []
         )
 
     def estimates(self) -> list[Block]:
@@ -160,7 +170,7 @@ class DoublyRobustAnalysis(Analysis[DoublyRobustParameters, DoublyRobustResult])
         patients = self.published.patients
         caption = "The censoring model: above 1, the closing date comes sooner"
         return [
-            *(Paragraph(_about(group, text.relation_sentence(p))) for group, p in tests),
+            *(Paragraph(self._about(group, text.relation_sentence(p))) for group, p in tests),
             figures.mix_figure(patients, potential_follow_up(patients, self.asked.end_of_follow_up).years),
             *self._hazard_ratios(CENSORING, caption),
         ]
@@ -175,7 +185,8 @@ class DoublyRobustAnalysis(Analysis[DoublyRobustParameters, DoublyRobustResult])
         shown: list[Block] = [
             figures.checks_figure(
                 f"model_checks_{number}".removesuffix("_1"),
-                group,
+                self.labels.group(group),
+                self.labels,
                 {kind: paths[group, kind] for kind in (CENSORING, OUTCOME)},
             )
             for number, group in enumerate(self._groups[:MOST_CHECK_FIGURES], start=1)
@@ -204,7 +215,10 @@ class DoublyRobustAnalysis(Analysis[DoublyRobustParameters, DoublyRobustResult])
             "checks. Passing does not prove it right: no check can find a covariate that the file lacks."
         )
         kind = "lead" if len(advice) == 1 else "plain"
-        return [*(Paragraph(_about(*one), kind) for one in advice.items()), Paragraph(rule, "small")]
+        return [*(Paragraph(self._about(*one), kind) for one in advice.items()), Paragraph(rule, "small")]
+
+    def _about(self, group: str, sentence: str) -> str:
+        return sentence if group == "all" else f"{self.labels.group(group)}: {sentence}"
 
 
 def _lines(chosen: list[Series]) -> list[Line]:
@@ -218,10 +232,6 @@ def _lines(chosen: list[Series]) -> list[Line]:
         )
         for one in chosen
     ]
-
-
-def _about(group: str, sentence: str) -> str:
-    return sentence if group == "all" else f"{group}: {sentence}"
 
 
 ANALYSIS = DoublyRobustAnalysis

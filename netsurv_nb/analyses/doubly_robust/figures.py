@@ -14,10 +14,13 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from netsurv_nb.arrays import Floats
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.display.blocks import TableBlock
-from netsurv_nb.display.curves import Line, add_legend, panel_axes, time_ticks
-from netsurv_nb.display.figures import COLOURS, FigureBlock, new_figure, wrapped
-from netsurv_nb.display.tables import time_digits
-from netsurv_nb.display.words import group_name, level, p_value
+from netsurv_nb.display.curves import X_LABEL, Line
+from netsurv_nb.display.drawing import add_legend, label_panels, panel_axes, time_ticks
+from netsurv_nb.display.figures import COLOURS, FigureBlock, new_figure
+from netsurv_nb.display.labels import Labels
+from netsurv_nb.display.lettering import wrapped
+from netsurv_nb.display.tables import time_digits, with_intervals
+from netsurv_nb.display.words import level, p_value
 from netsurv_nb.estimators.core.curves import UNRELIABLE
 from netsurv_nb.estimators.regression.cox_checks import FORM, PATHS_KEPT, PROPORTIONALITY, ResidualCheck
 from netsurv_nb.messages import listing
@@ -73,7 +76,7 @@ def mix_figure(cohort: Cohort, potential: Floats) -> FigureBlock:
     )
 
 
-def differences_figure(groups: Mapping[str, Sequence[Line]], end: float) -> FigureBlock:
+def differences_figure(groups: Mapping[str, Sequence[Line]], end: float, labels: Labels) -> FigureBlock:
     """For each group, the further lines less its first, the doubly robust one."""
     times = np.linspace(0, end, DIFFERENCE_POINTS)
 
@@ -82,23 +85,22 @@ def differences_figure(groups: Mapping[str, Sequence[Line]], end: float) -> Figu
         return np.where(values.flagged(UNRELIABLE), np.nan, 100 * values.estimate)
 
     def draw() -> Figure:
-        figure, axes = panel_axes(len(groups))
+        figure, axes = panel_axes([labels.group(group) * (group != "all") for group in groups])
         if len(groups) == 1:
             figure.set_figheight(3.0)
-        for ax, (group, (robust, *others)) in zip(axes, groups.items(), strict=True):
+        for ax, (robust, *others) in zip(axes, groups.values(), strict=True):
             handles = [ax.axhline(0, color=robust.colour, label=robust.label)]
             for line in others:
                 style: dict[str, Any] = {"color": line.colour, "linestyle": line.style, "label": line.label}
                 handles += ax.plot(times, firm(line) - firm(robust), **style)
-            ax.set(xlim=(0, end), xticks=time_ticks(end, 5), title=wrapped(group, 28) * (group != "all"))
+            ax.set(xlim=(0, end), xticks=time_ticks(end, 5))
             if ax is axes[0]:
-                add_legend(figure, handles, loc="outside upper center", ncols=3)
+                add_legend(figure, handles)
         # A common scale of at least a point each way keeps trifles from looking large.
         limits = [limit for ax in axes for limit in (*ax.get_ylim(), -1, 1)]
         for ax in axes:
             ax.set_ylim(min(limits), max(limits))
-        figure.supxlabel("Years since diagnosis", size=9)
-        figure.supylabel("Percentage points", size=9)
+        label_panels(figure, X_LABEL, "Difference from doubly robust (percentage points)")
         return figure
 
     caption = "How far each curve lies above or below the doubly robust one, where both are reliable."
@@ -113,7 +115,8 @@ def hazard_ratio_table(name: str, caption: str, rows: pd.DataFrame, confidence: 
     }
     frame, keys = _with_group(rows, {"Term": rows["term"], **numbers})
     footnote = "A ratio is per unit of a number (per year of age), or against a category's first value."
-    return TableBlock(name, caption, frame, dict.fromkeys(numbers, 3), footnote, keys)
+    table = TableBlock(name, caption, frame, dict.fromkeys(numbers, 3), footnote, keys)
+    return with_intervals(table, "Hazard ratio", confidence)
 
 
 def checks_table(rows: pd.DataFrame, simulations: int) -> TableBlock:
@@ -129,7 +132,9 @@ def checks_table(rows: pd.DataFrame, simulations: int) -> TableBlock:
     return TableBlock("model checks", "Supremum tests of the two models", frame, digits, footnote, keys + 2)
 
 
-def checks_figure(name: str, group: str, checks: Mapping[str, Sequence[ResidualCheck]]) -> FigureBlock:
+def checks_figure(
+    name: str, group: str, labels: Labels, checks: Mapping[str, Sequence[ResidualCheck]]
+) -> FigureBlock:
     """A row per model, with its worst check of each kind."""
     worst = {
         (model, kind): min((one for one in found if one.kind == kind), key=lambda one: one.p, default=None)
@@ -143,15 +148,15 @@ def checks_figure(name: str, group: str, checks: Mapping[str, Sequence[ResidualC
     )
     return FigureBlock(
         name,
-        f"{group_name(group)}: the observed residuals (blue) among {PATHS_KEPT} paths simulated under the model "
+        f"{group}: the observed residuals (blue) among {PATHS_KEPT} paths simulated under the model "
         "(grey). A model that fits keeps the blue path among the grey ones. Each panel shows the term with the "
         "smallest p-value.",
         f"Observed and simulated cumulative residuals: {described}.",
-        partial(_draw_checks, worst),
+        partial(_draw_checks, worst, labels),
     )
 
 
-def _draw_checks(worst: Mapping[tuple[str, str], ResidualCheck | None]) -> Figure:
+def _draw_checks(worst: Mapping[tuple[str, str], ResidualCheck | None], labels: Labels) -> Figure:
     figure = new_figure(5.2)
     for ax, ((model, kind), check) in zip(figure.subplots(2, 2).flat, worst.items(), strict=True):
         title = f"{model.capitalize()} model: {kind}"
@@ -159,18 +164,20 @@ def _draw_checks(worst: Mapping[tuple[str, str], ResidualCheck | None]) -> Figur
             ax.set_axis_off()
             ax.set_title(f"{title}\nNothing to check", size=9)
         else:
-            ax.set_title(f"{title}\n{wrapped(check.term)}, {p_value(round(check.p, 3))}", size=9)
-            _draw_paths(ax, check)
+            ax.set_title(
+                f"{title}\n{wrapped(labels.term(check.term), 30)}, {p_value(round(check.p, 3))}", size=9
+            )
+            _draw_paths(ax, check, labels)
     return figure
 
 
-def _draw_paths(ax: Axes, check: ResidualCheck) -> None:
+def _draw_paths(ax: Axes, check: ResidualCheck, labels: Labels) -> None:
     paths = [np.column_stack([check.x, path]) for path in check.simulated]
     ax.add_collection(LineCollection(paths, colors="#bdbdbd", linewidths=0.5))
     ax.plot(check.x, check.observed, color=COLOURS[0])
     ax.grid(visible=False)
     if check.kind == FORM:
-        ax.set(xlabel=wrapped(check.term), ylabel="Cumulative martingale residual")
+        ax.set(xlabel=wrapped(labels.term(check.term)), ylabel="Cumulative martingale residual")
     else:
         ax.set(xlabel="Years since diagnosis", ylabel="Standardised score process")
 

@@ -25,8 +25,8 @@ ON_INTERVALS = (
 def method_sentences(asked: SimpleNamespace, formulas: Mapping[str, str]) -> str:
     covariates = {kind: "none" if formula == "1" else formula for kind, formula in formulas.items()}
     sentences = [
-        "Net survival was estimated by the doubly robust method of Komukai and Hattori (Biometrics "
-        "2017;73:124–133), which allows censoring at the closing date to depend on covariates. It combines Cox "
+        "Net survival was estimated by the doubly robust method of Komukai and Hattori "
+        "(2017), which allows censoring at the closing date to depend on covariates. It combines Cox "
         f"models for the time to the closing date (covariates: {covariates[CENSORING]}) and for the time to "
         f"death from any cause (covariates: {covariates[OUTCOME]}){', fitted in each group' * bool(as_list(asked.by))}."
     ]
@@ -35,7 +35,7 @@ def method_sentences(asked: SimpleNamespace, formulas: Mapping[str, str]) -> str
     sentences.append(
         f"The {level(asked.confidence)} confidence intervals come from the influence function, and allow "
         "for the estimation of both models. The models were checked by cumulative martingale residuals (Lin, "
-        "Wei and Ying, Biometrika 1993;80:557–572)."
+        "Wei and Ying 1993)."
     )
     return " ".join(sentences)
 

@@ -11,7 +11,7 @@ from netsurv_nb.csv_files import csv_text
 from netsurv_nb.data.cohort.reader import read_cohort
 from netsurv_nb.data.incidence.reader import read_incidence
 from netsurv_nb.display.blocks import Block, Paragraph
-from netsurv_nb.display.curves import Line, curves_blocks
+from netsurv_nb.display.curves import Line
 from netsurv_nb.display.sentences import estimate_sentences, headline_time
 from netsurv_nb.display.words import capitalised
 from netsurv_nb.estimators.core.result import NET_SURVIVAL, SurvivalResult
@@ -72,6 +72,14 @@ class LifeTableCorrectionAnalysis(Analysis[LifeTableCorrectionParameters, Surviv
             notes.append(Note(doubt, warning=True))
         return notes
 
+    @property
+    def main_method(self) -> str:
+        return CORRECTED
+
+    @property
+    def main_name(self) -> str:
+        return f"corrected {self.named()}"
+
     def finding(self) -> str:
         rows, what = self.rows(NET_SURVIVAL, CORRECTED), f"{self.named()} with the corrected table"
         headline = estimate_sentences(rows[rows["time"] == headline_time(rows)], what, self.result.confidence)
@@ -89,7 +97,7 @@ class LifeTableCorrectionAnalysis(Analysis[LifeTableCorrectionParameters, Surviv
         ]
         what = capitalised(self.named())
         caption = f"{what} with the corrected and the published life table."
-        return curves_blocks("net_survival", caption, self.result, lines, self.drawn_until, what)
+        return self.curves_figure("net_survival", caption, lines, what)
 
     def estimates(self) -> list[Block]:
         return [figures.estimates_block(self.results, capitalised(self.named()), self.result.confidence)]

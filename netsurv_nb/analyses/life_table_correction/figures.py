@@ -11,11 +11,19 @@ from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.incidence import YEARS_CARRIED
 from netsurv_nb.data.life_table.matching import match_strata, with_patients_sexes
 from netsurv_nb.display.blocks import TableBlock
-from netsurv_nb.display.curves import Line, add_legend, draw_lines, panel_axes, time_ticks
+from netsurv_nb.display.curves import Line, draw_lines
+from netsurv_nb.display.drawing import add_legend, panel_axes, time_ticks
 from netsurv_nb.display.figures import COLOURS, FigureBlock
 from netsurv_nb.display.sentences import reliable
-from netsurv_nb.display.tables import comparison_table, flag_footnote, rows_of, time_digits
-from netsurv_nb.display.words import group_name, level, percent, years
+from netsurv_nb.display.tables import (
+    comparison_table,
+    flag_footnote,
+    interval_cell,
+    journal_table,
+    rows_of,
+    time_digits,
+)
+from netsurv_nb.display.words import BEFORE_ROUNDING, group_name, level, percent, years
 from netsurv_nb.estimators.core.pohar_perme import PoharPerme
 from netsurv_nb.estimators.core.population import PopulationHazard
 from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series, SurvivalResult
@@ -27,6 +35,7 @@ from netsurv_nb.estimators.life_table_correction.correction import CELL_WISE, Co
 from netsurv_nb.estimators.life_table_correction.inspection import ReferenceCell, expected_deaths
 
 PUBLISHED_LABEL, CORRECTED_LABEL = "Published life table", "Corrected life table"
+_CHANGE = "Change, points"
 MOST_STRATA_SHOWN = 4
 # No-break spaces keep "H = 4" on one line of a heading.
 _TAIL_LABELS = {
@@ -68,14 +77,33 @@ def estimates_block(results: pd.DataFrame, what: str, confidence: float) -> Tabl
         **changes,
         **({"Note": rows["flag"]} if (rows["flag"] != "").any() else {}),
     }
+    caption = f"{what} with the published and the corrected life table"
     return TableBlock(
         "net survival",
-        f"{what} with the published and the corrected life table",
+        caption,
         pd.DataFrame(columns),
         time_digits(rows["time"]) | dict.fromkeys(changes, 2),
         f"The limits are those of the corrected estimate. {flag_footnote(rows['flag'])}".strip(),
         int(grouped),
+        _printed_estimates(caption, results, confidence),
     )
+
+
+def _printed_estimates(caption: str, results: pd.DataFrame, confidence: float) -> TableBlock:
+    kinds = {
+        PUBLISHED_LABEL: (NET_SURVIVAL, comparison.UNCORRECTED),
+        CORRECTED_LABEL: (NET_SURVIVAL, comparison.CORRECTED),
+        _CHANGE: (comparison.CHANGE, comparison.CORRECTED),
+    }
+    rows = pd.concat(rows_of(results, *names).assign(kind=kind) for kind, names in kinds.items())
+    rows = rows.iloc[np.argsort(pd.factorize(rows["group"])[0], kind="stable")]
+    cells = [
+        interval_cell(100 * estimate, 100 * lower, 100 * upper, 1 + (kind == _CHANGE), kind == _CHANGE)
+        for estimate, lower, upper, kind in rows[["estimate", "lower", "upper", "kind"]].values
+    ]
+    keys = {"Group": rows["group"]} if (rows["group"] != "all").any() else {}
+    note = f"Data are % ({level(confidence)} CI). {BEFORE_ROUNDING}"
+    return journal_table("net survival", caption, keys | {"Life table": rows["kind"]}, rows, cells, note)
 
 
 def tails_block(results: pd.DataFrame, what: str) -> TableBlock:
@@ -196,7 +224,7 @@ def panels_block(corrected: CorrectedLifeTable, cohort: Cohort, end: float) -> F
 
 
 def _panels(corrections: Mapping[str, Correction], cohort: Cohort, cell: ReferenceCell, end: float) -> Figure:
-    figure, (net, population, cancer, prevalence) = panel_axes(4, 2.7)
+    figure, (net, population, cancer, prevalence) = panel_axes([""] * 4, 2.7)
     published, span = next(iter(corrections.values())).table, int(np.ceil(end))
     tables = {**{label: one.corrected() for label, one in corrections.items()}, PUBLISHED_LABEL: published}
     looks = dict(zip(tables, [(COLOURS[0], "-"), ("black", "-."), (COLOURS[1], "--")], strict=True))
@@ -210,9 +238,7 @@ def _panels(corrections: Mapping[str, Correction], cohort: Cohort, cell: Referen
             cancer.plot(cell.cancer_survival(corrections[label], span), color=colour, linestyle=style)
             shares = corrections[label].solution.prevalence[cell.stratum, :, cell.year - table.first_year]
             prevalence.plot(table.ages, shares, color=colour, linestyle=style)
-    handles = draw_lines(
-        net, SurvivalResult([line.series for line in lines]), lines, end, time_ticks(end, 5)
-    )[0]
+    handles = draw_lines(net, SurvivalResult([line.series for line in lines]), lines, end, time_ticks(end, 5))
     lowest = min(np.nanmin(np.asarray(handle.get_ydata(), dtype=float), initial=1) for handle in handles)
     net.set(
         title="A. Net survival",
@@ -229,5 +255,5 @@ def _panels(corrections: Mapping[str, Correction], cohort: Cohort, cell: Referen
     for line in [line for ax in figure.axes for line in ax.lines if line.get_color() == "black"]:
         # The two tails often coincide, and the second must not hide the first.
         line.set_linewidth(0.7)
-    add_legend(figure, handles, loc="outside upper center", ncols=3)
+    add_legend(figure, handles)
     return figure

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import pandas as pd
 
 from netsurv_nb.data.cohort import Cohort
-from netsurv_nb.display.words import level, percent, years
+from netsurv_nb.display.words import level, percent, rounding_note, years
 from netsurv_nb.estimators.life_table_correction.checks import survival_text
 from netsurv_nb.estimators.life_table_correction.corrected_table import CorrectedLifeTable
 from netsurv_nb.estimators.life_table_correction.correction import Correction
@@ -35,10 +35,16 @@ def verdict(paired: pd.DataFrame, what: str) -> str:
     )
     whom = "" if row["group"] == "all" else f" for {row['group']}"
     noise = f", or {size / row['se']:.1f} times the estimate's standard error" if row["se"] > 0 else ""
+    rounded = (
+        rounding_note(size, row["estimate"], row["published"])
+        if size >= 0.001
+        else ", computed before rounding"
+    )
     return (
         f"The correction {answer} {where}. Its largest effect on a reliable estimate is at {years(row['time'])}{whom}, "
         f"where {what} goes from {percent(row['published'])} with the published life table to "
-        f"{percent(row['estimate'])}: a change of {100 * size:.{1 if size >= 0.001 else 2}f} percentage points{noise}."
+        f"{percent(row['estimate'])}: a change of {100 * size:.{1 if size >= 0.001 else 2}f} percentage "
+        f"points{rounded}{noise}."
     )
 
 
@@ -67,5 +73,5 @@ def method_sentences(asked: SimpleNamespace, correction: Correction) -> str:
         f"method of Komukai, Hattori and Rachet (2023), with {source}. Unlike the printed equations, ours "
         "condition on survival since diagnosis, express prevalence as a share of the living, and put diagnosis "
         f"at mid-year. {survival_text(correction)} Net survival was estimated by the Pohar Perme "
-        f"method; {level(asked.confidence)} confidence intervals {intervals}."
+        f"method (Pohar Perme, Stare and Estève 2012); {level(asked.confidence)} confidence intervals {intervals}."
     )

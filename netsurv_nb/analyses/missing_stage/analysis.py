@@ -1,6 +1,6 @@
 """The missing-stage template: net survival by stage, with the unknown stages imputed."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 
 import pandas as pd
@@ -13,7 +13,7 @@ from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table.matching import stratum_columns
 from netsurv_nb.data.table import as_list
 from netsurv_nb.display.blocks import Block, Paragraph, TableBlock
-from netsurv_nb.display.curves import Line, curves_blocks, lines_of
+from netsurv_nb.display.curves import MOST_LINES, Line, lines_of
 from netsurv_nb.display.figures import COLOURS
 from netsurv_nb.display.sentences import estimate_sentences, headline_time, reliable
 from netsurv_nb.display.tables import comparison_table, estimates_table, unstandardised_tables
@@ -55,7 +55,10 @@ class MissingStageAnalysis(Analysis[MissingStageParameters, ImputationResult]):
 
     @property
     def _advanced(self) -> list[str]:
-        return self._stages.advanced_names
+        return self._in_words(self._stages.advanced_names)
+
+    def _in_words(self, stages: Iterable[str]) -> list[str]:
+        return [self.labels.value(self.asked.stage, stage) for stage in stages]
 
     def analysed(self) -> tuple[Cohort, Mapping[str, Ints]]:
         return self.asked.cohort, self.asked.cohort.groups([*self._further, self.asked.stage])
@@ -66,12 +69,16 @@ class MissingStageAnalysis(Analysis[MissingStageParameters, ImputationResult]):
         return super().blocks(name)
 
     @property
+    def main_method(self) -> str:
+        return IMPUTED
+
+    @property
     def _what(self) -> str:
         return capitalised(self.named())
 
     @property
     def _caption(self) -> str:
-        return f"{self._what} by stage{', after imputation' * bool(self.result.imputations)}"
+        return f"{self._what}{self.by_groups}{', after imputation' * bool(self.result.imputations)}"
 
     @cached_property
     def _headline(self) -> pd.DataFrame:
@@ -101,7 +108,9 @@ class MissingStageAnalysis(Analysis[MissingStageParameters, ImputationResult]):
             return [Paragraph(self._how_many)]
         strata = stratum_columns(patients, self.asked.life_table).values()
         columns = dict.fromkeys([*strata, *(patients.column(name, "by") for name in self._further)])
-        frame = figures.who_is_missing(patients, self._unknown, list(columns), self.asked.min_patients)
+        frame = figures.who_is_missing(
+            patients, self._unknown, list(columns), self.asked.min_patients, self.labels
+        )
         footnote = "–: withheld, as too few patients or a clue to them." * bool(
             frame["Patients"].isna().any()
         )
@@ -115,21 +124,21 @@ class MissingStageAnalysis(Analysis[MissingStageParameters, ImputationResult]):
         if not self._unknown.any():
             return [Paragraph(self._how_many)]
         mix = self.result.stage_mix().dropna()
+        mix["stage"] = self._in_words(mix["stage"])
         return [figures.stage_mix_block(mix), figures.stage_mix_table(mix)] if len(mix) else []
 
     def curves(self) -> list[Block]:
         lines = lines_of(self.drawable(NET_SURVIVAL, IMPUTED))
-        return curves_blocks(
-            "net_survival", f"{self._caption}.", self.result, lines, self.drawn_until, self._what
+        means = " Numbers at risk are means over the imputations." * bool(
+            self.result.imputations and len(lines) <= MOST_LINES
         )
+        return self.curves_figure("net_survival", f"{self._caption}.{means}", lines, self._what)
 
     def estimates(self) -> list[Block]:
         confidence = self.result.confidence
         return [
             estimates_table("net survival", self._caption, self.rows(NET_SURVIVAL, IMPUTED), confidence),
             *unstandardised_tables(self.rows(UNSTANDARDISED, IMPUTED), confidence),
-            *[Paragraph("Numbers at risk are means over the imputations.", "small")]
-            * bool(self.result.imputations),
         ]
 
     @section
@@ -143,9 +152,7 @@ class MissingStageAnalysis(Analysis[MissingStageParameters, ImputationResult]):
             self.rows(NET_SURVIVAL),
         )
         return [
-            *curves_blocks(
-                "complete_records", f"{caption}.", self.result, lines, self.drawn_until, self._what
-            ),
+            *self.curves_figure("complete_records", f"{caption}.", lines, self._what),
             comparison_table("complete records", caption, rows, rows["method"].map(method_name) + " (%)"),
         ]
 
@@ -164,7 +171,7 @@ class MissingStageAnalysis(Analysis[MissingStageParameters, ImputationResult]):
             return [table]
         return [
             Paragraph(text.sensitivity_sentences(rows, self._headline, self._advanced)),
-            figures.sensitivity_block(rows, self._headline["time"].iloc[0], self._what),
+            figures.sensitivity_block(rows, self._headline["time"].iloc[0], self._what, self.labels),
             table,
         ]
 

@@ -12,8 +12,11 @@ from netsurv_nb.analyses.disclosure import too_few
 from netsurv_nb.arrays import Bools, Ints
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.display.blocks import TableBlock
-from netsurv_nb.display.curves import MOST_PANELS, add_legend, panel_axes
-from netsurv_nb.display.figures import COLOURS, GREY, FigureBlock, new_figure, wrapped
+from netsurv_nb.display.curves import MOST_PANELS, first_drawn
+from netsurv_nb.display.drawing import add_legend, label_panels, panel_axes
+from netsurv_nb.display.figures import COLOURS, GREY, FigureBlock, new_figure
+from netsurv_nb.display.labels import Labels
+from netsurv_nb.display.lettering import fitted
 from netsurv_nb.display.sentences import reliable
 from netsurv_nb.display.tables import time_digits
 from netsurv_nb.display.words import capitalised, percent, years
@@ -25,7 +28,9 @@ _OUTCOMES = ("Died within a year", "Died later", "Alive when last seen")
 _MIXES = {"observed": "Known stage", "imputed": "Imputed stage", "all": "All patients"}
 
 
-def who_is_missing(cohort: Cohort, unknown: Bools, columns: Sequence[str], least: int) -> pd.DataFrame:
+def who_is_missing(
+    cohort: Cohort, unknown: Bools, columns: Sequence[str], least: int, labels: Labels
+) -> pd.DataFrame:
     """The share of unknown stages by outcome, age, period of diagnosis and each of the ``columns``.
 
     A category with fewer than ``least`` patients has no numbers.
@@ -43,13 +48,15 @@ def who_is_missing(cohort: Cohort, unknown: Bools, columns: Sequence[str], least
     ]
     for column in columns:
         index, levels = cohort.table.levels(column)
-        ways.append((capitalised(column), index, [level.name for level in levels]))
+        ways.append(
+            (capitalised(labels.column(column)), index, [labels.value(column, one.name) for one in levels])
+        )
     lines = []
     for way, index, names in ways:
         counts = np.array([np.bincount(one, minlength=len(names)) for one in (index, index[unknown])])
         shown = np.where(too_few(counts[0], least), np.nan, counts).T
         lines += [(way, name, *pair) for name, pair in zip(names, shown, strict=True) if pair[0] != 0]
-    frame = pd.DataFrame(lines, columns=["By", "Group", "Patients", "Stage unknown"])
+    frame = pd.DataFrame(lines, columns=["By", "Category", "Patients", "Stage unknown"])
     return frame.assign(**{"Unknown (%)": 100 * frame["Stage unknown"] / frame["Patients"]})
 
 
@@ -65,7 +72,7 @@ def missingness_block(frame: pd.DataFrame, overall: float) -> FigureBlock:
         ax.bar_label(bars, fmt="%.1f%%", padding=3, size=8, bbox={"color": "white", "pad": 0.5})
         ax.axvline(100 * overall, color=GREY, linestyle="--", linewidth=1, zorder=0.9)
         tops = np.unique(heading, return_index=True)[1]
-        labels = [text[:40] for text in (*shown["Group"], *shown["By"].iloc[tops])]
+        labels = [fitted(text, 2.8, most_lines=1) for text in (*shown["Category"], *shown["By"].iloc[tops])]
         ax.set_yticks([*place, *(place[tops] - 0.9)], labels)
         for label in ax.get_yticklabels()[len(shown) :]:
             label.set_fontweight("bold")
@@ -79,7 +86,7 @@ def missingness_block(frame: pd.DataFrame, overall: float) -> FigureBlock:
     extremes = [
         frame.iloc[position] for position in (frame["Unknown (%)"].argmin(), frame["Unknown (%)"].argmax())
     ]
-    span = " to ".join(f"{row['Unknown (%)']:.1f}% ({row['By']}: {row['Group']})" for row in extremes)
+    span = " to ".join(f"{row['Unknown (%)']:.1f}% ({row['By']}: {row['Category']})" for row in extremes)
     caption = f"Who is missing stage. The dashed line is the share among all patients, {percent(overall)}."
     return FigureBlock("who_is_missing", caption, f"Bars of the share of unknown stages, from {span}.", draw)
 
@@ -99,7 +106,7 @@ def stage_mix_block(mix: pd.DataFrame) -> FigureBlock:
     shares = mix[list(_MIXES)] / mix[list(_MIXES)].sum()
 
     def draw() -> Figure:
-        figure = new_figure(2.1 + 0.2 * (len(mix) // 5))
+        figure = new_figure(2.1)
         ax, left, handles = figure.add_subplot(), np.zeros(len(_MIXES)), []
         for stage, own, depth in zip(
             mix["stage"], shares.to_numpy(), np.linspace(0.2, 0.95, len(mix)), strict=True
@@ -115,7 +122,7 @@ def stage_mix_block(mix: pd.DataFrame) -> FigureBlock:
         ax.set(xlim=(0, 1), ylim=(len(_MIXES) - 0.5, -0.5), xlabel="Share of patients")
         ax.grid(visible=False)
         ax.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-        add_legend(figure, handles, loc="outside upper center", ncols=min(len(mix), 5))
+        add_legend(figure, handles)
         return figure
 
     pairs = zip(mix["stage"], shares["observed"], shares["imputed"], strict=True)
@@ -146,17 +153,17 @@ def pooling_table(pooling: pd.DataFrame, imputations: int) -> TableBlock:
     return TableBlock("pooling", f"How the {imputations} imputations were pooled", frame, digits, footnote, 1)
 
 
-def sensitivity_block(rows: pd.DataFrame, time: float, what: str) -> FigureBlock:
+def sensitivity_block(rows: pd.DataFrame, time: float, what: str, labels: Labels) -> FigureBlock:
     """``rows`` come from the result's `sensitivity`. A panel per group, each on a scale of its own."""
     rows = reliable(rows[rows["time"] == time])
     panels = dict(list(rows.groupby("group", sort=False))[:MOST_PANELS])
 
     def draw() -> Figure:
-        figure, axes = panel_axes(len(panels), 2.1)
+        figure, axes = panel_axes([labels.group(str(group)) for group in panels], 2.1)
         # Panels span equally many points, so that their slopes compare.
         ranges = [own[["estimate", "lower", "upper"]].stack().agg(["min", "max"]) for own in panels.values()]
         span = 1.15 * max(0.01, *(high - low for low, high in ranges))
-        for ax, (group, own), (low, high) in zip(axes, panels.items(), ranges, strict=True):
+        for ax, own, (low, high) in zip(axes, panels.values(), ranges, strict=True):
             ax.fill_between(
                 own["delta"], own["lower"], own["upper"], color=COLOURS[0], alpha=0.16, linewidth=0
             )
@@ -166,9 +173,8 @@ def sensitivity_block(rows: pd.DataFrame, time: float, what: str) -> FigureBlock
             ax.set_ylim(bottom, bottom + span)
             ax.locator_params(steps=[1, 2, 5, 10], nbins=6)
             ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0 if span > 0.05 else 1))
-            ax.set_title(wrapped(group, 24))
-        figure.supxlabel("Delta: shift in the log odds of advanced stage where stage is unknown", size=9)
-        figure.supylabel(f"{what}\nat {years(time)}", size=9, multialignment="center")
+        shift = "Delta: shift in the log odds of advanced stage where stage is unknown"
+        label_panels(figure, shift, f"{what} at {years(time)}")
         return figure
 
     ranges = listing(
@@ -177,6 +183,6 @@ def sensitivity_block(rows: pd.DataFrame, time: float, what: str) -> FigureBlock
     )
     caption = (
         f"{what} at {years(time)} if stage is missing not at random, with confidence intervals. The dashed line marks "
-        "the main analysis. Groups without a reliable estimate are left out."
+        f"the main analysis. Groups without a reliable estimate are left out.{first_drawn(rows['group'].nunique())}"
     )
     return FigureBlock("sensitivity", caption, f"{what} against delta: {ranges}.", draw)

@@ -43,7 +43,9 @@ def complete_records_sentence(headline: pd.DataFrame, complete: pd.DataFrame) ->
 
 
 def method_sentences(asked: SimpleNamespace, fit: ImputationResult, advanced: list[str]) -> str:
-    sentences = ["Net survival by stage was estimated by the Pohar Perme method."]
+    sentences = [
+        "Net survival by stage was estimated by the Pohar Perme method (Pohar Perme, Stare and Estève 2012)."
+    ]
     if not fit.imputations:
         return " ".join([*sentences, NOTHING_MISSING])
     sentences += [
@@ -71,7 +73,7 @@ def sensitivity_sentences(rows: pd.DataFrame, headline: pd.DataFrame, advanced: 
         else "None leaves its confidence interval, though a larger shift, or one that varies, might do that."
     )
     return (
-        f"Advanced stage here means {listing(advanced, 20, 'or')}. With δ from {signed(rows['delta'].min())} to "
+        f"The stages taken as advanced are: {listing(advanced, 20)}. With δ from {signed(rows['delta'].min())} to "
         f"{signed(rows['delta'].max())}, the reliable estimates at {years(widest['time'])} move by at most "
         f"{100 * moves.max():.1f} percentage points, for {widest['group']}. {verdict}"
     )

@@ -8,7 +8,8 @@ from netsurv_nb.analyses.net_survival import figures, text
 from netsurv_nb.analyses.net_survival.parameters import NetSurvivalParameters
 from netsurv_nb.data.table import as_list
 from netsurv_nb.display.blocks import Block, Heading, Paragraph, TableBlock
-from netsurv_nb.display.curves import Line, curves_blocks, lines_of
+from netsurv_nb.display.curves import MOST_PANELS, Line, lines_of
+from netsurv_nb.display.dots import dot_blocks
 from netsurv_nb.display.figures import COLOURS, GREY
 from netsurv_nb.display.sentences import estimate_sentences
 from netsurv_nb.display.tables import comparison_table, estimates_table, unstandardised_tables
@@ -49,6 +50,10 @@ class NetSurvivalAnalysis(Analysis[NetSurvivalParameters, NetSurvivalResult]):
         kinds = {"net" if method == "pohar-perme" else "relative" for method in chosen}
         return self.named(f"{' and '.join(sorted(kinds))} survival")
 
+    @property
+    def main_name(self) -> str:
+        return self._what(self._main.method)
+
     def finding(self) -> str:
         rows, what = self.rows(self._main.measure, self._main.method), self._what(self._main.method)
         estimates = estimate_sentences(rows, what, self.result.confidence)
@@ -59,11 +64,13 @@ class NetSurvivalAnalysis(Analysis[NetSurvivalParameters, NetSurvivalResult]):
 
     def curves(self) -> list[Block]:
         lines, what = lines_of(self.drawable(self._main.measure)), capitalised(self._what())
-        return curves_blocks("net_survival", f"{what}.", self.result, lines, self.drawn_until, what)
+        return self.curves_figure("net_survival", f"{what}{self.by_groups}.", lines, what)
 
     def estimates(self) -> list[Block]:
         rows, confidence = self.rows(self._main.measure), self.result.confidence
-        blocks: list[Block] = [estimates_table("net survival", capitalised(self._what()), rows, confidence)]
+        blocks: list[Block] = [
+            estimates_table("net survival", capitalised(self._what()) + self.by_groups, rows, confidence)
+        ]
         if {"ederer1", "ederer2", "hakulinen"} & set(rows["method"]):
             blocks.append(Paragraph(text.NOT_NET_SURVIVAL))
         return blocks + unstandardised_tables(self.rows(UNSTANDARDISED), confidence)
@@ -81,12 +88,8 @@ class NetSurvivalAnalysis(Analysis[NetSurvivalParameters, NetSurvivalResult]):
         stable = [time for time in self.times if time and not (unstable <= time).any()]
         horizon = min(max(stable, default=self.drawn_until), self.result.end)
         test = self.result.test(horizon)
-        heading = Heading("Do the groups differ?")
         if not test.degrees_of_freedom:
-            return [
-                heading,
-                Paragraph("The groups cannot be compared: too few deaths occur while two are at risk."),
-            ]
+            return [Paragraph("The groups cannot be tested: too few deaths occur while two are at risk.")]
         sentence = text.difference_sentence(test, horizon, self.asked, bool(self.published.hidden))
         frame = pd.DataFrame(
             [
@@ -97,7 +100,8 @@ class NetSurvivalAnalysis(Analysis[NetSurvivalParameters, NetSurvivalResult]):
                 }
             ]
         )
-        return [heading, Paragraph(sentence), TableBlock("test", "Log-rank-type test", frame, {"χ²": 2})]
+        heading = [Heading("Do the groups differ?")] * (self.reference is None)
+        return [*heading, Paragraph(sentence), TableBlock("test", "Log-rank-type test", frame, {"χ²": 2})]
 
     @section
     def trend(self) -> list[Block]:
@@ -107,7 +111,7 @@ class NetSurvivalAnalysis(Analysis[NetSurvivalParameters, NetSurvivalResult]):
         what = capitalised(self._what(self._main.method))
         drawn = rows[(rows["method"] == self._main.method) & ~rows["group"].isin(self.result.suppressed)]
         drawn = drawn[drawn["time"] > self.study.window.origin]
-        figure = [figures.trend_block(drawn, what)] if len(drawn) else []
+        figure = [figures.trend_block(drawn, what, self.labels)] if len(drawn) else []
         table = estimates_table("trend", f"{what} by period of diagnosis", rows, self.result.confidence)
         return [Heading("Trend"), *figure, table]
 
@@ -141,8 +145,8 @@ class NetSurvivalAnalysis(Analysis[NetSurvivalParameters, NetSurvivalResult]):
             f"Overall survival ({method_name('kaplan-meier')}) counts every death. Expected survival is that of "
             "people of the patients' age and sex in the general population."
         )
-        figure = curves_blocks(
-            "observed_and_expected", f"{caption}.", self.result, lines, self.drawn_until, "Survival"
+        figure = self.curves_figure(
+            "observed_and_expected", f"{caption}.", lines, capitalised(self.named("survival"))
         )
         table = comparison_table("observed and expected", caption, rows, labels)
         return [Heading("Overall and expected survival"), Paragraph(terms), *figure, table]
@@ -157,7 +161,7 @@ class NetSurvivalAnalysis(Analysis[NetSurvivalParameters, NetSurvivalResult]):
                 Paragraph(
                     f"Net survival imagines other causes away. Crude probabilities do not. {reading}".strip()
                 ),
-                figures.crude_block(cancer, self.drawable(OTHER_DEATH), self.drawn_until, caption),
+                *self._crude_figure(cancer, rows, caption),
                 estimates_table("crude probabilities", caption, rows, confidence),
             ]
         if self.drawable(YEARS_LOST):
@@ -166,6 +170,14 @@ class NetSurvivalAnalysis(Analysis[NetSurvivalParameters, NetSurvivalResult]):
                 estimates_table("years lost", caption, self.rows(YEARS_LOST), confidence, "Years lost", 1)
             )
         return [Heading("What patients die of"), *blocks] if blocks else []
+
+    def _crude_figure(self, cancer: list[Series], rows: pd.DataFrame, what: str) -> list[Block]:
+        if len(cancer) <= MOST_PANELS:
+            return [
+                figures.crude_block(cancer, self.drawable(OTHER_DEATH), self.drawn_until, what, self.labels)
+            ]
+        rows, confidence = rows.assign(kind=rows["measure"].map(measure_name)), self.result.confidence
+        return dot_blocks("crude_probabilities", f"{what}.", rows, confidence, f"{what} (%)", self.labels)
 
     def _crude_reading(self) -> str:
         return text.crude_sentence(

@@ -9,16 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from netsurv_nb.display.blocks import TableBlock
-from netsurv_nb.display.curves import (
-    MOST_LINES,
-    MOST_PANELS,
-    POINTS,
-    add_legend,
-    panel_axes,
-    quotable,
-    time_ticks,
-)
-from netsurv_nb.display.figures import COLOURS, FigureBlock, wrapped
+from netsurv_nb.display.curves import MOST_LINES, MOST_PANELS, POINTS, X_LABEL, first_drawn, quotable
+from netsurv_nb.display.drawing import add_legend, label_panels, panel_axes, time_ticks
+from netsurv_nb.display.figures import COLOURS, FigureBlock
+from netsurv_nb.display.labels import Labels
 from netsurv_nb.display.tables import time_digits
 from netsurv_nb.display.words import group_name, years
 from netsurv_nb.estimators.core.result import Series
@@ -26,13 +20,15 @@ from netsurv_nb.estimators.core.result import Series
 _ALIVE = "#e8edf2"
 
 
-def crude_block(cancer: Sequence[Series], other: Sequence[Series], end: float, what: str) -> FigureBlock:
+def crude_block(
+    cancer: Sequence[Series], other: Sequence[Series], end: float, what: str, labels: Labels
+) -> FigureBlock:
     """Stacked probabilities of death, a panel per group."""
-    pairs = list(zip(cancer, other, strict=True))[:MOST_PANELS]
+    pairs = list(zip(cancer, other, strict=True))
     end = min(end, max(series.curve.end for series in cancer)) or end
 
     def draw() -> Figure:
-        figure, axes = panel_axes(len(pairs))
+        figure, axes = panel_axes([labels.group(pair[0].group) for pair in pairs])
         for ax, pair in zip(axes, pairs, strict=True):
             times = np.linspace(0, min(end, pair[0].curve.end), POINTS)
             of_cancer, of_other = (series.curve.at(times).estimate for series in pair)
@@ -49,22 +45,19 @@ def crude_block(cancer: Sequence[Series], other: Sequence[Series], end: float, w
             ax.set(xlim=(0, end), ylim=(0, 1), xticks=time_ticks(end, 5), axisbelow=False)
             ax.grid(color="white", alpha=0.5)
             ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-            ax.set_title(wrapped(group_name(pair[0].group), 28))
-        add_legend(figure, handles, loc="outside upper center", ncols=3)
-        figure.supxlabel("Years since diagnosis", size=9)
-        figure.supylabel("Probability", size=9)
+        add_legend(figure, handles)
+        label_panels(figure, X_LABEL, what.replace("ies of death", "y"))
         return figure
 
     at_end = [quotable(series, end) for series in pairs[0]]
     alt = (
-        f"Stacked probabilities of death. {group_name(pairs[0][0].group)} at {years(end)}: {at_end[0]} for the "
+        f"Stacked probabilities of death. {labels.group(pairs[0][0].group)} at {years(end)}: {at_end[0]} for the "
         f"cancer and {at_end[1]} for other causes."
     )
-    cut = f" The first {MOST_PANELS} groups are drawn." if len(cancer) > MOST_PANELS else ""
-    return FigureBlock("crude_probabilities", f"{what}, by cause.{cut}", alt, draw)
+    return FigureBlock("crude_probabilities", f"{what}, by cause.", alt, draw)
 
 
-def trend_block(rows: pd.DataFrame, what: str) -> FigureBlock:
+def trend_block(rows: pd.DataFrame, what: str, labels: Labels) -> FigureBlock:
     """``rows`` have groups such as "sex=male, diagnosed=1995-1999". A panel per group, a line per time."""
     parts = rows["group"].str.rpartition("diagnosed=")
     rows = rows.assign(panel=parts[0].str.removesuffix(", ").replace("", "all"), period=parts[2])
@@ -72,9 +65,9 @@ def trend_block(rows: pd.DataFrame, what: str) -> FigureBlock:
     panels: Mapping[str, pd.DataFrame] = dict(list(rows.groupby("panel", sort=False))[:MOST_PANELS])
 
     def draw() -> Figure:
-        figure, axes = panel_axes(len(panels))
+        figure, axes = panel_axes([labels.group(panel) for panel in panels])
         step = -(-len(periods) // (10 if len(panels) == 1 else 6))
-        for ax, (panel, own) in zip(axes, panels.items(), strict=True):
+        for ax, own in zip(axes, panels.values(), strict=True):
             handles = []
             for (time, line), colour in zip(own.groupby("time"), COLOURS[:MOST_LINES], strict=False):
                 x = line["period"].map(periods.index)
@@ -89,13 +82,12 @@ def trend_block(rows: pd.DataFrame, what: str) -> FigureBlock:
                 ylim=(0, max(1.02, min(own["estimate"].fillna(0).max() + 0.02, 1.25))),
             )
             ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-            ax.set_title(wrapped(group_name(panel), 28))
-        add_legend(figure, handles, loc="outside upper center", ncols=len(handles))
-        figure.supxlabel("Period of diagnosis", size=9)
-        figure.supylabel(what, size=9)
+        add_legend(figure, handles)
+        label_panels(figure, "Period of diagnosis", what)
         return figure
 
     caption = f"{what} by period of diagnosis. Bars are confidence intervals."
+    caption += first_drawn(rows["panel"].nunique())
     return FigureBlock(
         "trend", caption, f"{what} in {len(periods)} periods; the next table has the values.", draw
     )

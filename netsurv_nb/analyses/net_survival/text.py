@@ -40,7 +40,10 @@ def method_sentences(asked: SimpleNamespace, tested: bool) -> str:
 def difference_sentence(test: LogRankTest, horizon: float, asked: SimpleNamespace, some_hidden: bool) -> str:
     verdict = "differs" if test.p_value < 1 - asked.confidence else "was not shown to differ"
     groups = f"the {'published ' * some_hidden}groups{', within age bands' * bool(asked.standard)}"
-    return f"Net survival up to {years(horizon)} {verdict} between {groups} ({p_value(test.p_value)})."
+    return (
+        f"By the log-rank-type test of the whole curves, net survival up to {years(horizon)} {verdict} between "
+        f"{groups} ({p_value(test.p_value)})."
+    )
 
 
 def crude_sentence(cancer: pd.DataFrame, other: pd.DataFrame, asked: SimpleNamespace, origin: float) -> str:

@@ -1,7 +1,6 @@
 """The rbs-trial template: net survival in a clinical trial, whose patients are not like the population."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -15,17 +14,18 @@ from netsurv_nb.arrays import Ints
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.cohort.cause import cancer_deaths
 from netsurv_nb.data.table import as_list
-from netsurv_nb.display.blocks import Block, Paragraph
+from netsurv_nb.display.blocks import Block, Heading, Paragraph
 from netsurv_nb.display.curves import curves_blocks, lines_of
+from netsurv_nb.display.differences import difference_sentence, differences_figure, differences_table
 from netsurv_nb.display.excess_hazard import (
     alpha_table,
     ratios_table,
 )
-from netsurv_nb.display.sentences import estimate_sentences, headline_time
-from netsurv_nb.display.tables import comparison_table, estimates_table
-from netsurv_nb.display.words import capitalised
+from netsurv_nb.display.sentences import estimate_sentences
+from netsurv_nb.display.tables import comparison_table, estimates_table, unstandardised_tables
+from netsurv_nb.display.words import capitalised, measure_name
 from netsurv_nb.estimators.core.result import NET_SURVIVAL
-from netsurv_nb.estimators.core.windows import Window
+from netsurv_nb.estimators.core.standardisation import UNSTANDARDISED
 from netsurv_nb.estimators.excess_hazard.comparators import RESCALED_POHAR_PERME
 from netsurv_nb.estimators.excess_hazard.inputs import (
     LEFT_OUT,
@@ -57,7 +57,7 @@ class RbsTrialAnalysis(Analysis[RbsTrialParameters, Comparison]):
         self.cohort.column(treatment, "treatment")
         self.formula = given.formula
         complete = complete_cases(self.cohort, self.formula, given.missing_covariates)[0]
-        self.recode = {treatment: ordered_arms(complete, treatment, given.arms, given.control)}
+        self.recode = {treatment: ordered_arms(complete, treatment, given.arms, given.reference_arm)}
         in_arms = recoded(complete, treatment, self.recode[treatment], "arms")
         in_arms.groups(treatment, "treatment")
         in_arms.groups(given.strata, "strata")
@@ -91,6 +91,10 @@ class RbsTrialAnalysis(Analysis[RbsTrialParameters, Comparison]):
         return self.fitted.series[0].group
 
     @cached_property
+    def reference(self) -> str | None:
+        return self._control if len(self.study.groups) > 1 else None
+
+    @cached_property
     def _modelled(self) -> Cohort:
         cohort = complete_cases(self.asked.cohort, self.asked.covariates, self.asked.missing_covariates)[0]
         for column, categories in (self.asked.recode or {}).items():
@@ -103,10 +107,6 @@ class RbsTrialAnalysis(Analysis[RbsTrialParameters, Comparison]):
 
     def analysed(self) -> tuple[Cohort, Mapping[str, Ints]]:
         return self._modelled, self._modelled.groups(self.asked.by)
-
-    def window(self) -> Window:
-        window = super().window()
-        return replace(window, closes=window.closes.clip(max=self.asked.horizon or np.inf))
 
     @cached_property
     def _ratios(self) -> pd.DataFrame:
@@ -136,11 +136,20 @@ class RbsTrialAnalysis(Analysis[RbsTrialParameters, Comparison]):
         confidence, rows = self.result.confidence, self.rows(NET_SURVIVAL, self._method)
         sentences = [
             estimate_sentences(rows, self.named(), confidence),
-            text.difference_sentence(self.rows(STANDARDISED_DIFFERENCE), headline_time(rows), self._control),
+            self._adjusted_difference() or super().difference_finding(),
             text.effect_sentence(self._ratios[self._ratios["model"] == self._method], self._varies, rows),
             text.selection_sentence(self._alpha, confidence),
         ]
         return " ".join(filter(None, sentences))
+
+    def _adjusted_difference(self) -> str:
+        rows = self.rows(STANDARDISED_DIFFERENCE), self.rows(NET_SURVIVAL, self._method)
+        subject = "the difference adjusted for the model's covariates"
+        return difference_sentence(*rows, self._control, self.result.confidence, subject, are_parts=False)
+
+    def difference_finding(self) -> str:
+        """The finding has it."""
+        return ""
 
     @property
     def _varies(self) -> bool:
@@ -168,9 +177,10 @@ class RbsTrialAnalysis(Analysis[RbsTrialParameters, Comparison]):
     @section
     def patients(self) -> list[Block]:
         names = [name for name in self._design.columns if name not in as_list(self.asked.by)]
-        if not self._arms:
+        if not self._arms or not set(names) - {"age"}:
             return super().patients()
-        baseline = figures.baseline_table(self.published.followed, self._arms, names, self.asked.min_patients)
+        least = self.asked.min_patients
+        baseline = figures.baseline_table(self.published.followed, self._arms, names, least, self.labels)
         return [*super().patients(), baseline]
 
     @property
@@ -180,28 +190,47 @@ class RbsTrialAnalysis(Analysis[RbsTrialParameters, Comparison]):
     def curves(self) -> list[Block]:
         lines, what = lines_of(self.drawable(NET_SURVIVAL, self._method)), capitalised(self.named())
         caption = f"{what} in each arm, {self._source}."
-        return curves_blocks("net_survival", caption, self.fitted, lines, self.fitted.end, what)
+        return curves_blocks(
+            "net_survival", caption, self.fitted, lines, self.fitted.end, what, self.labels, self.times
+        )
 
     def estimates(self) -> list[Block]:
-        confidence, caption = self.result.confidence, f"{capitalised(self.named())}, {self._source}"
+        caption, rows = f"{capitalised(self.named())}, {self._source}", self.rows(NET_SURVIVAL, self._method)
+        plain = unstandardised_tables(self.rows(UNSTANDARDISED, self._method), self.result.confidence)
+        return [estimates_table("net survival", caption, rows, self.result.confidence), *plain]
+
+    @section
+    def group_differences(self) -> list[Block]:
+        if self.group_comparison is None or self._control in self.result.suppressed:
+            return super().group_differences()
+        confidence, caption = (
+            self.result.confidence,
+            f"Difference in {self.named()}, compared with {self._control}",
+        )
         names = {DIFFERENCE: "unadjusted", STANDARDISED_DIFFERENCE: "adjusted_for_covariates"}
-        differences = pd.concat(self.rows(measure).assign(measure=name) for measure, name in names.items())
-        tables: list[Block] = [
-            estimates_table("net survival", caption, self.rows(NET_SURVIVAL, self._method), confidence)
+        rows = pd.concat(
+            self.rows(measure, self._method).assign(measure=name) for measure, name in names.items()
+        )
+        said = [self.group_comparison.sentence("the unadjusted difference"), self._adjusted_difference()]
+        drawn = rows.assign(kind=rows["measure"].map(measure_name))
+        return [
+            Heading("Differences between the arms"),
+            Paragraph(
+                " ".join(filter(None, said)) or "No difference is reliable; the table's notes say why."
+            ),
+            *differences_figure(caption, drawn, self._control, confidence, self.labels),
+            differences_table(caption, rows, confidence, text.ADJUSTED * (rows["measure"].nunique() > 1)),
         ]
-        if len(differences):
-            caption = f"Difference from {self._control}"
-            tables.append(
-                estimates_table("differences", caption, differences, confidence, "Percentage points")
-            )
-        return tables
 
     @section
     def hazard_ratios(self) -> list[Block]:
         if self._ratios["estimate"].isna().all():
             return [Paragraph("The model has no hazard ratio that can be published.")]
         confidence = self.result.confidence
-        return [figures.forest_block(self._ratios, confidence), ratios_table(self._ratios, confidence)]
+        return [
+            figures.forest_block(self._ratios, confidence, self.labels),
+            ratios_table(self._ratios, confidence),
+        ]
 
     @section
     def selection(self) -> list[Block]:
@@ -212,7 +241,7 @@ class RbsTrialAnalysis(Analysis[RbsTrialParameters, Comparison]):
             ]
         return [
             Paragraph(text.selection_sentence(alpha, confidence)),
-            figures.profile_block(alpha, self.fitted.profile(), confidence),
+            figures.profile_block(alpha, self.fitted.profile(), confidence, self.labels),
             alpha_table(alpha, confidence),
         ]
 
@@ -229,8 +258,10 @@ class RbsTrialAnalysis(Analysis[RbsTrialParameters, Comparison]):
 
     def _methods_figure(self, name: str, caption: str, methods: Iterable[str], band: str) -> list[Block]:
         chosen = [series for method in methods for series in self.drawable(NET_SURVIVAL, method)]
-        what = capitalised(self.named())
-        return [figures.methods_block(name, caption, self.result, chosen, band, what)] if chosen else []
+        lines, what = figures.method_lines(chosen, band), capitalised(self.named())
+        return curves_blocks(
+            name, caption, self.result, lines, self.result.end, what, self.labels, self.times
+        )
 
     @section
     def comparison(self) -> list[Block]:

@@ -10,16 +10,20 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from netsurv_nb.analyses.disclosure import too_few
+from netsurv_nb.analyses.patients import share
 from netsurv_nb.analyses.rbs_trial.text import CAUSE_SPECIFIC, ratio_text
 from netsurv_nb.arrays import Ints
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.display.blocks import TableBlock
-from netsurv_nb.display.curves import DOTTED, POINTS, Line, add_legend, panels_figure
+from netsurv_nb.display.curves import POINTS, Line
+from netsurv_nb.display.drawing import add_legend
 from netsurv_nb.display.excess_hazard import term_name
-from netsurv_nb.display.figures import COLOURS, GREY, FigureBlock, new_figure, wrapped
-from netsurv_nb.display.words import group_name, level, method_name
+from netsurv_nb.display.figures import COLOURS, GREY, FigureBlock, new_figure
+from netsurv_nb.display.labels import Labels
+from netsurv_nb.display.lettering import line_count, wrapped
+from netsurv_nb.display.words import capitalised, group_name, level, method_name
 from netsurv_nb.estimators.core.intervals import normal_quantile
-from netsurv_nb.estimators.core.result import Series, SurvivalResult
+from netsurv_nb.estimators.core.result import Series
 from netsurv_nb.estimators.excess_hazard.comparators import RESCALED_POHAR_PERME
 from netsurv_nb.messages import listing
 
@@ -30,12 +34,15 @@ _COLOURS = dict(zip(("pohar-perme", *CAUSE_SPECIFIC), COLOURS[1:], strict=False)
 _COLOURS[RESCALED_POHAR_PERME] = COLOURS[-1]
 
 
-def baseline_table(cohort: Cohort, arms: Mapping[str, Ints], names: Iterable[str], least: int) -> TableBlock:
+def baseline_table(
+    cohort: Cohort, arms: Mapping[str, Ints], names: Iterable[str], least: int, labels: Labels
+) -> TableBlock:
     """The covariates of ``names``, as a formula has them, in each arm. No count is below ``least``."""
     lines = [["Patients", "", *(f"{len(rows):,}" for rows in arms.values())]]
-    for name in dict.fromkeys(["age", *names]):
-        if name == "age" or (name == "year" and name not in cohort.table.frame):
-            values = getattr(cohort, name)
+    for name in (name for name in names if name != "age"):
+        heading = capitalised(labels.column(name))
+        if name == "year" and name not in cohort.table.frame:
+            values = cohort.year
         else:
             column = cohort.column(name, "covariates")
             values, (index, levels) = cohort.table.numbers(column), cohort.table.levels(column)
@@ -46,56 +53,65 @@ def baseline_table(cohort: Cohort, arms: Mapping[str, Ints], names: Iterable[str
             ):
                 counts = [np.bincount(index[rows], minlength=len(levels)) for rows in arms.values()]
                 cells = [
-                    np.where(too_few(own, least), "–", [f"{one:,} ({one / own.sum():.0%})" for one in own])
+                    np.where(too_few(own, least), "–", [share(one, own.sum()) for one in own])
                     for own in counts
                 ]
                 # A value that few patients have may itself tell of them.
                 common = np.flatnonzero(np.sum(counts, axis=0) >= max(least, 1))
-                lines += [[name, levels[n].name, *(str(own[n]) for own in cells)] for n in common]
+                lines += [
+                    [heading, labels.value(name, levels[n].name), *(str(own[n]) for own in cells)]
+                    for n in common
+                ]
                 continue
         quartiles = (np.quantile(values[rows], [0.5, 0.25, 0.75]) for rows in arms.values())
-        digits = 0 if np.ptp(values) > 30 or name in ("age", "year") else 1 if np.ptp(values) > 3 else 3
+        digits = 0 if np.ptp(values) > 30 or name == "year" else 1 if np.ptp(values) > 3 else 3
         texts = ("{0:.{3}f} ({1:.{3}f} to {2:.{3}f})".format(*one, digits) for one in quartiles)
-        lines.append([name, "median (quartiles)", *texts])
+        lines.append([heading, "Median (IQR)", *texts])
     frame = pd.DataFrame(lines, columns=["Covariate", "Value", *arms])
     footnote = "–: withheld, as too few patients or a clue to them." * bool((frame == "–").any(axis=None))
-    return TableBlock("arms at baseline", "The arms at baseline", frame, footnote=footnote, keys=1)
-
-
-def methods_block(
-    name: str, caption: str, result: SurvivalResult, chosen: Sequence[Series], band: str, what: str
-) -> FigureBlock:
-    """A panel per arm with the ``chosen`` curves, the cause-specific ones dashed."""
-    panels: dict[str, list[Line]] = {}
-    for series in chosen:
-        style = "--" if (method := series.method) in CAUSE_SPECIFIC else "-"
-        line = Line(method_label(method), series, method == band, _COLOURS.get(method, COLOURS[0]), style)
-        panels.setdefault(series.group, []).append(line)
-    caption += (
-        f" Shading shows the {level(result.confidence)} confidence interval of {method_label(band)}. {DOTTED}"
+    return TableBlock(
+        "arms at baseline",
+        "The other covariates at baseline",
+        frame,
+        footnote=footnote,
+        keys=2,
+        is_nested=True,
     )
-    labels = listing(line.label for line in next(iter(panels.values())))
-    alt = f"{what} by years since diagnosis for {listing(panels)}, as estimated by {labels}."
-    return FigureBlock(name, caption, alt, partial(panels_figure, result, panels, result.end, what))
+
+
+def method_lines(chosen: Sequence[Series], band: str) -> list[Line]:
+    """The cause-specific methods are dashed."""
+    return [
+        Line(
+            method_label(one.method),
+            one,
+            one.method == band,
+            _COLOURS.get(one.method, COLOURS[0]),
+            "--" if one.method in CAUSE_SPECIFIC else "-",
+        )
+        for one in chosen
+    ]
 
 
 def method_label(method: str) -> str:
     return "Pohar Perme, rescaled table" if method == RESCALED_POHAR_PERME else method_name(method)
 
 
-def forest_block(ratios: pd.DataFrame, confidence: float) -> FigureBlock:
+def forest_block(ratios: pd.DataFrame, confidence: float, labels: Labels) -> FigureBlock:
     ratios = ratios.dropna(subset="estimate")
+    ratios = ratios.assign(term=ratios["term"].map(term_name).map(labels.term))
     terms = list(ratios["term"].unique())
     caption = f"Excess hazard ratios with {level(confidence)} confidence intervals, on a logarithmic scale."
     if len(terms) > MOST_TERMS_DRAWN:
         caption += f" The first {MOST_TERMS_DRAWN} terms are drawn; the table has them all."
     first = ratios.drop_duplicates("term").to_dict("records")
-    alt = f"Forest plot: {listing(term_name(row['term']) + ' ' + ratio_text(row) for row in first)}."
+    alt = f"Forest plot: {listing(row['term'] + ' ' + ratio_text(row) for row in first)}."
     return FigureBlock("hazard_ratios", caption, alt, partial(_forest, ratios, terms[:MOST_TERMS_DRAWN]))
 
 
 def _forest(ratios: pd.DataFrame, terms: list[str]) -> Figure:
-    figure = new_figure(1.2 + 0.38 * len(terms))
+    names = [wrapped(term) for term in terms]
+    figure = new_figure(1.2 + max(0.38, 0.17 * max(map(line_count, names))) * len(terms))
     ax, models, handles = figure.add_subplot(), list(ratios["model"].unique()), []
     for position, model in enumerate(models):
         rows = ratios[(ratios["model"] == model) & ratios["term"].isin(terms)]
@@ -105,7 +121,7 @@ def _forest(ratios: pd.DataFrame, terms: list[str]) -> Figure:
         handles += ax.plot(rows["estimate"], y, "os"[position], **style)
     ax.axvline(1, color=GREY, linewidth=0.8)
     ax.set(xscale="log", ylim=(len(terms) - 0.5, -0.5), xlabel="Excess hazard ratio")
-    ax.set_yticks(range(len(terms)), [wrapped(term_name(term)) for term in terms])
+    ax.set_yticks(range(len(terms)), names)
     low, high = ax.get_xlim()
     steps = np.arange(1, 10) if high / low < 4 else (1, 2, 5) if high / low < 2000 else (1,)
     ax.xaxis.set_major_locator(LogLocator(subs=[float(step) for step in steps]))
@@ -114,11 +130,13 @@ def _forest(ratios: pd.DataFrame, terms: list[str]) -> Figure:
     ax.grid(False, axis="y")
     ax.grid(True, axis="x")
     if len(models) > 1:
-        add_legend(figure, handles, loc="outside upper center", ncols=len(models))
+        add_legend(figure, handles)
     return figure
 
 
-def profile_block(alpha: pd.DataFrame, profile: pd.DataFrame, confidence: float) -> FigureBlock:
+def profile_block(
+    alpha: pd.DataFrame, profile: pd.DataFrame, confidence: float, labels: Labels
+) -> FigureBlock:
     caption = (
         f"The profile likelihood of α. Values below the dashed line form the {level(confidence)} confidence "
         "interval; the flatter the curve, the less the data say. At α = 1 the life table fits as it is."
@@ -129,11 +147,11 @@ def profile_block(alpha: pd.DataFrame, profile: pd.DataFrame, confidence: float)
         "selection_profile",
         caption,
         alt,
-        partial(_profile, profile[profile["group"].isin(alpha["group"])], confidence),
+        partial(_profile, profile[profile["group"].isin(alpha["group"])], confidence, labels),
     )
 
 
-def _profile(profile: pd.DataFrame, confidence: float) -> Figure:
+def _profile(profile: pd.DataFrame, confidence: float, labels: Labels) -> Figure:
     from scipy.interpolate import PchipInterpolator
 
     figure, threshold = new_figure(3.2), normal_quantile(confidence) ** 2
@@ -145,7 +163,7 @@ def _profile(profile: pd.DataFrame, confidence: float) -> Figure:
             root = np.sqrt(deviance) * np.sign(alpha - alpha[deviance.argmin()])
             grid = np.linspace(alpha[0], alpha[-1], POINTS)
             alpha, deviance = grid, PchipInterpolator(alpha, root)(grid) ** 2
-        handles += ax.plot(alpha, deviance, label=group_name(str(group)))
+        handles += ax.plot(alpha, deviance, label=labels.group(str(group)))
     ax.axhline(threshold, color=GREY, linestyle="--", linewidth=1)
     ax.axvline(1, color=GREY, linewidth=0.8)
     ax.set(
@@ -153,5 +171,5 @@ def _profile(profile: pd.DataFrame, confidence: float) -> Figure:
     )
     ax.set_xlim(left=0)
     if len(handles) > 1:
-        add_legend(figure, handles, loc="outside upper center", ncols=3)
+        add_legend(figure, handles)
     return figure

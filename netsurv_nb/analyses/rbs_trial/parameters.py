@@ -1,6 +1,6 @@
 """The parameters of the rbs-trial template."""
 
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
@@ -81,8 +81,16 @@ class RbsTrialParameters(StandardisedParameters):
                 "test with `strata`, or report on a subgroup with `keep`.",
                 "by",
             )
+        if isinstance(self.reference, list | dict) or len({self.control, self.reference} - {None}) > 1:
+            raise InputError(
+                "Here `reference` is another name for `control`. Give one arm, in one of them.", "reference"
+            )
         if self.cancer_death and not self.cause:
             raise InputError("`cancer_death` needs `cause`, the column that holds it.", "cause")
+
+    @property
+    def reference_arm(self) -> Any:
+        return self.reference if self.control is None else self.control
 
     @property
     def formula(self) -> str:

@@ -13,6 +13,10 @@ from netsurv_nb.estimators.net_survival.log_rank import LogRankTest
 from netsurv_nb.messages import count, listing
 
 CAUSE_SPECIFIC = ("kaplan-meier", "weighted-nelson-aalen", "cox")
+ADJUSTED = (
+    "Adjusted: as if every patient were in the one arm and then in the other, so it need not equal the difference "
+    "between the arms' own estimates."
+)
 BASELINES = {"spline": "B-spline", "piecewise": "piecewise-constant"}
 
 
@@ -52,16 +56,6 @@ def effect_sentence(ratios: pd.DataFrame, varies: bool, survival: pd.DataFrame) 
     rows = ratios[ratios["term"].isin(firm)].dropna(subset="estimate").to_dict("records")
     each = listing(ratio_text(row) + f" for {row['term']}" * (len(arms) > 2) for row in rows)
     return f"The excess hazard ratio was {each}." if each and arms[0] in firm else ""
-
-
-def difference_sentence(rows: pd.DataFrame, time: float, control: str) -> str:
-    firm = reliable(rows[rows["time"] == time]).to_dict("records")
-    phrases = []
-    for row in firm:
-        points = (f"{100 * row[name]:+.1f}".replace("-", "−") for name in ("estimate", "lower", "upper"))
-        phrases.append("{} percentage points ({} to {}) for {}".format(*points, row["group"]))
-    opening = f"Adjusted for the model's covariates, the difference from {control} at {years(time)}"
-    return f"{opening} was {listing(phrases)}." if firm else ""
 
 
 def methods_sentence(rows: pd.DataFrame, model: str, control: str) -> str:

@@ -1,0 +1,114 @@
+"""The methods paragraph, for a paper, and the references that it cites."""
+
+import platform
+import re
+from collections.abc import Iterable
+from types import SimpleNamespace
+
+from netsurv_nb.analyses.common_sections import exclusions, patients_covered, scope
+from netsurv_nb.analyses.disclosure import Published
+from netsurv_nb.analyses.patients import span
+from netsurv_nb.data import catalogue
+from netsurv_nb.data.life_table import LifeTable
+from netsurv_nb.data.table import as_list
+from netsurv_nb.display.blocks import Block, Paragraph, References
+from netsurv_nb.estimators.core.study import Study
+from netsurv_nb.messages import count, listing
+from netsurv_nb.version import __version__
+
+# A report lists those whose first author and year its paragraph names.
+REFERENCES = (
+    "Bartlett JW, Seaman SR, White IR, Carpenter JR (2015). Multiple imputation of covariates by fully conditional "
+    "specification: accommodating the substantive model. Statistical Methods in Medical Research 24, 462–487.",
+    "Brookmeyer R, Crowley J (1982). A confidence interval for the median survival time. Biometrics 38, 29–41.",
+    "Corazziari I, Quinn M, Capocaccia R (2004). Standard cancer patient population for age standardising survival "
+    "ratios. European Journal of Cancer 40, 2307–2316.",
+    "Cronin KA, Feuer EJ (2000). Cumulative cause-specific mortality for cancer patients in the presence of other "
+    "causes. Statistics in Medicine 19, 1729–1740.",
+    "Falcaro M, Carpenter JR (2017). Correcting bias due to missing stage data in the non-parametric estimation of "
+    "stage-specific net survival for colorectal cancer using multiple imputation. Cancer Epidemiology 48, 16–21.",
+    "Goungounga JA, Touraine C, Grafféo N, Giorgi R (2019). Correcting for misclassification and selection effects "
+    "in estimating net survival in clinical trials. BMC Medical Research Methodology 19, 104.",
+    "Grafféo N, Castell F, Belot A, Giorgi R (2016). A log-rank-type test to compare net survival distributions. "
+    "Biometrics 72, 760–769.",
+    "Hakulinen T (1982). Cancer survival corrected for heterogeneity in patient withdrawal. Biometrics 38, 933–942.",
+    "Komukai S, Hattori S (2017). Doubly robust estimator for net survival rate in analyses of cancer registry data. "
+    "Biometrics 73, 124–133.",
+    "Komukai S, Hattori S, Rachet B (2023). On a fundamental problem in the analysis of cancer registry data. "
+    "arXiv:2303.09141.",
+    "Lin DY, Wei LJ, Ying Z (1993). Checking the Cox model with cumulative sums of martingale-based residuals. "
+    "Biometrika 80, 557–572.",
+    "Pohar Perme M, Stare J, Estève J (2012). On estimation in relative survival. Biometrics 68, 113–120.",
+    "Schaffar R, Rachet B, Belot A, Woods L (2015). Cause-specific or relative survival setting to estimate "
+    "population-based net survival from cancer? Cancer Epidemiology 39, 465–472.",
+)
+_VARIANCES = {
+    True: "Pohar Perme variances were the mean of the observed and the predictable one.",
+    False: "Pohar Perme variances were the classic ones, from the observed deaths alone.",
+}
+
+
+def methods_blocks(
+    published: Published, asked: SimpleNamespace, study: Study, method: str, further: Iterable[str]
+) -> list[Block]:
+    """``method`` is the template's own account, and ``further`` has any references that only it cites."""
+    sentences = [
+        _patients(published),
+        _life_table(asked.life_table),
+        method,
+        _VARIANCES[study.robust] * ("Pohar Perme" in method and "pohar-perme" in _methods(asked)),
+        study.standard.description(study.standardisation) if study.standard else "",
+        "These weights are from Corazziari et al. (2004)."
+        * bool(study.standard and "ICSS" in study.standard.name),
+        scope(asked, study),
+        _suppression(asked) * bool(published.hidden),
+        f"Analyses used netsurv-nb {__version__} in Python {'.'.join(platform.python_version_tuple()[:2])}.",
+    ]
+    text = " ".join(filter(None, sentences))
+    cited = sorted(one for one in {*REFERENCES, *further} if _is_cited(one, text))
+    return [Paragraph(text, "quote"), *[References(cited)] * bool(cited)]
+
+
+def _methods(asked: SimpleNamespace) -> list[str]:
+    return as_list(getattr(asked, "methods", "pohar-perme"))
+
+
+def _is_cited(reference: str, text: str) -> bool:
+    found = re.match(r"(.+?) [A-Z-]+[, ].*?\((\d{4})\)", reference)
+    return not found or bool(re.search(rf"\b{re.escape(found[1])}\b[^;)]{{0,30}}\b{found[2]}\b", text))
+
+
+def _patients(published: Published) -> str:
+    cohort, sentences = published.followed, []
+    if reasons := exclusions(published):
+        each = "; ".join(f"{_plain_reason(reason)} ({rows:,})" for reason, rows in reasons.items())
+        # With a suppressed group, the number read would give its size away.
+        read = "From the records" if published.hidden else f"Of {count(cohort.reading.rows_read, 'record')}"
+        why = f", in this order: {each}" if len(reasons) > 1 else f" ({_plain_reason(*reasons)})"
+        sentences.append(f"{read} we excluded {sum(reasons.values()):,}{why}.")
+    if len(cohort):
+        sentences.append(
+            f"We analysed {patients_covered(published)}, diagnosed in {span(cohort.year.astype(int))}, of whom "
+            f"{cohort.dead.sum():,} died during the follow-up analysed."
+        )
+    return " ".join(sentences)
+
+
+def _plain_reason(reason: str) -> str:
+    return re.sub(r"^keep asks for (.+?) to be ", r"\1 not ", reason)
+
+
+def _life_table(table: LifeTable) -> str:
+    data_set = catalogue.look_up(table.name)
+    source = data_set.credit.removesuffix(".") if data_set else table.name
+    strata = listing(["single year of age", "calendar year", *table.strata])
+    return (
+        f"Expected mortality came from life tables by {strata}, for ages {table.ages[0]}–{table.ages[-1]} and the "
+        f"years {table.years[0]}–{table.years[-1]} (source: {source})."
+    )
+
+
+def _suppression(asked: SimpleNamespace) -> str:
+    rules = [f"{asked.min_patients} patients"] * bool(asked.min_patients)
+    rules += [f"{asked.min_per_age_band} in an age band"] * bool(asked.min_per_age_band)
+    return f"Groups too small to publish (fewer than {' or '.join(rules)}) were suppressed." if rules else ""
