@@ -25,6 +25,7 @@ _ROLES = {
     "status": "Vital status",
     "id": "Patient identifier",
 }
+_IN_NOTEBOOK = "in the notebook"
 TOO_FEW = "There are too few patients for any estimate to be published."
 
 
@@ -66,7 +67,7 @@ def exclusions(published: Published) -> dict[str, int]:
     reasons = {reason.replace("`", ""): rows for reason, rows in how.left_out.items() if rows}
     # An altered cohort has lost rows that its reading does not know of.
     unexplained = how.rows_read - sum(reasons.values()) - len(published.followed)
-    return reasons | ({"in the notebook": unexplained} if unexplained > 0 and not published.hidden else {})
+    return reasons | ({_IN_NOTEBOOK: unexplained} if unexplained > 0 and not published.hidden else {})
 
 
 def reading(published: Published, table: LifeTable) -> list[Block]:
@@ -78,7 +79,10 @@ def reading(published: Published, table: LifeTable) -> list[Block]:
     columns = TableBlock(
         "columns", "The role of each column", pd.DataFrame(roles, columns=["Role", "Column"])
     )
-    reasons = {f"Left out: {reason}": rows for reason, rows in exclusions(published).items()}
+    reasons = {
+        f"Left out{':' * (reason != _IN_NOTEBOOK)} {reason}": rows
+        for reason, rows in exclusions(published).items()
+    }
     steps: dict[str, float] = {"Read": how.rows_read, **reasons, "Analysed": len(cohort)}
     if published.hidden:
         steps = {"Read": np.nan, **reasons, "Analysed and published": len(cohort)}

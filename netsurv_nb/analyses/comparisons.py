@@ -29,8 +29,8 @@ class GroupComparison:
 
     def method_sentence(self) -> str:
         return (
-            f"We took {self.reference} as the reference for differences, whose {level(self.result.confidence)} confidence intervals "
-            "make no allowance for the number of comparisons."
+            f"We took {self.reference} as the reference for differences, whose {level(self.result.confidence)} "
+            "confidence intervals make no allowance for the number of comparisons."
         )
 
     def blocks(self, labels: Labels) -> list[Block]:

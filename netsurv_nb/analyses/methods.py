@@ -60,6 +60,8 @@ def methods_blocks(
         study.standard.description(study.standardisation) if study.standard else "",
         "These weights are from Corazziari et al. (2004)."
         * bool(study.standard and "ICSS" in study.standard.name),
+        "In a group with too few patients in an age band, that band was joined to its neighbour."
+        * bool(study.standard and asked.sparse_ages),
         scope(asked, study),
         _suppression(asked) * bool(published.hidden),
         f"Analyses used netsurv-nb {__version__} in Python {'.'.join(platform.python_version_tuple()[:2])}.",

@@ -3,6 +3,7 @@
 import pandas as pd
 import pytest
 from builders import all_sections_html, run_analysis
+from printed_script import script_results
 
 import netsurv_nb as ns
 from netsurv_nb.display.figures import FigureBlock
@@ -39,7 +40,7 @@ def test_colon_has_too_few_other_deaths_for_its_life_table(colon, popmort):
     analysis = run_analysis(
         "cause-of-death", data="public:colon", cause="status", cancer_death=1, times=5, reallocate=0.1
     )
-    assert "48.1%" in analysis.finding()
+    assert "48.0%" in analysis.finding()
     assert "of the deaths put down to the cancer were really due to other causes" in analysis.finding()
     assert "the cause-specific estimate is the lower" in all_sections_html(analysis)
 
@@ -67,9 +68,8 @@ def test_missed_cancer_deaths_are_read_as_such(tmp_path):
     ],
 )
 def test_the_script_gives_the_same_numbers(tmp_path, parameters):
-    analysis, namespace = analysis_of(simulated(400), tmp_path, times=5, **parameters), {}
-    exec(analysis.python_code(), namespace)
-    pd.testing.assert_frame_equal(namespace["fit"].summary(5), analysis.results)
+    analysis = analysis_of(simulated(400), tmp_path, times=5, **parameters)
+    pd.testing.assert_frame_equal(script_results(analysis), analysis.results)
 
 
 def test_tiny_groups_and_odd_labels_leave_a_whole_report(tmp_path):

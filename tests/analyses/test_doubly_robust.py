@@ -3,6 +3,7 @@
 import pandas as pd
 import pytest
 from builders import all_sections_html, run_analysis
+from printed_script import script_results
 
 import netsurv_nb as ns
 from netsurv_nb.analyses.doubly_robust.text import advice, unprotected
@@ -47,10 +48,10 @@ def test_a_standardised_report_by_group_on_ones_own_file(tmp_path):
         "net_survival",
         "unstandardised_net_survival",
         "overall_survival",
+        "net_survival_difference",
+        "median_net_survival",
     }
-    namespace = {}
-    exec(analysis.python_code(), namespace)
-    pd.testing.assert_frame_equal(namespace["fit"].summary(), analysis.results)
+    pd.testing.assert_frame_equal(script_results(analysis), analysis.results)
 
 
 @pytest.mark.parametrize(

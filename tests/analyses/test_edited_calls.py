@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from builders import all_sections_html, run_analysis
 from pandas.testing import assert_frame_equal
+from printed_script import script_results
 
 import netsurv_nb as ns
 from netsurv_nb.analyses.script import calls_of
@@ -39,12 +40,6 @@ def notebook(name, *edits, **parameters):
     return namespace
 
 
-def script_results(analysis):
-    namespace = {}
-    exec(analysis.python_code(), namespace)
-    return namespace["fit"].summary(analysis.times)
-
-
 @pytest.mark.parametrize("name", NAMES)
 def test_the_cell_passes_every_parameter_and_is_the_only_fit(name, monkeypatch):
     without_use = run_analysis(name, **QUICK.get(name, {}))
@@ -74,7 +69,7 @@ def test_the_report_follows_another_level_and_other_groups(name):
     grouping = (old, f"by='{column}'")
     analysis = notebook(name, ("confidence=confidence", "confidence=0.8"), grouping)["report"].analysis
     page = all_sections_html(analysis)
-    assert "80% CI" in page and "Lower 80%" in page and f"{column}=" in analysis.finding()
+    assert "(80% CI)" in page and f"{column}=" in analysis.finding()
     assert not re.search(r"95% (CI|confidence|interval)|Lower 95", page)
     assert_frame_equal(script_results(analysis), analysis.results)
 

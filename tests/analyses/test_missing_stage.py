@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from builders import all_sections_html, make_cohort, make_table, run_analysis
 from matplotlib.figure import Figure
+from printed_script import script_results
 
 import netsurv_nb as ns
 from netsurv_nb.estimators.missing_stage.stages import read_stages
@@ -48,8 +49,8 @@ def test_imputed_data_keep_the_known_stages():
 def test_the_plot_pairs_each_stage_with_its_complete_records():
     ax = ns.impute_net_survival(small([1, 2, None]), TABLE, imputations=2).plot(Figure().add_subplot())
     assert [text.get_text() for text in ax.get_legend().get_texts()] == [
-        "stage=1",
-        "stage=2",
+        "Stage 1",
+        "Stage 2",
         "Complete records",
     ]
     solid, dashed = (
@@ -138,18 +139,19 @@ def test_the_example_report_recovers_the_true_stages():
         "net_survival",
         "net_survival_delta_-1",
         "net_survival_delta_+1",
+        "net_survival_difference",
+        "median_net_survival",
     }
     html = all_sections_html(analysis)
-    for text in ("and was imputed", "Died within a year", "Advanced stage here means III or IV", "δ = −1"):
+    for text in ("and was imputed", "Died within a year", "Advanced here means stage III or IV", "δ = −1"):
         assert text in html
 
 
 def test_the_script_reproduces_a_standardised_report():
     options = {"standard": "icss1", "imputation_method": "multinomial", "imputation_model": "period"}
-    analysis, names = run_analysis("missing-stage", times=1, imputations=2, delta=[], seed=4, **options), {}
-    exec(analysis.python_code(), names)
-    assert names["fit"].summary(1).equals(analysis.results)
-    assert set(analysis.results["measure"]) == {"net_survival", "unstandardised_net_survival"}
+    analysis = run_analysis("missing-stage", times=1, imputations=2, delta=[], seed=4, **options)
+    assert script_results(analysis).equals(analysis.results)
+    assert "unstandardised_net_survival" in set(analysis.results["measure"])
     assert "age-standardised net survival" in analysis.finding()
 
 

@@ -1,16 +1,12 @@
 """Nothing of a suppressed group reaches a report, and no total gives it back."""
 
-import base64
-import io
-import re
-import zipfile
-
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
 from builders import all_sections_html, run_analysis
 from command_line import contents, small_registry
+from file_texts import readable
 
 import netsurv_nb as ns
 from netsurv_nb.analyses.disclosure import too_few
@@ -58,20 +54,6 @@ def patients(tmp_path_factory):
     path = tmp_path_factory.mktemp("planted") / "patients.csv"
     pd.concat([frame, pd.DataFrame([PLANTED])]).to_csv(path, index=False)
     return path
-
-
-def readable(name, content):
-    """A file's text, with that of its zipped parts and embedded figures, and without drawings' coordinates."""
-    if zipfile.is_zipfile(io.BytesIO(content)):
-        archive = zipfile.ZipFile(io.BytesIO(content))
-        return " ".join(readable(part, archive.read(part)) for part in archive.namelist())
-    if name.endswith((".png", ".pdf", ".dta")):
-        return ""
-    text = content.decode(errors="ignore")
-    text = re.sub(
-        r"base64,([\w+/=]+)", lambda found: base64.b64decode(found[1]).decode(errors="ignore"), text
-    )
-    return re.sub(r'\b(d|x|y|id|transform|style|clip-path|xlink:href)="[^"]*"', "", text)
 
 
 def leaks(folder):
@@ -123,7 +105,7 @@ def test_a_failing_batch_tells_nothing_either(patients, tmp_path):
     assert leaks(tmp_path / "out") == []
 
 
-@pytest.mark.parametrize("name", [name for name in NAMES if name != "rbs-trial"])
+@pytest.mark.parametrize("name", NAMES)
 def test_a_report_in_which_every_group_is_too_small_says_only_that(name, patients):
     analysis = run_analysis(name, data=patients, **COMMON, **OWN[name], min_patients=500)
     page = all_sections_html(analysis)

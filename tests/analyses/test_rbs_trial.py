@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import yaml
 from builders import all_sections_html, run_analysis
+from printed_script import script_results
 
 import netsurv_nb as ns
 from netsurv_nb.simulate.trial import simulate_trial
@@ -39,7 +40,12 @@ def test_the_example_has_every_method_once(example):
         *("rbs", "pohar-perme", "rescaled-pohar-perme"),
         *("kaplan-meier", "weighted-nelson-aalen", "cox"),
     }
-    assert set(results["measure"]) == {"net_survival", "net_survival_difference", "standardised_difference"}
+    assert set(results["measure"]) == {
+        "net_survival",
+        "net_survival_difference",
+        "standardised_difference",
+        "median_net_survival",
+    }
     alpha = example.coefficients().set_index(["model", "term"]).loc["rbs", "alpha"]
     assert 1 < alpha["lower"] < 2 < alpha["upper"]
     assert "frailer than the population" in example.finding()
@@ -47,9 +53,7 @@ def test_the_example_has_every_method_once(example):
 
 
 def test_the_script_gives_the_reports_numbers(example):
-    namespace = {}
-    exec(example.python_code(), namespace)
-    pd.testing.assert_frame_equal(namespace["fit"].summary([1, 5, 10]), example.results, check_exact=True)
+    pd.testing.assert_frame_equal(script_results(example), example.results, check_exact=True)
 
 
 def test_without_causes_of_death_it_says_what_is_left_out(own_trial):
@@ -58,7 +62,7 @@ def test_without_causes_of_death_it_says_what_is_left_out(own_trial):
     assert "No cause of death was given" in html
     assert set(analysis.results["method"]) == {"rbs", "pohar-perme", "rescaled-pohar-perme"}
     assert "on 2 degrees of freedom" in html
-    assert "The reference arm is study arm=Placebo" in html
+    assert "The reference arm is the Placebo group" in html
     assert "<b>" not in html
     assert "&lt;b&gt;$x^$ {0}" in html
 
@@ -92,7 +96,7 @@ def test_no_single_ratio_is_quoted_for_an_effect_that_varies(own_trial, model):
 def test_an_alpha_for_each_arm_is_listed(own_trial):
     analysis = own_trial(treatment="dose", rescale_by="dose")
     assert analysis.coefficients()["term"].tolist()[-2:] == ["alpha: dose=0", "alpha: dose=1"]
-    assert "for dose=1" in analysis.blocks("selection")[0].text
+    assert "for dose 1" in analysis.blocks("selection")[0].text
 
 
 @pytest.mark.parametrize(

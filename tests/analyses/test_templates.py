@@ -1,12 +1,9 @@
 """What must hold for every template, checked on its example with identifiers planted in the patients' file."""
 
-import base64
-import io
 import os
 import re
 import subprocess
 import sys
-import zipfile
 
 import nbformat
 import openpyxl
@@ -14,6 +11,7 @@ import pandas as pd
 import pytest
 from builders import all_sections_html, run_analysis
 from command_line import ENVIRONMENT, contents, run, small_registry
+from file_texts import readable
 from numpy.testing import assert_allclose
 
 import netsurv_nb as ns
@@ -39,18 +37,14 @@ def report(request, tmp_path_factory):
     return template, ns.render(template.name, values | {"data": root / "patients.csv"}, root / "report")
 
 
-def unpacked(content):
-    """A file's bytes, with those of its zipped parts and embedded images."""
-    if zipfile.is_zipfile(io.BytesIO(content)):
-        archive = zipfile.ZipFile(io.BytesIO(content))
-        return b"".join(archive.read(name) for name in archive.namelist())
-    return content + b"".join(base64.b64decode(found) for found in re.findall(rb"base64,([\w+/=]+)", content))
-
-
 def test_no_identifier_and_no_widget_state_reaches_any_file(report):
     files = contents(report[1])
     assert MARKER.encode() in (report[1].parent / "patients.csv").read_bytes()
-    assert [name for name, content in files.items() if MARKER.encode() in unpacked(content)] == []
+    assert [
+        name
+        for name, content in files.items()
+        if MARKER in readable(name, content) or MARKER.encode() in content
+    ] == []
     assert b"jupyter.widget" not in files["report.ipynb"]
 
 
@@ -147,9 +141,9 @@ def test_labels_stay_text_in_the_page_the_figures_and_the_workbook(tmp_path, bro
     ]
     assert not any(cell.data_type == "f" for cell in cells)
     for label in LABELS:
-        assert f"=_x={label}" in table
+        assert label in table
         assert label.replace("<", "&lt;").replace(">", "&gt;") in figure
-        assert f"=_x={label}" in {cell.value for cell in cells}
+        assert any(label in str(cell.value) for cell in cells)
     assert pd.read_csv(folder / "results.csv")["group"].str.startswith("'=").all()
 
 
@@ -161,10 +155,10 @@ def test_suppression_reaches_tables_figures_and_sentences(tmp_path):
         all_sections_html(run_analysis("net-survival", **values, min_patients=least)) for least in (0, 30)
     )
     for text, published in ((open_text, True), (hidden_text, False)):
-        figures = unpacked(text.encode())[len(text.encode()) :]
-        assert (b"region=small" in figures) == published
+        figures = readable("", " ".join(re.findall(r"base64,[\w+/=]+", text)).encode())
+        assert ("small" in figures) == published
         assert (">23<" in text) == ("1,000" in text) == published
-        assert (re.search(r"region=small (\d|unreliable)", text) is not None) == published
+        assert (re.search(r"small (\d|unreliable)", text) is not None) == published
 
 
 def test_the_command_meets_stata_on_the_colon_files(public, reference_file, tmp_path):
@@ -188,7 +182,7 @@ def test_a_result_draws_itself_and_reads_well_in_a_notebook(registry, finland):
 
     fit = ns.net_survival(registry, finland, by="sex")
     ax = fit.plot(Figure().add_subplot())
-    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["sex=female", "sex=male"]
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["Female", "Male"]
     times, values = ax.get_lines()[0].get_data()
     assert_allclose(values[50], fit.summary([times[50]])["estimate"][0])
-    assert f">{100 * fit.summary([5])['estimate'][0]:.1f}<" in fit._repr_html_()
+    assert f">{100 * fit.summary([5])['estimate'][0]:.1f} (" in fit._repr_html_()

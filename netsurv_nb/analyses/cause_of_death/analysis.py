@@ -125,8 +125,7 @@ class CauseOfDeathAnalysis(Analysis[CauseOfDeathParameters, CauseOfDeathResult])
 
     @section
     def deaths(self) -> list[Block]:
-        deaths = self.result.deaths()
-        return [tables.deaths_table(deaths[~deaths["group"].isin(self.result.suppressed)])]
+        return [tables.deaths_table(self.result.deaths())]
 
     @section
     def reassignments(self) -> list[Block]:

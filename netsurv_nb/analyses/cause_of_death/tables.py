@@ -55,7 +55,14 @@ def deaths_table(deaths: pd.DataFrame) -> TableBlock:
         "Other causes (%)": 100 * deaths["other"] / total,
         "All deaths": deaths["total"],
     }
-    return _table("deaths by scenario", "Deaths by cause in each scenario", columns, 0, {}, _SHARES)
+    return _table(
+        "deaths by scenario",
+        "Deaths in the follow-up analysed, by cause in each scenario",
+        columns,
+        0,
+        {},
+        _SHARES,
+    )
 
 
 def scenarios_table(

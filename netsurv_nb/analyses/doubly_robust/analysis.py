@@ -82,7 +82,9 @@ class DoublyRobustAnalysis(Analysis[DoublyRobustParameters, DoublyRobustResult])
     def _truth(self) -> list[Series]:
         """Each group's true curve, which is known for the simulated example alone."""
         asked, cohort, series = self.asked, self.published.followed, []
-        as_simulated = asked.cohort is self.cohort and not (asked.period or asked.conditional_on)
+        as_simulated = asked.cohort is self.cohort and not (
+            asked.period or asked.conditional_on or asked.sparse_ages
+        )
         if self.parameters.data != EXAMPLE or not as_simulated:
             return []
         rate = shifting_excess_rate(cohort.age, (cohort.table.frame["sex"] == "male").to_numpy())

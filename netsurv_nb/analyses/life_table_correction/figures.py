@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from netsurv_nb.analyses.base import warnings_as_notes
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.incidence import YEARS_CARRIED
 from netsurv_nb.data.life_table.matching import match_strata, with_patients_sexes
@@ -24,15 +25,13 @@ from netsurv_nb.display.tables import (
     time_digits,
 )
 from netsurv_nb.display.words import BEFORE_ROUNDING, group_name, level, percent, years
-from netsurv_nb.estimators.core.pohar_perme import PoharPerme
-from netsurv_nb.estimators.core.population import PopulationHazard
-from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series, SurvivalResult
-from netsurv_nb.estimators.core.risk_set import Patients, RiskSet
+from netsurv_nb.estimators.core.result import NET_SURVIVAL, SurvivalResult
 from netsurv_nb.estimators.life_table_correction import comparison
 from netsurv_nb.estimators.life_table_correction.checks import stratum_name
 from netsurv_nb.estimators.life_table_correction.corrected_table import CorrectedLifeTable
 from netsurv_nb.estimators.life_table_correction.correction import CELL_WISE, Correction
 from netsurv_nb.estimators.life_table_correction.inspection import ReferenceCell, expected_deaths
+from netsurv_nb.estimators.net_survival import net_survival
 
 PUBLISHED_LABEL, CORRECTED_LABEL = "Published life table", "Corrected life table"
 _CHANGE = "Change, points"
@@ -231,8 +230,8 @@ def _panels(corrections: Mapping[str, Correction], cohort: Cohort, cell: Referen
     lines = []
     for label, table in tables.items():
         colour, style = looks[label]
-        curve = PoharPerme(RiskSet(Patients.of(cohort, PopulationHazard.of(cohort, table))))
-        lines.append(Line(label, Series(NET_SURVIVAL, label, "all", curve), False, colour, style))
+        with warnings_as_notes():
+            lines.append(Line(label, net_survival(cohort, table).series[0], False, colour, style))
         population.plot(cell.survival(table, span), color=colour, linestyle=style)
         if label in corrections:
             cancer.plot(cell.cancer_survival(corrections[label], span), color=colour, linestyle=style)

@@ -64,7 +64,7 @@ def method_sentences(asked: SimpleNamespace, correction: Correction) -> str:
     is_published = correction.incidence.parameter == "incidence"
     source = "published incidence rates" if is_published else "incidence computed from the registry"
     intervals = (
-        f"came from {asked.bootstrap:,} bootstrap replicates that repeated the correction"
+        f"allowed for the correction's uncertainty by {asked.bootstrap:,} bootstrap replicates"
         if asked.bootstrap
         else "took the corrected tables as known"
     )

@@ -73,7 +73,7 @@ def sensitivity_sentences(rows: pd.DataFrame, headline: pd.DataFrame, advanced: 
         else "None leaves its confidence interval, though a larger shift, or one that varies, might do that."
     )
     return (
-        f"The stages taken as advanced are: {listing(advanced, 20)}. With δ from {signed(rows['delta'].min())} to "
+        f"Advanced here means stage {listing(advanced, 20, 'or')}. With δ from {signed(rows['delta'].min())} to "
         f"{signed(rows['delta'].max())}, the reliable estimates at {years(widest['time'])} move by at most "
         f"{100 * moves.max():.1f} percentage points, for {widest['group']}. {verdict}"
     )
