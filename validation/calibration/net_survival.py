@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,9 +11,9 @@ import pandas as pd
 import netsurv_nb as ns
 from netsurv_nb.arrays import Floats
 from validation.calibration import population as known
-from validation.calibration.cells import TIMES, Cell, Key, row_of_test
+from validation.calibration.cells import TIMES, Cell, Key, median_rows, row_of_test
 from validation.calibration.population import Population, as_recorded, life_table
-from validation.calibration.truth import GRID, Kinds, Measure, at_times, groups_of, standardised
+from validation.calibration.truth import GRID, Kinds, Measure, at_times, groups_of, median, standardised
 
 NET, CLASSIC = "net_survival", "pohar-perme, classic variance"
 METHODS = ["pohar-perme", "ederer1", "ederer2", "hakulinen"]
@@ -61,6 +62,8 @@ class NetSurvival(Cell):
         fit = fit_to(**asked, trend=10 if "trend" in self.options else None)
         classic = fit_to(variance="classic")
         rows = [fit.summary(TIMES), classic.tabulate(classic.select(NET), TIMES).assign(method=CLASSIC)]
+        if self.prognosis == "poor":
+            rows.append(median_rows(fit))
         if "by" in keywords:
             # Halves of the cohort do not differ, whatever the sexes do.
             halves = as_recorded(exact.assign(half=np.arange(len(exact)) % 2), self.recorded)
@@ -107,17 +110,30 @@ class NetSurvival(Cell):
         individual = "individual" in self.options and self.entry != "late" and "period" not in keywords
         truth = {("group_test", "log-rank-type", "all", 0.0): 0.0}
         for group, kinds in groups_of(Kinds.of(self.population), keywords):
-            for (measure, method), curve_of in self.measures().items():
-                curves = {measure: curve_of(kinds)}
-                if "standard" in keywords:
-                    if measure == NET:
-                        curves["unstandardised_net_survival"] = curves[NET]
-                    curves[measure] = standardised(kinds, curve_of, individual, net=curve_of is Kinds.net)
-                for name, curve in curves.items():
-                    truth |= {
-                        (name, method, group, t): value for t, value in at_times(curve, kinds.origin).items()
-                    }
+            truth |= curve_values(group, kinds, self.measures(), keywords, individual)
         return truth | derived(truth)
+
+
+def curve_values(
+    group: str,
+    kinds: Kinds,
+    measures: Mapping[tuple[str, str], Measure],
+    keywords: Mapping[str, Any],
+    individual: bool,
+) -> dict[Key, float]:
+    """One group's measures at each time, standardised if the ``keywords`` ask for it, and its medians."""
+    truth: dict[Key, float] = {}
+    for (measure, method), curve_of in measures.items():
+        curves = {measure: curve_of(kinds)}
+        if "standard" in keywords:
+            if measure == NET:
+                curves["unstandardised_net_survival"] = curves[NET]
+            curves[measure] = standardised(kinds, curve_of, individual, net=curve_of is Kinds.net)
+        for name, curve in curves.items():
+            truth |= {(name, method, group, t): value for t, value in at_times(curve, kinds.origin).items()}
+        if measure == NET and not np.isnan(middle := median(curves[NET])):
+            truth["median_net_survival", method, group, 0.0] = middle
+    return truth
 
 
 def derived(truth: Mapping[Key, float]) -> dict[Key, float]:
@@ -138,7 +154,7 @@ def derived(truth: Mapping[Key, float]) -> dict[Key, float]:
 CELLS = [
     NetSurvival("dates", "staggered", 200, "old", "good", "ratios"),
     NetSurvival("dates", "late", 200, "young", "poor", "condition"),
-    NetSurvival("months", "staggered", 200, "old", "poor", "standard"),
+    NetSurvival("months", "staggered", 200, "old", "poor", "merge"),
     NetSurvival("years", "staggered", 200, "young", "good", "groups"),
     NetSurvival("dates", "staggered", 2000, "old", "good", "ratios", 1000),
     NetSurvival("dates", "staggered", 2000, "old", "poor", "groups"),

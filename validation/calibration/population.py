@@ -46,12 +46,16 @@ def population_hazard(age: Floats, sex: Ints) -> Floats:
 
 @dataclass(frozen=True)
 class Population:
-    """Ages rise by ``drift`` years with each year of diagnosis, and are as stated in the middle of 2012."""
+    """Ages rise by ``drift`` years with each year of diagnosis, and are as stated in the middle of 2012.
+
+    Or else ``recency`` is the log hazard ratio, for a year of age, of the time to the closing date.
+    """
 
     ages: str
     prognosis: str
     drift: float = 0.0
     male_ratio: float = MALE_RATIO
+    recency: float = 0.0
 
     def excess_scale(self, age: Floats, sex: Ints, stage: Ints) -> Floats:
         """The cumulative excess hazard at one year."""
@@ -78,6 +82,12 @@ class Population:
         age = mean + spread * ndtri(
             rng.uniform(*(ndtr((edge - mean) / spread) for edge in (youngest, oldest)))
         )
+        if self.recency:
+            last = CLOSING_YEAR - 1 / DAYS
+            ratio = np.exp(self.recency * (np.floor(age) - AGES[self.ages][0]))
+            year = FIRST_YEAR + (last - FIRST_YEAR) * ((year - FIRST_YEAR) / (last - FIRST_YEAR)) ** (
+                1 / ratio
+            )
         sex, stage = rng.integers(2, size=size), rng.choice(3, size, p=STAGE_SHARES)
         cancer = (rng.exponential(size=size) / self.excess_scale(age, sex, stage)) ** (1 / self.power)
         target = population_hazard(age, sex) + rng.exponential(size=size)

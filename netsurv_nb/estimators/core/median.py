@@ -13,7 +13,7 @@ from netsurv_nb.estimators.core.curves import Curve, Estimates
 
 MEDIAN = "median_net_survival"
 # A first search with closer steps early on, then finer ones within a step: in all, to less than a day.
-_FIRST_STEPS, _FINER_STEPS, _REFINEMENTS = 120, 16, 2
+_FIRST_STEPS, _FINER_STEPS, REFINEMENTS = 120, 16, 2
 
 
 @dataclass(frozen=True)
@@ -27,14 +27,17 @@ class Median:
     flag: str
 
 
-def median(curve: Curve, limits: Callable[[Estimates], tuple[Floats, Floats]]) -> Median | None:
+def median(
+    curve: Curve, limits: Callable[[Estimates], tuple[Floats, Floats]], refinements: int
+) -> Median | None:
     """None if the curve stays above a half."""
     times = np.unique(curve.end * np.linspace(0, 1, _FIRST_STEPS + 1) ** 2)
-    for _ in range(_REFINEMENTS + 1):
+    for _ in range(refinements + 1):
         read, values = times, curve.at(times)
         # A curve that falls to 0 has no limits there, and its lower one has surely passed a half.
         lower, upper = limits(values)
-        reached = np.array([values.estimate, np.fmin(lower, values.estimate), upper]) <= 0.5
+        heights = np.array([values.estimate, np.fmin(lower, values.estimate), upper])
+        reached = heights <= 0.5
         if not reached[0].any():
             return None
         first = reached.argmax(axis=1)
@@ -42,5 +45,9 @@ def median(curve: Curve, limits: Callable[[Estimates], tuple[Floats, Floats]]) -
             np.linspace(read[max(n - 1, 0)], read[n], _FINER_STEPS + 1) for n in first[reached.any(axis=1)]
         ]
         times = np.unique(steps)
-    estimate, earliest, latest = np.where(reached.any(axis=1), read[first], np.nan)
+    last_above, each = np.maximum(first - 1, 0), np.arange(3)
+    above, below = heights[each, last_above], heights[each, first]
+    share = np.divide(0.5 - below, above - below, out=np.zeros(3), where=above > below)
+    crossing = read[first] - share * (read[first] - read[last_above])
+    estimate, earliest, latest = np.where(reached.any(axis=1), crossing, np.nan)
     return Median(estimate, earliest, latest, values.at_risk[first[0]], values.flag_texts()[first[0]])

@@ -172,6 +172,9 @@ class PoharPerme(WeightedProductLimit):
     def among(self, inside: Bools) -> "PoharPerme":
         return PoharPerme(RiskSet(self.risk.patients.take(inside)), robust=self._robust)
 
+    def classic(self) -> "PoharPerme":
+        return PoharPerme(self.risk, self._importance, robust=False) if self._robust else self
+
     def population_factor(self, times: Floats) -> Floats:
         return self._growth.at(times)
 

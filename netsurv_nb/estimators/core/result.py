@@ -13,7 +13,7 @@ from netsurv_nb.calls import Call
 from netsurv_nb.estimators.core.curves import Curve, Estimates
 from netsurv_nb.estimators.core.differences import DIFFERENCE, IndependentDifference, reference_group
 from netsurv_nb.estimators.core.intervals import INTERVALS, confidence_limits, normal_quantile
-from netsurv_nb.estimators.core.median import MEDIAN, median
+from netsurv_nb.estimators.core.median import MEDIAN, REFINEMENTS, median
 from netsurv_nb.estimators.core.suppression import Suppressed
 from netsurv_nb.messages import InputError, Note, check_choice
 
@@ -70,6 +70,7 @@ class SurvivalResult:
     """
 
     call: Call
+    median_refinements = REFINEMENTS
 
     def __init__(
         self,
@@ -131,7 +132,7 @@ class SurvivalResult:
         rows = [
             {"measure": MEDIAN, "method": series.method, "group": series.group, **asdict(found)}
             for series in self.select(NET_SURVIVAL)
-            if (found := median(series.curve, partial(self.limits, series)))
+            if (found := median(series.curve, partial(self.limits, series), self.median_refinements))
         ]
         numbers = dict.fromkeys(("time", "estimate", "se", "lower", "upper"), float) | {"at_risk": "int64"}
         return pd.DataFrame(rows, columns=COLUMNS).astype(numbers)

@@ -130,6 +130,12 @@ class Conditional:
         return self.curve.at(times).withheld(times < self.origin, BEFORE_CONDITION)
 
 
+def exit_columns(cohort: Cohort) -> list[str]:
+    """The file's columns that say when follow-up ended."""
+    roles = cohort.reading.roles
+    return [roles[role] for role in ("exit_date", "time", "last_contact_date", "death_date") if role in roles]
+
+
 def potential_follow_up(cohort: Cohort, end_of_follow_up: str | date | None) -> tuple[Floats, Note]:
     """How long each patient would have been followed had they not died."""
     exit_day = cohort.diagnosis_day + cohort.time * DAYS_PER_YEAR
@@ -146,7 +152,7 @@ def potential_follow_up(cohort: Cohort, end_of_follow_up: str | date | None) -> 
         # A diagnosis known by its year alone may lie up to a year from where it was put.
         slack = cohort.reading.time_resolution + ("diagnosis_date" not in roles)
         cohort.table.refuse(
-            roles.get("exit_date") or roles["time"],
+            exit_columns(cohort)[0],
             cohort.time > cohort.years_until(closing) + slack,
             f"follow-up goes on after {end_of_follow_up}",
             "Correct these rows or `end_of_follow_up`.",

@@ -6,28 +6,33 @@ from datetime import date
 
 import numpy as np
 
-from netsurv_nb.arrays import Floats
+from netsurv_nb.arrays import Bools, Floats
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.dates import DAYS_PER_YEAR, parameter_day
+from netsurv_nb.estimators.core.whole_units import unit_start
+from netsurv_nb.estimators.core.windows import exit_columns
 from netsurv_nb.messages import InputError, Note, count
 
 PARAMETER = "end_of_follow_up"
 # Above this share of the survivors, losses to follow-up get a warning.
 NOTABLE_SHARE_LOST = 0.25
+# Its multiples fill the unit interval evenly.
+GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 
 @dataclass(frozen=True, eq=False)
 class PotentialFollowUp:
-    """``years`` is never less than the patient's own follow-up. ``common``: all share one closing date."""
+    """``years`` is never less than ``exits``, which are exact times. ``common``: all share one closing date."""
 
     years: Floats
+    exits: Floats
     common: bool
     notes: list[Note]
 
 
-def potential_follow_up(cohort: Cohort, end_of_follow_up: str | date) -> PotentialFollowUp:
-    """From a date, or from the name of a column of dates. An exit after the closing date is an error."""
-    closing, wording = _closing_day(cohort, end_of_follow_up)
+def potential_follow_up(cohort: Cohort, end_of_follow_up: str | date | None) -> PotentialFollowUp:
+    """From a date, a column of dates, or the cohort's closing date. An exit after the closing date is an error."""
+    closing, wording = _closing_day(cohort, end_of_follow_up or cohort.reading.closing_date)
     years, roles = cohort.years_until(closing), cohort.reading.roles
     notes = [Note(f"Follow-up closed on {wording}.")]
     rounding = cohort.reading.time_resolution * (1 + 1e-6)
@@ -39,7 +44,7 @@ def potential_follow_up(cohort: Cohort, end_of_follow_up: str | date) -> Potenti
         )
         notes.append(Note(text, warning=True))
     cohort.table.refuse(
-        roles.get("exit_date") or roles["time"],
+        exit_columns(cohort)[0],
         cohort.time > years + rounding,
         f"follow-up goes on after the closing date, {wording}",
         f"Correct `{PARAMETER}`, or end these patients' follow-up at the closing date.",
@@ -47,21 +52,36 @@ def potential_follow_up(cohort: Cohort, end_of_follow_up: str | date) -> Potenti
     )
     # A survivor whose exit is the closing date but for rounding must leave both risk sets at one time.
     lost = ~cohort.dead & (cohort.time < years - rounding)
-    aligned = np.where(cohort.dead | lost, np.maximum(years, cohort.time), cohort.time)
+    exits = _exact_exits(cohort, years, lost) if cohort.reading.time_step else cohort.time
+    aligned = np.where(cohort.dead | lost, np.maximum(years, exits), exits)
     if moved := int((np.abs(aligned - years) > 1.5 / DAYS_PER_YEAR).sum()):
         text = f"For {count(moved, 'patient')} the exit and the closing date differ by rounding alone"
         notes.append(Note(f"{text}, and are taken to coincide."))
     notes.append(_loss_note(int(lost.sum()), int((~cohort.dead).sum())))
-    return PotentialFollowUp(aligned, bool(np.ptp(closing) == 0), notes)
+    return PotentialFollowUp(aligned, exits, bool(np.ptp(closing) == 0), notes)
 
 
-def _closing_day(cohort: Cohort, given: str | date) -> tuple[float | Floats, str]:
+def _exact_exits(cohort: Cohort, closing: Floats, lost: Bools) -> Floats:
+    """A survivor leaves at the closing date. Others are spread evenly over their unit, or its part before that."""
+    step = cohort.reading.time_step
+    start = unit_start(cohort.time, step)
+    latest = closing.clip(start + step / 1000, start + step * 0.999)
+    # By the patients' values and not their rows, so that the order of the file does not matter.
+    kind = np.unique([start, cohort.age, cohort.diagnosis_day], axis=1, return_inverse=True)[1].ravel()
+    share = ((kind + 1) * GOLDEN_RATIO) % 1
+    return np.where(cohort.dead | lost, start + share * (latest - start), latest)
+
+
+def _closing_day(cohort: Cohort, given: str | date | None) -> tuple[float | Floats, str]:
+    if given is None:
+        text = "is needed: the date until which the living were followed, such as 1995-12-31, or a column of such dates"
+        raise InputError(f"`{PARAMETER}` {text}.", PARAMETER)
     if not isinstance(given, str | date):
         raise InputError(f"`{PARAMETER}` must be a date such as 1995-12-31, or a column's name.", PARAMETER)
     if isinstance(given, date) or (re.match(r"\d", given) and given not in cohort.table.frame):
         return parameter_day(given, PARAMETER), str(given)[:10]
     column = cohort.column(given, PARAMETER)
-    if column in (cohort.reading.roles.get(role) for role in ("exit_date", "time")):
+    if column in exit_columns(cohort):
         raise InputError(
             f"{cohort.table.name}, column '{column}': this is the end of each patient's own follow-up. "
             f"`{PARAMETER}` is the date until which they would have been followed had they not died.",

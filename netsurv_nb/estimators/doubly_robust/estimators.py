@@ -10,8 +10,9 @@ from netsurv_nb import progress
 from netsurv_nb.arrays import Bools, Floats, Ints
 from netsurv_nb.estimators.core import curves
 from netsurv_nb.estimators.core.curves import Curve, Estimates
-from netsurv_nb.estimators.core.pohar_perme import PoharPerme
+from netsurv_nb.estimators.core.pohar_perme import PoharPerme, ratio
 from netsurv_nb.estimators.core.risk_set import Patients, RiskSet
+from netsurv_nb.estimators.core.samples import Samples
 from netsurv_nb.estimators.core.standardisation import Standard
 from netsurv_nb.estimators.doubly_robust.grid import time_grid
 from netsurv_nb.estimators.doubly_robust.products import Derivative, WeightedProduct
@@ -47,11 +48,15 @@ class Values:
 class _Band:
     """Patients who are estimated together: a whole group, or an age band with the weight ``share``."""
 
-    def __init__(self, group: "GroupEstimators", patients: Patients, rows: Ints, share: float) -> None:
+    def __init__(
+        self, group: "GroupEstimators", patients: Patients, rows: Ints, share: float, pohar_perme: PoharPerme
+    ) -> None:
         weights, outcome, layout = group.weights, group.outcome, group.layout
         patients = patients.take(rows)
-        risk = RiskSet(patients)
-        self._share, self._pohar_perme = share, PoharPerme(risk)
+        self._share, self._pohar_perme, self._origin = share, pohar_perme, pohar_perme.risk.patients.origin
+        risk = pohar_perme.risk
+        if self._origin or risk.patients.step or risk.given != len(rows):
+            risk = RiskSet(patients)
         self._grid = time_grid(risk, rows, weights.potential, weights.fit, outcome, weights.cap)
 
         def product(ends: Patients, among: Patients, *fits: CoxFit | None) -> WeightedProduct:
@@ -68,9 +73,9 @@ class _Band:
         exact = np.nan_to_num(self._pohar_perme.at(times).estimate)
         for pohar_perme, weighted, augmentation, regression in zip(
             exact,
-            self._weighted.sweep(self._grid, times),
-            self._augmentation.sweep(self._grid, times),
-            self._regression.sweep(np.zeros(1), times),
+            self._weighted.since(self._origin, self._grid, times),
+            self._augmentation.since(self._origin, self._grid, times),
+            self._regression.since(self._origin, np.zeros(1), times),
             strict=True,
         ):
             by_weighting = pohar_perme * np.exp(weighted.log - weighted.unweighted)
@@ -89,7 +94,11 @@ class _Band:
 
 
 class GroupEstimators:
-    """Nothing is computed until some times are asked for. Age bands share the group's two fits."""
+    """Nothing is computed until some times are asked for. Age bands share the group's two fits.
+
+    ``patients`` have exact times from diagnosis on. The study's ``samples`` give Pohar Perme's curve, which the
+    weighted estimates correct.
+    """
 
     def __init__(
         self,
@@ -97,10 +106,10 @@ class GroupEstimators:
         age: Floats,
         weights: CensoringWeights,
         outcome: CoxFit,
-        standard: Standard | None = None,
-        standardisation: str = "traditional",
+        samples: Samples,
+        standard: Standard | None,
     ) -> None:
-        self.patients, self.weights, self.outcome = patients, weights, outcome
+        self.patients, self.weights, self.outcome, self._samples = patients, weights, outcome, samples
         self.layout = Derivative(weights.fit, outcome)
         self._parts: Sequence[tuple[Ints, float]] = [(np.arange(len(patients)), 1.0)]
         self._fixed_bands: Sequence[Ints] = []
@@ -108,7 +117,7 @@ class GroupEstimators:
         # With an empty band there are no such weights, and Pohar Perme's curve withholds every estimate.
         reweighted = standard.individual_weights(age, patients.weight) if standard else None
         if standard and reweighted is not None:
-            if standardisation == "traditional":
+            if samples.band_weights is not None:
                 self._parts = list(zip(standard.members(age), standard.weights, strict=True))
             else:
                 self._weight, self._fixed_bands = reweighted, standard.members(age)
@@ -116,9 +125,24 @@ class GroupEstimators:
         self._remembered: dict[bytes, tuple[Floats, Floats, Bools]] = {}
 
     @cached_property
+    def _plain(self) -> list[PoharPerme]:
+        return [sample.pohar_perme() for sample in self._samples]
+
+    @cached_property
+    def pohar_perme(self) -> Curve:
+        return self._samples.combine(self._plain)
+
+    @cached_property
+    def classic(self) -> Curve:
+        """Pohar Perme's curve with the variance of the deaths that happened, as the influence terms have it."""
+        return replace(self._samples, merged=False).combine([one.classic() for one in self._plain])
+
+    @cached_property
     def _bands(self) -> list[_Band]:
         patients = replace(self.patients, weight=self._weight)
-        return [_Band(self, patients, rows, share) for rows, share in self._parts]
+        return [
+            _Band(self, patients, *part, plain) for part, plain in zip(self._parts, self._plain, strict=True)
+        ]
 
     def influence(self, times: Floats) -> Iterator[Values]:
         """At each sorted time within follow-up, with slopes in the log of each patient's case weight."""
@@ -139,7 +163,7 @@ class GroupEstimators:
             estimates, errors = np.empty((2, len(METHODS), len(times)))
             unstable = np.empty(estimates.shape, dtype=bool)
             steps = progress.track(range(len(times)), "Doubly robust estimates")
-            for position, values in zip(steps, self.influence(times), strict=True):
+            for position, values in zip(steps, self.influence(times) if len(times) else (), strict=True):
                 estimates[:, position], unstable[:, position] = values.estimates, values.unstable
                 errors[:, position] = np.sqrt(np.einsum("ij,ij->i", values.slopes, values.slopes))
             self._remembered = dict(list(self._remembered.items())[1 - REMEMBERED_REQUESTS :])
@@ -149,18 +173,22 @@ class GroupEstimators:
 
 @dataclass(frozen=True, eq=False)
 class ModelledCurve:
-    """One of METHODS. It has no estimate where the ``pohar_perme`` curve of the same patients has none."""
+    """One of METHODS. It has no estimate where Pohar Perme's curve of the same patients has none.
+
+    Influence terms, like Pohar Perme's classic variance, count a large weight only once its patient has died.
+    So the weighted estimates' standard errors grow by the factor that the study's choice of variance gives that.
+    """
 
     estimators: GroupEstimators
     method: str
-    pohar_perme: Curve
 
     @property
     def end(self) -> float:
-        return self.pohar_perme.end
+        return self.estimators.pohar_perme.end
 
     def at(self, times: Floats) -> Estimates:
-        plain, group = self.pohar_perme.at(times), self.estimators
+        group = self.estimators
+        plain = group.pohar_perme.at(times)
         known = ~np.isnan(plain.estimate)
         estimate, se = np.full((2, len(times)), np.nan)
         unstable = np.zeros(len(times), dtype=bool)
@@ -171,6 +199,7 @@ class ModelledCurve:
         if self.method == REGRESSION:
             flags |= {curves.UNSTABLE_WEIGHTS: unstable, EXTRAPOLATED: unsupported}
         else:
+            se *= ratio(plain.se, np.nan_to_num(group.classic.at(times).se), 1.0)
             flags[curves.UNSTABLE_WEIGHTS] = unstable | plain.flagged([curves.UNSTABLE_WEIGHTS])
             flags[EXTREME_WEIGHTS] = known & np.array([group.weights.extreme(time) for time in times])
         values = Estimates(estimate, np.where(np.isnan(plain.se), np.nan, se), plain.at_risk, flags)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import date
+from functools import partial
 
 import numpy as np
 
@@ -11,17 +12,16 @@ from netsurv_nb.calls import recorded
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.data.life_table.matching import check_arguments
-from netsurv_nb.estimators.core.population import PopulationHazard
+from netsurv_nb.estimators.core.curves import Curve
 from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series, Times, reporting_times
-from netsurv_nb.estimators.core.risk_set import Patients
-from netsurv_nb.estimators.core.standardisation import UNSTANDARDISED, Standard, StandardChoice
-from netsurv_nb.estimators.doubly_robust.closing import potential_follow_up
-from netsurv_nb.estimators.doubly_robust.estimators import METHODS, GroupEstimators, ModelledCurve
-from netsurv_nb.estimators.doubly_robust.models import CENSORING, OUTCOME, ModelFormula
-from netsurv_nb.estimators.doubly_robust.result import DoublyRobustResult, GroupFit
-from netsurv_nb.estimators.doubly_robust.weights import EXTREME, CensoringWeights
+from netsurv_nb.estimators.core.standardisation import UNSTANDARDISED, StandardChoice
+from netsurv_nb.estimators.doubly_robust.estimators import METHODS
+from netsurv_nb.estimators.doubly_robust.groups import GroupFit, WorkingModels, refuse_period
+from netsurv_nb.estimators.doubly_robust.groups import refuse_late_entry as refuse_late_entry
+from netsurv_nb.estimators.doubly_robust.result import DoublyRobustResult
+from netsurv_nb.estimators.doubly_robust.weights import EXTREME
 from netsurv_nb.estimators.net_survival import OVERALL, net_survival
-from netsurv_nb.messages import InputError, Note, announce, listing
+from netsurv_nb.messages import Note, announce, listing
 
 
 @recorded
@@ -30,15 +30,22 @@ def doubly_robust(
     life_table: LifeTable,
     by: str | Sequence[str] | None = None,
     *,
-    end_of_follow_up: str | date,
+    end_of_follow_up: str | date | None = None,
     censoring_model: str | None = None,
     outcome_model: str | None = None,
     truncate_weights: float | None = None,
     standard: StandardChoice | None = None,
     standardisation: str = "traditional",
+    sparse_ages: str | None = None,
+    period: Sequence[str | date] | None = None,
+    hybrid: bool = False,
+    conditional_on: float | None = None,
+    min_patients: int = 0,
+    min_per_age_band: int = 0,
     times: Times | None = None,
     confidence: float = 0.95,
     interval: str = "log",
+    variance: str = "robust",
 ) -> DoublyRobustResult:
     """Estimate net survival when the mix of patients changes over the years of diagnosis.
 
@@ -50,18 +57,22 @@ def doubly_robust(
     by
         The columns whose values form the groups. Each group gets its own two models.
     end_of_follow_up
-        The closing date, or the name of a column with each patient's.
+        The closing date, or the name of a column with each patient's. By default the cohort's `closing_date`.
     censoring_model, outcome_model
         The covariates of the time to the closing date, and of the time to death from any cause. By default
         "age + sex", or "age" in a file without a column for sex; "1" means none.
     truncate_weights
         The largest censoring weight allowed.
-    standard, standardisation
-        "icss1", "icss2", "icss3", "prostate" or weights by age band; "traditional" or "individual".
+    standard, standardisation, sparse_ages, conditional_on, min_patients, min_per_age_band
+        As in `net_survival`.
+    period, hybrid
+        Refused: the method has no period analysis.
     times
         The years at which the weights are checked and `summary` reports by default; otherwise 1, 5 and 10.
     confidence, interval
         The intervals' level, and their scale: "log", "log-log" or "plain".
+    variance
+        "robust", or "classic" for the sum of the squared influence terms alone, which covers less often.
 
     Returns
     -------
@@ -83,18 +94,8 @@ def doubly_robust(
     [0.51, 0.56]
     """
     check_arguments(cohort, life_table)
-    refuse_late_entry(cohort)
-    cap = np.inf if truncate_weights is None else truncate_weights
-    if not cap > 1:
-        raise InputError(
-            f"`truncate_weights` is {cap}. Give the largest weight allowed, a number above 1 such as 20.",
-            "truncate_weights",
-        )
-    potential = potential_follow_up(cohort, end_of_follow_up)
-    formulas = {
-        kind: ModelFormula(cohort, kind, formula, potential.common)
-        for kind, formula in ((CENSORING, censoring_model), (OUTCOME, outcome_model))
-    }
+    refuse_period(period, hybrid)
+    models = WorkingModels.of(cohort, end_of_follow_up, censoring_model, outcome_model, truncate_weights)
     plain = net_survival(
         cohort,
         life_table,
@@ -102,63 +103,44 @@ def doubly_robust(
         also="overall",
         standard=standard,
         standardisation=standardisation,
+        sparse_ages=sparse_ages,
+        conditional_on=conditional_on,
+        min_patients=min_patients,
+        min_per_age_band=min_per_age_band,
         confidence=confidence,
         interval=interval,
+        variance=variance,
     )
-    reported = reporting_times(plain.default_times() if times is None else times)
-    standards = (
-        {NET_SURVIVAL: None}
-        if standard is None
-        else {NET_SURVIVAL: Standard.of(standard), UNSTANDARDISED: None}
-    )
-    everybody = Patients.of(cohort, PopulationHazard.of(cohort, life_table))
+    study, reported = plain.study, reporting_times(plain.default_times() if times is None else times)
+    groups = {
+        group: models.fit(study, group) for group in progress.track(study.published, "Fitting the models")
+    }
 
-    groups: dict[str, GroupFit] = {}
-    series, notes = [], list(potential.notes)
-    for group, rows in progress.track(cohort.groups(by).items(), "Fitting the models"):
-        members, closing = cohort.take(rows), potential.years[rows]
-        models = {
-            CENSORING: formulas[CENSORING].fit(group, members, closing, np.ones(len(rows), dtype=bool)),
-            OUTCOME: formulas[OUTCOME].fit(group, members, members.time, members.dead),
-        }
-        notes += [note for model in models.values() for note in model.notes]
-        weights = CensoringWeights(models[CENSORING].fit, closing, cap)
-        for measure, ages in standards.items():
-            estimators = GroupEstimators(
-                everybody.take(rows), members.age, weights, models[OUTCOME].fit, ages, standardisation
-            )
-            groups.setdefault(group, GroupFit(models, estimators))
-            [pohar_perme] = plain.select(measure, group=group)
-            series += [
-                Series(measure, method, group, ModelledCurve(estimators, method, pohar_perme.curve))
-                for method in METHODS
-            ]
-            series.append(pohar_perme)
-    series.sort(key=lambda one: one.measure != NET_SURVIVAL)
-    notes += _weight_notes(groups, reported, cap)
+    def curve(group: str, method: str, measure: str) -> Curve:
+        return groups[group].curve(method, standardised=measure == NET_SURVIVAL)
+
+    series: list[Series] = []
+    for pohar_perme in (*plain.select(NET_SURVIVAL), *plain.select(UNSTANDARDISED)):
+        measure, group = pohar_perme.measure, pohar_perme.group
+        series += [study.series(measure, one, group, partial(curve, group, one, measure)) for one in METHODS]
+        series.append(pohar_perme)
+    notes = [
+        *models.potential.notes,
+        *(note for fitted in groups.values() for model in fitted.models.values() for note in model.notes),
+        *_weight_notes(groups, reported, models.cap),
+    ]
     announce(notes)
-    texts = {kind: formula.text for kind, formula in formulas.items()}
+    texts = {kind: formula.text for kind, formula in models.formulas.items()}
     return DoublyRobustResult(
         [*series, *plain.select(OVERALL)],
         [*plain.notes, *notes],
         confidence,
         interval,
+        study,
         groups,
         texts,
         reported,
     )
-
-
-def refuse_late_entry(cohort: Cohort) -> None:
-    roles = cohort.reading.roles
-    if cohort.entry.any():
-        cohort.table.refuse(
-            roles.get("entry_date") or roles["entry_time"],
-            cohort.entry > 0,
-            "follow-up starts after diagnosis",
-            "The doubly robust estimator needs every patient from diagnosis on. Use net survival for late entry.",
-            "columns",
-        )
 
 
 def _weight_notes(groups: Mapping[str, GroupFit], times: Floats, cap: float) -> list[Note]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from netsurv_nb.arrays import Bools, Floats
 from netsurv_nb.data.cohort import Cohort
+from netsurv_nb.estimators.core.windows import exit_columns
 from netsurv_nb.estimators.regression.cox import CoxFit, fit_cox
 from netsurv_nb.estimators.regression.design import Design
 from netsurv_nb.messages import InputError, Note, quoted
@@ -34,7 +35,7 @@ class ModelFormula:
         self._design = Design(cohort, self.text, self.parameter)
         roles = cohort.reading.roles
         self._refuse(
-            {roles.get(role) for role in ("time", "exit_date", "status")},
+            {*exit_columns(cohort), roles.get("status")},
             "which is not known at diagnosis. Name only what was known then",
         )
         if kind == CENSORING and common_closing:

@@ -114,6 +114,17 @@ class WeightedProduct:
                 progress, reached = self._advance(progress, grid[reached : stop + 1]), stop
             yield self._advance(progress, np.array([grid[last], time])) if time > 0 else progress
 
+    def since(self, origin: float, grid: Floats, times: Floats) -> Iterator[Progress]:
+        """The product from ``origin`` to each time, and 1 before it."""
+        if not origin:
+            yield from self.sweep(grid, times)
+            return
+        products = self.sweep(grid, np.append(origin, times.clip(min=origin)))
+        first = next(products)
+        for now in products:
+            logs = now.log - first.log, now.unweighted - first.unweighted
+            yield Progress(*logs, now.derivative - first.derivative, now.unstable)
+
     def _advance(self, progress: Progress, edges: Floats) -> Progress:
         """Multiply by the intervals between the ``edges``. Matrices have a row per interval."""
         present = slice(int(self._patients.time.searchsorted(edges[0], "right")), None)

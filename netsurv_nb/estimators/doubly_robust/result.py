@@ -1,29 +1,21 @@
 """What `doubly_robust` returns: the curves, the two models with their checks, and the weights."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from netsurv_nb.arrays import Floats
 from netsurv_nb.estimators.core.result import Series, SurvivalResult, Times, reporting_times
+from netsurv_nb.estimators.core.study import Study
 from netsurv_nb.estimators.doubly_robust import weights
-from netsurv_nb.estimators.doubly_robust.estimators import GroupEstimators
-from netsurv_nb.estimators.doubly_robust.models import CENSORING, Model
+from netsurv_nb.estimators.doubly_robust.groups import GroupFit
+from netsurv_nb.estimators.doubly_robust.models import CENSORING
 from netsurv_nb.estimators.regression.cox_checks import ResidualCheck, check_cox
 from netsurv_nb.messages import InputError, Note
 
 SIMULATIONS = 1000
 FEWEST_SIMULATIONS = 100
-
-
-@dataclass(frozen=True, eq=False)
-class GroupFit:
-    """``models`` holds the censoring and the outcome model, and ``estimators`` gives `net_survival`."""
-
-    models: Mapping[str, Model]
-    estimators: GroupEstimators
 
 
 class DoublyRobustResult(SurvivalResult):
@@ -35,17 +27,21 @@ class DoublyRobustResult(SurvivalResult):
         The covariates of the "censoring" and of the "outcome" model.
     """
 
+    # Each further request for times costs as much as the first.
+    median_refinements = 0
+
     def __init__(
         self,
         series: Iterable[Series],
         notes: Iterable[Note],
         confidence: float,
         interval: str,
+        study: Study,
         groups: Mapping[str, GroupFit],
         formulas: Mapping[str, str],
         times: Floats,
     ) -> None:
-        super().__init__(series, notes, confidence, interval)
+        super().__init__(series, notes, confidence, interval, study)
         self.groups, self.formulas, self._times = groups, dict(formulas), times
         self._checks: dict[tuple[int, int], dict[tuple[str, str], list[ResidualCheck]]] = {}
 
@@ -81,7 +77,7 @@ class DoublyRobustResult(SurvivalResult):
     def weights(self, times: Times | None = None) -> pd.DataFrame:
         """By group and time, the censoring weights of the patients who could be followed that long."""
         lines = [
-            (group, time, *fitted.estimators.weights.distribution(time))
+            (group, time, *fitted.weights.distribution(time))
             for group, fitted in self.groups.items()
             for time in reporting_times(self._times if times is None else times)
         ]

@@ -96,6 +96,46 @@ def test_the_grid_copes_with_hazards_that_differ_a_thousandfold(finland):
     assert_allclose(column(fit), direct_sums(cohort, finland, fit, TIMES), atol=2e-4, rtol=0)
 
 
+def test_a_conditional_estimate_is_a_ratio_in_each_band(finland):
+    cohort, times = shifting(200), np.array([1.0, 3.0, 8.5])
+    fit = fitted(cohort, finland, standard=STANDARD, conditional_on=1)
+    bands = [
+        direct_sums(cohort, finland, fit, times, rows) for rows in Standard.of(STANDARD).members(cohort.age)
+    ]
+    expected = sum(weight * band / band[:, :1] for weight, band in zip(STANDARD.values(), bands, strict=True))
+    assert_allclose(column(fit, times=times), expected, rtol=1e-9)
+    assert set(fit.summary([0.5])["flag"]) == {"before the condition"}
+
+
+def test_the_default_variance_grows_as_pohar_permes_does(finland):
+    cohort = shifting(600)
+    robust, classic = (fitted(cohort, finland, variance=name).summary([10]) for name in ("robust", "classic"))
+    growth = dict(zip(robust["method"], robust["se"] / classic["se"], strict=True))
+    assert abs(growth["pohar-perme"] - 1) > 0.001
+    assert_allclose([growth[method] for method in METHODS], [growth["pohar-perme"]] * 2 + [1])
+
+
+def test_whole_years_give_what_exact_dates_give_in_any_order(finland):
+    frame = simulate_shifting_registry(6000, 3).frame
+    exact = column(fitted(ns.read_cohort(frame), finland), times=[1, 5, 10])
+    years = (frame["exit_date"] - frame["diagnosis_date"]).dt.days // 365.25
+    coarse = frame.drop(columns="exit_date").assign(survival_years=years)
+    forward, backward = (
+        column(fitted(ns.read_cohort(one), finland), times=[1, 5, 10]) for one in (coarse, coarse[::-1])
+    )
+    assert_allclose(forward, exact, atol=0.01)
+    assert_allclose(forward, backward, atol=1e-6)
+
+
+def test_a_small_group_is_suppressed_and_gets_no_model(finland):
+    frame = simulate_shifting_registry(400, 3).frame
+    cohort = ns.read_cohort(frame.assign(unit=np.where(frame.index < 3, "small", "large")))
+    fit = fitted(cohort, finland, by="unit", min_patients=5)
+    rows = fit.summary([1]).query("group == 'unit=small'")
+    assert len(rows) == 5 and set(rows["flag"]) == {"suppressed"} and rows["estimate"].isna().all()
+    assert set(fit.coefficients()["group"]) == {"unit=large"}
+
+
 def numerical_influence(cohort, table, patient, **options):
     step = np.zeros(len(cohort))
     step[patient] = 1e-4
@@ -117,6 +157,7 @@ def analytic_influence(fit):
         {"truncate_weights": 1.5},
         {"standard": STANDARD},
         {"standard": STANDARD, "standardisation": "individual"},
+        {"standard": STANDARD, "conditional_on": 0.2},
     ],
 )
 def test_influence_terms_equal_numerical_derivatives_in_the_case_weights(finland, options):
@@ -126,7 +167,7 @@ def test_influence_terms_equal_numerical_derivatives_in_the_case_weights(finland
     diagnosis = np.floor((cohort.diagnosis_day - 5113) / 91.3125) * 91.3125 + 5113
     weight = np.random.default_rng(0).uniform(0.5, 2, len(cohort))
     cohort = replace(cohort, time=time, diagnosis_day=diagnosis, weight=weight)
-    fit = fitted(cohort, finland, **options)
+    fit = fitted(cohort, finland, variance="classic", **options)
     influence = analytic_influence(fit)
     for patient in (
         cohort.time.argmin(),

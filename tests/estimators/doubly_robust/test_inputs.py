@@ -68,6 +68,9 @@ def test_each_patient_has_their_own_closing_date(frame, fit):
         ({"outcome_model": "age + status"}, "'status', which is not known at diagnosis"),
         ({"outcome_model": "age + I(age / 10)"}, r"outcome model: 'I\(age / 10\)' is collinear with 'age'"),
         ({"outcome_model": "age + I(age / 10)", "by": "sex"}, "outcome model for sex=female: .* collinear"),
+        ({"end_of_follow_up": None}, "`end_of_follow_up` is needed"),
+        ({"period": ["2005-01-01", "2009-12-31"]}, "no period analysis: its weights need"),
+        ({"conditional_on": 1, "standard": "icss1", "standardisation": "individual"}, "to traditional"),
         ({"truncate_weights": 0.99}, "a number above 1"),
         ({"reading": {"columns": {"entry_time": "recent"}, "time_unit": "days"}}, "starts after diagnosis"),
     ],
@@ -82,8 +85,18 @@ def test_bad_input_is_named(frame, fit, options, message):
 def test_rounded_times_may_pass_the_closing_date(frame, fit):
     days = (frame.pop("exit_date") - frame["diagnosis_date"]).dt.days
     result = fit(frame.assign(survival_months=np.floor(days / 30.4375)))
-    assert "differ by rounding alone" in texts(result)
+    assert "differ by rounding alone" not in texts(result)
     assert f"Follow-up of {(frame['status'] == 'emigrated').sum()} patients ended alive" in texts(result)
+
+
+def test_the_closing_date_of_the_cohort_is_the_default(frame, finland):
+    dead = frame["status"] == "dead"
+    dates = {"death_date": frame["exit_date"].where(dead), "last_contact_date": frame["exit_date"]}
+    cohort = ns.read_cohort(
+        frame.drop(columns=["exit_date", "status"]).assign(**dates), closing_date=CLOSING_DATE
+    )
+    named = ns.doubly_robust(ns.read_cohort(frame), finland, end_of_follow_up=CLOSING_DATE)
+    assert np.allclose(ns.doubly_robust(cohort, finland).summary()["estimate"], named.summary()["estimate"])
 
 
 def test_a_year_of_diagnosis_alone_gets_a_warning(frame, fit):

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from builders import make_cohort, make_table
 
+import netsurv_nb as ns
 from netsurv_nb.estimators.core.population import PopulationHazard
 from netsurv_nb.estimators.core.risk_set import Patients
 from netsurv_nb.estimators.net_survival.log_rank import log_rank_test
@@ -102,3 +103,10 @@ def test_agrees_with_relsurv(colrec, slopop, name):
     groups, *strata = (list(colrec.groups(column).values()) for column in name.split(" within "))
     test = log_rank_test(patients_of(colrec, slopop), groups, *strata, horizon=5)
     assert test.statistic == pytest.approx(RELSURV[name], rel=1e-4, abs=1e-4)
+
+
+def test_rounding_the_times_to_save_memory_hardly_moves_the_statistic(monkeypatch, registry, finland):
+    fit = ns.net_survival(registry, finland, "stage")
+    exact = fit.test(5).statistic
+    monkeypatch.setattr("netsurv_nb.estimators.net_survival.log_rank.MOST_CELLS", 2500)
+    assert 0 < abs(fit.test(5).statistic / exact - 1) < 0.01
