@@ -1,10 +1,11 @@
-"""Reading a clean CSV file: against pandas.read_csv, and at ten times the rows.
+"""Reading a CSV file, clean and as exported: against pandas.read_csv, and at ten times the rows.
 
 With ``--ten-million``, also a file of that size, which takes about 3 GB of memory.
 """
 
 import sys
 import tempfile
+import warnings
 from functools import partial
 from pathlib import Path
 
@@ -12,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.harness import peak_megabytes, seconds, seconds_in_turn, show, show_ratio
-from netsurv_nb import read_cohort
+from netsurv_nb import DataWarning, read_cohort
 from netsurv_nb.data.catalogue import BUNDLED
 
 BLOCK = 100_000
@@ -31,13 +32,31 @@ def write_patients(path: Path, rows: int) -> Path:
     return path
 
 
+def write_as_exported(clean: Path, path: Path) -> Path:
+    """The same patients with semicolons, days first, and a region's name in a Windows code page."""
+    frame = pd.read_csv(clean, dtype="string")
+    for column in ("birth_date", "diagnosis_date", "exit_date"):
+        frame[column] = frame[column].str.replace(r"(\d+)-(\d+)-(\d+)", r"\3.\2.\1", regex=True)
+    frame["region"] = np.resize(["Etelä", "Länsi", "Pohjoinen"], len(frame))
+    frame.to_csv(path, sep=";", encoding="cp1252", index=False)
+    return path
+
+
 def main() -> None:
+    warnings.simplefilter("ignore", DataWarning)
     with tempfile.TemporaryDirectory() as folder:
         small, large = (write_patients(Path(folder, f"{rows}.csv"), rows) for rows in (BLOCK, 10 * BLOCK))
         ours, theirs = seconds_in_turn([partial(read_cohort, large), partial(pd.read_csv, large)], 21)
         show_ratio("Reading a million patients, against pandas.read_csv", ours, theirs, most=3)
         show_ratio(
             "Reading a million patients, against 100,000", ours, seconds(lambda: read_cohort(small)), most=12
+        )
+        raw = write_as_exported(large, Path(folder, "raw.csv"))
+        readers = [partial(read_cohort, raw), partial(pd.read_csv, raw, sep=";", encoding="cp1252")]
+        show_ratio(
+            "The same as a registry exports them, against pandas.read_csv",
+            *seconds_in_turn(readers, 7),
+            most=3,
         )
         if "--ten-million" in sys.argv:
             huge = write_patients(Path(folder, "huge.csv"), 100 * BLOCK)

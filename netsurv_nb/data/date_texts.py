@@ -29,6 +29,7 @@ _STARTS = [
 # "jui" could start juin or juillet.
 _MONTHS = {start: month for start, month in _STARTS if start != "jui"}
 _TIME = re.compile(r"[t\s:,]+\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([ap]m)?\s*(z|utc|gmt|[-+]\d\d:?\d\d)?$")
+_YEAR_LAST = re.compile(r"([0-9]{1,2})[./-]([0-9]{1,2})[./-]([0-9]{4})")
 _FILLERS = re.compile(
     r"^(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?\b,?|(?<=\d)(st|nd|rd|th|er)\b|\b(de|of)\b|[年月日]"
 )
@@ -48,6 +49,9 @@ TWO_DIGIT_YEAR = Parts(-1, 0, 0)
 
 
 def date_parts(text: str) -> Parts:
+    # The commonest form is worth a short cut: a column has tens of thousands of distinct dates.
+    if found := _YEAR_LAST.fullmatch(text):
+        return Parts(int(found[3]), int(found[1]), int(found[2]), ordered=False)
     if len(text) > 60:
         return NO_DATE
     if not text.isascii():

@@ -26,6 +26,7 @@ _PUNCTUATION = set("\u00a0–—‘’“”„…«»©®°±µ§·×€£")
 _NON_ASCII_WORD = re.compile(rb"[@-~]*[\x80-\xff][@-~\x80-\xff]*")
 _CONTROL = re.compile(rb"[\x00-\x08]")
 _CYRILLIC = re.compile(r"[А-ЯЁЄІЇ]?[а-яёєіїґ]+|[А-ЯЁЄІЇ]+")
+_STRETCH = 10_000
 _HOW = "to the file's encoding, such as cp1252, cp1250 or shift-jis"
 
 
@@ -68,8 +69,16 @@ def _unmarked_utf16(start: bytes) -> str | None:
     return None
 
 
+def _telling_lines(content: bytes) -> list[bytes]:
+    """The lines with letters beyond A-Z. Where a large file has plenty, those of a few stretches will do."""
+    starts = range(0, len(content), len(content) // 100) if len(content) > 1000 * _STRETCH else ()
+    lines = (line for start in starts for line in content[start : start + _STRETCH].splitlines()[1:-1])
+    sampled = [line for line in lines if not line.isascii()]
+    return sampled if len(sampled) > 1000 else [line for line in content.splitlines() if not line.isascii()]
+
+
 def _code_page(content: bytes, name: str, options: FileOptions) -> str:
-    lines = [line for line in content.splitlines() if not line.isascii()]
+    lines = _telling_lines(content)
     words = dict.fromkeys(_NON_ASCII_WORD.findall(b" ".join(lines[:: len(lines) // 5000 + 1])))
     sample = b" ".join(words)
     if any(_decoded(word, "utf-8") for word in words if re.search(rb"\xc3[\x80-\xbf]", word)):

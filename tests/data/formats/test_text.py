@@ -11,6 +11,8 @@ from hypothesis import strategies as st
 from saving import assert_same_patients, assert_same_rates, patients, rates, said, written
 
 import netsurv_nb as ns
+from netsurv_nb.data.formats.encodings import as_utf8
+from netsurv_nb.data.formats.options import FileOptions
 from netsurv_nb.data.formats.files import read_table
 
 
@@ -290,3 +292,10 @@ def test_any_text_gives_a_table_or_an_input_error(tmp_path_factory, pieces):
         assert "cannot be read (" not in str(error)
     else:
         assert len(table.frame) == len(table) > 0
+
+
+@pytest.mark.parametrize("every", [1, 200_000])
+def test_the_code_page_of_a_large_file_shows_in_many_rows_or_in_one(every):
+    lines = (f"{n},{'Łódź' if n % every == every - 1 else 'Radom'},{'x' * 50}\n" for n in range(200_000))
+    text = "".join(lines)
+    assert as_utf8(text.encode("cp1250"), "a.csv", FileOptions("data"))[0] == text.encode()
