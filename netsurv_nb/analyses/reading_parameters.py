@@ -96,8 +96,8 @@ class ReadingParameters(BaseModel):
     life_table_quantity: Quantity | None = Field(
         None, description="What the life table's values are, where no header or title tells."
     )
-    life_table_rate_unit: Annotated[str | None, Field(pattern="^(year|day|1000|100000)$")] = Field(
-        None, description="Values are per year (if left empty), per day, per 1000 or per 100000."
+    life_table_rate_unit: Annotated[str | None, Field(pattern="^(year|day|100|1000|100000)$")] = Field(
+        None, description="Values are per year (if left empty), per day, or per 100, 1000 or 100000."
     )
     life_table_sex_codes: dict[str, Value | list[Value]] = Field(
         {}, description="The life table's codes for sex, if they differ from the patients'."

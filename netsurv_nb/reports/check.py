@@ -162,7 +162,7 @@ def _check_cohort(source: str, given: dict[str, Any]) -> _Findings:
     table, options = open_cohort(source, _validated(findings.parameters).cohort_keywords())
     found = Examination(table, options)
     findings.facts += [f"{table.name}: patients, {count(len(table), 'row')}.", "Roles:"]
-    findings.facts += [f"  {role:<15}{column}" for role, column in found.roles.items()]
+    findings.facts += [f"  {role:<19}{column}" for role, column in found.roles.items()]
     if unused := [column for column in table.frame.columns if column not in found.roles.values()]:
         findings.facts.append(f"Further columns, for `by`, `keep` and formulas: {quoted(unused, most=50)}.")
     findings.parameters["columns"] = dict(options.columns) | found.roles
@@ -252,7 +252,7 @@ def _check_life_table(source: str, given: dict[str, Any]) -> _Findings:
         sources = read_cells(parameters.life_table or [], parameters.life_table_keywords())
         findings.facts += [
             "Roles:",
-            *(f"  {role:<15}{column}" for role, column in sources[0].layout.roles.items()),
+            *(f"  {role:<19}{column}" for role, column in sources[0].layout.roles.items()),
         ]
         findings.notes = list(sources[0].notes)
         for cells in sources:
@@ -301,7 +301,7 @@ def _check_counts(source: str, kind: str, settings: dict[str, Any]) -> _Findings
     findings.facts.append(f"{table.name}: {what}, {count(len(table), 'row')}.")
     with collecting(findings.errors):
         cells = read_counts(table, kind, {}, {}, None)
-        findings.facts += ["Roles:", *(f"  {role:<15}{column}" for role, column in cells.roles.items())]
+        findings.facts += ["Roles:", *(f"  {role:<19}{column}" for role, column in cells.roles.items())]
         if kind == "incidence":
             findings.notes = list(read_incidence(source, **settings).notes)
         else:

@@ -54,6 +54,9 @@ class ColumnsControl(Control):
     def fill(self, value: Any, situation: Situation) -> None:
         patients = situation.files.get("data")
         offered = [] if patients is None else patients.categories if self.name == "by" else patients.names
+        if self.name == "by":
+            dates = {column for role, column in situation.roles.items() if role.endswith("_date")}
+            offered = [name for name in offered if name not in dates]
         self._ticks.show({name: name for name in offered}, as_list(value))
 
 

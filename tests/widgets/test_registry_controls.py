@@ -64,7 +64,7 @@ def test_new_columns_can_be_edited_grouped_by_and_filtered_on(user):
     user.click("by", "age_group", "organ")
     user.pick("keep", "organ")
     user.click("keep", "Bowel")
-    assert list(user.bench.situation.analysis.groups) == [
+    assert list(user.bench.situation.cohort.groups(value(user, "by"))) == [
         "age_group=0-64, organ=Bowel",
         "age_group=65+, organ=Bowel",
     ]

@@ -181,7 +181,7 @@ def _named(
     quantity = options.stated_quantity
     if values := [replace(column(sex), sex=sex) for sex in SEXES if sex in options.columns]:
         return values, quantity or quantity_in(" ".join(one.rest for one in values))
-    if quantity not in options.columns:
+    if quantity is None or quantity not in options.columns:
         return None
     wanted = options.columns[quantity]
     values = [one for one in free if one.sex and header_key(one.rest) == header_key(wanted)]

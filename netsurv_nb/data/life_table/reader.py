@@ -58,7 +58,7 @@ def read_life_table(
     quantity
         ``"rate"``, ``"death_probability"`` or ``"survival_probability"``, where no header tells.
     rate_unit
-        Values are per person-``"year"`` (the default), per person-``"day"``, per ``1000`` or per ``100000``.
+        Values are per person-``"year"`` (the default), per person-``"day"``, or per ``100``, ``1000`` or ``100000``.
     sex_codes
         The table's own codes, such as ``{"male": 1, "female": 2}``.
     keep
