@@ -9,7 +9,7 @@ import numpy as np
 
 from netsurv_nb.arrays import Floats
 from netsurv_nb.data.cohort import Cohort
-from netsurv_nb.data.table import as_key, as_list
+from netsurv_nb.data.table import Level, as_key, as_list
 from netsurv_nb.estimators.core import curves
 from netsurv_nb.estimators.core.curves import Curve, Estimates
 from netsurv_nb.messages import InputError, quoted
@@ -76,6 +76,10 @@ def reference_group(reference: Any, groups: Sequence[str], cohort: Cohort | None
 def group_parts(group: str) -> list[tuple[str, str]]:
     """The columns and values in a name such as "sex=male, site=Lip, oral cavity and pharynx"."""
     return [part.partition("=")[::2] for part in re.split(r", (?=[^,=]+=)", group)]
+
+
+def is_unknown(group: str) -> bool:
+    return any(Level(value, value).is_unknown for _, value in group_parts(group))
 
 
 def _holds(group: str, column: str | None, value: Any, cohort: Cohort | None) -> bool:

@@ -3,7 +3,7 @@
 Brookmeyer R, Crowley J (1982). A confidence interval for the median survival time. Biometrics 38, 29–41.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +13,7 @@ from netsurv_nb.estimators.core.curves import Curve, Estimates
 
 MEDIAN = "median_net_survival"
 # A first search with closer steps early on, then finer ones within a step: in all, to less than a day.
-_FIRST_STEPS, _FINER_STEPS, REFINEMENTS = 120, 16, 2
+FINE_SEARCH = (120, 16, 16)
 
 
 @dataclass(frozen=True)
@@ -28,11 +28,11 @@ class Median:
 
 
 def median(
-    curve: Curve, limits: Callable[[Estimates], tuple[Floats, Floats]], refinements: int
+    curve: Curve, limits: Callable[[Estimates], tuple[Floats, Floats]], search: Sequence[int]
 ) -> Median | None:
-    """None if the curve stays above a half."""
-    times = np.unique(curve.end * np.linspace(0, 1, _FIRST_STEPS + 1) ** 2)
-    for _ in range(refinements + 1):
+    """None if the curve stays above a half. ``search`` has the number of steps in each round."""
+    times = np.unique(curve.end * np.linspace(0, 1, search[0] + 1) ** 2)
+    for finer in (*search[1:], 1):
         read, values = times, curve.at(times)
         # A curve that falls to 0 has no limits there, and its lower one has surely passed a half.
         lower, upper = limits(values)
@@ -41,9 +41,7 @@ def median(
         if not reached[0].any():
             return None
         first = reached.argmax(axis=1)
-        steps = [
-            np.linspace(read[max(n - 1, 0)], read[n], _FINER_STEPS + 1) for n in first[reached.any(axis=1)]
-        ]
+        steps = [np.linspace(read[max(n - 1, 0)], read[n], finer + 1) for n in first[reached.any(axis=1)]]
         times = np.unique(steps)
     last_above, each = np.maximum(first - 1, 0), np.arange(3)
     above, below = heights[each, last_above], heights[each, first]

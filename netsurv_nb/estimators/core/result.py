@@ -1,6 +1,6 @@
 """The result object that the analyses share: named curves, read as a table or drawn."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -11,9 +11,14 @@ import pandas as pd
 from netsurv_nb.arrays import Floats
 from netsurv_nb.calls import Call
 from netsurv_nb.estimators.core.curves import Curve, Estimates
-from netsurv_nb.estimators.core.differences import DIFFERENCE, IndependentDifference, reference_group
+from netsurv_nb.estimators.core.differences import (
+    DIFFERENCE,
+    IndependentDifference,
+    is_unknown,
+    reference_group,
+)
 from netsurv_nb.estimators.core.intervals import INTERVALS, confidence_limits, normal_quantile
-from netsurv_nb.estimators.core.median import MEDIAN, REFINEMENTS, median
+from netsurv_nb.estimators.core.median import FINE_SEARCH, MEDIAN, median
 from netsurv_nb.estimators.core.suppression import Suppressed
 from netsurv_nb.messages import InputError, Note, check_choice
 
@@ -70,7 +75,7 @@ class SurvivalResult:
     """
 
     call: Call
-    median_refinements = REFINEMENTS
+    median_search: tuple[int, ...] = FINE_SEARCH
 
     def __init__(
         self,
@@ -118,7 +123,8 @@ class SurvivalResult:
     def differences(self, times: Times | None = None, reference: Any = None) -> pd.DataFrame:
         """Each group's net survival less that of the ``reference`` group, with the columns of results.csv.
 
-        ``reference`` is a group's name or its value, such as "sex=male" or "male"; by default the first group.
+        ``reference`` is a group's name or its value, such as "sex=male" or "male"; by default the first group
+        whose value is known.
         """
         return self.tabulate(
             self.difference_series(reference), self.default_times() if times is None else times
@@ -132,7 +138,7 @@ class SurvivalResult:
         rows = [
             {"measure": MEDIAN, "method": series.method, "group": series.group, **asdict(found)}
             for series in self.select(NET_SURVIVAL)
-            if (found := median(series.curve, partial(self.limits, series), self.median_refinements))
+            if (found := median(series.curve, partial(self.limits, series), self.median_search))
         ]
         numbers = dict.fromkeys(("time", "estimate", "se", "lower", "upper"), float) | {"at_risk": "int64"}
         return pd.DataFrame(rows, columns=COLUMNS).astype(numbers)
@@ -142,7 +148,7 @@ class SurvivalResult:
         if len(groups) < 2:
             raise InputError("A difference needs net survival in two groups. Name a column in `by`.", "by")
         if reference is None:
-            return next((group for group in groups if group not in self.suppressed), groups[0])
+            return min(groups, key=lambda group: (group in self.suppressed, is_unknown(group)))
         return reference_group(reference, groups, self._study.cohort if self._study else None)
 
     def difference_series(self, reference: Any = None) -> list[Series]:
@@ -184,11 +190,20 @@ class SurvivalResult:
         counts = pd.array(at_risk, dtype="Int64") if np.isnan(at_risk).any() else at_risk.astype(np.int64)
         return pd.DataFrame(dict(zip(COLUMNS, (*names, *reals, counts, flags), strict=True)), copy=False)
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the main measure's curves with their confidence bands, on ``ax`` or in a new figure."""
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        labels: Mapping[Any, Any] | None = None,
+        colours: Mapping[Any, Any] | Sequence[str] | None = None,
+    ) -> "Axes":
+        """Draw the main measure's curves with their confidence bands, on ``ax`` or in a new figure.
+
+        ``labels`` and ``colours`` are as in a report, such as {"sex": {"male": "Men"}}.
+        """
         from netsurv_nb.display.curves import plot_result
 
-        return plot_result(self, ax)
+        return plot_result(self, ax, labels, colours)
 
     def __repr__(self) -> str:
         warnings = [f"Warning: {note.text}" for note in self.notes if note.warning]

@@ -27,8 +27,8 @@ class DoublyRobustResult(SurvivalResult):
         The covariates of the "censoring" and of the "outcome" model.
     """
 
-    # Each further request for times costs as much as the first.
-    median_refinements = 0
+    # Each request for times sweeps the whole follow-up again, so the median is interpolated from one.
+    median_search = (36,)
 
     def __init__(
         self,

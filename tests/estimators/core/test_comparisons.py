@@ -32,6 +32,13 @@ def test_a_difference_needs_two_groups_and_a_reference_among_them(by_sex, regist
         ns.net_survival(registry, finland).differences()
 
 
+def test_patients_of_unknown_stage_are_not_the_default_reference():
+    cohort = make_cohort(np.linspace(0.5, 9, 40), [1] * 40, stage=["Unknown", "local"] * 20)
+    fit = ns.net_survival(cohort, make_table(0.01), "stage")
+    fit.series = tuple(sorted(fit.series, key=lambda one: one.group))
+    assert fit.series[0].group == "stage=Unknown" and fit.reference_group() == "stage=local"
+
+
 def test_a_suppressed_group_has_no_difference_and_no_median_and_is_no_reference():
     cohort = make_cohort(np.linspace(0.5, 9, 43), [1] * 43, unit=["a"] * 3 + ["b", "c"] * 20)
     fit = ns.net_survival(cohort, make_table(0.01), "unit", min_patients=5)
