@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -55,6 +56,9 @@ def staged(study: Study, cells: Mapping[str, Cell], stage: Ints) -> Study:
     # What does not depend on the groups is costly to make again.
     for name in ("followed", "contributes", "hazard", "patients", "standardisation"):
         vars(regrouped)[name] = getattr(study, name)
+    if cells.keys() == study.members.keys():
+        # Age bands stay as they were joined for the staged patients, so that every imputation has the same estimand.
+        vars(regrouped)["_merged"] = {name: study.standard_of(name) for name in cells}
     return regrouped
 
 
@@ -111,7 +115,7 @@ class CompletedData:
         cells = {name: self.cells[name] for name in self.study.published}
         imputed = {name: Imputed(self.count, len(times)) for name in cells}
         # Later follow-up changes nothing at these times, and takes longest.
-        shortened, patients = staged(self.study, {}, self.stages.index), self.study.patients
+        shortened, patients = staged(self.study, self.cells, self.stages.index), self.study.patients
         horizon = next_point(max(times[-1], patients.entry[self.study.contributes].max(initial=0)))
         vars(shortened)["patients"] = patients.censored_at(horizon)
         totals, exit_weight = self._totals(shortened, times, standardised), np.empty(len(patients))
@@ -127,8 +131,8 @@ class CompletedData:
                 study = staged(shortened, cells, stages[:, column])
                 for name, cell in cells.items():
                     samples, parts = study.samples(name, standardised), []
-                    for band, sample in enumerate(samples.parts):
-                        if sample and (key := (cell.group, band)) in totals:
+                    for ages, sample in zip(_bands(study, name, standardised), samples.parts, strict=False):
+                        if sample and (key := (cell.group, *ages)) in totals:
                             staying = sums[key](column, cell.stage)
                             risk = TabulatedRiskSet(sample.patients, exit_weight[sample.rows], staying)
                             parts.append(PoharPerme(risk, sample.importance, sample.robust))
@@ -137,21 +141,28 @@ class CompletedData:
                     imputed[name].add(number, samples.combine(parts).at(times), len(study.groups[name]))
         return imputed
 
-    def _totals(self, study: Study, times: Floats, standardised: bool) -> dict[tuple[str, int], Totals]:
+    def _totals(
+        self, study: Study, times: Floats, standardised: bool
+    ) -> dict[tuple[str, float, float], Totals]:
         """By group of ``by`` and age band. Individual weights change with the imputation, and so have none."""
-        standard, totals = study.standard if standardised else None, {}
-        if not self.imputer or (standard and study.standardisation == "individual"):
+        if not self.imputer or (standardised and study.standard and study.standardisation == "individual"):
             return {}
-        for group, members in {
-            self.cells[name].group: self.cells[name].rows for name in self.study.published
-        }.items():
-            rows = members[study.contributes[members]]
-            bands = [rows[band] for band in standard.members(study.cohort.age[rows])] if standard else [rows]
-            for position, band in enumerate(bands):
-                if len(band):
+        totals = {}
+        for name in self.study.published:
+            cell = self.cells[name]
+            rows = cell.rows[study.contributes[cell.rows]]
+            for youngest, oldest in _bands(study, name, standardised):
+                band = rows[(youngest <= study.cohort.age[rows]) & (study.cohort.age[rows] < oldest)]
+                if len(band) and (cell.group, youngest, oldest) not in totals:
                     # Judged on the whole follow-up, so that no estimate depends on the other times asked for.
                     unstaged = int((self.stages.index[band] == UNKNOWN).sum())
                     exact = is_quick_exactly(self.study.patients.take(band), unstaged)
                     given = (self.stages.index, len(self.stages.names), times, study.robust, exact)
-                    totals[group, position] = Totals(study.patients, band, *given)
+                    totals[cell.group, youngest, oldest] = Totals(study.patients, band, *given)
         return totals
+
+
+def _bands(study: Study, cell: str, standardised: bool) -> list[tuple[float, float]]:
+    """The ages from and below which each of the cell's samples goes."""
+    standard = study.standard_of(cell) if standardised else None
+    return list(pairwise([-np.inf, *(standard.edges[1:-1] if standard else ()), np.inf]))

@@ -49,6 +49,7 @@ def impute_net_survival(
     advanced: Any = None,
     standard: StandardChoice | None = None,
     standardisation: str = "traditional",
+    sparse_ages: str | None = None,
     period: Sequence[str | date] | None = None,
     hybrid: bool = False,
     conditional_on: float | None = None,
@@ -86,6 +87,8 @@ def impute_net_survival(
         numbers, and of their death rates if not.
     standard : str or dict, optional
         An age standard such as "icss1", applied within each imputation by the method ``standardisation``.
+    sparse_ages : {"merge"}, optional
+        Join the age bands in which too few patients are known to have a stage, alike in every imputation.
     period, hybrid, conditional_on : optional
         As in `net_survival`. They apply to the curves; stage is imputed from each patient's whole follow-up.
     min_patients, min_per_age_band : int, optional
@@ -132,6 +135,7 @@ def impute_net_survival(
         further,
         standard=standard,
         standardisation=standardisation,
+        sparse_ages=sparse_ages,
         period=period,
         hybrid=hybrid,
         conditional_on=conditional_on,

@@ -13,6 +13,7 @@ import numpy as np
 
 from netsurv_nb.arrays import Bools, Floats, Ints
 from netsurv_nb.estimators.core.risk_set import HIGHEST_CUMULATIVE_HAZARD, Patients, RiskSet
+from netsurv_nb.estimators.core.risk_sums import weights_at_risk
 from netsurv_nb.estimators.missing_stage.stages import UNKNOWN
 
 POINTS_A_YEAR = 24
@@ -96,9 +97,12 @@ class Totals:
 
     def _staged(self, patients: Patients, shared: Floats) -> tuple[Floats, Floats]:
         risk = RiskSet(patients)
-        knots = np.union1d(risk.knots, shared)
-        sets = [risk, risk.squared()] if len(self._powers) > 1 else [risk]
-        return knots, np.array([one.weight_staying(knots) for one in sets])
+        knots, own, squares = np.union1d(risk.knots, shared), risk.patients, len(self._powers) > 1
+        if not len(own):
+            return knots, np.zeros((len(self._powers), len(knots)))
+        assert own.hazard is not None
+        sums = weights_at_risk(own.hazard, own.entry, own.time, own.weight, knots, squares)
+        return knots, np.array([sums.real, sums.imag][: len(self._powers)])
 
     def _on_grid(self, drawn: Ints) -> Floats:
         """The weight of those at risk throughout each interval: at its start and, if there are lines, its end.

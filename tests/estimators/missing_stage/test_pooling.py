@@ -2,6 +2,7 @@
 
 import tracemalloc
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -261,3 +262,19 @@ def test_the_medians_are_where_the_pooled_curves_and_their_limits_reach_a_half()
     last = ours["group"] == "stage=4"
     limits = ["estimate", "lower", "upper"]
     assert_allclose(ours.loc[last, limits], searched.loc[last, limits], atol=0.02)
+
+
+def test_thin_age_bands_are_joined_as_the_staged_patients_need():
+    rng = np.random.default_rng(8)
+    stage = np.repeat([1, 1, 2, 2, np.nan, np.nan], [10, 200, 100, 100, 150, 100])
+    age = np.repeat([50.0, 70] * 3, [10, 200, 100, 100, 150, 100]) + rng.uniform(0, 10, 660)
+    cohort = make_cohort(rng.uniform(0.1, 9, 660), rng.random(660) < 0.6, age, stage=stage)
+    given = {"imputations": 3, "interval": "plain"}
+    impute = partial(ns.impute_net_survival, cohort, make_table(0.02), **given)
+    fit = impute(standard={"0-64": 1, "65-74": 1, "75+": 2}, sparse_ages="merge")
+    joined, whole = (
+        impute(standard=one) for one in ({"0-74": 2, "75+": 2}, {"0-64": 1, "65-74": 1, "75+": 2})
+    )
+    ours = rows_of(fit, 2)["estimate"]
+    assert_allclose(ours, [rows_of(joined, 2)["estimate"][0], rows_of(whole, 2)["estimate"][1]], rtol=1e-9)
+    assert any("0–74 for stage=1." in note.text for note in fit.notes)
