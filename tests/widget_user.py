@@ -115,4 +115,4 @@ class User:
 
     def sees(self, analysis):
         """Whether the table on show is that of ``analysis``."""
-        return text_of(blocks_html(analysis.estimates())) in text_of(self.page)
+        return text_of(blocks_html(analysis.blocks("estimates"))) in text_of(self.page)

@@ -30,6 +30,7 @@ _FOLDS = {
     "multiple_primaries": FILTER,
     "derive": GROUPS,
     "by": GROUPS,
+    "reference": GROUPS,
     "times": GROUPS,
 }
 

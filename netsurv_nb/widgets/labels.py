@@ -21,6 +21,7 @@ _LABELS = {
     "match": "Further strata",
     "min_patients": "Fewest patients in a group",
     "min_per_age_band": "Fewest in an age band",
+    "reference": "Compare with",
     "registry_keep": "Patients who inform it",
     "standard": "Age standard",
     "status": "Vital status",

@@ -1,5 +1,6 @@
 """The explorer and a template's panel in a real JupyterLab, worked with the mouse in headless Chromium."""
 
+import html
 import subprocess
 import sys
 import zipfile
@@ -45,8 +46,12 @@ def wait_for_error(page, parameter, text):
     control(page, parameter).get_by_role("alert").filter(has_text=text).wait_for()
 
 
+def finding_of(analysis):
+    return analysis.blocks("findings")[0].text
+
+
 def wait_for_finding(page, analysis):
-    page.locator(".ns-page").get_by_text(analysis.finding()).wait_for()
+    page.locator(".ns-page").get_by_text(finding_of(analysis)).wait_for()
 
 
 def download(page, words, folder):
@@ -115,7 +120,7 @@ def test_from_an_upload_to_a_report_that_the_command_line_repeats(explorer, serv
     assert pd.read_csv(ours)["estimate"].tolist() == pytest.approx(
         grouped.results["estimate"].tolist(), nan_ok=True
     )
-    assert grouped.finding() in report.read_text(encoding="utf-8")
+    assert finding_of(grouped) in html.unescape(report.read_text(encoding="utf-8"))
     assert (server.folder / "uploads" / patients.name).read_bytes() == patients.read_bytes()
 
     with page.expect_response(

@@ -46,9 +46,10 @@ class Closing:
                 "Only the year of diagnosis is known, so follow-up is cut at the closing date only roughly."
             )
             reader.notes.append(Note(text, warning=True))
-        cut = f"The closing date shortens the follow-up of {count(int((valid & (time > end)).sum()), 'patient')}"
-        lost = count(int((valid & beyond & dead).sum()), "later death")
-        reader.notes.append(Note(f"{cut}, and sets aside {lost}."))
+        cut, lost = int((valid & (time > end)).sum()), int((valid & beyond & dead).sum())
+        effects = [f"shortens the follow-up of {count(cut, 'patient')}"] * bool(cut)
+        effects += [f"sets aside {count(lost, 'later death')}"] * bool(lost)
+        reader.notes += [Note(f"The closing date {', and '.join(effects)}.")] * bool(effects)
         time = np.where(beyond, np.minimum(time, end), time)
         unentered = (entry >= self.limit) & beyond
         entry = np.where(beyond & (entry >= time), time - SHARED_UNIT * step, entry)

@@ -62,7 +62,8 @@ def _follow_to_closing(reader: FollowUpReader, role: str, undated: Bools) -> Non
         gone = np.array([bool(_GONE.search(level.name)) for level in levels])[index]
         remedy = "Fill in when they were last known to be alive, or leave them out with `exclude`."
         reader.refuse(role, rows & gone, "no date for a patient who was lost or emigrated", remedy)
-        rows &= ~gone
+        if not (rows := rows & ~gone).any():
+            return
         if np.count_nonzero(np.bincount(index[rows])) > 1:
             warning = f" They have several statuses in '{column}': anybody who was lost needs a date."
     patients = count(int(rows.sum()), "patient")

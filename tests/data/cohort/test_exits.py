@@ -185,3 +185,11 @@ def test_the_dead_cannot_be_left_out_for_lack_of_a_date():
     frame = pd.concat([frame[frame["VitalStatus"] == 1], frame[frame["VitalStatus"] == 2][:20]])
     with pytest.raises(ns.InputError, match=r"100% of the deaths.*'death_date'"):
         ns.read_cohort(frame, dead=2, invalid_rows="leave-out")
+
+
+def test_the_closing_dates_note_counts_only_what_happened():
+    frame = pd.DataFrame(
+        {"age": 60, "dx": "2010-01-01", "exit": ["2011-01-01", "2015-01-01"], "dead": [1, 0]}
+    )
+    notes = [note.text for note in ns.read_cohort(frame, closing_date="2013-12-31").notes]
+    assert "The closing date shortens the follow-up of 1 patient." in notes

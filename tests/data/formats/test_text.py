@@ -12,8 +12,8 @@ from saving import assert_same_patients, assert_same_rates, patients, rates, sai
 
 import netsurv_nb as ns
 from netsurv_nb.data.formats.encodings import as_utf8
-from netsurv_nb.data.formats.options import FileOptions
 from netsurv_nb.data.formats.files import read_table
+from netsurv_nb.data.formats.options import FileOptions
 
 
 def plain(**options):
