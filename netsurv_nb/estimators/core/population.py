@@ -96,8 +96,11 @@ class PopulationHazard:
         np.add(cells[0], self.middle.repeat(count), out=cells[1])
         np.add(cells[0], self.step, out=cells[2])
         rates, (early, between) = self.rates.take(cells), self.running.take(cells[:2])
-        cumulative = early + width * (between - early) + (1 - second) * rates[0] - before
-        return rates, levels_at_mid_year(cumulative, rates, first, second), own[:2]
+        level = np.empty_like(rates)
+        np.add(early + width * (between - early) - before, (1.5 - second) * rates[0], out=level[0])
+        np.add(level[0], (rates[1] - rates[0]) * (0.5 - first), out=level[1])
+        np.add(level[1], (rates[2] - rates[1]) * (0.5 - second), out=level[2])
+        return rates, level, own[:2]
 
     def rate(self, time: float | Floats) -> Floats:
         """The hazard at ``time``: one time, one per patient, or a column of times for a matrix."""
@@ -134,15 +137,6 @@ class PopulationHazard:
             raise ValueError(f"The population hazard was prepared for 0 to {self.horizon} years only.")
         year = time.astype(np.intp)
         return year, time - year
-
-
-def levels_at_mid_year(cumulative: Floats, rates: Floats, first: Floats, second: Floats) -> Floats:
-    """Each piece's line of cumulative hazard, from the ``cumulative`` hazard at the start of the year."""
-    level = np.empty_like(rates)
-    np.add(cumulative, rates[0] / 2, out=level[0])
-    np.add(level[0], (rates[1] - rates[0]) * (0.5 - first), out=level[1])
-    np.add(level[1], (rates[2] - rates[1]) * (0.5 - second), out=level[2])
-    return level
 
 
 def _along_diagonals(table: LifeTable, ages: range, years: range) -> tuple[Floats, Floats]:

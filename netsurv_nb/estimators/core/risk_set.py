@@ -56,6 +56,18 @@ class Patients:
         horizon = float(unit_end(horizon, self.step)) if self.step else horizon
         return replace(self, time=np.minimum(self.time, horizon), dead=self.dead & (self.time <= horizon))
 
+    def as_far_as(self, horizon: float) -> "Patients":
+        """With no more follow-up than it takes for the same estimates, errors and flags up to ``horizon``.
+
+        Flags look ahead to the next exit, and the pace of deaths in whole units is taken from the first two.
+        """
+        later = self.time[(self.time > max(horizon, 2 * self.step)) & (self.entry < self.time)]
+        cut = later.min(initial=np.inf) + self.step
+        # The robust variance depends on the spread of all the case weights.
+        if not len(later) or (self.entry.max() >= cut and np.ptp(self.weight)):
+            return self
+        return replace(self, time=np.minimum(self.time, cut), dead=self.dead & (self.time <= cut))
+
     def weights_at(self, time: float | Floats) -> Floats:
         """Case weight over expected survival, at one time or at one per patient."""
         if self.hazard is None:

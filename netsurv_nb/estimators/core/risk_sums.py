@@ -14,15 +14,15 @@ from itertools import pairwise
 import numpy as np
 
 from netsurv_nb.arrays import Floats, Ints
-from netsurv_nb.estimators.core.population import PopulationHazard, levels_at_mid_year
+from netsurv_nb.estimators.core.population import PopulationHazard
 
 TOLERANCE = 1e-11
 # Patients handled at once, or half as many person-years; their arrays then stay in the processor's cache.
 BLOCK = 8192
 # Years are handled together while they hold no more times than this.
 MOST_TIMES = 16384
-# Up to this many times, summing directly is quicker.
-FEW_TIMES = 6
+# Up to this many times, or pairs of a time and a patient, summing directly is quicker.
+FEW_TIMES, FEW_PAIRS = 6, 8000
 # Above this yearly rate the series cancels badly, so the few such patients are summed directly.
 STEEP_RATE = 4.0
 # Most patients' rates are below this, and need none of the high powers.
@@ -47,7 +47,7 @@ def weights_at_risk(
     enter or leave at t itself are left out: a caller can add them without loss of precision, but could not
     subtract them.
     """
-    if len(times) <= FEW_TIMES:
+    if len(times) <= FEW_TIMES or len(times) * len(exit) <= FEW_PAIRS:
         return _direct(hazard, entry, exit, factor, times, squares)
     sums = np.zeros(len(times), complex if squares else float)
     starts = times.searchsorted(np.arange(int(min(times[-1], exit[-1])) + 2))
@@ -195,29 +195,6 @@ def _terms(level: Floats, factor: Floats, squares: bool) -> Floats:
     np.multiply(weights, factor, out=terms.real)
     np.multiply(weights, terms.real, out=terms.imag)
     return terms
-
-
-def pieces_of_year(hazard: PopulationHazard, year: int, cumulative: Floats) -> tuple[Floats, Floats]:
-    """Each piece's rate, and its line of cumulative hazard at mid-year. Moves ``cumulative`` on a year."""
-    rates = np.array(hazard.piece_rates(year))
-    level = levels_at_mid_year(cumulative, rates, hazard.first, hazard.second)
-    cumulative[:] = level[2] + rates[2] / 2
-    return rates, level
-
-
-def piece_ends(
-    hazard: PopulationHazard, year: int, entry: Floats | None, exit: Floats, times: Floats
-) -> Ints:
-    """How many of one year's times precede the end of each piece and, in a fourth row, a late entry."""
-    ends = np.empty((3 if entry is None else 4, len(exit)), dtype=np.intp)
-    ends[:2] = _Counter(times, range(year, year + 1), len(exit))(
-        year + np.array([hazard.first, hazard.second])
-    )
-    ends[2] = times.searchsorted(exit)
-    if entry is not None:
-        ends[3] = times.searchsorted(entry, side="right")
-        np.maximum(ends[:2], ends[3], out=ends[:2])
-    return np.minimum(ends, ends[2], out=ends)
 
 
 def taylor_degree(steepest: float) -> int:

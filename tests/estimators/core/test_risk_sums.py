@@ -3,9 +3,12 @@
 import direct
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from netsurv_nb.estimators.core import risk_sums
+from netsurv_nb.estimators.core.pohar_perme import PoharPerme
 from netsurv_nb.estimators.core.population import PopulationHazard
 from netsurv_nb.estimators.core.risk_set import Patients, RiskSet
 
@@ -13,7 +16,7 @@ from netsurv_nb.estimators.core.risk_set import Patients, RiskSet
 @pytest.mark.parametrize("late", [False, True])
 @pytest.mark.parametrize("limits", [{}, {"BLOCK": 8, "STEEP_RATE": 0.5}, {"MOST_TIMES": 40}])
 def test_one_pass_gives_the_weights_and_their_squares(monkeypatch, late, limits):
-    for name, value in limits.items():
+    for name, value in (limits | {"FEW_PAIRS": 0}).items():
         monkeypatch.setattr(risk_sums, name, value)
     cohort = direct.random_cohort(3, 300, late=late, weighted=True)
     risk = RiskSet(Patients.of(cohort, PopulationHazard.of(cohort, direct.TABLE)))
@@ -23,3 +26,14 @@ def test_one_pass_gives_the_weights_and_their_squares(monkeypatch, late, limits)
     assert_allclose(risk.staying, weights @ patients.weight, rtol=1e-9)
     assert_allclose(risk.squared().staying, weights**2 @ patients.weight, rtol=1e-9)
     assert_allclose(risk.squared().squared().staying, weights**4 @ patients.weight, rtol=1e-8)
+
+
+@given(direct.cohorts, st.sampled_from([0.5, 2.0, 4.0]))
+def test_follow_up_that_is_not_read_changes_nothing(cohort, horizon):
+    patients, times = (
+        Patients.of(cohort, PopulationHazard.of(cohort, direct.TABLE)),
+        np.array([horizon / 2, horizon]),
+    )
+    whole, cut = (PoharPerme(RiskSet(one)).at(times) for one in (patients, patients.as_far_as(horizon)))
+    assert_allclose([cut.estimate, cut.se, cut.at_risk], [whole.estimate, whole.se, whole.at_risk], rtol=1e-8)
+    assert cut.flag_texts() == whole.flag_texts()
