@@ -15,12 +15,12 @@ from netsurv_nb.arrays import Ints
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.cohort.reader import read_cohort
 from netsurv_nb.estimators.core.standardisation import Standard
+from netsurv_nb.estimators.core.subtraction import Atoms, Knowledge, atoms_of
 from netsurv_nb.estimators.core.suppression import Suppression
 from netsurv_nb.estimators.core.windows import follow_up_window, periods_of_diagnosis
 from netsurv_nb.messages import InputError
 from netsurv_nb.reports.batch_file import Batch
 from netsurv_nb.reports.job import Job
-from netsurv_nb.reports.subtraction import Atoms, Knowledge, atoms_of
 
 REASON = (
     "With the batch's other reports, its numbers would give away by subtraction a group too small to publish "

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from command_line import small_registry
 
+from netsurv_nb.estimators.core.subtraction import Knowledge, atoms_of
 from netsurv_nb.reports.batch_file import read_batch
 from netsurv_nb.reports.batch_suppression import reports_to_withhold
-from netsurv_nb.reports.subtraction import Knowledge, atoms_of
 
 EACH = [f"{{name: {site}, keep: {{site: {site}}}}}" for site in "abcd"]
 
