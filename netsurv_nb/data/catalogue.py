@@ -41,6 +41,7 @@ _NAMED = {
         life_table="example:finland",
     ),
     "example:shifting-registry": _simulated("shifting_registry.csv.gz", "cohort", "example:finland"),
+    "example:extract": _simulated("extract.csv.gz", "cohort", "example:finland"),
     "example:trial": _simulated("trial.csv.gz", "cohort", "example:usa"),
     "example:common-cancer": _simulated("common_cancer.csv.gz", "cohort", "example:common-cancer-life-table"),
     "example:common-cancer-life-table": _simulated("common_cancer_life_table.csv.gz", "life table"),

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,6 +13,9 @@ from netsurv_nb.data.dates import DAYS_PER_YEAR, column_days, day_to_year
 from netsurv_nb.data.sex import SexCodes
 from netsurv_nb.data.table import Level, Table, as_list
 from netsurv_nb.messages import InputError, Note, count
+
+if TYPE_CHECKING:
+    from netsurv_nb.data.cohort.whole_file import WholeFile
 
 MOST_GROUPS = 1000
 _PER_PATIENT = ("time", "dead", "age", "diagnosis_day", "entry", "weight")
@@ -41,6 +45,10 @@ class Reading:
     date_origin: str | date | None = None
     date_format: str | None = None
     without_keep: "Callable[[], Cohort] | None" = None
+    # Of a file of tumours with sites, from which rows were left out: all of it, and the rows that were
+    # left out as known from a death certificate only.
+    whole_file: "WholeFile | None" = None
+    certificate_only: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

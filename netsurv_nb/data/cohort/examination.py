@@ -24,6 +24,7 @@ from netsurv_nb.data.table import Level, Table
 from netsurv_nb.messages import InputError, Note
 
 AFTER_CLOSING = "diagnosed after the closing date"
+REPEATED_IDENTIFIER = "an identifier occurs more than once"
 
 
 def cohort_from_table(table: Table, options: CohortOptions) -> Cohort:
@@ -94,6 +95,8 @@ class Examination:
             without_keep=partial(cohort_from_table, self._as_read, replace(options, keep={}))
             if options.keep
             else None,
+            whole_file=self._file if "site" in roles and not valid.all() else None,
+            certificate_only=table.rows[self._selection.certificate_only],
         )
         cohort = Cohort(
             self._time, self._dead, self._age, self._day, self._entry, self._weight, table, reading
@@ -249,7 +252,7 @@ class Examination:
         if not rows.any():
             return []
         text = (
-            f"{self.table.locate(self.roles['id'], rows)}: an identifier occurs more than once. Each row counts "
+            f"{self.table.locate(self.roles['id'], rows)}: {REPEATED_IDENTIFIER}. Each row counts "
             "as a patient of its own. To count only first tumours, set `multiple_primaries`."
         )
         return [Note(text, warning=True)]

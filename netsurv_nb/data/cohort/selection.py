@@ -1,7 +1,7 @@
 """Chooses the rows that a report is about, and counts the others by reason."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from netsurv_nb.data.codes import site_code
 from netsurv_nb.data.cohort.keep import apply_keep, excluded_rows
 from netsurv_nb.data.cohort.whole_file import WholeFile
 from netsurv_nb.data.dates import calendar_dates
-from netsurv_nb.data.table import Level, as_key
+from netsurv_nb.data.table import Level, Table, as_key
 from netsurv_nb.messages import InputError, Note
 
 DEATH_CERTIFICATE_ONLY = "known from a death certificate only"
@@ -28,6 +28,7 @@ class Selection:
         self.kept: Bools = np.ones(len(file.table), dtype=bool)
         self.left_out: dict[str, int] = {}
         self.notes: list[Note] = []
+        self.certificate_only: Bools = np.zeros(len(file.table), dtype=bool)
 
     def leave_out(self, reason: str, rows: Bools, parameter: str, even_if_none: bool = False) -> None:
         if not (self.kept & ~rows).any():
@@ -53,7 +54,7 @@ class Selection:
         if column is None or column in map(file.rules("keep").column, file.options.keep):
             return
         index, levels = file.table.levels(column)
-        rows = np.array([_is_certificate(level) for level in levels])[index]
+        rows = np.array([is_certificate(level) for level in levels])[index]
         if not (rows & self.kept).any():
             return
         if dead[rows].mean() < 0.9:
@@ -64,6 +65,7 @@ class Selection:
                 Note(f"{text} certificate only. To leave any out, use `exclude`.", warning=True)
             )
             return
+        self.certificate_only = rows & self.kept
         self.leave_out(DEATH_CERTIFICATE_ONLY, rows, "keep")
         text = f"Cases known from a death certificate only are left out, by '{column}'."
         self.notes.append(Note(f"{text} To choose otherwise, name that column in `keep`."))
@@ -83,13 +85,13 @@ class Selection:
                 f"{{{example}}}.",
                 "columns",
             )
-        number, unit = self._tumour_numbers(), self._persons()
+        number, unit = tumour_numbers(file.table, file.roles), persons(file.table, file.roles)
         if rule == "first-per-site":
             site = self._per_row(
                 "site", lambda level: (site_code(level.code, file.roles["site"]) or "")[:3] or level.code
             )
             unit = pd.factorize(unit * len(unit) + pd.factorize(site)[0])[0]
-        later = _after_first(unit, file.diagnosis_day, number)
+        later = after_first(unit, file.diagnosis_day, number)
         if rule == "first":
             # The first tumour may be from before the years that the file covers.
             later |= (number > 1) & ~np.isin(unit, unit[number <= 1])
@@ -104,19 +106,21 @@ class Selection:
         index, levels = self.file.table.levels(self.file.roles[role])
         return np.array([value(level) for level in levels])[index]
 
-    def _persons(self) -> Ints:
-        """A row without an identifier is a person of its own."""
-        table, column = self.file.table, self.file.roles.get("id")
-        person = pd.factorize(table.frame[column])[0] if column else np.full(len(table), -1)
-        return np.where(person < 0, len(table) + np.arange(len(table)), person)
 
-    def _tumour_numbers(self) -> Floats:
-        if "tumour_number" not in self.file.roles:
-            return np.full(len(self.file.table), np.nan)
-        return self._per_row("tumour_number", _tumour_number)
+def persons(table: Table, roles: Mapping[str, str]) -> Ints:
+    """A number for each row's person. A row without an identifier is a person of its own."""
+    person = pd.factorize(table.frame[roles["id"]])[0] if "id" in roles else np.full(len(table), -1)
+    return np.where(person < 0, len(table) + np.arange(len(table)), person)
 
 
-def _is_certificate(level: Level) -> bool:
+def tumour_numbers(table: Table, roles: Mapping[str, str]) -> Floats:
+    if "tumour_number" not in roles:
+        return np.full(len(table), np.nan)
+    index, levels = table.levels(roles["tumour_number"])
+    return np.array([_tumour_number(level) for level in levels])[index]
+
+
+def is_certificate(level: Level) -> bool:
     """A label outweighs its code."""
     return bool(_CERTIFICATE_WORDS.search(as_key(level.name))) or level.name == "0"
 
@@ -128,7 +132,7 @@ def _tumour_number(level: Level) -> float:
     return float(number) if number <= _HIGHEST_TUMOUR_NUMBER else np.nan
 
 
-def _after_first(unit: Ints, day: Floats, number: Floats) -> Bools:
+def after_first(unit: Ints, day: Floats, number: Floats) -> Bools:
     """Within a month the tumours' numbers decide, since an unknown day has been filled in."""
     rows = np.flatnonzero(np.bincount(unit)[unit] > 1)
     month = calendar_dates(day[rows]).astype("datetime64[M]")

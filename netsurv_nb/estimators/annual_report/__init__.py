@@ -1,0 +1,133 @@
+"""A registry's yearly tables: net survival by site, sex and period, by a published protocol."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from netsurv_nb.calls import recorded
+from netsurv_nb.data.cohort import Cohort
+from netsurv_nb.data.life_table import LifeTable
+from netsurv_nb.data.life_table.matching import check_arguments, matching_notes
+from netsurv_nb.data.sites import SiteChoice, chosen_sites
+from netsurv_nb.estimators.annual_report.cases import Cases
+from netsurv_nb.estimators.annual_report.cell_curves import Estimator
+from netsurv_nb.estimators.annual_report.layout import REGION, STAGE, Layout
+from netsurv_nb.estimators.annual_report.periods import closing_day, periods_of
+from netsurv_nb.estimators.annual_report.protocols import PROTOCOLS
+from netsurv_nb.estimators.annual_report.quality import quality_by_site, regions_of, stages_of
+from netsurv_nb.estimators.annual_report.result import AnnualReport
+from netsurv_nb.estimators.annual_report.tables import Tables
+from netsurv_nb.estimators.core.result import Times, reporting_times
+from netsurv_nb.estimators.core.sparse_ages import RULE
+from netsurv_nb.estimators.core.standardisation import StandardChoice
+from netsurv_nb.estimators.core.study import Study
+from netsurv_nb.estimators.core.suppression import Suppression
+from netsurv_nb.messages import Note, announce, check_choice, check_whole, listing
+
+FEWEST_PATIENTS = 10
+
+
+@recorded
+def annual_report(
+    cohort: Cohort,
+    life_table: LifeTable,
+    *,
+    sites: SiteChoice | None = None,
+    periods: int | Sequence[int] = 5,
+    protocol: str = "icss",
+    regions: str | None = None,
+    stage: str | None = None,
+    unknown: Any = None,
+    times: Times = (1, 5, 10),
+    standard: StandardChoice | None = None,
+    standardisation: str | None = None,
+    sparse_ages: str | None = None,
+    min_patients: int = FEWEST_PATIENTS,
+    min_per_age_band: int = 0,
+    confidence: float = 0.95,
+    interval: str = "log",
+    variance: str = "robust",
+) -> AnnualReport:
+    """Estimate age-standardised net survival by site, sex and period, from a registry's whole extract.
+
+    The last period is also given by age group, stage and region. The change since the first period and an
+    all-cancer index come with it. A flag marks each period estimate.
+
+    Parameters
+    ----------
+    sites
+        By default some thirty, from ICD-10 or ICD-O-3. Names of these, or your own: ``{"Bowel": "C18-C20"}``.
+    periods
+        Their length in years, counted back from the last year of diagnosis; or their first years.
+    protocol
+        "icss" or "nordcan": the ages, the age standards and the rules for small cells.
+    regions
+        The column whose values are compared in funnel plots.
+    stage, unknown
+        The column of stages, if it is not called so, and the values that mean an unknown stage.
+    times
+        Years since diagnosis. Other times can be read later, at the cost of estimating again.
+    standard, standardisation
+        In place of the protocol's, for every site.
+    sparse_ages
+        "merge" joins thin neighbouring age bands, and is the default. "keep" does not, and is the default of
+        the "nordcan" protocol, which has a rule of its own.
+    min_patients, min_per_age_band
+        Smaller cells are suppressed, and so are those that would give them away.
+    confidence, interval, variance
+        As in `net_survival`.
+
+    Examples
+    --------
+    >>> import netsurv_nb as ns
+    >>> cohort, table = ns.read_cohort("example:extract"), ns.read_life_table("example:finland")
+    >>> rows = ns.annual_report(cohort, table, sites=["Lung"], times=5).table()
+    >>> rows.query("sex == 'all'")[["period", "estimate"]].round(2).to_numpy().tolist()
+    [['1999-2003', 0.22], ['2004-2008', 0.2], ['2009-2013', 0.2]]
+    """
+    check_arguments(cohort, life_table)
+    check_choice(protocol, PROTOCOLS, "protocol")
+    check_whole(min_patients, "min_patients", 0)
+    check_whole(min_per_age_band, "min_per_age_band", 0)
+    at, rules = reporting_times(times), replace(PROTOCOLS[protocol], standard=standard or None)
+    rule = Suppression(
+        max(min_patients, rules.fewest), max(min_per_age_band, rules.fewest_in_band), rules.standards(None)[0]
+    )
+    check_choice(sparse_ages := sparse_ages or rules.sparse_ages, ("merge", "keep"), "sparse_ages")
+    study = Study.of(
+        cohort,
+        life_table,
+        standardisation=standardisation or rules.standardisation,
+        variance=variance,
+        sparse_ages="merge" if sparse_ages == "merge" else None,
+    )
+    cases = Cases(cohort, chosen_sites(sites), rules, rule.min_patients)
+    closing, closing_notes = closing_day(cohort)
+    spans = periods_of(cohort.year[cases.analysed].astype(np.intp), periods, closing, rules.is_nordcan)
+    stages, stage_notes = stages_of(cohort, stage, unknown)
+    parts = {kind: one for kind, one in ((STAGE, stages), (REGION, regions_of(cohort, regions))) if one}
+    layout = Layout(cases, spans, rules, rule, parts)
+    tables = Tables(layout, Estimator(study), rules.standards(None))
+    notes = [*cases.notes, *closing_notes, *stage_notes, *matching_notes(cohort, life_table), *layout.notes()]
+    if study.merges_sparse_ages:
+        notes.append(Note(f"Thin age bands are joined. {RULE}"))
+    if sites and cases.absent:
+        notes.append(
+            Note(f"No tumour belongs to {listing(cases.absent, last='or')} in `sites`.", warning=True)
+        )
+    announce(notes)
+    quality = quality_by_site(cases, stages, closing)
+    return AnnualReport(
+        tables.places,
+        notes,
+        confidence,
+        interval,
+        study,
+        layout=layout,
+        protocol=rules,
+        times=at,
+        quality=quality,
+        mix=tables.mix,
+    )

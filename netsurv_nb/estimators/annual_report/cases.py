@@ -1,0 +1,194 @@
+"""Which tumours count in which site, by the protocol, and why the others do not."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from netsurv_nb.arrays import Bools, Ints
+from netsurv_nb.data.cohort import Cohort
+from netsurv_nb.data.cohort.selection import after_first, persons, tumour_numbers
+from netsurv_nb.data.sex import SEXES, sex_of
+from netsurv_nb.data.sites import ALL_CANCERS, OF_ONE_SEX, SITES, Codes, Site
+from netsurv_nb.data.sites_of_tumours import NOT_MALIGNANT, Tumours
+from netsurv_nb.data.table import as_key
+from netsurv_nb.estimators.annual_report.protocols import Protocol
+from netsurv_nb.messages import InputError, Note, count, listing
+
+_AUTOPSY = re.compile(r"^(autopsy|post.?mortem)( only| finding)?$|(autopsy|post.?mortem) only")
+_SKIN, _BENIGN = Codes.of("C44"), Codes.of("D00-D48")
+# More than this share of the tumours of one sex's organs in the other sex is no slip of the pen.
+SWAPPED_SEXES = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class SiteCases:
+    """Positions in the cohort: all that are ``registered``, those ``eligible`` by the protocol, and of these
+    the ``rows`` that are a person's first in the site."""
+
+    site: Site
+    registered: Ints
+    eligible: Ints
+    rows: Ints
+    certificates: int
+
+
+class Cases:
+    """``sites`` has those with any tumour. ``unlisted`` are the eligible cancers in none but all cancers."""
+
+    def __init__(self, cohort: Cohort, sites: list[Site], protocol: Protocol, named_from: int) -> None:
+        self.cohort, self._protocol = cohort, protocol
+        reading, whole = cohort.reading, cohort.reading.whole_file
+        # An earlier tumour counts as the first even if it is not itself analysed.
+        self._file = whole.table if whole else cohort.table
+        self._day = whole.diagnosis_day if whole else cohort.diagnosis_day
+        self._in_file = self._file.rows.searchsorted(cohort.table.rows) if whole else np.arange(len(cohort))
+        self._tumours = Tumours.of(self._file, reading.roles)
+        self._kind = self._tumours.kind[self._in_file]
+        self.sex = _sexes(cohort)
+        self.notes, self.left_out = list(self._tumours.notes), dict[str, int]()
+        kinds = {site: self._tumours.among(site.codes) for site in sites}
+        self._eligible = np.ones(len(cohort), dtype=bool)
+        self._leave_out_other_codes(np.any(list(kinds.values()), axis=0), named_from)
+        self._apply_protocol()
+        found = [self._of_site(site, own) for site, own in kinds.items()]
+        self.sites = [one for one in found if len(one.registered)]
+        self.absent = [one.site.name for one in found if not len(one.registered)]
+        listed = np.any([own & (site.name != ALL_CANCERS) for site, own in kinds.items()], axis=0)
+        self.unlisted = np.flatnonzero(self._eligible & ~listed[self._kind])
+        self._unlisted_first = self._first(
+            ~listed & self._tumours.among(SITES[ALL_CANCERS].codes), self.unlisted
+        )
+        if len(self.unlisted):
+            named = self._codes_of(self.unlisted, named_from)
+            self.notes.append(
+                Note(f"Cancers in no listed site{named} count only in all cancers and the index.")
+            )
+        self.analysed = np.zeros(len(cohort), dtype=bool)
+        for rows in (self._unlisted_first, *(one.rows for one in self.sites)):
+            self.analysed[rows] = True
+        self._leave_out("not the person's first tumour in its site", ~self.analysed)
+        if not self.analysed.any():
+            raise InputError(
+                f"{cohort.table.name}: no tumour is left, since each has or is {listing(self.left_out, last='or')}. "
+                "Check `protocol`, `sites` and `columns`.",
+                "protocol",
+            )
+
+    def _leave_out(self, reason: str, rows: Bools) -> None:
+        if number := int(np.count_nonzero(self._eligible & rows)):
+            self.left_out[reason] = number
+            self._eligible = self._eligible & ~rows
+
+    def _leave_out_other_codes(self, in_a_site: Bools, named_from: int) -> None:
+        tumours, table, column = self._tumours, self.cohort.table, self.cohort.reading.roles["site"]
+        other = ~in_a_site[self._kind]
+        if other.all():
+            remedy = (
+                "Name a column of ICD codes as 'site' in `columns`, or define `sites` by this one's values."
+            )
+            table.refuse(column, other, "no value belongs to a site", remedy, "sites")
+        codes = np.array(tumours.codes)
+        reasons = {
+            "no ICD code of a site": codes == "",
+            "not malignant": (codes == NOT_MALIGNANT) | tumours.among(_BENIGN),
+            "skin cancer other than melanoma (C44)": tumours.among(_SKIN),
+        }
+        uncoded = other & reasons["no ICD code of a site"][self._kind]
+        if uncoded.any() and any(tumours.codes):
+            text = f"{table.locate(column, uncoded)}: no ICD code, so these are left out."
+            self.notes.append(Note(text, warning=True))
+        for reason, kinds in reasons.items():
+            self._leave_out(reason, other & kinds[self._kind])
+        named = self._codes_of(np.flatnonzero(self._eligible & other), named_from)
+        self._leave_out(f"a code that matches no site{named}", other)
+
+    def _codes_of(self, rows: Ints, named_from: int) -> str:
+        """A code that only a handful have is not named."""
+        sizes: Counter[str] = Counter()
+        for code, size in zip(self._tumours.codes, np.bincount(self._kind[rows]).tolist(), strict=False):
+            sizes[code[:3].upper()] += size
+        common = [code for code, size in sizes.most_common() if size >= max(named_from, 1)]
+        return f" (such as {listing(common[:5])})" if common else ""
+
+    def _apply_protocol(self) -> None:
+        cohort, ages, roles = self.cohort, self._protocol.ages, self.cohort.reading.roles
+        self._check_sexes()
+        if "basis" in roles:
+            index, levels = cohort.table.levels(roles["basis"])
+            autopsy = np.array([bool(_AUTOPSY.search(as_key(level.name))) for level in levels])[index]
+            self._leave_out("known from an autopsy only", autopsy)
+            if not autopsy.any():
+                text = f"No value of '{roles['basis']}' says autopsy. If another column does, name it in `exclude`."
+                self.notes.append(Note(text))
+        else:
+            text = (
+                "No column gives the basis of diagnosis, so cases known only from a death certificate or an "
+                "autopsy cannot be left out. Name 'basis' in `columns`, or use `exclude`."
+            )
+            self.notes.append(Note(text, warning=True))
+        self._leave_out(
+            f"not aged {ages[0]}–{ages[-1]}", (cohort.age < ages.start) | (cohort.age >= ages.stop)
+        )
+        if "id" not in roles:
+            text = "No column identifies the person, so every tumour counts as a first one. Name 'id' in `columns`."
+            self.notes.append(Note(text, warning=True))
+
+    def _check_sexes(self) -> None:
+        cohort, organs = self.cohort, {sex: self._tumours.among(codes) for sex, codes in OF_ONE_SEX.items()}
+        of_sex = np.select([organs[sex] for sex in SEXES], range(len(SEXES)), -1)[self._kind]
+        specific = self._eligible & (of_sex >= 0)
+        wrong = specific & (self.sex != of_sex)
+        if not wrong.any():
+            return
+        column, problem = cohort.reading.roles["site"], "a site that only the other sex has"
+        if wrong.sum() > max(SWAPPED_SEXES * specific.sum(), 5):
+            cohort.table.refuse(column, wrong, problem, "Check `sex_codes` and `sex`.", "sex_codes")
+        text = f"{cohort.table.locate(column, wrong)}: {problem}. That leaves out {count(int(wrong.sum()), 'row')}."
+        self.notes.append(Note(text, warning=True))
+        self._leave_out("a sex that does not fit the site", wrong)
+
+    @cached_property
+    def _repeated(self) -> tuple[Ints, Ints, Ints]:
+        """The file's rows whose person has several, that person, and the tumour's number."""
+        roles = self.cohort.reading.roles
+        person = persons(self._file, roles)
+        rows = np.flatnonzero(np.bincount(person)[person] > 1)
+        return rows, person[rows], tumour_numbers(self._file, roles)[rows]
+
+    def _first(self, kinds: Bools, eligible: Ints) -> Ints:
+        rows, person, number = self._repeated
+        own = kinds[self._tumours.kind[rows]]
+        later = rows[own][after_first(person[own], self._day[rows[own]], number[own])]
+        return eligible[~np.isin(self._in_file[eligible], later)]
+
+    def _of_site(self, site: Site, kinds: Bools) -> SiteCases:
+        registered = np.flatnonzero(kinds[self._kind])
+        eligible = registered[self._eligible[registered]]
+        reading = self.cohort.reading
+        certificates = self._file.rows.searchsorted(reading.certificate_only if reading.whole_file else [])
+        number = int(kinds[self._tumours.kind[certificates]].sum())
+        return SiteCases(site, registered, eligible, self._first(kinds, eligible), number)
+
+
+def _sexes(cohort: Cohort) -> Ints:
+    """Each patient's position in SEXES, or -1."""
+    reading = cohort.reading
+    if reading.sex:
+        return np.full(len(cohort), SEXES.index(reading.sex))
+    if "sex" not in reading.roles:
+        raise InputError(
+            f"{cohort.table.name} has no column for sex. Name one in `columns`, or set `sex` if all have one.",
+            "columns",
+        )
+    index, levels = cohort.table.levels(reading.roles["sex"])
+    sexes = [sex_of(level, reading.sex_codes, reading.sex_levels) for level in levels]
+    if not any(sexes):
+        raise InputError(
+            f"{cohort.table.name}, column '{reading.roles['sex']}': {listing(levels)} do not say which sex is which. "
+            "Give `sex_codes`, as in {male: 1, female: 2}.",
+            "sex_codes",
+        )
+    return np.array([SEXES.index(sex) if sex else -1 for sex in sexes])[index]

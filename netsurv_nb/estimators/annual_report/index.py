@@ -1,0 +1,135 @@
+"""An index of survival from all cancers that no change in the mix of age, sex and site can move.
+
+Quaresma M, Coleman MP, Rachet B (2015). 40-year trends in an index of survival for all cancers combined and
+survival adjusted for age and sex for each cancer in England and Wales, 1971–2011. Lancet 385, 1206–1218.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from netsurv_nb.arrays import Floats
+from netsurv_nb.data.sex import SEXES
+from netsurv_nb.data.sites import ALL_CANCERS
+from netsurv_nb.estimators.annual_report.cell_curves import PERIOD_ESTIMATE, CellCurve
+from netsurv_nb.estimators.annual_report.layout import Cell, Layout
+from netsurv_nb.estimators.annual_report.periods import Period
+from netsurv_nb.estimators.core import curves
+from netsurv_nb.estimators.core.curves import Curve, Estimates
+from netsurv_nb.estimators.core.pohar_perme import PoharPerme
+from netsurv_nb.estimators.core.samples import Samples
+from netsurv_nb.estimators.core.standardisation import EXHAUSTED_BAND, Standard
+
+OTHER_SITES = "Other sites"
+CARRIED = "carried forward"
+curves.FLAG_MEANINGS[CARRIED] = (
+    "follow-up ends early in some age band of sites that weigh much, and its last estimate stands in"
+)
+curves.UNRELIABLE.add(CARRIED)
+# A site and sex with fewer patients in any period is pooled with the other such sites.
+FEWEST_IN_PART = 50
+# The index leaves out a period that has less than this share of the largest one's patients.
+SMALLEST_PERIOD = 0.1
+# A doubt about the parts is one about the index once they hold this share of its weight or variance.
+TELLING_SHARE = 0.25
+
+
+def index_parts(layout: Layout, standards: list[Standard]) -> dict[str, list[list[Cell]]]:
+    """For each sex, the cells by period of sites that share no tumour. Nothing unless there are two such sites."""
+    cases, year = layout.cases, layout.cases.cohort.year.astype(np.intp)
+    sizes = [np.count_nonzero(period.holds(year) & cases.analysed) for period in layout.periods]
+    periods = [
+        one for one, size in zip(layout.periods, sizes, strict=True) if size >= SMALLEST_PERIOD * max(sizes)
+    ]
+    taken, sites = np.zeros(len(year), dtype=bool), {}
+    for one in cases.sites:
+        if one.site.name != ALL_CANCERS and not taken[one.registered].any():
+            taken[one.registered], sites[one.site.name] = True, one.registered
+    if len(sites) < 2:
+        return {}
+
+    def is_large(cells: list[Cell]) -> bool:
+        large = (len(cell.rows) >= FEWEST_IN_PART and not layout.is_small(cell) for cell in cells)
+        return len(cells) == len(periods) and all(large)
+
+    parts: dict[str, list[list[Cell]]] = {}
+    for position, sex in enumerate(SEXES):
+        of_sex = cases.analysed & (cases.sex == position)
+        trends = [_published(layout, site, sex, periods) for site in sites]
+        alone = sorted(filter(is_large, trends), key=lambda cells: -len(cells[0].pool))
+        while of_sex.any():
+            rest = of_sex.copy()
+            for cells in alone:
+                rest[sites[cells[0].site]] = False
+            rows = np.flatnonzero(rest)
+            others = [layout.cell(OTHER_SITES, sex, period, rows, rows, standards) for period in periods]
+            if not len(rows) or is_large(others):
+                parts[sex] = alone + [others] * bool(len(rows))
+                break
+            if not alone:
+                return {}
+            alone.pop()
+    return parts
+
+
+def _published(layout: Layout, site: str, sex: str, periods: list[Period]) -> list[Cell]:
+    cells = layout.trends.get((site, sex), [])
+    return [cell for cell in cells if cell.period in periods and cell not in layout.hidden]
+
+
+class IndexPart(CellCurve):
+    """A cell's curve. Where an age band's follow-up ends early, its last estimate stands in: otherwise one
+    band of one rare site would leave the index without a value."""
+
+    def __init__(self, curve: CellCurve) -> None:
+        super().__init__(curve.estimator, curve.cell)
+        self.curve = curve
+
+    def _parts(self, times: Floats) -> list[tuple[Floats, Estimates]]:
+        values = self.curve.at(times)
+        self.deaths |= self.curve.deaths
+        ended = times[values.flagged([EXHAUSTED_BAND, curves.BEYOND_FOLLOW_UP])]
+        return [(times, values), *(super()._parts(ended) if len(ended) else ())]
+
+    def share_from(self, time: float) -> None:
+        super().share_from(time)
+        self.curve.share_from(time)
+
+    def _combined(self, samples: Samples, fits: list[PoharPerme]) -> Curve:
+        return samples.combine(fits if samples.band_weights is None else [_Carried(fit) for fit in fits])
+
+
+@dataclass(frozen=True, eq=False)
+class _Carried:
+    curve: Curve
+    end: float = np.inf
+
+    def at(self, times: Floats) -> Estimates:
+        values = self.curve.at(times.clip(max=self.curve.end))
+        return replace(values, flags=values.flags | {CARRIED: times > self.curve.end})
+
+
+@dataclass(frozen=True, eq=False)
+class WeightedMean:
+    """Of curves that share no tumour. It has no number at risk, since that could give a hidden part away."""
+
+    parts: Sequence[Curve]
+    weights: Floats
+    end: float = 0.0
+
+    def at(self, times: Floats) -> Estimates:
+        values, weights = [part.at(times) for part in self.parts], self.weights[:, None]
+        estimates = np.array([one.estimate for one in values])
+        variances = np.nan_to_num([one.se for one in values]) ** 2 * weights**2
+        estimate, variance, flags = (weights * estimates).sum(axis=0), variances.sum(axis=0), {}
+        known = ~np.isnan(estimate)
+        for name in dict.fromkeys(name for one in values for name in one.flags):
+            marked = np.array([one.flagged([name]) for one in values])
+            weighty = (weights * marked).sum(axis=0) > TELLING_SHARE
+            telling = weighty | ((variances * marked).sum(axis=0) > TELLING_SHARE * variance)
+            passes_on = name == PERIOD_ESTIMATE or name in curves.UNRELIABLE
+            flags[name] = np.where(known, telling & passes_on, (marked & np.isnan(estimates)).any(axis=0))
+        return Estimates(
+            estimate, np.where(known, np.sqrt(variance), np.nan), np.full(len(times), np.nan), flags
+        )

@@ -1,0 +1,92 @@
+"""The periods of diagnosis, and how far the closing date lets each be followed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral
+
+import numpy as np
+
+from netsurv_nb.arrays import Bools, Floats, Ints
+from netsurv_nb.data.cohort import Cohort
+from netsurv_nb.data.dates import DAYS_PER_YEAR, day_to_year, parameter_day
+from netsurv_nb.messages import InputError, Note
+
+# Follow-up that ends this many years before a new year still completes the old one.
+SLACK = 1 / 6
+# Without a closing date, it is the day by which this share of the living were last seen.
+SEEN_BY_CLOSING = 0.95
+
+
+@dataclass(frozen=True)
+class Period:
+    """Calendar years of diagnosis. All its patients can have been followed for ``reach`` years. By its end,
+    the registry has been following patients for ``history`` years."""
+
+    first: int
+    last: int
+    reach: int
+    history: int
+
+    @property
+    def name(self) -> str:
+        return f"{self.first}-{self.last}" if self.first < self.last else str(self.first)
+
+    def holds(self, year: Ints) -> Bools:
+        return (self.first <= year) & (year <= self.last)
+
+    def is_cohort(self, times: Floats) -> Bools:
+        return times <= self.reach
+
+    def joined(self, later: "Period") -> "Period":
+        return Period(self.first, later.last, later.reach, later.history)
+
+
+def closing_day(cohort: Cohort) -> tuple[float, list[Note]]:
+    """The closing date as given, or as the living show it."""
+    exits = cohort.diagnosis_day + cohort.time * DAYS_PER_YEAR
+    living = exits if cohort.dead.all() else exits[~cohort.dead]
+    seen, blur = float(np.quantile(living, SEEN_BY_CLOSING)), cohort.reading.time_step * DAYS_PER_YEAR
+    taken = f"Follow-up is taken to be complete to the end of {_last_whole_year(seen)}"
+    if cohort.reading.closing_date:
+        day = parameter_day(cohort.reading.closing_date, "closing_date")
+        if day - exits.max() <= SLACK * DAYS_PER_YEAR + blur:
+            return day, []
+        return seen, [Note(f"Nobody was followed to `closing_date`. {taken}.", warning=True)]
+    notes = [Note(f"{taken}, from when the living were last seen. `closing_date` sets the date.")]
+    if exits[cohort.dead].max(initial=-np.inf) > living.max() + SLACK * DAYS_PER_YEAR + blur:
+        text = (
+            "Some deaths come after the last contact with any living patient, which makes survival too low."
+        )
+        notes.append(Note(f"{text} Set `closing_date`.", warning=True))
+    # Whole units put an exit up to half a unit late.
+    return seen - blur / 2, notes
+
+
+def _last_whole_year(day: float) -> int:
+    return int(day_to_year(day + 1) + SLACK) - 1
+
+
+def periods_of(
+    year: Ints, periods: int | Sequence[int], closing: float, last_by_period: bool
+) -> list[Period]:
+    """From a length, they end with the last year. From first years, earlier diagnoses have no period."""
+    first, last = int(year.min()), int(year.max())
+    if isinstance(periods, Integral) and not isinstance(periods, bool) and 1 <= int(periods) <= 100:
+        starts = sorted({first, *range(last - int(periods) + 1, first, -int(periods))})
+    elif (
+        not isinstance(periods, int | str)
+        and len(periods)
+        and all(isinstance(start, Integral) and 1850 <= start <= last for start in periods)
+    ):
+        starts = sorted({max(int(start), first) for start in periods})
+    else:
+        raise InputError(
+            "`periods` must be a number of years, such as 5, or the periods' first years, such as [2004, 2009]. "
+            f"Diagnoses run from {first} to {last}.",
+            "periods",
+        )
+    ends, complete = [start - 1 for start in starts[1:]] + [last], _last_whole_year(closing)
+    return [
+        Period(start, end, 0 if last_by_period and end == last else max(complete - end, 0), end + 1 - first)
+        for start, end in zip(starts, ends, strict=True)
+    ]

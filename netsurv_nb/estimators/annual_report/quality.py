@@ -1,0 +1,105 @@
+"""The indicators of quality that are published beside survival, and the stages that one of them rests on."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netsurv_nb.arrays import Bools, Ints
+from netsurv_nb.data.cohort import Cohort, distinct_names
+from netsurv_nb.data.cohort.selection import is_certificate
+from netsurv_nb.data.dates import DAYS_PER_YEAR
+from netsurv_nb.data.table import MISSING, Level, as_key, as_list, header_key
+from netsurv_nb.estimators.annual_report.cases import Cases
+from netsurv_nb.messages import InputError, Note, quoted
+
+UNKNOWN = "unknown"
+SHARES = ("certificate_only", "microscopic", "lost", "unknown_stage")
+MOST_STAGES = 30
+# Days before the closing date from which a living patient no longer counts as lost.
+LOST_BEFORE = 31
+_STAGE_HEADERS = ("stage", "tnmstage", "stagegroup", "stagebest", "summarystage")
+_NO_STAGE = re.compile(r"(stage )?(x+|u|9+|-[19]|unk|nk|unstaged|not (staged|recorded|stated))|unknown.*")
+# ENCR's codes: 5 cytology, 6 and 7 histology, 8 cytogenetic or molecular.
+_MICROSCOPIC = re.compile(r"^[5-8](\.\d)?$|histol|cytol|microscop")
+_DENIED = re.compile(r"\b(no|not|non|without)\b")
+
+
+@dataclass(frozen=True, eq=False)
+class Categories:
+    """Each patient's position among ``names``. If ``has_unknown``, the last stands for the unknown."""
+
+    index: Ints
+    names: list[str]
+    has_unknown: bool
+
+    @property
+    def unknown(self) -> Bools:
+        return (self.index == len(self.names) - 1) & self.has_unknown
+
+
+def _categories(index: Ints, levels: list[Level], is_unknown: Bools) -> Categories:
+    names = [name for name, unknown in zip(distinct_names(levels), is_unknown, strict=True) if not unknown]
+    position = np.where(is_unknown, len(names), (~is_unknown).cumsum() - 1)
+    return Categories(position[index], names + [UNKNOWN] * bool(is_unknown.any()), bool(is_unknown.any()))
+
+
+def regions_of(cohort: Cohort, regions: str | None) -> Categories | None:
+    if not regions:
+        return None
+    cohort.groups(regions, "regions")
+    index, levels = cohort.table.levels(cohort.column(regions, "regions"))
+    return _categories(index, levels, np.array([level.is_unknown for level in levels]))
+
+
+def stages_of(cohort: Cohort, stage: str | None, unknown: Any) -> tuple[Categories | None, list[Note]]:
+    table = cohort.table
+    by_key = {header_key(name): name for name in table.frame}
+    found = next((by_key[key] for key in _STAGE_HEADERS if key in by_key), None)
+    if not (column := cohort.column(stage, "stage") if stage else found):
+        return None, [Note("No column was recognised as the stage. `stage` names one.")]
+    index, levels = table.levels(column)
+    if len(levels) > MOST_STAGES:
+        text = (
+            f"{table.name}, column '{column}': {len(levels):,} values are too many for a table by stage. Group them "
+            "with `derive`, and name the new column in `stage`."
+        )
+        if stage:
+            raise InputError(text, "stage")
+        return None, [Note(text, warning=True)]
+    if as_list(unknown):
+        named = np.bincount(index, table.matches(column, unknown, "unknown")[0], len(levels)) > 0
+    else:
+        named = np.array([bool(_NO_STAGE.fullmatch(as_key(level.name))) for level in levels])
+    is_unknown = named | [level.is_unknown or level.code == MISSING for level in levels]
+    values = quoted((level.name for level, one in zip(levels, is_unknown, strict=True) if one), last="or")
+    text = f"Stage comes from '{column}', where {values or 'no value'} counts as unknown. `unknown` names others."
+    return _categories(index, levels, is_unknown), [Note(text)]
+
+
+def quality_by_site(cases: Cases, stages: Categories | None, closing: float) -> pd.DataFrame:
+    """The first two `SHARES` are of all a site's tumours, and the others of the patients analysed."""
+    cohort, reading = cases.cohort, cases.cohort.reading
+    nothing = np.full(len(cohort), np.nan)
+    certificate = microscopic = nothing
+    if "basis" in reading.roles:
+        index, levels = cohort.table.levels(reading.roles["basis"])
+        certificate = np.array([is_certificate(level) for level in levels])[index]
+        keys = [as_key(level.name) for level in levels]
+        verified = np.array([bool(_MICROSCOPIC.search(key) and not _DENIED.search(key)) for key in keys])
+        microscopic = verified[index] if verified.any() else nothing
+    blur = reading.time_resolution + 0.5 * ("diagnosis_date" not in reading.roles)
+    lost = ~cohort.dead & (cohort.time + blur < cohort.years_until(closing) - LOST_BEFORE / DAYS_PER_YEAR)
+    unknown = stages.unknown if stages else nothing
+    lines = []
+    for one in cases.sites:
+        tumours, patients = len(one.registered) + one.certificates, len(one.rows)
+        shares = (
+            (certificate[one.registered].sum() + one.certificates) / tumours,
+            microscopic[one.registered].sum() / tumours,
+            *(marked[one.rows].mean() if patients else np.nan for marked in (lost, unknown)),
+        )
+        lines.append((one.site.name, one.site.written, tumours, patients, *shares))
+    return pd.DataFrame(lines, columns=["site", "codes", "tumours", "patients", *SHARES])
