@@ -1,4 +1,4 @@
-"""A quicker sum of the weights at risk in a large sample, for curves that are estimated dozens of times.
+"""A quicker sum of the weights at risk in a large sample, for the dozens of curves that scenarios and solver need.
 
 The weight at risk is what has entered, less what has left, plus what the weights have grown by. The first two
 are summed exactly. The growth is smooth in the person-time lived, so it is found once a year and interpolated.
@@ -40,6 +40,8 @@ class InterpolatedRiskSet(RiskSet):
         # One time at a time, the sum is a direct one.
         exact = [0.0, *(self.weight_staying(knots[[node]])[0] for node in nodes[1:])]
         staying[first:stop] += CubicSpline(lived[nodes], exact - staying[nodes])(lived[first:stop])
-        staying[stop:] = self.weight_staying(knots[stop:]) if stop < len(knots) else 0.0
+        if stop < len(knots):
+            remaining = patients.take(slice(patients.time.searchsorted(knots[stop]), None))
+            staying[stop:] = RiskSet(remaining).weight_staying(knots[stop:])
         staying[nodes] = exact
         return staying

@@ -30,6 +30,7 @@ class Settings:
     sample: Sample
     cancer: Bools
     internal: InternalTables | None
+    is_scenario: bool = False
 
     @property
     def population(self) -> PopulationHazard:
@@ -38,6 +39,8 @@ class Settings:
 
     @cached_property
     def relative(self) -> PoharPerme:
+        if self.is_scenario:
+            return PoharPerme(self.trial_risk(self.population), self.sample.importance, self.sample.robust)
         return self.sample.pohar_perme()
 
     @cached_property
@@ -56,7 +59,7 @@ class Settings:
         return WeightedProductLimit(risk, events[risk.order], self.sample.importance)
 
     def trial_risk(self, hazard: PopulationHazard) -> RiskSet:
-        """The risk set under one of the many hazards that reassignments and the solver go through."""
+        """The risk set under one of the many hazards that scenarios and the solver go through."""
         return InterpolatedRiskSet(self.sample.weighted(replace(self.sample.patients, hazard=hazard)))
 
     def risk_after(self, share: float) -> RiskSet:
@@ -76,7 +79,7 @@ class Settings:
     def with_population(self, hazard: PopulationHazard) -> "Settings":
         """Under another life table, whose ``hazard`` is that of the whole cohort."""
         patients = replace(self.sample.patients, hazard=hazard.take(self.sample.rows))
-        changed = replace(self, sample=replace(self.sample, patients=patients))
+        changed = replace(self, sample=replace(self.sample, patients=patients), is_scenario=True)
         if self.internal:
             # The life table has no part in this curve.
             vars(changed)["cause_specific"] = self.cause_specific
