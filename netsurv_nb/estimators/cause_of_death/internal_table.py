@@ -11,6 +11,8 @@ from netsurv_nb.arrays import Bools, Floats, Ints
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.estimators.core.intervals import normal_quantile
+from netsurv_nb.estimators.core.kaplan_meier import kaplan_meier
+from netsurv_nb.estimators.core.risk_set import Patients
 from netsurv_nb.estimators.regression.splines import curved_terms
 from netsurv_nb.messages import Note, count, listing
 
@@ -146,14 +148,29 @@ class OtherCauseModel:
         return notes
 
 
+def _exits(cohort: Cohort) -> list[Floats]:
+    """The times at which follow-up ends, each standing for an equal part of every patient.
+
+    In a whole unit, deaths come on average before the middle. And the middle is often a birthday, so half of
+    each exit is put on either side.
+    """
+    step, time = cohort.reading.time_step, cohort.time.copy()
+    if not step:
+        return [time]
+    overall = kaplan_meier(Patients.of(cohort, None))
+    risk = overall.risk
+    whole_unit = risk.patients.dead & (cohort.entry[risk.order] <= risk.patients.time - step / 2 + _ROUNDING)
+    time[risk.order] -= step * overall.earliness[risk.exit_knot] * whole_unit
+    doubt = np.minimum(step / 4, (time - cohort.entry) / 2)
+    return [time - doubt, time + doubt]
+
+
 class _Lexis:
     """Follow-up split exactly at birthdays and new years, and summed in cells of sex, age and year."""
 
     def __init__(self, cohort: Cohort, sex: Ints, sexes: int) -> None:
         age, year = cohort.age, cohort.year
-        # The middle of a whole unit is often a birthday, so half of such an exit is put on either side of it.
-        doubt = np.minimum(cohort.reading.time_step / 4, (cohort.time - cohort.entry) / 2)
-        exits = [cohort.time - doubt, cohort.time + doubt] if doubt.any() else [cohort.time]
+        exits = _exits(cohort)
         self.first_age, self.first_year = int(age.min()), int(year.min())
         ages = int((age + exits[-1]).max()) + 1 - self.first_age
         years = int((year + exits[-1]).max()) + 1 - self.first_year

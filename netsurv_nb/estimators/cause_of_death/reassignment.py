@@ -99,7 +99,9 @@ class _Pool:
         fixed = self.recorded.factors.copy()
         fixed[knots] = 1
         self._untouched = settings.sample.importance * fixed.cumprod()[last]
-        self._passed = knots.searchsorted(last, side="right")
+        ends = knots.searchsorted(last, side="right")
+        self._starts = np.union1d(0, ends)[:-1]
+        self._passed = self._starts.searchsorted(ends)
 
     def __len__(self) -> int:
         return self._size
@@ -107,11 +109,14 @@ class _Pool:
     def survival(self, chosen: Ints) -> Floats:
         """Times the sample's importance. Positions outside the pool, or after the last time, do not count."""
         chosen = chosen.compress((chosen >= 0) & (chosen < len(self._place)))
-        moved = np.bincount(self._place[chosen], self._weight[chosen], len(self._exposed))
+        moved = np.bincount(self._place.take(chosen), self._weight.take(chosen), len(self._exposed))
         if self._at_risk is None:
             factors = (self._surviving - moved) / self._exposed
         else:
-            factors = ratio(
-                self._surviving - moved * self._at_risk, self._exposed + moved * (1 - self._at_risk), 1.0
-            )
-        return self._untouched * np.append(1.0, factors.cumprod())[self._passed].clip(0, 1)
+            exposed = self._exposed + moved * (1 - self._at_risk)
+            factors = ratio(self._surviving - moved * self._at_risk, exposed, 1.0)
+        # Only the products up to each time are needed, and they come sooner than a running product.
+        products = np.append(
+            1.0, np.multiply.reduceat(factors, self._starts).cumprod() if len(factors) else []
+        )
+        return self._untouched * products[self._passed].clip(0, 1)

@@ -12,7 +12,7 @@ import numpy as np
 
 from netsurv_nb.arrays import Bools, Floats
 from netsurv_nb.data.life_table import LifeTable
-from netsurv_nb.estimators.cause_of_death.interpolated_weights import InterpolatedRiskSet
+from netsurv_nb.estimators.cause_of_death.interpolated_weights import quick_risk_set
 from netsurv_nb.estimators.core.curves import Curve
 from netsurv_nb.estimators.core.pohar_perme import PoharPerme, WeightedProductLimit
 from netsurv_nb.estimators.core.population import PopulationHazard
@@ -39,9 +39,10 @@ class Settings:
 
     @cached_property
     def relative(self) -> PoharPerme:
-        if self.is_scenario:
-            return PoharPerme(self.trial_risk(self.population), self.sample.importance, self.sample.robust)
-        return self.sample.pohar_perme()
+        risk = self.trial_risk(self.population) if self.is_scenario else self.sample.risk(self.population)
+        if self.sample.robust:
+            risk.expect_squares()
+        return PoharPerme(risk, self.sample.importance, self.sample.robust)
 
     @cached_property
     def cause_specific(self) -> WeightedProductLimit:
@@ -60,7 +61,7 @@ class Settings:
 
     def trial_risk(self, hazard: PopulationHazard) -> RiskSet:
         """The risk set under one of the many hazards that scenarios and the solver go through."""
-        return InterpolatedRiskSet(self.sample.weighted(replace(self.sample.patients, hazard=hazard)))
+        return quick_risk_set(self.sample.weighted(replace(self.sample.patients, hazard=hazard)))
 
     def risk_after(self, share: float) -> RiskSet:
         """With the cause-specific weights once that share of the deaths has moved."""
