@@ -19,7 +19,7 @@ from netsurv_nb.estimators.cause_of_death.internal_table import OtherCauseModel
 from netsurv_nb.estimators.cause_of_death.mortality_ratios import read_mortality_ratios, scale_table
 from netsurv_nb.estimators.cause_of_death.reassignment import MOST_REPETITIONS, Reassigned, signed_shares
 from netsurv_nb.estimators.cause_of_death.result import CauseOfDeathResult, Scenario
-from netsurv_nb.estimators.cause_of_death.settings import Comparison
+from netsurv_nb.estimators.cause_of_death.settings import Comparison, HazardOf
 from netsurv_nb.estimators.core.curves import Curve, Deferred
 from netsurv_nb.estimators.core.population import PopulationHazard
 from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series
@@ -53,6 +53,7 @@ def cause_of_death(
     unknown_rule: str = "other",
     standard: StandardChoice | None = None,
     standardisation: str = "traditional",
+    sparse_ages: str | None = None,
     period: Sequence[str | date] | None = None,
     hybrid: bool = False,
     conditional_on: float | None = None,
@@ -91,7 +92,7 @@ def cause_of_death(
         Values that record no cause, besides empty cells and words such as "unknown".
     unknown_rule : {"other", "cancer", "refuse"}
         What a death of unknown cause counts as.
-    standard, standardisation, period, hybrid, conditional_on, min_patients, min_per_age_band : optional
+    standard, standardisation, sparse_ages, period, hybrid, conditional_on, min_patients, min_per_age_band
         As in `net_survival`. They apply to every curve, scenario and solution; the Poisson model is fitted to
         every patient's whole follow-up.
     confidence, interval
@@ -131,6 +132,7 @@ def cause_of_death(
         by,
         standard=standard,
         standardisation=standardisation,
+        sparse_ages=sparse_ages,
         period=period,
         hybrid=hybrid,
         conditional_on=conditional_on,
@@ -170,10 +172,12 @@ def cause_of_death(
     return result
 
 
-def _hazard_in(table: LifeTable, study: Study) -> PopulationHazard:
+def _hazard_in(table: LifeTable, study: Study) -> HazardOf:
     """Ratios that go by a further column give a table more strata, to which the patients are matched anew."""
-    same_strata = table.strata.keys() == study.life_table.strata.keys()
-    return study.hazard.in_table(table) if same_strata else PopulationHazard.of(study.cohort, table)
+    if table.strata.keys() == study.life_table.strata.keys():
+        return lambda settings: settings.population.in_table(table)
+    hazard = PopulationHazard.of(study.cohort, table)
+    return lambda settings: hazard.take(settings.sample.rows)
 
 
 @dataclass(frozen=True, eq=False)
@@ -184,7 +188,7 @@ class _Plan:
     cancer: Bools
     model: OtherCauseModel
     weights: str
-    scaled: Mapping[Scenario, PopulationHazard]
+    scaled: Mapping[Scenario, HazardOf]
     reassignments: Sequence[Scenario]
     repetitions: int
     seed: int
@@ -218,7 +222,7 @@ class _Plan:
         check = partial(Deferred, partial(comparison.weighted_by, unused))
         yield published(OTHER_WEIGHTS[self.weights], names.CAUSE_SPECIFIC, check)
         for scenario, hazard in self.scaled.items():
-            changed = comparison if group in self.study.suppressed else comparison.with_population(hazard)
+            changed = comparison.with_population(hazard)
             curves = dict(_methods(changed))
             yield (scaled := published(scenario.measure, names.RELATIVE, curves[names.RELATIVE]))
             if self.weights != "internal":

@@ -89,18 +89,21 @@ class _Problem:
     def shares(self) -> tuple[Solution, Solution]:
         # A life table's weights are the same for every share, and are summed already.
         used = self._cut if self._cut[0].internal else self._comparison.each
-        moved = lru_cache(2)(lambda share: [settings.with_share_moved(share) for settings in used])
+        moved = lru_cache(1)(lambda share: [settings.with_share_moved(share) for settings in used])
         gap = cache(
             lambda share: (self._value(moved(share)) if share else self._cause_specific) - self._relative
         )
         share = _root(gap, [step if gap(0.0) > 0 else 0.0 - step for step in _SHARES])
-        if np.isnan(share) or share == 0:
+        solved = moved(share) if abs(share) > 0 else None
+        # The root finder's references would keep these large curves until the next garbage collection.
+        moved.cache_clear()
+        if solved is None:
             return Solution(share), Solution(share)
-        pairs = zip(used, moved(share), strict=True)
+        pairs = zip(used, solved, strict=True)
         leaving, staying = np.sum(
             [self._hazards(settings, curve, share) for settings, curve in pairs], axis=0
         )
-        unstable = self._unstable(moved(share))
+        unstable = self._unstable(solved)
         return Solution(share, unstable), Solution(
             share * leaving / (abs(share) * leaving + staying), unstable
         )
@@ -113,7 +116,7 @@ class _Problem:
         return np.bincount(~settings.movable(share)[risk.order], steps, 2).astype(float)
 
     def ratio(self) -> Solution:
-        @lru_cache(2)
+        @lru_cache(1)
         def scaled(ratio: float) -> list[PoharPerme]:
             risks = ((one.trial_risk(one.population.multiplied(ratio)), one.sample) for one in self._cut)
             return [PoharPerme(risk, sample.importance) for risk, sample in risks]
@@ -134,7 +137,9 @@ class _Problem:
             return self._value(weighted) - self._value(relative)
 
         ratio = _root(gap, _RATIOS_UP if gap(1.0) > 0 else _RATIOS_DOWN)
-        return Solution(ratio, not np.isnan(ratio) and self._unstable(scaled(ratio)))
+        unstable = not np.isnan(ratio) and self._unstable(scaled(ratio))
+        scaled.cache_clear()
+        return Solution(ratio, unstable)
 
 
 @dataclass(frozen=True, eq=False)

@@ -61,7 +61,7 @@ class Reassigned:
 
     def _read(self, times: Floats) -> Estimates:
         pools = [_Pool(settings, self._share, times) for settings in self._comparison]
-        recorded = self._comparison.samples.combine([pool.recorded for pool in pools]).at(times)
+        recorded = self._comparison.from_cancer(pool.recorded for pool in pools).at(times)
         survival = np.where(np.isnan(recorded.estimate), np.nan, self._survival(pools, len(times)))
         lower, upper = np.quantile(survival, self._quantiles, axis=0)
         return replace(without_error(recorded), estimate=survival.mean(axis=0), limits=(lower, upper))
@@ -91,7 +91,7 @@ class _Pool:
         pool = pool[np.lexsort((risk.exit_weight[pool], risk.exit_knot[pool]))]
         last = risk.last_knot(times)
         self._size, pool = len(pool), pool[risk.exit_knot[pool] <= last[-1]]
-        self._weight = np.sign(share) * risk.exit_weight[pool]
+        self._weight, self._to_cancer = np.sign(share) * risk.exit_weight[pool], share > 0
         knots, self._place = np.unique(risk.exit_knot[pool], return_inverse=True)
         self._surviving, self._exposed = self.recorded.surviving[knots], self.recorded.exposed[knots]
         # In whole units, a death from another cause is at risk of the cancer for only this share of its unit.
@@ -110,13 +110,19 @@ class _Pool:
         """Times the sample's importance. Positions outside the pool, or after the last time, do not count."""
         chosen = chosen.compress((chosen >= 0) & (chosen < len(self._place)))
         moved = np.bincount(self._place.take(chosen), self._weight.take(chosen), len(self._exposed))
-        if self._at_risk is None:
-            factors = (self._surviving - moved) / self._exposed
-        else:
-            exposed = self._exposed + moved * (1 - self._at_risk)
-            factors = ratio(self._surviving - moved * self._at_risk, exposed, 1.0)
+        factors = self._factors(moved)
         # Only the products up to each time are needed, and they come sooner than a running product.
         products = np.append(
             1.0, np.multiply.reduceat(factors, self._starts).cumprod() if len(factors) else []
         )
         return self._untouched * products[self._passed].clip(0, 1)
+
+    def _factors(self, moved: Floats) -> Floats:
+        """At each time of a death in the pool, with the weight ``moved`` to the cancer."""
+        surviving, exposed = self._surviving, self._exposed
+        if self._at_risk is None:
+            return (surviving - moved) / exposed
+        if self._to_cancer:
+            return ratio(surviving - moved * self._at_risk, exposed + moved * (1 - self._at_risk), 1.0)
+        # Cancer deaths come as early in their unit as those that remain, and so take their share of its hazard.
+        return (surviving / exposed) ** (1 + moved / (exposed - surviving)).round(9)

@@ -4,7 +4,7 @@ Throughout, a positive share is of the other deaths and moves to the cancer; a n
 deaths and moves to other causes.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -21,6 +21,22 @@ from netsurv_nb.estimators.core.samples import Sample, Samples
 
 # The table of other causes, once a share of the deaths has moved.
 InternalTables = Callable[[float], LifeTable]
+# A sample's hazard in another life table.
+HazardOf = Callable[["Settings"], PopulationHazard]
+
+
+class _Thinned(WeightedProductLimit):
+    """In whole units, the estimate with only the share ``kept`` of the hazard.
+
+    The deaths that leave come as early in their unit as those that stay, so they cannot count as censored ones do.
+    """
+
+    def __init__(self, risk: RiskSet, events: Bools, importance: float, kept: float) -> None:
+        super().__init__(risk, events, importance)
+        self._kept = kept
+
+    def estimate(self, times: Floats) -> Floats:
+        return super().estimate(times) ** self._kept
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +55,9 @@ class Settings:
 
     @cached_property
     def relative(self) -> PoharPerme:
-        risk = self.trial_risk(self.population) if self.is_scenario else self.sample.risk(self.population)
+        if not self.is_scenario:
+            return self.sample.pohar_perme()
+        risk = self.trial_risk(self.population)
         if self.sample.robust:
             risk.expect_squares()
         return PoharPerme(risk, self.sample.importance, self.sample.robust)
@@ -71,15 +89,17 @@ class Settings:
 
     def with_share_moved(self, share: float) -> WeightedProductLimit:
         """The cause-specific curve with that fraction of every death moved: the mean over reassignments."""
-        return self.survival_from(self.cancer + share * self.movable(share), self.risk_after(share))
+        risk = self.risk_after(share)
+        if share < 0 and risk.patients.step:
+            return _Thinned(risk, self.cancer[risk.order], self.sample.importance, 1 + share)
+        return self.survival_from(self.cancer + share * self.movable(share), risk)
 
     def movable(self, share: float) -> Bools:
         """The deaths that a share of this sign is taken from."""
         return self.sample.patients.dead & (self.cancer if share < 0 else ~self.cancer)
 
     def with_population(self, hazard: PopulationHazard) -> "Settings":
-        """Under another life table, whose ``hazard`` is that of the whole cohort."""
-        patients = replace(self.sample.patients, hazard=hazard.take(self.sample.rows))
+        patients = replace(self.sample.patients, hazard=hazard)
         changed = replace(self, sample=replace(self.sample, patients=patients), is_scenario=True)
         if self.internal:
             # The life table has no part in this curve.
@@ -112,26 +132,29 @@ class Comparison:
     def __iter__(self) -> Iterator[Settings]:
         return iter(self.each)
 
-    def curve(self, of: Callable[[Settings], Curve]) -> Curve:
-        return self.samples.combine([of(settings) for settings in self])
+    def from_cancer(self, curves: Iterable[Curve]) -> Curve:
+        """The group's curve from its samples' cause-specific ones, in which only cancer deaths are deaths."""
+        own = (replace(one.sample, patients=replace(one.sample.patients, dead=one.cancer)) for one in self)
+        parts = [part and next(own) for part in self.samples.parts]
+        return replace(self.samples, parts=parts).combine(list(curves))
 
     @cached_property
     def cause_specific(self) -> Curve:
-        return self.curve(lambda settings: settings.cause_specific)
+        return self.from_cancer(settings.cause_specific for settings in self)
 
     @cached_property
     def relative(self) -> Curve:
-        return self.curve(lambda settings: settings.relative)
+        return self.samples.combine([settings.relative for settings in self])
 
     def kaplan_meier(self) -> Curve:
         """Other deaths are censored, which is biased if both causes depend on age."""
-        return self.curve(lambda settings: settings.sample.product_limit(settings.cancer, None))
+        return self.from_cancer(one.sample.product_limit(one.cancer, None) for one in self)
 
     def weighted_by(self, internal: InternalTables | None) -> Curve:
-        return self.curve(lambda settings: settings.weighted_by(internal))
+        return self.from_cancer(settings.weighted_by(internal) for settings in self)
 
-    def with_population(self, hazard: PopulationHazard) -> "Comparison":
-        return replace(self, each=[settings.with_population(hazard) for settings in self])
+    def with_population(self, hazard: HazardOf) -> "Comparison":
+        return replace(self, each=[settings.with_population(hazard(settings)) for settings in self])
 
     def deaths(self) -> tuple[int, int]:
         """From the cancer, and from other causes."""

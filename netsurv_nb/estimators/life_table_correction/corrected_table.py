@@ -75,6 +75,7 @@ class CorrectedLifeTable(LifeTable):
         bootstrap: int = 0,
         standard: StandardChoice | None = None,
         standardisation: str = "traditional",
+        sparse_ages: str | None = None,
         period: Sequence[str | date] | None = None,
         hybrid: bool = False,
         conditional_on: float | None = None,
@@ -96,8 +97,10 @@ class CorrectedLifeTable(LifeTable):
         bootstrap
             The number of times to resample the registry and repeat the correction, so that intervals include
             its uncertainty. With 0 they take the corrected table as known.
-        standard, standardisation, period, hybrid, conditional_on, min_patients, min_per_age_band, variance
+        standard, standardisation, sparse_ages, period, hybrid, conditional_on, min_patients, min_per_age_band
             As in `net_survival`. They apply to the estimates; the correction rests on the whole registry.
+        variance
+            As in `net_survival`. With "classic", a bootstrap's standard error is the replicates' plain spread.
         """
         check_bootstrap(bootstrap)
         if bootstrap and isinstance(seed, int):
@@ -108,6 +111,7 @@ class CorrectedLifeTable(LifeTable):
             by,
             standard=standard,
             standardisation=standardisation,
+            sparse_ages=sparse_ages,
             period=period,
             hybrid=hybrid,
             conditional_on=conditional_on,

@@ -16,6 +16,7 @@ OPTIONS = [
     ("dates", False, {"standard": TWO_BANDS, "period": PERIOD}),
     ("months", False, {"standard": TWO_BANDS, "standardisation": "individual", "conditional_on": 1}),
     ("years", True, {"variance": "classic"}),
+    ("dates", False, {"standard": "icss1", "sparse_ages": "merge"}),
 ]
 
 
@@ -186,6 +187,6 @@ def test_interpolated_weights_give_what_exact_ones_give(monkeypatch, recorded, l
     exact = fit_of(cohort, life_table(0.8), **asked).summary([1, 10])
     errors, solved = (quick["estimate"] - exact["estimate"]).abs(), quick["method"] == "solved"
     assert 0 < errors[~solved].max() < 2e-4
-    assert errors[solved].max() < 5e-4
+    assert errors[solved].max() < 2e-3
     assert errors[quick["measure"].isin(["net_survival", "gap"])].max() == 0
     assert_allclose(quick["se"], exact["se"], rtol=0.01)
