@@ -3,15 +3,19 @@
 new/           each template and its parameter file, as `netsurv-nb new` copied them
 lessons/       the code cells of the course and of the explorer's notebook
 manual/        the examples of each page of the manual
+signatures.txt each public function, class and method, as the reference gave it
 stored.tar.xz  simulated patients, a saved life table, a parameter file and a batch file, and the folders made of them
 """
 
+import ast
+import inspect
 import json
 import re
 import shlex
 import shutil
 import tarfile
 from pathlib import Path
+from unittest import mock
 
 import matplotlib
 import nbformat
@@ -24,19 +28,30 @@ from file_texts import assert_word_matches_page
 import netsurv_nb as ns
 from netsurv_nb.cli import main
 from netsurv_nb.data.catalogue import sha256
+from netsurv_nb.estimators.core.result import SurvivalResult
 from netsurv_nb.reports import render
-from netsurv_nb.reports.notebook_report import FOLDER_VARIABLE
+from netsurv_nb.reports.job import Job
+from netsurv_nb.reports.notebook_report import FOLDER_VARIABLE, Report
+from netsurv_nb.reports.parameter_files import read_mapping
+from netsurv_nb.reports.templates import Template
 
 HERE = Path(__file__).parent
 PUBLIC_DATA = {"public:colon": ["colon", "popmort"], "rbs_trial_prostate": ["prostate"]}
 
 
 def run_cells(notebook, values=None):
+    """The notebook, with what a report displayed as its cells' outputs."""
     namespace = {}
     for cell in notebook.cells:
         if cell.cell_type == "code":
-            exec(cell.source, namespace)
+
+            def display(data, raw=False, outputs=cell.outputs, **_):
+                outputs += [nbformat.v4.new_output("display_data", data)] if raw else []
+
+            with mock.patch("IPython.display.display", display):
+                exec(cell.source, namespace)
             namespace |= values or {} if "parameters" in cell.metadata.get("tags", []) else {}
+    return notebook
 
 
 @pytest.fixture(autouse=True)
@@ -53,8 +68,7 @@ def without_kernel(monkeypatch):
         with monkeypatch.context() as patch:
             patch.chdir(folder)
             patch.setenv(FOLDER_VARIABLE, str(folder))
-            run_cells(template.notebook(), values)
-        return template.notebook(), []
+            return run_cells(template.notebook(), values), []
 
     monkeypatch.setattr(render, "execute", execute)
 
@@ -100,6 +114,33 @@ def test_the_manuals_examples_run(page, finland, public, without_kernel, monkeyp
         else:
             for line in example.splitlines():
                 assert main(shlex.split(line, comments=True)[1:]) == 0, line
+
+
+@pytest.mark.parametrize("path", sorted(HERE.glob("manual/*/*.fragment.yaml")), ids=lambda path: path.stem)
+def test_the_manuals_parameters_for_files_of_ones_own_are_accepted(path):
+    given = read_mapping(path)
+    parameters = Job.of(Template.find(path.name.split(".")[0]), given).parameters
+    assert given.keys() <= parameters.model_fields_set
+
+
+@pytest.mark.parametrize(
+    "line",
+    (HERE / "signatures.txt").read_text(encoding="utf-8").splitlines(),
+    ids=lambda line: line.split("(")[0],
+)
+def test_every_call_that_was_valid_still_is(line):
+    path, _, arguments = line.partition("(")
+    name, _, method = path.partition(".")
+    thing = {"Results": SurvivalResult, "Report": Report}.get(name) or getattr(ns, name)
+    if not arguments:
+        return
+    then = ast.parse(f"def f({'self, ' * bool(method)}{arguments}: ...").body[0].args
+    now = inspect.signature(getattr(thing, method) if method else thing)
+    in_order, named = ([one.arg for one in kind] for kind in (then.args, then.kwonlyargs))
+    assert list(now.parameters)[: len(in_order)] == in_order
+    now.bind(*in_order, **dict.fromkeys(named))
+    needed = [one for one, default in zip(named, then.kw_defaults, strict=True) if default is None]
+    now.bind(*in_order[: len(in_order) - len(then.defaults)], **dict.fromkeys(needed))
 
 
 def test_a_saved_life_table_opens_to_the_last_bit(stored, finland):
