@@ -47,26 +47,31 @@ class _Sets:
 
 def reports_to_withhold(batch: Batch) -> dict[str, str]:
     """The reason for each, by the name of its folder."""
-    families: dict[str, dict[str, _Sets]] = defaultdict(dict)
-    planned: dict[str, Parameters] = {}
+    families: dict[str, dict[str, Parameters]] = defaultdict(dict)
     # A report that cannot be planned cannot be made either, and says why then.
     for name, variation in batch.reports.items():
         with suppress(InputError, OSError):
             if not variation.error:
-                planned[name] = Job.of(batch.template, variation.values).parameters
+                parameters = Job.of(batch.template, variation.values).parameters
+                family = repr([getattr(parameters, key, None) or None for key in ("data", "sheet", *_WINDOW)])
+                families[family][name] = parameters
+    return {name: REASON for planned in families.values() for name in _withheld_of(planned)}
+
+
+def _withheld_of(planned: Mapping[str, Parameters]) -> list[str]:
+    """Of reports on the same patients and the same time. One that stands alone looks after itself."""
     rules = ("min_patients", "min_per_age_band")
     if len(planned) < 2 or not any(getattr(one, rule, 0) for one in planned.values() for rule in rules):
-        return {}
+        return []
     steps: dict[str, Ints] = {}
+    reports: dict[str, _Sets] = {}
     for name, parameters in planned.items():
-        values = parameters.model_dump()
-        family = repr([values.get(key) or None for key in ("data", "sheet", *_WINDOW)])
         with suppress(InputError, OSError), warnings_as_notes():
             cohort = read_cohort(parameters.data or "", **parameters.cohort_keywords())
-            sets = _sets(cohort, values)
+            sets = _sets(cohort, parameters.model_dump())
             sets.steps = [*_steps(parameters, steps), cohort.table.rows]
-            families[family][name] = sets
-    return {name: REASON for reports in families.values() for name in _unsafe(reports)}
+            reports[name] = sets
+    return list(_unsafe(reports)) if reports else []
 
 
 def _steps(parameters: Parameters, known: dict[str, Ints]) -> Iterator[Ints]:

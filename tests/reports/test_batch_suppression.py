@@ -52,6 +52,13 @@ def test_two_suppressed_parts_hide_each_other_only_if_they_are_enough_together(w
     assert withheld("column: site", sizes=(100, 60, 38, 1, 2)) == ["site-c"]
 
 
+def test_a_file_with_one_report_is_not_read_beforehand(withheld, monkeypatch):
+    monkeypatch.setattr(
+        "netsurv_nb.reports.batch_suppression.read_cohort", lambda *_, **__: pytest.fail("read")
+    )
+    assert withheld("grid: {data: [p.csv, other.csv]}") == []
+
+
 def test_groups_count_as_reports_do(withheld):
     assert withheld(listed("{name: all}", "{name: sites, by: site}")) == ["sites"]
     assert withheld(listed("{name: all}", "{name: sexes, by: sex}")) == []
