@@ -11,8 +11,8 @@ from netsurv_nb.data.cohort import Cohort, distinct_names
 from netsurv_nb.display.blocks import GROUP, TableBlock
 from netsurv_nb.display.labels import EVERYBODY, Labels
 
-# With more groups than this, each gets a row and not a column.
-MOST_COLUMNS = 4
+# With more groups than this, or longer labels, each gets a row and not a column.
+MOST_COLUMNS, LONGEST_HEADING = 4, 40
 _AGE_BANDS = {"Under 55": 0, "55–64": 55, "65–74": 65, "75 and over": 75}
 _CAPTION = "The patients at diagnosis, and their follow-up"
 
@@ -28,7 +28,7 @@ def cohort_table(published: Published, labels: Labels, least: int) -> TableBlock
         for name, rows in (groups | total).items()
     ]
     frame, printed = pd.DataFrame(lines).round(), None
-    if 0 < len(shown) <= MOST_COLUMNS:
+    if 0 < len(shown) <= MOST_COLUMNS and all(len(labels.group(name)) <= LONGEST_HEADING for name in shown):
         printed = _characteristics(published, shown, total, labels, least)
     footnote = WITHHELD * bool(published.hidden)
     return TableBlock("patients", _CAPTION, frame, dict.fromkeys(frame, 0), footnote, 1, printed)

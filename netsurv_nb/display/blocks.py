@@ -122,29 +122,34 @@ class TableBlock:
         decimals = [self.decimals(column) for column in self.frame.columns]
         lines_of_own = self._lines_of_own()
         narrow, labelled = self._on_a_phone(lines_of_own)
-        heads, openings = [], []
+        heads, kinds, labels = [], [], []
         for position, column in enumerate(self.frame.columns):
-            name = self.grouped_by if column == GROUP else column
-            kind = "ns-text" if lines_of_own[position] else "ns-number"
-            kind = (
-                "ns-number" if decimals[position] is not None else kind + " ns-cells" * (kind == "ns-number")
+            name, own_line = (
+                escape(str(self.grouped_by if column == GROUP else column)),
+                lines_of_own[position],
             )
-            kind += " ns-key" if position < self.keys else " ns-long" * lines_of_own[position]
-            has_label = narrow and position >= self.keys and (labelled or lines_of_own[position])
-            label = f' data-label="{escape(str(name))}"' if has_label else ""
-            heads.append(f'<th scope="col" class="{kind}">{escape(str(name))}</th>')
-            openings.append(f'<td class="{kind}"{label}>')
+            kind = (
+                "ns-number"
+                if decimals[position] is not None
+                else "ns-text"
+                if own_line
+                else "ns-number ns-cells"
+            )
+            kinds.append(kind + (" ns-key" if position < self.keys else " ns-long" * own_line))
+            has_label = narrow and position >= self.keys and (labelled or own_line)
+            labels.append(f' data-label="{name}"' if has_label else "")
+            heads.append(f'<th scope="col" class="{kinds[-1]}{_classes_of(name)}">{name}</th>')
         lines = [f"<thead><tr>{''.join(heads)}</tr></thead><tbody>"]
         previous: tuple[Any, ...] = ()
         for row in self.frame.itertuples(index=False, name=None):
             repeated = sum(row[: key + 1] == previous[: key + 1] for key in range(self.keys))
             texts = ["" if n < repeated else _cell(row[n], decimals[n]) for n in range(len(row))]
-            cells = "".join(f"{opening}{text}</td>" for opening, text in zip(openings, texts, strict=True))
-            if isinstance(row[0], _Indented):
-                cells = cells.replace('class="', 'class="ns-indent ', 1)
-            lines.append(
-                f'<tr class="ns-{"continued" if repeated or isinstance(row[0], _Indented) else "first"}">{cells}</tr>'
+            cells = "".join(
+                f'<td class="{kind}{_classes_of(value)}"{label}>{text}</td>'
+                for kind, label, value, text in zip(kinds, labels, row, texts, strict=True)
             )
+            continues = repeated or isinstance(row[0], _Indented)
+            lines.append(f'<tr class="ns-{"continued" if continues else "first"}">{cells}</tr>')
             previous = row
         footnote = Paragraph(self.footnote, "small").html() if self.footnote else ""
         caption = f"<caption>{escape(self.caption)}</caption>"
@@ -184,6 +189,12 @@ class TableBlock:
 def _mostly_numbers(cells: pd.Series) -> bool:
     texts = [str(cell) for cell in cells.dropna() if cell != ""]
     return 2 * sum(not re.search(r"[^\W\d]{3}|\w{12}", text) for text in texts) > len(texts)
+
+
+def _classes_of(value: Any) -> str:
+    """A word too long for any column is broken, so that the numbers beside it stay on the page."""
+    is_long = isinstance(value, str) and re.search(r"\S{21}", value)
+    return " ns-indent" * isinstance(value, _Indented) + " ns-breaks" * bool(is_long)
 
 
 def _cell(value: Any, decimals: int | None) -> str:

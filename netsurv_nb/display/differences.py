@@ -104,7 +104,7 @@ def median_blocks(rows: pd.DataFrame, groups: int, what: str, confidence: float)
     ]
     notes += ["NR: not reached." * any("NR" in cell for cell in cells), marks.text()]
     caption, footnote = f"Median {what}", " ".join(filter(None, notes))
-    frame = pd.DataFrame({"Group": rows["group"], f"Years ({level(confidence)} CI)": cells})
+    frame = pd.DataFrame({"Group": rows["group"], f"Median, years ({level(confidence)} CI)": cells})
     limits = {f"Lower {level(confidence)}": rows["lower"], f"Upper {level(confidence)}": rows["upper"]}
     numbers = pd.DataFrame(
         {"Group": rows["group"], "Median (years)": rows["estimate"], **limits, "Note": rows["flag"]}

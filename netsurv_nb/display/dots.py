@@ -63,9 +63,7 @@ def dot_blocks(
     rows = _prepared(rows[rows["time"].isin(times)], labels)
     kinds = dict(rows.drop_duplicates("kind")[["kind", "colour"]].values)
     groups = list(dict.fromkeys(rows["group"]))
-    tallest = max(
-        line_count(fitted(labels.group(group), _name_room(WIDTH), NAME_SIZE, 3)) for group in groups
-    )
+    tallest = max(line_count(fitted(labels.group(group), _name_room(WIDTH), NAME_SIZE)) for group in groups)
     per_figure = max(1, int(TALLEST / _line_height(tallest, len(kinds))))
     drawn = groups[: per_figure * MOST_FIGURES]
     caption += f" Lines show {level(confidence)} confidence intervals."
@@ -120,7 +118,7 @@ def _line_height(lines: int, kinds: int) -> float:
 def _draw(dots: _Dots, width: float) -> Figure:
     """On a phone there is room for the middle time alone."""
     times = dots.times if width == WIDTH else dots.times[len(dots.times) // 2 :][:1]
-    names = [fitted(name, _name_room(width), NAME_SIZE, 3) for name in dots.names.values()]
+    names = [fitted(name, _name_room(width), NAME_SIZE) for name in dots.names.values()]
     left = 0.2 + max(text_width(name, NAME_SIZE) for name in names)
     x_label = fitted(dots.x_label, width - left - 0.2)
     tall = max(0.6, len(names) * _line_height(max(map(line_count, names)), len(dots.kinds)))

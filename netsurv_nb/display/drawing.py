@@ -27,7 +27,7 @@ def time_ticks(end: float, most: int = 10) -> Floats:
 
 def legend_layout(labels: Sequence[str], inches: float, size: float = 9) -> tuple[list[str], int, float]:
     """The labels broken into lines, the most columns in which they fit, and the legend's height in inches."""
-    texts = [fitted(label, inches - KEY, size, 3) for label in labels]
+    texts = [fitted(label, inches - KEY, size) for label in labels]
     for count in range(len(texts), 0, -1):
         columns = np.array_split(np.array(texts, dtype=object), count)
         if sum(KEY + max(text_width(text, size) for text in column) for column in columns) <= inches:
@@ -123,7 +123,7 @@ def _with_numbers_at_risk(chart: CurvesChart, width: float) -> Figure:
     """Margins are worked out from the text, since solving for them is slow."""
     tall = 3.3 if width == WIDTH else 2.5
     y_label, keys = fitted(chart.y_label, tall), [key_of(trace) for trace in chart.legend]
-    names = [fitted(row.label, width - 0.45, NUMBER_SIZE, 3) for row in chart.at_risk]
+    names = [fitted(row.label, width - 0.45, NUMBER_SIZE) for row in chart.at_risk]
     number = max(text_width(f"{max(row.numbers):,}", NUMBER_SIZE) for row in chart.at_risk)
     longest = max(text_width(name, NUMBER_SIZE) for name in names)
     beside = width == WIDTH and longest <= LONGEST_NAME

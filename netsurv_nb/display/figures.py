@@ -45,6 +45,7 @@ def _style() -> dict[Any, Any]:
         "axes.spines.top": False,
         "axes.titlelocation": "left",
         "axes.titlesize": 10,
+        "figure.constrained_layout.w_pad": 0.06,
         "figure.facecolor": "white",
         "font.family": ["DejaVu Sans", *fallback, "sans-serif"],
         "font.size": 9,
@@ -55,6 +56,8 @@ def _style() -> dict[Any, Any]:
         "pdf.fonttype": 42,
         "svg.fonttype": "none",
         "svg.hashsalt": "netsurv-nb",
+        # Text is then as wide in a PNG as in the SVG, for which the layout is worked out.
+        "text.hinting": "no_hinting",
         # A label such as $x^$ is the user's text, not a formula.
         "text.parse_math": False,
         "text.usetex": False,

@@ -147,7 +147,7 @@ class Labels:
     def term(self, term: str) -> str:
         """A coefficient's name, such as "sex=2:age", as "Sex: Female × age"."""
         if not (pair := self._pair_pattern(term)):
-            return self._words.get((self._identity(term), None), term)
+            return capitalised(self.column(term)) if term in (*self._headers, "age", "year") else term
 
         def worded(found: re.Match[str]) -> str:
             column, value = self.parts(found[2])[0]

@@ -29,7 +29,7 @@ def line_count(text: str) -> int:
     return text.count("\n") + 1
 
 
-def fitted(text: str, inches: float, size: float = 9, most_lines: int = 4) -> str:
+def fitted(text: str, inches: float, size: float = 9, most_lines: int = 8) -> str:
     """Broken into lines. A text too long for them loses its middle, since labels often differ only at the end."""
     lines = [""]
     for word in re.split(r"[ \t\r\n]+", text.strip()):

@@ -35,7 +35,7 @@ def test_the_example_says_that_the_correction_matters(example):
         "none had to be bounded",
     ):
         assert text in html
-    assert all("too short" in note.text for note in example.notes() if note.warning)
+    assert all("older than the life table" in note.text for note in example.notes() if note.warning)
     assert_code_reproduces(example)
 
 

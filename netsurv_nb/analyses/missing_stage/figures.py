@@ -16,7 +16,7 @@ from netsurv_nb.display.curves import MOST_PANELS, first_drawn
 from netsurv_nb.display.drawing import add_legend, label_panels, panel_axes
 from netsurv_nb.display.figures import COLOURS, GREY, FigureBlock, new_figure
 from netsurv_nb.display.labels import Labels
-from netsurv_nb.display.lettering import fitted
+from netsurv_nb.display.lettering import fitted, line_count
 from netsurv_nb.display.sentences import reliable
 from netsurv_nb.display.tables import time_digits
 from netsurv_nb.display.words import capitalised, percent, years
@@ -64,15 +64,15 @@ def missingness_block(frame: pd.DataFrame, overall: float) -> FigureBlock:
     shown = frame.iloc[:MOST_BARS]
 
     def draw() -> Figure:
-        figure = new_figure(0.9 + 0.22 * (len(shown) + shown["By"].nunique()))
+        tops = np.unique(pd.factorize(shown["By"])[0], return_index=True)[1]
+        labels = [fitted(text, 3.6, most_lines=2) for text in (*shown["Category"], *shown["By"].iloc[tops])]
+        figure = new_figure(0.9 + (0.08 + 0.14 * max(map(line_count, labels))) * len(labels))
         ax = figure.add_subplot()
         heading = pd.factorize(shown["By"])[0]
         place = np.arange(len(shown)) + 1.2 * heading
         bars = ax.barh(place, shown["Unknown (%)"], color=COLOURS[0], height=0.7)
         ax.bar_label(bars, fmt="%.1f%%", padding=3, size=8, bbox={"color": "white", "pad": 0.5})
         ax.axvline(100 * overall, color=GREY, linestyle="--", linewidth=1, zorder=0.9)
-        tops = np.unique(heading, return_index=True)[1]
-        labels = [fitted(text, 2.8, most_lines=1) for text in (*shown["Category"], *shown["By"].iloc[tops])]
         ax.set_yticks([*place, *(place[tops] - 0.9)], labels)
         for label in ax.get_yticklabels()[len(shown) :]:
             label.set_fontweight("bold")

@@ -176,8 +176,9 @@ class RbsTrialAnalysis(Analysis[RbsTrialParameters, Comparison]):
 
     @section
     def patients(self) -> list[Block]:
-        names = [name for name in self._design.columns if name not in as_list(self.asked.by)]
-        if not self._arms or not set(names) - {"age"}:
+        described = {"age", "sex", self._modelled.reading.roles.get("sex"), *as_list(self.asked.by)}
+        names = [name for name in self._design.columns if name not in described]
+        if not self._arms or not names:
             return super().patients()
         least = self.asked.min_patients
         baseline = figures.baseline_table(self.published.followed, self._arms, names, least, self.labels)

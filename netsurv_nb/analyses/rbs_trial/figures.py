@@ -39,7 +39,7 @@ def baseline_table(
 ) -> TableBlock:
     """The covariates of ``names``, as a formula has them, in each arm. No count is below ``least``."""
     lines = [["Patients", "", *(f"{len(rows):,}" for rows in arms.values())]]
-    for name in (name for name in names if name != "age"):
+    for name in names:
         heading = capitalised(labels.column(name))
         if name == "year" and name not in cohort.table.frame:
             values = cohort.year
