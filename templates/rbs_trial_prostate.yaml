@@ -16,3 +16,11 @@ missing_covariates: leave-out
 cause: status
 cancer_death: [dead - prostatic ca]
 times: [1, 3, 5]
+labels:
+  rx: Treatment
+  wt: Weight index
+  pf: Performance
+  hx: {name: Cardiovascular history, 0: 'No', 1: 'Yes'}
+  hg: Haemoglobin
+  sz: Size of the lesion
+  sg: Stage and grade index

@@ -212,8 +212,10 @@ class Analysis(ABC, Generic[P, R]):
     def group_comparison(self) -> GroupComparison | None:
         if self.reference is None or not self._has_estimates:
             return None
-        rows = (self.rows(measure, self.main_method) for measure in (DIFFERENCE, NET_SURVIVAL))
-        return GroupComparison(self.result, *rows, self.reference, self.main_name, bool(self.asked.standard))
+        differences, survival = (self.rows(one, self.main_method) for one in (DIFFERENCE, NET_SURVIVAL))
+        return GroupComparison(
+            self.result, differences, survival, self.reference, self.main_name, bool(self.asked.standard)
+        )
 
     def curves_figure(self, name: str, caption: str, lines: Sequence[Line], ylabel: str) -> list[Block]:
         """The lines up to the last reporting time or, for many groups, a dot plot."""

@@ -89,7 +89,7 @@ def _characteristics(
 
 
 def share(part: int, whole: int) -> str:
-    text = f"{part / whole:.0%}"
+    text = f"{part / max(whole, 1):.0%}"
     return f"{part:,} ({'<1%' if part and text == '0%' else '>99%' if part < whole and text == '100%' else text})"
 
 

@@ -143,7 +143,7 @@ class TableBlock:
         previous: tuple[Any, ...] = ()
         for row in self.frame.itertuples(index=False, name=None):
             repeated = sum(row[: key + 1] == previous[: key + 1] for key in range(self.keys))
-            texts = ["" if n < repeated else _cell(row[n], decimals[n]) for n in range(len(row))]
+            texts = ["" if n < repeated else escape(_cell(row[n], decimals[n])) for n in range(len(row))]
             cells = "".join(
                 f'<td class="{kind}{_classes_of(value)}"{label}>{text}</td>'
                 for kind, label, value, text in zip(kinds, labels, row, texts, strict=True)
@@ -158,8 +158,9 @@ class TableBlock:
 
     def _nested(self) -> "TableBlock":
         lines: list[list[Any]] = []
-        previous = None
-        for heading, label, *cells in self.frame.itertuples(index=False, name=None):
+        previous, decimals = None, [self.decimals(column) for column in self.frame.columns[2:]]
+        for heading, label, *values in self.frame.itertuples(index=False, name=None):
+            cells = [_cell(value, places) for value, places in zip(values, decimals, strict=True)]
             if label and heading != previous:
                 lines.append([heading, *[""] * len(cells)])
             lines.append([_Indented(label) if label else heading, *cells])
@@ -200,7 +201,7 @@ def _classes_of(value: Any) -> str:
 def _cell(value: Any, decimals: int | None) -> str:
     if pd.isna(value):
         return "–"
-    return escape(str(value)) if decimals is None else f"{value:z,.{decimals}f}".replace("-", "−")
+    return str(value) if decimals is None else f"{value:z,.{decimals}f}".replace("-", "−")
 
 
 def blocks_html(blocks: Sequence[Block]) -> str:

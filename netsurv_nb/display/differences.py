@@ -100,7 +100,7 @@ def median_blocks(rows: pd.DataFrame, groups: int, what: str, confidence: float)
         cells.append(cell + marks.of(row["flag"]))
     notes = [
         f"The median is {meaning}.",
-        "A group that is not listed does not reach it." * (len(rows) < groups),
+        "A group that is not listed does not reach it in its follow-up." * (len(rows) < groups),
     ]
     notes += ["NR: not reached." * any("NR" in cell for cell in cells), marks.text()]
     caption, footnote = f"Median {what}", " ".join(filter(None, notes))

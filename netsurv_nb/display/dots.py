@@ -133,7 +133,8 @@ def _draw(dots: _Dots, width: float) -> Figure:
         ax = figure.add_axes(box)
         _draw_panel(ax, dots, time)
         ax.xaxis.set_major_locator(MaxNLocator(max(3, int(across / 0.42)), steps=[1, 2, 2.5, 5, 10]))
-        ax.set_yticks(*([range(len(names)), names] if position == 0 else [[], []]), size=NAME_SIZE)
+        shown = names if position == 0 else []
+        ax.set_yticks(range(len(shown)), shown, size=NAME_SIZE)
     figure.text((left + width - 0.25) / 2 / width, 0.1 / height, x_label, ha="center", va="bottom")
     if len(dots.kinds) > 1:
         keys = [Line2D([], [], **_look(n, colour)) for n, colour in enumerate(dots.kinds.values())]

@@ -121,7 +121,7 @@ def draw_chart(chart: CurvesChart, width: float = WIDTH) -> Figure:
 
 def _with_numbers_at_risk(chart: CurvesChart, width: float) -> Figure:
     """Margins are worked out from the text, since solving for them is slow."""
-    tall = 3.3 if width == WIDTH else 2.5
+    tall = 3.0 if width == WIDTH else 2.5
     y_label, keys = fitted(chart.y_label, tall), [key_of(trace) for trace in chart.legend]
     names = [fitted(row.label, width - 0.45, NUMBER_SIZE) for row in chart.at_risk]
     number = max(text_width(f"{max(row.numbers):,}", NUMBER_SIZE) for row in chart.at_risk)

@@ -11,7 +11,7 @@ from matplotlib.colors import is_color_like, to_hex, to_rgba
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.data.sex import SEXES, sex_of
-from netsurv_nb.data.table import MISSING, Level, as_key, header_key
+from netsurv_nb.data.table import MISSING, Level, as_key, as_list, header_key
 from netsurv_nb.display.figures import COLOURS
 from netsurv_nb.display.words import capitalised
 from netsurv_nb.estimators.core.result import SurvivalResult
@@ -56,14 +56,11 @@ class Labels:
         self._known_keys: dict[str, dict[str, set[str]]] = {}
         self._identities: dict[str, str] = {}
         self.notes: list[Note] = []
-        self.palette: tuple[str, ...] = COLOURS
-        if colours and not isinstance(colours, Mapping):
-            self.palette = tuple(map(hex_colour, [colours] if isinstance(colours, str) else colours))
-            self.palette, colours = self.palette + tuple(c for c in COLOURS if c not in self.palette), None
+        listed = [] if isinstance(colours, Mapping) else [hex_colour(one) for one in as_list(colours)]
+        self.palette = (*listed, *(one for one in COLOURS if one not in listed))
         self._words = self._resolved(labels or {}, "labels")
-        self._colours = {
-            key: hex_colour(one) for key, one in self._resolved(colours or {}, "colours").items()
-        }
+        by_value = self._resolved(colours if isinstance(colours, Mapping) else {}, "colours")
+        self._colours = {key: hex_colour(one) for key, one in by_value.items()}
         if self._words and (twice := _repeated(map(self.group, self._groups))):
             raise InputError(f"`labels` calls several groups {quoted(twice)}. Give each its own.", "labels")
 
@@ -72,8 +69,8 @@ class Labels:
         cls, result: SurvivalResult, labels: GivenLabels | None = None, colours: GivenColours | None = None
     ) -> "Labels":
         study = result._study
-        inputs = (study.cohort, study.life_table) if study else (None, None)
-        return cls(groups_of(result), *inputs, labels, colours)
+        cohort, life_table = (study.cohort, study.life_table) if study else (None, None)
+        return cls(groups_of(result), cohort, life_table, labels, colours)
 
     def parts(self, group: str) -> list[tuple[str, str]]:
         """The columns and values in a group's name."""
@@ -158,7 +155,9 @@ class Labels:
 
     def cell(self, text: str) -> str:
         """A group's name as a label, and any other text as a sentence."""
-        return self.group(text) if text in self._groups else self.text(text)
+        pair = self._pair_pattern(text)
+        is_group = text in self._groups or (pair and re.fullmatch(f"{pair}(, {pair})*", text))
+        return self.group(text) if is_group else self.text(text)
 
     def _pair_pattern(self, text: str) -> str:
         columns = [one for one in {*self._in_groups, *self._headers} if f"{one}=" in text]

@@ -127,7 +127,7 @@ def estimates_table(
     numbers = {"Years": rows["time"], "At risk": rows["at_risk"], **dict(zip(headings, values, strict=True))}
     frame = pd.DataFrame(keys | numbers | ({"Note": rows["flag"]} if (rows["flag"] != "").any() else {}))
     decimals, signed = 1 if scale == 100 else 2, "points" in heading
-    cells = [interval_cell(*one, decimals, signed) for one in zip(*values, strict=True)]
+    cells = [interval_cell(one, low, high, decimals, signed) for one, low, high in zip(*values, strict=True)]
     unit = "%" if heading.endswith("(%)") else heading.lower()
     note = f"Data are {unit}{f' ({level(confidence)} CI)' * bool(rows['lower'].notna().any())}."
     printed = journal_table(name, caption, keys or {GROUP: rows["group"].map(group_name)}, rows, cells, note)

@@ -115,7 +115,9 @@ class MissingStageAnalysis(Analysis[MissingStageParameters, ImputationResult]):
             frame["Patients"].isna().any()
         )
         digits = {"Patients": 0, "Stage unknown": 0}
-        table = TableBlock("unknown stage", "Patients of unknown stage", frame, digits, footnote, keys=1)
+        table = TableBlock(
+            "unknown stage", "Patients of unknown stage", frame, digits, footnote, 2, is_nested=True
+        )
         shown = frame.dropna()
         return [figures.missingness_block(shown, self._unknown.mean()), table] if len(shown) else [table]
 

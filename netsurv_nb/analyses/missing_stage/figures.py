@@ -1,6 +1,7 @@
 """Figures and tables on missing stage: who lacks one, what was imputed, and how much the assumptions matter."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,12 +10,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from netsurv_nb.analyses.disclosure import too_few
+from netsurv_nb.analyses.patients import share
 from netsurv_nb.arrays import Bools, Ints
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.display.blocks import TableBlock
 from netsurv_nb.display.curves import MOST_PANELS, first_drawn
 from netsurv_nb.display.drawing import add_legend, label_panels, panel_axes
-from netsurv_nb.display.figures import COLOURS, GREY, FigureBlock, new_figure
+from netsurv_nb.display.figures import COLOURS, GREY, NARROW, WIDTH, FigureBlock, new_figure
 from netsurv_nb.display.labels import Labels
 from netsurv_nb.display.lettering import fitted, line_count
 from netsurv_nb.display.sentences import reliable
@@ -63,10 +65,12 @@ def who_is_missing(
 def missingness_block(frame: pd.DataFrame, overall: float) -> FigureBlock:
     shown = frame.iloc[:MOST_BARS]
 
-    def draw() -> Figure:
+    def draw(width: float = WIDTH) -> Figure:
         tops = np.unique(pd.factorize(shown["By"])[0], return_index=True)[1]
-        labels = [fitted(text, 3.6, most_lines=2) for text in (*shown["Category"], *shown["By"].iloc[tops])]
-        figure = new_figure(0.9 + (0.08 + 0.14 * max(map(line_count, labels))) * len(labels))
+        labels = [
+            fitted(text, 0.45 * width, most_lines=3) for text in (*shown["Category"], *shown["By"].iloc[tops])
+        ]
+        figure = new_figure(0.9 + (0.08 + 0.14 * max(map(line_count, labels))) * len(labels), width)
         ax = figure.add_subplot()
         heading = pd.factorize(shown["By"])[0]
         place = np.arange(len(shown)) + 1.2 * heading
@@ -78,7 +82,7 @@ def missingness_block(frame: pd.DataFrame, overall: float) -> FigureBlock:
             label.set_fontweight("bold")
         ax.tick_params(axis="y", length=0)
         ax.set(ylim=(place[-1] + 0.7, -1.5), xlabel="Patients whose stage is unknown")
-        ax.margins(x=0.1)
+        ax.margins(x=0.9 / width)
         ax.grid(visible=False)
         ax.xaxis.set_major_formatter(PercentFormatter(decimals=0))
         return figure
@@ -88,7 +92,13 @@ def missingness_block(frame: pd.DataFrame, overall: float) -> FigureBlock:
     ]
     span = " to ".join(f"{row['Unknown (%)']:.1f}% ({row['By']}: {row['Category']})" for row in extremes)
     caption = f"Who is missing stage. The dashed line is the share among all patients, {percent(overall)}."
-    return FigureBlock("who_is_missing", caption, f"Bars of the share of unknown stages, from {span}.", draw)
+    return FigureBlock(
+        "who_is_missing",
+        caption,
+        f"Bars of the share of unknown stages, from {span}.",
+        draw,
+        partial(draw, NARROW),
+    )
 
 
 def stage_mix_table(mix: pd.DataFrame) -> TableBlock:
@@ -97,16 +107,20 @@ def stage_mix_table(mix: pd.DataFrame) -> TableBlock:
         columns |= {label: mix[name], f"{label} (%)": 100 * mix[name] / mix[name].sum()}
     digits = dict.fromkeys(_MIXES.values(), 0)
     footnote = "Imputed numbers are means over the imputations."
-    return TableBlock(
-        "stage mix", "Patients by stage, known and imputed", pd.DataFrame(columns), digits, footnote
-    )
+    cells = {
+        label: [share(round(one), round(mix[name].sum())) for one in mix[name]]
+        for name, label in _MIXES.items()
+    }
+    caption, frame = "Patients by stage, known and imputed", pd.DataFrame({"Stage": mix["stage"], **cells})
+    printed = TableBlock("stage mix", caption, frame, footnote=f"Data are n (%). {footnote}", keys=1)
+    return TableBlock("stage mix", caption, pd.DataFrame(columns), digits, footnote, printed=printed)
 
 
 def stage_mix_block(mix: pd.DataFrame) -> FigureBlock:
     shares = mix[list(_MIXES)] / mix[list(_MIXES)].sum()
 
-    def draw() -> Figure:
-        figure = new_figure(2.1)
+    def draw(width: float = WIDTH) -> Figure:
+        figure = new_figure(2.1, width)
         ax, left, handles = figure.add_subplot(), np.zeros(len(_MIXES)), []
         for stage, own, depth in zip(
             mix["stage"], shares.to_numpy(), np.linspace(0.2, 0.95, len(mix)), strict=True
@@ -114,7 +128,7 @@ def stage_mix_block(mix: pd.DataFrame) -> FigureBlock:
             bars = ax.barh(
                 list(_MIXES.values()), own, 0.7, left, color=colormaps["Blues"](depth), edgecolor="white"
             )
-            labels = [percent(share, 0) if share >= 0.04 else "" for share in own]
+            labels = [percent(part, 0) if part >= 0.35 / width else "" for part in own]
             ax.bar_label(bars, labels, label_type="center", color="white" if depth > 0.6 else "black", size=8)
             bars[0].set_label(stage)
             handles.append(bars[0])
@@ -130,7 +144,13 @@ def stage_mix_block(mix: pd.DataFrame) -> FigureBlock:
         f"{stage} {percent(known, 0)} and {percent(imputed, 0)}" for stage, known, imputed in pairs
     )
     caption = "The mix of stages where stage is known, where it was imputed, and in all."
-    return FigureBlock("stage_mix", caption, f"Shares among known and among imputed stages: {told}.", draw)
+    return FigureBlock(
+        "stage_mix",
+        caption,
+        f"Shares among known and among imputed stages: {told}.",
+        draw,
+        partial(draw, NARROW),
+    )
 
 
 def pooling_table(pooling: pd.DataFrame, imputations: int) -> TableBlock:
@@ -158,8 +178,8 @@ def sensitivity_block(rows: pd.DataFrame, time: float, what: str, labels: Labels
     rows = reliable(rows[rows["time"] == time])
     panels = dict(list(rows.groupby("group", sort=False))[:MOST_PANELS])
 
-    def draw() -> Figure:
-        figure, axes = panel_axes([labels.group(str(group)) for group in panels], 2.1)
+    def draw(width: float = WIDTH) -> Figure:
+        figure, axes = panel_axes([labels.group(str(group)) for group in panels], 2.1, width)
         # Panels span equally many points, so that their slopes compare.
         ranges = [own[["estimate", "lower", "upper"]].stack().agg(["min", "max"]) for own in panels.values()]
         span = 1.15 * max(0.01, *(high - low for low, high in ranges))
@@ -171,7 +191,7 @@ def sensitivity_block(rows: pd.DataFrame, time: float, what: str, labels: Labels
             ax.axvline(0, color=GREY, linestyle="--", linewidth=1)
             bottom = max((low + high - span) / 2, min(low, 0))
             ax.set_ylim(bottom, bottom + span)
-            ax.locator_params(steps=[1, 2, 5, 10], nbins=6)
+            ax.locator_params(steps=[1, 2, 5, 10], nbins=5)
             ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0 if span > 0.05 else 1))
         shift = "Delta: shift in the log odds of advanced stage where stage is unknown"
         label_panels(figure, shift, f"{what} at {years(time)}")
@@ -185,4 +205,6 @@ def sensitivity_block(rows: pd.DataFrame, time: float, what: str, labels: Labels
         f"{what} at {years(time)} if stage is missing not at random, with confidence intervals. The dashed line marks "
         f"the main analysis. Groups without a reliable estimate are left out.{first_drawn(rows['group'].nunique())}"
     )
-    return FigureBlock("sensitivity", caption, f"{what} against delta: {ranges}.", draw)
+    return FigureBlock(
+        "sensitivity", caption, f"{what} against delta: {ranges}.", draw, partial(draw, NARROW)
+    )

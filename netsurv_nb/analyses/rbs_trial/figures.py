@@ -18,9 +18,9 @@ from netsurv_nb.display.blocks import TableBlock
 from netsurv_nb.display.curves import POINTS, Line
 from netsurv_nb.display.drawing import add_legend
 from netsurv_nb.display.excess_hazard import term_name
-from netsurv_nb.display.figures import COLOURS, GREY, FigureBlock, new_figure
+from netsurv_nb.display.figures import COLOURS, GREY, NARROW, WIDTH, FigureBlock, new_figure
 from netsurv_nb.display.labels import Labels
-from netsurv_nb.display.lettering import line_count, wrapped
+from netsurv_nb.display.lettering import fitted, line_count
 from netsurv_nb.display.words import capitalised, group_name, level, method_name
 from netsurv_nb.estimators.core.intervals import normal_quantile
 from netsurv_nb.estimators.core.result import Series
@@ -106,12 +106,13 @@ def forest_block(ratios: pd.DataFrame, confidence: float, labels: Labels) -> Fig
         caption += f" The first {MOST_TERMS_DRAWN} terms are drawn; the table has them all."
     first = ratios.drop_duplicates("term").to_dict("records")
     alt = f"Forest plot: {listing(row['term'] + ' ' + ratio_text(row) for row in first)}."
-    return FigureBlock("hazard_ratios", caption, alt, partial(_forest, ratios, terms[:MOST_TERMS_DRAWN]))
+    draw = partial(_forest, ratios, terms[:MOST_TERMS_DRAWN])
+    return FigureBlock("hazard_ratios", caption, alt, draw, partial(draw, NARROW))
 
 
-def _forest(ratios: pd.DataFrame, terms: list[str]) -> Figure:
-    names = [wrapped(term) for term in terms]
-    figure = new_figure(1.2 + max(0.38, 0.17 * max(map(line_count, names))) * len(terms))
+def _forest(ratios: pd.DataFrame, terms: list[str], width: float = WIDTH) -> Figure:
+    names = [fitted(term, 0.38 * width) for term in terms]
+    figure = new_figure(1.2 + max(0.38, 0.17 * max(map(line_count, names))) * len(terms), width)
     ax, models, handles = figure.add_subplot(), list(ratios["model"].unique()), []
     for position, model in enumerate(models):
         rows = ratios[(ratios["model"] == model) & ratios["term"].isin(terms)]
@@ -123,7 +124,8 @@ def _forest(ratios: pd.DataFrame, terms: list[str]) -> Figure:
     ax.set(xscale="log", ylim=(len(terms) - 0.5, -0.5), xlabel="Excess hazard ratio")
     ax.set_yticks(range(len(terms)), names)
     low, high = ax.get_xlim()
-    steps = np.arange(1, 10) if high / low < 4 else (1, 2, 5) if high / low < 2000 else (1,)
+    crowding = (high / low) ** (WIDTH / width) ** 1.5
+    steps = np.arange(1, 10) if crowding < 4 else (1, 2, 5) if crowding < 2000 else (1,)
     ax.xaxis.set_major_locator(LogLocator(subs=[float(step) for step in steps]))
     ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     ax.xaxis.set_minor_formatter(NullFormatter())
@@ -143,18 +145,14 @@ def profile_block(
     )
     lowest = listing(f"{ratio_text(row)} for {group_name(row['group'])}" for row in alpha.to_dict("records"))
     alt = f"Deviance against the selection effect, lowest at {lowest}."
-    return FigureBlock(
-        "selection_profile",
-        caption,
-        alt,
-        partial(_profile, profile[profile["group"].isin(alpha["group"])], confidence, labels),
-    )
+    draw = partial(_profile, profile[profile["group"].isin(alpha["group"])], confidence, labels)
+    return FigureBlock("selection_profile", caption, alt, draw, partial(draw, NARROW))
 
 
-def _profile(profile: pd.DataFrame, confidence: float, labels: Labels) -> Figure:
+def _profile(profile: pd.DataFrame, confidence: float, labels: Labels, width: float = WIDTH) -> Figure:
     from scipy.interpolate import PchipInterpolator
 
-    figure, threshold = new_figure(3.2), normal_quantile(confidence) ** 2
+    figure, threshold = new_figure(3.2, width), normal_quantile(confidence) ** 2
     ax, handles = figure.add_subplot(), []
     for group, rows in profile.groupby("group", sort=False):
         alpha, deviance = rows["alpha"].to_numpy(), rows["deviance"].to_numpy()
