@@ -53,11 +53,8 @@ def main() -> None:
         )
         raw = write_as_exported(large, Path(folder, "raw.csv"))
         readers = [partial(read_cohort, raw), partial(pd.read_csv, raw, sep=";", encoding="cp1252")]
-        show_ratio(
-            "The same as a registry exports them, against pandas.read_csv",
-            *seconds_in_turn(readers, 7),
-            most=3,
-        )
+        exported, plain = seconds_in_turn(readers, 7)
+        show_ratio("The same as a registry exports them, against pandas.read_csv", exported, plain, most=3)
         if "--ten-million" in sys.argv:
             huge = write_patients(Path(folder, "huge.csv"), 100 * BLOCK)
             tenfold = seconds(lambda: read_cohort(huge), repeats=3)
