@@ -88,9 +88,13 @@ def _parser() -> argparse.ArgumentParser:
         "--run-notebook", action="store_true", help="run the report's own notebook; only if you trust it"
     )
     lab = command("lab", _lab, epilog="Further options, such as --no-browser or --port, go to JupyterLab.")
-    lab.add_argument(
-        "--folder", metavar="DIR", type=Path, default=Path(), help="where to work (default: here)"
-    )
+    app = command("app", _app)
+    for opener in (lab, app):
+        opener.add_argument(
+            "--folder", metavar="DIR", type=Path, default=Path(), help="where to work (default: here)"
+        )
+    app.add_argument("--port", type=int, help="the port on this machine (default: the first free from 8866)")
+    app.add_argument("--no-browser", action="store_true", help="only print the address")
     return parser
 
 
@@ -241,3 +245,10 @@ def _lab(options: argparse.Namespace) -> int:
     from netsurv_nb.widgets.lab import launch
 
     return launch(options.folder, options.further)
+
+
+def _app(options: argparse.Namespace) -> int:
+    """Open the explorer in the browser, already running."""
+    from netsurv_nb.widgets.app import serve
+
+    return serve(options.folder, options.port, open_browser=not options.no_browser)

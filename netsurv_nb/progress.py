@@ -12,11 +12,15 @@ Listener = Callable[[str, int, int], None]
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 
 
+def tell(task: str, done: int = 0, steps: int = 0) -> None:
+    """With no ``steps``, their number is unknown. The listener may raise, to stop the work."""
+    if listener := _listener.get():
+        listener(task, done, steps)
+
+
 def track(items: Collection[Item], task: str) -> Iterator[Item]:
-    listener = _listener.get()
     for done, item in enumerate(items):
-        if listener:
-            listener(task, done, len(items))
+        tell(task, done, len(items))
         yield item
 
 

@@ -22,6 +22,7 @@ from nbformat import NotebookNode
 
 from netsurv_nb.data import catalogue
 from netsurv_nb.messages import InputError, ReportError
+from netsurv_nb.progress import tell
 from netsurv_nb.reports.kernel import OPENED_VARIABLE, POLL_SECONDS
 from netsurv_nb.reports.notebook_report import FOLDER_VARIABLE
 from netsurv_nb.reports.templates import PACKAGE, Template
@@ -116,6 +117,7 @@ def execute(
         threading.Thread(target=run, daemon=True).start()
         try:
             while not running.done():
+                tell("Running the notebook")
                 wait([running], POLL_SECONDS)
         finally:
             while not running.done():

@@ -11,7 +11,9 @@ import pytest
 from command_line import COMMAND, ENVIRONMENT, interrupt, run, small_registry, started, wait_until
 from file_texts import readable
 
+import netsurv_nb as ns
 from netsurv_nb.cli import main
+from netsurv_nb.progress import reported_to
 from netsurv_nb.reports import faults
 from netsurv_nb.reports.execution import execute
 from netsurv_nb.reports.parameter_files import read_mapping
@@ -77,6 +79,18 @@ def test_ctrl_c_is_one_line_and_leaves_nothing(tmp_path, sign):
         interrupt(process)
         error = process.communicate(timeout=120)[1]
     assert (process.returncode, error) == (130, "Interrupted. No report was left half written.\n")
+    assert os.listdir(tmp_path) == ["mine.ipynb"]
+
+
+def test_a_listener_stops_a_running_report(tmp_path):
+    path = notebook_of(tmp_path, "import time\nopen('running', 'w').close()\ntime.sleep(600)")
+
+    def stop(*_):
+        if list(tmp_path.glob(".out.*.partial/running")):
+            raise InterruptedError
+
+    with reported_to(stop), pytest.raises(InterruptedError):
+        ns.render(path, out=tmp_path / "out")
     assert os.listdir(tmp_path) == ["mine.ipynb"]
 
 
