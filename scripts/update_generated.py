@@ -1,30 +1,20 @@
-"""Rewrites what follows from the code: the templates' parameters cells, docs/parameters.md and docs/api.md."""
+"""Rewrites what follows from the code: the templates' parameters cells, and the manual's generated pages."""
 
-import inspect
-import re
 from collections.abc import Iterable
 from pathlib import Path
 
 import nbformat
 
-import netsurv_nb as ns
 from netsurv_nb.analyses.fields import InputFile
 from netsurv_nb.analyses.parameters import Parameters, StandardisedParameters
 from netsurv_nb.analyses.reading_parameters import ReadingParameters
 from netsurv_nb.data.formats.options import SETTINGS
-from netsurv_nb.estimators.core.result import SurvivalResult
-from netsurv_nb.reports.notebook_report import Report
 from netsurv_nb.reports.parameter_files import inline
 from netsurv_nb.reports.templates import NAMES, Template, analysis_class
+from validation.calibration import page as calibration
 
 ROOT = Path(__file__).parents[1]
 NOTICE = "<!-- Written by scripts/update_generated.py. Edit the code, not this page. -->"
-# The methods that are public; a class's other methods are internal.
-METHODS = {
-    ns.LifeTable: ("save", "to_frame"),
-    SurvivalResult: ("summary", "plot"),
-    Report: ("use", "show", "save"),
-}
 OWN, FILES, STUDY = "This analysis", "The files", "Groups, age standard, period and suppression"
 REPORT, SELECTION = "Reporting times and intervals", "Reading: which patients"
 PATIENTS, FORM = "Reading: the patients' columns", "Reading: the form of the patients' file"
@@ -53,15 +43,6 @@ evaluated, so a parameter file cannot run code.
 | `I(...)` | Arithmetic and comparisons: `I(age / 10)`, `I(stage in ['III', 'IV'])`, `I((age > 70) & (size > 5))`. |
 | `log`, `center`, `scale` | The natural logarithm; less the mean; also divided by the standard deviation. |
 | `bs(x, df=4)`, `cr(x, df=3)`, `poly(x, 2)` | A B-spline, a restricted cubic spline, a polynomial. |"""
-
-API_OPENING = """# Python reference
-
-`import netsurv_nb as ns`. The names on this page, the attributes and methods that their descriptions and the
-[method pages](choosing.md) name, the command line, the [parameters](parameters.md) and the [report folder](reports.md)
-are public, and keep working in later releases. Everything else is internal.
-
-Times are in years. Bad input raises `InputError`. A doubt raises a `DataWarning`, and is kept in the `notes` of the
-cohort or result together with every assumption."""
 
 
 def cell_group(model: type[Parameters], name: str) -> str:
@@ -126,40 +107,11 @@ def parameters_page() -> str:
     return "\n\n".join(parts) + "\n"
 
 
-def described(name: str, thing: object, level: str) -> str:
-    heading = name
-    if inspect.isfunction(thing):
-        parameters = [p.replace(annotation=p.empty) for p in inspect.signature(thing).parameters.values()]
-        heading += str(inspect.Signature([p for p in parameters if p.name != "self"]))
-    summary, _, details = (inspect.getdoc(thing) or "").partition("\n\n")
-    summary = re.sub("``", "`", summary)
-    return "\n\n".join(
-        filter(
-            None,
-            [
-                f"{level} {name}",
-                f"`{heading}`" * (heading != name),
-                summary,
-                details and f"```text\n{details}\n```",
-            ],
-        )
-    )
-
-
-def api_page() -> str:
-    things = {name: getattr(ns, name) for name in dir(ns) if name != "__version__"}
-    things |= {"Results": SurvivalResult, "Report": Report}
-    parts = [NOTICE, API_OPENING]
-    for name, thing in sorted(things.items(), key=lambda item: inspect.isclass(item[1])):
-        parts.append(described(name, thing, "##"))
-        parts += [
-            described(f"{name}.{method}", getattr(thing, method), "###") for method in METHODS.get(thing, ())
-        ]
-    return "\n\n".join(parts) + "\n"
-
-
 def generated() -> dict[Path, str]:
-    pages = {ROOT / "docs" / "parameters.md": parameters_page(), ROOT / "docs" / "api.md": api_page()}
+    pages = {
+        ROOT / "docs" / "parameters.md": parameters_page(),
+        ROOT / "docs" / "validation" / "calibration.md": f"{NOTICE}\n\n{calibration.page()}",
+    }
     return pages | {Template.find(name).path: template_text(name) for name in NAMES}
 
 

@@ -8,7 +8,9 @@ import matplotlib
 import pytest
 from command_line import ROOT, small_registry
 
+import netsurv_nb as ns
 from netsurv_nb.cli import main
+from netsurv_nb.reports.templates import NAMES
 from scripts.update_generated import generated
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -52,7 +54,7 @@ def test_links_lead_to_files_and_headings_and_the_readme_lists_every_page():
             r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", page.read_text(encoding="utf-8")
         ):
             path = (page.parent / target).resolve() if target else page
-            linked |= {path} if page == PAGES[0] else set()
+            linked |= {path} if page in (PAGES[0], ROOT / "docs" / "validation.md") else set()
             headings = (
                 re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.M)
                 if anchor and path.exists()
@@ -68,3 +70,11 @@ def test_links_lead_to_files_and_headings_and_the_readme_lists_every_page():
 def test_parameters_cells_and_reference_pages_follow_the_code():
     stale = [path.name for path, text in generated().items() if path.read_text(encoding="utf-8") != text]
     assert stale == [], "run: python -m scripts.update_generated"
+
+
+def test_the_reference_has_every_public_name_and_the_gallery_every_template():
+    reference, gallery = (
+        (ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("api.md", "gallery.md")
+    )
+    assert set(ns.__all__) - set(re.findall(r"\.\. auto\w+:: (\w+)", reference)) == {"__version__"}
+    assert set(re.findall(r"`netsurv-nb report (\S+)`", gallery)) == set(NAMES)

@@ -1,4 +1,4 @@
-"""Repeats the simulation of Komukai and Hattori (2017), Tables 1–3, and checks the standardised intervals.
+"""Repeats the simulation of Komukai and Hattori (2017), Tables 1–3.
 
 Needs Japan's life table, public:JPN.
 """
@@ -13,7 +13,6 @@ import pandas as pd
 import netsurv_nb as ns
 from netsurv_nb.arrays import Floats
 from netsurv_nb.estimators.core.result import NET_SURVIVAL, SurvivalResult
-from netsurv_nb.estimators.core.standardisation import STANDARDISATIONS, Standard
 from netsurv_nb.simulate import dependent_censoring as simulation
 from validation.harness import Study, print_table
 
@@ -48,8 +47,6 @@ PAPER_COVERAGE = [
     [(97.0, 96.3, 95.7), (96.7, 94.9, 94.5), (97.2, 96.3, 96.2), (97.0, 94.9, 92.8)],
     [(96.0, 95.3, 94.9), (96.5, 96.4, 95.2), (95.8, 95.2, 94.4), (93.3, 89.5, 79.4)],
 ]
-STANDARDISED_SIZE = 2000
-STANDARD = {"35-54": 0.2, "55-64": 0.3, "65-74": 0.3, "75+": 0.2}
 
 
 def figures(fit: SurvivalResult) -> Floats:
@@ -66,6 +63,7 @@ def paper_replicate(dataset: int, table: ns.LifeTable, rng: np.random.Generator)
             cohort,
             table,
             end_of_follow_up=simulation.CLOSING_DATE,
+            variance="classic",
             censoring_model=simulation.PAPER_CENSORING[censoring],
             outcome_model=simulation.PAPER_OUTCOME[dataset] if outcome else simulation.PAPER_WRONG_OUTCOME,
         )
@@ -120,45 +118,11 @@ def paper_table(study: Study, dataset: int, table: ns.LifeTable) -> None:
     )
 
 
-def standardised_replicate(table: ns.LifeTable, rng: np.random.Generator) -> Floats:
-    warnings.simplefilter("ignore", ns.DataWarning)
-    registry = simulation.simulate_shifting_registry(
-        STANDARDISED_SIZE, int(rng.integers(2**62)), life_table=table
-    )
-    fit = partial(ns.doubly_robust, registry.cohort(), table, end_of_follow_up=registry.end_of_follow_up)
-    return np.array([figures(fit(standard=STANDARD, standardisation=how)) for how in STANDARDISATIONS])
-
-
-def standardised_table(study: Study) -> None:
-    table = ns.read_life_table("example:finland")
-    population = simulation.simulate_shifting_registry(1_000_000, life_table=table)
-    age = (population.frame["diagnosis_date"] - population.frame["birth_date"]).dt.days.to_numpy() / 365.25
-    truth = population.true_net_survival(
-        TIMES, Standard.of(STANDARD).individual_weights(age, np.ones(len(age)))
-    )
-    outcomes = np.array(study.run(partial(standardised_replicate, table)))
-    bias, covered = np.nanmean(outcomes[..., 0], axis=0) - truth, coverage(outcomes, truth)
-    calibration = np.nanmean(outcomes[..., 1], axis=0) / np.nanstd(outcomes[..., 0], axis=0, ddof=1)
-    lines = [
-        {
-            "Standardisation": how,
-            "Method": name,
-            "Bias": joined(bias[position, method], 3),
-            "Mean SE / SD": joined(calibration[position, method], 2),
-            "Coverage (%)": joined(covered[position, method], 1),
-        }
-        for position, how in enumerate(STANDARDISATIONS)
-        for method, name in enumerate(METHODS)
-    ]
-    print_table(f"Age-standardised, at 5, 7 and 10 years. Truth: {joined(truth, 3)}.", pd.DataFrame(lines))
-
-
 def main() -> None:
     study = Study.from_command_line(__doc__)
     japan = ns.read_life_table("public:JPN")
     for dataset in simulation.PAPER_OUTCOME:
         paper_table(study, dataset, japan)
-    standardised_table(study)
 
 
 if __name__ == "__main__":

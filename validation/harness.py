@@ -41,10 +41,15 @@ def named_table(name: str) -> LifeTable:
     return read_life_table(name)
 
 
-def print_table(title: str, table: pd.DataFrame, digits: int = 3) -> None:
-    """Print a table as Markdown, the form in which the docs hold it."""
+def markdown_table(table: pd.DataFrame, digits: int = 3) -> str:
+    """The form in which the docs hold a table."""
     rows = [list(table.columns), ["---"] * table.shape[1], *table.itertuples(index=False)]
-    print(f"\n{title}\n")
-    for row in rows:
-        cells = (f"{cell:.{digits}f}" if isinstance(cell, float) else str(cell) for cell in row)
-        print(f"| {' | '.join(cells)} |", flush=True)
+    return "\n".join(f"| {' | '.join(_cell(cell, digits) for cell in row)} |" for row in rows)
+
+
+def _cell(cell: object, digits: int) -> str:
+    return ("" if np.isnan(cell) else f"{cell:.{digits}f}") if isinstance(cell, float) else str(cell)
+
+
+def print_table(title: str, table: pd.DataFrame, digits: int = 3) -> None:
+    print(f"\n{title}\n\n{markdown_table(table, digits)}", flush=True)

@@ -2,11 +2,13 @@
 
 import argparse
 from importlib import import_module
+from pathlib import Path
 
 import pandas as pd
 
 from validation.calibration import verdicts
 from validation.calibration.cells import Cell
+from validation.calibration.page import draw_coverage
 from validation.harness import print_table
 
 
@@ -20,6 +22,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--jobs", type=int, help="processes; by default one per core")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler to run on")
+    parser.add_argument("--picture", type=Path, help="draw the coverage of all stored results in this file")
     given = parser.parse_args()
     modules = [template.replace("-", "_") for template in given.templates]
     for module in modules:
@@ -29,6 +32,8 @@ def main() -> None:
             store(
                 module, cells, cells[position].run(given.replicates, given.seed, given.jobs, given.scheduler)
             )
+    if given.picture:
+        draw_coverage(given.picture)
     rows = pd.concat(map(verdicts.stored, modules), ignore_index=True) if modules else verdicts.all_stored()
     print_table("From 2,000 patients up", verdicts.by_measure(rows).drop(columns="comparator"))
     print_table("Off target", verdicts.misses(rows).drop(columns=["family", "comparator"]), 4)

@@ -20,6 +20,7 @@ from netsurv_nb.simulate.study import run_study
 KEY = ["measure", "method", "group", "time"]
 # An estimate's measure, method, group and time. What has no time, such as a ratio, takes 0.
 Key = tuple[str, str, str, float]
+DESIGN = ("recorded", "entry", "patients", "ages", "prognosis", "options")
 TIMES = (1.0, 5.0, 10.0)
 PERIOD = ("2010-01-01", "2014-12-31")
 OPTIONS: dict[str, dict[str, Any]] = {
@@ -56,8 +57,7 @@ class Cell(ABC):
 
     @property
     def design(self) -> dict[str, Any]:
-        names = ("recorded", "entry", "patients", "ages", "prognosis", "options")
-        return {name: getattr(self, name) for name in names}
+        return {name: getattr(self, name) for name in DESIGN}
 
     @abstractmethod
     def estimate(self, rng: np.random.Generator) -> pd.DataFrame:

@@ -1,0 +1,69 @@
+"""Builds the manual as a site, offline: sphinx-build -W docs site"""
+
+import shutil
+from pathlib import Path
+from typing import Any
+
+from docutils import nodes
+from latex2mathml.converter import convert
+from sphinx.application import Sphinx
+
+import netsurv_nb as ns
+from netsurv_nb.reports.templates import NAMES, shipped
+
+DOCS = Path(__file__).parent
+
+project, release = "netsurv-nb", ns.__version__
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "numpydoc"]
+exclude_patterns = ["jupyter_execute"]
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 3
+autodoc_typehints = "none"
+autosummary_generate = numpydoc_show_class_members = False
+default_role = "code"
+
+nb_execution_mode, nb_execution_timeout, nb_execution_raise_on_error = "force", 300, True
+nb_execution_in_temp = True
+# A slider needs a kernel, and its scripts would come from the network.
+nb_ipywidgets_js: dict[str, Any] = {}
+nb_mime_priority_overrides = [("html", "application/vnd.jupyter.widget-view+json", None)]
+nb_output_stderr = "remove"
+
+html_theme, html_title, html_show_copyright = "furo", f"netsurv-nb {release}", False
+html_math_renderer = "mathml"
+
+
+def copy_lessons(_: Sphinx) -> None:
+    """Sphinx reads only what lies below this folder."""
+    (DOCS / "lessons").mkdir(exist_ok=True)
+    for lesson in shipped("notebooks").glob("[0-9]*.ipynb"):
+        shutil.copy2(lesson, DOCS / "lessons")
+
+
+def render_gallery(app: Sphinx, error: Exception | None) -> None:
+    for name in NAMES if error is None else ():
+        ns.render(name, out=Path(app.outdir) / "gallery" / name)
+
+
+def link_reports(_: Sphinx, page: str, source: list[str]) -> None:
+    """As Markdown the gallery gives each example's command; on the site it links to the report too."""
+    for name in NAMES if page == "gallery" else ():
+        link = (
+            f'<a href="gallery/{name}/report.html">Report</a>, <a href="gallery/{name}/report.docx">Word</a>.'
+        )
+        source[0] = source[0].replace(f"| `netsurv-nb report {name}`", f"| {link} `netsurv-nb report {name}`")
+
+
+def write_mathml(writer: Any, node: nodes.Element) -> None:
+    """Browsers draw MathML themselves, whereas MathJax comes from the network."""
+    writer.body.append(
+        convert(node.astext(), display="block" if isinstance(node, nodes.math_block) else "inline")
+    )
+    raise nodes.SkipNode
+
+
+def setup(app: Sphinx) -> None:
+    app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
+    app.connect("builder-inited", copy_lessons)
+    app.connect("source-read", link_reports)
+    app.connect("build-finished", render_gallery)
