@@ -107,25 +107,20 @@ class Shift:
         if not reached.any():
             return np.zeros((3, 1))
         times = np.arange(np.floor(patients.origin), np.ceil(patients.time.max()) + 1)
-        outside, plausible = patients.take(reached), self.alternative.hazard.take(self.rows[reached])
-        # The others only set the total weight, which a sample of them gives well enough.
-        others = np.flatnonzero(~reached)
-        every = 1 + len(others) // 2000
-        others = others[np.argsort(patients.time[others], kind="stable")][every // 2 :: every]
-        inside = replace(patients.take(others), weight=patients.weight[others] * every)
+        # The others only set the total weight, so a smaller sample of them is enough.
+        (chosen, outside), (_, inside) = (
+            _sampled(patients, reached, 20_000),
+            _sampled(patients, ~reached, 2000),
+        )
+        plausible = self.alternative.hazard.take(self.rows[chosen])
         assert outside.hazard is not None
-        steps = np.zeros((2, len(times)))
-        for position in range(1, len(times)):
-            start, stop = (np.clip(times[position - back], outside.entry, outside.time) for back in (1, 0))
-            extra = sum(
-                sign * (hazard.cumulative(stop) - hazard.cumulative(start))
-                for sign, hazard in ((1, plausible), (-1, outside.hazard))
-            )
-            for row, weighted in enumerate((True, False)):
-                own, other = (_presence(part, times[position], weighted) for part in (outside, inside))
-                total = own[0] @ own[1] + other[0] @ other[1]
-                steps[row, position] = own[0] @ extra / total if total else 0.0
-        return np.array([times, *steps.cumsum(axis=1)])
+        edges = times[:, None].clip(outside.entry, outside.time)
+        extra = np.diff(plausible.cumulative(edges) - outside.hazard.cumulative(edges), axis=0)
+        (own, own_years), (other, other_years) = (_presence(part, times) for part in (outside, inside))
+        shifted = (own * extra).sum(axis=2)
+        total = (own * own_years).sum(axis=2) + (other * other_years).sum(axis=2)
+        steps = np.divide(shifted, total, out=np.zeros_like(total), where=total > 0)
+        return np.array([times, *np.insert(steps.cumsum(axis=1), 0, 0, axis=1)])
 
     def flagged(self, times: Floats, values: Estimates, weighted: bool) -> Bools:
         shift = values.estimate * np.interp(times, self._by_year[0], self._by_year[1 if weighted else 2])
@@ -136,10 +131,24 @@ class Shift:
         return float(self._by_year[0, notable.argmax()]) if notable.any() else np.inf
 
 
-def _presence(patients: Patients, end: float, weighted: bool) -> tuple[Floats, Floats]:
-    """Each patient's weight in the year up to ``end``, and the share of it for which they were followed."""
-    start, stop = (np.clip(time, patients.entry, patients.time) for time in (end - 1, end))
-    return patients.weights_at((start + stop) / 2) if weighted else patients.weight, stop - start
+def _sampled(patients: Patients, among: Bools, most: int) -> tuple[Ints, Patients]:
+    """At most so many, evenly spread over the exits, each weighing for those passed over."""
+    rows = np.flatnonzero(among)
+    every = 1 + len(rows) // most
+    rows = rows[np.argsort(patients.time[rows], kind="stable")][every // 2 :: every]
+    return rows, replace(patients.take(rows), weight=patients.weight[rows] * every)
+
+
+def _presence(patients: Patients, times: Floats) -> tuple[Floats, Floats]:
+    """Per year between the times and per patient: the weight with and without expected survival, and the share
+    of the year for which they were followed."""
+    edges = times[:, None].clip(patients.entry, patients.time)
+    followed = np.diff(edges, axis=0)
+    year, patient = np.nonzero(followed)
+    weights = np.zeros((2, *followed.shape))
+    weights[0, year, patient] = patients.take(patient).weights_at((edges[:-1] + followed / 2)[year, patient])
+    weights[1] = patients.weight
+    return weights, followed
 
 
 def shift_notes(shifts: list[Shift], table: LifeTable) -> list[Note]:
