@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime, time
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -61,7 +62,7 @@ def as_text(value: Any) -> str:
 
 def as_key(value: Any) -> str:
     """The form in which codes and labels are compared."""
-    return " ".join(narrow(as_text(value)).split()).casefold()
+    return " ".join(narrow(value if isinstance(value, str) else as_text(value)).split()).casefold()
 
 
 def header_key(header: str) -> str:
@@ -94,7 +95,7 @@ class Level:
     code: str
     name: str
 
-    @property
+    @cached_property
     def keys(self) -> set[str]:
         return {as_key(self.code), as_key(self.name)}
 

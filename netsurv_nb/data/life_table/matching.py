@@ -198,8 +198,14 @@ def _borrowed_rate_notes(cohort: Cohort, table: LifeTable) -> list[Note]:
     masks = [note.cells for note in table.notes if isinstance(note, BorrowedRates)]
     if not masks or masks[0].shape != table.rates.shape:
         return []
-    stratum = _strata_of(cohort, table)
-    reached = reaching(table, masks[0], stratum, cohort.age, cohort.year, cohort.entry, cohort.time)[0]
+    # Matching takes a while, and few patients grow so old.
+    youngest = table.first_age + masks[0].any(axis=(0, 2)).argmax()
+    if not (old := np.flatnonzero(cohort.age + cohort.time > youngest)).size:
+        return []
+    follow_up = (values[old] for values in (cohort.age, cohort.year, cohort.entry, cohort.time))
+    alike = (masks[0] == masks[0][0]).all()
+    stratum = np.zeros(len(old), dtype=np.intp) if alike else _strata_of(cohort, table)[old]
+    reached = reaching(table, masks[0], stratum, *follow_up)[0]
     if not reached.any():
         return []
     text = (
