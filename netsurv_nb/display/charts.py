@@ -1,4 +1,4 @@
-"""A figure of curves as plain data, which any library can draw. `dataclasses.asdict` makes it fit for JSON."""
+"""Figures as plain data, which any library can draw. `dataclasses.asdict` makes them fit for JSON."""
 
 from dataclasses import dataclass
 
@@ -61,3 +61,34 @@ class CurvesChart:
         if all(len(panel.traces) == 1 for panel in self.panels):
             return []
         return list({trace.label: trace for panel in self.panels for trace in panel.traces}.values())
+
+
+@dataclass(frozen=True)
+class Dot:
+    """In per cent. ``row`` and ``kind`` are positions in the chart's ``names`` and ``kinds``.
+
+    A dot that is not ``firm`` is hollow.
+    """
+
+    row: int
+    kind: int
+    time: float
+    colour: str
+    estimate: float
+    lower: float | None
+    upper: float | None
+    firm: bool
+    at_risk: int | None
+
+
+@dataclass(frozen=True)
+class DotsChart:
+    """A line for each of ``names``, and a panel for each of ``times``. ``kinds`` maps a legend's words to colours."""
+
+    names: list[str]
+    times: list[float]
+    kinds: dict[str, str]
+    limits: tuple[float, float]
+    x_label: str
+    is_difference: bool
+    dots: list[Dot]

@@ -1,7 +1,5 @@
 """Estimates as dots with their intervals: a line for each group, and a panel for each time."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -13,6 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from netsurv_nb.display.blocks import Block
+from netsurv_nb.display.charts import Dot, DotsChart
 from netsurv_nb.display.drawing import LINE, legend_layout
 from netsurv_nb.display.figures import GREY, NARROW, WIDTH, FigureBlock
 from netsurv_nb.display.labels import PLAIN, Labels
@@ -27,19 +26,6 @@ TALLEST = 7.6
 FARTHEST = 125
 NAME_SIZE = 8.5
 _MARKERS = "osD^v<>"
-
-
-@dataclass(frozen=True, eq=False)
-class _Dots:
-    """``rows`` are in per cent, and also have a ``kind``, a ``colour`` and whether they are ``firm``."""
-
-    rows: pd.DataFrame
-    names: Mapping[str, str]
-    times: list[float]
-    kinds: Mapping[str, str]
-    limits: tuple[float, float]
-    x_label: str
-    is_difference: bool
 
 
 def dot_blocks(
@@ -59,7 +45,9 @@ def dot_blocks(
     if rows.empty:
         return []
     main = headline_time(rows)
-    times = sorted(sorted(rows["time"].unique(), key=lambda time: abs(np.log(time / main)))[:MOST_TIMES])
+    times = sorted(
+        sorted(rows["time"].unique().tolist(), key=lambda time: abs(np.log(time / main)))[:MOST_TIMES]
+    )
     rows = _prepared(rows[rows["time"].isin(times)], labels)
     kinds = dict(rows.drop_duplicates("kind")[["kind", "colour"]].values)
     groups = list(dict.fromkeys(rows["group"]))
@@ -75,15 +63,30 @@ def dot_blocks(
     for number, part in enumerate(
         np.array_split(np.array(drawn, dtype=object), -(-len(drawn) // per_figure)), 1
     ):
-        names = {group: labels.group(group) for group in part}
-        dots = _Dots(rows[rows["group"].isin(part)], names, times, kinds, limits, x_label, is_difference)
-        own = (name, caption) if number == 1 else (f"{name}_{number}", f"Continued. {caption}")
-        blocks.append(FigureBlock(*own, alt, partial(_draw, dots, WIDTH), partial(_draw, dots, NARROW)))
+        dots = _dots(rows[rows["group"].isin(part)], list(part), list(kinds))
+        chart = DotsChart(
+            [labels.group(group) for group in part], times, kinds, limits, x_label, is_difference, dots
+        )
+        stem, own = (name, caption) if number == 1 else (f"{name}_{number}", f"Continued. {caption}")
+        blocks.append(
+            FigureBlock(stem, own, alt, partial(_draw, chart, WIDTH), partial(_draw, chart, NARROW), chart)
+        )
     return blocks
 
 
+def _dots(rows: pd.DataFrame, groups: list[str], kinds: list[str]) -> list[Dot]:
+    plain = rows.astype(object).where(rows.notna(), None).to_dict("records")
+    fields = ("time", "colour", "estimate", "lower", "upper", "firm", "at_risk")
+    return [
+        Dot(groups.index(row["group"]), kinds.index(row["kind"]), **{name: row[name] for name in fields})
+        for row in plain
+    ]
+
+
 def _prepared(rows: pd.DataFrame, labels: Labels) -> pd.DataFrame:
-    rows = rows.assign(firm=rows.index.isin(reliable(rows).index), kind=rows.get("kind", ""))
+    rows = rows.assign(
+        firm=rows.index.isin(reliable(rows).index), kind=rows.get("kind", ""), at_risk=rows.get("at_risk")
+    )
     if rows["kind"].nunique() == 1:
         rows["colour"] = [labels.chosen_colour(group) or labels.palette[0] for group in rows["group"]]
     elif "colour" not in rows:
@@ -104,7 +107,7 @@ def _limits(rows: pd.DataFrame, is_difference: bool) -> tuple[float, float]:
     )
     values = np.append(values, [-1, 1] if is_difference else [0, 100]).clip(-FARTHEST, FARTHEST)
     low, high = np.nanmin(values), np.nanmax(values)
-    return low - 0.04 * (high - low), high + 0.04 * (high - low)
+    return float(low - 0.04 * (high - low)), float(high + 0.04 * (high - low))
 
 
 def _name_room(width: float) -> float:
@@ -115,10 +118,10 @@ def _line_height(lines: int, kinds: int) -> float:
     return max(0.06 + 0.14 * lines, 0.1 + 0.085 * kinds)
 
 
-def _draw(dots: _Dots, width: float) -> Figure:
+def _draw(dots: DotsChart, width: float) -> Figure:
     """On a phone there is room for the middle time alone."""
     times = dots.times if width == WIDTH else dots.times[len(dots.times) // 2 :][:1]
-    names = [fitted(name, _name_room(width), NAME_SIZE) for name in dots.names.values()]
+    names = [fitted(name, _name_room(width), NAME_SIZE) for name in dots.names]
     left = 0.2 + max(text_width(name, NAME_SIZE) for name in names)
     x_label = fitted(dots.x_label, width - left - 0.2)
     tall = max(0.6, len(names) * _line_height(max(map(line_count, names)), len(dots.kinds)))
@@ -146,23 +149,23 @@ def _look(kind: int, colour: str) -> dict[str, Any]:
     return {"marker": _MARKERS[kind % len(_MARKERS)], "color": colour, "markersize": 4.5, "linewidth": 1.2}
 
 
-def _draw_panel(ax: Axes, dots: _Dots, time: float) -> None:
-    places = {group: place for place, group in enumerate(dots.names)}
-    for number, kind in enumerate(dots.kinds):
-        rows = dots.rows[(dots.rows["time"] == time) & (dots.rows["kind"] == kind)]
-        y = rows["group"].map(places).astype(float) + 0.75 * ((number + 0.5) / len(dots.kinds) - 0.5)
-        colours, marker = rows["colour"].tolist(), _MARKERS[number % len(_MARKERS)]
-        ax.hlines(y, rows["lower"], rows["upper"], colors=colours, linewidth=1.2)
-        faces = rows["colour"].where(rows["firm"], "white").tolist()
-        if faces:
-            ax.scatter(
-                rows["estimate"], y, 20, faces, marker=marker, edgecolors=colours, linewidths=1, zorder=3
-            )
+def _draw_panel(ax: Axes, dots: DotsChart, time: float) -> None:
+    for kind in range(len(dots.kinds)):
+        if not (own := [dot for dot in dots.dots if (dot.time, dot.kind) == (time, kind)]):
+            continue
+        y = np.array([dot.row for dot in own]) + 0.75 * ((kind + 0.5) / len(dots.kinds) - 0.5)
+        estimate, lower, upper = np.array(
+            [(dot.estimate, dot.lower, dot.upper) for dot in own], dtype=float
+        ).T
+        colours, faces = [dot.colour for dot in own], [dot.colour if dot.firm else "white" for dot in own]
+        ax.hlines(y, lower, upper, colors=colours, linewidth=1.2)
+        marker = _MARKERS[kind % len(_MARKERS)]
+        ax.scatter(estimate, y, 20, faces, marker=marker, edgecolors=colours, linewidths=1, zorder=3)
     if dots.is_difference:
         ax.axvline(0, color=GREY, linewidth=0.9)
-    for place in range(1, len(places), 2):
+    for place in range(1, len(dots.names), 2):
         ax.axhspan(place - 0.5, place + 0.5, color="#f4f4f4", linewidth=0, zorder=0)
-    ax.set(xlim=dots.limits, ylim=(len(places) - 0.5, -0.5), title=f"At {years(time)}")
+    ax.set(xlim=dots.limits, ylim=(len(dots.names) - 0.5, -0.5), title=f"At {years(time)}")
     ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:zg}".replace("-", "−")))
     ax.grid(False, axis="y")
     ax.grid(True, axis="x")

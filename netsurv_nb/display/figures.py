@@ -16,7 +16,7 @@ from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from netsurv_nb.display.charts import CurvesChart
+from netsurv_nb.display.charts import CurvesChart, DotsChart
 
 # Okabe and Ito's colour-blind-safe colours, without the yellow that vanishes on white.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
@@ -93,7 +93,7 @@ class FigureBlock:
     """``draw`` is called in the house style. ``name`` names the files, so it is never the user's text.
 
     ``alt`` tells a reader who cannot see the figure what it shows. ``draw_narrow`` lays it out for a phone, where
-    any other figure is panned. A figure of curves also has its ``chart``, for drawing by other means.
+    any other figure is panned. A figure of curves or dots also has its ``chart``, for drawing by other means.
     """
 
     name: str
@@ -101,7 +101,7 @@ class FigureBlock:
     alt: str
     draw: Callable[[], Figure]
     draw_narrow: Callable[[], Figure] | None = None
-    chart: CurvesChart | None = None
+    chart: CurvesChart | DotsChart | None = None
 
     @cached_property
     def figure(self) -> Figure:

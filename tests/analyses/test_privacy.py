@@ -124,7 +124,7 @@ def test_a_rare_category_has_no_coefficient_and_no_count(tmp_path):
         analysis = run_analysis("rbs-trial", **values, covariates="age + site", draws=100, min_patients=least)
         terms, baseline = set(analysis.coefficients()["term"]), analysis.patients()[1].frame
         assert "site=rectum" in terms and ("site=rare" in terms) == is_shown
-        assert ("rare" in all_sections_html(analysis).replace("rare ", "")) == is_shown
+        assert ("rare" in readable("", all_sections_html(analysis).encode()).replace("rare ", "")) == is_shown
         assert (baseline == "–").any(axis=None) != is_shown
 
 

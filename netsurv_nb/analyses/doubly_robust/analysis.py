@@ -19,8 +19,8 @@ from netsurv_nb.estimators.core.standardisation import UNSTANDARDISED, Standard
 from netsurv_nb.estimators.doubly_robust import doubly_robust
 from netsurv_nb.estimators.doubly_robust.closing import potential_follow_up
 from netsurv_nb.estimators.doubly_robust.estimators import DOUBLY_ROBUST, REGRESSION, WEIGHTED
-from netsurv_nb.estimators.doubly_robust.fitting import refuse_late_entry
-from netsurv_nb.estimators.doubly_robust.models import CENSORING, OUTCOME, ModelFormula
+from netsurv_nb.estimators.doubly_robust.groups import WorkingModels, refuse_period
+from netsurv_nb.estimators.doubly_robust.models import CENSORING, OUTCOME
 from netsurv_nb.estimators.doubly_robust.result import DoublyRobustResult
 from netsurv_nb.estimators.net_survival import OVERALL
 from netsurv_nb.messages import Note
@@ -46,11 +46,8 @@ class DoublyRobustAnalysis(Analysis[DoublyRobustParameters, DoublyRobustResult])
     made_by = ("doubly_robust",)
 
     def prepare(self) -> None:
-        parameters = self.parameters
-        refuse_late_entry(self.cohort)
-        potential = potential_follow_up(self.cohort, parameters.end_of_follow_up or "")
-        for kind, formula in ((CENSORING, parameters.censoring_model), (OUTCOME, parameters.outcome_model)):
-            ModelFormula(self.cohort, kind, formula, potential.common)
+        refuse_period(self.parameters.period, self.parameters.hybrid)
+        WorkingModels.of(self.cohort, **self.keywords(WorkingModels.of))
 
     def estimate(self) -> DoublyRobustResult:
         return doubly_robust(self.cohort, self.life_table, **self.keywords(doubly_robust))
