@@ -116,15 +116,15 @@ def test_a_report_in_which_every_group_is_too_small_says_only_that(name, patient
 
 def test_a_rare_category_has_no_coefficient_and_no_count(tmp_path):
     frame = small_registry(900).assign(arm=["a", "b"] * 450, site="colon")
-    frame.loc[frame.index[frame["cause"] == "cancer"][:3], "site"] = "rare"
+    frame.loc[frame.index[frame["cause"] == "cancer"][:3], "site"] = "zq7site"
     frame.loc[600:, "site"] = "rectum"
     frame.to_csv(tmp_path / "patients.csv", index=False)
     values = {"data": tmp_path / "patients.csv", "life_table": "example:finland", "treatment": "arm"}
     for least, is_shown in ((0, True), (5, False)):
         analysis = run_analysis("rbs-trial", **values, covariates="age + site", draws=100, min_patients=least)
         terms, baseline = set(analysis.coefficients()["term"]), analysis.patients()[1].frame
-        assert "site=rectum" in terms and ("site=rare" in terms) == is_shown
-        assert ("rare" in readable("", all_sections_html(analysis).encode()).replace("rare ", "")) == is_shown
+        assert "site=rectum" in terms and ("site=zq7site" in terms) == is_shown
+        assert ("zq7site" in readable("", all_sections_html(analysis).encode())) == is_shown
         assert (baseline == "–").any(axis=None) != is_shown
 
 
