@@ -97,10 +97,10 @@ class Flagged:
 
 
 class Deferred:
-    """A curve that is estimated only if somebody reads it."""
+    """A curve that is estimated only if somebody reads it, or asks for an ``end`` that was not given."""
 
-    def __init__(self, estimate: Callable[[], Curve]) -> None:
-        self._estimate = estimate
+    def __init__(self, estimate: Callable[[], Curve], end: float | None = None) -> None:
+        self._estimate, self._end = estimate, end
 
     @cached_property
     def _curve(self) -> Curve:
@@ -108,7 +108,7 @@ class Deferred:
 
     @property
     def end(self) -> float:
-        return self._curve.end
+        return self._curve.end if self._end is None else self._end
 
     def at(self, times: Floats) -> Estimates:
         return self._curve.at(times)

@@ -1,13 +1,10 @@
 """From a cohort and two formulas to the result."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import date
 from functools import partial
 
-import numpy as np
-
 from netsurv_nb import progress
-from netsurv_nb.arrays import Floats
 from netsurv_nb.calls import recorded
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
@@ -16,12 +13,10 @@ from netsurv_nb.estimators.core.curves import Curve
 from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series, Times, reporting_times
 from netsurv_nb.estimators.core.standardisation import UNSTANDARDISED, StandardChoice
 from netsurv_nb.estimators.doubly_robust.estimators import METHODS
-from netsurv_nb.estimators.doubly_robust.groups import GroupFit, WorkingModels, refuse_period
-from netsurv_nb.estimators.doubly_robust.groups import refuse_late_entry as refuse_late_entry
+from netsurv_nb.estimators.doubly_robust.groups import WorkingModels, refuse_period
 from netsurv_nb.estimators.doubly_robust.result import DoublyRobustResult
-from netsurv_nb.estimators.doubly_robust.weights import EXTREME
 from netsurv_nb.estimators.net_survival import OVERALL, net_survival
-from netsurv_nb.messages import Note, announce, listing
+from netsurv_nb.messages import announce
 
 
 @recorded
@@ -127,11 +122,9 @@ def doubly_robust(
     notes = [
         *models.potential.notes,
         *(note for fitted in groups.values() for model in fitted.models.values() for note in model.notes),
-        *_weight_notes(groups, reported, models.cap),
     ]
-    announce(notes)
     texts = {kind: formula.text for kind, formula in models.formulas.items()}
-    return DoublyRobustResult(
+    result = DoublyRobustResult(
         [*series, *plain.select(OVERALL)],
         [*plain.notes, *notes],
         confidence,
@@ -141,36 +134,5 @@ def doubly_robust(
         texts,
         reported,
     )
-
-
-def _weight_notes(groups: Mapping[str, GroupFit], times: Floats, cap: float) -> list[Note]:
-    failed, extreme = [], []
-    for group, fitted in groups.items():
-        estimators, where = fitted.estimators, "" if group == "all" else f" for {group}"
-        followed = times[times <= estimators.patients.time.max()]
-        if (followed > estimators.positive_until).any():
-            failed.append(f"after {estimators.positive_until:.3g} years{where}")
-        doubtful = (time for time in followed if estimators.weights.extreme(time))
-        if (first := next(doubtful, np.inf)) <= estimators.positive_until and first < np.inf:
-            extreme.append(f"at {first:g} years{where}")
-    notes = []
-    if failed:
-        text = (
-            f"Positivity fails {listing(failed)}: some kinds of patient were all diagnosed too recently to be "
-            "followed longer. There is no weighted or doubly robust estimate from then on. Report an earlier "
-            "time, or leave those patients out with `keep`."
-        )
-        notes.append(Note(text, warning=True))
-    if extreme:
-        text = (
-            f"Some censoring weights are more than {EXTREME} times the mean {listing(extreme)}. A few patients "
-            "then stand in for many, and a wrong censoring model does more harm. Compare with an analysis that "
-            "sets `truncate_weights`."
-        )
-        notes.append(Note(text, warning=True))
-    if cap < np.inf:
-        text = (
-            f"Censoring weights are truncated at {cap:g}, which moves the estimates towards unweighted ones."
-        )
-        notes.append(Note(text))
-    return notes
+    announce([note for note in result.notes if note not in plain.notes])
+    return result

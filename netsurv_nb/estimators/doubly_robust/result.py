@@ -1,6 +1,9 @@
 """What `doubly_robust` returns: the curves, the two models with their checks, and the weights."""
 
 from collections.abc import Iterable, Mapping
+from copy import copy
+from dataclasses import replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -12,7 +15,7 @@ from netsurv_nb.estimators.doubly_robust import weights
 from netsurv_nb.estimators.doubly_robust.groups import GroupFit
 from netsurv_nb.estimators.doubly_robust.models import CENSORING
 from netsurv_nb.estimators.regression.cox_checks import ResidualCheck, check_cox
-from netsurv_nb.messages import InputError, Note
+from netsurv_nb.messages import InputError, Note, listing
 
 SIMULATIONS = 1000
 FEWEST_SIMULATIONS = 100
@@ -41,9 +44,20 @@ class DoublyRobustResult(SurvivalResult):
         formulas: Mapping[str, str],
         times: Floats,
     ) -> None:
-        super().__init__(series, notes, confidence, interval, study)
+        self._timeless_notes = tuple(notes)
+        super().__init__(
+            series, (*self._timeless_notes, *_weight_notes(groups, times)), confidence, interval, study
+        )
         self.groups, self.formulas, self._times = groups, dict(formulas), times
         self._checks: dict[tuple[int, int], dict[tuple[str, str], list[ResidualCheck]]] = {}
+
+    def _with_times(self, times: Times) -> Self:
+        """The same fits, with the weights checked at other times."""
+        other = copy(self)
+        other._times = reporting_times(times)
+        other.notes = tuple(dict.fromkeys((*self._timeless_notes, *_weight_notes(self.groups, other._times))))
+        other.call = replace(self.call, arguments={**self.call.arguments, "times": times})
+        return other
 
     def default_times(self) -> list[float]:
         return self._times.tolist()
@@ -105,3 +119,36 @@ class DoublyRobustResult(SurvivalResult):
             for check in checks
         ]
         return pd.DataFrame(lines, columns=["group", "model", "check", "term", "supremum", "p"])
+
+
+def _weight_notes(groups: Mapping[str, GroupFit], times: Floats) -> list[Note]:
+    failed, extreme = [], []
+    for group, fitted in groups.items():
+        estimators, where = fitted.estimators, "" if group == "all" else f" for {group}"
+        followed = times[times <= estimators.patients.time.max()]
+        if (followed > estimators.positive_until).any():
+            failed.append(f"after {estimators.positive_until:.3g} years{where}")
+        doubtful = (time for time in followed if estimators.weights.extreme(time))
+        if (first := next(doubtful, np.inf)) <= estimators.positive_until and first < np.inf:
+            extreme.append(f"at {first:g} years{where}")
+    notes = []
+    if failed:
+        text = (
+            f"Positivity fails {listing(failed)}: some kinds of patient were all diagnosed too recently to be "
+            "followed longer. There is no weighted or doubly robust estimate from then on. Report an earlier "
+            "time, or leave those patients out with `keep`."
+        )
+        notes.append(Note(text, warning=True))
+    if extreme:
+        text = (
+            f"Some censoring weights are more than {weights.EXTREME} times the mean {listing(extreme)}. A few patients "
+            "then stand in for many, and a wrong censoring model does more harm. Compare with an analysis that "
+            "sets `truncate_weights`."
+        )
+        notes.append(Note(text, warning=True))
+    if (cap := min((fitted.weights.cap for fitted in groups.values()), default=np.inf)) < np.inf:
+        text = (
+            f"Censoring weights are truncated at {cap:g}, which moves the estimates towards unweighted ones."
+        )
+        notes.append(Note(text))
+    return notes

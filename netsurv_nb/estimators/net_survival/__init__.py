@@ -184,17 +184,19 @@ def _series(study: Study, wanted: Wanted, potential: Floats) -> list[Series]:
         each = [SampleCurves(sample, study.window.closes, potential) for sample in samples]
         return partial(_combined, samples, each)
 
-    series = []
-    for group in study.groups:
+    series, (first, _) = [], next(iter(wanted.values()))
+    for group, rows in study.groups.items():
+        end = float(study.patients.time[rows].max(initial=0))
         curve = curves_of(study.samples(group))
         plain = study.standard and curves_of(study.samples(group, standardised=False))
         for name, (measure, method) in wanted.items():
             scale = "plain" if measure in (CANCER_DEATH, YEARS_LOST) else None
             uses = {"pohar-perme": BY_WEIGHTS, "kaplan-meier": NOT_AT_ALL}.get(name, BY_RATES)
-            series.append(study.series(measure, method, group, partial(curve, name), scale, life_table=uses))
+            made = partial(curve, name) if measure == first else partial(Deferred, partial(curve, name), end)
+            series.append(study.series(measure, method, group, made, scale, life_table=uses))
         for name, (measure, method) in wanted.items():
             if plain and measure == NET_SURVIVAL:
-                unread = partial(Deferred, partial(plain, name))
+                unread = partial(Deferred, partial(plain, name), end)
                 uses = BY_WEIGHTS if name == "pohar-perme" else BY_RATES
                 series.append(study.series(UNSTANDARDISED, method, group, unread, life_table=uses))
     return series
