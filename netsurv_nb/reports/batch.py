@@ -70,7 +70,7 @@ def _is_up_to_date(job: Job, folder: Path) -> bool:
     return (
         manifest is not None
         and all(manifest.get(key) == value for key, value in job.origin(folder).items())
-        and "uses" in manifest
+        and {"uses", "headline"} <= manifest.keys()
         and not altered_files(folder, manifest["files"] | manifest["uses"])
         and (folder / "parameters.yaml").read_text(encoding="utf-8") == to_yaml(job.values(folder))
     )

@@ -7,6 +7,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from typing import Any
 from netsurv_nb.analyses.base import warnings_as_notes
 from netsurv_nb.data.cohort.reader import read_cohort
 from netsurv_nb.data.table import as_list
+from netsurv_nb.display.labels import Labels
 from netsurv_nb.messages import InputError, suggestion
 from netsurv_nb.reports.job import Job, anchored, check_names, values_in_file
 from netsurv_nb.reports.parameter_files import inline, read_mapping
@@ -28,15 +30,36 @@ _LONGEST_NAME = 60
 
 @dataclass(frozen=True)
 class Variation:
-    """One report. ``varied`` holds, as text, what sets it apart; ``error`` why it cannot be made."""
+    """One report. ``varied`` holds, as text, what sets it apart; ``error`` why it cannot be made.
+
+    ``words`` is its label for readers, such as "Stage II, male".
+    """
 
     values: Mapping[str, Any]
     varied: Mapping[str, str] = field(default_factory=dict)
     error: str = ""
+    words: str = ""
 
     @property
     def label(self) -> str:
         return ", ".join(text if key == "name" else f"{key}={text}" for key, text in self.varied.items())
+
+    def worded(self, labels: Labels | None = None) -> "Variation":
+        """``labels`` knows the file's own words for its codes, if the file has been read."""
+        keep, given = (self.values.get(name) for name in ("keep", "labels"))
+        single = [key for key, text in self.varied.items() if key != "name" and " + " not in text]
+        kept = [key for key in single if isinstance(keep, dict) and key in keep]
+        others = [
+            text if key == "name" else f"{key} {text}" for key, text in self.varied.items() if key not in kept
+        ]
+        group = ", ".join(f"{key}={self.varied[key]}" for key in kept)
+        # Labels that do not fit are the report's to complain of.
+        with suppress(InputError):
+            if not labels and isinstance(given, dict):
+                labels = Labels([group], labels={key: given[key] for key in kept if key in given})
+        labels = labels or Labels([group])
+        words = labels.phrase(group, article=False) if others else labels.group(group)
+        return replace(self, words=", ".join(filter(None, [*others, words])))
 
     def changed(self, changes: Mapping[str, Any], varied: Mapping[str, str]) -> "Variation":
         values = dict(self.values)
@@ -86,7 +109,7 @@ def read_batch(path: Path) -> Batch:
         _check_size(len(variations), path)
     out = start / Path(str(content.get("out") or f"reports/{path.stem}")).expanduser()
     title = str(content.get("title") or values.get("title") or template.analysis.heading)
-    titled = [_titled(variation, values.get("title"), title) for variation in variations]
+    titled = [_titled(one if one.words else one.worded(), values.get("title"), title) for one in variations]
     return Batch(template, title, out, dict(zip(_folder_names(variations, path), titled, strict=True)))
 
 
@@ -153,17 +176,21 @@ def _split(template: Template, variation: Variation, columns: list[Any]) -> Iter
         header: cohort.table.levels(header)
         for header in (cohort.column(str(one), "column") for one in columns)
     }
+    labels = None
+    with suppress(InputError):
+        labels = Labels(groups, cohort, labels=parameters.labels)
     for rows in groups.values():
         found = {header: values[index[rows[0]]] for header, (index, values) in levels.items()}
         keep = {**parameters.keep, **{header: [level.code] for header, level in found.items()}}
-        yield variation.changed({"keep": keep}, {header: level.name for header, level in found.items()})
+        part = variation.changed({"keep": keep}, {header: level.name for header, level in found.items()})
+        yield part.worded(labels)
 
 
 def _titled(variation: Variation, base_title: Any, title: str) -> Variation:
     if variation.values.get("title") != base_title:
         return variation
     return replace(
-        variation, values={**variation.values, "title": f"{base_title or title}: {variation.label}"}
+        variation, values={**variation.values, "title": f"{base_title or title}: {variation.words}"}
     )
 
 

@@ -1,7 +1,6 @@
 """A batch folder's own files: the index page, the combined results and the list of reports."""
 
 import json
-import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -16,20 +15,20 @@ from netsurv_nb.csv_files import csv_text
 from netsurv_nb.data.catalogue import sha256
 from netsurv_nb.display.blocks import Notes, Paragraph
 from netsurv_nb.display.sentences import headline_time, reliable
-from netsurv_nb.display.words import measure_name, method_name, with_interval, years
+from netsurv_nb.display.tables import interval_cell
+from netsurv_nb.display.words import years
 from netsurv_nb.estimators.core.result import COLUMNS
 from netsurv_nb.estimators.core.suppression import SUPPRESSED
 from netsurv_nb.messages import InputError, Note, count, listing
 from netsurv_nb.reports.batch_file import Batch
 from netsurv_nb.reports.folder import write_whole
-from netsurv_nb.reports.manifest import FORMAT_VERSION, MANIFEST
+from netsurv_nb.reports.manifest import FORMAT_VERSION, MANIFEST, read_manifest
 from netsurv_nb.reports.page import page
-from netsurv_nb.reports.parameter_files import read_mapping
 
 MADE, UNCHANGED, FAILED, WITHHELD = "made", "unchanged", "failed", "withheld"
 FINISHED = (MADE, UNCHANGED)
 LISTING, INDEX, RESULTS = "batch.json", "index.html", "results.csv"
-MOST_GROUPS_SHOWN, MOST_TIMES_SHOWN = 4, 3
+MOST_TIMES_SHOWN = 3
 
 
 @dataclass(frozen=True)
@@ -103,7 +102,7 @@ def _index_page(
 ) -> str:
     absent = [
         Note(
-            f"{batch.reports[name].label} was {'not made' if one.status == FAILED else WITHHELD}. {one.reason}",
+            f"{batch.reports[name].words} was {'not made' if one.status == FAILED else WITHHELD}. {one.reason}",
             warning=True,
         )
         for name, one in outcomes.items()
@@ -122,54 +121,45 @@ def _index_page(
 
 def _index_table(batch: Batch, out: Path, results: Mapping[str, pd.DataFrame]) -> str:
     """A row for each report's groups, and a column for each time, so that a column's estimates can be compared."""
-    main = {name: _main_rows(frame) for name, frame in results.items()}
-    times = _times_shown(main.values())
+    headlines = {name: (read_manifest(out / name) or {}).get("headline") for name in results}
+    main = {name: _main_rows(frame, headlines[name]) for name, frame in results.items()}
+    times = _times_shown(rows for rows in main.values() if len(rows))
     bodies = []
     for name, rows in main.items():
-        link = f'<a href="{quote(name)}/report.html">{escape(batch.reports[name].label)}</a>'
+        link = f'<a href="{quote(name)}/report.html">{escape(batch.reports[name].words)}</a>'
         warnings = len((out / name / "warnings.txt").read_text(encoding="utf-8").splitlines())
-        parameters = read_mapping(out / name / "parameters.yaml")
-        what = f"{_measure(rows['measure'].iloc[0], parameters)} ({method_name(rows['method'].iloc[0])})"
-        groups = list(rows["group"].unique())
-        about = [what, *[count(warnings, "warning")] * bool(warnings)]
-        about += [f"{MOST_GROUPS_SHOWN} of {len(groups)} groups"] * (len(groups) > MOST_GROUPS_SHOWN)
+        headline = headlines[name] or {"words": "No net survival", "groups": {}}
+        groups, in_all = headline["groups"], rows["group"].nunique()
+        about = [headline["words"], *[count(warnings, "warning")] * bool(warnings)]
+        about += [f"{len(groups)} of {in_all} groups"] * (len(groups) < in_all)
         head = f'{link}<br><span class="ns-small">{escape("; ".join(about))}</span>'
-        lines = [] if groups == ["all"] else [_line(head, [""] * len(times), "first")]
-        for group in groups[:MOST_GROUPS_SHOWN]:
-            cells = [_estimate(rows[(rows["group"] == group) & (rows["time"] == time)]) for time in times]
+        alone = f'<tr class="ns-first"><td class="ns-text ns-key" colspan="{len(times) + 1}">{head}</td></tr>'
+        lines = [] if list(groups) == ["all"] else [alone]
+        for group, words in groups.items():
             # The apostrophe is the CSV file's guard against formulas.
-            shown = escape(re.sub(r"^'(?=[=+@-])", "", group))
-            lines.append(_line(head, cells, "first") if group == "all" and not lines else _line(shown, cells))
+            own = rows[rows["group"].isin([group, f"'{group}"])]
+            cells = [_estimate(own[own["time"] == time]) for time in times]
+            lines.append(_line(escape(words), cells) if lines else _line(head, cells, "first"))
         bodies.append("".join(lines))
     heads = "".join(f'<th scope="col" class="ns-number">At {years(time)}</th>' for time in times)
     footnote = (
         "Estimates with their confidence intervals. –: no reliable estimate, or none asked for at that time."
     )
     return (
-        f'<div class="ns-table"><table><thead><tr><th scope="col" class="ns-text">Report</th>{heads}</tr></thead>'
+        f'<div class="ns-table ns-many-rows"><table class="ns-folds" style="--ns-columns: {len(times) or 1}">'
+        f'<thead><tr><th scope="col" class="ns-text ns-key">Report</th>{heads}</tr></thead>'
         f"<tbody>{''.join(bodies)}</tbody></table>{Paragraph(footnote, 'small').html()}</div>"
     )
 
 
 def _line(head: str, cells: list[str], kind: str = "continued") -> str:
     numbers = "".join(f'<td class="ns-number ns-wraps">{cell}</td>' for cell in cells)
-    return f'<tr class="ns-{kind}"><td class="ns-text">{head}</td>{numbers}</tr>'
+    return f'<tr class="ns-{kind}"><td class="ns-text ns-key{" ns-indent" * (kind != "first")}">{head}</td>{numbers}</tr>'
 
 
-def _measure(measure: str, parameters: Mapping[str, Any]) -> str:
-    """With the options that make it another quantity, since the reports of one batch may differ in them."""
-    parts = [measure_name(measure), *["age-standardised"] * bool(parameters.get("standard"))]
-    if period := parameters.get("period"):
-        parts.append(f"period {period[0]} to {period[1]}")
-    if survived := parameters.get("conditional_on"):
-        parts.append(f"conditional on surviving {years(float(survived))}")
-    return ", ".join(parts)
-
-
-def _main_rows(frame: pd.DataFrame) -> pd.DataFrame:
-    rows = frame[
-        (frame["measure"] == frame["measure"].iloc[0]) & (frame["method"] == frame["method"].iloc[0])
-    ]
+def _main_rows(frame: pd.DataFrame, headline: Mapping[str, Any] | None) -> pd.DataFrame:
+    wanted = headline or {}
+    rows = frame[(frame["measure"] == wanted.get("measure")) & (frame["method"] == wanted.get("method"))]
     numbers = ("time", "estimate", "lower", "upper")
     return rows.assign(**{name: pd.to_numeric(rows[name], errors="coerce") for name in numbers})
 
@@ -186,5 +176,7 @@ def _times_shown(reports: Iterable[pd.DataFrame]) -> list[float]:
 
 def _estimate(rows: pd.DataFrame) -> str:
     if firm := reliable(rows).to_dict("records"):
-        return with_interval(firm[0])
+        estimate, lower, upper = (100 * firm[0][name] for name in ("estimate", "lower", "upper"))
+        point, _, interval = interval_cell(estimate, lower, upper).partition(" ")
+        return f'{point}% <span class="ns-small ns-interval">{interval}</span>'
     return SUPPRESSED if rows["flag"].str.contains(SUPPRESSED).any() else "–"

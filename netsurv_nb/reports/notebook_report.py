@@ -15,6 +15,7 @@ from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.display.blocks import Block, TableBlock, blocks_html
 from netsurv_nb.display.figures import FigureBlock
 from netsurv_nb.display.workbook import write_workbook
+from netsurv_nb.reports.headline import leave_headline
 from netsurv_nb.reports.templates import analysis_class
 
 # Set for a kernel that `render` starts: the folder in which the report is being made.
@@ -96,6 +97,8 @@ class Report:
         )
         (path / "analysis.py").write_text(f"{self.analysis.python_code()}\n", encoding="utf-8", newline="")
         self.analysis.save_files(path)
+        if not folder:
+            leave_headline(self.analysis, path)
 
 
 def analyse(template: str, namespace: Mapping[str, Any]) -> Report:

@@ -11,6 +11,7 @@ from netsurv_nb.data import catalogue
 from netsurv_nb.messages import InputError, ReportError
 from netsurv_nb.reports.execution import execute
 from netsurv_nb.reports.folder import check_target, staged
+from netsurv_nb.reports.headline import take_headline
 from netsurv_nb.reports.job import Job, values_in_file
 from netsurv_nb.reports.manifest import write_manifest
 from netsurv_nb.reports.page import notebook_page
@@ -85,4 +86,4 @@ def run_job(job: Job, target: Path, progress: bool = False) -> None:
             write_word(folder / "report.docx", html, folder / "figures")
         further = [path for path in read if str(path) not in sources and not path.is_relative_to(target)]
         uses = {relative(str(path), target): catalogue.sha256(path) for path in further}
-        write_manifest(folder, origin | {"uses": uses})
+        write_manifest(folder, origin | {"uses": uses, "headline": take_headline(folder)})

@@ -173,7 +173,7 @@ def _estimator_call(script: Path) -> str:
         statements = [ast.unparse(statement) for statement in ast.parse(script.read_bytes()).body]
     except (OSError, SyntaxError, ValueError):
         return ""
-    routine = ("import ", "from ", "fit.summary(")
+    routine = ("import ", "from ", "fit.summary(", "fit.medians(")
     return "".join(
         f"\n  {one}" for one in statements if not one.startswith(routine) and "= ns.read_" not in one
     )

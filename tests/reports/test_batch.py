@@ -6,6 +6,7 @@ import re
 import subprocess
 import unicodedata
 
+import lxml.html
 import nbformat
 import numpy as np
 import pandas as pd
@@ -70,7 +71,7 @@ def test_list_grid_and_column_multiply_and_keep_is_merged(batch_file):
     assert len(reports) == 8
     chosen = reports["young-stage-II-III-sex-male"].values
     assert chosen["keep"] == {"age_group": "15-54", "stage": ["II", "III"], "sex": ["male"]}
-    assert chosen["title"] == "Net survival: young, stage=II + III, sex=male"
+    assert chosen["title"] == "Net survival: young, stage II + III, male"
 
 
 def test_any_name_gives_a_folder_of_its_own_inside_the_batch(batch_file):
@@ -116,7 +117,7 @@ def test_a_failure_is_listed_and_a_second_run_makes_only_what_changed(batch_file
     assert "Failed: <b>late" in first.stderr
     assert "&lt;b&gt;late was not made" in (out / "index.html").read_text(encoding="utf-8")
     assert (out / "index.html").read_text(encoding="utf-8").count(
-        "Net survival, conditional on surviving 1 year"
+        "Conditional net survival, after surviving 1 year"
     ) == 1
     combined = pd.read_csv(out / "results.csv")
     assert combined["name"].tolist() == ["'=1+1", "second"]
@@ -202,6 +203,27 @@ def test_the_index_has_a_column_for_each_time_and_verify_guards_it(batch_file, t
     assert printed.count(": reproduced") == 2
     assert "index.html has been changed" in printed
     assert "Its rows differ from the reports' own for short." in printed
+
+
+def test_the_index_speaks_of_the_result_in_the_reports_words(batch_file, tmp_path):
+    frame = small_registry(4000)
+    frame.assign(sex=frame["sex"].map({"male": 1, "female": 2}), arm=["=a", "b"] * 2000).to_csv(
+        tmp_path / "patients.csv", index=False
+    )
+    notebook = nbformat.read(tmp_path / "short.ipynb", 4)
+    call = "report.use(ns.net_survival(report.cohort, report.life_table, 'arm', standard='icss1'))"
+    notebook.cells.insert(-1, nbformat.v4.new_code_cell(call))
+    nbformat.write(notebook, tmp_path / "short.ipynb")
+    own = "sex_codes: {male: 1, female: 2}, keep: {sex: 2}, labels: {arm: {b: <i>Placebo}}, also"
+    assert main(["batch", str(batch_file("column: sex", BASE.replace("also", own)))]) == 0
+    index = lxml.html.parse(tmp_path / "out" / "index.html")
+    first, *groups = ([cell.text_content() for cell in row] for row in index.iterfind(".//tbody/tr"))
+    assert first[0].startswith("FemaleAge-standardised net survival (Pohar Perme)")
+    estimates = pd.read_csv(tmp_path / "out" / "results.csv").query("measure == 'net_survival'")["estimate"]
+    assert [(words, cell.split()[0]) for words, cell in groups] == [
+        (words, f"{estimate:.1%}")
+        for words, estimate in zip(["Arm =a", "<i>Placebo"], estimates, strict=True)
+    ]
 
 
 @pytest.mark.parametrize("stop", [subprocess.Popen.kill, interrupt], ids=["killed", "interrupted"])
