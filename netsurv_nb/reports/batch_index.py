@@ -154,7 +154,8 @@ def _index_table(batch: Batch, out: Path, results: Mapping[str, pd.DataFrame]) -
 
 def _line(head: str, cells: list[str], kind: str = "continued") -> str:
     numbers = "".join(f'<td class="ns-number ns-wraps">{cell}</td>' for cell in cells)
-    return f'<tr class="ns-{kind}"><td class="ns-text ns-key{" ns-indent" * (kind != "first")}">{head}</td>{numbers}</tr>'
+    indent = " ns-indent" * (kind != "first")
+    return f'<tr class="ns-{kind}"><td class="ns-text ns-key{indent}">{head}</td>{numbers}</tr>'
 
 
 def _main_rows(frame: pd.DataFrame, headline: Mapping[str, Any] | None) -> pd.DataFrame:

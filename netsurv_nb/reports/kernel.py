@@ -12,7 +12,7 @@ from typing import Any
 
 import psutil
 
-from netsurv_nb.reports.startup import collect_less_garbage
+from netsurv_nb.reports.startup import collect_less_garbage, embed_fonts_faster
 
 POLL_SECONDS = 0.2
 # Set for a user's own notebook: the file in which to list what the kernel opens.
@@ -67,6 +67,7 @@ if __name__ == "__main__":
     if OPENED_VARIABLE not in os.environ:
         # A user's own cells may leave a file open, which only a collection at the exit would close.
         collect_less_garbage()
+        embed_fonts_faster()
     # Nobody debugs this kernel, and ipykernel starts faster without its debugger.
     sys.modules.setdefault("debugpy", None)  # type: ignore[arg-type]
     from ipykernel.kernelapp import launch_new_instance

@@ -121,7 +121,10 @@ class _Writer:
 
     def _block(self, node: HtmlElement, style: str) -> None:
         if node.tag in _HEADINGS:
-            self.contents(node, f"Heading {_HEADINGS[node.tag]}")
+            heading = self.paragraph(f"Heading {_HEADINGS[node.tag]}")
+            self.fill(heading, node.xpath("node()"))
+            if re.search(r"break-before: *(page|always)", node.get("style", "")):
+                heading.paragraph_format.page_break_before = True
         elif node.tag == "pre":
             self.paragraph("Code").add_run(node.text_content().rstrip())
         elif node.tag in ("ul", "ol"):

@@ -129,6 +129,11 @@ def test_markdown_keeps_its_lists_links_and_formulas_and_code_is_left_out(word):
     assert found("//m:oMathPara//m:f/m:den/m:acc//m:t/text()") == ["b"]
 
 
+def test_a_heading_that_starts_a_printed_page_starts_one_in_word(word):
+    headings = word('<h2>Colon</h2><h2 style="break-before: page">Lung</h2>').paragraphs[-2:]
+    assert [one.paragraph_format.page_break_before for one in headings] == [None, True]
+
+
 def test_a_users_own_table_keeps_each_number_under_its_head(word):
     columns = pd.MultiIndex.from_product([["a", "b"], ["x", "y"]])
     index = pd.MultiIndex.from_product([["p"], ["q", "r"]])
