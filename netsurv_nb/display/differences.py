@@ -47,6 +47,8 @@ def difference_sentence(
         f"{_in_points(row, None if n else confidence)} for {row['group']}" for n, row in enumerate(named)
     ]
     said = f"was {listing(phrases)}" if named is quoted else f"ranged from {' to '.join(phrases)}"
+    if named is not quoted and len(quoted) < (differences["time"] == time).sum():
+        said = f"{said}, among the {len(quoted)} that are reliable"
     parts = survival[survival["time"] == time].set_index("group")["estimate"]
     rounded = max(rounding_note(row["estimate"], parts[row["group"]], parts[reference]) for row in named)
     return f"Compared with {reference}, {subject} at {years(time)} {said}{rounded * are_parts}."
@@ -100,7 +102,7 @@ def median_blocks(rows: pd.DataFrame, groups: int, what: str, confidence: float)
         cells.append(cell + marks.of(row["flag"]))
     notes = [
         f"The median is {meaning}.",
-        "A group that is not listed does not reach it in its follow-up." * (len(rows) < groups),
+        "A published group that is not listed does not reach it in its follow-up." * (len(rows) < groups),
     ]
     notes += ["NR: not reached." * any("NR" in cell for cell in cells), marks.text()]
     caption, footnote = f"Median {what}", " ".join(filter(None, notes))

@@ -25,6 +25,7 @@ TALLEST = 7.6
 # However far an unstable estimate or its interval strays, the axis stops here.
 FARTHEST = 125
 NAME_SIZE = 8.5
+HOLLOW = " A hollow mark is an estimate that is not fit to be quoted."
 _MARKERS = "osD^v<>"
 
 
@@ -41,7 +42,12 @@ def dot_blocks(
 
     A column ``colour`` overrides the palette. Many groups are spread over several figures.
     """
-    rows = rows[rows["estimate"].notna() & (rows["time"] > 0)].reset_index(drop=True)
+    # Where curves start, every group is alike by definition.
+    rows = rows[rows["estimate"].notna() & (rows["time"] > 0)]
+    rows = rows[
+        ~(rows["lower"] == rows["upper"]).groupby(rows["time"].to_numpy()).transform("all").to_numpy(bool)
+    ]
+    rows = rows.reset_index(drop=True)
     if rows.empty:
         return []
     main = headline_time(rows)
@@ -55,7 +61,7 @@ def dot_blocks(
     per_figure = max(1, int(TALLEST / _line_height(tallest, len(kinds))))
     drawn = groups[: per_figure * MOST_FIGURES]
     caption += f" Lines show {level(confidence)} confidence intervals."
-    caption += " A hollow mark is an estimate that is not fit to be quoted." * (not rows["firm"].all())
+    caption += HOLLOW * (not rows["firm"].all())
     if len(drawn) < len(groups):
         caption += f" The first {len(drawn)} of {len(groups)} groups are drawn; the table has them all."
     alt = f"Dot plot of {len(groups)} group{'s' * (len(groups) > 1)}. {x_label}{_range_text(rows, main)}."

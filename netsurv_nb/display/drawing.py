@@ -95,7 +95,9 @@ def draw_traces(
         )
         doubtful, times, colour = np.array(trace.unreliable), trace.times, trace.colour
         firm = np.where(doubtful, np.nan, estimate)
-        handles += ax.plot(times, firm, color=colour, linestyle=trace.style, label=trace.label)
+        # Where curves coincide, the main one shows, and dashes above it.
+        layer = 2.2 if trace.style != "-" else 2.1 if len(lower) else 2
+        handles += ax.plot(times, firm, color=colour, linestyle=trace.style, label=trace.label, zorder=layer)
         if doubtful.any():
             joined = doubtful | np.append(doubtful[1:], False)
             ax.plot(times, np.where(joined, estimate, np.nan), color=colour, linestyle=":", linewidth=1.3)

@@ -47,6 +47,8 @@ class Labels:
     ) -> None:
         self._groups, self._cohort, self._life_table = list(dict.fromkeys(groups)), cohort, life_table
         self._headers = [*map(str, cohort.table.frame.columns), *cohort.reading.roles] if cohort else []
+        self._strata = life_table.strata if life_table else {}
+        self._headers += self._strata
         self._headers.sort(key=len, reverse=True)
         any_column = "|".join([*map(re.escape, self._headers), r"\w[\w .-]*"])
         self._next_part = re.compile(f", (?=(?:{any_column})=)")
@@ -194,8 +196,8 @@ class Labels:
     def _keys(self, column: str) -> dict[str, set[str]]:
         """Each of the column's values as groups show it, with the codes and words by which a user may name it."""
         if column not in self._known_keys:
-            levels = self._levels(column)
-            keys = {value: {as_key(value)} for value in self._in_groups.get(column, ())}
+            levels, in_table = self._levels(column), [one.name for one in self._strata.get(column, ())]
+            keys = {value: {as_key(value)} for value in [*self._in_groups.get(column, ()), *in_table]}
             keys |= {name: level.keys for level in levels for name in (level.name, str(level))}
             if self._identity(column) == self._identity("sex"):
                 sexes = {level: sex_of(level, self._sex_codes(), levels) for level in levels}
@@ -207,7 +209,7 @@ class Labels:
 
     def _sex_codes(self) -> Mapping[str, Any]:
         """Patients without codes of their own are matched to the life table by its codes."""
-        in_table = self._life_table.strata.get("sex", ()) if self._life_table else ()
+        in_table = self._strata.get("sex", ())
         own = self._cohort.reading.sex_codes if self._cohort else None
         return own or {one.name: one.code for one in in_table if one.name in SEXES and one.code.isdecimal()}
 
@@ -245,10 +247,13 @@ class Labels:
         return found
 
     def _named(self, column: str, key: Any) -> list[str]:
-        """The values that a label, or failing that a code, stands for."""
+        """The values that a label or, failing that, a code stands for."""
         keys = self._keys(column)
         by_label = [value for value in keys if as_key(value) == as_key(key)]
-        return by_label or [value for value, known in keys.items() if as_key(key) in known]
+        by_code = [value for value, known in keys.items() if as_key(key) in known]
+        # The life table may spell a sex in another way than the patients' file.
+        sexes = {self._sex(column, value) for value in by_label or by_code} - {None}
+        return [*(by_label or by_code), *(value for value in keys if self._sex(column, value) in sexes)]
 
     def _of_values(
         self, column: str, entries: GivenLabels, parameter: str

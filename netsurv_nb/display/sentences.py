@@ -33,13 +33,13 @@ def doubts(rows: pd.DataFrame) -> list[Note]:
         marked = rows[rows["estimate"].notna() & rows["flag"].str.contains(flag, regex=False)]
         if len(marked):
             first = marked.groupby("group", sort=False)["time"].min()
-            where = (
-                f"by {years(time)}{'' if group == 'all' else f' for {group}'}"
-                for group, time in first.items()
-            )
-            notes.append(
-                Note(f"{flag.capitalize()} {listing(where, most=4)}: {FLAG_MEANINGS[flag]}.", warning=True)
-            )
+            where = [
+                f"by {years(time)}{f' for {listing(own.index, most=3)}' * ('all' not in own.index)}"
+                for time, own in first.groupby(first)
+            ]
+            where[MOST_GROUPS_NAMED:] = ["later for others"] * (len(where) > MOST_GROUPS_NAMED)
+            text = f"{flag.capitalize()} {', and '.join(where)}: {FLAG_MEANINGS[flag]}."
+            notes.append(Note(text, warning=True))
     return notes
 
 

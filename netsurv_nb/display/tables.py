@@ -66,7 +66,7 @@ def interval_cell(estimate: float, lower: float, upper: float, digits: int = 1, 
     if np.isnan(estimate):
         return "–"
     value, low, high = (f"{one:z,.{digits}f}".replace("-", "−") for one in (estimate, lower, upper))
-    if not np.isfinite([lower, upper]).all():
+    if lower == upper or not np.isfinite([lower, upper]).all():
         return value
     return f"{value} ({low}{' to ' if signed or lower < 0 else '–'}{high})"
 

@@ -40,7 +40,9 @@ def method_sentences(asked: SimpleNamespace, fit: CauseOfDeathResult) -> str:
     if asked.unknown_rule != "refuse":
         cause = "the cancer" if asked.unknown_rule == "cancer" else "other causes"
         sentences.append(f"Any death of unknown cause was put down to {cause}.")
-    if tables := [one.label[0].lower() + one.label[1:] for one in scenarios if not one.share]:
+    if tables := [
+        (one.label[0].lower() + one.label[1:]).removeprefix("ratio ") for one in scenarios if not one.share
+    ]:
         sentences.append(
             f"We repeated the analysis with the life tables multiplied by mortality ratios ({listing(tables)})."
         )

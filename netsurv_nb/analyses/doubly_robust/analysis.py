@@ -113,8 +113,8 @@ class DoublyRobustAnalysis(Analysis[DoublyRobustParameters, DoublyRobustResult])
         gaps = {group: one for group in self._groups if (one := text.largest_gap(self._group_rows(group)))}
         if gaps:
             group = max(gaps, key=lambda name: abs(gaps[name][1]))
-            time, gap = gaps[group]
-            sentences.append(text.gap_sentence(time, gap, "" if group == "all" else f" for {group}"))
+            time, gap, rounded = gaps[group]
+            sentences.append(text.gap_sentence(time, gap, rounded, "" if group == "all" else f" for {group}"))
             for series in self._truth:
                 if series.group == group and abs(gap) >= text.AGREEMENT:
                     true = self.result.tabulate([series], time)["estimate"].iloc[0]
@@ -148,7 +148,9 @@ class DoublyRobustAnalysis(Analysis[DoublyRobustParameters, DoublyRobustResult])
 
     def estimates(self) -> list[Block]:
         confidence, rows = self.result.confidence, self.rows(NET_SURVIVAL)
-        tables: list[Block] = [estimates_table("net survival", self.named().capitalize(), rows, confidence)]
+        tables: list[Block] = [
+            estimates_table("net survival", self.named().capitalize() + self.by_groups, rows, confidence)
+        ]
         tables += [Paragraph(text.ON_INTERVALS, "small")] * (not self.study.robust)
         if self._truth:
             both = pd.concat([self.result.tabulate(self._truth, self.times), rows])

@@ -8,7 +8,7 @@ import pandas as pd
 
 from netsurv_nb.data.table import as_list
 from netsurv_nb.display.sentences import reliable
-from netsurv_nb.display.words import level, p_value, years
+from netsurv_nb.display.words import level, p_value, rounding_note, years
 from netsurv_nb.estimators.doubly_robust.estimators import DOUBLY_ROBUST, EXTREME_WEIGHTS
 from netsurv_nb.estimators.doubly_robust.models import CENSORING, OUTCOME
 from netsurv_nb.messages import Note, listing
@@ -40,8 +40,9 @@ def method_sentences(asked: SimpleNamespace, formulas: Mapping[str, str]) -> str
     return " ".join(sentences)
 
 
-def largest_gap(rows: pd.DataFrame, method: str = "pohar-perme") -> tuple[float, float] | None:
-    """In one group, the reliable time at which ``method`` is farthest from doubly robust, and by how much."""
+def largest_gap(rows: pd.DataFrame, method: str = "pohar-perme") -> tuple[float, float, str] | None:
+    """In one group, the reliable time at which ``method`` is farthest from doubly robust, by how much, and
+    the words to add if the table's figures do not show that gap."""
     firm = reliable(rows)
     one, other = (
         firm[firm["method"] == name].set_index("time")["estimate"] for name in (method, DOUBLY_ROBUST)
@@ -50,16 +51,17 @@ def largest_gap(rows: pd.DataFrame, method: str = "pohar-perme") -> tuple[float,
     if gaps.empty:
         return None
     position = int(gaps.abs().argmax())
-    return float(gaps.index[position]), float(gaps.iloc[position])
+    time, gap = float(gaps.index[position]), float(gaps.iloc[position])
+    return time, gap, rounding_note(gap, one[time], other[time])
 
 
-def gap_sentence(time: float, gap: float, where: str = "") -> str:
+def gap_sentence(time: float, gap: float, rounded: str, where: str = "") -> str:
     if abs(gap) < AGREEMENT:
         return "Pohar Perme is within half a percentage point of each doubly robust estimate that is fit to quote."
     side = "above" if gap > 0 else "below"
     return (
-        f"Pohar Perme is up to {100 * abs(gap):.1f} percentage points {side} the doubly robust estimate, "
-        f"at {years(time)}{where}."
+        f"Among the estimates fit to quote, Pohar Perme is up to {100 * abs(gap):.1f} percentage points {side} the "
+        f"doubly robust one, at {years(time)}{where}{rounded}."
     )
 
 
@@ -110,7 +112,7 @@ def advice(rows: pd.DataFrame, checks: pd.DataFrame, simulations: int) -> str:
     ]
     sentences += [gap_sentence(*gap), _verdict(bool(failures[CENSORING]), bool(failures[OUTCOME]), gap[1])]
     robust = rows[rows["method"] == DOUBLY_ROBUST]
-    if doubtful := sorted(set(robust["time"]) - set(reliable(robust)["time"])):
+    if doubtful := sorted(set(robust.loc[robust["flag"] != "", "time"]) - set(reliable(robust)["time"])):
         sentences.append(f"None of this holds at {listing(map(years, doubtful))}: see the table's notes.")
     if extreme := robust.loc[robust["flag"].str.contains(EXTREME_WEIGHTS), "time"].tolist():
         sentences.append(f"Take care from {years(extreme[0])} on, where some censoring weights are extreme.")

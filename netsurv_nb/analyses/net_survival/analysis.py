@@ -111,7 +111,7 @@ class NetSurvivalAnalysis(Analysis[NetSurvivalParameters, NetSurvivalResult]):
         what = capitalised(self._what(self._main.method))
         drawn = rows[(rows["method"] == self._main.method) & ~rows["group"].isin(self.result.suppressed)]
         drawn = drawn[drawn["time"] > self.study.window.origin]
-        figure = [figures.trend_block(drawn, what, self.labels)] if len(drawn) else []
+        figure = figures.trend_blocks(drawn, what, self.result.confidence, self.labels) if len(drawn) else []
         table = estimates_table("trend", f"{what} by period of diagnosis", rows, self.result.confidence)
         return [Heading("Trend"), *figure, table]
 

@@ -8,13 +8,15 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from netsurv_nb.display.blocks import TableBlock
+from netsurv_nb.display.blocks import Block, TableBlock
 from netsurv_nb.display.curves import MOST_LINES, MOST_PANELS, POINTS, X_LABEL, first_drawn, quotable
+from netsurv_nb.display.dots import HOLLOW, dot_blocks
 from netsurv_nb.display.drawing import add_legend, label_panels, panel_axes, time_ticks
 from netsurv_nb.display.figures import COLOURS, FigureBlock
 from netsurv_nb.display.labels import Labels
+from netsurv_nb.display.sentences import reliable
 from netsurv_nb.display.tables import time_digits
-from netsurv_nb.display.words import group_name, years
+from netsurv_nb.display.words import group_name, level, years
 from netsurv_nb.estimators.core.result import Series
 
 _ALIVE = "#e8edf2"
@@ -57,11 +59,15 @@ def crude_block(
     return FigureBlock("crude_probabilities", f"{what}, by cause.", alt, draw)
 
 
-def trend_block(rows: pd.DataFrame, what: str, labels: Labels) -> FigureBlock:
+def trend_blocks(rows: pd.DataFrame, what: str, confidence: float, labels: Labels) -> list[Block]:
     """``rows`` have groups such as "sex=male, diagnosed=1995-1999". A panel per group, a line per time."""
     parts = rows["group"].str.rpartition("diagnosed=")
     rows = rows.assign(panel=parts[0].str.removesuffix(", ").replace("", "all"), period=parts[2])
-    periods = sorted(rows["period"].unique())
+    periods, firm = sorted(rows["period"].unique()), rows.index.isin(reliable(rows).index)
+    caption, rows = f"{what} by period of diagnosis.", rows.assign(firm=firm)
+    if rows["panel"].nunique() > MOST_PANELS and len(periods) <= MOST_LINES:
+        dots = rows.assign(group=rows["panel"], kind=rows["period"]).sort_values("period", kind="stable")
+        return dot_blocks("trend", caption, dots, confidence, f"{what} (%)", labels)
     panels: Mapping[str, pd.DataFrame] = dict(list(rows.groupby("panel", sort=False))[:MOST_PANELS])
 
     def draw() -> Figure:
@@ -72,6 +78,8 @@ def trend_block(rows: pd.DataFrame, what: str, labels: Labels) -> FigureBlock:
             for (time, line), colour in zip(own.groupby("time"), COLOURS[:MOST_LINES], strict=False):
                 x = line["period"].map(periods.index)
                 handles += ax.plot(x, line["estimate"], "o-", color=colour, markersize=4, label=years(time))
+                hollow = line[~line["firm"]]
+                ax.plot(x[hollow.index], hollow["estimate"], "o", color=colour, markersize=4, mfc="white")
                 ax.vlines(x, line["lower"], line["upper"], color=colour, linewidth=1)
             slant: dict[str, Any] = (
                 {"rotation": 35, "ha": "right"} if len(panels) > 1 or len(periods) > 6 else {}
@@ -86,11 +94,9 @@ def trend_block(rows: pd.DataFrame, what: str, labels: Labels) -> FigureBlock:
         label_panels(figure, "Period of diagnosis", what)
         return figure
 
-    caption = f"{what} by period of diagnosis. Bars are confidence intervals."
-    caption += first_drawn(rows["panel"].nunique())
-    return FigureBlock(
-        "trend", caption, f"{what} in {len(periods)} periods; the next table has the values.", draw
-    )
+    caption += f" Bars show {level(confidence)} confidence intervals.{HOLLOW * (not firm.all())}"
+    alt = f"{what} in {len(periods)} periods; the next table has the values."
+    return [FigureBlock("trend", caption + first_drawn(rows["panel"].nunique()), alt, draw)]
 
 
 def weights_table(diagnostics: pd.DataFrame) -> TableBlock:

@@ -41,7 +41,7 @@ def difference_sentence(test: LogRankTest, horizon: float, asked: SimpleNamespac
     verdict = "differs" if test.p_value < 1 - asked.confidence else "was not shown to differ"
     groups = f"the {'published ' * some_hidden}groups{', within age bands' * bool(asked.standard)}"
     return (
-        f"By the log-rank-type test of the whole curves, net survival up to {years(horizon)} {verdict} between "
+        f"By the log-rank-type test, net survival up to {years(horizon)} {verdict} between "
         f"{groups} ({p_value(test.p_value)})."
     )
 
