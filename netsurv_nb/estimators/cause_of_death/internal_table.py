@@ -61,6 +61,10 @@ class OtherCauseModel:
         )
         cells = lexis.exit_cells[0][other & (lexis.exit_cells[0] >= 0)]
         self._deaths = len(cells)
+        # The whole age at which the sexes are compared, where each has its own slope.
+        self.central_age = lexis.first_age + np.unravel_index(cells, self._shape)[1].sum() / max(
+            len(cells), 1
+        )
         self._described: list[str] = []
         self._terms = self._choose_terms(cells)
         self.baseline, self._refitted = self.fit(), lru_cache(maxsize=32)(self.fit)
