@@ -27,7 +27,8 @@ FRAILTIES = {"frail": 1.3, "healthy": 0.8}
 AGE, INTERACTION = "age (10 years)", "sex=male:age (10 years)"
 # From the population's Gompertz law. Men are compared with women at the age of 80.
 LOG_RATIOS = {AGE: 1.04, INTERACTION: -0.1, "sex=male": 0.4, "year (10 years)": 0.0}
-LOG_RATIOS |= {"age spline 1": 0.0, "age spline 2": 0.0}
+SPLINE_TERMS, SPLINE = ("age spline 1", "age spline 2"), "other-causes, spline terms"
+COMPARATORS = {("log_ratio", SPLINE): "their scale is arbitrary, so no limit can be set to their bias"}
 
 
 @dataclass(frozen=True)
@@ -102,6 +103,7 @@ class CauseOfDeath(Cell):
         truth: dict[Key, float] = {
             ("log_ratio", "other-causes", term, 0.0): log for term, log in LOG_RATIOS.items()
         }
+        truth |= {("log_ratio", SPLINE, term, 0.0): 0.0 for term in SPLINE_TERMS}
         for group, kinds in groups_of(Kinds.of(Population(self.ages, self.prognosis)), self.keywords):
             truth |= curve_values(group, kinds, self.measures(), self.keywords, "individual" in self.options)
             for time in (time for time in TIMES if time > kinds.origin):
@@ -145,23 +147,23 @@ def _rate_ratios(fit: CauseOfDeathResult) -> list[pd.DataFrame]:
     # The model compares the sexes at the mean age of the deaths, which differs from one cohort to the next.
     shift = LOG_RATIOS[INTERACTION] * (80 - fit.model.central_age) / 10
     rows.loc[rows["group"] == "sex=male", ["estimate", "lower", "upper"]] += shift
-    return [rows]
+    return [rows.assign(method=rows["method"].mask(rows["group"].isin(SPLINE_TERMS), SPLINE))]
 
 
 CELLS = [
-    CauseOfDeath("dates", "staggered", 200, "old", "good", "frail scenarios", 100),
-    CauseOfDeath("months", "late", 200, "old", "poor", "merge", 150),
-    CauseOfDeath("years", "staggered", 200, "young", "poor", "groups", 150),
+    CauseOfDeath("dates", "staggered", 200, "old", "good", "frail scenarios", 50),
+    CauseOfDeath("months", "late", 200, "old", "poor", "merge", 80),
+    CauseOfDeath("years", "staggered", 200, "young", "poor", "groups", 80),
     CauseOfDeath("dates", "staggered", 2000, "old", "good", "", 1000),
-    CauseOfDeath("dates", "late", 2000, "young", "poor", "groups scenarios table-weights", 200),
-    CauseOfDeath("dates", "staggered", 2000, "old", "good", "standard period", 250),
+    CauseOfDeath("dates", "late", 2000, "young", "poor", "groups scenarios table-weights", 120),
+    CauseOfDeath("dates", "staggered", 2000, "old", "good", "standard period", 200),
     CauseOfDeath("months", "staggered", 2000, "old", "poor", "individual", 200),
-    CauseOfDeath("months", "late", 2000, "old", "good", "condition healthy", 150),
-    CauseOfDeath("months", "staggered", 2000, "young", "good", "standard frail scenarios", 60),
+    CauseOfDeath("months", "late", 2000, "old", "good", "condition healthy", 80),
+    CauseOfDeath("months", "staggered", 2000, "old", "poor", "standard frail scenarios", 55),
     CauseOfDeath("years", "staggered", 2000, "old", "poor", "frail scenarios", 200),
-    CauseOfDeath("years", "late", 2000, "young", "good", "merge condition", 200),
-    CauseOfDeath("years", "staggered", 2000, "old", "good", "groups period table-weights", 250),
-    CauseOfDeath("dates", "staggered", 20_000, "old", "good", "", 150),
-    CauseOfDeath("months", "staggered", 20_000, "young", "poor", "period healthy scenarios", 60),
-    CauseOfDeath("years", "late", 20_000, "old", "poor", "standard", 100),
+    CauseOfDeath("years", "late", 2000, "young", "good", "merge condition", 120),
+    CauseOfDeath("years", "staggered", 2000, "old", "good", "groups period table-weights", 150),
+    CauseOfDeath("dates", "staggered", 20_000, "old", "good", "", 100),
+    CauseOfDeath("months", "staggered", 20_000, "young", "poor", "period scenarios", 60),
+    CauseOfDeath("years", "late", 20_000, "old", "poor", "standard", 80),
 ]

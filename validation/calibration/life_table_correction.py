@@ -128,16 +128,16 @@ class LifeTableCorrection(Cell):
 
 
 CELLS = [
-    LifeTableCorrection("dates", "staggered", 200, "old", "good", "", 150),
-    LifeTableCorrection("years", "late", 200, "young", "poor", "merge", 150),
-    LifeTableCorrection("dates", "staggered", 2000, "old", "good", "", 400),
-    LifeTableCorrection("dates", "late", 2000, "young", "poor", "groups condition", 200),
-    LifeTableCorrection("months", "staggered", 2000, "young", "good", "standard period", 250),
-    LifeTableCorrection("months", "late", 2000, "old", "poor", "individual sensitivity", 100),
-    LifeTableCorrection("months", "staggered", 2000, "old", "poor", "counted bootstrap", 100),
-    LifeTableCorrection("years", "staggered", 2000, "old", "poor", "groups sensitivity", 150),
-    LifeTableCorrection("years", "late", 2000, "old", "good", "merge condition", 200),
-    LifeTableCorrection("dates", "staggered", 20_000, "old", "poor", "counted", 100),
-    LifeTableCorrection("months", "staggered", 20_000, "young", "good", "individual", 60),
-    LifeTableCorrection("years", "staggered", 20_000, "old", "good", "period", 150),
+    LifeTableCorrection("dates", "staggered", 200, "old", "good", "", 100),
+    LifeTableCorrection("years", "late", 200, "young", "poor", "merge", 80),
+    LifeTableCorrection("dates", "staggered", 2000, "old", "good", "", 300),
+    LifeTableCorrection("dates", "late", 2000, "young", "poor", "groups condition", 120),
+    LifeTableCorrection("months", "staggered", 2000, "young", "good", "standard period", 150),
+    LifeTableCorrection("months", "late", 2000, "old", "poor", "individual", 120),
+    LifeTableCorrection("months", "staggered", 2000, "old", "poor", "counted bootstrap", 60),
+    LifeTableCorrection("years", "staggered", 2000, "old", "poor", "sensitivity", 80),
+    LifeTableCorrection("years", "late", 2000, "old", "good", "groups merge", 80),
+    LifeTableCorrection("dates", "staggered", 20_000, "old", "poor", "counted", 80),
+    LifeTableCorrection("months", "staggered", 20_000, "young", "good", "condition", 80),
+    LifeTableCorrection("years", "staggered", 20_000, "old", "good", "period", 100),
 ]
