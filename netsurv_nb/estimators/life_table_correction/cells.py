@@ -9,6 +9,7 @@ from netsurv_nb.arrays import Bools, Floats, Ints
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.data.life_table.matching import match_strata
+from netsurv_nb.estimators.core.whole_units import unit_start
 
 # A stratum with fewer patients takes its survival from all strata together.
 FEWEST_IN_STRATUM = 100
@@ -60,7 +61,11 @@ class PatientCells:
         # Any run of these fractions covers 0 to 1 evenly, and no random number is drawn.
         fraction = (0.5 + _GOLDEN_RATIO * np.arange(len(alike))) % 1
         reach = np.minimum(step / 2, alike.time - alike.entry)
-        return replace(alike, time=alike.time + (2 * fraction - 1) * reach)
+        time = alike.time + (2 * fraction - 1) * reach
+        # In the last unit everybody leaves, and seldom at moments spread evenly, so it is not used.
+        end = float(unit_start(alike.time.max(initial=0), step)) or np.inf
+        followed = replace(alike, time=time.clip(max=end), dead=alike.dead & (time <= end))
+        return followed.take(followed.entry < end)
 
     def __len__(self) -> int:
         return len(self.time)

@@ -85,6 +85,28 @@ def test_the_true_other_cause_mortality_comes_back(follow_up):
     np.testing.assert_allclose(escaping, sum(shares(np.arange(11))), atol=3e-4)
 
 
+@pytest.mark.parametrize(("survival", "late"), [("pooled", False), ("pooled", True), ("cell-wise", False)])
+def test_whole_years_give_the_correction_that_exact_times_give(survival, late):
+    patients, table, incidence = analytic(0.001 + 3e-5 * np.exp(0.09 * np.arange(111)), 15.9)
+    rng = np.random.default_rng(2)
+    # Censoring and entry at any moment of a year.
+    closing = rng.uniform(0, 30, len(patients))
+    entry = late * rng.uniform(0, 3, len(patients)) * rng.integers(2, size=len(patients))
+    columns = {"age": patients.age, "diagnosis_year": 2000.5, "sex": "male", "entry_time": entry}
+    frame = pd.DataFrame(columns).assign(
+        time=np.minimum(patients.time, closing), status=1 * (patients.dead & (patients.time < closing))
+    )
+    frame = frame.query("entry_time < time")
+    rounded = frame.assign(time=frame["time"] // 1, entry_time=frame["entry_time"] // 1)
+    reading = {"time_unit": "years", "columns": {"entry_time": "entry_time"}}
+    exact, whole = (
+        ns.correct_life_table(ns.read_cohort(one, **reading), table, incidence, survival=survival)
+        for one in (frame, rounded)
+    )
+    ages = np.s_[0, 50:90, 10]
+    np.testing.assert_allclose(whole.prevalence[ages].mean(), exact.prevalence[ages].mean(), rtol=0.02)
+
+
 def test_the_log_linear_tail_is_right_where_hazards_are_constant():
     patients, table, incidence = analytic(np.full(111, 0.02))
     corrected = ns.correct_life_table(patients, table, incidence, survival="cell-wise")
@@ -332,8 +354,8 @@ def test_the_bootstrap_repeats_the_correction(cohort, table):
     pd.testing.assert_frame_equal(first, again)
     pd.testing.assert_series_equal(first["estimate"], plain["estimate"])
     main, change = ("net_survival", "corrected"), ("change_by_correction", "corrected")
-    # Thirty replicates give a standard error to within 13%.
-    assert first["se"][main] / plain["se"][main] == pytest.approx(1, abs=0.4)
+    # A change of one point in seventy can add only a few per cent to the standard error.
+    assert 0 < abs(first["se"][main] / plain["se"][main] - 1) < 0.06
     assert np.isnan(plain["se"][change])
     # With the table held fixed, the change would vary only in proportion to the estimate.
     assert (
