@@ -33,13 +33,14 @@ curves.FLAG_MEANINGS |= {
     EMPTY_BAND: "an age band of the standard has no patients, so there is no standardised estimate",
     EXHAUSTED_BAND: "nobody in one age band was followed this long, so there is no standardised estimate",
     EXTINCT_BAND: "the last patient at risk in an age band died, so that band counts as 0 with no uncertainty",
-    THIN_BAND: f"an age band has fewer than {curves.FEWEST_AT_RISK} patients at risk, or no deaths, so the "
-    "interval may be too narrow",
+    THIN_BAND: f"an age band has fewer than {curves.FEWEST_AT_RISK} patients at risk, or no deaths, and "
+    "enough weight that the interval may be too narrow",
     HEAVY_THIN_BAND: "an age band with a handful of patients or no deaths has so much weight that the interval "
     "does not hold",
 }
-# An estimate rests on its thin bands if they make up this share of what its variance should be.
-HEAVY_SHARE = 0.25
+# Thin bands are flagged from the first of these shares of what the variance should be. From the second, the
+# estimate rests on them.
+NOTABLE_SHARE, HEAVY_SHARE = 0.1, 0.25
 # A band's unstable weights are the mean's too if they are behind this share of its variance.
 UNSTABLE_SHARE = 0.5
 # Once thin bands are joined, an estimate is in doubt if censoring leaves so few at risk in so much of the weight.
@@ -242,11 +243,10 @@ class StandardisedCurve:
         small, missing = (
             np.stack([_thin_variances(one, self.is_survival) for one in each], -1) @ self.weights**2
         )
-        thin = [np.isnan(one.se) | (one.at_risk < curves.FEWEST_AT_RISK) for one in each]
         return {
             EXTINCT_BAND: died_out,
             curves.NO_DEATHS: ~informed & ~died_out,
-            THIN_BAND: np.any(thin, axis=0),
+            THIN_BAND: small + missing > NOTABLE_SHARE * (variance + missing),
             HEAVY_THIN_BAND: informed & ~died_out & (small + missing > HEAVY_SHARE * (variance + missing)),
         }
 

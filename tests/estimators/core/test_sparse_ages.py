@@ -81,7 +81,7 @@ def test_a_band_without_deaths_counts_one_in_the_variance():
     )
     plain, merged = five_years(fitted(cohort, sparse_ages=None)), five_years(fitted(cohort))
     assert_allclose(merged.se**2, plain.se**2 + (0.07 / 20) ** 2)
-    assert (plain.flag, merged.flag) == ("thin age band", "")
+    assert merged.flag == ""
 
 
 def test_one_band_for_all_is_no_standardised_estimate():
@@ -95,10 +95,11 @@ def test_one_survivor_with_most_of_the_weight_makes_an_estimate_unreliable():
     )
     heavy, light = (
         five_years(fitted(cohort, standard=name, sparse_ages=None))
-        for name in ("icss3", {"15-44": 1, "45+": 99})
+        for name in ("icss3", {"15-44": 1, "45+": 22})
     )
     assert UNRELIABLE.intersection(heavy.flag.split("; ")) == {"rests on a thin age band"}
     assert light.flag == "thin age band"
+    assert five_years(fitted(cohort, standard={"15-44": 1, "45+": 199}, sparse_ages=None)).flag == ""
 
 
 def test_an_unknown_rule_is_refused_and_one_without_a_standard_is_remarked():
