@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from copy import copy
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, ClassVar, Generic, Self, TypeVar
@@ -32,7 +32,7 @@ from netsurv_nb.display.curves import Line, curves_blocks
 from netsurv_nb.display.differences import median_blocks
 from netsurv_nb.display.labels import Labels, groups_of
 from netsurv_nb.display.sentences import doubts
-from netsurv_nb.display.tables import rows_of
+from netsurv_nb.display.tables import NO_ROWS, rows_of
 from netsurv_nb.display.wording import in_words
 from netsurv_nb.estimators.core.differences import DIFFERENCE
 from netsurv_nb.estimators.core.median import MEDIAN
@@ -173,10 +173,24 @@ class Analysis(ABC, Generic[P, R]):
     @cached_property
     def results(self) -> pd.DataFrame:
         """The rows of results.csv."""
-        rows = [self.result.summary(self.times)]
-        if self.reference is not None and DIFFERENCE not in set(rows[0]["measure"]):
-            rows.append(self.result.tabulate(self.result.difference_series(self.reference), self.times))
-        return pd.concat([one for one in (*rows, self.median_rows()) if len(one)], ignore_index=True)
+        further = [self._tabulated(one) for one in (DIFFERENCE, MEDIAN) if not self.result.select(one)]
+        rows = [self.result.summary(self.times), *filter(len, further)]
+        return pd.concat(rows, ignore_index=True)
+
+    @cached_property
+    def _tabulated(self) -> Callable[[str], pd.DataFrame]:
+        """One measure's rows, so that a section pays only for what it shows."""
+
+        @cache
+        def tabulated(measure: str) -> pd.DataFrame:
+            chosen = self.result.select(measure)
+            if measure == MEDIAN and not chosen:
+                return self.median_rows()
+            if measure == DIFFERENCE and not chosen and self.reference is not None:
+                chosen = self.result.difference_series(self.reference)
+            return self.result.tabulate(chosen, self.times) if chosen else NO_ROWS
+
+        return tabulated
 
     def median_rows(self) -> pd.DataFrame:
         return self.result.medians()
@@ -200,11 +214,8 @@ class Analysis(ABC, Generic[P, R]):
     @cached_property
     def reference(self) -> str | None:
         """The group that the others are compared with; None if there is nothing to compare."""
-        groups, given = (
-            {series.group for series in self.result.select(NET_SURVIVAL)},
-            self.parameters.reference,
-        )
-        if len(groups) < 2 and given is None:
+        given = self.parameters.reference
+        if len({series.group for series in self.result.select(NET_SURVIVAL)}) < 2 and given is None:
             return None
         return self.result.reference_group(self.labels.find(given))
 
@@ -223,7 +234,7 @@ class Analysis(ABC, Generic[P, R]):
         return curves_blocks(name, caption, self.result, lines, end, ylabel, self.labels, self.times)
 
     def rows(self, measure: str, method: str | None = None) -> pd.DataFrame:
-        return rows_of(self.results, measure, method)
+        return rows_of(self.results if "results" in vars(self) else self._tabulated(measure), measure, method)
 
     @property
     def study(self) -> Study:

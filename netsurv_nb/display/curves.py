@@ -172,11 +172,14 @@ def curves_blocks(
     if not lines:
         return []
     if (groups := len({line.series.group for line in lines})) > MOST_PANELS:
-        rows = pd.concat(
-            result.tabulate([line.series], times).assign(
-                kind=line.label * (len(lines) > groups), colour=line.colour
+        kinds: dict[tuple[str, str | None], list[Series]] = {}
+        for line in _styled(lines, labels):
+            kinds.setdefault((line.label, line.colour) if len(lines) > groups else ("", None), []).append(
+                line.series
             )
-            for line in _styled(lines, labels)
+        rows = pd.concat(
+            result.tabulate(chosen, times).assign(kind=kind, colour=colour)
+            for (kind, colour), chosen in kinds.items()
         )
         return dot_blocks(name, caption, rows, result.confidence, f"{ylabel} (%)", labels)
     longest = max(line.series.curve.end for line in lines) or 1.0

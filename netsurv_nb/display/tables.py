@@ -24,6 +24,9 @@ from netsurv_nb.estimators.core.result import SurvivalResult
 # More reporting times than this do not fit across a page.
 MOST_COLUMNS = 4
 _MARKS = "*†‡§¶‖"
+NO_ROWS = (
+    SurvivalResult([]).tabulate([], 1).astype(dict.fromkeys(("measure", "method", "group", "flag"), str))
+)
 
 
 def rows_of(results: pd.DataFrame, measure: str, method: str | None = None) -> pd.DataFrame:
