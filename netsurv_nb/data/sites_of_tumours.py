@@ -60,13 +60,7 @@ class Tumours:
 
     @classmethod
     def of(cls, table: Table, roles: Mapping[str, str]) -> "Tumours":
-        if "site" not in roles:
-            raise InputError(
-                f"{table.name}: no column was recognised as 'site', the ICD-10 code or ICD-O-3 topography. Name "
-                "it in `columns`, as in {site: my_column}.",
-                "columns",
-            )
-        column = roles["site"]
+        column = site_column(table, roles)
         kind, levels = table.levels(column)
         codes = [site_code(level.code, column) or site_code(level.name, column) or "" for level in levels]
         key = header_key(column)
@@ -94,6 +88,16 @@ class Tumours:
                 for code, level in zip(self.codes, self.levels, strict=True)
             ]
         )
+
+
+def site_column(table: Table, roles: Mapping[str, str]) -> str:
+    if "site" not in roles:
+        raise InputError(
+            f"{table.name}: no column was recognised as 'site', the ICD-10 code or ICD-O-3 topography. Name it in "
+            "`columns`, as in {site: my_column}.",
+            "columns",
+        )
+    return roles["site"]
 
 
 def _from_icdo(

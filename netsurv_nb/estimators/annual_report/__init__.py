@@ -14,7 +14,7 @@ from netsurv_nb.data.sites import SiteChoice, chosen_sites
 from netsurv_nb.estimators.annual_report.cases import Cases
 from netsurv_nb.estimators.annual_report.cell_curves import Estimator
 from netsurv_nb.estimators.annual_report.layout import REGION, STAGE, Layout
-from netsurv_nb.estimators.annual_report.periods import closing_day, periods_of
+from netsurv_nb.estimators.annual_report.periods import closing_day, periods_of, without_stray_periods
 from netsurv_nb.estimators.annual_report.protocols import PROTOCOLS
 from netsurv_nb.estimators.annual_report.quality import quality_by_site, regions_of, stages_of
 from netsurv_nb.estimators.annual_report.result import AnnualReport
@@ -105,7 +105,10 @@ def annual_report(
     )
     cases = Cases(cohort, chosen_sites(sites), rules, rule.min_patients)
     closing, closing_notes = closing_day(cohort)
-    spans = periods_of(cohort.year[cases.analysed].astype(np.intp), periods, closing, rules.is_nordcan)
+    year = cohort.year[cases.analysed].astype(np.intp)
+    spans = without_stray_periods(
+        periods_of(year, periods, closing, rules.is_nordcan), year, rule.min_patients
+    )
     stages, stage_notes = stages_of(cohort, stage, unknown)
     parts = {kind: one for kind, one in ((STAGE, stages), (REGION, regions_of(cohort, regions))) if one}
     layout = Layout(cases, spans, rules, rule, parts)

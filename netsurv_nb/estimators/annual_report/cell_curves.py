@@ -151,25 +151,26 @@ def _deaths(sample: Sample, curve: PoharPerme, time: float) -> tuple[Ints, Float
 
 
 class Change(ByTime):
-    """The later cell less the earlier. A cohort's late deaths also count in a later period estimate, so the two
+    """One period's cell less another's. A cohort's late deaths also count in a later period estimate, so the two
     are correlated."""
 
-    def __init__(self, earlier: CellCurve, later: CellCurve) -> None:
-        self.earlier, self.later = earlier, later
+    def __init__(self, base: CellCurve, other: CellCurve) -> None:
+        self.base, self.other = base, other
+        periods = base.cell.period, other.cell.period
         # After this many years, the earlier period's patients live into the later one.
-        self._shared = later.cell.period.first - earlier.cell.period.last - 1
-        for curve in (earlier, later):
+        self._shared = max(one.first for one in periods) - min(one.last for one in periods) - 1
+        for curve in (base, other):
             curve.share_from(self._shared)
 
     def _parts(self, times: Floats) -> list[tuple[Floats, Estimates]]:
-        earlier, later = self.earlier.at(times), self.later.at(times)
-        known = ~np.isnan(earlier.estimate + later.estimate)
+        base, other = self.base.at(times), self.other.at(times)
+        known = ~np.isnan(base.estimate + other.estimate)
         correlation = [
-            self.earlier.deaths[time].correlation(self.later.deaths[time])
+            self.base.deaths[time].correlation(self.other.deaths[time])
             if has_both and time > self._shared
             else 0.0
             for time, has_both in zip(times.tolist(), known, strict=True)
         ]
-        variance = earlier.se**2 + later.se**2 - 2 * np.array(correlation) * earlier.se * later.se
-        values = difference(later, earlier, np.sqrt(variance.clip(min=0)))
+        variance = base.se**2 + other.se**2 - 2 * np.array(correlation) * base.se * other.se
+        values = difference(other, base, np.sqrt(variance.clip(min=0)))
         return [(times, replace(values, at_risk=np.full(len(times), np.nan)))]

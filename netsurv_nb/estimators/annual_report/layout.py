@@ -69,6 +69,7 @@ class Layout:
         parts: dict[str, Categories],
     ) -> None:
         self.cases, self.periods, self._protocol, self.rule = cases, periods, protocol, rule
+        self.parts = parts
         self._year = cases.cohort.year.astype(np.intp)
         self.trends: dict[tuple[str, str], list[Cell]] = {}
         # For each site, its sexes in the order in which they have a claim to be published.
@@ -184,7 +185,8 @@ class Layout:
     def _admit_all(self, main: list[Cell]) -> None:
         self._small |= self.hidden & set(self.details)
         details = sorted(self.details, key=lambda cell: -len(cell.rows))
-        totals = [one.eligible for one in self.cases.sites] + [np.flatnonzero(self.cases.analysed)]
+        totals = [one.eligible for one in self.cases.sites]
+        totals.append(np.flatnonzero(np.bincount(np.concatenate([self.cases.unlisted, *totals]))))
         *of_sites, self.shows_total = self._admit(self._in_order_of_claim(main) + details, totals)
         self.totals_shown = dict(zip((one.site.name for one in self.cases.sites), of_sites, strict=True))
 
@@ -194,11 +196,11 @@ class Layout:
         least = self.rule.min_patients
         if least < 2 and not self.rule.min_per_age_band:
             return [True] * len(totals)
-        (unlisted, *found), sizes = atoms_of(
-            [self.cases.unlisted, *(cell.tumours for cell in cells), *totals]
-        )
+        early = np.flatnonzero(self.cases.analysed & (self._year < self.periods[0].first))
+        sets = [self.cases.unlisted, early, *(cell.tumours for cell in cells), *totals]
+        (unlisted, stray, *found), sizes = atoms_of(sets)
         secrets = [atoms for cell, atoms in zip(cells, found, strict=False) if cell in self._small and atoms]
-        known = Knowledge.none(sizes, least, Atoms(), secrets)
+        known = Knowledge.none(sizes, least, Atoms(), secrets + [stray] * (0 < len(early) < least))
         # The number of cancers in no listed site is always printed.
         known = replace(known.after([unlisted]) or known, guarded=Atoms(range(len(sizes))))
         for cell, atoms in zip(cells, found, strict=False):

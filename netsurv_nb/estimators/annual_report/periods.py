@@ -1,7 +1,7 @@
 """The periods of diagnosis, and how far the closing date lets each be followed."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 
 import numpy as np
@@ -64,6 +64,14 @@ def closing_day(cohort: Cohort) -> tuple[float, list[Note]]:
 
 def _last_whole_year(day: float) -> int:
     return int(day_to_year(day + 1) + SLACK) - 1
+
+
+def without_stray_periods(periods: list[Period], year: Ints, least: int) -> list[Period]:
+    """A few early diagnoses, as of a mistyped date, start no periods of their own."""
+    first = next((n for n, one in enumerate(periods) if one.holds(year).sum() >= max(least, 1)), 0)
+    if not first:
+        return periods
+    return [replace(periods[first], first=int(year[periods[first].holds(year)].min())), *periods[first + 1 :]]
 
 
 def periods_of(

@@ -34,24 +34,27 @@ class Categories:
     index: Ints
     names: list[str]
     has_unknown: bool
+    column: str = ""
 
     @property
     def unknown(self) -> Bools:
         return (self.index == len(self.names) - 1) & self.has_unknown
 
 
-def _categories(index: Ints, levels: list[Level], is_unknown: Bools) -> Categories:
+def _categories(column: str, index: Ints, levels: list[Level], is_unknown: Bools) -> Categories:
     names = [name for name, unknown in zip(distinct_names(levels), is_unknown, strict=True) if not unknown]
     position = np.where(is_unknown, len(names), (~is_unknown).cumsum() - 1)
-    return Categories(position[index], names + [UNKNOWN] * bool(is_unknown.any()), bool(is_unknown.any()))
+    return Categories(
+        position[index], names + [UNKNOWN] * bool(is_unknown.any()), bool(is_unknown.any()), column
+    )
 
 
 def regions_of(cohort: Cohort, regions: str | None) -> Categories | None:
     if not regions:
         return None
     cohort.groups(regions, "regions")
-    index, levels = cohort.table.levels(cohort.column(regions, "regions"))
-    return _categories(index, levels, np.array([level.is_unknown for level in levels]))
+    index, levels = cohort.table.levels(column := cohort.column(regions, "regions"))
+    return _categories(column, index, levels, np.array([level.is_unknown for level in levels]))
 
 
 def stages_of(cohort: Cohort, stage: str | None, unknown: Any) -> tuple[Categories | None, list[Note]]:
@@ -76,7 +79,7 @@ def stages_of(cohort: Cohort, stage: str | None, unknown: Any) -> tuple[Categori
     is_unknown = named | [level.is_unknown or level.code == MISSING for level in levels]
     values = quoted((level.name for level, one in zip(levels, is_unknown, strict=True) if one), last="or")
     text = f"Stage comes from '{column}', where {values or 'no value'} counts as unknown. `unknown` names others."
-    return _categories(index, levels, is_unknown), [Note(text)]
+    return _categories(column, index, levels, is_unknown), [Note(text)]
 
 
 def quality_by_site(cases: Cases, stages: Categories | None, closing: float) -> pd.DataFrame:

@@ -1,23 +1,32 @@
 """What `annual_report` returns."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from netsurv_nb.arrays import Floats
-from netsurv_nb.estimators.annual_report.cell_curves import CellCurve
+from netsurv_nb.data.table import as_key
+from netsurv_nb.estimators.annual_report.cell_curves import CellCurve, Change
 from netsurv_nb.estimators.annual_report.funnel import LEVELS, funnel_limits, precision_of
-from netsurv_nb.estimators.annual_report.layout import AGE, REGION, STAGE, Layout
+from netsurv_nb.estimators.annual_report.layout import AGE, BOTH, REGION, STAGE, Layout
 from netsurv_nb.estimators.annual_report.protocols import Protocol
 from netsurv_nb.estimators.annual_report.quality import SHARES, UNKNOWN
+from netsurv_nb.estimators.core.curves import Curve
+from netsurv_nb.estimators.core.differences import DIFFERENCE, IndependentDifference
 from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series, SurvivalResult, Times, reporting_times
 from netsurv_nb.estimators.core.study import Study
-from netsurv_nb.messages import InputError, Note
+from netsurv_nb.estimators.core.suppression import Suppressed
+from netsurv_nb.messages import InputError, Note, quoted
+from netsurv_nb.progress import track
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 CHANGE, INDEX, INDEX_CHANGE = "net_survival_change", "net_survival_index", "net_survival_index_change"
-BY = {kind: f"net_survival_by_{kind}" for kind in (AGE, STAGE, REGION)}
+BY = {kind: f"net_survival_by_{kind}" for kind in (AGE, STAGE, BOTH, REGION)}
 HEADLINE_TIME = 5.0
 # Of fewer tumours than this, rounded shares would tell a withheld total.
 SHARES_SAFE_FROM = 1000
@@ -31,7 +40,7 @@ class Place:
     sex: str
     period: str
     part: str = ""
-    patients: float = np.nan
+    patients: float = field(default=np.nan, compare=False)
 
 
 class AnnualReport(SurvivalResult):
@@ -58,7 +67,7 @@ class AnnualReport(SurvivalResult):
         mix: pd.DataFrame,
     ) -> None:
         super().__init__(places, notes, confidence, interval, study)
-        self._places, self._times, self._quality = places, times, quality
+        self.places, self._times, self._quality = places, times, quality
         self.layout, self.protocol, self.mix = layout, protocol, mix
 
     @property
@@ -68,13 +77,8 @@ class AnnualReport(SurvivalResult):
     def default_times(self) -> list[float]:
         return self._times.tolist()
 
-    @property
-    def headline_time(self) -> float:
-        """Of the reporting times at which most sites have an estimate, that nearest to five years."""
-        last = self.table(NET_SURVIVAL).drop_duplicates(["site", "sex", "time"], keep="last")
-        counts = last["estimate"].notna().groupby(last["time"]).sum()
-        times = counts.index[2 * counts >= counts.max()].to_numpy()
-        return float(times[np.abs(times - HEADLINE_TIME).argmin()])
+    def tabulate(self, chosen: Iterable[Series], times: Times) -> pd.DataFrame:
+        return super().tabulate(track(list(chosen), "Estimating the cells"), times)
 
     def table(self, measure: str = NET_SURVIVAL, times: Times | None = None) -> pd.DataFrame:
         """One measure's rows of `summary`, with ``site``, ``sex``, ``period``, ``part`` and ``patients`` as columns.
@@ -84,9 +88,7 @@ class AnnualReport(SurvivalResult):
         """
         chosen, at = self.select(measure), self._times if times is None else reporting_times(times)
         rows = self.tabulate(chosen, at)
-        places = pd.DataFrame(
-            [vars(self._places[one]) for one in chosen], columns=list(Place.__annotations__)
-        )
+        places = pd.DataFrame([vars(self.places[one]) for one in chosen], columns=list(Place.__annotations__))
         places = places.iloc[np.arange(len(chosen)).repeat(len(at))]
         joined = [
             ", ".join(one.curve.joined.get(time, ())) if isinstance(one.curve, CellCurve) else ""
@@ -106,12 +108,12 @@ class AnnualReport(SurvivalResult):
         frame.loc[withheld, ["tumours", "patients"]] = np.nan
         return frame
 
-    def funnel(self, time: float | None = None) -> pd.DataFrame:
+    def funnel(self, time: float = HEADLINE_TIME) -> pd.DataFrame:
         """Each region's estimate in the last period, its ``precision`` on the log scale, the site's own estimate
-        as the ``target``, and the 95% and 99.8% limits. By default at five years."""
+        as the ``target``, and the 95% and 99.8% limits."""
         if not self.call.arguments["regions"]:
             raise InputError("A funnel plot needs regions. Name their column in `regions`.", "regions")
-        at, keys = [self.headline_time if time is None else time], ["site", "sex", "period"]
+        at, keys = [time], ["site", "sex", "period"]
         whole, rows = (
             self.table(NET_SURVIVAL, at),
             self.table(BY[REGION], at).rename(columns={"part": "region"}),
@@ -126,3 +128,61 @@ class AnnualReport(SurvivalResult):
             )
             rows[f"lower_{100 * level:g}"], rows[f"upper_{100 * level:g}"] = limits
         return rows.drop(columns=["measure", "method", "lower", "upper", "at_risk"])
+
+    def medians(self) -> pd.DataFrame:
+        """None: a cell's estimates at different times may come from different patients."""
+        return self.tabulate([], self._times)
+
+    def differences(self, times: Times | None = None, reference: Any = None) -> pd.DataFrame:
+        """Each cell less the one that has the ``reference`` in its place: a sex, a period or a region.
+
+        By default, women less men.
+        """
+        return super().differences(times, reference)
+
+    def difference_series(self, reference: Any = None) -> list[Series]:
+        value = next(iter(reference.values())) if isinstance(reference, Mapping) and reference else reference
+        wanted = as_key(value or "male").rpartition("=")[2].replace("–", "-")
+        known = {}
+        for measure, varied in ((NET_SURVIVAL, "sex"), (NET_SURVIVAL, "period"), (BY[REGION], "part")):
+            by_place = {self.places[one]: one for one in self.select(measure)}
+            by_place = {key: one for key, one in by_place.items() if (varied, key.sex) != ("sex", BOTH)}
+            known |= (values := {as_key(getattr(key, varied)): getattr(key, varied) for key in by_place})
+            if wanted in values:
+                pairs = (
+                    (one, by_place.get(replace(key, **{varied: values[wanted]})))
+                    for key, one in by_place.items()
+                )
+                return [_difference(one, other, varied) for one, other in pairs if other and other is not one]
+        choices = quoted(known.values(), 20, "or")
+        raise InputError(
+            f"`reference` is {reference!r}. Name a sex, a period or a region: {choices}.", "reference"
+        )
+
+    def plot(self, ax: "Axes | None" = None, *, labels: Any = None, colours: Any = None) -> "Axes":
+        """Draw the sites in order of their latest survival, at the reporting time nearest to five years."""
+        from netsurv_nb.display.figures import axes_for
+        from netsurv_nb.display.labels import Labels
+
+        time, words = (
+            self._times[np.abs(self._times - HEADLINE_TIME).argmin()],
+            Labels.of(self, labels, colours),
+        )
+        leads = [cell.name for one in self.layout.cases.sites if (cell := self.layout.lead(one.site.name))]
+        rows = self.table(times=time).dropna(subset="estimate")
+        rows = rows[rows["group"].isin(leads)].sort_values("estimate")
+        names = [words.value("site", site) for site in rows["site"]]
+        with axes_for(ax) as axes:
+            axes.hlines(names, 100 * rows["lower"], 100 * rows["upper"], color=words.palette[0])
+            axes.plot(100 * rows["estimate"], names, "o", color=words.palette[0])
+            axes.set_xlabel(f"Age-standardised {time:g}-year net survival (%)")
+        return axes
+
+
+def _difference(one: Series, other: Series, varied: str) -> Series:
+    curve: Curve = Suppressed()
+    if isinstance(one.curve, CellCurve) and isinstance(other.curve, CellCurve):
+        # Periods may share deaths, which curves keep only if they are told to beforehand.
+        fresh = (CellCurve(own.estimator, own.cell) for own in (other.curve, one.curve))
+        curve = Change(*fresh) if varied == "period" else IndependentDifference(one.curve, other.curve)
+    return Series(DIFFERENCE, one.method, one.group, curve, "plain")

@@ -1,0 +1,94 @@
+"""The rows of results.csv with their places in the tables, in a reader's words."""
+
+from functools import cached_property
+
+import pandas as pd
+
+from netsurv_nb.data.sex import SEXES, sex_of
+from netsurv_nb.display.labels import Labels
+from netsurv_nb.display.sentences import headline_time
+from netsurv_nb.estimators.annual_report.layout import AGE, BOTH
+from netsurv_nb.estimators.annual_report.result import BY, AnnualReport
+from netsurv_nb.estimators.core.result import NET_SURVIVAL
+
+_SEXES = {"male": "Men", "female": "Women", BOTH: "Both"}
+
+
+def dashed(text: str) -> str:
+    return text.replace("-", "–")
+
+
+class Cells:
+    """Capitalised columns hold the words. A site's ``lead`` sex is both, unless one has nearly all its patients."""
+
+    def __init__(self, result: AnnualReport, results: pd.DataFrame, labels: Labels) -> None:
+        self.result, self._results, self.labels, self.layout = result, results, labels, result.layout
+        self.confidence, self.period = result.confidence, dashed(self.layout.periods[-1].name)
+        leads = {one.site.name: self.layout.lead(one.site.name) for one in self.layout.cases.sites}
+        self.lead = {site: cell.sex if cell else BOTH for site, cell in leads.items()}
+        self.sexes = {sex: self._sex_name(sex) for sex in _SEXES}
+        self.colours = {
+            sex: labels.chosen_colour(f"sex={sex}") or colour
+            for sex, colour in zip(_SEXES, (*labels.palette[:2], "#333333"), strict=True)
+        }
+        self._tables: dict[str, pd.DataFrame] = {}
+
+    def _sex_name(self, sex: str) -> str:
+        reading = self.layout.cases.cohort.reading
+        own = [
+            one.name
+            for one in reading.sex_levels
+            if sex_of(one, reading.sex_codes, reading.sex_levels) == sex
+        ]
+        words = (self.labels.value("sex", value) for value in (sex, *own))
+        return next((one for one in words if one not in (sex, sex.capitalize(), *own)), _SEXES[sex])
+
+    def site_name(self, site: str, with_sex: bool = False) -> str:
+        """``with_sex`` adds the lead sex, where the site also has the other."""
+        name, sex = self.labels.value("site", site), self.lead.get(site, BOTH)
+        has_both = all((site, one) in self.layout.trends for one in SEXES)
+        return f"{name} ({self.sexes[sex].lower()})" if with_sex and has_both and sex != BOTH else name
+
+    def __getitem__(self, measure: str) -> pd.DataFrame:
+        if measure not in self._tables:
+            published = self._results[self._results["measure"] == measure]
+            self._tables[measure] = self.worded(
+                self.result.table(measure).assign(flag=published["flag"].to_numpy()), measure
+            )
+        return self._tables[measure]
+
+    def of_site(self, measure: str, site: str) -> pd.DataFrame:
+        return self[measure][self[measure]["site"] == site]
+
+    def worded(self, rows: pd.DataFrame, measure: str) -> pd.DataFrame:
+        """Without the rows for both sexes that repeat those of a site's only sex."""
+        keys = zip(rows["site"], rows["sex"], strict=True)
+        rows = rows.loc[[not site or (site, sex) in self.layout.trends for site, sex in keys]]
+        kind = next((kind for kind in BY if BY[kind] == measure and kind != AGE), None)
+        column = self.layout.parts[kind].column if kind in self.layout.parts else None
+        words = {
+            "Site": [self.site_name(site) for site in rows["site"]],
+            "Sex": [self.sexes[sex] for sex in rows["sex"]],
+            "Period": [dashed(period) for period in rows["period"]],
+            "Part": [self.labels.value(column, part) if column else dashed(part) for part in rows["part"]],
+        }
+        return rows.assign(**words).reset_index(drop=True)
+
+    def of_lead(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """For each site, its lead sex."""
+        shown = {site: sex for site, sex in self.layout.trends if self.lead[site] in (sex, BOTH)}
+        rows = rows[rows["sex"] == rows["site"].map(shown)]
+        return rows.assign(Site=[self.site_name(site, with_sex=True) for site in rows["site"]])
+
+    @cached_property
+    def latest(self) -> pd.DataFrame:
+        """Each site and sex in its last period."""
+        return self[NET_SURVIVAL].drop_duplicates(["site", "sex", "time"], keep="last")
+
+    @cached_property
+    def time(self) -> float:
+        """The time that the figures and sentences are about."""
+        return headline_time(self.of_lead(self.latest))
+
+    def at_time(self, rows: pd.DataFrame) -> pd.DataFrame:
+        return rows[rows["time"] == self.time]

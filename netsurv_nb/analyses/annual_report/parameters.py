@@ -1,0 +1,65 @@
+"""The parameters of the annual-report template."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import Field
+
+from netsurv_nb.analyses.fields import ColumnName, Value, Values, ValuesOf
+from netsurv_nb.analyses.parameters import StandardisedParameters
+from netsurv_nb.data.sites import chosen_sites
+from netsurv_nb.estimators.annual_report import FEWEST_PATIENTS
+from netsurv_nb.estimators.core.standardisation import Standard
+from netsurv_nb.messages import InputError
+
+
+class AnnualReportParameters(StandardisedParameters):
+    example: ClassVar[Mapping[str, Any]] = {"data": "example:extract", "regions": "region"}
+
+    sites: dict[str, Any] | list[str] | str | None = Field(
+        None,
+        description="Some of the listed sites by name, or your own: {Bowel: C18-C20, Eye: {codes: C69, standard: "
+        "icss2}}. Left empty, all that are listed.",
+    )
+    periods: int | list[int] = Field(
+        5,
+        description="The periods' length, counted back from the last year of diagnosis; or their first years.",
+    )
+    protocol: Literal["icss", "nordcan"] = Field(
+        "icss", description="The rules for ages, age standards and small cells."
+    )
+    regions: Annotated[str | None, ColumnName()] = Field(
+        None, description="The column whose values are compared in funnel plots."
+    )
+    stage: Annotated[str | None, ColumnName()] = Field(
+        None, description="The column of stages, if its header does not tell."
+    )
+    unknown: Annotated[Values, ValuesOf("stage")] = Field(
+        [], description="The values that mean an unknown stage; else such as X, 9 and unknown."
+    )
+    standardisation: Literal["traditional", "individual"] | None = Field(  # type: ignore[assignment]
+        None, description="In place of the protocol's: traditional for icss, individual for nordcan."
+    )
+    sparse_ages: Literal["merge", "keep"] | None = Field(  # type: ignore[assignment]
+        None,
+        description="Join thin age bands, or keep them. Left empty, merge; but nordcan has its own rule.",
+    )
+    min_patients: int = Field(
+        FEWEST_PATIENTS,
+        ge=0,
+        description="Suppress smaller cells, and those that would give them away. The nordcan protocol needs 30.",
+    )
+    reference: Value | dict[str, Value] | None = Field(
+        None, description="A sex, a period or a region, to add every other one's difference from it."
+    )
+
+    def check(self) -> None:
+        super().check()
+        if self.by:
+            raise InputError(
+                "This template cannot take `by`: its groups are sites, sexes and periods. Name a column in "
+                "`regions`, or make a report for each of its values in a batch.",
+                "by",
+            )
+        for site in chosen_sites(self.sites):
+            Standard.of(site.standard)

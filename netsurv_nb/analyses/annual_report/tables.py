@@ -1,0 +1,172 @@
+"""The yearly tables, as a journal prints them and as numbers for the workbook."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from netsurv_nb.analyses.annual_report.cells import Cells
+from netsurv_nb.display.blocks import TableBlock
+from netsurv_nb.display.tables import Footnotes, flag_footnote, interval_cell, journal_table, time_digits
+from netsurv_nb.display.words import BEFORE_ROUNDING, capitalised, level, years
+from netsurv_nb.estimators.annual_report.cell_curves import PERIOD_ESTIMATE
+from netsurv_nb.estimators.annual_report.layout import JOINED_PERIODS
+from netsurv_nb.estimators.annual_report.quality import LOST_BEFORE, SHARES
+from netsurv_nb.estimators.annual_report.result import CHANGE
+from netsurv_nb.estimators.core.result import NET_SURVIVAL
+from netsurv_nb.estimators.core.standardisation import Standard
+
+_JOINED = "thin age bands were joined for this estimate."
+_SHARES = ("Death certificate only (%)", "Microscopically verified (%)", "Lost (%)", "Stage unknown (%)")
+
+
+def _texts(rows: pd.DataFrame, signed: bool = False) -> list[str]:
+    return [
+        interval_cell(*one, 1, signed) for one in 100 * rows[["estimate", "lower", "upper"]].to_numpy(float)
+    ]
+
+
+def _numbers(
+    name: str, caption: str, rows: pd.DataFrame, keys: Mapping[str, str], confidence: float, unit: str
+) -> TableBlock:
+    values = (f"Estimate ({unit})", f"Lower {level(confidence)}", f"Upper {level(confidence)}")
+    columns = {heading: rows[column] for heading, column in keys.items()}
+    columns |= {"Patients": rows["patients"]} if rows["patients"].notna().any() else {}
+    columns |= {"Years": rows["time"]} | dict(
+        zip(values, (100 * rows[one] for one in ("estimate", "lower", "upper")), strict=True)
+    )
+    remarks = {"Age bands made by joining": rows["joined_bands"], "Note": rows["flag"]}
+    frame = pd.DataFrame(columns | {heading: own for heading, own in remarks.items() if own.any()})
+    digits = {"Patients": 0} | time_digits(rows["time"])
+    return TableBlock(name, caption, frame, digits, flag_footnote(rows["flag"]), len(keys))
+
+
+def survival_table(
+    name: str,
+    caption: str,
+    rows: pd.DataFrame,
+    keys: Mapping[str, str],
+    confidence: float,
+    *,
+    is_change: bool = False,
+    marks_joined: bool = False,
+) -> TableBlock:
+    """A line for each combination of ``keys``, which are headings with their columns, and a column for each time."""
+    flags, unit = rows["flag"], "points" if is_change else "%"
+    note = f"Data are {'percentage points' if is_change else '%'} ({level(confidence)} CI)."
+    if not is_change and flags[rows["estimate"].notna()].str.contains(PERIOD_ESTIMATE).all():
+        flags = flags.str.replace(PERIOD_ESTIMATE, "")
+        note += f" All are period estimates: {flag_footnote(pd.Series([PERIOD_ESTIMATE])).partition(': ')[2]}"
+    if marks_joined:
+        flags = flags.mask((rows["joined_bands"] != "") & rows["estimate"].notna(), flags + f"; {_JOINED}")
+    lines = {heading: rows[column] for heading, column in keys.items()}
+    if rows["patients"].notna().any():
+        lines["Patients"] = rows["patients"].map(lambda size: "–" if np.isnan(size) else f"{size:,.0f}")
+    printed = journal_table(name, caption, lines, rows.assign(flag=flags), _texts(rows, is_change), note)
+    if "Time" not in printed.frame:
+        printed = replace(printed, keys=len(keys))
+    return replace(_numbers(name, caption, rows, keys, confidence, unit), printed=printed)
+
+
+def main_table(cells: Cells, what: str) -> TableBlock:
+    rows = cells.of_lead(cells.latest)
+    longer = rows["flag"].str.contains(JOINED_PERIODS)
+    rows = rows.assign(Site=rows["Site"].mask(longer, rows["Site"] + ", " + rows["Period"]))
+    caption = f"{capitalised(what)} by site, {cells.period}"
+    return survival_table("net survival", caption, rows, {"Site": "Site"}, cells.confidence)
+
+
+def _side_by_side(
+    keys: list[str], parts: Mapping[str, pd.DataFrame], signed: str = ""
+) -> tuple[pd.DataFrame, str]:
+    """A column for each part, and the footnotes."""
+    marks, lines = Footnotes(), dict[tuple[str, ...], dict[str, str]]()
+    for heading, rows in parts.items():
+        texts = _texts(rows, heading == signed)
+        for key, text, flag in zip(rows[keys].to_numpy().tolist(), texts, rows["flag"], strict=True):
+            lines.setdefault(tuple(key), dict.fromkeys(parts, ""))[heading] = text + marks.of(flag)
+    return pd.DataFrame([dict(zip(keys, key, strict=True)) | own for key, own in lines.items()]), marks.text()
+
+
+def all_cells_table(cells: Cells, what: str) -> TableBlock:
+    """The workbook gets every site, sex, period and time; the page, the sexes in the last period."""
+    rows, keys = cells.at_time(cells.latest), {name: name for name in ("Site", "Sex", "Period")}
+    note = f"Data are % ({level(cells.confidence)} CI)."
+    if rows.loc[rows["estimate"].notna(), "flag"].str.contains(PERIOD_ESTIMATE).all():
+        rows, note = (
+            rows.assign(flag=rows["flag"].str.replace(PERIOD_ESTIMATE, "")),
+            f"{note} All are period estimates.",
+        )
+    by_sex = {
+        name: rows[rows["sex"] == sex] for sex, name in cells.sexes.items() if (rows["sex"] == sex).any()
+    }
+    frame, footnotes = _side_by_side(["Site"], by_sex)
+    frame = frame.set_index("Site").loc[rows["Site"].unique()].reset_index()
+    caption = f"{capitalised(what)} at {years(cells.time)} by site and sex, {cells.period}"
+    printed = TableBlock("by sex", caption, frame, footnote=f"{note} {footnotes}".strip(), keys=1)
+    whole = f"{capitalised(what)} by site, sex and period"
+    numbers = _numbers("site sex period", whole, cells[NET_SURVIVAL], keys, cells.confidence, "%")
+    return replace(numbers, printed=printed)
+
+
+def change_table(cells: Cells, what: str) -> TableBlock:
+    changes, ends = cells.of_lead(cells.at_time(cells[CHANGE])), cells.at_time(cells[NET_SURVIVAL])
+    ends, parts = ends.drop(columns="Site"), {}
+    for heading, column in (("Part", "part"), ("Period", "period")):
+        wanted = changes[["Site", "site", "sex"]].assign(period=changes[column])
+        names = changes[heading].unique()
+        title = names[0] if len(names) == 1 else "First period" if column == "part" else "Last period"
+        parts[title] = wanted.merge(ends, on=["site", "sex", "period"])
+    # The two estimates carry the marks.
+    frame, footnotes = _side_by_side(["Site"], parts | {"Change": changes.assign(flag="")}, "Change")
+    if "First period" in parts or "Last period" in parts:
+        frame.insert(1, "Periods", (changes["Part"] + " to " + changes["Period"]).to_numpy())
+    note = f"Data are %, and the change is in percentage points ({level(cells.confidence)} CI). {BEFORE_ROUNDING}"
+    caption = f"Change in {what} at {years(cells.time)}, from the first period to the last"
+    printed = TableBlock("change", caption, frame, footnote=f"{note} {footnotes}".strip(), keys=1)
+    keys = {"Site": "Site", "Sex": "Sex", "From": "Part", "To": "Period"}
+    numbers = _numbers("change", f"Change in {what}", cells[CHANGE], keys, cells.confidence, "points")
+    return replace(numbers, printed=printed)
+
+
+def quality_table(cells: Cells) -> TableBlock:
+    rows = cells.result.quality()
+    columns = {"Site": rows["site"].map(cells.site_name), "Codes": rows["codes"]}
+    columns |= {"Tumours": rows["tumours"], "Patients analysed": rows["patients"]}
+    shares = {heading: (100 * rows[name]).round(1) for heading, name in zip(_SHARES, SHARES, strict=True)}
+    frame = pd.DataFrame(columns | {heading: own for heading, own in shares.items() if own.notna().any()})
+    notes = {
+        "The shares by basis of diagnosis are of all the site's tumours, and the others of the patients analysed.": (
+            _SHARES[0] in frame
+        ),
+        "Microscopically verified: a basis of 5 to 8 in ENCR's codes, or one that names histology or cytology.": (
+            _SHARES[1] in frame
+        ),
+        f"Lost: last seen alive more than {LOST_BEFORE} days before the closing date.": _SHARES[2] in frame,
+        "–: withheld, since it would give a suppressed cell away.": rows["tumours"].isna().any(),
+    }
+    footnote = " ".join(text for text, holds in notes.items() if holds)
+    digits = {"Tumours": 0, "Patients analysed": 0}
+    return TableBlock(
+        "quality", "The tumours and the quality of their records, all years", frame, digits, footnote, 1
+    )
+
+
+def standards_table(cells: Cells) -> TableBlock:
+    sites: dict[tuple[str, str], dict[str, None]] = {}
+    for cell in (
+        cell for own in cells.layout.trends.values() for cell in own if cell not in cells.layout.hidden
+    ):
+        if cell.standard:
+            sites.setdefault(_described(cell.standard), {})[cells.site_name(cell.site)] = None
+    lines = [(*standard, "; ".join(names)) for standard, names in sites.items()]
+    frame = pd.DataFrame(lines, columns=["Standard", "Weight of each age band", "Sites"])
+    return TableBlock("standards", "The age standards", frame, keys=1)
+
+
+def _described(standard: Standard) -> tuple[str, str]:
+    pairs = zip(standard.labels, standard.weights, strict=True)
+    return capitalised(standard.name), ", ".join(
+        f"aged {label}: {100 * weight:.3g}%" for label, weight in pairs
+    )
