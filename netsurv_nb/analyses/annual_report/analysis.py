@@ -151,7 +151,7 @@ class AnnualReportAnalysis(Analysis[AnnualReportParameters, AnnualReport]):
         if REGION not in cells.layout.parts:
             return []
         rows = cells.worded(self.result.funnel(cells.time).rename(columns={"region": "part"}), BY[REGION])
-        rows = reliable(rows.assign(lower=np.nan)).dropna(subset=["precision", "target_precision"])
+        rows = reliable(rows.assign(lower=np.nan)).dropna(subset="precision")
         rows = rows[rows.groupby("site")["site"].transform("size") > 1]
         if rows.empty:
             return [Heading("Regions"), Paragraph("No site has reliable estimates for two regions.")]
@@ -196,7 +196,7 @@ class AnnualReportAnalysis(Analysis[AnnualReportParameters, AnnualReport]):
     def _page(self, number: int, site: str) -> Iterator[Block]:
         cells, name = self.cells, self.cells.site_name(site)
         yield PageHeading(name)
-        yield Paragraph(text.site_sentence(cells, site))
+        yield Paragraph(f"{text.site_sentence(cells, site)} {text.site_definition(cells, site)}")
         if site == ALL_CANCERS:
             yield Paragraph(
                 "The mix of sites changes over time. The index holds it fixed; these estimates do not."

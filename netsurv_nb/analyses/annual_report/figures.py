@@ -44,7 +44,7 @@ def ranking(cells: Cells, what: str) -> list[Block]:
         ["site", "sex"], key=lambda own: own.map(rank if own.name == "site" else _SEX_ORDER)
     )
     rows = rows.assign(group=rows["Site"], kind=rows["Sex"], colour=rows["sex"].map(cells.colours))
-    caption = f"{capitalised(what)} at {years(cells.time)}, {cells.period}, from the highest to the lowest."
+    caption = f"{capitalised(what)} at {years(cells.time)}, {cells.period}, in order of both sexes' survival."
     return dot_blocks("net_survival", caption, rows, cells.confidence, "Net survival (%)")
 
 
@@ -203,14 +203,14 @@ def funnels(cells: Cells, rows: pd.DataFrame) -> list[Block]:
     alt = (
         f"Funnel plots for {len(panels)} sites. The next table lists the regions that lie outside the limits."
     )
-    x_label = "Precision (1 / variance of log survival)"
+    x_label = "Precision (1 / variance)"
     return _blocks("funnels", caption, alt, panels, lambda own: _grid(own, keys, x_label, _y_label(cells)))
 
 
 def _draw_funnel(cells: Cells, rows: pd.DataFrame, ax: Axes) -> None:
     target, whole, right = (
         rows["target"].iloc[0],
-        rows["target_precision"].iloc[0],
+        rows["target_se"].iloc[0],
         1.2 * rows["precision"].max(),
     )
     precision = np.geomspace(rows["precision"].min() / 3, right, 40)

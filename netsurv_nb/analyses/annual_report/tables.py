@@ -17,7 +17,6 @@ from netsurv_nb.estimators.annual_report.result import CHANGE
 from netsurv_nb.estimators.core.result import NET_SURVIVAL
 from netsurv_nb.estimators.core.standardisation import Standard
 
-_JOINED = "thin age bands were joined for this estimate."
 _SHARES = ("Death certificate only (%)", "Microscopically verified (%)", "Lost (%)", "Stage unknown (%)")
 
 
@@ -58,15 +57,25 @@ def survival_table(
     if not is_change and flags[rows["estimate"].notna()].str.contains(PERIOD_ESTIMATE).all():
         flags = flags.str.replace(PERIOD_ESTIMATE, "")
         note += f" All are period estimates: {flag_footnote(pd.Series([PERIOD_ESTIMATE])).partition(': ')[2]}"
-    if marks_joined:
-        flags = flags.mask((rows["joined_bands"] != "") & rows["estimate"].notna(), flags + f"; {_JOINED}")
     lines = {heading: rows[column] for heading, column in keys.items()}
     if rows["patients"].notna().any():
         lines["Patients"] = rows["patients"].map(lambda size: "–" if np.isnan(size) else f"{size:,.0f}")
     printed = journal_table(name, caption, lines, rows.assign(flag=flags), _texts(rows, is_change), note)
     if "Time" not in printed.frame:
         printed = replace(printed, keys=len(keys))
+        if marks_joined and rows["joined_bands"].any():
+            printed = _with_joined_bands(printed, rows, list(keys.values()))
     return replace(_numbers(name, caption, rows, keys, confidence, unit), printed=printed)
+
+
+def _with_joined_bands(printed: TableBlock, rows: pd.DataFrame, keys: list[str]) -> TableBlock:
+    joined = rows.groupby(keys, sort=False)["joined_bands"].agg(
+        lambda own: "; ".join(filter(None, own.unique()))
+    )
+    footnote = f"{printed.footnote} Ages joined: thin bands of the standard that were taken as one."
+    return replace(
+        printed, frame=printed.frame.assign(**{"Ages joined": joined.to_numpy()}), footnote=footnote
+    )
 
 
 def main_table(cells: Cells, what: str) -> TableBlock:
@@ -132,7 +141,7 @@ def change_table(cells: Cells, what: str) -> TableBlock:
 
 def quality_table(cells: Cells) -> TableBlock:
     rows = cells.result.quality()
-    columns = {"Site": rows["site"].map(cells.site_name), "Codes": rows["codes"]}
+    columns = {"Site": rows["site"].map(cells.site_name)}
     columns |= {"Tumours": rows["tumours"], "Patients analysed": rows["patients"]}
     shares = {heading: (100 * rows[name]).round(1) for heading, name in zip(_SHARES, SHARES, strict=True)}
     frame = pd.DataFrame(columns | {heading: own for heading, own in shares.items() if own.notna().any()})

@@ -95,6 +95,13 @@ def site_sentence(cells: Cells, site: str) -> str:
     return f"{sentence} {_change(changes.iloc[0], cells.confidence)}" if len(changes) else sentence
 
 
+def site_definition(cells: Cells, site: str) -> str:
+    own = next(one.site for one in cells.layout.cases.sites if one.site.name == site)
+    return (
+        f"The site is {own.written}, and its age standard is {cells.result.protocol.standards(own)[0].name}."
+    )
+
+
 def funnel_sentence(rows: pd.DataFrame) -> str:
     near, far = (int(rows[column].sum()) for column in ("near", "far"))
     return (
@@ -138,7 +145,7 @@ def method_sentences(cells: Cells) -> str:
         "neighbour.": result.study.merges_sparse_ages,
         "The intervals of changes allow for deaths that count in both periods.": len(cells[CHANGE]),
         "The all-cancer index fixes the mix of age, sex and site (Quaresma et al. 2015).": len(cells[INDEX]),
-        "Regions were compared in funnel plots on the log scale (Quaresma et al. 2014), with limits that allow for "
+        "Regions were compared in funnel plots on the square-root scale (Quaresma et al. 2014), with limits that allow for "
         "each being part of the whole.": REGION in layout.parts,
         f"We give {level(cells.confidence)} confidence intervals, computed on the {result.interval} scale.": True,
         f"Cells with fewer than {layout.rule.min_patients} patients"

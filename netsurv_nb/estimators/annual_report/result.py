@@ -86,7 +86,10 @@ class AnnualReport(SurvivalResult):
         ``part`` is the age group, stage or region; for a change, the period that it is counted from.
         ``joined_bands`` names the age bands that were made by joining thin ones.
         """
-        chosen, at = self.select(measure), self._times if times is None else reporting_times(times)
+        return self._table(self.select(measure), self._times if times is None else times)
+
+    def _table(self, chosen: list[Series], times: Times) -> pd.DataFrame:
+        at = reporting_times(times)
         rows = self.tabulate(chosen, at)
         places = pd.DataFrame([vars(self.places[one]) for one in chosen], columns=list(Place.__annotations__))
         places = places.iloc[np.arange(len(chosen)).repeat(len(at))]
@@ -109,25 +112,23 @@ class AnnualReport(SurvivalResult):
         return frame
 
     def funnel(self, time: float = HEADLINE_TIME) -> pd.DataFrame:
-        """Each region's estimate in the last period, its ``precision`` on the log scale, the site's own estimate
-        as the ``target``, and the 95% and 99.8% limits."""
-        if not self.call.arguments["regions"]:
+        """Each region's estimate in the last period, its ``precision``, the site's own estimate as the ``target``,
+        and the 95% and 99.8% limits."""
+        if REGION not in self.layout.parts:
             raise InputError("A funnel plot needs regions. Name their column in `regions`.", "regions")
-        at, keys = [time], ["site", "sex", "period"]
-        whole, rows = (
-            self.table(NET_SURVIVAL, at),
-            self.table(BY[REGION], at).rename(columns={"part": "region"}),
-        )
-        for frame in (whole, rows):
-            frame["precision"] = precision_of(frame["estimate"].to_numpy(), frame["se"].to_numpy())
-        whole = whole.rename(columns={"estimate": "target", "precision": "target_precision"})
-        rows = rows[rows["region"] != UNKNOWN].merge(whole[[*keys, "target", "target_precision"]], on=keys)
+        rows, keys = self.table(BY[REGION], time), ["site", "sex", "period"]
+        sites = {replace(self.places[one], part="") for one in self.select(BY[REGION])}
+        whole = self._table([one for one in self.select(NET_SURVIVAL) if self.places[one] in sites], time)
+        whole = whole.rename(columns={"estimate": "target", "se": "target_se", "patients": "whole"})
+        rows = rows[rows["part"] != UNKNOWN].merge(whole[[*keys, "target", "target_se", "whole"]], on=keys)
+        estimate, se, target, target_se = rows[["estimate", "se", "target", "target_se"]].to_numpy(float).T
+        share = (rows["patients"] / rows["whole"]).to_numpy(float)
+        rows["precision"] = precision = precision_of(estimate, se, target, target_se, share)
         for level in LEVELS:
-            limits = funnel_limits(
-                *(rows[name].to_numpy() for name in ("target", "target_precision", "precision")), level
-            )
+            limits = funnel_limits(target, target_se, precision, level)
             rows[f"lower_{100 * level:g}"], rows[f"upper_{100 * level:g}"] = limits
-        return rows.drop(columns=["measure", "method", "lower", "upper", "at_risk"])
+        unwanted = ["measure", "method", "lower", "upper", "at_risk", "whole"]
+        return rows.drop(columns=unwanted).rename(columns={"part": "region"})
 
     def medians(self) -> pd.DataFrame:
         """None: a cell's estimates at different times may come from different patients."""
