@@ -1,18 +1,24 @@
 """The non-parametric estimators against relsurv, popEpi and SurPyval, and on a million patients."""
 
+import argparse
+import multiprocessing
+import statistics
+import time
 import warnings
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from typing import Any
 
 import netsurv_nb as ns
-from benchmarks.harness import peak_megabytes, r_seconds, seconds, show, show_ratio
+from benchmarks.harness import peak_megabytes, r_seconds, run_r, seconds, show, show_ratio
 from netsurv_nb.data.life_table.matching import match_strata
 from netsurv_nb.simulate.registry import simulate_registry
 
-TIMES = [1, 5, 10]
+TIMES, CALLS = [1, 5, 10], 5
 PERIOD = ["1990-01-01", "1994-12-31"]
 _RELSURV = "{}(Surv(time, stat) ~ 1, patients, table, rmap = list(age = age, sex = sex, year = diag){})"
-_POPEPI_SETUP = """
+POPEPI_SETUP = """
 suppressMessages({library(popEpi); library(Epi)})
 bands <- data.frame(sex = patients$sex, band = cut(patients$age / 365.25, c(0, 45, 55, 65, 75, Inf), right = FALSE))
 lexis <- Lexis(
@@ -47,16 +53,53 @@ def against_surpyval(cohort: ns.Cohort, table: ns.LifeTable) -> None:
     show_ratio("pohar-perme, colrec: times faster than SurPyval", seconds(theirs), ours, 10)
 
 
+def processor_seconds(work: Callable[[], object]) -> float:
+    start = time.process_time()
+    work()
+    return time.process_time() - start
+
+
+def on_fresh_cohorts() -> list[float]:
+    """For a new process. The files are read anew for each call, and no call warms up."""
+    warnings.simplefilter("ignore", ns.DataWarning)
+    estimate, spent = ns.net_survival, []
+    for _ in range(CALLS):
+        inputs = ns.read_cohort("public:colrec"), ns.read_life_table("public:slopop")
+        start = time.process_time()
+        estimate(*inputs).summary(TIMES)
+        spent.append(time.process_time() - start)
+    return spent
+
+
+def pohar_perme_against_relsurv(cohort: ns.Cohort, table: ns.LifeTable, runs: int) -> None:
+    """In processor time. New processes of each take turns, and each run gives a ratio."""
+    call = _RELSURV.format("rs.surv", ", method = 'pohar-perme'")
+    turns = []
+    for _ in range(runs):
+        theirs = float(run_r(f"cat('\\n', sum(system.time({call})[1:2]))", cohort, table).split()[-1])
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            turns.append((theirs, pool.submit(on_fresh_cohorts).result()))
+    for what, pick in {
+        f"median of {CALLS} calls, the first included": statistics.median,
+        "first call": _first,
+    }.items():
+        ratios = [theirs / pick(ours) for theirs, ours in turns]
+        ours, theirs = (statistics.median(one) for one in zip(*((pick(b), a) for a, b in turns), strict=True))
+        detail = f"{runs} runs, {min(ratios):.0f} to {max(ratios):.0f}; {theirs:.3g} s against {ours:.3g} s"
+        show(
+            f"pohar-perme, colrec, {what}: times faster than relsurv", statistics.median(ratios), detail, 200
+        )
+
+
+def _first(values: list[float]) -> float:
+    return values[0]
+
+
 def against_relsurv(cohort: ns.Cohort, table: ns.LifeTable) -> None:
-    for method in ("pohar-perme", "ederer1", "ederer2", "hakulinen"):
+    for method in ("ederer1", "ederer2", "hakulinen"):
         theirs = r_seconds(_RELSURV.format("rs.surv", f", method = '{method}'"), cohort, table)
         ours = seconds(partial(fit, cohort, table, methods=method), 21)
-        show_ratio(
-            f"{method}, colrec: times faster than relsurv",
-            theirs,
-            ours,
-            100 if method == "pohar-perme" else 50,
-        )
+        show_ratio(f"{method}, colrec: times faster than relsurv", theirs, ours, 50)
     theirs = r_seconds(_RELSURV.format("cmp.rel", ""), cohort, table)
     ours = seconds(
         lambda: ns.net_survival(cohort, table, methods="kaplan-meier", also=["crude", "years-lost"]).summary(
@@ -77,7 +120,7 @@ def against_popepi(cohort: ns.Cohort, table: ns.LifeTable) -> None:
         ),
     }
     for name, (call, options) in cases.items():
-        theirs = r_seconds(call, cohort, table, setup=_POPEPI_SETUP)
+        theirs = r_seconds(call, cohort, table, setup=POPEPI_SETUP)
         show_ratio(
             f"{name}, colon: times faster than popEpi",
             theirs,
@@ -106,8 +149,15 @@ def scaling() -> None:
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=5, help="of Pohar Perme against relsurv")
+    parser.add_argument("--only-pohar-perme", action="store_true", help="stop after those")
+    given = parser.parse_args()
     warnings.simplefilter("ignore", ns.DataWarning)
     colrec, slopop = ns.read_cohort("public:colrec"), ns.read_life_table("public:slopop")
+    pohar_perme_against_relsurv(colrec, slopop, given.runs)
+    if given.only_pohar_perme:
+        return
     against_surpyval(colrec, slopop)
     against_relsurv(colrec, slopop)
     against_popepi(ns.read_cohort("public:colon"), ns.read_life_table("public:popmort"))

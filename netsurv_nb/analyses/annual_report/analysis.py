@@ -95,6 +95,9 @@ class AnnualReportAnalysis(Analysis[AnnualReportParameters, AnnualReport]):
         dropped = {*by_group, *map(without_counts, by_group)}
         return [one for one in super().notes() if one not in dropped and REPEATED_IDENTIFIER not in one.text]
 
+    def named(self, noun: str = "net survival") -> str:
+        return f"age-standardised {noun}"
+
     def own_notes(self) -> list[Note]:
         return text.unreliable_notes(self.cells)
 

@@ -133,6 +133,7 @@ def method_sentences(cells: Cells) -> str:
         source = "the International Cancer Survival Standards (Corazziari et al. 2004)"
     individual = result.study.asked_standardisation == "individual"
     how = "individual weights (for period estimates, the weighted mean over age bands)"
+    how = how if individual else "the weighted mean over age bands"
     first, last = layout.periods[0].first, layout.periods[-1].last
     sentences = {
         f"We included each person's first tumour in a site, at ages {protocol.ages[0]}–{protocol.ages[-1]}.": True,
@@ -140,13 +141,13 @@ def method_sentences(cells: Cells) -> str:
         "continuous-time Pohar Perme estimator (Pohar Perme et al. 2012): by the cohort approach where all of a "
         "period's patients could have been followed to that time, and otherwise by the period approach"
         f"{', as always for the last period' * protocol.is_nordcan}.": True,
-        f"Estimates were age-standardised to {source}, by {how if individual else 'the weighted mean over age bands'}.": True,
+        f"Estimates were age-standardised to {source}, by {how}.": True,
         f"An age band with fewer than {FEWEST_IN_A_BAND} patients, or whose follow-up broke off, was joined to its "
         "neighbour.": result.study.merges_sparse_ages,
         "The intervals of changes allow for deaths that count in both periods.": len(cells[CHANGE]),
         "The all-cancer index fixes the mix of age, sex and site (Quaresma et al. 2015).": len(cells[INDEX]),
-        "Regions were compared in funnel plots on the square-root scale (Quaresma et al. 2014), with limits that allow for "
-        "each being part of the whole.": REGION in layout.parts,
+        "Regions were compared in funnel plots on the square-root scale (Quaresma et al. 2014), with limits that "
+        "allow for each being part of the whole.": REGION in layout.parts,
         f"We give {level(cells.confidence)} confidence intervals, computed on the {result.interval} scale.": True,
         f"Cells with fewer than {layout.rule.min_patients} patients"
         f"{f', or {layout.rule.min_per_age_band} in an age band,' * bool(layout.rule.min_per_age_band)} were "
