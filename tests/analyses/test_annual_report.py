@@ -58,8 +58,8 @@ def test_the_workbook_has_every_cell_and_the_page_a_section_for_each_site(analys
 
 
 def test_figures_hold_their_text(analysis):
-    blocks = [one for name in ("curves", "trends", "regions") for one in analysis.blocks(name)]
-    assert sum(isinstance(block, FigureBlock) for block in blocks) == 3
+    blocks = [one for name in ("curves", "trends", "stages", "regions") for one in analysis.blocks(name)]
+    assert sum(isinstance(block, FigureBlock) for block in blocks) == 4
     assert figure_faults(blocks) == []
 
 

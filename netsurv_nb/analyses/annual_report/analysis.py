@@ -128,11 +128,17 @@ class AnnualReportAnalysis(Analysis[AnnualReportParameters, AnnualReport]):
         return [Heading("Trends"), *figure, tables.change_table(cells, WHAT)]
 
     @section
+    def stages(self) -> list[Block]:
+        rows = self.cells[BY[STAGE]]
+        figure = figures.stages(self.cells, rows, WHAT) if len(rows) else []
+        return [Heading("Stage at diagnosis"), *figure] if figure else []
+
+    @section
     def index(self) -> list[Block]:
         cells, what = self.cells, "The all-cancer index of net survival"
         if cells[INDEX].empty:
             return []
-        rows, changes = cells[INDEX].assign(Site="All-cancer index"), cells[INDEX_CHANGE]
+        rows, changes = cells[INDEX], cells[INDEX_CHANGE]
         keys = {"Sex": "Sex", "Period": "Period"}
         blocks: list[Block] = [
             Heading("All cancers: an index with a fixed mix"),
@@ -214,14 +220,6 @@ class AnnualReportAnalysis(Analysis[AnnualReportParameters, AnnualReport]):
             return
         rows = pd.concat([own.assign(By=_KINDS[kind]) for kind, own in parts.items()], ignore_index=True)
         whom = f"{name}{'' if rows['sex'][0] == BOTH else ', ' + rows['Sex'][0].lower()}, {rows['Period'][0]}"
-        drawn = rows[rows["By"] != _KINDS[REGION]]
-        by = " and ".join(kind for kind in parts if kind != REGION)
-        caption = f"{whom}: net survival at {years(cells.time)} by {by}."
-        lines = [
-            part if kind.lower() in part.lower() else f"{kind} {part}"
-            for kind, part in drawn[["By", "Part"]].values
-        ]
-        yield from figures.site_figure(cells, number, caption, drawn.assign(Line=lines))
         standardised = " and ".join(kind for kind in parts if kind != AGE)
         caption = (
             f"{whom}: net survival by age{f' and, age-standardised, by {standardised}' * bool(standardised)}"

@@ -1,4 +1,4 @@
-"""The annual report's figures: sites in order, trends, funnels, and a site's patients by age and stage."""
+"""The annual report's figures: sites in order, stages, trends and funnels."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -20,12 +20,14 @@ from netsurv_nb.display.sentences import reliable
 from netsurv_nb.display.words import capitalised, level, points, years
 from netsurv_nb.estimators.annual_report.cell_curves import PERIOD_ESTIMATE
 from netsurv_nb.estimators.annual_report.funnel import LEVELS, funnel_limits
-from netsurv_nb.estimators.annual_report.layout import BOTH
+from netsurv_nb.estimators.annual_report.layout import BOTH, STAGE
+from netsurv_nb.estimators.annual_report.quality import UNKNOWN
 
 # Panels in one figure, which then fits a page.
-MOST_PANELS, COLUMNS = 12, 3
+MOST_PANELS, COLUMNS = 15, 3
 # The least and the most percentage points that a panel of trends spans.
 SPANS = (20, 60)
+_SEX_ORDER, _MARKERS = {"male": 0, "female": 1, BOTH: 2}, {"male": "o", "female": "s", BOTH: "D"}
 _LIMIT_STYLES = ("--", "-")
 Panel = tuple[str, Callable[[Axes], None]]
 
@@ -48,13 +50,17 @@ def ranking(cells: Cells, what: str) -> list[Block]:
     return dot_blocks("net_survival", caption, rows, cells.confidence, "Net survival (%)")
 
 
-_SEX_ORDER = {"male": 0, "female": 1, BOTH: 2}
-
-
-def site_figure(cells: Cells, number: int, caption: str, rows: pd.DataFrame) -> list[Block]:
-    """``rows`` have a ``Line`` to stand on."""
-    rows = cells.at_time(rows).assign(group=rows["Line"])
-    return dot_blocks(f"site_{number}", caption, rows, cells.confidence, "Net survival (%)")
+def stages(cells: Cells, rows: pd.DataFrame, what: str) -> list[Block]:
+    order = {name: position for position, name in enumerate(cells.layout.parts[STAGE].names)}
+    rows = cells.at_time(rows[rows["part"] != UNKNOWN])
+    if not 0 < rows["part"].nunique() <= len(cells.labels.palette):
+        return []
+    # The legend has the stages in the order in which they come, and the lines the sites.
+    rows = rows.sort_values("part", key=lambda own: own.map(order), kind="stable")
+    kinds = [part if "stage" in part.lower() else f"Stage {part}" for part in rows["Part"]]
+    rows = rows.assign(group=[cells.site_name(site, with_sex=True) for site in rows["site"]], kind=kinds)
+    caption = f"{capitalised(what)} at {years(cells.time)} by stage, {cells.period}. Each site's page has the values."
+    return dot_blocks("stages", caption, rows, cells.confidence, "Net survival (%)")
 
 
 def _grid(panels: Sequence[Panel], keys: Sequence[Line2D], x_label: str, y_label: str) -> Figure:
@@ -63,7 +69,7 @@ def _grid(panels: Sequence[Panel], keys: Sequence[Line2D], x_label: str, y_label
     rows, across = -(-len(panels) // columns), (WIDTH - 0.35) / columns
     titles = [fitted(title, across - 0.55, 9, 2) for title, _ in panels]
     texts, legend_columns, legend = legend_layout([str(key.get_label()) for key in keys], WIDTH - 0.2)
-    tall, above = (2.4 if columns < COLUMNS else 1.25), 0.14 + LINE * max(map(line_count, titles))
+    tall, above = (2.4 if columns < COLUMNS else 1.1), 0.14 + LINE * max(map(line_count, titles))
     step = tall + above + 0.32
     height = rows * step + legend + 0.35
     figure = Figure(figsize=(WIDTH, height))
@@ -142,9 +148,6 @@ def trends(cells: Cells, name: str, caption: str, rows: pd.DataFrame, changes: p
     return _blocks(
         name, caption, alt, panels, lambda own: _grid(own, keys, "Period of diagnosis", _y_label(cells))
     )
-
-
-_MARKERS = {"male": "o", "female": "s", BOTH: "D"}
 
 
 def _middle(period: str) -> float:
