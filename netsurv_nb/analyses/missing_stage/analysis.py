@@ -1,8 +1,10 @@
 """The missing-stage template: net survival by stage, with the unknown stages imputed."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from netsurv_nb.analyses.base import Analysis, section
@@ -14,13 +16,17 @@ from netsurv_nb.data.life_table.matching import stratum_columns
 from netsurv_nb.data.table import as_list
 from netsurv_nb.display.blocks import Block, Paragraph, TableBlock
 from netsurv_nb.display.curves import MOST_LINES, Line, lines_of
+from netsurv_nb.display.drawing import time_ticks
 from netsurv_nb.display.figures import COLOURS
 from netsurv_nb.display.sentences import estimate_sentences, headline_time, reliable
 from netsurv_nb.display.tables import comparison_table, estimates_table, unstandardised_tables
 from netsurv_nb.display.words import capitalised, method_name
-from netsurv_nb.estimators.core.result import NET_SURVIVAL
+from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series
 from netsurv_nb.estimators.core.standardisation import UNSTANDARDISED
-from netsurv_nb.estimators.missing_stage.estimator import check_cohort, further_groups, impute_net_survival
+from netsurv_nb.estimators.doubly_robust.groups import WorkingModels
+from netsurv_nb.estimators.missing_stage.estimator import impute_net_survival
+from netsurv_nb.estimators.missing_stage.plan import check_cohort, further_groups
+from netsurv_nb.estimators.missing_stage.pooled_curves import Sampled
 from netsurv_nb.estimators.missing_stage.result import COMPLETE_RECORDS, IMPUTED, ImputationResult
 from netsurv_nb.estimators.missing_stage.stages import UNKNOWN, Stages, read_stages
 
@@ -36,6 +42,8 @@ class MissingStageAnalysis(Analysis[MissingStageParameters, ImputationResult]):
     def prepare(self) -> None:
         check_cohort(self.cohort)
         read_stages(self.cohort, self.parameters.stage, self.parameters.unknown, self.parameters.advanced)
+        if self.parameters.estimator == "doubly-robust":
+            WorkingModels.of(self.cohort, self.parameters.end_of_follow_up)
 
     def estimate(self) -> ImputationResult:
         return impute_net_survival(self.cohort, self.life_table, **self.keywords(impute_net_survival))
@@ -68,13 +76,26 @@ class MissingStageAnalysis(Analysis[MissingStageParameters, ImputationResult]):
             return [Paragraph(text.NOTHING_MISSING)]
         return super().blocks(name)
 
+    def drawable(self, measure: str, method: str | None = None) -> list[Series]:
+        """Doubly robust curves cost much at each time, so they are drawn through fewer."""
+        chosen = super().drawable(measure, method)
+        if not self.result.formulas:
+            return chosen
+        ticks = time_ticks(self.drawn_until)
+        grid = np.unique([*self.drawn_until * np.linspace(0, 1, 21) ** 2, *ticks, *self.times])
+        return [replace(one, curve=Sampled(one.curve, grid)) for one in chosen]
+
+    @property
+    def main_name(self) -> str:
+        return f"{'doubly robust ' * bool(self.result.formulas)}{self.named()}"
+
     @property
     def main_method(self) -> str:
         return IMPUTED
 
     @property
     def _what(self) -> str:
-        return capitalised(self.named())
+        return capitalised(self.main_name)
 
     @property
     def _caption(self) -> str:
@@ -91,7 +112,9 @@ class MissingStageAnalysis(Analysis[MissingStageParameters, ImputationResult]):
         return text.unknown_sentence(self._unknown, bool(self.published.hidden))
 
     def finding(self) -> str:
-        estimates = estimate_sentences(self.rows(NET_SURVIVAL, IMPUTED), self.named(), self.result.confidence)
+        estimates = estimate_sentences(
+            self.rows(NET_SURVIVAL, IMPUTED), self.main_name, self.result.confidence
+        )
         if not self.result.imputations:
             return f"{text.NOTHING_MISSING} {estimates}"
         gap = text.complete_records_sentence(self._headline, self.rows(NET_SURVIVAL, COMPLETE_RECORDS))

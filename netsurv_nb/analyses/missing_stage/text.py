@@ -46,6 +46,15 @@ def method_sentences(asked: SimpleNamespace, fit: ImputationResult, advanced: li
     sentences = [
         "Net survival by stage was estimated by the Pohar Perme method (Pohar Perme, Stare and Estève 2012)."
     ]
+    if models := fit.formulas:
+        sentences = [
+            "Net survival by stage was estimated by the doubly robust method (Komukai and Hattori 2017), with Cox "
+            f"models in each stage of the time to the closing date ({models['censoring']}) and of the time to death "
+            f"({models['outcome']})."
+        ]
+        sentences += [
+            f"Censoring weights were truncated at {cap:g}." for cap in as_list(asked.truncate_weights)
+        ]
     if not fit.imputations:
         return " ".join([*sentences, NOTHING_MISSING])
     sentences += [

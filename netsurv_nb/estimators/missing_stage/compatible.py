@@ -8,7 +8,7 @@ Bartlett JW, Seaman SR, White IR, Carpenter JR (2015). Multiple imputation of co
 specification: accommodating the substantive model. Statistical Methods in Medical Research 24, 462–487.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from netsurv_nb.estimators.core.risk_set import Patients
 from netsurv_nb.estimators.core.risk_sums import BLOCK
 from netsurv_nb.estimators.excess_hazard.likelihood import Derivatives
 from netsurv_nb.estimators.missing_stage.hazards import BandedLikelihood, bands
-from netsurv_nb.estimators.missing_stage.multinomial import Logit, normalised
+from netsurv_nb.estimators.missing_stage.multinomial import Logit, in_log_odds, normalised
 from netsurv_nb.estimators.missing_stage.posterior import fit_posterior
 from netsurv_nb.estimators.missing_stage.stages import UNKNOWN
 
@@ -60,10 +60,10 @@ class CompatibleModel:
         self._stage_parts = [
             slice(first + one * width, first + (one + 1) * width) for one in range(stage_count)
         ]
-        self.posterior = fit_posterior(self.derivatives, self._start(), self._precision())
+        self._stage = stage
+        self.posterior = self._plain = fit_posterior(self.derivatives, self._start(), self._precision())
         if robust:
-            blocks = np.array_split(np.arange(len(stage)), -(-len(stage) // BLOCK))
-            self.posterior = self.posterior.robust(self._scores(rows, stage[rows]) for rows in blocks)
+            self.posterior = self.posterior.robust(self._scores_in_blocks())
 
     def log_odds_for(self, rows: Ints) -> Callable[[Floats], Floats]:
         """To first order about the mode, and centred so that the probabilities average to those at the mode.
@@ -85,6 +85,16 @@ class CompatibleModel:
         for moved in map(change, self.posterior.root.T):
             centre -= (moved - (shares * moved).sum(axis=0)) ** 2 / 2
         return lambda coefficients: centre + change(coefficients - mode)
+
+    def influence(self, slopes: Floats) -> Floats:
+        mode, root, logit = self._plain.mode, self._plain.root, self._unknown_logit
+        by_odds = in_log_odds(slopes, normalised(self._log_odds(logit, self._unstaged, mode))[0])
+        gradients = [(by_odds[:, 1:] @ logit.design.T).reshape(len(slopes), -1)]
+        gradients += [
+            by_odds[:, n] @ self._unstaged.scores(mode[part]).T for n, part in enumerate(self._stage_parts)
+        ]
+        directions = np.hstack(gradients) @ root @ root.T
+        return np.hstack([directions @ scores for scores in self._scores_in_blocks()])
 
     def derivatives(self, coefficients: Floats) -> Derivatives:
         """Of the observed-data likelihood, by Louis's formula: the expected complete-data information, less the
@@ -120,6 +130,10 @@ class CompatibleModel:
             complete[part, part] += term.complete
             missing[part, part] += term.missing
         return Derivatives(value, score, complete, missing)
+
+    def _scores_in_blocks(self) -> Iterator[Floats]:
+        for rows in np.array_split(np.arange(len(self._stage)), -(-len(self._stage) // BLOCK)):
+            yield self._scores(rows, self._stage[rows])
 
     def _scores(self, rows: Ints, stage: Ints) -> Floats:
         """Of the observed-data likelihood at the mode: a row per coefficient, a column per patient."""

@@ -1,10 +1,10 @@
-"""Pohar Perme's estimates in each completed data set, made just as `net_survival` makes them.
+"""The estimates in each completed data set, made just as `net_survival` or `doubly_robust` makes them.
 
 The imputations are drawn again from their seeds for each new set of times, and only their estimates are kept.
 """
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
@@ -19,24 +19,27 @@ from netsurv_nb.estimators.core.study import Study
 from netsurv_nb.estimators.missing_stage.imputer import Imputer
 from netsurv_nb.estimators.missing_stage.stages import UNKNOWN, Stages
 from netsurv_nb.estimators.missing_stage.totals import TabulatedRiskSet, Totals, is_quick_exactly, next_point
+from netsurv_nb.estimators.missing_stage.weighting import Weighting, weighted_curve
 from netsurv_nb.progress import track
 
 # Sets of times for which the estimates are kept.
 REMEMBERED = 32
 # Imputations handled at once; fewer, if their sums would hold more numbers than this.
 BATCH, MOST_NUMBERS = 20, 2**22
+# One imputation: every patient's stage, the study that follows, and its published cells' curves.
+Completed = tuple[Ints, Study, Mapping[str, Curve]]
 
 
 @dataclass(frozen=True, eq=False)
 class Cell:
-    """One stage within a group of ``by``, all of whose patients are in ``rows``."""
+    """One stage within a group of ``by``, all of whose patients are in ``rows``. None stands for every stage."""
 
     group: str
     rows: Ints
-    stage: int
+    stage: int | None
 
     def members(self, stage: Ints) -> Ints:
-        return self.rows[stage[self.rows] == self.stage]
+        return self.rows if self.stage is None else self.rows[stage[self.rows] == self.stage]
 
 
 def cells_of(groups: Mapping[str, Ints], stages: Stages, column: str) -> dict[str, Cell]:
@@ -86,12 +89,21 @@ class Imputed:
 
 
 class CompletedData:
-    """``study`` has the patients known to be in each cell. Without an ``imputer``, nothing is missing."""
+    """``study`` has the patients known to be in each cell. Without an ``imputer``, nothing is missing.
+
+    Without ``weighting`` the estimates are Pohar Perme's.
+    """
 
     def __init__(
-        self, study: Study, cells: Mapping[str, Cell], stages: Stages, imputer: Imputer | None
+        self,
+        study: Study,
+        cells: Mapping[str, Cell],
+        stages: Stages,
+        imputer: Imputer | None,
+        weighting: Weighting | None,
     ) -> None:
         self.study, self.cells, self.stages, self.imputer = study, cells, stages, imputer
+        self.weighting = weighting
         self.count = imputer.imputations if imputer else 1
         self._kept: dict[tuple[bytes, float, bool], dict[str, Imputed]] = {}
 
@@ -111,9 +123,37 @@ class CompletedData:
             self._kept[key] = self._estimate(times, delta, standardised)
         return self._kept[key]
 
+    def complete_records(self, cell: str, standardised: bool) -> Curve:
+        if self.weighting:
+            return weighted_curve(self.weighting.checked, self.study, cell, standardised)
+        return pohar_perme(self.study, cell, standardised)
+
     def _estimate(self, times: Floats, delta: float, standardised: bool) -> dict[str, Imputed]:
-        cells = {name: self.cells[name] for name in self.study.published}
-        imputed = {name: Imputed(self.count, len(times)) for name in cells}
+        imputed = {name: Imputed(self.count, len(times)) for name in self.study.published}
+        each = (
+            self._weighted(delta, standardised) if self.weighting else self._plain(times, delta, standardised)
+        )
+        for number, (stage, study, curves) in zip(
+            track(range(self.count), "Imputing stage"), each, strict=True
+        ):
+            for name, curve in curves.items():
+                imputed[name].add(
+                    number, self.read(stage, study, name, curve, times), len(study.groups[name])
+                )
+        return imputed
+
+    def read(self, stage: Ints, study: Study, cell: str, curve: Curve, times: Floats) -> Estimates:
+        """One cell's curve in one imputation. A subclass may take more from it."""
+        return curve.at(times)
+
+    def _weighted(self, delta: float, standardised: bool) -> Iterator[Completed]:
+        assert self.weighting is not None
+        for stage in (self.stage(number, delta) for number in range(self.count)):
+            study, models = staged(self.study, self.cells, stage), self.weighting.models(stage)
+            curve = partial(weighted_curve, models, study, standardised=standardised)
+            yield stage, study, {name: curve(name) for name in self.study.published}
+
+    def _plain(self, times: Floats, delta: float, standardised: bool) -> Iterator[Completed]:
         # Later follow-up changes nothing at these times, and takes longest.
         shortened, patients = staged(self.study, self.cells, self.stages.index), self.study.patients
         horizon = next_point(max(times[-1], patients.entry[self.study.contributes].max(initial=0)))
@@ -122,24 +162,24 @@ class CompletedData:
         for one in totals.values():
             exit_weight[one.rows] = one.exit_weight
         points = len(self.stages.names) * sum(len(one.grid) for one in totals.values())
-        size = int(np.clip(MOST_NUMBERS // max(len(patients) // 8, 4 * points), 1, BATCH))
-        for start in track(range(0, self.count, size), "Imputing stage"):
+        size = int(np.clip(MOST_NUMBERS // max(len(patients) // 8, 4 * points, 1), 1, BATCH))
+        for start in range(0, self.count, size):
             numbers = range(self.count)[start : start + size]
-            stages = np.column_stack([self.stage(number, delta).astype(np.int8) for number in numbers])
-            sums = {key: one.completed(stages) for key, one in totals.items()}
-            for column, number in enumerate(numbers):
-                study = staged(shortened, cells, stages[:, column])
-                for name, cell in cells.items():
-                    samples, parts = study.samples(name, standardised), []
+            stages = np.array([self.stage(number, delta).astype(np.int8) for number in numbers])
+            sums = {key: one.completed(stages.T) for key, one in totals.items()}
+            for column, stage in enumerate(stages):
+                study, curves = staged(shortened, self.cells, stage), {}
+                for name in self.study.published:
+                    cell, samples, parts = self.cells[name], study.samples(name, standardised), []
                     for ages, sample in zip(_bands(study, name, standardised), samples.parts, strict=False):
-                        if sample and (key := (cell.group, *ages)) in totals:
+                        if sample and cell.stage is not None and (key := (cell.group, *ages)) in totals:
                             staying = sums[key](column, cell.stage)
                             risk = TabulatedRiskSet(sample.patients, exit_weight[sample.rows], staying)
                             parts.append(PoharPerme(risk, sample.importance, sample.robust))
                         elif sample:
                             parts.append(sample.pohar_perme())
-                    imputed[name].add(number, samples.combine(parts).at(times), len(study.groups[name]))
-        return imputed
+                    curves[name] = samples.combine(parts)
+                yield stage, study, curves
 
     def _totals(
         self, study: Study, times: Floats, standardised: bool

@@ -15,23 +15,23 @@ from netsurv_nb.data.life_table.matching import check_arguments
 from netsurv_nb.data.table import as_list
 from netsurv_nb.estimators.core.curves import Deferred
 from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series
-from netsurv_nb.estimators.core.risk_set import Patients
 from netsurv_nb.estimators.core.standardisation import UNSTANDARDISED, StandardChoice
 from netsurv_nb.estimators.core.study import Study
 from netsurv_nb.estimators.core.suppression import without_counts
-from netsurv_nb.estimators.missing_stage.compatible import CompatibleModel
-from netsurv_nb.estimators.missing_stage.completed import CompletedData, cells_of, pohar_perme, staged
-from netsurv_nb.estimators.missing_stage.imputer import Imputer, StageModel
-from netsurv_nb.estimators.missing_stage.multinomial import MultinomialModel
+from netsurv_nb.estimators.doubly_robust.estimators import DOUBLY_ROBUST
+from netsurv_nb.estimators.doubly_robust.groups import refuse_period
+from netsurv_nb.estimators.missing_stage.completed import CompletedData, cells_of, staged
+from netsurv_nb.estimators.missing_stage.plan import Plan, check_cohort, further_groups
 from netsurv_nb.estimators.missing_stage.pooled_curves import PooledCurve
-from netsurv_nb.estimators.missing_stage.predictors import stage_predictors
 from netsurv_nb.estimators.missing_stage.result import COMPLETE_RECORDS, IMPUTED, ImputationResult, scenario
-from netsurv_nb.estimators.missing_stage.stages import UNKNOWN, Stages, read_stages
-from netsurv_nb.messages import InputError, Note, announce, check_choice, check_whole, listing
+from netsurv_nb.estimators.missing_stage.stages import read_stages
+from netsurv_nb.estimators.missing_stage.weighting import Weighting, weighting_notes
+from netsurv_nb.messages import InputError, announce, check_choice
 
-IMPUTATION_METHODS = ("compatible", "multinomial")
-FEWEST_BY_DEFAULT, MOST_IMPUTATIONS = 20, 10_000
+ESTIMATORS = ("pohar-perme", DOUBLY_ROBUST)
 LARGEST_DELTA = 20
+# The years at which censoring weights are checked.
+CHECKED_TIMES = np.array([1.0, 5.0, 10.0])
 
 
 @recorded
@@ -42,6 +42,11 @@ def impute_net_survival(
     unknown: Any = None,
     *,
     by: str | Sequence[str] | None = None,
+    estimator: str = "pohar-perme",
+    end_of_follow_up: str | date | None = None,
+    censoring_model: str | None = None,
+    outcome_model: str | None = None,
+    truncate_weights: float | None = None,
     imputations: int | None = None,
     imputation_method: str = "compatible",
     imputation_model: str | None = None,
@@ -62,7 +67,7 @@ def impute_net_survival(
 ) -> ImputationResult:
     """Estimate net survival by stage, imputing the stages that are unknown.
 
-    Each completed data set gets Pohar Perme estimates, which are pooled by Rubin's rules.
+    Each completed data set gets Pohar Perme or doubly robust estimates, which are pooled by Rubin's rules.
 
     Parameters
     ----------
@@ -72,6 +77,10 @@ def impute_net_survival(
         Its codes or labels for an unknown stage; by default, words such as "unknown". Empty cells always count.
     by : str or list, optional
         Further columns whose values form groups. They join the imputation model.
+    estimator : {"pohar-perme", "doubly-robust"}
+        The estimator in each completed data set, and in the complete records.
+    end_of_follow_up, censoring_model, outcome_model, truncate_weights : optional
+        As in `doubly_robust`. Both models are fitted to each stage, and their covariates join the imputation model.
     imputations : int, optional
         By default the percentage of stages missing, and at least 20.
     imputation_method : {"compatible", "multinomial"}
@@ -121,10 +130,15 @@ def impute_net_survival(
     ['stage=I', 'stage=II', 'stage=III', 'stage=IV']
     """
     check_arguments(cohort, life_table)
-    check_choice(imputation_method, IMPUTATION_METHODS, "imputation_method")
-    check_whole(seed, "seed", 0)
-    if imputations is not None:
-        check_whole(imputations, "imputations", 2, MOST_IMPUTATIONS)
+    models = {"censoring_model": censoring_model, "outcome_model": outcome_model}
+    check_estimator(
+        estimator,
+        period,
+        hybrid,
+        end_of_follow_up=end_of_follow_up,
+        **models,
+        truncate_weights=truncate_weights,
+    )
     deltas = _shifts(delta)
     check_cohort(cohort)
     stages = read_stages(cohort, stage, unknown, advanced)
@@ -145,54 +159,39 @@ def impute_net_survival(
     )
     cells = cells_of(grouped.members, stages, stage)
     study = staged(grouped, cells, stages.index)
-    # Follow-up outside a period says as much about stage as that within it, so the models get all of it.
-    patients = Patients.of(cohort, study.hazard)
-    # This refuses a life table that gives somebody no chance of living as long as they did.
-    patients.weights_at(patients.time)
-    is_compatible = imputation_method == "compatible"
-    predictors = stage_predictors(
-        cohort, life_table, stages.column, further, imputation_model or "", with_outcome=not is_compatible
-    )
-    notes, imputer = list(stages.notes), None
-    if missing := len(stages.unknown_rows):
-        given = (predictors.matrix, stages.index, len(stages.names), study.robust)
-        model: StageModel = (
-            CompatibleModel(patients, cohort.age, *given) if is_compatible else MultinomialModel(*given)
-        )
-        by_default = max(FEWEST_BY_DEFAULT, -(-100 * missing // len(cohort)))
-        imputer = Imputer(model, stages, int(imputations or by_default), int(seed))
-        notes += _imputation_notes(predictors.names, is_compatible, grouped, stages)
-        notes += stages.advanced_notes if deltas else []
-    data = CompletedData(study, cells, stages, imputer)
+    working = (end_of_follow_up, censoring_model, outcome_model, truncate_weights)
+    weighting = Weighting(cohort, stages, *working) if estimator == DOUBLY_ROBUST else None
+    plan = Plan(stages, further, imputation_method, imputation_model, imputations, seed)
+    imputer, predictors = plan.fit(study, weighting)
+    notes = list(stages.notes)
+    if imputer:
+        notes += plan.notes(predictors, grouped) + (stages.advanced_notes if deltas else [])
+    data = CompletedData(study, cells, stages, imputer, weighting)
     # Unstaged patients tend to be old, so the life table's reach is judged with them in their cells.
     completed = staged(replace(study, also_hidden=frozenset(study.suppressed)), cells, data.stage(0))
     notes = [*completed.notes(), *notes]
+    notes += weighting_notes(weighting.models(data.stage(0)), completed, CHECKED_TIMES) if weighting else []
     result = ImputationResult(
         _series(data, completed, deltas, interval, confidence),
         map(without_counts, notes) if study.suppressed else notes,
         confidence,
         interval,
         data=data,
-        predictors=predictors.names,
+        predictors=predictors,
         deltas=deltas,
     )
     announce(result.notes)
     return result
 
 
-def check_cohort(cohort: Cohort) -> None:
-    """Refuse what the imputation models do not allow for."""
-    if (cohort.weight != 1).any():
+def check_estimator(estimator: str, period: object, hybrid: bool, **working: object) -> None:
+    check_choice(estimator, ESTIMATORS, "estimator")
+    if estimator == DOUBLY_ROBUST:
+        refuse_period(period, hybrid)
+    elif idle := [name for name, value in working.items() if value is not None]:
         raise InputError(
-            f"{cohort.table.name} has case weights, with which stage cannot be imputed: each row is given one "
-            "stage, as one patient. Take that role out of `columns`.",
-            "columns",
+            f"`{idle[0]}` is for `estimator: doubly-robust`. Set that too, or remove it.", idle[0]
         )
-
-
-def further_groups(cohort: Cohort, by: str | Sequence[str] | None, stages: Stages) -> list[str]:
-    """The columns of ``by`` other than the stage, by which the estimates go in any case."""
-    return [name for name in as_list(by) if cohort.column(name, "by") != stages.column]
 
 
 def _shifts(delta: float | Sequence[float] | None) -> list[float]:
@@ -209,25 +208,6 @@ def _shifts(delta: float | Sequence[float] | None) -> list[float]:
     return sorted(values - {0.0})
 
 
-def _imputation_notes(
-    predictors: list[str], is_compatible: bool, grouped: Study, stages: Stages
-) -> list[Note]:
-    used = listing([*["survival"] * is_compatible, *predictors], most=30)
-    notes = [Note(f"Stage is assumed missing at random given what it is imputed from: {used}.")]
-    if not is_compatible:
-        text = (
-            "The multinomial method only approximates how survival depends on stage, and can be biased by a few "
-            "percentage points. Use it to compare with other work, and `imputation_method: compatible` to publish."
-        )
-        notes.append(Note(text, warning=True))
-    groups = grouped.published
-    if unstaged := [name for name, rows in groups.items() if set(stages.index[rows]) == {UNKNOWN}]:
-        text = f"No stage is known in {listing(unstaged)}, so there is no estimate there."
-        # With a least size, that group's cells are suppressed, and the note would say how small they are.
-        notes += [Note(text, warning=True)] * (not grouped.suppression.hides(np.empty(0)))
-    return notes
-
-
 def _series(
     data: CompletedData, completed: Study, deltas: list[float], interval: str, confidence: float
 ) -> list[Series]:
@@ -238,7 +218,7 @@ def _series(
 
     def complete_records(measure: str, standardised: bool) -> Iterator[Series]:
         for cell in data.cells:
-            curve = partial(Deferred, partial(pohar_perme, data.study, cell, standardised))
+            curve = partial(Deferred, partial(data.complete_records, cell, standardised))
             yield data.study.series(measure, COMPLETE_RECORDS, cell, curve)
 
     series = [*imputed(NET_SURVIVAL, True), *complete_records(NET_SURVIVAL, True)]

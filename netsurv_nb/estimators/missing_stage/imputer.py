@@ -19,6 +19,12 @@ class StageModel(Protocol):
     def log_odds_for(self, rows: Ints) -> Callable[[Floats], Floats]:
         """From coefficients to the log odds of each stage (rows) for each of these patients (columns)."""
 
+    def influence(self, slopes: Floats) -> Floats:
+        """Each patient's influence (columns), by way of the coefficients, on some estimates (rows).
+
+        ``slopes`` are the estimates' derivatives in the log of each stage's probability for each unstaged patient.
+        """
+
 
 @dataclass(frozen=True, eq=False)
 class Imputer:

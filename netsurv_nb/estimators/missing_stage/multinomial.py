@@ -22,6 +22,11 @@ def normalised(log_odds: Floats) -> tuple[Floats, Floats]:
     return odds / total, top + np.log(total)
 
 
+def in_log_odds(slopes: Floats, probabilities: Floats) -> Floats:
+    """From derivatives in the log probabilities to those in the log odds, for several estimates."""
+    return slopes - probabilities * slopes.sum(axis=1, keepdims=True)
+
+
 class Logit:
     """The coefficients go by stage and then by predictor, intercept first. The first stage's are all zero."""
 
@@ -69,10 +74,10 @@ class MultinomialModel:
     """Stage given the predictors, which include the outcome, fitted to the patients whose stage is known."""
 
     def __init__(self, predictors: Floats, stage: Ints, stage_count: int, robust: bool = False) -> None:
-        self._predictors, self._stage_count = predictors, stage_count
-        known = stage != UNKNOWN
-        logit, membership = Logit(predictors[known], stage_count), np.eye(stage_count)[:, stage[known]]
-        self.posterior = fit_posterior(
+        self._predictors, self._stage_count, self._known = predictors, stage_count, stage != UNKNOWN
+        logit = self._logit = Logit(predictors[self._known], stage_count)
+        membership = self._membership = np.eye(stage_count)[:, stage[self._known]]
+        self.posterior = self._plain = fit_posterior(
             lambda coefficients: logit.derivatives(coefficients, membership),
             np.zeros(logit.size),
             logit.precision(),
@@ -82,3 +87,12 @@ class MultinomialModel:
 
     def log_odds_for(self, rows: Ints) -> Callable[[Floats], Floats]:
         return Logit(self._predictors[rows], self._stage_count).log_odds
+
+    def influence(self, slopes: Floats) -> Floats:
+        mode, root = self._plain.mode, self._plain.root
+        logit = Logit(self._predictors[~self._known], self._stage_count)
+        by_odds = in_log_odds(slopes, normalised(logit.log_odds(mode))[0])
+        gradients = (by_odds[:, 1:] @ logit.design.T).reshape(len(slopes), -1)
+        influence = np.zeros((len(slopes), len(self._known)))
+        influence[:, self._known] = gradients @ root @ root.T @ self._logit.scores(mode, self._membership)
+        return influence

@@ -1,6 +1,6 @@
 """What stage is imputed from, on scales that suit the models' priors."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,10 +9,9 @@ from netsurv_nb.arrays import Bools, Floats
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.data.life_table.matching import stratum_columns
-from netsurv_nb.data.table import header_key
 from netsurv_nb.estimators.core.pohar_perme import ratio
-from netsurv_nb.estimators.regression.design import Design
-from netsurv_nb.estimators.regression.formula_syntax import check_formula
+from netsurv_nb.estimators.missing_stage.stages import Stages
+from netsurv_nb.estimators.regression.design import Design, repeated_columns
 from netsurv_nb.estimators.regression.splines import curved_terms
 from netsurv_nb.messages import InputError
 
@@ -29,13 +28,21 @@ class Predictors:
 
 
 def stage_predictors(
-    cohort: Cohort, table: LifeTable, stage: str, by: Sequence[str], formula: str, with_outcome: bool
+    cohort: Cohort,
+    table: LifeTable,
+    stages: Stages,
+    by: Sequence[str],
+    formula: str,
+    with_outcome: bool,
+    working: Mapping[str, str],
 ) -> Predictors:
     """Age, the life table's strata, the groups and the formula's terms; and the outcome, or else the year.
 
     A model that takes the outcome from a likelihood needs the year of diagnosis, on which censoring depends.
     Late entrants are survivors, and so of earlier stage, by as much as the hazard that they have outlived.
+    ``working`` has the formulas of the models that the completed data will be analysed with, by parameter.
     """
+    stage = stages.column
     columns = {"a restricted cubic spline of age": restricted_cubic_spline(cohort.age)}
     step = cohort.reading.time_step
     cumulative = nelson_aalen(cohort.time, cohort.dead, cohort.entry, step)
@@ -58,16 +65,23 @@ def stage_predictors(
         if column != stage and len(levels) > 1:
             columns[column] = index[:, None] == np.delete(np.arange(len(levels)), np.bincount(index).argmax())
     if formula.strip():
-        if header_key(stage) in map(header_key, check_formula(formula, "imputation_model").names()):
+        if stages.is_in(formula, "imputation_model"):
             raise InputError(
                 f"`imputation_model` names '{stage}', which is the column to be imputed. Give only what predicts it.",
                 "imputation_model",
             )
-        design = Design(cohort, formula, "imputation_model")
-        for term in dict.fromkeys(design.terms):
-            own = design.matrix[:, np.array(design.terms) == term]
-            if term not in columns:
-                columns[term] = own
+        for term, own in _terms(Design(cohort, formula, "imputation_model")).items():
+            columns.setdefault(term, own)
+    for parameter, text in working.items():
+        # Two stagings tell which terms hold the stage itself.
+        first, last = (
+            _terms(Design(stages.completed(cohort, np.full(len(cohort), one)), text, parameter))
+            for one in (0, -1)
+        )
+        for term, own in first.items():
+            if term not in columns and np.array_equal(own, last[term]):
+                together = np.column_stack([*columns.values(), own]).astype(float)
+                columns |= {} if repeated_columns(together)[-own.shape[1] :].all() else {term: own}
     matrix = np.column_stack(list(columns.values())).astype(float)
     if matrix.shape[1] > MOST_PREDICTORS:
         raise InputError(
@@ -76,6 +90,10 @@ def stage_predictors(
             "imputation_model" if formula.strip() else "by",
         )
     return Predictors(_rescaled(matrix), list(columns))
+
+
+def _terms(design: Design) -> dict[str, Floats]:
+    return {term: design.matrix[:, np.array(design.terms) == term] for term in design.terms}
 
 
 def nelson_aalen(time: Floats, dead: Bools, entry: Floats, step: float) -> Callable[[Floats], Floats]:

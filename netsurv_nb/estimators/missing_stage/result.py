@@ -1,8 +1,8 @@
 """What `impute_net_survival` returns."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -46,6 +46,8 @@ class ImputationResult(SurvivalResult):
         How many completed data sets were pooled; 0 if no stage was missing.
     predictors : list of str
         What stage was imputed from, in words.
+    formulas : dict
+        With the doubly robust estimator, the covariates of the "censoring" and of the "outcome" model.
     study : Study
         Its groups are the stages within the groups of ``by``, and hold the patients known to have them.
     """
@@ -64,12 +66,19 @@ class ImputationResult(SurvivalResult):
         super().__init__(series, notes, confidence, interval, data.study)
         self.imputations, self.predictors = data.count if data.imputer else 0, predictors
         self._data, self._deltas = data, sorted({0.0, *deltas})
+        self.formulas = data.weighting.texts if data.weighting else {}
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        labels: Mapping[Any, Any] | None = None,
+        colours: Mapping[Any, Any] | Sequence[str] | None = None,
+    ) -> "Axes":
         """Draw the imputed curves with their confidence bands, and the complete records' curves dashed."""
         from netsurv_nb.display.imputation import plot_imputation
 
-        return plot_imputation(self, ax)
+        return plot_imputation(self, ax, labels, colours)
 
     def pooling(self, times: Times | None = None) -> pd.DataFrame:
         """For each imputed estimate: the scale it was pooled on, the degrees of freedom, the fraction of
@@ -103,12 +112,14 @@ class ImputationResult(SurvivalResult):
 
         The limits are when the curve's limits do. An upper one that is never reached is empty.
         """
-        if not self.imputations or not self.end:
+        if not (self.imputations or self.formulas) or not self.end:
             return super().medians()
 
         def found_on(grid: Floats) -> pd.DataFrame:
             series = [
-                replace(one, curve=Sampled(one.curve, grid)) if one.method == IMPUTED else one
+                replace(one, curve=Sampled(one.curve, grid))
+                if one.method == IMPUTED or self.formulas
+                else one
                 for one in self.select(NET_SURVIVAL)
                 if one.group not in self.suppressed
             ]
@@ -119,7 +130,11 @@ class ImputationResult(SurvivalResult):
         crossings = rough.loc[rough["method"] == IMPUTED, ["estimate", "lower", "upper"]].to_numpy()
         later = grid.searchsorted(crossings[crossings > 0]).clip(max=_MEDIAN_STEPS)
         finer = np.linspace(grid[later - 1], grid[later], _FINER_STEPS + 1)
-        return found_on(np.union1d(grid[: later.max() + 2], finer)) if len(later) else rough
+        return (
+            found_on(np.union1d(grid[: later.max() + 2], finer))
+            if len(later) and not self.formulas
+            else rough
+        )
 
     def sensitivity(self, times: Times | None = None) -> pd.DataFrame:
         """The rows of the summary for each ``delta``, 0 included, with a column that holds it."""
@@ -145,28 +160,20 @@ class ImputationResult(SurvivalResult):
 
     def imputed_data(self, delta: float = 0.0) -> Iterator[pd.DataFrame]:
         """The analysed rows of the patients' file, once per imputation, with the unknown stages filled in."""
+        return (cohort.table.frame for cohort in self.imputed_cohorts(delta))
+
+    def imputed_cohorts(self, delta: float = 0.0) -> Iterator[Cohort]:
+        """The same data sets as `imputed_data`, ready for another estimator."""
         if self.suppressed:
             raise InputError(
                 "The completed data sets hold the patients of the suppressed groups. To get them, call again without "
                 "`min_patients` and `min_per_age_band`; the same seed gives the same imputations.",
                 "min_patients",
             )
-        return (self._completed(number, delta) for number in range(self.imputations))
-
-    def imputed_cohorts(self, delta: float = 0.0) -> Iterator[Cohort]:
-        """The same data sets as `imputed_data`, ready for another estimator."""
-        cohort = self.study.cohort
+        data, cohort = self._data, self.study.cohort
         return (
-            replace(cohort, table=replace(cohort.table, frame=frame)) for frame in self.imputed_data(delta)
+            data.stages.completed(cohort, data.stage(number, delta)) for number in range(self.imputations)
         )
-
-    def _completed(self, number: int, delta: float) -> pd.DataFrame:
-        frame, stages = self.study.cohort.table.frame.copy(), self._data.stages
-        examples = np.array([(stages.index == stage).argmax() for stage in range(len(stages.names))])
-        source = np.arange(len(frame))
-        source[stages.unknown_rows] = examples[self._data.stage(number, delta)[stages.unknown_rows]]
-        frame[stages.column] = frame[stages.column].array.take(source)
-        return frame
 
     def _counts(self, stage: Ints) -> Ints:
         counts = np.zeros(len(self._data.stages.names), dtype=np.intp)

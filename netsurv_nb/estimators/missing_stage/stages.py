@@ -1,6 +1,6 @@
 """Reads the column of stages: which values are stages, whose stage is unknown, and which stages are advanced."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -8,7 +8,8 @@ import numpy as np
 
 from netsurv_nb.arrays import Bools, Ints
 from netsurv_nb.data.cohort import Cohort, distinct_names
-from netsurv_nb.data.table import MISSING, Level, as_key, as_list, as_text
+from netsurv_nb.data.table import MISSING, Level, as_key, as_list, as_text, header_key
+from netsurv_nb.estimators.regression.formula_syntax import check_formula
 from netsurv_nb.messages import InputError, Note, count, listing, quoted
 
 UNKNOWN = -1
@@ -38,6 +39,17 @@ class Stages:
     @property
     def advanced_names(self) -> list[str]:
         return [name for name, advanced in zip(self.names, self.advanced, strict=True) if advanced]
+
+    def is_in(self, formula: str, parameter: str) -> bool:
+        return header_key(self.column) in map(header_key, check_formula(formula, parameter).names())
+
+    def completed(self, cohort: Cohort, stage: Ints) -> Cohort:
+        """The cohort with each unknown stage written as the file writes that patient's ``stage``."""
+        examples = np.array([(self.index == one).argmax() for one in range(len(self.names))])
+        source, frame = np.arange(len(cohort)), cohort.table.frame.copy()
+        source[self.unknown_rows] = examples[stage[self.unknown_rows]]
+        frame[self.column] = frame[self.column].array.take(source)
+        return replace(cohort, table=replace(cohort.table, frame=frame))
 
 
 def read_stages(cohort: Cohort, stage: str, unknown: Any, advanced: Any) -> Stages:
