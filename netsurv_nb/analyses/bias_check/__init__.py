@@ -1,0 +1,1 @@
+"""The bias-check template."""

@@ -1,0 +1,310 @@
+"""Finds which checks the data allow, and runs them."""
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from datetime import date
+from typing import Any
+
+import pandas as pd
+
+from netsurv_nb.calls import recorded
+from netsurv_nb.data.cohort import Cohort
+from netsurv_nb.data.formats.files import Source
+from netsurv_nb.data.incidence import Incidence
+from netsurv_nb.data.life_table import LifeTable
+from netsurv_nb.data.life_table.matching import check_arguments
+from netsurv_nb.data.table import as_list, header_key
+from netsurv_nb.estimators.bias_check import result as names
+from netsurv_nb.estimators.bias_check import scenarios
+from netsurv_nb.estimators.bias_check.cures import Cures
+from netsurv_nb.estimators.bias_check.result import BiasCheckResult, Check
+from netsurv_nb.estimators.cause_of_death import cause_of_death
+from netsurv_nb.estimators.core.intervals import INTERVALS, normal_quantile
+from netsurv_nb.estimators.core.result import (
+    NET_SURVIVAL,
+    Series,
+    Times,
+    in_order_of_measure,
+    reporting_times,
+)
+from netsurv_nb.estimators.core.standardisation import StandardChoice
+from netsurv_nb.estimators.core.study import Study
+from netsurv_nb.estimators.core.suppression import without_counts
+from netsurv_nb.estimators.life_table_correction import correct_life_table
+from netsurv_nb.estimators.life_table_correction.corrected_table import CorrectedLifeTable, check_bootstrap
+from netsurv_nb.estimators.missing_stage.completed import Cell, cells_of, staged
+from netsurv_nb.estimators.missing_stage.estimator import CHECKED_TIMES
+from netsurv_nb.estimators.missing_stage.plan import Plan, further_groups
+from netsurv_nb.estimators.missing_stage.stages import Stages, read_stages
+from netsurv_nb.estimators.missing_stage.weighting import Weighting
+from netsurv_nb.estimators.regression.design import Design
+from netsurv_nb.messages import DataWarning, InputError, Note, announce, check_choice, check_whole
+from netsurv_nb.progress import track
+
+BOOTSTRAP = 20
+NOTHING_MISSING = "Every patient's stage is known, so there is nothing to impute."
+
+
+@recorded
+def bias_check(
+    cohort: Cohort,
+    life_table: LifeTable,
+    by: str | Sequence[str] | None = None,
+    *,
+    end_of_follow_up: str | date | None = None,
+    censoring_model: str | None = None,
+    outcome_model: str | None = None,
+    truncate_weights: float | None = None,
+    incidence: Incidence | Source | None = None,
+    population: Source | None = None,
+    registry: Cohort | None = None,
+    survival: str = "pooled",
+    tail_points: int = 4,
+    bootstrap: int = BOOTSTRAP,
+    stage: str | None = None,
+    unknown: Any = None,
+    imputations: int | None = None,
+    imputation_method: str = "compatible",
+    imputation_model: str | None = None,
+    covariates: str | None = None,
+    cause: str | None = None,
+    cancer_death: Any = None,
+    unknown_cause: Any = None,
+    unknown_rule: str = "other",
+    weights: str = "internal",
+    standard: StandardChoice | None = None,
+    standardisation: str = "traditional",
+    sparse_ages: str | None = None,
+    period: Sequence[str | date] | None = None,
+    hybrid: bool = False,
+    conditional_on: float | None = None,
+    min_patients: int = 0,
+    min_per_age_band: int = 0,
+    times: Times | None = None,
+    seed: int = 1,
+    confidence: float = 0.95,
+    interval: str = "log",
+    variance: str = "robust",
+) -> BiasCheckResult:
+    """Find how far five known biases move these patients' net survival, as far as the data allow.
+
+    Three checks remove a bias: censoring that depends on covariates, a life table that holds the cancer's deaths,
+    and missing stage. The method "combined" applies them together. Two are scenarios: other-cause mortality unlike
+    the population's, and recorded causes of death in place of the life table.
+
+    Parameters
+    ----------
+    by : str or list, optional
+        The columns whose values form the groups. If some stages are unknown, each group is also split by stage.
+    end_of_follow_up, censoring_model, outcome_model, truncate_weights : optional
+        As in `doubly_robust`. The check needs a closing date, which may be the cohort's.
+    incidence, population, survival, tail_points : optional
+        As in `correct_life_table`. The check needs one of the first two.
+    registry : Cohort, optional
+        The patients who inform the correction; by default everybody in the cohort's file.
+    bootstrap : int
+        The replicates behind the interval of the correction's shift; 0 for no interval.
+    stage, unknown, imputations, imputation_method, imputation_model : optional
+        As in `impute_net_survival`. By default a column named "stage" is used, if there is one, and the
+        combined estimate takes 10 imputations.
+    covariates : str, optional
+        The formula of the excess hazard model that estimates α, the patients' other-cause mortality relative to
+        the life table. By default "age + sex". The effect of age changes with time.
+    cause, cancer_death, unknown_cause, unknown_rule, weights : optional
+        As in `cause_of_death`. The check needs the first two.
+    standard, standardisation, sparse_ages, period, hybrid, conditional_on, min_patients, min_per_age_band : optional
+        As in `net_survival`, as are ``confidence``, ``interval`` and ``variance``. They apply to every check.
+    times : list, optional
+        The years at which the result reports by default; otherwise 1, 5 and 10.
+
+    Returns
+    -------
+    BiasCheckResult
+        Besides ``summary`` and ``plot`` it has ``verdicts``, ``shifts``, ``not_run`` and ``alpha``.
+
+    Examples
+    --------
+    >>> import netsurv_nb as ns
+    >>> cohort, table = ns.read_cohort("example:shifting-registry"), ns.read_life_table("example:finland")
+    >>> fit = ns.bias_check(cohort, table, end_of_follow_up="2013-12-31", times=[10])
+    >>> fit.verdicts()[["check", "verdict"]].head(2)
+            check  verdict
+    0   censoring  matters
+    1  life table  not run
+    """
+    check_arguments(cohort, life_table)
+    check_choice(interval, INTERVALS, "interval")
+    check_whole(seed, "seed", 0)
+    check_bootstrap(bootstrap)
+    normal_quantile(confidence)
+    reported = None if times is None else reporting_times(times)
+    if cause is None and as_list(cancer_death):
+        raise InputError("`cancer_death` needs `cause`, the column that holds it.", "cause")
+    options: dict[str, Any] = {
+        "standard": standard,
+        "standardisation": standardisation,
+        "sparse_ages": sparse_ages,
+        "period": period,
+        "hybrid": hybrid,
+        "conditional_on": conditional_on,
+        "min_patients": min_patients,
+        "min_per_age_band": min_per_age_band,
+        "variance": variance,
+    }
+    stages, no_imputation = stages_to_impute(cohort, stage, unknown)
+    columns = further_groups(cohort, by, stages) if stages else as_list(by)
+    grouped = Study.of(cohort, life_table, columns, **options)
+    cures = Cures(*_with_stages(grouped, stages, stage), interval, confidence)
+    needs = {
+        names.CENSORING: _censoring_needs(grouped, end_of_follow_up, bool(period or hybrid)),
+        names.LIFE_TABLE: _correction_needs(life_table, incidence is not None or population is not None),
+        names.STAGE: no_imputation,
+        names.CAUSE: "It needs the cause of death: set `cause` and `cancer_death`." * (cause is None),
+    }
+    not_run = {check: reason for check, reason in needs.items() if reason}
+    apart, alphas = list[Series](), list[pd.DataFrame]()
+
+    def weight() -> None:
+        weighting = Weighting(
+            cohort, stages, end_of_follow_up, censoring_model, outcome_model, truncate_weights
+        )
+        cures.weight(weighting, CHECKED_TIMES if reported is None else reported)
+
+    def correct() -> None:
+        how: dict[str, Any] = {
+            "survival": survival,
+            "tail_points": tail_points,
+            "ignore_keep": registry is None,
+        }
+        informing = cohort if registry is None else registry
+        cures.correct(
+            correct_life_table(informing, life_table, incidence, population=population, **how),
+            bootstrap,
+            seed,
+        )
+
+    def impute() -> None:
+        assert stages is not None
+        cures.impute(Plan(stages, columns, imputation_method, imputation_model, imputations, seed), grouped)
+
+    def rescale() -> None:
+        Design(cohort, covariates or "", "covariates")
+        given = options | {"confidence": confidence, "seed": seed}
+        # A model's mean needs no patients at risk in each age band.
+        del given["sparse_ages"]
+        failures = _rescale(cures, grouped, covariates, given, apart, alphas)
+        if failures and not alphas:
+            not_run[names.OTHER_CAUSES] = (
+                f"The model that estimates it could not be fitted. {failures[0].text}"
+            )
+        cures.notes += failures if alphas else []
+
+    def compare_causes() -> None:
+        assert cause is not None
+        given = options | {"weights": weights, "unknown_cause": unknown_cause, "unknown_rule": unknown_rule}
+        given |= {"mortality_ratios": [], "reallocate": [], "confidence": confidence, "interval": interval}
+        fit = cause_of_death(cohort, life_table, cause, cancer_death, columns, **given)
+        apart.extend(scenarios.cause_series(fit))
+        shared = grouped.notes()
+        cures.notes += [note for note in fit.notes if note not in shared]
+
+    steps: Mapping[Check, Callable[[], None]] = dict(
+        zip(names.CHECKS, (weight, correct, impute, rescale, compare_causes), strict=True)
+    )
+    with warnings.catch_warnings(action="ignore", category=DataWarning):
+        for check in track([check for check in steps if check not in not_run], "Running the checks"):
+            steps[check]()
+        cures.combine()
+    notes = [*cures.study.notes(), *cures.notes]
+    place = {group: position for position, group in enumerate(cures.cells)}
+    series = in_order_of_measure([*cures.plain.values(), *cures.series, *apart])
+    methods = list(dict.fromkeys(one.method for one in series))
+    series.sort(key=lambda one: (one.measure != NET_SURVIVAL, methods.index(one.method), place[one.group]))
+    alpha = (
+        pd.concat(alphas, ignore_index=True)
+        if alphas
+        else pd.DataFrame(columns=["group", "estimate", "lower", "upper"])
+    )
+    shown = map(without_counts, notes) if cures.study.suppressed else notes
+    result = BiasCheckResult(series, shown, cures, not_run, alpha, reported)
+    announce(result.notes)
+    return result
+
+
+def stages_to_impute(cohort: Cohort, stage: str | None, unknown: Any) -> tuple[Stages | None, str]:
+    """The stages, or why they cannot be imputed. What is wrong with a column that was asked for is an error."""
+    asked = stage is not None or bool(as_list(unknown))
+    if not asked and "stage" not in map(header_key, cohort.table.frame):
+        return None, "It needs a column of stages: name it in `stage`, and its unknown values in `unknown`."
+    try:
+        stages = read_stages(cohort, stage or "stage", unknown, None)
+    except InputError as error:
+        if asked:
+            raise
+        return None, str(error)
+    if not len(stages.unknown_rows):
+        doubts = [note.text for note in stages.notes if note.warning]
+        return None, " ".join(doubts) or NOTHING_MISSING
+    if (cohort.weight != 1).any():
+        return None, "Stage cannot be imputed with case weights. It needs a row for each patient."
+    return stages, ""
+
+
+def _with_stages(grouped: Study, stages: Stages | None, stage: str | None) -> tuple[Study, dict[str, Cell]]:
+    """Each group, followed by its stages. A suppressed stage must not follow from the group and the others."""
+    cells, hidden = {}, set[str]()
+    for group, rows in grouped.members.items():
+        cells[group] = Cell(group, rows, None)
+        cells |= cells_of({group: rows}, stages, stage or "stage") if stages else {}
+    if stages is None:
+        return grouped, cells
+    study = staged(grouped, cells, stages.index)
+    for group in grouped.members:
+        own = (name for name, cell in cells.items() if cell.group == group and name != group)
+        hidden |= study.suppression.complements(
+            {name: len(study.groups[name]) for name in own}, study.suppressed
+        )
+    return (replace(study, also_hidden=frozenset(hidden)) if hidden else study), cells
+
+
+def _censoring_needs(study: Study, end_of_follow_up: str | date | None, has_period: bool) -> str:
+    cohort = study.cohort
+    if has_period or cohort.entry.any():
+        obstacle = "a `period`" if has_period else "late entry"
+        return f"It needs every patient from diagnosis on, and so cannot go with {obstacle}."
+    if study.window.origin and study.standard and study.standardisation == "individual":
+        return "With `conditional_on` it needs traditional `standardisation`."
+    if not (end_of_follow_up or cohort.reading.closing_date):
+        return "It needs the date on which follow-up closed: set `end_of_follow_up` or `closing_date`."
+    return ""
+
+
+def _correction_needs(life_table: LifeTable, has_incidence: bool) -> str:
+    if isinstance(life_table, CorrectedLifeTable):
+        return "The life table is corrected already. It needs the published one."
+    if not has_incidence:
+        return "It needs the cancer's rates in `incidence`, or the population's person-years in `population`."
+    return ""
+
+
+def _rescale(
+    cures: Cures,
+    grouped: Study,
+    covariates: str | None,
+    options: dict[str, Any],
+    series: list[Series],
+    alphas: list[pd.DataFrame],
+) -> list[Note]:
+    """Add each group's curves and α, and say where the model could not be fitted."""
+    failures = []
+    for group in grouped.published:
+        where = "" if group == "all" else f" for {group}"
+        try:
+            model = scenarios.selection_model(grouped, group, covariates, options)
+        except InputError as error:
+            failures.append(Note(f"Other-cause mortality is not estimated{where}. {error}"))
+            continue
+        series.extend(scenarios.rescaled_series(cures.study, group, model, cures.interval))
+        alphas.append(model.alpha[["group", "estimate", "lower", "upper"]].assign(group=group))
+    return failures

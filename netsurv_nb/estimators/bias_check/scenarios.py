@@ -1,0 +1,82 @@
+"""The two checks that ask what if. They concern deaths from other causes, and take all stages together."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from netsurv_nb.data.cohort import Cohort
+from netsurv_nb.estimators.bias_check.shifts import SHIFT, Rescaled, RescaledShift
+from netsurv_nb.estimators.cause_of_death.result import CAUSE_SPECIFIC, GAP, CauseOfDeathResult
+from netsurv_nb.estimators.core.curves import Curve, Deferred
+from netsurv_nb.estimators.core.pohar_perme import PoharPerme
+from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series
+from netsurv_nb.estimators.core.samples import Sample
+from netsurv_nb.estimators.core.study import NOT_AT_ALL, Study
+from netsurv_nb.estimators.excess_hazard.comparators import RESCALED_POHAR_PERME
+from netsurv_nb.estimators.excess_hazard.regression import FEWEST_DRAWS, excess_hazard
+from netsurv_nb.estimators.excess_hazard.result import ExcessHazardResult
+from netsurv_nb.estimators.missing_stage.hazards import bands
+from netsurv_nb.estimators.regression.design import Design, repeated_columns
+from netsurv_nb.messages import InputError
+
+# An upper limit of α above this says nothing, and its weights would overflow.
+LARGEST_ALPHA = 10.0
+# In each band of time that has its own excess hazard.
+FEWEST_DEATHS = 40
+
+
+def selection_model(
+    study: Study, group: str, covariates: str | None, options: Mapping[str, Any]
+) -> ExcessHazardResult:
+    """The group's rescaled model. Age's effect changes with time where it can, lest α stand in for that change."""
+    cohort = study.cohort.take(study.members[group])
+    formula = covariates or default_covariates(cohort)
+    fit = partial(
+        excess_hazard, cohort, study.life_table, formula, rescale=True, draws=FEWEST_DRAWS, **options
+    )
+    if "age" in Design(cohort, formula, "covariates").terms and (knots := _knots(study, group)):
+        with suppress(InputError):
+            return fit(baseline="piecewise", knots=knots, time_dependent="age")
+    return fit()
+
+
+def _knots(study: Study, group: str) -> list[float]:
+    patients = study.patients.take(study.groups[group])
+    deaths, knots, before = np.sort(patients.time[patients.dead]), [], 0
+    for edge in bands(patients.time.max(initial=0), patients.step).edges[1:-1]:
+        if before + FEWEST_DEATHS <= (until := int(deaths.searchsorted(edge))) <= len(deaths) - FEWEST_DEATHS:
+            knots, before = [*knots, float(edge)], until
+    return knots
+
+
+def default_covariates(cohort: Cohort) -> str:
+    has_both = "sex" in cohort.reading.roles and repeated_columns(
+        Design(cohort, "sex", "covariates").matrix
+    ).tolist() == [False]
+    return "age + sex" if has_both else "age"
+
+
+def rescaled_series(study: Study, group: str, model: ExcessHazardResult, interval: str) -> Iterator[Series]:
+    """Pohar Perme's estimate on the life table times the model's α, and its shift."""
+
+    def estimate(alpha: float, sample: Sample) -> PoharPerme:
+        assert sample.patients.hazard is not None
+        return sample.pohar_perme(sample.patients.hazard.multiplied(alpha))
+
+    def curve(alpha: float) -> Curve:
+        return Deferred(partial(study.samples(group).curve, partial(estimate, alpha)))
+
+    alpha, *ends = model.alpha.loc[0, ["estimate", "lower", "upper"]]
+    lower, upper = (curve(end) if end <= LARGEST_ALPHA else None for end in ends)
+    shift = RescaledShift(curve(np.fmin(alpha, LARGEST_ALPHA)), curve(1.0), (lower, upper), model.confidence)
+    yield study.series(NET_SURVIVAL, RESCALED_POHAR_PERME, group, lambda: Rescaled(shift, interval))
+    yield study.series(SHIFT, RESCALED_POHAR_PERME, group, lambda: shift, "plain", life_table=NOT_AT_ALL)
+
+
+def cause_series(fit: CauseOfDeathResult) -> list[Series]:
+    gaps = [replace(series, measure=SHIFT, method=CAUSE_SPECIFIC) for series in fit.select(GAP)]
+    return [*fit.select(NET_SURVIVAL, CAUSE_SPECIFIC), *gaps]
