@@ -26,6 +26,12 @@ def _texts(rows: pd.DataFrame, signed: bool = False) -> list[str]:
     ]
 
 
+def _all_by_period(rows: pd.DataFrame) -> bool:
+    """Then one sentence serves better than a mark in every cell."""
+    flags = rows.loc[rows["estimate"].notna(), "flag"]
+    return bool(len(flags) and flags.str.contains(PERIOD_ESTIMATE).all())
+
+
 def _numbers(
     name: str, caption: str, rows: pd.DataFrame, keys: Mapping[str, str], confidence: float, unit: str
 ) -> TableBlock:
@@ -54,7 +60,7 @@ def survival_table(
     """A line for each combination of ``keys``, which are headings with their columns, and a column for each time."""
     flags, unit = rows["flag"], "points" if is_change else "%"
     note = f"Data are {'percentage points' if is_change else '%'} ({level(confidence)} CI)."
-    if not is_change and flags[rows["estimate"].notna()].str.contains(PERIOD_ESTIMATE).all():
+    if not is_change and _all_by_period(rows):
         flags = flags.str.replace(PERIOD_ESTIMATE, "")
         note += f" All are period estimates: {flag_footnote(pd.Series([PERIOD_ESTIMATE])).partition(': ')[2]}"
     lines = {heading: rows[column] for heading, column in keys.items()}
@@ -102,7 +108,7 @@ def all_cells_table(cells: Cells, what: str) -> TableBlock:
     """The workbook gets every site, sex, period and time; the page, the sexes in the last period."""
     rows, keys = cells.at_time(cells.latest), {name: name for name in ("Site", "Sex", "Period")}
     note = f"Data are % ({level(cells.confidence)} CI)."
-    if rows.loc[rows["estimate"].notna(), "flag"].str.contains(PERIOD_ESTIMATE).all():
+    if _all_by_period(rows):
         rows, note = (
             rows.assign(flag=rows["flag"].str.replace(PERIOD_ESTIMATE, "")),
             f"{note} All are period estimates.",
