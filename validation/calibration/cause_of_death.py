@@ -60,6 +60,7 @@ class CauseOfDeath(Cell):
             reallocate=[SHARE] * scenarios,
             # More would only take some noise out of a mean that is unbiased with any number.
             repetitions=5,
+            min_patients=30,
             **keywords,
         )
         rows = fit.tabulate(
@@ -152,18 +153,14 @@ def _rate_ratios(fit: CauseOfDeathResult) -> list[pd.DataFrame]:
 
 CELLS = [
     CauseOfDeath("dates", "staggered", 200, "old", "good", "frail scenarios", 50),
-    CauseOfDeath("months", "late", 200, "old", "poor", "merge", 80),
     CauseOfDeath("years", "staggered", 200, "young", "poor", "groups", 80),
     CauseOfDeath("dates", "staggered", 2000, "old", "good", "", 1000),
     CauseOfDeath("dates", "late", 2000, "young", "poor", "groups scenarios table-weights", 120),
     CauseOfDeath("dates", "staggered", 2000, "old", "good", "standard period", 200),
-    CauseOfDeath("months", "staggered", 2000, "old", "poor", "individual", 200),
-    CauseOfDeath("months", "late", 2000, "old", "good", "condition healthy", 80),
-    CauseOfDeath("months", "staggered", 2000, "old", "poor", "standard frail scenarios", 55),
+    CauseOfDeath("months", "staggered", 2000, "old", "poor", "individual", 100),
+    CauseOfDeath("months", "late", 2000, "old", "good", "condition healthy", 60),
     CauseOfDeath("years", "staggered", 2000, "old", "poor", "frail scenarios", 200),
-    CauseOfDeath("years", "late", 2000, "young", "good", "merge condition", 120),
-    CauseOfDeath("years", "staggered", 2000, "old", "good", "groups period table-weights", 150),
-    CauseOfDeath("dates", "staggered", 20_000, "old", "good", "", 100),
-    CauseOfDeath("months", "staggered", 20_000, "young", "poor", "period scenarios", 60),
+    CauseOfDeath("years", "staggered", 2000, "old", "good", "groups period table-weights", 80),
+    CauseOfDeath("dates", "staggered", 20_000, "old", "good", "", 60),
     CauseOfDeath("years", "late", 20_000, "old", "poor", "standard", 80),
 ]

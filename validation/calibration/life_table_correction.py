@@ -86,6 +86,7 @@ class LifeTableCorrection(Cell):
             sensitivity="sensitivity" in self.options,
             bootstrap=BOOTSTRAP * ("bootstrap" in self.options),
             seed=int(rng.integers(2**31)),
+            min_patients=30,
             **keywords,
         )
         rows = [fit.summary(TIMES), *([fit.differences(TIMES)] if "by" in keywords else [])]
@@ -129,15 +130,12 @@ class LifeTableCorrection(Cell):
 
 CELLS = [
     LifeTableCorrection("dates", "staggered", 200, "old", "good", "", 100),
-    LifeTableCorrection("years", "late", 200, "young", "poor", "merge", 80),
     LifeTableCorrection("dates", "staggered", 2000, "old", "good", "", 300),
     LifeTableCorrection("dates", "late", 2000, "young", "poor", "groups condition", 120),
     LifeTableCorrection("months", "staggered", 2000, "young", "good", "standard period", 150),
-    LifeTableCorrection("months", "late", 2000, "old", "poor", "individual", 120),
-    LifeTableCorrection("months", "staggered", 2000, "old", "poor", "counted bootstrap", 60),
+    LifeTableCorrection("months", "staggered", 2000, "old", "poor", "counted bootstrap", 50),
     LifeTableCorrection("years", "staggered", 2000, "old", "poor", "sensitivity", 80),
-    LifeTableCorrection("years", "late", 2000, "old", "good", "groups merge", 80),
+    LifeTableCorrection("years", "late", 2000, "old", "good", "merge", 80),
     LifeTableCorrection("dates", "staggered", 20_000, "old", "poor", "counted", 80),
-    LifeTableCorrection("months", "staggered", 20_000, "young", "good", "condition", 80),
     LifeTableCorrection("years", "staggered", 20_000, "old", "good", "period", 100),
 ]

@@ -111,9 +111,20 @@ def _robust_steps(settings: Settings) -> Floats:
     """Per knot, what the robust variance of Pohar Perme adds for the other deaths. The cancer's cancel."""
     relative = settings.relative
     risk = relative.risk
-    dying, typical = risk.exit_weight * settings.cancer[risk.order], ratio(risk.squared().before, risk.before)
-    for_cancer = risk.at_exits(dying * risk.patients.weight) * typical - risk.at_exits(dying**2)
-    return relative.variance_steps - relative.observed_steps - for_cancer * relative.per_squared_death / 2
+    case, cancer = risk.patients.weight, settings.cancer[risk.order]
+    typical, other = (
+        ratio(risk.squared().before, risk.before),
+        risk.exit_weight * (risk.patients.dead & ~cancer),
+    )
+    for_cancer, for_other = (
+        (risk.at_exits(dying * case) * typical - risk.at_exits(dying**2)) * relative.per_squared_death / 2
+        for dying in (risk.exit_weight * cancer, other)
+    )
+    # The rest is for the old patients' higher mortality. It is scaled by everybody's case weights, which individual
+    # weights make far larger than theirs.
+    rest = relative.variance_steps - relative.observed_steps - for_cancer - for_other
+    theirs = other @ other / (other**2 / case).sum() if other.any() else case.mean()
+    return for_other + rest * theirs * case.sum() / (case @ case)
 
 
 @dataclass(frozen=True, eq=False)

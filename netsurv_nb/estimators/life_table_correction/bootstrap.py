@@ -37,7 +37,8 @@ class Bootstrap:
     def __init__(self, correction: Correction, study: Study, replicates: int, seed: int) -> None:
         self._correction, self._study = correction, study
         per_year, origin = round(1 / (study.patients.step or 1 / POINTS_A_YEAR)), study.window.origin
-        self._grid = np.union1d(np.arange(int(study.cohort.time.max() * per_year) + 1) / per_year, origin)
+        points = np.arange(int(study.cohort.time.max() * per_year) + 1) / per_year
+        self._grid = np.unique(points.clip(min=origin))
         self._samples = {group: study.samples(group) for group in study.published}
         self._position = pd.Index(correction.registry.table.rows).get_indexer(
             pd.Index(study.cohort.table.rows)
@@ -54,8 +55,9 @@ class Bootstrap:
         resampled = registry.take(np.repeat(np.arange(len(registry)), in_registry))
         redone = replace(correction, registry=resampled, incidence=correction.incidence.counted_in(resampled))
         tables = [redone.corrected(), correction.table, *[self._study.life_table] * self._study.robust]
+        nothing = np.zeros((len(tables), len(self._grid)))
         return {
-            group: np.sum([self._estimates(sample, in_cohort, tables) for sample in samples], axis=0)
+            group: sum((self._estimates(sample, in_cohort, tables) for sample in samples), nothing)
             for group, samples in self._samples.items()
         }
 
@@ -111,4 +113,6 @@ class _WithError:
     def at(self, times: Floats) -> Estimates:
         values = self.curve.at(times)
         se = np.interp(times, self.grid, self.error) * (values.se if self.is_factor else 1.0)
-        return replace(values, se=np.where(np.isnan(values.estimate) | ((se == 0) & (times > 0)), np.nan, se))
+        return replace(
+            values, se=np.where(np.isnan(values.estimate) | ((se == 0) & (times > self.grid[0])), np.nan, se)
+        )
