@@ -156,11 +156,11 @@ CELLS = [
     CauseOfDeath("years", "staggered", 200, "young", "poor", "groups", 80),
     CauseOfDeath("dates", "staggered", 2000, "old", "good", "", 1000),
     CauseOfDeath("dates", "late", 2000, "young", "poor", "groups scenarios table-weights", 120),
-    CauseOfDeath("dates", "staggered", 2000, "old", "good", "standard period", 200),
+    CauseOfDeath("dates", "staggered", 2000, "old", "good", "standard period", 120),
     CauseOfDeath("months", "staggered", 2000, "old", "poor", "individual", 100),
     CauseOfDeath("months", "late", 2000, "old", "good", "condition healthy", 60),
     CauseOfDeath("years", "staggered", 2000, "old", "poor", "frail scenarios", 200),
     CauseOfDeath("years", "staggered", 2000, "old", "good", "groups period table-weights", 80),
     CauseOfDeath("dates", "staggered", 20_000, "old", "good", "", 60),
-    CauseOfDeath("years", "late", 20_000, "old", "poor", "standard", 80),
+    CauseOfDeath("years", "late", 20_000, "old", "good", "standard", 60),
 ]

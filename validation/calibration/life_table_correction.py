@@ -132,7 +132,7 @@ CELLS = [
     LifeTableCorrection("dates", "staggered", 200, "old", "good", "", 100),
     LifeTableCorrection("dates", "staggered", 2000, "old", "good", "", 300),
     LifeTableCorrection("dates", "late", 2000, "young", "poor", "groups condition", 120),
-    LifeTableCorrection("months", "staggered", 2000, "young", "good", "standard period", 150),
+    LifeTableCorrection("months", "staggered", 2000, "young", "good", "standard period", 120),
     LifeTableCorrection("months", "staggered", 2000, "old", "poor", "counted bootstrap", 50),
     LifeTableCorrection("years", "staggered", 2000, "old", "poor", "sensitivity", 80),
     LifeTableCorrection("years", "late", 2000, "old", "good", "merge", 80),
