@@ -1,15 +1,19 @@
 """Functions of time in which a log hazard is expanded, and the quadrature that integrates the hazard."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import numpy as np
 from numpy.polynomial import legendre
 
-from netsurv_nb.arrays import Floats
+from netsurv_nb.arrays import Floats, Ints
+from netsurv_nb.estimators.regression.splines import PenalisedSpline
 
 # A hazard that changes 10,000-fold between two knots is still integrated to six digits.
 SPLINE_NODES = 20
+# Penalised splines have more knots, and so less change between two.
+SMOOTH_NODES = 8
+MONTH = 1 / 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +37,15 @@ class TimeBasis:
     def end(self) -> float:
         return float(self.edges[-1])
 
+    @property
+    def constant(self) -> Floats:
+        """The coefficients of the function that is 1 at every time."""
+        return np.ones(len(self))
+
+    def halved(self) -> "TimeBasis":
+        """A basis whose quadrature has twice as many intervals."""
+        return replace(self, edges=np.union1d(self.edges, (self.edges[1:] + self.edges[:-1]) / 2))
+
     def at(self, times: Floats) -> Floats:
         """A row per time, a column per function. A time on a knot belongs to the interval that ends there."""
         interval = self.edges[1:-1].searchsorted(times)
@@ -46,8 +59,7 @@ class TimeBasis:
     @property
     def nodes(self) -> Floats:
         """The times at which the quadrature needs a hazard. All patients share them."""
-        positions, _ = _rule(SPLINE_NODES if self.degree else 1)
-        return (self.edges[:-1, None] + np.diff(self.edges)[:, None] * (positions + 1) / 2).ravel()
+        return _spread(self.edges, SPLINE_NODES if self.degree else 1)
 
     @cached_property
     def at_nodes(self) -> Floats:
@@ -58,19 +70,78 @@ class TimeBasis:
 
         They integrate the polynomial through each interval's nodes. With degree 0 they are person-years.
         """
-        widths = np.diff(self.edges)
-        covered = (times[:, None] - self.edges[:-1]).clip(0, widths)
         if not self.degree:
-            return covered
-        _, integrals = _rule(SPLINE_NODES)
-        interval = self.edges[1:-1].searchsorted(times)
-        weights = (np.arange(len(widths)) < interval[:, None])[:, :, None] * integrals.sum(axis=0)
-        rows = np.arange(len(times))
-        position = 2 * covered[rows, interval] / widths[interval] - 1
-        weights[rows, interval] = legendre.legvander(position, SPLINE_NODES) @ integrals
-        weights[times <= self.start] = 0
-        weights *= widths[:, None] / 2
-        return weights.reshape(len(times), len(widths) * SPLINE_NODES)
+            return (times[:, None] - self.edges[:-1]).clip(0, np.diff(self.edges))
+        return _weights(self.edges, times, SPLINE_NODES)
+
+
+@dataclass(frozen=True, eq=False)
+class SmoothBasis(TimeBasis):
+    """The constant, and then the other functions of each penalised spline, which is known by its knots in years.
+
+    With a ``shift``, they are splines of log(time + shift), in which hazards bend about as much early as late.
+    """
+
+    splines: dict[tuple[float, ...], PenalisedSpline]
+    shift: float
+
+    @classmethod
+    def of(cls, span: TimeBasis, knots: list[tuple[float, ...]], shift: float) -> "SmoothBasis":
+        inside = [knot for own in knots for knot in own if span.start + 1e-6 < knot < span.end - 1e-6]
+        splines = {own: PenalisedSpline(_scaled(np.array(own), shift)) for own in knots}
+        return cls(np.unique([span.start, *inside, span.end]), 3, splines, shift)
+
+    def __len__(self) -> int:
+        return 1 + sum(len(spline) - 1 for spline in self.splines.values())
+
+    @property
+    def constant(self) -> Floats:
+        return np.eye(len(self))[0]
+
+    def part(self, knots: tuple[float, ...]) -> tuple[PenalisedSpline, Ints]:
+        """One of the splines, and the positions of its functions."""
+        before = sum(len(own) - 1 for own in list(self.splines)[: list(self.splines).index(knots)])
+        return self.splines[knots], np.append(0, before + np.arange(1, len(knots)))
+
+    def at(self, times: Floats) -> Floats:
+        scaled = _scaled(times, self.shift)
+        return np.column_stack(
+            [np.ones(len(times)), *(one.at(scaled)[:, 1:] for one in self.splines.values())]
+        )
+
+    @property
+    def nodes(self) -> Floats:
+        scaled = _spread(_scaled(self.edges, self.shift), SMOOTH_NODES)
+        return np.exp(scaled) - self.shift if self.shift else scaled
+
+    def exposure(self, times: Floats) -> Floats:
+        weights = _weights(_scaled(self.edges, self.shift), _scaled(times, self.shift), SMOOTH_NODES)
+        weights *= self.nodes + self.shift if self.shift else 1
+        return weights
+
+
+def _scaled(times: Floats, shift: float) -> Floats:
+    return np.log(times + shift) if shift else times
+
+
+def gauss_rule(edges: Floats, size: int) -> tuple[Floats, Floats]:
+    """Nodes and weights for the integral over all the intervals."""
+    return _spread(edges, size), _weights(edges, edges[-1:], size)[0]
+
+
+def _spread(edges: Floats, size: int) -> Floats:
+    return (edges[:-1, None] + np.diff(edges)[:, None] * (_rule(size)[0] + 1) / 2).ravel()
+
+
+def _weights(edges: Floats, times: Floats, size: int) -> Floats:
+    widths, (_, integrals) = np.diff(edges), _rule(size)
+    interval = edges[1:-1].searchsorted(times)
+    weights = (np.arange(len(widths)) < interval[:, None])[:, :, None] * integrals.sum(axis=0)
+    position = (2 * (times - edges[interval]) / widths[interval] - 1).clip(-1, 1)
+    weights[np.arange(len(times)), interval] = legendre.legvander(position, size) @ integrals
+    weights[times <= edges[0]] = 0
+    weights *= widths[:, None] / 2
+    return weights.reshape(len(times), len(widths) * size)
 
 
 @cache

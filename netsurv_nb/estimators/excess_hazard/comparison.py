@@ -1,7 +1,6 @@
 """Results whose groups share a fit, so that their differences cannot be had from the curves alone."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,11 +9,9 @@ import pandas as pd
 
 from netsurv_nb.arrays import Bools, Floats
 from netsurv_nb.data.cohort.cause import cancer_deaths
-from netsurv_nb.data.life_table.matching import match_strata
 from netsurv_nb.estimators.core.curves import Curve
 from netsurv_nb.estimators.core.differences import DIFFERENCE, IndependentDifference
 from netsurv_nb.estimators.core.intervals import confidence_limits, normal_quantile
-from netsurv_nb.estimators.core.population import PopulationHazard
 from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series, SurvivalResult
 from netsurv_nb.estimators.core.samples import Sample
 from netsurv_nb.estimators.core.study import BY_WEIGHTS, NOT_AT_ALL, Study
@@ -30,6 +27,7 @@ from netsurv_nb.estimators.excess_hazard.simulated_curves import (
     MeanSurvival,
     WithAlpha,
 )
+from netsurv_nb.estimators.regression.smooth_syntax import TIME
 from netsurv_nb.messages import InputError, Note
 
 CAUSE_SPECIFIC = ("kaplan-meier", "weighted-nelson-aalen", "cox")
@@ -73,7 +71,7 @@ class Comparators:
         self._add("pohar-perme", partial(self._by_samples, Sample.pohar_perme))
         if not (self._fitted and self._fitted.profiles):
             return
-        hazard, means = self._rescaled_hazard(self._fitted), self._means
+        hazard, means = self._fitted.other_hazard, self._means
         known = {
             group: self._by_samples(lambda sample: sample.pohar_perme(hazard.take(sample.rows)), group)
             for group in means
@@ -116,16 +114,18 @@ class Comparators:
             return
         self._add("cox", curves.__getitem__, NOT_AT_ALL)
         self.joint["cox"] = lambda group, other: curves[group].less(curves[other])
-        if fitted and fitted.model.varies.any():
+        if fitted and fitted.model.likelihood.varying.shape[1] > 1:
             self.notes.append(Note("The Cox model takes every effect as constant over time."))
+        if fitted and any(set(smooth.variables) - {TIME} for smooth in fitted.model.smooths):
+            self.notes.append(Note("The Cox model has straight lines in place of the penalised terms."))
 
     def _cox_curves(self, fitted: Fitted, cancer: Bools) -> dict[str, CoxSurvival]:
         model = fitted.model
-        other = self._rescaled_hazard(fitted).take(fitted.rows).cumulative(model.patients.entry)
+        other = fitted.other_hazard.take(fitted.rows).cumulative(model.patients.entry)
         cox = CauseSpecificCox.of(model.patients, cancer, model.design, other, self._study.robust)
         self.cox_ratios = cox.ratios(normal_quantile(fitted.simulator.confidence))
         return {
-            group: CoxSurvival(cox, fitted.mix(rows), self._means[group].supports[0])
+            group: CoxSurvival(cox, mix := fitted.mix(rows), fitted.support(rows, mix=mix))
             for group, rows in fitted.groups.items()
         }
 
@@ -137,19 +137,3 @@ class Comparators:
 
     def _by_samples(self, estimator: Callable[[Sample], Curve], group: str) -> Curve:
         return self._study.samples(group).curve(estimator)
-
-    def _rescaled_hazard(self, fitted: Fitted) -> PopulationHazard:
-        """For the study's cohort, from a copy of the table's strata for each α."""
-        cohort, table, selection = (
-            self._study.cohort,
-            self._study.life_table,
-            fitted.model.likelihood.selection,
-        )
-        if selection is None:
-            return self._study.hazard
-        rates = np.concatenate([profile.estimate * table.rates for profile in fitted.profiles.values()])
-        stratum = match_strata(cohort, table).copy()
-        stratum[fitted.rows] += len(table.rates) * selection
-        return PopulationHazard.from_arrays(
-            replace(table, rates=rates), stratum, cohort.age, cohort.year, self._study.hazard.horizon
-        )

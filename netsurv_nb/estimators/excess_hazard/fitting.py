@@ -1,15 +1,18 @@
 """From a study and a formula to a checked maximum, its draws, and what the reader should know of it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from netsurv_nb.arrays import Floats, Ints
 from netsurv_nb.data.cohort import Cohort
+from netsurv_nb.data.life_table.matching import match_strata
 from netsurv_nb.estimators.core.intervals import normal_quantile
+from netsurv_nb.estimators.core.population import PopulationHazard
 from netsurv_nb.estimators.core.study import Study
+from netsurv_nb.estimators.excess_hazard.basis import SmoothBasis, TimeBasis
 from netsurv_nb.estimators.excess_hazard.inputs import Knots, time_basis
 from netsurv_nb.estimators.excess_hazard.mix import Mix, Support, takes_over
 from netsurv_nb.estimators.excess_hazard.model import Model, varying_terms
@@ -21,25 +24,33 @@ from netsurv_nb.estimators.excess_hazard.selection import (
     fit_with_profiles,
     selection_notes,
 )
-from netsurv_nb.estimators.excess_hazard.simulated_curves import MeanSurvival
-from netsurv_nb.estimators.regression.design import Design
+from netsurv_nb.estimators.excess_hazard.simulated_curves import MeanSurvival, Subjects
+from netsurv_nb.estimators.regression.design import Design, variables_of
+from netsurv_nb.estimators.regression.formula_syntax import check_formula
 from netsurv_nb.estimators.regression.newton import Fit
+from netsurv_nb.estimators.regression.smooth_syntax import TIME, Smooth
+from netsurv_nb.estimators.regression.smoothness import choose_smoothness
 from netsurv_nb.messages import InputError, Note, listing, quoted
 
 MOST_ALPHAS = 20
+# A group may borrow the patients of age bands that make up this much of the standard.
+MOST_BORROWED = 0.3
 _METHODS = {
     ("spline", True): "rbs",
     ("spline", False): "b-spline",
     ("piecewise", True): "rescaled-piecewise",
     ("piecewise", False): "piecewise",
+    ("penalised", True): "rescaled-penalised",
+    ("penalised", False): "penalised",
 }
 
 
 @dataclass(frozen=True, eq=False)
 class Specification:
-    """The model asked for. Without α, ``rescale_by`` is None."""
+    """The model asked for. ``covariates`` has no penalised term. Without α, ``rescale_by`` is None."""
 
     covariates: str
+    smooths: list[Smooth]
     by: list[str]
     rescale_by: list[str] | None
     baseline: str
@@ -48,7 +59,11 @@ class Specification:
 
     @property
     def method(self) -> str:
-        return _METHODS[self.baseline, self.rescale_by is not None]
+        return _METHODS["penalised" if self.smooths else self.baseline, self.rescale_by is not None]
+
+    @property
+    def smooth_in_time(self) -> bool:
+        return any(TIME in smooth.variables for smooth in self.smooths)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +71,8 @@ class Fitted:
     """The workings of a result. The model has the study's ``rows``, and ``cohort`` holds those, recoded.
 
     ``lost`` is minus the log of each one's chance of living to enter. ``alphas`` has a row of the result's table
-    for each α that may be published.
+    for each α that may be published. ``freedom`` has each coefficient's effective degrees of freedom, and ``spent``
+    their total with those of α and of choosing the smoothness.
     """
 
     study: Study
@@ -66,6 +82,8 @@ class Fitted:
     simulator: Simulator
     covariance: Floats
     log_likelihood: float
+    freedom: Floats
+    spent: float
     profiles: dict[str, Profile]
     alphas: list[tuple[str, float, float, float, float, float]]
     lost: Floats
@@ -79,14 +97,21 @@ class Fitted:
         rows = np.sort(np.concatenate(list(study.published.values())))
         cohort = whole if len(rows) == len(whole) else whole.take(rows)
         rescaled, selection = _rescaled_groups(cohort, asked.rescale_by)
-        basis = time_basis(study.followed.take(rows), asked.baseline, asked.knots, None, study.window.origin)
+        knots = 0 if asked.smooth_in_time else asked.knots
+        basis = time_basis(study.followed.take(rows), asked.baseline, knots, None, study.window.origin)
+        _check_time(whole, asked, basis)
         design = everybody = Design(whole, asked.covariates, "covariates")
         varying = varying_terms(asked.time_dependent, everybody)
         if cohort is not whole:
             design = Design(cohort, asked.covariates, "covariates")
             design.drop_idle_columns(everybody)
-        model = Model(study.patients.take(rows), design, basis, varying, selection)
-        fit, profiles = fit_with_profiles(model.likelihood, normal_quantile(confidence))
+        model = Model(study.patients.take(rows), design, basis, varying, selection, asked.smooths)
+        likelihood = model.likelihood
+        smoothness = choose_smoothness(likelihood, model.penalties) if asked.smooths else None
+        if smoothness and not smoothness.fit.converged:
+            model.check(smoothness.fit)
+        start = smoothness.fit.coefficients if smoothness else None
+        fit, profiles = fit_with_profiles(likelihood, normal_quantile(confidence), start)
         model.check(fit)
 
         named, notes = dict(zip(rescaled, profiles, strict=True)), _model_notes(model, study, asked)
@@ -104,12 +129,16 @@ class Fitted:
             notes.append(Note(f"{text} Fewer `knots` or an earlier `horizon` may suit these patients.", True))
         rival, advice = rival_of(model, fit)
 
-        size, rng = len(model.owners), np.random.default_rng(seed)
+        size, rng = model.size, np.random.default_rng(seed)
         influence = model.influence(fit) if model.weighted else None
-        covariance = fit.covariance[:size, :size] if influence is None else influence.T @ influence
+        covariance, penalty = fit.covariance[:size, :size], likelihood.penalty[:size]
+        freedom = 1 - covariance.diagonal() * penalty
+        if influence is not None:
+            # The second term allows for the bias of smoothing, as the penalised information does without weights.
+            covariance = influence.T @ influence + (covariance * penalty) @ covariance
         sample, alpha_steps = draw_coefficients(fit, covariance, profiles, draws, rng)
         lost, entry_slopes = model.before_entry(fit)
-        sampling = Sampling(alpha_steps, rng.standard_normal(draws), influence, entry_slopes)
+        sampling = Sampling(alpha_steps, rng.standard_normal(draws), influence, covariance, entry_slopes)
         simulator = Simulator(
             model,
             fit.coefficients[:size],
@@ -126,7 +155,9 @@ class Fitted:
             asked.by,
             simulator,
             covariance,
-            fit.log_likelihood,
+            fit.log_likelihood + float(penalty @ fit.coefficients[:size] ** 2) / 2,
+            freedom,
+            smoothness.corrected_freedom(fit, likelihood.penalty) if smoothness else likelihood.size,
             named,
             alphas,
             lost,
@@ -147,18 +178,75 @@ class Fitted:
         standard = self.study.standard if standardised else None
         return Mix.of(rows, self.cohort.age, standard, window.opens[self.rows] <= window.origin)
 
-    def support(self, rows: Ints, standardised: bool = True, mix: Mix | None = None) -> Support:
+    def support(
+        self, rows: Ints, standardised: bool = True, mix: Mix | None = None, fills: bool = False
+    ) -> Support:
         patients, standard = self.model.patients, self.study.standard if standardised else None
         shares = [mix.shares(patients.weight, self.lost * part) for part in (1, 0)] if mix else None
         bands = standard.members(self.cohort.age[rows]) if standard else None
-        return Support(patients.take(rows), bands, shares is not None and takes_over(*shares))
+        return Support(patients.take(rows), bands, shares is not None and takes_over(*shares), fills)
 
-    def mean(self, rows: Ints, standardised: bool = True, everybody_as: Floats | None = None) -> MeanSurvival:
-        """The mean net survival of the patients in ``rows``, or of all patients with the design ``everybody_as``."""
-        mix = self.mix(rows if everybody_as is None else np.arange(len(self.rows)), standardised)
-        matrix = (self.model.design.matrix if everybody_as is None else everybody_as)[mix.rows]
+    def subjects(self, rows: Ints, standardised: bool = True, everybody_as: Floats | None = None) -> Subjects:
+        """The patients in ``rows``, or on their evidence all patients with the design ``everybody_as``."""
+        chosen, matrix = rows, self.model.design.matrix
+        if everybody_as is not None:
+            chosen, matrix = np.arange(len(self.rows)), everybody_as
+        elif standardised and len(borrowed := self._borrowed(rows)):
+            chosen, matrix = np.union1d(rows, borrowed), self.design_as(rows, self.by)
+        mix = self.mix(chosen, standardised)
+        fills = "age" in self.model.design.columns and len(np.unique(mix.band)) == len(mix.band_weights)
         shares = mix.shares(self.model.patients.weight, self.lost)
-        return MeanSurvival(self.simulator, self.support(rows, standardised, mix), matrix, shares, mix)
+        support = self.support(rows, standardised, mix, fills)
+        return Subjects(self.simulator, support, matrix[mix.rows], shares / shares.sum(), mix)
+
+    def mean(self, rows: Ints, standardised: bool = True) -> MeanSurvival:
+        return MeanSurvival(self.subjects(rows, standardised))
+
+    def design_as(self, rows: Ints, names: list[str]) -> Floats:
+        """Every patient's row of the design, had they the values that those in ``rows`` share in some columns."""
+        frame, columns = variables_of(self.cohort), [self.cohort.column(name, "by") for name in names]
+        return self.model.design.matrix_for(
+            frame.assign(**{name: frame[name].iloc[rows[0]] for name in columns})
+        )
+
+    def _borrowed(self, rows: Ints) -> Ints:
+        """The other groups' patients in the age bands where a group has none."""
+        standard = self.study.standard
+        if standard is None or "age" not in self.model.design.columns:
+            return rows[:0]
+        bands = standard.bands(self.cohort.age)
+        empty = np.bincount(bands[rows], minlength=len(standard.weights)) == 0
+        return np.flatnonzero(empty[bands]) if standard.weights @ empty <= MOST_BORROWED else rows[:0]
+
+    @cached_property
+    def other_hazard(self) -> PopulationHazard:
+        """The life table's times α, for the study's cohort: from a copy of the table's strata for each α."""
+        study, selection = self.study, self.model.likelihood.selection
+        if selection is None:
+            return study.hazard
+        cohort, table = study.cohort, study.life_table
+        rates = np.concatenate([profile.estimate * table.rates for profile in self.profiles.values()])
+        stratum = match_strata(cohort, table).copy()
+        stratum[self.rows] += len(table.rates) * selection
+        return PopulationHazard.from_arrays(
+            replace(table, rates=rates), stratum, cohort.age, cohort.year, study.hazard.horizon
+        )
+
+
+def _check_time(cohort: Cohort, asked: Specification, span: TimeBasis) -> None:
+    names, outcome = check_formula(asked.covariates, "covariates").names(), cohort.reading.roles.get("time")
+    if {TIME, outcome} & set(names) and (outcome in names or TIME not in cohort.table.frame):
+        raise InputError(
+            "`covariates` holds the time of follow-up, which is the outcome. For an effect that changes with time, "
+            "write s(time, by=stage) or ti(time, age), or name the term in `time_dependent`.",
+            "covariates",
+        )
+    if asked.smooth_in_time and span.end - span.start < 1.5 * cohort.reading.time_step:
+        raise InputError(
+            "Follow-up covers one whole month or year, which cannot show how the hazard changes. Take `time` out of "
+            "the penalised terms.",
+            "covariates",
+        )
 
 
 def _rescaled_groups(cohort: Cohort, rescale_by: list[str] | None) -> tuple[dict[str, Ints], Ints | None]:
@@ -185,17 +273,22 @@ def _model_notes(model: Model, study: Study, asked: Specification) -> list[Note]
     shape = (
         "piecewise constant"
         if asked.baseline == "piecewise"
-        else ("constant", "linear", "a quadratic B-spline")[basis.degree]
+        else ("constant", "linear", "a quadratic B-spline", "a penalised cubic spline")[basis.degree]
     )
     knots = listing((f"{knot:.3g}" for knot in basis.edges[1:-1]), most=12)
     placed, unit = (
         f"knots at {knots} years" if knots else "no knot",
         "year" if patients.step >= 1 else "month",
     )
+    scale = "the logarithm of time plus a month" if isinstance(basis, SmoothBasis) and basis.shift else "time"
     absent = [name for name in asked.by if cohort.column(name, "by") not in columns.values()]
     ageless = "age" not in columns and np.ptp(cohort.age) > 0
     notes = {
-        Note(f"The log excess hazard is {shape} in time, with {placed}."): True,
+        Note(f"The log excess hazard is {shape} in {scale}, with {placed}."): True,
+        Note(
+            "The effect of year changes with time. For the latest years of diagnosis, the hazard beyond their "
+            "follow-up is extrapolated, and means over all patients include it."
+        ): model.smooths_together(TIME, "year"),
         Note(f"Follow-up is censored at {basis.end:g} years."): basis.end < cohort.time.max(),
         Note(
             f"The model takes each death as somewhere within its {unit}. The hazard's course within the first "
@@ -228,6 +321,8 @@ def _model_notes(model: Model, study: Study, asked: Specification) -> list[Note]
 
 def _without_excess(model: Model, fit: Fit) -> list[tuple[float, float]]:
     """The spans of the baseline's functions whose coefficients ran to minus infinity."""
+    if isinstance(model.basis, SmoothBasis):
+        return []
     degree = model.basis.degree
     edges = np.pad(model.basis.edges, degree, mode="edge")
     return [(edges[n], edges[n + degree + 1]) for n in np.flatnonzero(fit.unbounded[: len(model.basis)])]

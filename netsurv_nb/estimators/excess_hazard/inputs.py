@@ -16,9 +16,11 @@ from netsurv_nb.estimators.excess_hazard.basis import TimeBasis
 from netsurv_nb.estimators.excess_hazard.whole_units import bearable, is_identified
 from netsurv_nb.estimators.regression.design import complete_rows
 from netsurv_nb.estimators.regression.formula_syntax import check_formula
+from netsurv_nb.estimators.regression.smooth_syntax import split_smooths
 from netsurv_nb.messages import InputError, Note, check_choice, count, listing, quoted
 
 DEGREES = {"spline": 2, "piecewise": 0}
+DEFAULT_KNOTS = 2
 MOST_KNOTS = {"spline": 10, "piecewise": 200}
 LEFT_OUT = "a covariate is missing"
 MOST_ARMS = 6
@@ -29,6 +31,7 @@ Knots = int | Sequence[float] | Floats | None
 def complete_cases(cohort: Cohort, formula: str, missing_covariates: str) -> tuple[Cohort, list[Note]]:
     """The patients who have every covariate; the others are refused, or counted among those left out."""
     check_choice(missing_covariates, ("refuse", "leave-out"), "missing_covariates")
+    formula = split_smooths(formula, "covariates")[0]
     # Most files have no gap at all, and then the formula need not be parsed.
     if not cohort.table.frame.isna().to_numpy().any():
         return cohort, []
@@ -127,7 +130,7 @@ def time_basis(
         )
     chosen_here = knots is None or isinstance(knots, int | np.integer)
     if knots is None:
-        knots = 2 if baseline == "spline" else np.arange(1.0, end)
+        knots = DEFAULT_KNOTS if baseline == "spline" else np.arange(1.0, end)
     positions = _positions(knots, deaths, max(last, end), MOST_KNOTS[baseline])
     edges = np.unique([start, *positions.clip(start, end), end])
     basis = bearable(edges, degree, step) if step and chosen_here else TimeBasis(edges, degree)

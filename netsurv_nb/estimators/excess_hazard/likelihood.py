@@ -3,6 +3,7 @@
 The coefficients come in this order: γ; a δ for each time-dependent covariate z; β; and each log α.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +13,7 @@ from netsurv_nb.estimators.core.risk_set import Patients
 from netsurv_nb.estimators.excess_hazard.basis import TimeBasis
 
 # Patients whose hazards at every node are held at once.
-BLOCK = 8192
+BLOCK = 2048
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +61,9 @@ class Likelihood:
     """``covariates`` and ``varying`` have a row per patient; the effects of the latter change with time.
 
     ``selection`` numbers each patient's group from 0, and each group gets an α. Without it α is 1.
-    ``groups`` is how many there are, if some have no patient here.
+    ``groups`` is how many there are, if some have no patient here. ``used`` says which products of a varying column
+    and a function of time have a coefficient, if not all. `objective` takes off half of each squared coefficient
+    times its ``penalty``.
     """
 
     def __init__(
@@ -70,24 +73,26 @@ class Likelihood:
         varying: Floats | None = None,
         selection: Ints | None = None,
         groups: int = 0,
+        used: Ints | None = None,
     ) -> None:
         self.follow_up, self.covariates, self.selection = follow_up, covariates, selection
         ones, deaths = np.ones((len(covariates), 1)), follow_up.deaths
         # The baseline is the time-dependent effect of a constant.
         self.varying = ones if varying is None else np.hstack([ones, varying])
-        self.time_part = slice(0, self.varying.shape[1] * len(follow_up.basis))
+        self.used = np.arange(self.varying.shape[1] * len(follow_up.basis)) if used is None else used
+        self.time_part = slice(0, len(self.used))
         self.proportional_part = slice(self.time_part.stop, self.time_part.stop + covariates.shape[1])
         groups = 0 if selection is None else max(groups, int(selection.max(initial=0)) + 1)
         self.size = self.proportional_part.stop + groups
         self.selection_part = slice(self.proportional_part.stop, self.size)
         # At each death, the derivatives of the log odds that the cancer caused it.
-        self.at_death = np.hstack(
-            [
-                *(column[deaths, None] * follow_up.basis_at_death for column in self.varying.T),
-                covariates[deaths],
-                -self._membership(deaths),
-            ]
-        )
+        self.at_death = np.empty((len(deaths), self.size))
+        for block in blocks(len(deaths)):
+            rows = deaths[block]
+            in_time = self.products(self.varying[rows], follow_up.basis_at_death[block])
+            self.at_death[block] = np.hstack([in_time, covariates[rows], -self._membership(rows)])
+        self.penalty = np.zeros(self.size)
+        self._latest: dict[bytes, Derivatives] = {}
         self._death_weight = follow_up.weight[deaths]
         expected = follow_up.weight * follow_up.expected
         self.expected = (
@@ -98,20 +103,36 @@ class Likelihood:
         """The same model for other follow-up, of the patients in ``rows``."""
         selection = None if self.selection is None else self.selection[rows]
         groups = self.size - self.selection_part.start
-        return Likelihood(follow_up, self.covariates[rows], self.varying[rows, 1:], selection, groups)
+        return Likelihood(
+            follow_up, self.covariates[rows], self.varying[rows, 1:], selection, groups, self.used
+        )
+
+    def products(self, varying: Floats, functions: Floats) -> Floats:
+        """Row by row, what multiplies each coefficient of the time part. ``varying`` starts with the constant."""
+        column, function = np.divmod(self.used, functions.shape[1])
+        return varying[:, column] * functions[:, function]
+
+    def curves(self, coefficients: Floats) -> Floats:
+        """For one set of coefficients or a row each: by varying column, those of the functions of time."""
+        sets, shape = coefficients.shape[:-1], (self.varying.shape[1], len(self.follow_up.basis))
+        curves = np.zeros((*sets, shape[0] * shape[1]))
+        curves[..., self.used] = coefficients[..., self.time_part]
+        return curves.reshape(*sets, *shape)
 
     def start(self) -> Floats:
         """A constant excess hazard, no effects and α = 1."""
         follow_up, deaths = self.follow_up, self._death_weight.sum()
         excess = max(deaths - self.expected.sum(), deaths / 4, 1e-8)
         coefficients = np.zeros(self.size)
-        coefficients[: len(follow_up.basis)] = np.log(excess / (follow_up.weight @ follow_up.exposure).sum())
+        level = np.log(excess / (follow_up.weight @ follow_up.exposure).sum())
+        baseline = np.flatnonzero(self.used < len(follow_up.basis))
+        coefficients[baseline] = level * follow_up.basis.constant[self.used[baseline]]
         return coefficients
 
     def per_patient(self, coefficients: Floats) -> Floats:
         """Each patient's log-likelihood, before case weights."""
         follow_up = self.follow_up
-        values = -self._accumulate(coefficients, np.empty((len(self.varying), 0)))[0]
+        values = -self._accumulate(coefficients)[0]
         values -= self._alpha(coefficients, slice(None)) * follow_up.expected
         values[follow_up.deaths] += np.log(np.add(*self.hazards_at_death(coefficients)))
         return values
@@ -119,7 +140,7 @@ class Likelihood:
     def scores(self, coefficients: Floats) -> Floats:
         """The derivatives of `per_patient`: a row per patient, a column per coefficient."""
         follow_up, nodes = self.follow_up, self.follow_up.basis.at_nodes
-        curves = coefficients[self.time_part].reshape(self.varying.shape[1], -1) @ nodes.T
+        curves = self.curves(coefficients) @ nodes.T
         if len(curves) == 1:
             by_function = follow_up.exposure @ (np.exp(curves.T) * nodes)
         else:
@@ -128,8 +149,8 @@ class Likelihood:
         expected = self._alpha(coefficients, slice(None)) * follow_up.expected
         scores = -np.hstack(
             [
-                *(column[:, None] * by_function for column in self.varying.T),
-                by_function.sum(axis=1, keepdims=True) * self.covariates,
+                self.products(self.varying, by_function),
+                (by_function @ follow_up.basis.constant)[:, None] * self.covariates,
                 expected[:, None] * self._membership(np.arange(len(expected))),
             ]
         )
@@ -142,15 +163,13 @@ class Likelihood:
     def derivatives(self, coefficients: Floats) -> Derivatives:
         weight, nodes = self.follow_up.weight, self.follow_up.basis.at_nodes
         time, proportional, selection = self.time_part, self.proportional_part, self.selection_part
-        curves, functions = self.varying.shape[1], nodes.shape[1]
         score, complete = np.zeros(self.size), np.zeros((self.size, self.size))
-        columns = np.hstack([self.varying, self.covariates])
-        for curve, column in enumerate(self.varying.T):
-            cumulative, at_nodes = self._accumulate(coefficients, columns * (weight * column)[:, None])
-            rows = slice(curve * functions, (curve + 1) * functions)
-            score[rows] = -at_nodes[0] @ nodes
-            complete[rows, time] = np.hstack([(nodes.T * sums) @ nodes for sums in at_nodes[:curves]])
-            complete[proportional, rows] = at_nodes[curves:] @ nodes
+        cumulative, sums = self._accumulate(coefficients, with_sums=True)
+        curves, (column, function) = self.varying.shape[1], np.divmod(self.used, nodes.shape[1])
+        first = (sums @ nodes)[column, :, function]
+        second = np.tensordot(sums[:, :curves], nodes[:, :, None] * nodes[:, None], 1)
+        score[time], complete[proportional, time] = -first[:, 0], first[:, curves:].T
+        complete[time, time] = second[column[:, None], column, function[:, None], function]
         complete[time, proportional] = complete[proportional, time].T
         cumulative = weight * cumulative
         score[proportional] = -cumulative @ self.covariates
@@ -166,8 +185,19 @@ class Likelihood:
             score[selection] = -(self._death_weight * of_other) @ self.at_death[:, selection] - expected
             complete[selection, selection] = np.diag(expected)
         value = self._death_weight @ np.log(total) - cumulative.sum() - expected.sum()
-        missing = (self.at_death.T * (of_cancer * of_other)) @ self.at_death
-        return Derivatives(float(value), score, complete, missing)
+        return Derivatives(float(value), score, complete, outer_sum(self.at_death, of_cancer * of_other))
+
+    def objective(self, coefficients: Floats) -> Derivatives:
+        """`derivatives` with the penalty. Only changing that costs no pass over the patients."""
+        if coefficients.tobytes() not in self._latest:
+            self._latest = {coefficients.tobytes(): self.derivatives(coefficients)}
+        plain, held = self._latest[coefficients.tobytes()], np.where(self.penalty > 0, coefficients, 0)
+        return Derivatives(
+            plain.log_likelihood - float(self.penalty @ held**2) / 2,
+            plain.score - self.penalty * held,
+            plain.complete + np.diag(self.penalty),
+            plain.missing,
+        )
 
     def hazards_at_death(self, coefficients: Floats) -> tuple[Floats, Floats]:
         """The excess and the other-cause hazard of each patient who died."""
@@ -188,20 +218,42 @@ class Likelihood:
             else 1.0 * (self.selection[rows, None] == groups)
         )
 
-    def _accumulate(self, coefficients: Floats, columns: Floats) -> tuple[Floats, Floats]:
-        """The cumulative excess hazard by patient, and its sums by node, one weighted by each column."""
-        exposure = self.follow_up.exposure
+    def _accumulate(self, coefficients: Floats, with_sums: bool = False) -> tuple[Floats, Floats]:
+        """The cumulative excess hazard by patient; and its sums by node, weighted by each varying column times each
+        column. The information follows from those, so no array is ever patients × nodes × coefficients."""
+        exposure, weight = self.follow_up.exposure, self.follow_up.weight
         risk = np.exp(self.covariates @ coefficients[self.proportional_part])
-        curves = (
-            coefficients[self.time_part].reshape(self.varying.shape[1], -1) @ self.follow_up.basis.at_nodes.T
-        )
+        curves = self.curves(coefficients) @ self.follow_up.basis.at_nodes.T
+        sums = np.zeros((len(curves), len(curves) + self.covariates.shape[1], exposure.shape[1]))
         if len(curves) == 1:
             baseline = np.exp(curves[0])
-            return risk * (exposure @ baseline), (columns.T * risk) @ exposure * baseline
-        cumulative, sums = np.empty(len(risk)), np.zeros((columns.shape[1], exposure.shape[1]))
-        for start in range(0, len(risk), BLOCK):
-            block = slice(start, start + BLOCK)
+            if with_sums:
+                sums[0] = (
+                    (np.hstack([self.varying, self.covariates]).T * (weight * risk)) @ exposure * baseline
+                )
+            return risk * (exposure @ baseline), sums
+        cumulative = np.empty(len(risk))
+        for block in blocks(len(risk)):
             pieces = exposure[block] * np.exp(self.varying[block] @ curves)
             cumulative[block] = risk[block] * pieces.sum(axis=1)
-            sums += (columns[block].T * risk[block]) @ pieces
+            if with_sums:
+                pieces *= (weight[block] * risk[block])[:, None]
+                columns = np.ascontiguousarray(np.hstack([self.varying[block], self.covariates[block]]).T)
+                for curve in range(len(curves)):
+                    sums[curve, curve:] += (columns[curve:] * columns[curve]) @ pieces
+        lower = np.tril_indices(len(curves), -1)
+        sums[lower] = sums[lower[::-1]]
         return cumulative, sums
+
+
+def blocks(size: int) -> Iterator[slice]:
+    return (slice(start, start + BLOCK) for start in range(0, size, BLOCK))
+
+
+def outer_sum(rows: Floats, weights: Floats) -> Floats:
+    """The sum of each row's outer product times its weight, which is not negative."""
+    total = np.zeros((rows.shape[1], rows.shape[1]))
+    for block in blocks(len(rows)):
+        scaled = rows[block] * np.sqrt(weights[block].clip(min=0))[:, None]
+        total += scaled.T @ scaled
+    return total

@@ -11,6 +11,11 @@ from netsurv_nb.estimators.core.reliability import LARGE_SHARE, TIMES_THE_MEAN
 from netsurv_nb.estimators.core.risk_set import Patients, RiskSet
 from netsurv_nb.estimators.core.standardisation import EMPTY_BAND, EXHAUSTED_BAND, THIN_BAND, Standard
 
+MODELLED_BAND = "age band from the model"
+curves.FLAG_MEANINGS[MODELLED_BAND] = (
+    "nobody of this group in one age band was followed this long, so that band rests on the model's effect of age"
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Mix:
@@ -47,12 +52,22 @@ class Mix:
 
 
 class Support:
-    """How far the follow-up of a group's ``patients`` bears out a model's curve for them."""
+    """How far the follow-up of a group's ``patients`` bears out a model's curve for them.
 
-    def __init__(self, patients: Patients, bands: list[Ints] | None = None, unstable: bool = False) -> None:
-        self._risk, self._unstable = RiskSet(patients), unstable
+    If the model ``fills`` age bands without follow-up, the curve is flagged there instead of withheld.
+    """
+
+    def __init__(
+        self, patients: Patients, bands: list[Ints] | None = None, unstable: bool = False, fills: bool = False
+    ) -> None:
+        self._risk, self._unstable, self._fills = RiskSet(patients), unstable, fills
         self._bands = [RiskSet(patients.take(rows)) for rows in bands or ()]
         self.end = self._risk.end
+
+    def last_with(self, patients: int) -> float:
+        """The time after which fewer than that many patients are still to leave."""
+        exits = self._risk.patients.time
+        return float(exits[-min(patients, len(exits))])
 
     def judged(self, times: Floats, values: Estimates) -> Estimates:
         """``values`` with these patients added to its numbers at risk, and with their flags."""
@@ -64,16 +79,19 @@ class Support:
             THIN_BAND: sum(band.number_at_risk(times) < curves.FEWEST_AT_RISK for band in self._bands)
             > 0 * times,
         }
+        if self._fills:
+            own[MODELLED_BAND] = times > min((band.end or -1 for band in self._bands), default=np.inf)
         estimated = ~np.isnan(values.estimate)
         flags = {name: (marked & estimated) | values.flagged([name]) for name, marked in own.items()}
         flags |= {name: marked for name, marked in values.flags.items() if name not in own}
         values = Estimates(values.estimate, values.se, values.at_risk + at_risk, flags, values.limits)
-        for band in self._bands:
+        bands = [] if self._fills else self._bands
+        for band in bands:
             last = band.patients.time == band.end
             if not band.patients.dead[last].all():
                 values = values.withheld(times > band.end, EXHAUSTED_BAND)
         values = values.withheld(times > self.end, curves.BEYOND_FOLLOW_UP)
-        return values.withheld(np.full(len(times), any(not band.end for band in self._bands)), EMPTY_BAND)
+        return values.withheld(np.full(len(times), any(not band.end for band in bands)), EMPTY_BAND)
 
 
 def takes_over(shares: Floats, shares_without_entry: Floats) -> bool:

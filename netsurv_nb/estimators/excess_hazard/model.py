@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NoReturn
 
 import numpy as np
 
@@ -10,18 +9,23 @@ from netsurv_nb.arrays import Bools, Floats, Ints
 from netsurv_nb.estimators.core.risk_set import Patients
 from netsurv_nb.estimators.excess_hazard.basis import TimeBasis
 from netsurv_nb.estimators.excess_hazard.likelihood import BLOCK, FollowUp, Likelihood
+from netsurv_nb.estimators.excess_hazard.smooth_terms import MOST_COEFFICIENTS, SmoothTerms, refuse
 from netsurv_nb.estimators.excess_hazard.whole_units import WholeUnitLikelihood
 from netsurv_nb.estimators.regression.design import Design, repeated_columns
 from netsurv_nb.estimators.regression.newton import Fit
+from netsurv_nb.estimators.regression.smooth_syntax import Smooth, term_key
 from netsurv_nb.messages import InputError, count, quoted, suggestion
 
-MOST_COEFFICIENTS = 400
 # Halving the quadrature's intervals may change the expected excess deaths by this share, and no more.
 QUADRATURE_ERROR = 1e-3
 
 
 class Model:
-    """The design's columns are centred and scaled, and split into proportional and time-dependent ones."""
+    """The design's columns are centred and scaled, and split into proportional and time-dependent ones.
+
+    ``smooth`` adds the columns of any penalised terms. ``labels`` names what each coefficient of the excess hazard
+    belongs to, with nothing for the baseline, and ``penalties`` has a row per smoothing parameter.
+    """
 
     def __init__(
         self,
@@ -30,46 +34,69 @@ class Model:
         basis: TimeBasis,
         time_dependent: Sequence[str],
         selection: Ints | None,
+        smooths: Sequence[Smooth] = (),
     ) -> None:
         """``time_dependent`` holds terms of the design, as `varying_terms` gives them."""
-        # Only the weights' ratios matter.
-        self.weighted = bool(np.ptp(patients.weight) > 0)
-        self.patients = replace(patients, weight=patients.weight / patients.weight.mean())
-        self.design, self.basis = design, basis
-        self.varies = np.array([term in time_dependent for term in design.terms], dtype=bool)
+        # Only the weights' ratios matter. Against a penalty, they must count for their effective number.
+        self.weighted, weight = bool(np.ptp(patients.weight) > 0), patients.weight / patients.weight.mean()
+        self.patients = replace(patients, weight=weight / np.mean(weight**2))
+        self.design, self.time_dependent = design, time_dependent
         self.centre, self.scale = design.matrix.mean(axis=0), design.matrix.std(axis=0)
         self._check_rank()
-        follow_up = FollowUp.of(self.patients, basis)
-        self.likelihood = Likelihood(follow_up, *self.split(design.matrix), selection)
+        self.smooth = SmoothTerms(smooths, design, basis, time_dependent) if smooths else None
+        self.basis, used = (self.smooth.basis, self.smooth.used) if self.smooth else (basis, None)
+        self.varies = np.array([term in time_dependent and used is None for term in design.terms], dtype=bool)
+        follow_up = FollowUp.of(self.patients, self.basis)
+        self.likelihood = Likelihood(follow_up, *self.split(design.matrix), selection, used=used)
         if patients.step:
             self.likelihood = WholeUnitLikelihood(self.likelihood, self.patients)
-        if self.likelihood.size > min(len(follow_up.deaths), MOST_COEFFICIENTS):
-            _refuse(
+        self.labels, self.penalties = self._described()
+        self.size, unpenalised = len(self.labels), int((~self.penalties.any(axis=0)).sum())
+        if unpenalised > len(follow_up.deaths) or self.likelihood.size > MOST_COEFFICIENTS:
+            refuse(
                 f"it has {self.likelihood.size} coefficients for {count(len(follow_up.deaths), 'death')}",
                 "Use fewer covariates or knots",
             )
 
     def split(self, matrix: Floats) -> tuple[Floats, Floats]:
         standard = (matrix - self.centre) / self.scale
-        return standard[:, ~self.varies], standard[:, self.varies]
+        proportional, varying = standard[:, ~self.varies], standard[:, self.varies]
+        if self.smooth is None:
+            return proportional, varying
+        constant, changing = self.smooth.columns(matrix)
+        return np.hstack([proportional, constant]), np.hstack([varying, changing])
+
+    def _described(self) -> tuple[list[str], Floats]:
+        names, smooth = np.array(self.design.names, dtype=object), self.smooth
+        in_time = [name for name in ["", *names[self.varies]] for _ in range(len(self.basis))]
+        if smooth is None:
+            return [*in_time, *names[~self.varies]], np.empty((0, self.likelihood.size))
+        labels = [*([one.term for one in smooth.in_time] or in_time), *names[~self.varies]]
+        penalties = np.zeros((smooth.penalties, self.likelihood.size))
+        for position, one in [*enumerate(smooth.in_time), *enumerate(smooth.constant, len(labels))]:
+            for penalty, weight in one.roughness:
+                penalties[penalty, position] = weight
+        return labels + [one.term for one in smooth.constant], penalties
+
+    def smooths_together(self, *variables: str) -> bool:
+        """Whether one penalised term holds all these, as variables or as `by`."""
+        terms = ({*map(term_key, one.variables), term_key(one.by or "")} for one in self.smooths)
+        return any(set(map(term_key, variables)) <= held for held in terms)
 
     @property
-    def owners(self) -> Ints:
-        """For each coefficient of the excess hazard, its column of the design; −1 for the baseline."""
-        curves = np.append(-1, np.flatnonzero(self.varies)).repeat(len(self.basis))
-        return np.append(curves, np.flatnonzero(~self.varies))
+    def smooths(self) -> list[Smooth]:
+        return self.smooth.smooths if self.smooth else []
 
     def shape_unknown(self, times: Floats) -> Bools:
         """The times within a first whole unit, where a spline's hazard is set by its form and not by the data."""
         step = self.patients.step if self.basis.degree else 0.0
         return (times >= self.basis.start) & (times < self.basis.start + step - 1e-9)
 
-    def contrast(self, column: int, time: float) -> Floats:
-        """What turns the coefficients into the log hazard ratio per unit of a column."""
-        weights = np.zeros(len(self.owners))
-        own = self.basis.at(np.array([time]))[0] if self.varies[column] else 1.0
-        weights[np.flatnonzero(self.owners == column)] = own / self.scale[column]
-        return weights
+    def gradient(self, row: Floats, times: Floats) -> Floats:
+        """By time, what turns the coefficients into the log excess hazard for a row of the design."""
+        proportional, varying = (part.repeat(len(times), axis=0) for part in self.split(row[None]))
+        in_time = self.likelihood.products(np.insert(varying, 0, 1, axis=1), self.basis.at(times))
+        return np.hstack([in_time, proportional])
 
     def influence(self, fit: Fit) -> Floats:
         """What each patient adds to the coefficients, a row each. Its square is the sandwich variance."""
@@ -90,23 +117,22 @@ class Model:
 
     def check(self, fit: Fit) -> None:
         """Raise unless ``fit`` is a maximum with finite effects."""
-        owners = self.owners
-        unbounded = fit.unbounded[: len(owners)]
+        labels, unbounded = np.array(self.labels), fit.unbounded[: self.size]
         if not fit.converged or not self._integrates(fit.coefficients):
-            _refuse(
+            refuse(
                 "the fit does not converge, as when the patients have no excess deaths for part of the follow-up "
                 "or in some category",
                 "Use fewer `knots`, an earlier `horizon` or fewer covariates, and check the life table",
             )
-        baseline_gone = unbounded[owners < 0].all()
-        if (columns := np.unique(owners[unbounded & (owners >= 0)])).size:
-            _refuse(
-                f"the excess hazard ratio of {quoted(self.design.names[column] for column in columns)} runs to "
+        baseline_gone = unbounded[labels == ""].all()
+        if endless := list(dict.fromkeys(filter(None, labels[unbounded].tolist()))):
+            refuse(
+                f"the excess hazard ratio of {quoted(endless)} runs to "
                 "zero or infinity, as when a category has no more deaths than the life table predicts",
                 "Merge categories, or take that term out of `covariates`",
             )
         if baseline_gone:
-            _refuse(
+            refuse(
                 "other causes explain all the deaths, and leave no excess hazard",
                 "Check the life table, `dead` and `time_unit`",
             )
@@ -116,12 +142,11 @@ class Model:
         basis, likelihood = self.basis, self.likelihood
         if not basis.degree:
             return True
-        finer = TimeBasis(np.union1d(basis.edges, (basis.edges[1:] + basis.edges[:-1]) / 2), basis.degree)
         rows = slice(None, None, 1 + len(self.patients) // BLOCK)
-        curves = likelihood.varying[rows] @ coefficients[likelihood.time_part].reshape(-1, len(basis))
+        curves = likelihood.varying[rows] @ likelihood.curves(coefficients)
         time, totals = np.minimum(self.patients.time[rows], basis.end), []
         with np.errstate(all="ignore"):
-            for rule in (basis, finer):
+            for rule in (basis, basis.halved()):
                 totals.append((rule.exposure(time) * np.exp(curves @ basis.at(rule.nodes).T)).sum())
             return bool(abs(totals[0] / totals[1] - 1) < QUADRATURE_ERROR)
 
@@ -130,20 +155,15 @@ class Model:
         remedy = "Take it out of `covariates`"
         for name, spread in zip(names, np.ptp(matrix, axis=0), strict=True):
             if not spread:
-                _refuse(f"'{name}' is the same for all patients", remedy)
+                refuse(f"'{name}' is the same for all patients", remedy)
         for name, repeated in zip(names, repeated_columns(matrix), strict=True):
             if repeated:
-                _refuse(f"'{name}' is collinear with the terms before it", remedy)
+                refuse(f"'{name}' is collinear with the terms before it", remedy)
 
 
 def varying_terms(terms: Sequence[str], design: Design) -> list[str]:
     """The design's names for the terms, each written as in the formula or as its categories' column."""
-
-    def key(term: str) -> str:
-        plain = "".join(term.replace("`", "").replace('"', "'").split())
-        return plain[2:-1] if plain.startswith("C(") and plain.count("(") == 1 else plain
-
-    known, wanted = [key(term) for term in design.terms], [key(str(term)) for term in terms]
+    known, wanted = [term_key(term) for term in design.terms], [term_key(str(term)) for term in terms]
     for term, found in zip(terms, wanted, strict=True):
         if found not in known:
             hint = suggestion(str(term), design.terms) if known else "Add it there."
@@ -151,7 +171,3 @@ def varying_terms(terms: Sequence[str], design: Design) -> list[str]:
                 f"`time_dependent` names '{term}', no term of `covariates`. {hint}", "time_dependent"
             )
     return [term for term, found in zip(design.terms, known, strict=True) if found in wanted]
-
-
-def _refuse(problem: str, remedy: str) -> NoReturn:
-    raise InputError(f"Cannot fit the excess hazard model: {problem}. {remedy}.", "covariates")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -27,30 +28,38 @@ CELLS = 2**18
 HIGHEST_LOG_HAZARD = 30.0
 # With this bend, the upper limit of a rate from one or two deaths is near the profile likelihood's.
 LINEAR_FROM = 0.5
+# The step of a derivative by differences.
+NUDGE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
 class Draws:
-    """Sets of the excess hazard's coefficients, a row each: a centre, and normal noise about it."""
+    """Sets of the excess hazard's coefficients, a row each: a centre, and perhaps normal noise about it."""
 
     centres: Floats
-    noise: Floats
+    noise: Floats | None = None
 
     def __len__(self) -> int:
-        return len(self.noise)
+        return len(self.centres)
 
     def take(self, block: slice) -> "Draws":
-        return Draws(self.centres[block], self.noise[block])
+        return Draws(self.centres[block], None if self.noise is None else self.noise[block])
 
     def log_factor(self, linear: Callable[[Floats], Floats]) -> Floats:
-        """A linear function of the coefficients, in which noise beyond LINEAR_FROM raises the hazard linearly.
+        """A linear function of the coefficients, with its noise tempered."""
+        values = linear(self.centres)
+        return np.minimum(
+            values if self.noise is None else values + _tempered(linear(self.noise)), HIGHEST_LOG_HAZARD
+        )
 
-        The logarithm of a hazard near zero has a huge standard error only because it may be far lower. Taken
-        upwards at face value, it would give hazards that the deaths rule out.
-        """
-        noise = linear(self.noise)
-        tempered = np.minimum(noise, LINEAR_FROM) + np.log1p(np.maximum(noise - LINEAR_FROM, 0))
-        return np.minimum(linear(self.centres) + tempered, HIGHEST_LOG_HAZARD)
+
+def _tempered(noise: Floats) -> Floats:
+    """Noise in a log hazard, changed so that beyond LINEAR_FROM it raises the hazard linearly.
+
+    The logarithm of a hazard near zero has a huge standard error only because it may be far lower. Taken
+    upwards at face value, it would give hazards that the deaths rule out.
+    """
+    return np.minimum(noise, LINEAR_FROM) + np.log1p(np.maximum(noise - LINEAR_FROM, 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,12 +67,14 @@ class Sampling:
     """What the draws need to allow for which patients happened to be sampled, and for α.
 
     A row per draw: ``alphas`` less their estimates, and one standard ``normal`` number. A row per patient: with
-    case weights their ``influence`` on the coefficients, and with late entry the derivatives of their log weight.
+    case weights their ``influence`` on the coefficients, which have that ``covariance``, and with late entry the
+    derivatives of their log weight.
     """
 
     alphas: Floats
     normal: Floats
     influence: Floats | None
+    covariance: Floats
     entry_slopes: Floats | None
 
     def noise(self, steps: Floats, rows: Ints, influence: Floats) -> Floats:
@@ -75,7 +86,7 @@ class Sampling:
         if self.influence is not None:
             # Weights may depend on the outcome, and then the mix of patients errs together with the coefficients.
             shared = self.influence[rows].T @ influence
-            slopes = np.linalg.pinv(self.influence.T @ self.influence, hermitian=True) @ shared
+            slopes = np.linalg.pinv(self.covariance, hermitian=True) @ shared
             variance, noise = (variance - (shared * slopes).sum(axis=0)).clip(min=0), steps @ slopes
         if self.entry_slopes is not None:
             noise += np.hstack([steps, self.alphas]) @ (self.entry_slopes[rows].T @ influence)
@@ -87,6 +98,50 @@ class Sampling:
 
 
 @dataclass(frozen=True, eq=False)
+class Hazards:
+    """Some patients' excess hazards under some ``sets`` of coefficients. Arrays go by set, patient and time."""
+
+    model: Model
+    sets: Draws
+    proportional: Floats
+    varying: Floats
+
+    def at(self, times: Floats) -> Floats:
+        risk, hazard = self._factors(self.model.basis.at(times))
+        return risk * hazard
+
+    def cumulative(self, times: Floats) -> Floats:
+        basis = self.model.basis
+        risk, hazard = self._factors(basis.at_nodes)
+        # Single precision is several times quicker, and far finer than the Monte Carlo error.
+        kind = np.float64 if self.sets.noise is None else np.float32
+        return (hazard @ basis.exposure(times).T).clip(min=0).astype(kind) * risk.astype(kind)
+
+    def dying(self, times: Floats) -> Floats:
+        """One less net survival."""
+        exponent = self.cumulative(times)
+        # Results too small for single precision are slow to compute.
+        np.exp(np.negative(np.minimum(exponent, 50, out=exponent), out=exponent), out=exponent)
+        return np.subtract(1, exponent, out=exponent)
+
+    def _factors(self, functions: Floats) -> tuple[Floats, Floats]:
+        """If every effect is proportional, one has length 1 in time and the other in patients."""
+        likelihood = self.model.likelihood
+
+        def level(rows: Floats) -> Floats:
+            return (rows[:, likelihood.proportional_part] @ self.proportional.T)[:, :, None]
+
+        def shape(rows: Floats) -> Floats:
+            in_time = likelihood.curves(rows) @ functions.T
+            return (
+                in_time[:, :1] + self.varying @ in_time[:, 1:] + level(rows) if self.varying.size else in_time
+            )
+
+        risk = np.ones(1) if self.varying.size else np.exp(self.sets.log_factor(level))
+        return risk, np.exp(self.sets.log_factor(shape))
+
+
+@dataclass(frozen=True, eq=False)
 class Predictor:
     """``coefficients`` are those of the excess hazard, without α."""
 
@@ -95,54 +150,20 @@ class Predictor:
 
     @property
     def fitted(self) -> Draws:
-        return Draws(self.coefficients[None], np.zeros((1, len(self.coefficients))))
+        return Draws(self.coefficients[None])
 
-    def log_hazard(self, sets: Draws, matrix: Floats, functions: Floats) -> tuple[Floats, Floats]:
-        """Its two parts, by set of coefficients, row of the design and row of ``functions``.
-
-        The proportional part has length 1 in time; the other in patients, unless an effect varies.
-        """
-        proportional, varying = self.model.split(matrix)
-        likelihood = self.model.likelihood
-
-        def level(rows: Floats) -> Floats:
-            return (rows[:, likelihood.proportional_part] @ proportional.T)[:, :, None]
-
-        def shape(rows: Floats) -> Floats:
-            in_time = rows[:, likelihood.time_part].reshape(len(rows), -1, functions.shape[1]) @ functions.T
-            return in_time[:, :1] + (varying @ in_time[:, 1:] if varying.size else 0)
-
-        return sets.log_factor(level), sets.log_factor(shape)
-
-    def survival(self, sets: Draws, matrix: Floats, shares: Floats, times: Floats) -> Floats:
-        """The mean net survival of the design's rows, by set of coefficients and time."""
-        dying = np.zeros((len(sets), len(times)))
-        for block, rows, each in self._dying(sets, matrix, times):
-            dying[block] += shares[rows].astype(each.dtype) @ each
-        return 1 - dying
-
-    def each_survival(self, matrix: Floats, times: Floats) -> Floats:
-        """The fitted net survival, by row of the design and time."""
-        return 1 - np.concatenate([each[0] for _, _, each in self._dying(self.fitted, matrix, times)])
-
-    def _dying(self, sets: Draws, matrix: Floats, times: Floats) -> Iterator[tuple[slice, slice, Floats]]:
-        """One less net survival, for some sets and some rows at a time."""
-        basis = self.model.basis
-        exposure = basis.exposure(times).T
-        # Single precision is several times quicker, and far finer than the Monte Carlo error.
-        kind = np.float64 if len(sets) == 1 else np.float32
-        width = max(len(times), len(exposure) if self.model.varies.any() else 1)
+    def in_parts(self, sets: Draws, matrix: Floats, width: int) -> Iterator[tuple[slice, slice, Hazards]]:
+        """Some sets and some rows of the design at a time, few enough for ``width`` numbers each."""
+        model = self.model
+        width = max(width, len(model.basis.nodes) if model.likelihood.varying.shape[1] > 1 else 1)
         rows_at_once = max(1, CELLS // width)
         sets_at_once = max(1, rows_at_once // len(matrix))
         for first_row in range(0, len(matrix), rows_at_once):
             rows = slice(first_row, first_row + rows_at_once)
+            columns = model.split(matrix[rows])
             for first in range(0, len(sets), sets_at_once):
                 block = slice(first, first + sets_at_once)
-                risk, hazard = map(np.exp, self.log_hazard(sets.take(block), matrix[rows], basis.at_nodes))
-                exponent = (hazard @ exposure).clip(min=0).astype(kind) * (-risk).astype(kind)
-                # Results too small for single precision are slow to compute.
-                np.exp(np.maximum(exponent, -50, out=exponent), out=exponent)
-                yield block, rows, np.subtract(1, exponent, out=exponent)
+                yield block, rows, Hazards(model, sets.take(block), *columns)
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,9 +178,27 @@ class Simulator(Predictor):
     # The model with more knots, if that fits clearly better.
     rival: Predictor | None
 
-    @property
+    @cached_property
     def steps(self) -> Floats:
+        assert self.draws.noise is not None
         return self.draws.centres + self.draws.noise - self.coefficients
+
+    def ratios(self, positive: Callable[[Draws], Floats]) -> Floats:
+        """By draw, a positive function of the coefficients over its estimate.
+
+        A penalised model has many coefficients that the data say little of, and drawing them all would only ever
+        raise a cumulative hazard. There the function's logarithm is taken as linear, unless α bends it.
+        """
+        model = self.model
+        linear = model.smooth is not None and model.likelihood.selection is None
+        values = positive(Draws(self.coefficients + NUDGE * np.eye(model.size)) if linear else self.draws)
+        estimate = positive(self.fitted)
+        ratios = np.divide(values, estimate, out=np.ones(values.shape), where=estimate > 0)
+        return (
+            np.exp((self.steps @ (ratios - 1) / NUDGE).clip(-HIGHEST_LOG_HAZARD, HIGHEST_LOG_HAZARD))
+            if linear
+            else ratios
+        )
 
     def limits(self, draws: Floats) -> tuple[Floats, Floats]:
         tail = (1 - self.confidence) / 2

@@ -17,8 +17,16 @@ from netsurv_nb.estimators.core.standardisation import StandardChoice
 from netsurv_nb.estimators.core.study import Study
 from netsurv_nb.estimators.core.whole_units import unit_end
 from netsurv_nb.estimators.excess_hazard.fitting import Fitted, Specification
-from netsurv_nb.estimators.excess_hazard.inputs import DEGREES, Knots, check_horizon, complete_cases, recoded
+from netsurv_nb.estimators.excess_hazard.inputs import (
+    DEFAULT_KNOTS,
+    DEGREES,
+    Knots,
+    check_horizon,
+    complete_cases,
+    recoded,
+)
 from netsurv_nb.estimators.excess_hazard.result import ExcessHazardResult
+from netsurv_nb.estimators.regression.smooth_syntax import split_smooths
 from netsurv_nb.messages import InputError, announce, check_choice, check_whole, listing
 
 FEWEST_DRAWS, MOST_DRAWS = 100, 20_000
@@ -51,7 +59,7 @@ def excess_hazard(
     draws: int = 2000,
     seed: int = 1,
 ) -> ExcessHazardResult:
-    """Fit a model of the excess hazard by maximum likelihood.
+    """Fit a model of the excess hazard by maximum likelihood, with or without penalties.
 
     A patient's hazard of death is α times the life table's, plus ``exp(baseline(t) + covariates · β)``.
 
@@ -60,7 +68,9 @@ def excess_hazard(
     cohort, life_table
         From `read_cohort` and `read_life_table`.
     covariates : str
-        A formula, such as ``"treatment + age + C(stage)"``.
+        A formula, such as ``"treatment + age + C(stage)"``. It may hold penalised terms, whose smoothness is chosen
+        by marginal likelihood: ``s(time)``, ``s(age)``, ``s(time, by=stage)``, ``te(time, age, year)`` and
+        ``ti(time, age)``, each with optional ``k`` and ``knots``. One that holds ``time`` replaces the baseline.
     by : str or list, optional
         The columns that form the groups whose mean net survival is reported. One model serves them all.
     rescale : bool
@@ -97,8 +107,8 @@ def excess_hazard(
     Returns
     -------
     ExcessHazardResult
-        Besides ``summary`` and ``plot``: ``hazard_ratios``, ``alpha``, ``profile``, ``aic``, ``predict``,
-        ``differences``, ``log_rank_test``, ``compare`` and ``rescaled_table``.
+        Besides ``summary`` and ``plot``: ``hazard_ratios``, ``alpha``, ``profile``, ``aic``, ``edf``, ``predict``,
+        ``differences``, ``measures``, ``check_fit``, ``log_rank_test``, ``compare`` and ``rescaled_table``.
 
     Raises
     ------
@@ -108,6 +118,7 @@ def excess_hazard(
     References
     ----------
     Estève J, Benhamou E, Croasdale M, Raymond L (1990). Statistics in Medicine 9, 529–538.
+    Fauvernier M et al. (2019). Applied Statistics 68, 1233–1257.
     Giorgi R et al. (2003). Statistics in Medicine 22, 2767–2784.
     Goungounga JA, Touraine C, Grafféo N, Giorgi R (2019). BMC Medical Research Methodology 19, 104.
 
@@ -129,6 +140,7 @@ def excess_hazard(
         raise InputError(
             "For an α by group, set `rescale=True` and name the column in `rescale_by`.", "rescale"
         )
+    covariates, smooths = split_smooths(covariates, "covariates")
     as_read, notes = complete_cases(cohort, covariates, missing_covariates)
     cohort = as_read
     for column, categories in (recode or {}).items():
@@ -156,12 +168,19 @@ def excess_hazard(
     check_choice(baseline, DEGREES, "baseline")
     asked = Specification(
         covariates,
+        smooths,
         as_list(by),
         as_list(rescale_by) if rescale else None,
         baseline,
         knots,
         as_list(time_dependent),
     )
+    if asked.smooth_in_time and (str(knots) not in ("None", str(DEFAULT_KNOTS)) or baseline != "spline"):
+        raise InputError(
+            "A penalised term that holds `time` replaces the baseline, so `knots` and `baseline` do not apply. Give "
+            "knots inside the term, as in s(time, knots=[0, 0.5, 2, 5, 10]).",
+            "knots",
+        )
     notes += study.notes()
     fitted = Fitted.of(study, cohort, asked, confidence, draws, seed) if study.published else None
     notes += fitted.notes if fitted else []

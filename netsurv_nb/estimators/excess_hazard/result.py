@@ -15,15 +15,23 @@ from netsurv_nb.estimators.core.curves import Curve, Deferred
 from netsurv_nb.estimators.core.differences import DIFFERENCE
 from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series, SurvivalResult, Times, reporting_times
 from netsurv_nb.estimators.core.standardisation import UNSTANDARDISED
-from netsurv_nb.estimators.core.study import BY_RATES, NOT_AT_ALL, Study
-from netsurv_nb.estimators.core.suppression import Suppressed
+from netsurv_nb.estimators.core.study import BY_RATES, Study
 from netsurv_nb.estimators.core.windows import Conditional
 from netsurv_nb.estimators.excess_hazard.comparators import ratio_table
 from netsurv_nb.estimators.excess_hazard.comparison import Comparators, Comparison, SharedFitResult
+from netsurv_nb.estimators.excess_hazard.contrasts import STANDARDISED_DIFFERENCE, Contrast
+from netsurv_nb.estimators.excess_hazard.fit_check import check_fit
 from netsurv_nb.estimators.excess_hazard.fitting import Fitted
-from netsurv_nb.estimators.excess_hazard.simulated_curves import Difference, ExcessHazard, MeanSurvival
+from netsurv_nb.estimators.excess_hazard.measures import EXCESS_HAZARD, ModelMeasures
+from netsurv_nb.estimators.excess_hazard.profiles import Profiles, check_year, profile_rows
+from netsurv_nb.estimators.excess_hazard.ratios import freedom_table, ratio_contrasts
+from netsurv_nb.estimators.excess_hazard.simulated_curves import (
+    Difference,
+    MeanHazard,
+    MeanSurvival,
+    Subjects,
+)
 from netsurv_nb.estimators.net_survival.log_rank import LogRankTest, log_rank_test
-from netsurv_nb.estimators.regression.design import variables_of
 from netsurv_nb.messages import InputError, Note, announce, check_choice
 
 if TYPE_CHECKING:
@@ -31,7 +39,6 @@ if TYPE_CHECKING:
 
 __all__ = ["DIFFERENCE", "STANDARDISED_DIFFERENCE", "Comparison", "ExcessHazardResult", "OtherCurves"]
 
-EXCESS_HAZARD, STANDARDISED_DIFFERENCE = "excess_hazard", "standardised_difference"
 MOST_PREDICTIONS = 1000
 
 
@@ -56,7 +63,10 @@ class ExcessHazardResult(SharedFitResult):
         For each rescaled group: ``estimate``, the profile-likelihood limits ``lower`` and ``upper``, and the
         likelihood-ratio ``statistic`` and ``p_value`` for α = 1. Empty without ``rescale``.
     log_likelihood, aic : float
-        Comparable between all models of the same patients and follow-up. NaN with case weights.
+        Comparable between all models of the same patients and follow-up. NaN with case weights. A penalised
+        model's AIC is corrected for the choice of smoothness.
+    edf : float
+        The effective degrees of freedom: the number of coefficients, less what penalties take away.
     knots : list
         The interior knots, in years.
     """
@@ -83,26 +93,26 @@ class ExcessHazardResult(SharedFitResult):
         columns = ["group", "estimate", "lower", "upper", "statistic", "p_value"]
         self.alpha = pd.DataFrame(fitted.alphas if fitted else [], columns=columns)
         self.log_likelihood = fitted.log_likelihood if fitted and not fitted.model.weighted else np.nan
-        self.aic = 2 * (fitted.model.likelihood.size - self.log_likelihood) if fitted else np.nan
+        self.aic = 2 * (fitted.spent - self.log_likelihood) if fitted else np.nan
+        self.edf = float(fitted.freedom.sum()) + len(fitted.profiles) if fitted else np.nan
         self.knots: list[float] = fitted.model.basis.edges[1:-1].tolist() if fitted else []
 
     def hazard_ratios(self, times: Times | None = None) -> pd.DataFrame:
         """Excess hazard ratios with Wald intervals.
 
-        A time-dependent one is given at each of ``times``, and is NaN where the follow-up cannot show it.
+        A time-dependent one is given at each of ``times``, and is NaN where the follow-up cannot show it. A
+        smoothed covariate's low and high values are set against its middle, with the others at their medians.
         """
         fitted, at = self._fitted, reporting_times(self.default_times() if times is None else times)
         if fitted is None:
             return ratio_table(self._method, [], np.empty(0), np.empty(0), self._quantile)
-        model, terms, rows = fitted.model, [], []
-        unseen = (at < model.basis.start) | (at > model.basis.end) | model.shape_unknown(at)
-        for column, name in enumerate(model.design.names):
-            for time, blank in zip(at, unseen, strict=True) if model.varies[column] else [(0.0, False)]:
-                terms.append(f"{name} at year {time:g}" if model.varies[column] else name)
-                rows.append(model.contrast(column, time) * (np.nan if blank else 1))
-        contrasts = np.reshape(rows, (len(terms), len(model.owners)))
+        terms, contrasts = ratio_contrasts(fitted.model, at)
         se = np.sqrt(((contrasts @ fitted.covariance) * contrasts).sum(axis=1))
         return ratio_table(self._method, terms, contrasts @ fitted.simulator.coefficients, se, self._quantile)
+
+    def terms(self) -> pd.DataFrame:
+        """Each ``term`` with its number of ``coefficients`` and its effective degrees of freedom, ``edf``."""
+        return freedom_table(self._fit().model, self._fit().freedom)
 
     def profile(self) -> pd.DataFrame:
         """For each ``group``, values of ``alpha`` and the ``deviance``: twice the log-likelihood lost there."""
@@ -133,7 +143,7 @@ class ExcessHazardResult(SharedFitResult):
         In ``{"age": [60, 75], "sex": "male"}`` the single value goes with both ages.
         """
         check_choice(measure, (NET_SURVIVAL, EXCESS_HAZARD), "measure")
-        frame = _as_frame(covariates)
+        frame = profile_rows(covariates, "covariates", MOST_PREDICTIONS)
         fitted, origin = self._fit(), self.study.window.origin
         simulator, design = fitted.simulator, fitted.model.design
         support = fitted.support(np.arange(len(fitted.rows)), standardised=False)
@@ -145,12 +155,9 @@ class ExcessHazardResult(SharedFitResult):
             frame[named].astype(object).iterrows(), design.matrix_for(frame), strict=True
         ):
             group = ", ".join(f"{name}={as_text(value)}" for name, value in values.items()) or "all"
-            hazard = measure == EXCESS_HAZARD
-            curve = (
-                ExcessHazard(simulator, support, row)
-                if hazard
-                else MeanSurvival(simulator, support, row[None], np.ones(1))
-            )
+            check_year(fitted, values.get("year"), "covariates")
+            subjects = Subjects(simulator, support, row[None], np.ones(1))
+            curve = MeanHazard(subjects) if measure == EXCESS_HAZARD else MeanSurvival(subjects)
             series[group] = Series(
                 measure, self._method, group, Conditional(curve, origin) if origin else curve
             )
@@ -178,6 +185,51 @@ class ExcessHazardResult(SharedFitResult):
         curves = OtherCurves(series, notes, self.confidence, study=self.study)
         curves.suppressed = self.suppressed
         return curves if times is None else curves.summary(times)
+
+    @recorded
+    def measures(
+        self,
+        contrast: str | None = None,
+        *,
+        reference: Any = None,
+        profiles: Profiles | None = None,
+        also: str | Sequence[str] = (),
+        extrapolation: str = "log-time",
+        interval: str = "log",
+    ) -> ModelMeasures:
+        """What the model says of each group, under the method "model", beside Pohar Perme's estimate.
+
+        Parameters
+        ----------
+        contrast : str, optional
+            A column of the model. Every patient is given each of its values in turn, for differences and hazard
+            ratios that owe nothing to the other covariates. By default the columns of ``by``.
+        reference
+            The value of ``contrast`` that the others are set against; by default the first.
+        profiles : list or dict, optional
+            Patients to predict for, such as ``[{"age": 60}, {"age": 80, "sex": "male"}]`` or ``{"age": [60, 80]}``.
+            What a profile leaves open is averaged over all patients.
+        also : list
+            Any of "life-expectancy", "cure" and "avoidable-deaths". The rows of the first two have no time.
+        extrapolation : {"log-time", "constant", "cure"}
+            After follow-up, the excess hazard goes on falling as a power of time, stays as it is, or ends. The
+            loss in life expectancy is given under the other two as well.
+        interval : {"log", "log-log", "plain"}
+            The scale of Pohar Perme's intervals.
+        """
+        made = ModelMeasures.of(
+            self, self._fitted, contrast, reference, profiles, as_list(also), extrapolation, interval
+        )
+        announce(made.notes[len(self.notes) :])
+        return made
+
+    def check_fit(self, times: Times | None = None) -> pd.DataFrame:
+        """By age group and time, Pohar Perme's estimate and the ``model``'s for the same patients at risk.
+
+        ``z`` is their difference in standard errors. ``strays`` marks one of over a point that chance, over all the
+        rows, does not explain.
+        """
+        return check_fit(self._fit(), reporting_times(self.default_times() if times is None else times))
 
     def log_rank_test(self, strata: str | Sequence[str] | None = None) -> LogRankTest:
         """Grafféo's test that the groups have the same net survival. It uses neither the model nor α.
@@ -215,7 +267,7 @@ class ExcessHazardResult(SharedFitResult):
         series, (control, *arms) = [*self.series, *others.series], self.study.groups
         if arms:
             series += self.difference_series(control)
-            series += self._standardised_series(control) if self._can_standardise() else ()
+            series += self._standardised_series(control) if Contrast.is_possible(self._fitted) else ()
         announce(others.notes)
         comparison = Comparison(series, [*self.notes, *others.notes], self.confidence, interval, self.study)
         comparison.cox_ratios, comparison._joint = others.cox_ratios, {**self._joint, **others.joint}
@@ -244,49 +296,5 @@ class ExcessHazardResult(SharedFitResult):
     def _unstandardised(self, group: str) -> Curve:
         return self._fit().mean(self._fit().groups[group], standardised=False)
 
-    def _can_standardise(self) -> bool:
-        if (fitted := self._fitted) is None:
-            return True
-        columns = {fitted.cohort.column(name, "by") for name in fitted.by}
-        return columns <= set(fitted.model.design.columns.values()) - {"age"}
-
     def _standardised_series(self, reference: str) -> list[Series]:
-        if not self._can_standardise():
-            raise InputError("To standardise, the columns of `by` must be categories in `covariates`.", "by")
-        means = {group: self._everybody_in(group) for group in self._means}
-
-        def curve(group: str) -> Curve:
-            return Difference(means[group], means[reference]) if reference in means else Suppressed()
-
-        published = partial(self.study.series, life_table=NOT_AT_ALL, stepwise=False)
-        return [
-            published(STANDARDISED_DIFFERENCE, self._method, group, partial(curve, group))
-            for group in self.study.groups
-            if group != reference
-        ]
-
-    def _everybody_in(self, group: str) -> MeanSurvival:
-        fitted = self._fit()
-        frame, rows = variables_of(fitted.cohort), fitted.groups[group]
-        columns = [fitted.cohort.column(name, "by") for name in fitted.by]
-        moved = frame.assign(**{column: frame[column].iloc[rows[0]] for column in columns})
-        return fitted.mean(rows, everybody_as=fitted.model.design.matrix_for(moved))
-
-
-def _as_frame(covariates: pd.DataFrame | Mapping[str, Any]) -> pd.DataFrame:
-    try:
-        if isinstance(covariates, pd.DataFrame):
-            frame = covariates
-        else:
-            frame = pd.DataFrame(
-                dict(covariates), index=None if any(map(np.ndim, covariates.values())) else [0]
-            )
-    except (TypeError, ValueError, AttributeError):
-        frame = pd.DataFrame()
-    if not 0 < len(frame) <= MOST_PREDICTIONS:
-        raise InputError(
-            f"`covariates` must give from 1 to {MOST_PREDICTIONS:,} rows, as a DataFrame or as lists of one length, "
-            "such as {'age': [60, 75], 'sex': 'male'}.",
-            "covariates",
-        )
-    return frame
+        return Contrast(self.study, self._fitted, self._method, None, reference).differences()

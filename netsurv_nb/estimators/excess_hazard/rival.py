@@ -3,7 +3,7 @@
 import numpy as np
 
 from netsurv_nb.estimators.core.whole_units import unit_end
-from netsurv_nb.estimators.excess_hazard.basis import TimeBasis
+from netsurv_nb.estimators.excess_hazard.basis import SmoothBasis, TimeBasis
 from netsurv_nb.estimators.excess_hazard.inputs import MOST_KNOTS
 from netsurv_nb.estimators.excess_hazard.model import Model
 from netsurv_nb.estimators.excess_hazard.prediction import Predictor
@@ -33,24 +33,24 @@ def rival_of(model: Model, fit: Fit) -> tuple[Predictor | None, list[Note]]:
     from scipy.special import chdtrc
 
     basis, own = model.basis, model.likelihood
-    finer = finer_basis(basis, model.patients.step) if basis.degree else basis
+    finer = (
+        finer_basis(basis, model.patients.step)
+        if basis.degree and not isinstance(basis, SmoothBasis)
+        else basis
+    )
     if len(finer) == len(basis):
         return None, []
-    varying = np.array(model.design.terms)[model.varies].tolist()
     try:
-        rival = Model(model.patients, model.design, finer, varying, own.selection)
+        rival = Model(model.patients, model.design, finer, model.time_dependent, own.selection, model.smooths)
     except InputError:
         return None, []
+    rival.likelihood.penalty[rival.likelihood.time_part.stop :] = own.penalty[own.time_part.stop :]
     # The finer basis can draw the fitted curves exactly, so the search starts from them.
     same = np.linalg.lstsq(finer.at_nodes, basis.at(finer.nodes), rcond=None)[0]
     curves = fit.coefficients[own.time_part].reshape(-1, len(basis)) @ same.T
     best = maximise(rival.likelihood, np.append(curves, fit.coefficients[own.time_part.stop :]))
     deviance, added = 2 * (best.log_likelihood - fit.log_likelihood), rival.likelihood.size - own.size
-    # Unequal weights inflate a deviance by about their design effect.
-    if (
-        not best.converged
-        or not chdtrc(added, max(deviance, 0) / np.mean(model.patients.weight**2)) < CLEARLY
-    ):
+    if not best.converged or not chdtrc(added, max(deviance, 0)) < CLEARLY:
         return None, []
     knots = ", ".join(f"{knot:.3g}" for knot in finer.edges[1:-1])
     text = (
@@ -58,4 +58,4 @@ def rival_of(model: Model, fit: Fit) -> tuple[Predictor | None, list[Note]]:
         "would change are flagged, and α and the hazard ratios may change too."
     )
     text = text if own.selection is not None else text.replace("α and ", "")
-    return Predictor(rival, best.coefficients[: len(rival.owners)]), [Note(text, warning=True)]
+    return Predictor(rival, best.coefficients[: rival.size]), [Note(text, warning=True)]

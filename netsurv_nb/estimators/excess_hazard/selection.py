@@ -108,9 +108,11 @@ class Profile:
         return float(brentq(beyond, *known, xtol=1e-7, rtol=1e-5))
 
 
-def fit_with_profiles(likelihood: Likelihood, quantile: float) -> tuple[Fit, list[Profile]]:
+def fit_with_profiles(
+    likelihood: Likelihood, quantile: float, start: Floats | None = None
+) -> tuple[Fit, list[Profile]]:
     """The maximum, and a profile for each α. One that passes a higher point restarts the search there."""
-    groups, start = range(likelihood.size - likelihood.selection_part.start), None
+    groups = range(likelihood.size - likelihood.selection_part.start)
     for _ in range(MOST_RESTARTS):
         fit = maximise(likelihood, start)
         if not fit.converged or not groups:

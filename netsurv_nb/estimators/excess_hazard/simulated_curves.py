@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -13,7 +13,15 @@ from netsurv_nb.estimators.core.curves import Curve, Estimates
 from netsurv_nb.estimators.core.differences import difference
 from netsurv_nb.estimators.core.whole_units import COARSE_TIMES, matters
 from netsurv_nb.estimators.excess_hazard.mix import Mix, Support
-from netsurv_nb.estimators.excess_hazard.prediction import CELLS, TOO_FEW_KNOTS, Predictor, Simulator
+from netsurv_nb.estimators.excess_hazard.prediction import (
+    CELLS,
+    NUDGE,
+    TOO_FEW_KNOTS,
+    Draws,
+    Hazards,
+    Predictor,
+    Simulator,
+)
 
 # The estimate averages over every patient, and its spread over the draws over this many at most.
 REPRESENTATIVES = 256
@@ -71,7 +79,9 @@ class SimulatedCurve(ABC):
         return self._latest[times.tobytes()]
 
     def at(self, times: Floats) -> Estimates:
-        estimate, doubt, draws = self.sampled(times)
+        return self.judged(times, *self.sampled(times))
+
+    def judged(self, times: Floats, estimate: Floats, doubt: Floats, draws: Floats) -> Estimates:
         se = draws.std(axis=0, ddof=1)
         flags = {
             **{flag: times > start for flag, start in self.simulator.flagged_after.items()},
@@ -84,87 +94,167 @@ class SimulatedCurve(ABC):
         return values.withheld(times > self.end, curves.BEYOND_FOLLOW_UP)
 
 
-class MeanSurvival(SimulatedCurve):
-    """The mean of the net survival of the rows of ``matrix``: the patients of a ``mix``, or made-up ones."""
+@dataclass(frozen=True, eq=False)
+class Subjects:
+    """Those for whom a model predicts, with the ``support`` of the data: the patients of a ``mix``, or made-up ones.
 
-    bounds = (0.0, 1.0)
+    Each has a row of the design in ``matrix``, and a share of the mean.
+    """
 
-    def __init__(
-        self, simulator: Simulator, support: Support, matrix: Floats, shares: Floats, mix: Mix | None = None
-    ) -> None:
-        super().__init__(simulator, support)
-        self._matrix, self._shares, self._mix = matrix, shares / shares.sum(), mix
+    simulator: Simulator
+    support: Support
+    matrix: Floats
+    shares: Floats
+    mix: Mix | None = None
 
     @cached_property
-    def _representatives(self) -> tuple[Floats, Floats]:
-        """The distinct rows or, if they are many, rows evenly spread by risk with the same mean covariates."""
-        simulator, matrix = self.simulator, self._matrix
-        if all(len(np.unique(column)) <= REPRESENTATIVES for column in matrix.T):
-            distinct, index = np.unique(matrix, axis=0, return_inverse=True)
-            if len(distinct) <= REPRESENTATIVES:
-                return distinct, np.bincount(index.ravel(), self._shares)
-        typical = self.basis.at_nodes.mean(axis=0, keepdims=True)
-        order = (
-            np.add(*simulator.log_hazard(simulator.fitted, matrix, typical)).ravel().argsort(kind="stable")
-        )
+    def sample(self) -> tuple[Ints, Floats, Floats]:
+        """Some who stand for all, evenly spread by risk and with the same mean covariates: positions, rows, shares."""
+        simulator, matrix = self.simulator, self.matrix
+        if len(matrix) <= REPRESENTATIVES:
+            return np.arange(len(matrix)), matrix, self.shares
+        typical = np.median(simulator.model.basis.nodes, keepdims=True)
+        risk = [
+            one.cumulative(typical).ravel() for *_, one in simulator.in_parts(simulator.fitted, matrix, 1)
+        ]
+        order = np.concatenate(risk).argsort(kind="stable")
         ranks = (np.arange(REPRESENTATIVES) + 0.5) / REPRESENTATIVES
-        chosen = matrix[order[self._shares[order].cumsum().searchsorted(ranks)]]
-        return chosen + self._shares @ matrix - chosen.mean(axis=0), np.full(len(chosen), 1 / len(chosen))
+        chosen = order[self.shares[order].cumsum().searchsorted(ranks)]
+        centred = matrix[chosen] + self.shares @ matrix - matrix[chosen].mean(axis=0)
+        return chosen, centred, np.full(len(chosen), 1 / len(chosen))
+
+    @cached_property
+    def kinds(self) -> tuple[Ints, Floats, Floats]:
+        """The same from the distinct rows, if they are few. These serve only what depends on the design alone."""
+        if all(len(np.unique(column)) <= REPRESENTATIVES for column in self.matrix.T):
+            distinct, first, index = np.unique(self.matrix, axis=0, return_index=True, return_inverse=True)
+            if len(distinct) <= REPRESENTATIVES:
+                return first, distinct, np.bincount(index.ravel(), self.shares)
+        return self.sample
+
+
+class Mean(SimulatedCurve):
+    """`each` subject has some values, whose means are `combined` into positive numbers and then `scaled`."""
+
+    def __init__(self, subjects: Subjects) -> None:
+        super().__init__(subjects.simulator, subjects.support)
+        self.subjects = subjects
+
+    @abstractmethod
+    def each(self, hazards: Hazards, positions: Ints, times: Floats) -> Floats:
+        """By set of coefficients and subject, a row of values."""
+
+    def combined(self, means: Floats, times: Floats) -> Floats:
+        return means
+
+    def scaled(self, positive: Floats) -> Floats:
+        return positive
+
+    def width(self, times: Floats) -> int:
+        """About how many numbers `each` holds for a subject."""
+        return len(times)
+
+    @property
+    def few(self) -> tuple[Ints, Floats, Floats]:
+        return self.subjects.kinds
 
     def simulate(self, times: Floats) -> Simulated:
-        simulator, mix, few = self.simulator, self._mix, self._representatives
-        each = simulator.each_survival(self._matrix, times)
-        estimate, of_few = 1 - self._shares @ (1 - each), simulator.survival(simulator.fitted, *few, times)[0]
-        rival = simulator.rival
-        doubt = rival.survival(rival.fitted, *few, times)[0] - of_few if rival else np.zeros(len(times))
-        draws = (simulator.survival(simulator.draws, *few, times) + (estimate - of_few)).clip(0, 1)
-        if mix is None:
+        simulator, subjects = self.simulator, self.subjects
+        everybody = np.arange(len(subjects.matrix))
+        parts = simulator.in_parts(simulator.fitted, subjects.matrix, self.width(times))
+        each = np.concatenate([self.each(hazards, everybody[rows], times)[0] for _, rows, hazards in parts])
+        means = subjects.shares @ each
+        positive = self.combined(means[None], times)
+        estimate = self.scaled(positive)[0]
+        draws = self.scaled(positive * simulator.ratios(partial(self._of_few, simulator, times)))
+        doubt = np.zeros(len(estimate))
+        if simulator.rival:
+            own, rival = (
+                self.scaled(self._of_few(one, times, one.fitted)) for one in (simulator, simulator.rival)
+            )
+            doubt = (rival - own)[0]
+        if subjects.mix is None:
             return Simulated(estimate, doubt, draws)
-        return Simulated(estimate, doubt, draws, mix.rows, mix.influence(self._shares, each))
+        slopes = (self.scaled(self.combined(means - NUDGE * np.diag(means), times)) - estimate) / -NUDGE
+        influence = subjects.mix.influence(subjects.shares, each) / np.where(means > 0, means, 1) @ slopes
+        return Simulated(estimate, doubt, draws, subjects.mix.rows, influence)
+
+    def _of_few(self, predictor: Predictor, times: Floats, sets: Draws) -> Floats:
+        (positions, matrix, shares), sums = self.few, dict[int, Floats]()
+        for block, rows, hazards in predictor.in_parts(sets, matrix, self.width(times)):
+            each = self.each(hazards, positions[rows], times)
+            sums[block.start] = sums.get(block.start, 0) + shares[rows].astype(each.dtype) @ each
+        return self.combined(np.concatenate(list(sums.values()), dtype=float), times)
 
 
-class ExcessHazard(SimulatedCurve):
-    """Excess deaths per person-year for one row of the design."""
+class MeanSurvival(Mean):
+    bounds = (0.0, 1.0)
 
-    def __init__(self, simulator: Simulator, support: Support, row: Floats) -> None:
-        super().__init__(simulator, support)
-        self._row = row
+    def each(self, hazards: Hazards, positions: Ints, times: Floats) -> Floats:
+        return hazards.dying(times)
+
+    def combined(self, means: Floats, times: Floats) -> Floats:
+        return -np.log1p(-means.clip(max=1 - 1e-15))
+
+    def scaled(self, positive: Floats) -> Floats:
+        return np.exp(-positive)
+
+
+class MeanHazard(Mean):
+    """Excess deaths per person-year among those whom the cancer has spared: the hazard of their mean net survival."""
 
     def within_first_unit(self, times: Floats) -> Bools:
         return self.simulator.model.shape_unknown(times)
 
-    def simulate(self, times: Floats) -> Simulated:
-        def hazard(predictor: Predictor, drawn: bool = False) -> Floats:
-            sets, functions = (
-                self.simulator.draws if drawn else predictor.fitted,
-                predictor.model.basis.at(times),
-            )
-            return np.exp(np.add(*predictor.log_hazard(sets, self._row[None], functions))[:, 0])
+    def each(self, hazards: Hazards, positions: Ints, times: Floats) -> Floats:
+        alive = np.exp(-hazards.cumulative(times).clip(max=50))
+        return np.concatenate([alive * hazards.at(times), alive], axis=-1)
 
-        own, rival = (hazard(one)[0] for one in (self.simulator, self.simulator.rival or self.simulator))
-        return Simulated(own, rival - own, hazard(self.simulator, drawn=True))
+    def combined(self, means: Floats, times: Floats) -> Floats:
+        return means[:, : len(times)] / means[:, len(times) :]
 
 
 class Difference(SimulatedCurve):
-    """One mean less another, draw by draw. The two have the same patients, or none in common."""
+    """One mean less another, draw by draw."""
 
-    bounds = (-1.0, 1.0)
-
-    def __init__(self, curve: MeanSurvival, reference: MeanSurvival) -> None:
+    def __init__(self, curve: Mean, reference: Mean) -> None:
         super().__init__(curve.simulator, *curve.supports, *reference.supports)
-        self._curves = curve, reference
+        self._curves, self.bounds = (curve, reference), (-curve.bounds[1], curve.bounds[1])
+
+    def within_first_unit(self, times: Floats) -> Bools:
+        return self._curves[0].within_first_unit(times)
 
     def simulate(self, times: Floats) -> Simulated:
         own, other = (curve.simulate(times) for curve in self._curves)
-        assert own.rows is not None and own.influence is not None
-        assert other.rows is not None and other.influence is not None
-        if np.array_equal(own.rows, other.rows):
-            rows, influence = own.rows, own.influence - other.influence
-        else:
-            rows, influence = np.append(own.rows, other.rows), np.vstack([own.influence, -other.influence])
-        return Simulated(
-            own.estimate - other.estimate, own.doubt - other.doubt, own.draws - other.draws, rows, influence
+        return _joined(own, other, own.estimate - other.estimate, own.draws - other.draws, 1.0, -1.0)
+
+
+class Ratio(Difference):
+    """One mean over another, draw by draw."""
+
+    def __init__(self, curve: Mean, reference: Mean) -> None:
+        super().__init__(curve, reference)
+        self.bounds = curve.bounds
+
+    def simulate(self, times: Floats) -> Simulated:
+        own, other = (curve.simulate(times) for curve in self._curves)
+        ratio = own.estimate / other.estimate
+        return _joined(
+            own, other, ratio, own.draws / other.draws, 1 / other.estimate, -ratio / other.estimate
         )
+
+
+def _joined(
+    own: Simulated, other: Simulated, estimate: Floats, draws: Floats, *slopes: float | Floats
+) -> Simulated:
+    """A function of two means, which has these ``slopes`` in them."""
+    assert own.rows is not None and other.rows is not None
+    rows = np.union1d(own.rows, other.rows)
+    influence = np.zeros((len(rows), len(estimate)))
+    for one, slope in zip((own, other), slopes, strict=True):
+        assert one.rows is not None and one.influence is not None
+        influence[rows.searchsorted(one.rows)] += slope * one.influence
+    return Simulated(estimate, slopes[0] * own.doubt + slopes[1] * other.doubt, draws, rows, influence)
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,13 @@ from netsurv_nb.arrays import Floats
 from netsurv_nb.estimators.core.risk_set import Patients
 from netsurv_nb.estimators.core.whole_units import unit_end, unit_start
 from netsurv_nb.estimators.excess_hazard.basis import TimeBasis
-from netsurv_nb.estimators.excess_hazard.likelihood import Derivatives, FollowUp, Likelihood
+from netsurv_nb.estimators.excess_hazard.likelihood import (
+    Derivatives,
+    FollowUp,
+    Likelihood,
+    blocks,
+    outer_sum,
+)
 
 
 def is_identified(basis: TimeBasis, step: float) -> bool:
@@ -35,7 +41,8 @@ class WholeUnitLikelihood(Likelihood):
 
     def __init__(self, midpoint: Likelihood, patients: Patients) -> None:
         follow_up, step = midpoint.follow_up, patients.step
-        super().__init__(follow_up, midpoint.covariates, midpoint.varying[:, 1:], midpoint.selection)
+        # Sharing the arrays saves a copy of the largest.
+        vars(self).update(vars(midpoint), _latest={})
         deaths, basis = follow_up.deaths, follow_up.basis
         alive = replace(patients, dead=np.zeros(len(patients), dtype=bool))
         dying, last_seen = alive.take(deaths), patients.time.copy()
@@ -55,17 +62,21 @@ class WholeUnitLikelihood(Likelihood):
         return scores
 
     def derivatives(self, coefficients: Floats) -> Derivatives:
-        fatal, weight = self._fatal, self._death_weight
-        hazard, slopes = -fatal.per_patient(coefficients), -fatal.scores(coefficients)
-        # The derivative of log(1 − exp(−hazard)).
-        odds = 1 / np.expm1(hazard)
         survived = self._survived.derivatives(coefficients)
-        curvature = fatal.over(replace(fatal.follow_up, weight=weight * odds)).derivatives(coefficients)
-        # What the curvature would be if the cause and the moment of each death had no bearing on it.
-        shared = (slopes.T * (weight * odds / hazard)) @ slopes
-        return Derivatives(
-            survived.log_likelihood + float(weight @ np.log(-np.expm1(-hazard))),
-            survived.score - curvature.score,
-            survived.complete + (slopes.T * (weight * odds * (1 + odds - 1 / hazard))) @ slopes,
-            curvature.complete - shared,
-        )
+        value, score, complete = survived.log_likelihood, survived.score, survived.complete
+        missing, whole = np.zeros_like(complete), self._fatal.follow_up
+        for block in blocks(len(whole.weight)):
+            weight = whole.weight[block]
+            part = replace(
+                whole, weight=weight, exposure=whole.exposure[block], expected=whole.expected[block]
+            )
+            fatal = self._fatal.over(part, block)
+            hazard, slopes = -fatal.per_patient(coefficients), -fatal.scores(coefficients)
+            # The derivative of log(1 − exp(−hazard)).
+            odds = 1 / np.expm1(hazard)
+            curvature = fatal.over(replace(part, weight=weight * odds)).derivatives(coefficients)
+            value, score = value + float(weight @ np.log(-np.expm1(-hazard))), score - curvature.score
+            complete = complete + outer_sum(slopes, weight * odds * (1 + odds - 1 / hazard))
+            # Less what the curvature would be if the cause and the moment of each death had no bearing on it.
+            missing += curvature.complete - outer_sum(slopes, weight * odds / hazard)
+        return Derivatives(value, score, complete, missing)

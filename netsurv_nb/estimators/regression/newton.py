@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from netsurv_nb.arrays import Bools, Floats
+from netsurv_nb.estimators.excess_hazard.basis import SmoothBasis
 from netsurv_nb.estimators.excess_hazard.likelihood import Derivatives, Likelihood
 
 MOST_STEPS = 200
@@ -24,7 +25,7 @@ BLENDS = (1.0, 0.99, 0.9, 0.5, 0.0)
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """Where the search ended. Nothing here is an estimate unless it has ``converged``."""
+    """Where the search ended, with any penalty included. Nothing here is an estimate unless it has ``converged``."""
 
     coefficients: Floats
     log_likelihood: float
@@ -43,21 +44,27 @@ class Fit:
         return covariance
 
 
-def maximise(likelihood: Likelihood, start: Floats | None = None, fixed: Bools | None = None) -> Fit:
+def maximise(
+    likelihood: Likelihood,
+    start: Floats | None = None,
+    fixed: Bools | None = None,
+    tolerance: float = TOLERANCE,
+) -> Fit:
     """Newton's method with step halving. The coefficients marked ``fixed`` keep their starting values."""
     coefficients = likelihood.start() if start is None else np.array(start, dtype=float)
     fixed = np.zeros(likelihood.size, dtype=bool) if fixed is None else fixed
     converged, unbounded = False, np.zeros(likelihood.size, dtype=bool)
     basis, floor = likelihood.follow_up.basis, np.full(likelihood.size, -np.inf)
-    floor[: len(basis)] = FLOOR if basis.degree else -np.inf
+    if basis.degree and not isinstance(basis, SmoothBasis):
+        floor[: len(basis)] = FLOOR
     with np.errstate(all="ignore"):
-        here = likelihood.derivatives(coefficients)
+        here = likelihood.objective(coefficients)
         for _ in range(MOST_STEPS):
             stopped = ~fixed & (coefficients <= floor) & (here.score <= 0)
             step, concave = _direction(here, ~(fixed | stopped))
             if step is None:
                 break
-            if concave and step @ here.score < TOLERANCE:
+            if concave and step @ here.score < tolerance:
                 converged, unbounded = True, stopped | (_lengths(likelihood, step) > STILL_MOVING)
                 break
             reach = np.abs(likelihood.at_death @ step).max(
@@ -93,7 +100,7 @@ def _climb(
     rounding = 1e-13 * abs(here.log_likelihood)
     for halvings in range(MOST_HALVINGS):
         candidate = np.maximum(coefficients + step / 2**halvings, floor)
-        there = likelihood.derivatives(candidate)
+        there = likelihood.objective(candidate)
         if here.log_likelihood - rounding <= there.log_likelihood < np.inf:
             return candidate, there
     return None
@@ -102,8 +109,8 @@ def _climb(
 def _lengths(likelihood: Likelihood, step: Floats) -> Floats:
     """How far each coefficient's step moves a log hazard, whatever the covariate's unit."""
     units = np.ones(likelihood.size)
-    units[likelihood.time_part] = (
-        np.abs(likelihood.varying).max(axis=0).repeat(len(likelihood.follow_up.basis))
-    )
+    units[likelihood.time_part] = np.abs(likelihood.varying).max(axis=0)[
+        likelihood.used // len(likelihood.follow_up.basis)
+    ]
     units[likelihood.proportional_part] = np.abs(likelihood.covariates).max(axis=0)
     return np.abs(step) * units

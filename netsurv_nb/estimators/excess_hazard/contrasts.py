@@ -1,0 +1,136 @@
+"""Compares the values of a column with the other covariates held as they are: every patient is given each in turn."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from netsurv_nb.arrays import Floats, Ints
+from netsurv_nb.estimators.core.curves import Curve
+from netsurv_nb.estimators.core.differences import reference_group
+from netsurv_nb.estimators.core.result import Series
+from netsurv_nb.estimators.core.study import NOT_AT_ALL, Study
+from netsurv_nb.estimators.core.suppression import Suppressed
+from netsurv_nb.estimators.excess_hazard.fitting import Fitted
+from netsurv_nb.estimators.excess_hazard.lifetime import DeathsFromCancer
+from netsurv_nb.estimators.excess_hazard.simulated_curves import (
+    Difference,
+    MeanHazard,
+    MeanSurvival,
+    Ratio,
+    Subjects,
+)
+from netsurv_nb.messages import InputError
+
+STANDARDISED_DIFFERENCE, STANDARDISED_RATIO = "standardised_difference", "standardised_hazard_ratio"
+ADJUSTED, AVOIDABLE = "adjusted_net_survival", "avoidable_deaths"
+MOST_VALUES = 30
+
+
+class Contrast:
+    """The ``groups`` are those of ``column``, or without one the study's. ``hidden`` ones are too small to publish."""
+
+    def __init__(
+        self, study: Study, fitted: Fitted | None, method: str, column: str | None, reference: Any
+    ) -> None:
+        self._study, self._fitted, self._method = study, fitted, method
+        self._columns = [column] if column else fitted.by if fitted else []
+        if not self.is_possible(fitted, column):
+            if column:
+                raise InputError(
+                    f"`contrast` is '{column}', which must be a category in the model.", "contrast"
+                )
+            raise InputError("To standardise, the columns of `by` must be categories in `covariates`.", "by")
+        self.groups = dict(fitted.groups) if fitted else {}
+        self.names = list(study.groups)
+        if fitted and self._columns != fitted.by:
+            self.groups = fitted.cohort.groups(column, "contrast")
+            self.names = list(self.groups)
+            if not 2 <= len(self.names) <= MOST_VALUES:
+                raise InputError(
+                    f"`contrast` needs a column with 2 to {MOST_VALUES} values, and '{column}' has {len(self.names)}.",
+                    "contrast",
+                )
+        least = study.suppression.min_patients
+        self.hidden = {name for name in self.names if len(self.groups.get(name, ())) < max(least, 1)}
+        self.reference = next((name for name in self.names if name not in self.hidden), self.names[0])
+        if fitted and reference is not None:
+            self.reference = reference_group(reference, self.names, fitted.cohort)
+
+    @staticmethod
+    def is_possible(fitted: Fitted | None, column: str | None = None) -> bool:
+        if fitted is None:
+            return True
+        names, parameter = ([column], "contrast") if column else (fitted.by, "by")
+        columns = {"age" if name == "age" else fitted.cohort.column(name, parameter) for name in names}
+        return columns <= set(fitted.model.design.columns.values()) - {"age"}
+
+    def adjusted(self) -> list[Series]:
+        return [
+            self._series(ADJUSTED, name, lambda own: MeanSurvival(self._everybody[own]), name)
+            for name in self.names
+        ]
+
+    def differences(self) -> list[Series]:
+        return self._compared(STANDARDISED_DIFFERENCE, lambda *two: Difference(*map(MeanSurvival, two)))
+
+    def ratios(self) -> list[Series]:
+        return self._compared(STANDARDISED_RATIO, lambda *two: Ratio(*map(MeanHazard, two)))
+
+    def avoidable_deaths(self) -> list[Series]:
+        """For each other group and, if they are several and none is hidden, for them all."""
+        others = [name for name in self.names if name != self.reference]
+        series = [
+            self._series(AVOIDABLE, name, lambda own: self._avoidable(self.groups[own]), self.reference)
+            for name in others
+        ]
+        if len(others) > 1 and not self.hidden:
+            rows = np.sort(np.concatenate([self.groups[name] for name in others]))
+            series.append(self._series(AVOIDABLE, "all", lambda _: self._avoidable(rows), self.reference))
+        return series
+
+    def _avoidable(self, rows: Ints) -> Curve:
+        fitted = self._fit
+        own = fitted.subjects(rows, standardised=False)
+        assert own.mix is not None
+        support = fitted.support(self.groups[self.reference], standardised=False)
+        moved = replace(own, matrix=self._designs[self.reference][own.mix.rows], support=support)
+        hazard, patients = fitted.model.patients.hazard, fitted.cohort.weight[own.mix.rows].sum()
+        assert hazard is not None
+        return Difference(
+            *(DeathsFromCancer(one, hazard.take(own.mix.rows), patients) for one in (own, moved))
+        )
+
+    @property
+    def _fit(self) -> Fitted:
+        assert self._fitted is not None
+        return self._fitted
+
+    @cached_property
+    def _designs(self) -> dict[str, Floats]:
+        return {name: self._fit.design_as(rows, self._columns) for name, rows in self.groups.items()}
+
+    @cached_property
+    def _everybody(self) -> dict[str, Subjects]:
+        return {
+            name: self._fit.subjects(self.groups[name], everybody_as=rows)
+            for name, rows in self._designs.items()
+        }
+
+    def _compared(self, measure: str, compare: Callable[[Subjects, Subjects], Curve]) -> list[Series]:
+        def curve(name: str) -> Curve:
+            return compare(self._everybody[name], self._everybody[self.reference])
+
+        return [
+            self._series(measure, name, curve, self.reference)
+            for name in self.names
+            if name != self.reference
+        ]
+
+    def _series(self, measure: str, name: str, curve: Callable[[str], Curve], needs: str) -> Series:
+        if {name, needs} & self.hidden:
+            return Series(measure, self._method, name, Suppressed())
+        made = partial(curve, name)
+        return self._study.series(measure, self._method, name, made, life_table=NOT_AT_ALL, stepwise=False)

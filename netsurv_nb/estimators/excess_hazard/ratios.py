@@ -1,0 +1,66 @@
+"""Which hazard ratios a model reports, and how many degrees of freedom each of its terms takes."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from netsurv_nb.arrays import Floats
+from netsurv_nb.estimators.excess_hazard.model import Model
+from netsurv_nb.estimators.regression.smooth_syntax import TIME, term_key
+
+# A smoothed covariate's ratios set the first and last of these quantiles against the middle one.
+QUANTILES = (0.1, 0.5, 0.9)
+
+
+def ratio_contrasts(model: Model, times: Floats) -> tuple[list[str], Floats]:
+    """Each ratio's name, and a row that turns the coefficients into its logarithm."""
+    basis, names, rows = model.basis, [], [np.empty((0, model.size))]
+    unseen = (times < basis.start) | (times > basis.end) | model.shape_unknown(times)
+    for name, column, own, other in _pairs(model):
+        varies = model.varies[column] or model.smooths_together(TIME, model.design.terms[column])
+        at = times if varies else np.array([basis.start])
+        contrast = model.gradient(own, at) - model.gradient(other, at)
+        names += [f"{name} at year {time:g}" for time in times] if varies else [name]
+        rows.append(np.where(unseen[:, None], np.nan, contrast) if varies else contrast)
+    return names, np.concatenate(rows)
+
+
+def _pairs(model: Model) -> Iterator[tuple[str, int, Floats, Floats]]:
+    """A name, a column of the design, and two rows of it that differ only there."""
+    design = model.design
+    typical = np.quantile(design.matrix, 0.5, axis=0, method="lower") if design.names else np.empty(0)
+    smoothed = {term_key(name) for smooth in model.smooths for name in smooth.variables}
+    for column, (name, term) in enumerate(zip(design.names, design.terms, strict=True)):
+        other, unit = typical * (np.array(design.terms) != term), np.eye(len(typical))[column]
+        if term_key(term) not in smoothed:
+            yield name, column, other + unit, other
+            continue
+        low, middle, high = round_quantiles(design.matrix[:, column])
+        for value in sorted({low, high} - {middle}):
+            yield f"{name} {value:g} against {middle:g}", column, other + value * unit, other + middle * unit
+
+
+def round_quantiles(values: Floats, shares: tuple[float, ...] = QUANTILES) -> list[float]:
+    """Round numbers within the range of ``values``."""
+    quantiles = np.quantile(values, shares)
+    step = 10 ** np.floor(np.log10(np.ptp(quantiles) or np.ptp(values) or 1)) / 2
+    step = max(step, 1.0) if np.ptp(values) >= 3 else step
+    inside = np.ceil(values.min() / step), np.floor(values.max() / step)
+    return [float(one) + 0.0 for one in ((quantiles / step).round().clip(*inside) * step).round(12)]
+
+
+def freedom_table(model: Model, freedom: Floats) -> pd.DataFrame:
+    """A smoothed covariate's straight line counts with the first term that holds it."""
+    owners = {"": "intercept" if model.smooths_together(TIME) else "baseline"}
+    for smooth in model.smooths[::-1]:
+        if smooth.kind != "ti" and not smooth.by:
+            owners |= {
+                name: str(smooth)
+                for name in model.design.names
+                if term_key(name) in map(term_key, smooth.variables)
+            }
+    terms = pd.Series(freedom).groupby(
+        np.array([owners.get(label, label) for label in model.labels]), sort=False
+    )
+    return terms.agg(coefficients="size", edf="sum").rename_axis("term").reset_index()
