@@ -141,6 +141,27 @@ class Hazards:
         return risk, np.exp(self.sets.log_factor(shape))
 
 
+class Nudged(Hazards):
+    """From one set of coefficients, a set for each: with that one raised by NUDGE, to first order."""
+
+    def at(self, times: Floats) -> Floats:
+        hazard = super().at(times)[0]
+        return self._each_raised(hazard, hazard[:, None] * self.model.basis.at(times).T)
+
+    def cumulative(self, times: Floats) -> Floats:
+        basis = self.model.basis
+        hazard = np.multiply(*self._factors(basis.at_nodes))[0]
+        by_function = np.tensordot(hazard, basis.at_nodes[:, :, None] * basis.exposure(times).T[:, None], 1)
+        return self._each_raised(basis.constant @ by_function, by_function).clip(min=0)
+
+    def _each_raised(self, values: Floats, by_function: Floats) -> Floats:
+        """``by_function`` has the values by patient, function of time and time, each weighted by that function."""
+        column, function = np.divmod(self.model.likelihood.used, by_function.shape[1])
+        varying = np.insert(self.varying, 0, 1, axis=1).T[column, :, None]
+        slopes = [varying * by_function.swapaxes(0, 1)[function], self.proportional.T[:, :, None] * values]
+        return values + NUDGE * np.concatenate(slopes)
+
+
 @dataclass(frozen=True, eq=False)
 class Predictor:
     """``coefficients`` are those of the excess hazard, without α."""
@@ -152,15 +173,21 @@ class Predictor:
     def fitted(self) -> Draws:
         return Draws(self.coefficients[None])
 
-    def in_parts(self, sets: Draws, matrix: Floats, width: int) -> Iterator[tuple[slice, slice, Hazards]]:
-        """Some sets and some rows of the design at a time, few enough for ``width`` numbers each."""
+    def in_parts(self, sets: Draws | None, matrix: Floats, width: int) -> Iterator[tuple[slice, slice, Hazards]]:
+        """Some sets and some rows of the design at a time, few enough for ``width`` numbers each.
+
+        Without ``sets``, each coefficient is nudged in turn.
+        """
         model = self.model
-        width = max(width, len(model.basis.nodes) if model.likelihood.varying.shape[1] > 1 else 1)
-        rows_at_once = max(1, CELLS // width)
+        at_nodes = len(model.basis.nodes) if model.likelihood.varying.shape[1] > 1 else 1
+        rows_at_once = max(1, CELLS // max(width * (model.size if sets is None else 1), at_nodes))
         sets_at_once = max(1, rows_at_once // len(matrix))
         for first_row in range(0, len(matrix), rows_at_once):
             rows = slice(first_row, first_row + rows_at_once)
             columns = model.split(matrix[rows])
+            if sets is None:
+                yield slice(0, model.size), rows, Nudged(model, self.fitted, *columns)
+                continue
             for first in range(0, len(sets), sets_at_once):
                 block = slice(first, first + sets_at_once)
                 yield block, rows, Hazards(model, sets.take(block), *columns)
@@ -183,7 +210,7 @@ class Simulator(Predictor):
         assert self.draws.noise is not None
         return self.draws.centres + self.draws.noise - self.coefficients
 
-    def ratios(self, positive: Callable[[Draws], Floats]) -> Floats:
+    def ratios(self, positive: Callable[[Draws | None], Floats]) -> Floats:
         """By draw, a positive function of the coefficients over its estimate.
 
         A penalised model has many coefficients that the data say little of, and drawing them all would only ever
@@ -191,7 +218,7 @@ class Simulator(Predictor):
         """
         model = self.model
         linear = model.smooth is not None and model.likelihood.selection is None
-        values = positive(Draws(self.coefficients + NUDGE * np.eye(model.size)) if linear else self.draws)
+        values = positive(None if linear else self.draws)
         estimate = positive(self.fitted)
         ratios = np.divide(values, estimate, out=np.ones(values.shape), where=estimate > 0)
         return (

@@ -179,7 +179,7 @@ class Mean(SimulatedCurve):
         influence = subjects.mix.influence(subjects.shares, each) / np.where(means > 0, means, 1) @ slopes
         return Simulated(estimate, doubt, draws, subjects.mix.rows, influence)
 
-    def _of_few(self, predictor: Predictor, times: Floats, sets: Draws) -> Floats:
+    def _of_few(self, predictor: Predictor, times: Floats, sets: Draws | None) -> Floats:
         (positions, matrix, shares), sums = self.few, dict[int, Floats]()
         for block, rows, hazards in predictor.in_parts(sets, matrix, self.width(times)):
             each = self.each(hazards, positions[rows], times)
