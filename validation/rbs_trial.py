@@ -1,24 +1,25 @@
-"""The rescaled B-spline model on the trials of Goungounga et al. (2019), and the size of the log-rank-type test.
+"""The rescaled model, with B-splines and penalised, on the trials of Goungounga et al. (2019), and the size of
+the log-rank-type test.
 
 As in the paper, the truth is the mean over each trial's own patients, so the intervals are the classic ones.
 It downloads the French life table, which the paper uses.
 """
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-
-import netsurv_nb as ns
-from netsurv_nb.arrays import Floats
 from netsurv_nb.estimators.cause_of_death.cause_specific import (
     cause_specific_kaplan_meier,
     weighted_nelson_aalen,
 )
+
+import netsurv_nb as ns
+from netsurv_nb.arrays import Floats
 from netsurv_nb.estimators.core.curves import Curve
 from netsurv_nb.estimators.core.intervals import confidence_limits, normal_quantile
 from netsurv_nb.estimators.core.kaplan_meier import kaplan_meier
@@ -27,23 +28,28 @@ from netsurv_nb.estimators.core.population import PopulationHazard
 from netsurv_nb.estimators.core.risk_set import Patients, RiskSet
 from netsurv_nb.estimators.excess_hazard.comparators import CauseSpecificCox, CoxSurvival
 from netsurv_nb.estimators.excess_hazard.mix import Mix, Support
+from netsurv_nb.estimators.excess_hazard.result import PENALISED
 from netsurv_nb.estimators.net_survival.log_rank import log_rank_test
 from netsurv_nb.estimators.regression.design import Design
-from netsurv_nb.simulate.trial import SimulatedTrial, simulate_trial
+from netsurv_nb.simulate.trial import AGE_EFFECT, RELIABLE_YEARS, SimulatedTrial, simulate_trial
 from validation.harness import Study, named_table, print_table
 
 FRANCE = "public:FRATNP"
 TIMES = np.array([5.0, 10.0, 15.0])
 ALPHAS = (0.5, 1.0, 2.0, 4.0)
 FORMULA = "treatment + age"
-MISCLASSIFIED = 0.3
+MODELS = {"rbs": FORMULA, "rescaled-penalised": f"{FORMULA} + {PENALISED}"}
+MISCLASSIFIED = (0.0, 0.2, 0.3)
+EFFECTS = {"treatment": -0.5, "age": AGE_EFFECT}
 QUANTILE = normal_quantile(0.95)
 # The paper's text and its tables describe different trials.
 DESIGNS: dict[str, dict[str, Any]] = {
     "As in the paper's tables: 1,000 patients an arm, all followed for 15 years": {"size": 2000},
     "As in the paper's text: 1,000 patients in all, half censored at uniform times": {"follow_up": None},
 }
-Outcome = dict[str, Floats]
+SURVIVAL = "net survival"
+# By what is estimated, and by method.
+Outcome = dict[tuple[str, str], Floats]
 
 
 def errors(curve: Curve, truth: Floats) -> Floats:
@@ -53,7 +59,18 @@ def errors(curve: Curve, truth: Floats) -> Floats:
     return np.append(values.estimate - truth, (lower <= truth) & (truth <= upper))
 
 
-def comparators(trial: SimulatedTrial) -> dict[str, Curve]:
+def parameter(row: pd.Series, truth: float, scale: Callable[[float], float] = float) -> Floats:
+    """The estimate, its truth, and whether its interval covers that."""
+    return np.array([scale(row["estimate"]), truth, scale(row["lower"]) <= truth <= scale(row["upper"])])
+
+
+def effects(method: str, ratios: pd.DataFrame) -> Outcome:
+    """The log ratios of the terms that have a single one."""
+    rows = ((row["term"].partition("=")[0], row) for _, row in ratios.iterrows())
+    return {(term, method): parameter(row, EFFECTS[term], np.log) for term, row in rows if term in EFFECTS}
+
+
+def comparators(trial: SimulatedTrial, truth: Floats, rng: np.random.Generator) -> Outcome:
     """The placebo arm by the other methods of Table 2. The gold standard knows no other cause of death."""
     cohort = trial.cohort
     patients = Patients.of(cohort, PopulationHazard.of(cohort, named_table(FRANCE)))
@@ -67,49 +84,38 @@ def comparators(trial: SimulatedTrial) -> dict[str, Curve]:
         "gold standard": kaplan_meier(alone.take(placebo)),
         "pohar-perme": PoharPerme(RiskSet(arm)),
     }
-    causes = {
-        0.0: cohort.dead & (trial.cancer_time <= cohort.time),
-        MISCLASSIFIED: (trial.frame["cause"] == "cancer").to_numpy(),
-    }
-    for share, cancer in causes.items():
+    of_cancer, outcome = (trial.frame["cause"] == "cancer").to_numpy(), Outcome()
+    luck = np.where(cohort.time > RELIABLE_YEARS, rng.random(len(cohort)), 1)
+    for share in MISCLASSIFIED:
+        cancer = of_cancer & (luck >= share)
         cox = CauseSpecificCox.of(patients, cancer, design, np.zeros(len(cohort)), robust=False)
+        outcome |= effects(f"cox, {share:.0%} miscoded", cox.ratios(QUANTILE))
         curves |= {
             f"kaplan-meier, {share:.0%} miscoded": cause_specific_kaplan_meier(arm, cancer[placebo]),
             f"weighted-nelson-aalen, {share:.0%} miscoded": weighted_nelson_aalen(arm, cancer[placebo]),
             f"cox, {share:.0%} miscoded": CoxSurvival(cox, mix, Support(arm)),
         }
-    return curves
+    return outcome | {(SURVIVAL, method): errors(curve, truth) for method, curve in curves.items()}
 
 
 def trial_replicate(alpha: float, design: Mapping[str, Any], rng: np.random.Generator) -> Outcome:
     """A fit that gives no estimate is missing from the outcome. Comparators are run on the tables' design."""
     warnings.simplefilter("ignore", ns.DataWarning)
-    trial = simulate_trial(
-        seed=rng, alpha=alpha, misclassified=MISCLASSIFIED, life_table=named_table(FRANCE), **design
-    )
-    truth, seed = trial.true_net_survival(TIMES, "placebo"), int(rng.integers(2**32))
-    others = {} if "follow_up" in design else comparators(trial)
-    outcome = {name: errors(curve, truth) for name, curve in others.items()}
-    try:
-        fit = ns.excess_hazard(
-            trial.cohort,
-            named_table(FRANCE),
-            FORMULA,
-            by="treatment",
-            rescale=True,
-            seed=seed,
-            variance="classic",
-        )
-    except ns.InputError:
-        return outcome
-    selection, effect = fit.alpha.iloc[0], fit.hazard_ratios().iloc[0]
-    parameters = [
-        selection["estimate"],
-        selection["lower"] <= alpha <= selection["upper"],
-        np.log(effect["estimate"]),
-        effect["lower"] <= np.exp(-0.5) <= effect["upper"],
-    ]
-    return {"rbs": errors(fit.series[0].curve, truth), "parameters": np.array(parameters), **outcome}
+    table = named_table(FRANCE)
+    trial = simulate_trial(seed=rng, alpha=alpha, misclassified=0, life_table=table, **design)
+    truth, outcome = trial.true_net_survival(TIMES, "placebo"), Outcome()
+    options: dict[str, Any] = {"by": "treatment", "variance": "classic", "seed": int(rng.integers(2**32))}
+    for method, formula in MODELS.items():
+        try:
+            fit = ns.excess_hazard(trial.cohort, table, formula, rescale=True, **options)
+        except ns.InputError:
+            continue
+        selection = fit.alpha.iloc[0]
+        outcome[SURVIVAL, method] = errors(fit.series[0].curve, truth)
+        # A limit that the profile does not reach excludes nothing.
+        outcome["α", method] = parameter(selection.fillna({"lower": 0, "upper": np.inf}), alpha)
+        outcome |= effects(method, fit.hazard_ratios())
+    return outcome if "follow_up" in design else outcome | comparators(trial, truth, rng)
 
 
 def by_time(values: Floats, digits: int) -> str:
@@ -119,36 +125,40 @@ def by_time(values: Floats, digits: int) -> str:
 def run_design(study: Study, title: str, design: Mapping[str, Any]) -> None:
     survival, parameters = [], []
     for alpha in ALPHAS:
-        outcomes = study.run(partial(trial_replicate, alpha, design))
-        names = max(outcomes, key=len)
-        stacked = {name: np.array([one[name] for one in outcomes if name in one]) for name in names}
-        estimate, covered, effect, effect_covered = stacked.pop("parameters").T
-        parameters.append(
-            {
-                "α": f"{alpha:g}",
-                "No estimate": study.replicates - len(estimate),
-                "α̂ at 0": int((estimate == 0).sum()),
-                "Mean α̂": estimate.mean(),
-                "RMSE": np.sqrt(np.mean((estimate - alpha) ** 2)),
-                "Coverage of α (%)": f"{100 * covered.mean():.1f}",
-                "Median log ratio (true −0.5)": np.median(effect),
-                "Its coverage (%)": f"{100 * effect_covered.mean():.1f}",
-            }
+        outcomes = replace(study, seed=study.seed + ALPHAS.index(alpha)).run(
+            partial(trial_replicate, alpha, design)
         )
-        for method, values in stacked.items():
-            error, coverage = values[:, :3], values[:, 3:]
-            survival.append(
-                {
-                    "α": f"{alpha:g}",
-                    "Method": method,
-                    "Bias × 100": by_time(100 * error.mean(axis=0), 2),
-                    "Its Monte Carlo SE": by_time(100 * error.std(axis=0) / np.sqrt(len(error)), 2),
-                    "RMSE": by_time(np.sqrt((error**2).mean(axis=0)), 3),
-                    "Coverage (%)": by_time(100 * coverage.mean(axis=0), 1),
-                }
-            )
+        for what, method in max(outcomes, key=len):
+            values = np.array([one[what, method] for one in outcomes if (what, method) in one])
+            line = {"α": f"{alpha:g}", "Method": method, "Fits": len(values)}
+            if what == SURVIVAL:
+                survival.append(line | survival_figures(*np.hsplit(values, 2)))
+            else:
+                parameters.append({"Parameter": what} | line | parameter_figures(*values.T))
     print_table(f"{title}. Placebo net survival at 5, 10 and 15 years.", pd.DataFrame(survival))
-    print_table("The model's parameters.", pd.DataFrame(parameters), digits=2)
+    print_table(
+        "The parameters, as in Table 3.", pd.DataFrame(parameters).sort_values("Parameter", kind="stable")
+    )
+
+
+def survival_figures(error: Floats, covered: Floats) -> dict[str, str]:
+    return {
+        "Bias × 100": by_time(100 * error.mean(axis=0), 2),
+        "Its Monte Carlo SE": by_time(100 * error.std(axis=0) / np.sqrt(len(error)), 2),
+        "RMSE": by_time(np.sqrt((error**2).mean(axis=0)), 3),
+        "Coverage (%)": by_time(100 * covered.mean(axis=0), 1),
+    }
+
+
+def parameter_figures(estimate: Floats, truth: Floats, covered: Floats) -> dict[str, Any]:
+    relative = 100 * (estimate / truth - 1)
+    return {
+        "Relative bias (%)": f"{relative.mean():z.1f}",
+        "Its Monte Carlo SE": f"{relative.std() / np.sqrt(len(relative)):.1f}",
+        "RMSE": np.sqrt(np.mean((estimate - truth) ** 2)),
+        "Coverage (%)": f"{100 * covered.mean():.1f}",
+        "At 0": int((estimate == 0).sum()),
+    }
 
 
 def null_replicate(rng: np.random.Generator) -> dict[str, float]:
@@ -178,15 +188,16 @@ def null_replicate(rng: np.random.Generator) -> dict[str, float]:
 
 def knots_in_a_large_trial(seed: int) -> None:
     """What bias is left when the trial is large is the spline's: the true log hazard falls away towards time 0."""
-    trial, rows = simulate_trial(200_000, seed, alpha=1, life_table=named_table(FRANCE)), []
-    for knots in (None, [1, 5], [0.3, 1, 3, 6, 10]):
+    trial, rows = simulate_trial(100_000, seed, alpha=1, life_table=named_table(FRANCE)), []
+    for method, knots in (("rbs", None), ("rbs", [1, 5]), ("rescaled-penalised", None)):
         fit = ns.excess_hazard(
-            trial.cohort, named_table(FRANCE), FORMULA, by="treatment", rescale=True, knots=knots
+            trial.cohort, named_table(FRANCE), MODELS[method], by="treatment", rescale=True, knots=knots
         )
         values = fit.series[0].curve.at(TIMES)
         error = by_time(100 * (values.estimate - trial.true_net_survival(TIMES, "placebo")), 2)
         rows.append(
             (
+                method,
                 by_time(np.array(fit.knots), 1),
                 error,
                 by_time(100 * values.se, 2),
@@ -194,9 +205,11 @@ def knots_in_a_large_trial(seed: int) -> None:
                 fit.aic,
             )
         )
-    table = pd.DataFrame(rows, columns=["Knots", "Error × 100", "SE × 100", "α̂", "AIC above the best"])
+    table = pd.DataFrame(
+        rows, columns=["Model", "Knots", "Error × 100", "SE × 100", "α̂", "AIC above the best"]
+    )
     table["AIC above the best"] -= table["AIC above the best"].min()
-    print_table("One trial of 200,000 patients with α = 1, followed for 15 years.", table, digits=2)
+    print_table("One trial of 100,000 patients with α = 1, followed for 15 years.", table, digits=2)
 
 
 def main() -> None:

@@ -2,18 +2,19 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from netsurv_nb.arrays import Bools, Floats
+from netsurv_nb.arrays import Bools, Floats, Ints
 from netsurv_nb.data.cohort.cause import cancer_deaths
 from netsurv_nb.estimators.core.curves import Curve
 from netsurv_nb.estimators.core.differences import DIFFERENCE, IndependentDifference
 from netsurv_nb.estimators.core.intervals import confidence_limits, normal_quantile
 from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series, SurvivalResult
 from netsurv_nb.estimators.core.samples import Sample
+from netsurv_nb.estimators.core.standardisation import Standard
 from netsurv_nb.estimators.core.study import BY_WEIGHTS, NOT_AT_ALL, Study
 from netsurv_nb.estimators.excess_hazard.comparators import (
     RESCALED_POHAR_PERME,
@@ -30,7 +31,11 @@ from netsurv_nb.estimators.excess_hazard.simulated_curves import (
 from netsurv_nb.estimators.regression.smooth_syntax import TIME
 from netsurv_nb.messages import InputError, Note
 
+if TYPE_CHECKING:
+    from netsurv_nb.estimators.excess_hazard.result import ExcessHazardResult
+
 CAUSE_SPECIFIC = ("kaplan-meier", "weighted-nelson-aalen", "cox")
+SMOOTH_SEARCH = (16, 8)
 # From two groups' names, the curve of the first less the second.
 Joint = Callable[[str, str], Curve]
 
@@ -39,6 +44,16 @@ class SharedFitResult(SurvivalResult):
     """``_joint`` has the methods whose groups are not independent."""
 
     _joint: Mapping[str, Joint]
+
+    def medians(self) -> pd.DataFrame:
+        """A model's curves are smooth and dear to read, so they are searched in fewer steps."""
+        tables = []
+        for series in self.select(NET_SURVIVAL):
+            alone = SurvivalResult([series], (), self.confidence, self.interval)
+            if series.method in self._joint:
+                alone.median_search = SMOOTH_SEARCH
+            tables.append(alone.medians())
+        return pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
 
     def difference(self, series: Series, reference: Series) -> Curve:
         if series.method not in self._joint:
@@ -52,9 +67,11 @@ class SharedFitResult(SurvivalResult):
 
 
 class Comparison(SharedFitResult):
-    """Net survival by several methods. ``cox_ratios`` has the Cox model's hazard ratios, if it was fitted."""
+    """Net survival by several methods. ``cox_ratios`` has the Cox model's hazard ratios, if it was fitted, and
+    ``penalised`` the model with penalised time and age."""
 
     cox_ratios: pd.DataFrame | None = None
+    penalised: "ExcessHazardResult | None" = None
 
 
 class Comparators:
@@ -124,10 +141,12 @@ class Comparators:
         other = fitted.other_hazard.take(fitted.rows).cumulative(model.patients.entry)
         cox = CauseSpecificCox.of(model.patients, cancer, model.design, other, self._study.robust)
         self.cox_ratios = cox.ratios(normal_quantile(fitted.simulator.confidence))
-        return {
-            group: CoxSurvival(cox, mix := fitted.mix(rows), fitted.support(rows, mix=mix))
-            for group, rows in fitted.groups.items()
-        }
+
+        def curve(rows: Ints, standard: Standard | None) -> CoxSurvival:
+            mix = fitted.mix(rows, standard)
+            return CoxSurvival(cox, mix, fitted.support(rows, standard, mix))
+
+        return {group: curve(rows, self._study.standard_of(group)) for group, rows in fitted.groups.items()}
 
     def _add(self, method: str, curve: Callable[[str], Curve], life_table: str = BY_WEIGHTS) -> None:
         self.series += [

@@ -9,7 +9,7 @@ import numpy as np
 
 from netsurv_nb.arrays import Floats, Ints
 from netsurv_nb.estimators.core.curves import Curve
-from netsurv_nb.estimators.core.differences import reference_group
+from netsurv_nb.estimators.core.differences import is_unknown, reference_group
 from netsurv_nb.estimators.core.result import Series
 from netsurv_nb.estimators.core.study import NOT_AT_ALL, Study
 from netsurv_nb.estimators.core.suppression import Suppressed
@@ -55,7 +55,7 @@ class Contrast:
                 )
         least = study.suppression.min_patients
         self.hidden = {name for name in self.names if len(self.groups.get(name, ())) < max(least, 1)}
-        self.reference = next((name for name in self.names if name not in self.hidden), self.names[0])
+        self.reference = min(self.names, key=lambda name: (name in self.hidden, is_unknown(name)))
         if fitted and reference is not None:
             self.reference = reference_group(reference, self.names, fitted.cohort)
 
@@ -93,9 +93,9 @@ class Contrast:
 
     def _avoidable(self, rows: Ints) -> Curve:
         fitted = self._fit
-        own = fitted.subjects(rows, standardised=False)
+        own = fitted.subjects(rows, None)
         assert own.mix is not None
-        support = fitted.support(self.groups[self.reference], standardised=False)
+        support = fitted.support(self.groups[self.reference])
         moved = replace(own, matrix=self._designs[self.reference][own.mix.rows], support=support)
         hazard, patients = fitted.model.patients.hazard, fitted.cohort.weight[own.mix.rows].sum()
         assert hazard is not None
@@ -115,7 +115,7 @@ class Contrast:
     @cached_property
     def _everybody(self) -> dict[str, Subjects]:
         return {
-            name: self._fit.subjects(self.groups[name], everybody_as=rows)
+            name: self._fit.subjects(self.groups[name], self._fit.standard, rows)
             for name, rows in self._designs.items()
         }
 

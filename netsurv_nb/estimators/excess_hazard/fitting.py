@@ -11,6 +11,8 @@ from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table.matching import match_strata
 from netsurv_nb.estimators.core.intervals import normal_quantile
 from netsurv_nb.estimators.core.population import PopulationHazard
+from netsurv_nb.estimators.core.sparse_ages import merged
+from netsurv_nb.estimators.core.standardisation import Standard
 from netsurv_nb.estimators.core.study import Study
 from netsurv_nb.estimators.excess_hazard.basis import SmoothBasis, TimeBasis
 from netsurv_nb.estimators.excess_hazard.inputs import Knots, time_basis
@@ -173,34 +175,42 @@ class Fitted:
         """The published groups' positions among the model's patients."""
         return {group: self.rows.searchsorted(rows) for group, rows in self.study.published.items()}
 
-    def mix(self, rows: Ints, standardised: bool = True) -> Mix:
+    @cached_property
+    def standard(self) -> Standard | None:
+        """The standard for a mean over all patients."""
+        standard = self.study.standard
+        joins = standard and self.study.merges_sparse_ages
+        return merged(standard, self.model.patients, self.cohort.age) if standard and joins else standard
+
+    def mix(self, rows: Ints, standard: Standard | None) -> Mix:
         window = self.study.window
-        standard = self.study.standard if standardised else None
         return Mix.of(rows, self.cohort.age, standard, window.opens[self.rows] <= window.origin)
 
     def support(
-        self, rows: Ints, standardised: bool = True, mix: Mix | None = None, fills: bool = False
+        self, rows: Ints, standard: Standard | None = None, mix: Mix | None = None, fills: bool = False
     ) -> Support:
-        patients, standard = self.model.patients, self.study.standard if standardised else None
+        patients = self.model.patients
         shares = [mix.shares(patients.weight, self.lost * part) for part in (1, 0)] if mix else None
         bands = standard.members(self.cohort.age[rows]) if standard else None
         return Support(patients.take(rows), bands, shares is not None and takes_over(*shares), fills)
 
-    def subjects(self, rows: Ints, standardised: bool = True, everybody_as: Floats | None = None) -> Subjects:
+    def subjects(self, rows: Ints, standard: Standard | None, everybody_as: Floats | None = None) -> Subjects:
         """The patients in ``rows``, or on their evidence all patients with the design ``everybody_as``."""
         chosen, matrix = rows, self.model.design.matrix
         if everybody_as is not None:
             chosen, matrix = np.arange(len(self.rows)), everybody_as
-        elif standardised and len(borrowed := self._borrowed(rows)):
+        elif standard and len(borrowed := self._borrowed(rows, standard)):
             chosen, matrix = np.union1d(rows, borrowed), self.design_as(rows, self.by)
-        mix = self.mix(chosen, standardised)
+        mix = self.mix(chosen, standard)
         fills = "age" in self.model.design.columns and len(np.unique(mix.band)) == len(mix.band_weights)
         shares = mix.shares(self.model.patients.weight, self.lost)
-        support = self.support(rows, standardised, mix, fills)
+        support = self.support(rows, standard, mix, fills)
         return Subjects(self.simulator, support, matrix[mix.rows], shares / shares.sum(), mix)
 
-    def mean(self, rows: Ints, standardised: bool = True) -> MeanSurvival:
-        return MeanSurvival(self.subjects(rows, standardised))
+    def mean(self, group: str, standardised: bool = True) -> MeanSurvival:
+        return MeanSurvival(
+            self.subjects(self.groups[group], self.study.standard_of(group) if standardised else None)
+        )
 
     def design_as(self, rows: Ints, names: list[str]) -> Floats:
         """Every patient's row of the design, had they the values that those in ``rows`` share in some columns."""
@@ -209,10 +219,9 @@ class Fitted:
             frame.assign(**{name: frame[name].iloc[rows[0]] for name in columns})
         )
 
-    def _borrowed(self, rows: Ints) -> Ints:
+    def _borrowed(self, rows: Ints, standard: Standard) -> Ints:
         """The other groups' patients in the age bands where a group has none."""
-        standard = self.study.standard
-        if standard is None or "age" not in self.model.design.columns:
+        if "age" not in self.model.design.columns:
             return rows[:0]
         bands = standard.bands(self.cohort.age)
         empty = np.bincount(bands[rows], minlength=len(standard.weights)) == 0

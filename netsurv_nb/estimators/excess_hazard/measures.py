@@ -156,8 +156,8 @@ class _Gathered:
             ]
             self.timeless.update(timeless)
             return
-        subjects = fitted.subjects(fitted.groups[group])
-        self.means[group] = MeanSurvival(subjects)
+        self.means[group] = fitted.mean(group)
+        subjects = self.means[group].subjects
         self.series.append(self._published(EXCESS_HAZARD, MODEL, group, partial(MeanHazard, subjects)))
         if self._also:
             stratum = match_strata(cohort, self._study.life_table)

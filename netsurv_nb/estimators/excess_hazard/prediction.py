@@ -30,6 +30,8 @@ HIGHEST_LOG_HAZARD = 30.0
 LINEAR_FROM = 0.5
 # The step of a derivative by differences.
 NUDGE = 1e-6
+# Places among the draws, closer towards the tails.
+ON_THE_RIDGE = (1 + np.tanh(np.linspace(-3.5, 3.5, 23)) / np.tanh(3.5)) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,7 +175,9 @@ class Predictor:
     def fitted(self) -> Draws:
         return Draws(self.coefficients[None])
 
-    def in_parts(self, sets: Draws | None, matrix: Floats, width: int) -> Iterator[tuple[slice, slice, Hazards]]:
+    def in_parts(
+        self, sets: Draws | None, matrix: Floats, width: int
+    ) -> Iterator[tuple[slice, slice, Hazards]]:
         """Some sets and some rows of the design at a time, few enough for ``width`` numbers each.
 
         Without ``sets``, each coefficient is nudged in turn.
@@ -214,18 +218,25 @@ class Simulator(Predictor):
         """By draw, a positive function of the coefficients over its estimate.
 
         A penalised model has many coefficients that the data say little of, and drawing them all would only ever
-        raise a cumulative hazard. There the function's logarithm is taken as linear, unless α bends it.
+        raise a cumulative hazard. There the function's logarithm is taken as linear in the noise. The centres lie
+        in order on the smooth ridge of α, so a few of them give the rest.
         """
-        model = self.model
-        linear = model.smooth is not None and model.likelihood.selection is None
-        values = positive(None if linear else self.draws)
-        estimate = positive(self.fitted)
-        ratios = np.divide(values, estimate, out=np.ones(values.shape), where=estimate > 0)
-        return (
-            np.exp((self.steps @ (ratios - 1) / NUDGE).clip(-HIGHEST_LOG_HAZARD, HIGHEST_LOG_HAZARD))
-            if linear
-            else ratios
+        estimate, draws = positive(self.fitted), self.draws
+
+        def ratios(sets: Draws | None) -> Floats:
+            values = positive(sets)
+            return np.divide(values, estimate, out=np.ones(values.shape), where=estimate > 0)
+
+        if self.model.smooth is None:
+            return ratios(draws)
+        factors = np.exp(
+            (draws.noise @ (ratios(None) - 1) / NUDGE).clip(-HIGHEST_LOG_HAZARD, HIGHEST_LOG_HAZARD)
         )
+        if self.model.likelihood.selection is not None:
+            few = np.unique(np.rint((len(draws) - 1) * ON_THE_RIDGE).astype(np.intp))
+            ridge = ratios(Draws(draws.centres[few]))
+            factors *= np.array([np.interp(np.arange(len(draws)), few, column) for column in ridge.T]).T
+        return factors
 
     def limits(self, draws: Floats) -> tuple[Floats, Floats]:
         tail = (1 - self.confidence) / 2

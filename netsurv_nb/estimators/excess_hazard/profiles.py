@@ -97,7 +97,7 @@ class Profile:
             later = np.flatnonzero(fitted.cohort.year >= int(self._given("year")))
             rows = later if len(later) else rows
         matrix = fitted.model.design.matrix_for(frame.assign(**cells))
-        return fitted.subjects(rows, "age" not in self.values, matrix)
+        return fitted.subjects(rows, None if "age" in self.values else fitted.standard, matrix)
 
     def counterparts(self) -> tuple[Ints, Floats, Floats]:
         """Each patient's stratum of the life table, age and year."""

@@ -52,6 +52,7 @@ def excess_hazard(
     period: Sequence[str | date] | None = None,
     hybrid: bool = False,
     conditional_on: float | None = None,
+    sparse_ages: str | None = None,
     min_patients: int = 0,
     min_per_age_band: int = 0,
     variance: str = "robust",
@@ -93,7 +94,7 @@ def excess_hazard(
     standard, standardisation
         "icss1", "icss2", "icss3", "prostate" or weights by age band, for the groups' means and their differences.
         "traditional" and "individual" give the same mean of a model.
-    period, hybrid, conditional_on
+    period, hybrid, conditional_on, sparse_ages
         As in `net_survival`. The model is fitted to the follow-up that counts, and to no other.
     min_patients, min_per_age_band : int
         Smaller groups are suppressed, and their patients are left out of the model.
@@ -157,6 +158,7 @@ def excess_hazard(
         min_patients=min_patients,
         min_per_age_band=min_per_age_band,
         variance=variance,
+        sparse_ages=sparse_ages,
     )
     study = replace(_censored(study, horizon), members=cohort.groups(by))
     if idle := [group for group, rows in study.published.items() if not len(rows)]:

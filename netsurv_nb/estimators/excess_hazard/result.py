@@ -1,5 +1,6 @@
 """A fitted excess hazard model, and what can be asked of it."""
 
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -32,7 +33,7 @@ from netsurv_nb.estimators.excess_hazard.simulated_curves import (
     Subjects,
 )
 from netsurv_nb.estimators.net_survival.log_rank import LogRankTest, log_rank_test
-from netsurv_nb.messages import InputError, Note, announce, check_choice
+from netsurv_nb.messages import DataWarning, InputError, Note, announce, check_choice
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -40,15 +41,22 @@ if TYPE_CHECKING:
 __all__ = ["DIFFERENCE", "STANDARDISED_DIFFERENCE", "Comparison", "ExcessHazardResult", "OtherCurves"]
 
 MOST_PREDICTIONS = 1000
+PENALISED = "s(time) + s(age) + ti(time, age)"
 
 
 class OtherCurves(SurvivalResult):
     """Hazards or differences, which do not suit an axis from 0 to 100%."""
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        labels: Mapping[Any, Any] | None = None,
+        colours: Mapping[Any, Any] | Sequence[str] | None = None,
+    ) -> "Axes":
         from netsurv_nb.display.excess_hazard import plot_other_curves
 
-        return plot_other_curves(self, ax)
+        return plot_other_curves(self, ax, labels, colours)
 
     def _repr_html_(self) -> str:
         return self.summary().to_html(index=False)
@@ -76,9 +84,7 @@ class ExcessHazardResult(SharedFitResult):
     ) -> None:
         """There is no fit if every group is suppressed."""
         self._fitted, self._method = fitted, method
-        means = self._means = (
-            {group: fitted.mean(rows) for group, rows in fitted.groups.items()} if fitted else {}
-        )
+        means = self._means = {group: fitted.mean(group) for group in fitted.groups} if fitted else {}
         self._joint = {method: lambda group, other: Difference(means[group], means[other])}
         published = partial(study.series, life_table=BY_RATES, stepwise=False)
         series = [
@@ -146,7 +152,7 @@ class ExcessHazardResult(SharedFitResult):
         frame = profile_rows(covariates, "covariates", MOST_PREDICTIONS)
         fitted, origin = self._fit(), self.study.window.origin
         simulator, design = fitted.simulator, fitted.model.design
-        support = fitted.support(np.arange(len(fitted.rows)), standardised=False)
+        support = fitted.support(np.arange(len(fitted.rows)))
         named = [
             column for column in frame if column in {*design.columns, *design.columns.values()}
         ] or frame.columns
@@ -252,10 +258,12 @@ class ExcessHazardResult(SharedFitResult):
         unknown_cause: Any = None,
         unknown_rule: str = "other",
         interval: str = "log",
+        penalised: bool = False,
     ) -> Comparison:
         """The model's curves beside Pohar Perme's, on the life table as given and as rescaled.
 
-        With a column of causes of death, also cause-specific Kaplan–Meier, weighted Nelson–Aalen and Cox.
+        With a column of causes of death, also cause-specific Kaplan–Meier, weighted Nelson–Aalen and Cox. With
+        ``penalised``, also this model with s(time), s(age) and ti(time, age) added.
         The summary also holds the model's `differences`. All follow the options that the model was given.
         """
         if cause is None and as_list(cancer_death):
@@ -264,13 +272,21 @@ class ExcessHazardResult(SharedFitResult):
         others.add_pohar_perme(interval)
         if cause is not None:
             others.add_cause_specific(cause, cancer_death, unknown_cause, unknown_rule)
-        series, (control, *arms) = [*self.series, *others.series], self.study.groups
-        if arms:
-            series += self.difference_series(control)
-            series += self._standardised_series(control) if Contrast.is_possible(self._fitted) else ()
+        twin = self._penalised(others.notes) if penalised and self._fitted else None
+        series, (control, *arms) = (
+            [*self.series, *(twin.series if twin else ()), *others.series],
+            self.study.groups,
+        )
+        for model in filter(None, (self, twin)) if arms else ():
+            series += model.difference_series(control)
+            series += model._standardised_series(control) if Contrast.is_possible(self._fitted) else ()
         announce(others.notes)
         comparison = Comparison(series, [*self.notes, *others.notes], self.confidence, interval, self.study)
-        comparison.cox_ratios, comparison._joint = others.cox_ratios, {**self._joint, **others.joint}
+        comparison.cox_ratios, comparison._joint = (
+            others.cox_ratios,
+            {**self._joint, **others.joint, **(twin._joint if twin else {})},
+        )
+        comparison.penalised = twin
         # A difference from a suppressed group is withheld too, which does not make its own group a small one.
         comparison.suppressed = self.suppressed
         return comparison
@@ -293,8 +309,29 @@ class ExcessHazardResult(SharedFitResult):
             raise InputError("Every group is suppressed, so no model was fitted.", "min_patients")
         return self._fitted
 
+    def _penalised(self, notes: list[Note]) -> "ExcessHazardResult | None":
+        """The same call with PENALISED added. What it has to say besides is added to ``notes``."""
+        from netsurv_nb.estimators.excess_hazard.regression import excess_hazard
+
+        if self._fit().model.smooths:
+            raise InputError(
+                "The model has penalised terms already. Remove them, or `penalised`.", "penalised"
+            )
+        formula = " + ".join(filter(None, [self.call.arguments["covariates"].strip(" ~"), PENALISED]))
+        try:
+            with warnings.catch_warnings(action="ignore", category=DataWarning):
+                twin = excess_hazard(
+                    **{**self.call.arguments, "covariates": formula, "baseline": "spline", "knots": None}
+                )
+        except InputError as error:
+            notes.append(Note(f"The penalised model is left out. {error}", warning=True))
+            return None
+        own = (note for note in twin.notes if note not in self.notes)
+        notes += [Note(f"In the penalised model: {note.text}", note.warning) for note in own]
+        return twin
+
     def _unstandardised(self, group: str) -> Curve:
-        return self._fit().mean(self._fit().groups[group], standardised=False)
+        return self._fit().mean(group, standardised=False)
 
     def _standardised_series(self, reference: str) -> list[Series]:
         return Contrast(self.study, self._fitted, self._method, None, reference).differences()

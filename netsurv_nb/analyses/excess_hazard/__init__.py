@@ -1,0 +1,1 @@
+"""The excess-hazard template."""
