@@ -13,10 +13,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from netsurv_nb.estimators.cause_of_death.cause_specific import (
-    cause_specific_kaplan_meier,
-    weighted_nelson_aalen,
-)
 
 import netsurv_nb as ns
 from netsurv_nb.arrays import Floats
@@ -26,6 +22,7 @@ from netsurv_nb.estimators.core.kaplan_meier import kaplan_meier
 from netsurv_nb.estimators.core.pohar_perme import PoharPerme
 from netsurv_nb.estimators.core.population import PopulationHazard
 from netsurv_nb.estimators.core.risk_set import Patients, RiskSet
+from netsurv_nb.estimators.core.samples import Sample
 from netsurv_nb.estimators.excess_hazard.comparators import CauseSpecificCox, CoxSurvival
 from netsurv_nb.estimators.excess_hazard.mix import Mix, Support
 from netsurv_nb.estimators.excess_hazard.result import PENALISED
@@ -79,6 +76,7 @@ def comparators(trial: SimulatedTrial, truth: Floats, rng: np.random.Generator) 
         Design(cohort, FORMULA, "covariates"),
     )
     arm, mix = patients.take(placebo), Mix.of(placebo, cohort.age, None, cohort.entry == 0)
+    sample = Sample(placebo, arm, cohort.age[placebo], False, None, 1.0)
     alone = replace(patients, time=trial.cancer_time.clip(max=16), dead=trial.cancer_time < 16)
     curves: dict[str, Curve] = {
         "gold standard": kaplan_meier(alone.take(placebo)),
@@ -91,8 +89,8 @@ def comparators(trial: SimulatedTrial, truth: Floats, rng: np.random.Generator) 
         cox = CauseSpecificCox.of(patients, cancer, design, np.zeros(len(cohort)), robust=False)
         outcome |= effects(f"cox, {share:.0%} miscoded", cox.ratios(QUANTILE))
         curves |= {
-            f"kaplan-meier, {share:.0%} miscoded": cause_specific_kaplan_meier(arm, cancer[placebo]),
-            f"weighted-nelson-aalen, {share:.0%} miscoded": weighted_nelson_aalen(arm, cancer[placebo]),
+            f"kaplan-meier, {share:.0%} miscoded": sample.product_limit(cancer[placebo], None),
+            f"weighted-nelson-aalen, {share:.0%} miscoded": sample.product_limit(cancer[placebo], arm.hazard),
             f"cox, {share:.0%} miscoded": CoxSurvival(cox, mix, Support(arm)),
         }
     return outcome | {(SURVIVAL, method): errors(curve, truth) for method, curve in curves.items()}

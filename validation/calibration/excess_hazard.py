@@ -219,4 +219,5 @@ CELLS = [
     ExcessHazard("months", "staggered", 2000, "old", "good", "groups period", 80),
     ExcessHazard("months", "staggered", 2000, "young", "poor", "condition", 80),
     ExcessHazard("years", "staggered", 2000, "old", "poor", "standard", 80),
+    ExcessHazard("dates", "staggered", 20_000, "old", "good", "", 50),
 ]

@@ -30,14 +30,15 @@ def cause_specific(kinds: Kinds) -> Any:
 @dataclass(frozen=True)
 class RbsTrial(Cell):
     """Further options: "selected" patients die of other causes at twice the table's rate, "knots" gives the spline
-    early ones, and "penalised" adds that model. Without selection, Pohar Perme's estimate is judged too."""
+    early ones, and "penalised" adds that model. Without selection, Pohar Perme's estimate is judged too.
+    ``patients`` counts both arms."""
 
     @property
     def alpha(self) -> float:
         return SELECTION if "selected" in self.options else 1.0
 
     def estimate(self, rng: np.random.Generator) -> pd.DataFrame:
-        exact = Population(self.ages, self.prognosis).draw(rng, 2 * self.patients, self.entry == "late")
+        exact = Population(self.ages, self.prognosis).draw(rng, self.patients, self.entry == "late")
         cohort = as_recorded(exact.assign(cause=exact["cause"].where(exact["status"] == 1)), self.recorded)
         options = self.keywords | {
             "by": "sex",

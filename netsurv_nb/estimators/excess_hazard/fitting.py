@@ -69,12 +69,55 @@ class Specification:
 
 
 @dataclass(frozen=True, eq=False)
+class Maximum:
+    """A checked ``fit``, whose information holds the ``penalty`` that intervals are made with.
+
+    ``freedom`` has each coefficient's effective degrees of freedom, and ``spent`` their total with those of choosing
+    the smoothness. The ``log_likelihood`` is without any penalty.
+    """
+
+    fit: Fit
+    profiles: list[Profile]
+    penalty: Floats
+    log_likelihood: float
+    freedom: Floats
+    spent: float
+
+    @classmethod
+    def of(cls, model: Model, quantile: float) -> "Maximum":
+        likelihood = model.likelihood
+        smoothness = choose_smoothness(likelihood, model.penalties) if model.smooth else None
+        if smoothness and not smoothness.fit.converged:
+            model.check(smoothness.fit)
+        if smoothness and likelihood.selection is not None:
+            # α takes up whatever the model lacks, so here the estimates are cautious too.
+            likelihood.penalty = smoothness.cautious
+        fit, profiles = fit_with_profiles(
+            likelihood, quantile, smoothness.fit.coefficients if smoothness else None
+        )
+        model.check(fit)
+        penalty, held = likelihood.penalty, fit.coefficients[: model.size]
+        plain = fit.log_likelihood + float(penalty[: model.size] @ held**2) / 2
+        freedom = 1 - fit.covariance.diagonal() * penalty
+        if smoothness is None:
+            return cls(fit, profiles, penalty, plain, freedom, likelihood.size)
+        spent = smoothness.corrected_freedom(fit, penalty)
+        return cls(
+            fit if profiles else smoothness.widened(fit, penalty),
+            profiles,
+            smoothness.cautious,
+            plain,
+            freedom,
+            spent,
+        )
+
+
+@dataclass(frozen=True, eq=False)
 class Fitted:
     """The workings of a result. The model has the study's ``rows``, and ``cohort`` holds those, recoded.
 
     ``lost`` is minus the log of each one's chance of living to enter. ``alphas`` has a row of the result's table
-    for each α that may be published. ``freedom`` has each coefficient's effective degrees of freedom, and ``spent``
-    their total with those of α and of choosing the smoothness.
+    for each α that may be published.
     """
 
     study: Study
@@ -83,9 +126,7 @@ class Fitted:
     by: list[str]
     simulator: Simulator
     covariance: Floats
-    log_likelihood: float
-    freedom: Floats
-    spent: float
+    maximum: Maximum
     profiles: dict[str, Profile]
     alphas: list[tuple[str, float, float, float, float, float]]
     lost: Floats
@@ -108,13 +149,8 @@ class Fitted:
             design = Design(cohort, asked.covariates, "covariates")
             design.drop_idle_columns(everybody)
         model = Model(study.patients.take(rows), design, basis, varying, selection, asked.smooths)
-        likelihood = model.likelihood
-        smoothness = choose_smoothness(likelihood, model.penalties) if asked.smooths else None
-        if smoothness and not smoothness.fit.converged:
-            model.check(smoothness.fit)
-        start = smoothness.fit.coefficients if smoothness else None
-        fit, profiles = fit_with_profiles(likelihood, normal_quantile(confidence), start)
-        model.check(fit)
+        best = Maximum.of(model, normal_quantile(confidence))
+        fit, profiles = best.fit, best.profiles
 
         named, notes = dict(zip(rescaled, profiles, strict=True)), _model_notes(model, study, asked)
         alphas = [
@@ -133,8 +169,7 @@ class Fitted:
 
         size, rng = model.size, np.random.default_rng(seed)
         influence = model.influence(fit) if model.weighted else None
-        covariance, penalty = fit.covariance[:size, :size], likelihood.penalty[:size]
-        freedom = 1 - covariance.diagonal() * penalty
+        covariance, penalty = fit.covariance[:size, :size], best.penalty[:size]
         if influence is not None:
             # The second term allows for the bias of smoothing, as the penalised information does without weights.
             covariance = influence.T @ influence + (covariance * penalty) @ covariance
@@ -157,9 +192,7 @@ class Fitted:
             asked.by,
             simulator,
             covariance,
-            fit.log_likelihood + float(penalty @ fit.coefficients[:size] ** 2) / 2,
-            freedom,
-            smoothness.corrected_freedom(fit, likelihood.penalty) if smoothness else likelihood.size,
+            best,
             named,
             alphas,
             lost,

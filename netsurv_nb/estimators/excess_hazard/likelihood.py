@@ -5,12 +5,13 @@ The coefficients come in this order: γ; a δ for each time-dependent covariate 
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from netsurv_nb.arrays import Floats, Ints
 from netsurv_nb.estimators.core.risk_set import Patients
-from netsurv_nb.estimators.excess_hazard.basis import TimeBasis
+from netsurv_nb.estimators.excess_hazard.basis import SmoothBasis, TimeBasis
 
 # Patients whose hazards at every node are held at once.
 BLOCK = 2048
@@ -37,13 +38,33 @@ class FollowUp:
         time = np.minimum(patients.time, basis.end)
         entry, hazard = np.minimum(patients.entry, time), patients.hazard
         deaths = np.flatnonzero(patients.dead & (patients.time <= basis.end) & (entry < time))
-        exposure = basis.exposure(time)
+        until = (
+            partial(_evenly, basis, patients.step)
+            if patients.step and isinstance(basis, SmoothBasis)
+            else basis.exposure
+        )
+        exposure = until(time)
         expected = np.zeros(len(time)) if hazard is None else hazard.cumulative(time)
         if entry.any():
-            exposure -= basis.exposure(entry)
+            exposure -= until(entry)
             expected -= 0.0 if hazard is None else hazard.cumulative(entry)
         rate = np.zeros(len(deaths)) if hazard is None else hazard.take(deaths).rate(time[deaths])
         return cls(basis, patients.weight, exposure, expected, deaths, basis.at(time[deaths]), rate)
+
+
+def _evenly(basis: TimeBasis, step: float, times: Floats) -> Floats:
+    """The exposure until each time, where a share of a whole unit counts for that share of its hazard.
+
+    A supple spline would otherwise move its hazard out of the half of a unit that the censored are given.
+    """
+    units = round((basis.end - basis.start) / step)
+    whole = basis.exposure(np.linspace(basis.start, basis.end, units + 1))
+    position = ((times - basis.start) / step).clip(0, units)
+    unit = position.astype(np.intp).clip(max=units - 1)
+    exposure = np.diff(whole, axis=0)[unit]
+    exposure *= (position - unit)[:, None]
+    exposure += whole[unit]
+    return exposure
 
 
 @dataclass(frozen=True, eq=False)

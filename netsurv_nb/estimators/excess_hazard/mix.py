@@ -54,7 +54,8 @@ class Mix:
 class Support:
     """How far the follow-up of a group's ``patients`` bears out a model's curve for them.
 
-    If the model ``fills`` age bands without follow-up, the curve is flagged there instead of withheld.
+    If the model ``fills`` age bands without follow-up, the curve is flagged there instead of withheld, and a
+    thin band is no cause for doubt.
     """
 
     def __init__(
@@ -80,6 +81,7 @@ class Support:
             > 0 * times,
         }
         if self._fills:
+            del own[THIN_BAND]
             own[MODELLED_BAND] = times > min((band.end or -1 for band in self._bands), default=np.inf)
         estimated = ~np.isnan(values.estimate)
         flags = {name: (marked & estimated) | values.flagged([name]) for name, marked in own.items()}

@@ -98,9 +98,11 @@ class ExcessHazardResult(SharedFitResult):
         super().__init__(series, notes, confidence, study=study)
         columns = ["group", "estimate", "lower", "upper", "statistic", "p_value"]
         self.alpha = pd.DataFrame(fitted.alphas if fitted else [], columns=columns)
-        self.log_likelihood = fitted.log_likelihood if fitted and not fitted.model.weighted else np.nan
-        self.aic = 2 * (fitted.spent - self.log_likelihood) if fitted else np.nan
-        self.edf = float(fitted.freedom.sum()) + len(fitted.profiles) if fitted else np.nan
+        self.log_likelihood = (
+            fitted.maximum.log_likelihood if fitted and not fitted.model.weighted else np.nan
+        )
+        self.aic = 2 * (fitted.maximum.spent - self.log_likelihood) if fitted else np.nan
+        self.edf = float(fitted.maximum.freedom.sum()) if fitted else np.nan
         self.knots: list[float] = fitted.model.basis.edges[1:-1].tolist() if fitted else []
 
     def hazard_ratios(self, times: Times | None = None) -> pd.DataFrame:
@@ -118,7 +120,7 @@ class ExcessHazardResult(SharedFitResult):
 
     def terms(self) -> pd.DataFrame:
         """Each ``term`` with its number of ``coefficients`` and its effective degrees of freedom, ``edf``."""
-        return freedom_table(self._fit().model, self._fit().freedom)
+        return freedom_table(self._fit().model, self._fit().maximum.freedom[: self._fit().model.size])
 
     def profile(self) -> pd.DataFrame:
         """For each ``group``, values of ``alpha`` and the ``deviance``: twice the log-likelihood lost there."""

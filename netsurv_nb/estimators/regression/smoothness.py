@@ -2,6 +2,8 @@
 
 Wood SN, Pya N, Säfken B (2016). Smoothing parameter and model selection for general smooth models. Journal of
 the American Statistical Association 111, 1548–1563.
+Chung Y et al. (2013). A nondegenerate penalized likelihood estimator for variance parameters in multilevel
+models. Psychometrika 78, 685–709.
 """
 
 from dataclasses import dataclass, replace
@@ -11,6 +13,7 @@ import numpy as np
 from netsurv_nb.arrays import Floats
 from netsurv_nb.estimators.excess_hazard.likelihood import Likelihood
 from netsurv_nb.estimators.regression.newton import Fit, maximise
+from netsurv_nb.progress import tell
 
 MOST_ROUNDS, MOST_STEPS = 60, 30
 # While the smoothness is still being sought, the coefficients need be no nearer their maximum than this.
@@ -23,6 +26,8 @@ FIRST_REACH = 4.0
 STRAIGHT = 1e5
 # The variance of a log smoothing parameter on which the data are silent.
 VAGUEST = 10.0
+# The cautious smoothness has this much added to the log marginal likelihood for each unit less of a logarithm.
+CAUTION = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,11 +60,21 @@ class Marginal:
 
 @dataclass(frozen=True, eq=False)
 class Smoothness:
-    """The smoothing parameters as ``logs``, the marginal likelihood there, and a rough fit."""
+    """The smoothing parameters as ``logs``, the marginal likelihood there, and a rough fit.
+
+    The marginal likelihood often peaks at a straight line although a slight curve fits about as well, and intervals
+    that take the line as known are too narrow. ``cautious`` is a penalty that never runs to that boundary.
+    """
 
     logs: Floats
+    cautious: Floats
     marginal: Marginal
     fit: Fit
+
+    def widened(self, fit: Fit, penalty: Floats) -> Fit:
+        """A ``fit`` with that ``penalty``, given the information that the cautious one would leave."""
+        plain = _never_negative(fit.information - np.diag(penalty), fit.information.diagonal())
+        return replace(fit, information=plain + np.diag(self.cautious))
 
     def corrected_freedom(self, fit: Fit, penalty: Floats) -> float:
         """The effective degrees of freedom, with those spent on choosing the smoothness."""
@@ -82,8 +97,10 @@ def choose_smoothness(likelihood: Likelihood, penalties: Floats) -> Smoothness:
     balances = [np.log(known[row > 0].clip(min=1e-8) / row[row > 0]) for row in penalties]
     logs = np.array([np.median(one) for one in balances]) - 1
     bounds = logs - 2 * np.log(STRAIGHT), np.array([one.max() for one in balances]) + np.log(STRAIGHT)
+    supplest = logs - FIRST_REACH
     reach, last = np.full(len(logs), FIRST_REACH), np.zeros(len(logs))
     for _ in range(MOST_ROUNDS):
+        tell("Choosing the smoothness")
         penalty = likelihood.penalty = np.exp(logs) @ penalties
         fit = maximise(likelihood, coefficients, tolerance=ROUGHLY)
         coefficients = fit.coefficients
@@ -97,12 +114,14 @@ def choose_smoothness(likelihood: Likelihood, penalties: Floats) -> Smoothness:
         box = np.maximum(logs - reach, bounds[0]), np.minimum(logs + reach, bounds[1])
         moved, there = _summit(information, target, penalties, logs, here, box)
         if there.value - here.value < SMALL_GAIN:
-            return Smoothness(logs, here, fit)
+            box = np.minimum(logs - 1, supplest), logs
+            cautious = _summit(information, target, penalties, logs, here, box, CAUTION)[0]
+            return Smoothness(logs, np.exp(cautious) @ penalties, here, fit)
         # The quadratic changes from round to round, which could send the search to and fro for ever.
         step = moved - logs
         reach = np.where(step * last < 0, np.maximum(np.minimum(reach, np.abs(last)), reach / 4) / 2, reach)
         logs, last = np.clip(moved, logs - reach, logs + reach), step
-    return Smoothness(logs, Marginal(np.nan, logs, logs, penalties), replace(fit, converged=False))
+    return Smoothness(logs, penalty, Marginal(np.nan, logs, logs, penalties), replace(fit, converged=False))
 
 
 def _never_negative(information: Floats, sizes: Floats) -> Floats:
@@ -119,19 +138,22 @@ def _summit(
     logs: Floats,
     here: Marginal,
     box: tuple[Floats, Floats],
+    caution: float = 0.0,
 ) -> tuple[Floats, Marginal]:
     """Newton's method within the ``box``, going uphill where the curvature has the wrong sign."""
     for _ in range(MOST_STEPS):
-        free = np.where(here.gradient > 0, logs < box[1], logs > box[0])
+        gradient = here.gradient - caution
+        free = np.where(gradient > 0, logs < box[1], logs > box[0])
         values, vectors = np.linalg.eigh(here.hessian[np.ix_(free, free)])
         step = np.zeros(len(logs))
-        step[free] = vectors @ (here.gradient[free] @ vectors / np.abs(values).clip(min=1e-5))
-        if step @ here.gradient < SMALL_GAIN / 5:
+        step[free] = vectors @ (gradient[free] @ vectors / np.abs(values).clip(min=1e-5))
+        if step @ gradient < SMALL_GAIN / 5:
             break
         step /= max(1, np.abs(step).max() / 2)
         for halvings in range(10):
             moved = np.clip(logs + step / 2**halvings, *box)
-            if (there := Marginal.of(information, target, penalties, moved)).value > here.value:
+            there = Marginal.of(information, target, penalties, moved)
+            if there.value - here.value > caution * (moved - logs).sum():
                 break
         else:
             break
