@@ -18,7 +18,11 @@ from netsurv_nb.display.blocks import Block, Heading, Paragraph
 from netsurv_nb.display.curves import curves_blocks, lines_of
 from netsurv_nb.display.differences import difference_sentence, differences_figure, differences_table
 from netsurv_nb.display.excess_hazard import (
+    REFERENCES,
     alpha_table,
+    forest_block,
+    model_name,
+    model_sentences,
     ratios_table,
 )
 from netsurv_nb.display.sentences import estimate_sentences
@@ -28,7 +32,6 @@ from netsurv_nb.estimators.core.result import NET_SURVIVAL
 from netsurv_nb.estimators.core.standardisation import UNSTANDARDISED
 from netsurv_nb.estimators.excess_hazard.comparators import RESCALED_POHAR_PERME
 from netsurv_nb.estimators.excess_hazard.inputs import (
-    LEFT_OUT,
     complete_cases,
     ordered_arms,
     recoded,
@@ -42,6 +45,7 @@ from netsurv_nb.estimators.excess_hazard.result import (
     ExcessHazardResult,
 )
 from netsurv_nb.estimators.regression.design import Design
+from netsurv_nb.estimators.regression.smooth_syntax import split_smooths
 from netsurv_nb.messages import Note, listing
 
 
@@ -51,6 +55,7 @@ class RbsTrialAnalysis(Analysis[RbsTrialParameters, Comparison]):
     purpose = "Treatment effects on net survival, allowing for patients unlike the general population."
     made_by = ("excess_hazard", "compare")
     provides = ("formula", "recode")
+    references = REFERENCES
 
     def prepare(self) -> None:
         given, treatment = self.parameters, str(self.parameters.treatment)
@@ -61,7 +66,7 @@ class RbsTrialAnalysis(Analysis[RbsTrialParameters, Comparison]):
         in_arms = recoded(complete, treatment, self.recode[treatment], "arms")
         in_arms.groups(treatment, "treatment")
         in_arms.groups(given.strata, "strata")
-        Design(in_arms, self.formula, "covariates")
+        Design(in_arms, split_smooths(self.formula, "covariates")[0], "covariates")
         end = time_basis(complete, "spline", given.knots, given.horizon).end
         if given.cause:
             cancer_deaths(
@@ -94,36 +99,46 @@ class RbsTrialAnalysis(Analysis[RbsTrialParameters, Comparison]):
     def reference(self) -> str | None:
         return self._control if len(self.study.groups) > 1 else None
 
-    @cached_property
+    @property
     def _modelled(self) -> Cohort:
-        cohort = complete_cases(self.asked.cohort, self.asked.covariates, self.asked.missing_covariates)[0]
-        for column, categories in (self.asked.recode or {}).items():
-            cohort = recoded(cohort, column, categories, "recode")
-        return cohort
+        return self.fitted.cohort
 
     @cached_property
     def _design(self) -> Design:
-        return Design(self._modelled, self.asked.covariates, "covariates")
+        return Design(self._modelled, split_smooths(self.asked.covariates, "covariates")[0], "covariates")
+
+    @property
+    def _models(self) -> list[ExcessHazardResult]:
+        """The model, and its penalised twin if there is one."""
+        return list(filter(None, [self.fitted, self.result.penalised]))
 
     def analysed(self) -> tuple[Cohort, Mapping[str, Ints]]:
         return self._modelled, self._modelled.groups(self.asked.by)
 
     @cached_property
     def _ratios(self) -> pd.DataFrame:
-        ratios = pd.concat([self.fitted.hazard_ratios(self.times), self.result.cox_ratios], ignore_index=True)
+        ratios = pd.concat(
+            [*(model.hazard_ratios(self.times) for model in self._models), self.result.cox_ratios],
+            ignore_index=True,
+        )
         return self.publishable(ratios, self._modelled)
 
     @cached_property
     def _alpha(self) -> pd.DataFrame:
-        alpha, groups = self.fitted.alpha, self._modelled.groups(self.asked.rescale_by)
+        return self._alphas[self._alphas["model"] == self._method]
+
+    @cached_property
+    def _alphas(self) -> pd.DataFrame:
+        alpha = pd.concat(
+            [one.alpha.assign(model=one.series[0].method) for one in self._models], ignore_index=True
+        )
+        groups = self._modelled.groups(self.asked.rescale_by)
         shown = [name for name, rows in groups.items() if len(rows) >= self.asked.min_patients]
         return alpha[alpha["group"].isin(set(shown) - self.result.suppressed) & self._has_estimates]
 
     def coefficients(self) -> pd.DataFrame:
-        terms = ["alpha" if group == "all" else f"alpha: {group}" for group in self._alpha["group"]]
-        rows = pd.concat(
-            [self._ratios, self._alpha.assign(model=self._method, term=terms)], ignore_index=True
-        )
+        terms = ["alpha" if group == "all" else f"alpha: {group}" for group in self._alphas["group"]]
+        rows = pd.concat([self._ratios, self._alphas.assign(term=terms)], ignore_index=True)
         return rows[["model", "term", "estimate", "lower", "upper"]]
 
     def own_notes(self) -> list[Note]:
@@ -138,12 +153,20 @@ class RbsTrialAnalysis(Analysis[RbsTrialParameters, Comparison]):
             estimate_sentences(rows, self.named(), confidence),
             self._adjusted_difference() or super().difference_finding(),
             text.effect_sentence(self._ratios[self._ratios["model"] == self._method], self._varies, rows),
-            text.selection_sentence(self._alpha, confidence),
+            self._selection_sentences(),
         ]
         return " ".join(filter(None, sentences))
 
+    def _selection_sentences(self) -> str:
+        sentences = [text.selection_sentence(self._alpha, self.result.confidence)]
+        if twin := self.result.penalised:
+            sentences.append(
+                text.twin_sentence(self._alphas.drop(self._alpha.index), self.fitted.aic - twin.aic)
+            )
+        return " ".join(filter(None, sentences))
+
     def _adjusted_difference(self) -> str:
-        rows = self.rows(STANDARDISED_DIFFERENCE), self.rows(NET_SURVIVAL, self._method)
+        rows = self.rows(STANDARDISED_DIFFERENCE, self._method), self.rows(NET_SURVIVAL, self._method)
         subject = "the difference adjusted for the model's covariates"
         return difference_sentence(*rows, self._control, self.result.confidence, subject, are_parts=False)
 
@@ -160,15 +183,11 @@ class RbsTrialAnalysis(Analysis[RbsTrialParameters, Comparison]):
             for term in crossed + as_list(self.asked.time_dependent)
             for part in term.split(":")
         }
-        return bool(changing & set(as_list(self.asked.by)))
+        arms, model = as_list(self.asked.by), self.fitted._fit().model
+        return bool(changing & set(arms)) or any(map(model.smooths_together, arms))
 
     def method_text(self) -> str:
-        sentences = [text.model_sentences(self.asked, self.fitted.knots)]
-        if (self.asked.horizon or np.inf) < self._modelled.time.max():
-            sentences.append(f"Follow-up was censored at {self.asked.horizon:.3g} years.")
-        if LEFT_OUT in self._modelled.reading.left_out:
-            sentences.append("Patients with a missing covariate were left out.")
-        return " ".join([*sentences, text.inference_sentences(self.asked, len(self._arms) > 1)])
+        return f"{model_sentences(self.fitted)} {text.inference_sentences(self.asked, len(self._arms) > 1)}"
 
     @property
     def _arms(self) -> dict[str, Ints]:
@@ -186,7 +205,7 @@ class RbsTrialAnalysis(Analysis[RbsTrialParameters, Comparison]):
 
     @property
     def _source(self) -> str:
-        return f"from the {'rescaled ' * bool(self.asked.rescale)}{text.BASELINES[self.asked.baseline]} model"
+        return f"from the {model_name(self.fitted)} model"
 
     def curves(self) -> list[Block]:
         lines, what = lines_of(self.drawable(NET_SURVIVAL, self._method)), capitalised(self.named())
@@ -229,7 +248,7 @@ class RbsTrialAnalysis(Analysis[RbsTrialParameters, Comparison]):
             return [Paragraph("The model has no hazard ratio that can be published.")]
         confidence = self.result.confidence
         return [
-            figures.forest_block(self._ratios, confidence, self.labels),
+            forest_block(self._ratios, confidence, self.labels),
             ratios_table(self._ratios, confidence),
         ]
 
@@ -241,9 +260,9 @@ class RbsTrialAnalysis(Analysis[RbsTrialParameters, Comparison]):
                 Paragraph("No α can be published." if self.asked.rescale else "This model takes α to be 1.")
             ]
         return [
-            Paragraph(text.selection_sentence(alpha, confidence)),
+            Paragraph(self._selection_sentences()),
             figures.profile_block(alpha, self.fitted.profile(), confidence, self.labels),
-            alpha_table(alpha, confidence),
+            alpha_table(self._alphas, confidence),
         ]
 
     @section

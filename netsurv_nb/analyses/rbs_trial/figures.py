@@ -2,36 +2,32 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from netsurv_nb.analyses.disclosure import too_few
 from netsurv_nb.analyses.patients import share
-from netsurv_nb.analyses.rbs_trial.text import CAUSE_SPECIFIC, ratio_text
+from netsurv_nb.analyses.rbs_trial.text import CAUSE_SPECIFIC
 from netsurv_nb.arrays import Ints
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.display.blocks import TableBlock
 from netsurv_nb.display.curves import POINTS, Line
 from netsurv_nb.display.drawing import add_legend
-from netsurv_nb.display.excess_hazard import term_name
+from netsurv_nb.display.excess_hazard import ratio_text
 from netsurv_nb.display.figures import COLOURS, GREY, NARROW, WIDTH, FigureBlock, new_figure
 from netsurv_nb.display.labels import Labels
-from netsurv_nb.display.lettering import fitted, line_count
 from netsurv_nb.display.words import capitalised, group_name, level, method_name
 from netsurv_nb.estimators.core.intervals import normal_quantile
 from netsurv_nb.estimators.core.result import Series
 from netsurv_nb.estimators.excess_hazard.comparators import RESCALED_POHAR_PERME
 from netsurv_nb.messages import listing
 
-MOST_TERMS_DRAWN = 40
 # A column of numbers with more values than this is described by its quartiles.
 MOST_CATEGORIES = 6
 _COLOURS = dict(zip(("pohar-perme", *CAUSE_SPECIFIC), COLOURS[1:], strict=False))
-_COLOURS[RESCALED_POHAR_PERME] = COLOURS[-1]
+_COLOURS |= {"rescaled-penalised": COLOURS[-2], RESCALED_POHAR_PERME: COLOURS[-1]}
 
 
 def baseline_table(
@@ -86,7 +82,7 @@ def method_lines(chosen: Sequence[Series], band: str) -> list[Line]:
             method_label(one.method),
             one,
             one.method == band,
-            _COLOURS.get(one.method, COLOURS[0]),
+            COLOURS[0] if one.method == chosen[0].method else _COLOURS.get(one.method, COLOURS[0]),
             "--" if one.method in CAUSE_SPECIFIC else "-",
         )
         for one in chosen
@@ -95,45 +91,6 @@ def method_lines(chosen: Sequence[Series], band: str) -> list[Line]:
 
 def method_label(method: str) -> str:
     return "Pohar Perme, rescaled table" if method == RESCALED_POHAR_PERME else method_name(method)
-
-
-def forest_block(ratios: pd.DataFrame, confidence: float, labels: Labels) -> FigureBlock:
-    ratios = ratios.dropna(subset="estimate")
-    ratios = ratios.assign(term=ratios["term"].map(term_name).map(labels.term))
-    terms = list(ratios["term"].unique())
-    caption = f"Excess hazard ratios with {level(confidence)} confidence intervals, on a logarithmic scale."
-    if len(terms) > MOST_TERMS_DRAWN:
-        caption += f" The first {MOST_TERMS_DRAWN} terms are drawn; the table has them all."
-    first = ratios.drop_duplicates("term").to_dict("records")
-    alt = f"Forest plot: {listing(row['term'] + ' ' + ratio_text(row) for row in first)}."
-    draw = partial(_forest, ratios, terms[:MOST_TERMS_DRAWN])
-    return FigureBlock("hazard_ratios", caption, alt, draw, partial(draw, NARROW))
-
-
-def _forest(ratios: pd.DataFrame, terms: list[str], width: float = WIDTH) -> Figure:
-    names = [fitted(term, 0.38 * width) for term in terms]
-    figure = new_figure(1.2 + max(0.38, 0.17 * max(map(line_count, names))) * len(terms), width)
-    ax, models, handles = figure.add_subplot(), list(ratios["model"].unique()), []
-    for position, model in enumerate(models):
-        rows = ratios[(ratios["model"] == model) & ratios["term"].isin(terms)]
-        y = np.array([terms.index(term) for term in rows["term"]]) + 0.28 * (position - (len(models) - 1) / 2)
-        ax.hlines(y, rows["lower"].clip(lower=1e-3), rows["upper"].clip(upper=1e3), color=COLOURS[position])
-        style: dict[str, Any] = {"color": COLOURS[position], "markersize": 5, "label": method_name(model)}
-        handles += ax.plot(rows["estimate"], y, "os"[position], **style)
-    ax.axvline(1, color=GREY, linewidth=0.8)
-    ax.set(xscale="log", ylim=(len(terms) - 0.5, -0.5), xlabel="Excess hazard ratio")
-    ax.set_yticks(range(len(terms)), names)
-    low, high = ax.get_xlim()
-    crowding = (high / low) ** (WIDTH / width) ** 1.5
-    steps = np.arange(1, 10) if crowding < 4 else (1, 2, 5) if crowding < 2000 else (1,)
-    ax.xaxis.set_major_locator(LogLocator(subs=[float(step) for step in steps]))
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    ax.xaxis.set_minor_formatter(NullFormatter())
-    ax.grid(False, axis="y")
-    ax.grid(True, axis="x")
-    if len(models) > 1:
-        add_legend(figure, handles)
-    return figure
 
 
 def profile_block(

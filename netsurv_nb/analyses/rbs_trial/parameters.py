@@ -8,6 +8,7 @@ from netsurv_nb.analyses.fields import ColumnName, Columns, OneOrMore, Value, Va
 from netsurv_nb.analyses.parameters import StandardisedParameters
 from netsurv_nb.estimators.excess_hazard.regression import FEWEST_DRAWS, MOST_DRAWS
 from netsurv_nb.estimators.regression.formula_syntax import check_formula
+from netsurv_nb.estimators.regression.smooth_syntax import split_smooths
 from netsurv_nb.messages import InputError
 
 
@@ -31,7 +32,8 @@ class RbsTrialParameters(StandardisedParameters):
         {}, description="Pools values of `treatment` into arms, such as {low: [placebo, 1 mg], high: [5 mg]}."
     )
     covariates: str = Field(
-        "age", description="A formula of the covariates besides treatment, such as age + C(stage)."
+        "age",
+        description="A formula of the covariates besides treatment, such as age + C(stage) or s(time) + s(age).",
     )
     time_dependent: Annotated[list[str], OneOrMore] = Field(
         [], description="The terms, treatment included, whose effects change with time."
@@ -43,6 +45,10 @@ class RbsTrialParameters(StandardisedParameters):
     knots: int | list[Years] = Field(
         2,
         description="The number of interior knots, at quantiles of the times of death, or a list of them in years.",
+    )
+    penalised: bool = Field(
+        False,
+        description="Also fit the model with penalised time and age, and show its curves, ratios and α beside it.",
     )
     horizon: float | None = Field(None, gt=0, le=150, description="Censor follow-up at this many years.")
     rescale_by: Columns = Field(
@@ -74,7 +80,7 @@ class RbsTrialParameters(StandardisedParameters):
 
     def check(self) -> None:
         super().check()
-        check_formula(self.covariates, "covariates")
+        check_formula(split_smooths(self.covariates, "covariates")[0], "covariates")
         if self.by not in ([], [self.treatment]):
             raise InputError(
                 "This template groups by `treatment`, not `by`. Adjust for a column in `covariates`, stratify the "

@@ -1,30 +1,25 @@
 """A trial's results in words."""
 
 from types import SimpleNamespace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from netsurv_nb.data.table import as_list
+from netsurv_nb.display.excess_hazard import ratio_text
 from netsurv_nb.display.sentences import reliable
 from netsurv_nb.display.words import level, p_value, percent, years
 from netsurv_nb.estimators.net_survival.log_rank import LogRankTest
 from netsurv_nb.messages import count, listing
 
 CAUSE_SPECIFIC = ("kaplan-meier", "weighted-nelson-aalen", "cox")
+TWIN = (
+    " We fitted the model again with penalised splines of time, of age and of their interaction (Fauvernier et al. "
+    "2019)."
+)
 ADJUSTED = (
     "Adjusted: as if every patient were in the one arm and then in the other, so it need not equal the difference "
     "between the arms' own estimates."
 )
-BASELINES = {"spline": "B-spline", "piecewise": "piecewise-constant"}
-
-
-def ratio_text(row: Any, confidence: float | None = None) -> str:
-    """A row of ratios as "0.65 (95% CI 0.41 to 1.02)"."""
-    named = f"{level(confidence)} CI " if confidence else ""
-    lower, upper = ("unknown" if np.isnan(row[side]) else f"{row[side]:.2f}" for side in ("lower", "upper"))
-    return f"{row['estimate']:.2f} ({named}{lower} to {upper})"
 
 
 def selection_sentence(alpha: pd.DataFrame, confidence: float) -> str:
@@ -86,27 +81,21 @@ def log_rank_sentence(test: LogRankTest, strata: list[str], confidence: float) -
     )
 
 
-def model_sentences(asked: SimpleNamespace, knots: list[float]) -> str:
-    placed = (
-        f"knots at {listing((f'{knot:.3g}' for knot in knots), 10)} years" if knots else "no interior knot"
-    )
-    each = f" for each {listing(columns)}" if (columns := as_list(asked.rescale_by)) else ""
-    model, selection = f"a {BASELINES[asked.baseline]} model of the excess hazard", ""
-    if asked.rescale:
-        model = f"the rescaled {BASELINES[asked.baseline]} model (Goungounga et al. 2019)"
-        selection = f" times a selection effect α{each},"
-    shape = "a quadratic B-spline" if asked.baseline == "spline" else "piecewise constant"
-    terms = f"the terms {asked.covariates}" if asked.covariates else "no covariates"
-    changing = listing(as_list(asked.time_dependent))
-    return (
-        f"We fitted {model} by maximum likelihood: the hazard of death is the population's{selection} plus an "
-        f"excess hazard. The log excess hazard is {shape} in time, with {placed}, and has {terms}."
-    ) + f" The effect of {changing} could change with time." * bool(changing)
+def twin_sentence(alpha: pd.DataFrame, gain: float) -> str:
+    """``gain`` is how much lower the penalised model's AIC is."""
+    rows = alpha.to_dict("records")
+    each = listing(ratio_text(row) + f" for {row['group']}" * (row["group"] != "all") for row in rows)
+    fits = f"whose AIC is {abs(gain):,.1f} {'lower' if gain > 0 else 'higher'}"
+    return f"With penalised time and age, a model {fits}, that ratio is {each}." if rows else ""
 
 
 def inference_sentences(asked: SimpleNamespace, tested: bool) -> str:
     profile = ", from the profile likelihood for α," * bool(asked.rescale)
     return (
-        f"Each arm's net survival is the mean of its patients'. The {level(asked.confidence)} intervals come from "
-        f"{asked.draws:,} Monte Carlo draws for net survival{profile} and from Wald's method for hazard ratios."
-    ) + " Arms were also compared by a log-rank-type test (Grafféo et al. 2016)." * tested
+        (
+            f"Each arm's net survival is the mean of its patients'. The {level(asked.confidence)} intervals come from "
+            f"{asked.draws:,} Monte Carlo draws for net survival{profile} and from Wald's method for hazard ratios."
+        )
+        + " Arms were also compared by a log-rank-type test (Grafféo et al. 2016)." * tested
+        + TWIN * bool(asked.penalised)
+    )

@@ -27,7 +27,7 @@ def check_fit(fitted: Fitted, times: Floats) -> pd.DataFrame:
     standard, step = study.standard or Standard.of("icss1"), study.patients.step
     times = np.unique(unit_start(times, step)) if step else times
     times = times[(times > study.window.origin) & (times <= fitted.model.basis.end)]
-    labels = [f"under {standard.edges[1]:.0f}", *standard.labels[1:-1], f"{standard.edges[-2]:.0f}+"]
+    labels = [f"<{standard.edges[1]:.0f}", *standard.labels[1:-1], f"{standard.edges[-2]:.0f}+"]
     for label, rows in zip(labels, standard.members(fitted.cohort.age), strict=False):
         if len(rows) < max(FEWEST_PATIENTS, study.suppression.min_patients) or not len(times):
             continue

@@ -310,23 +310,21 @@ def _rescaled_groups(cohort: Cohort, rescale_by: list[str] | None) -> tuple[dict
     return groups, selection
 
 
+def shape_in_time(basis: TimeBasis) -> str:
+    """To follow "The log excess hazard is"."""
+    shapes = ("piecewise constant", "linear", "a quadratic B-spline", "a penalised cubic spline")
+    scale = "the logarithm of time plus a month" if isinstance(basis, SmoothBasis) and basis.shift else "time"
+    knots = listing((f"{knot:.3g}" for knot in basis.edges[1:-1]), most=12)
+    return f"{shapes[basis.degree]} in {scale}, with {f'knots at {knots} years' if knots else 'no interior knot'}"
+
+
 def _model_notes(model: Model, study: Study, asked: Specification) -> list[Note]:
     basis, columns, cohort, patients = model.basis, model.design.columns, study.cohort, model.patients
-    shape = (
-        "piecewise constant"
-        if asked.baseline == "piecewise"
-        else ("constant", "linear", "a quadratic B-spline", "a penalised cubic spline")[basis.degree]
-    )
-    knots = listing((f"{knot:.3g}" for knot in basis.edges[1:-1]), most=12)
-    placed, unit = (
-        f"knots at {knots} years" if knots else "no knot",
-        "year" if patients.step >= 1 else "month",
-    )
-    scale = "the logarithm of time plus a month" if isinstance(basis, SmoothBasis) and basis.shift else "time"
+    unit = "year" if patients.step >= 1 else "month"
     absent = [name for name in asked.by if cohort.column(name, "by") not in columns.values()]
     ageless = "age" not in columns and np.ptp(cohort.age) > 0
     notes = {
-        Note(f"The log excess hazard is {shape} in {scale}, with {placed}."): True,
+        Note(f"The log excess hazard is {shape_in_time(basis)}."): True,
         Note(
             "The effect of year changes with time. For the latest years of diagnosis, the hazard beyond their "
             "follow-up is extrapolated, and means over all patients include it."

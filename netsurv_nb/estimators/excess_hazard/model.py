@@ -88,7 +88,7 @@ class Model:
         return self.smooth.smooths if self.smooth else []
 
     def shape_unknown(self, times: Floats) -> Bools:
-        """The times up to the end of a first whole unit, where a spline's hazard is set by its form and not by the data."""
+        """The times through a first whole unit, where a spline's hazard is set by its form and not by the data."""
         step = self.patients.step if self.basis.degree else 0.0
         return (times >= self.basis.start) & (times < self.basis.start + step * (1 + 1e-9))
 

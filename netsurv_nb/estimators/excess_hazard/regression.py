@@ -187,7 +187,7 @@ def excess_hazard(
     fitted = Fitted.of(study, cohort, asked, confidence, draws, seed) if study.published else None
     notes += fitted.notes if fitted else []
     announce(notes)
-    return ExcessHazardResult(study, asked.method, fitted, notes, confidence)
+    return ExcessHazardResult(study, cohort, asked.method, fitted, notes, confidence)
 
 
 def _censored(study: Study, horizon: float | None) -> Study:

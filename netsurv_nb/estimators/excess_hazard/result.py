@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from netsurv_nb.calls import recorded
+from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.data.table import as_list, as_text
 from netsurv_nb.estimators.core.curves import Curve, Deferred
@@ -75,15 +76,23 @@ class ExcessHazardResult(SharedFitResult):
         model's AIC is corrected for the choice of smoothness.
     edf : float
         The effective degrees of freedom: the number of coefficients, less what penalties take away.
+    cohort : Cohort
+        The patients who have every covariate, with their categories as recoded.
     knots : list
         The interior knots, in years.
     """
 
     def __init__(
-        self, study: Study, method: str, fitted: Fitted | None, notes: Iterable[Note], confidence: float
+        self,
+        study: Study,
+        cohort: Cohort,
+        method: str,
+        fitted: Fitted | None,
+        notes: Iterable[Note],
+        confidence: float,
     ) -> None:
         """There is no fit if every group is suppressed."""
-        self._fitted, self._method = fitted, method
+        self.cohort, self._fitted, self._method = cohort, fitted, method
         means = self._means = {group: fitted.mean(group) for group in fitted.groups} if fitted else {}
         self._joint = {method: lambda group, other: Difference(means[group], means[other])}
         published = partial(study.series, life_table=BY_RATES, stepwise=False)

@@ -26,7 +26,7 @@ from netsurv_nb.estimators.excess_hazard.prediction import (
 # The estimate averages over every patient, and its spread over the draws over this many at most.
 REPRESENTATIVES = 256
 # Patients × times held at once.
-MOST_INFLUENCES = 16 * CELLS
+MOST_INFLUENCES = 64 * CELLS
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,6 +3,7 @@
 import ast
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, NoReturn
 
 import numpy as np
@@ -45,7 +46,7 @@ def split_smooths(text: str, parameter: str) -> tuple[str, list[Smooth]]:
     depths = np.cumsum([(letter in "([{") - (letter in ")]}") for letter in masked])
     cuts = [-1, *(n for n, letter in enumerate(masked) if letter == "+" and not depths[n]), len(text)]
     plain, smooths = [], []
-    for start, stop in zip(cuts, cuts[1:], strict=False):
+    for start, stop in pairwise(cuts):
         part = text[start + 1 : stop].strip().removeprefix("~").strip()
         if _SMOOTH.search(masked[start + 1 : stop]):
             smooths.append(_Reader(part, parameter).smooth())
