@@ -1,19 +1,23 @@
-"""Excess hazard regression and the log-rank-type test against relsurv, and the spline model's growth."""
+"""Excess hazard regression and the log-rank-type test against relsurv and survPen, and the models' growth."""
 
+import statistics
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from time import process_time
 
 import numpy as np
 
 import netsurv_nb as ns
-from benchmarks.harness import peak_megabytes, r_seconds, seconds, show, show_ratio
+from benchmarks.harness import peak_megabytes, r_seconds, run_r, seconds, show, show_ratio
 from netsurv_nb.estimators.core.population import PopulationHazard
 from netsurv_nb.estimators.core.risk_set import Patients
 from netsurv_nb.estimators.net_survival.log_rank import log_rank_test
 from netsurv_nb.simulate.trial import SimulatedTrial, simulate_trial
 
-HORIZON = 5
+HORIZON, LONGEST = 5, 10
+KNOTS = {"time": [0, 0.25, 1, 2.5, 5, 10], "age": [30, 55, 67, 77, 92], "year": [1994, 1996.5, 1998.5, 2001]}
 R_DATA = "data = patients, ratetable = table, rmap = list(age = age, sex = sex, year = diag)"
 
 
@@ -55,9 +59,71 @@ def against_relsurv() -> None:
     )
 
 
+def fit_surface(cohort: ns.Cohort, table: ns.LifeTable) -> None:
+    """The whole job: the fit, the smoothness, and mean net survival with its interval."""
+    formula = f"te(time, age, year, knots={list(KNOTS.values())})"
+    ns.excess_hazard(cohort, table, formula, horizon=LONGEST).summary()
+
+
+def against_survpen() -> None:
+    cohort, table = ns.read_cohort("public:colrec"), ns.read_life_table("public:slopop")
+    time = np.minimum(cohort.time, LONGEST)
+    columns = {
+        "fu": time,
+        "event": 1 * (cohort.dead & (cohort.time <= LONGEST)),
+        "years_old": cohort.age,
+        "calendar": cohort.year,
+        "rate": PopulationHazard.of(cohort, table).rate(time),
+    }
+    given = replace(cohort, table=replace(cohort.table, frame=cohort.table.frame.assign(**columns)))
+    knots = ", ".join(f"c{tuple(own)}" for own in KNOTS.values())
+    model = (
+        f"~ tensor(fu, years_old, calendar, df = c{tuple(map(len, KNOTS.values()))}, knots = list({knots}))"
+    )
+    call = f"survPen({model}, data = patients, t1 = fu, event = event, expected = rate)"
+    # Processor time, since one run takes a minute and cannot take turns with ours.
+    code = f"library(survPen)\ncat('\\n', sum(system.time({call})[c('user.self', 'sys.self')]))"
+    theirs = float(run_r(code, given, table, tuple(columns)).split()[-1])
+    ours = statistics.median(processor_seconds(partial(fit_surface, cohort, table)) for _ in range(5))
+    show_ratio("Penalised time × age × year on colrec, times faster than survPen", theirs, ours, least=50)
+
+
+def processor_seconds(work: Callable[[], object]) -> float:
+    start = process_time()
+    work()
+    return process_time() - start
+
+
+def many_patients() -> None:
+    """colrec's patients drawn again and again, each a little older and followed a little longer."""
+    cohort, table, rng = (
+        ns.read_cohort("public:colrec"),
+        ns.read_life_table("public:slopop"),
+        np.random.default_rng(1),
+    )
+    times = []
+    for size in (125_000, 1_000_000):
+        drawn = cohort.take(rng.integers(len(cohort), size=size))
+        drawn = replace(drawn, age=drawn.age + rng.random(size), time=drawn.time * rng.uniform(1, 1.01, size))
+        with warnings.catch_warnings(action="ignore", category=ns.DataWarning):
+            times.append(processor_seconds(partial(fit_surface, drawn, table)))
+    what = "Penalised time × age × year, time for a million patients over 125,000 (8 if linear)"
+    show_ratio(what, times[1], times[0], most=10)
+
+
+def penalised() -> None:
+    against_survpen()
+    show(
+        "Penalised time × age × year, megabytes for a million patients",
+        peak_megabytes(many_patients),
+        most=4000,
+    )
+
+
 def main() -> None:
     warnings.simplefilter("ignore", ns.DataWarning)
     against_relsurv()
+    penalised()
     small, large = (
         seconds(partial(fit_trial, simulate_trial(size)), repeats=3) for size in (25_000, 100_000)
     )

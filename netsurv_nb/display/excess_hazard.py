@@ -21,7 +21,7 @@ from netsurv_nb.display.labels import GivenColours, GivenLabels, Labels
 from netsurv_nb.display.lettering import fitted, line_count
 from netsurv_nb.display.tables import with_intervals
 from netsurv_nb.display.wording import in_words
-from netsurv_nb.display.words import group_name, level, measure_name, method_name
+from netsurv_nb.display.words import capitalised, group_name, level, measure_name, method_name
 from netsurv_nb.estimators.core.result import SurvivalResult
 from netsurv_nb.estimators.excess_hazard.fitting import shape_in_time
 from netsurv_nb.estimators.excess_hazard.inputs import LEFT_OUT
@@ -43,7 +43,7 @@ def term_name(term: str) -> str:
     """A coefficient's name without the formula's syntax: I(size >= 30) is size ≥ 30."""
     plain = re.sub(r"^I\(([^:]*)\)(?=$| at year)", r"\1", term)
     if plain == term:
-        return term
+        return capitalised(term) if re.match(r"(age|year) \S+ against ", term) else term
     for code, sign in ((">=", "≥"), ("<=", "≤"), ("!=", "is not"), ("==", "is"), (") & (", ") and (")):
         plain = plain.replace(code, sign)
     return re.sub(r"^\(([^()]*)\) and \(([^()]*)\)", r"\1 and \2", plain)
@@ -146,7 +146,7 @@ def model_sentences(result: "ExcessHazardResult") -> str:
     terms = f"the terms {asked.covariates}" if asked.covariates else "no covariates"
     changing, step = listing(as_list(asked.time_dependent)), workings.model.patients.step
     if workings.model.smooth:
-        method = "penalised likelihood (Fauvernier et al. 2019)"
+        method = "the method of Fauvernier et al. (2019)"
     sentences = {
         f"We fitted {model} by {method}: the hazard of death is the population's{selection} plus an excess hazard. "
         f"The log excess hazard is {shape_in_time(workings.model.basis)}, and has {terms}.": True,

@@ -129,3 +129,22 @@ def test_the_prostate_trial(public):
     assert ratios.loc[("rbs", "alpha"), "estimate"] == pytest.approx(1.37, abs=0.01)
     # The paper's Table 4.
     assert ratios.loc["cox", "rx=high dose"].tolist() == pytest.approx([0.43, 0.30, 0.64], abs=0.015)
+
+
+def test_the_penalised_model_stands_beside_the_papers():
+    paper, both = (run_analysis("rbs-trial", draws=100, penalised=choice) for choice in (False, True))
+    assert paper.results.equals(both.results.query("method != 'rescaled-penalised'").reset_index(drop=True))
+    alpha = both.coefficients().query("term == 'alpha'").set_index("model")
+    assert (
+        list(alpha.index) == ["rbs", "rescaled-penalised"]
+        and (alpha["lower"] < 2).all()
+        and (alpha["upper"] > 2).all()
+    )
+    assert "With penalised time and age" in both.finding() and "Fauvernier" in str(both.methods()[1].texts)
+    assert "Rescaled penalised" in all_sections_html(both)
+
+
+def test_penalised_terms_may_be_the_trials_own_model():
+    analysis = run_analysis("rbs-trial", draws=100, covariates="s(age) + s(time, by=treatment)")
+    assert "lets the effect of treatment vary" in analysis.finding()
+    assert "from the rescaled penalised model" in all_sections_html(analysis)

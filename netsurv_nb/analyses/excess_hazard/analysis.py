@@ -23,7 +23,7 @@ from netsurv_nb.display.labels import Labels
 from netsurv_nb.display.sentences import estimate_sentences
 from netsurv_nb.display.tables import comparison_table, estimates_table, unstandardised_tables
 from netsurv_nb.display.words import capitalised
-from netsurv_nb.estimators.core.differences import reference_group
+from netsurv_nb.estimators.core.differences import group_parts, is_unknown, reference_group
 from netsurv_nb.estimators.core.result import NET_SURVIVAL
 from netsurv_nb.estimators.core.standardisation import UNSTANDARDISED
 from netsurv_nb.estimators.core.suppression import Suppressed
@@ -79,10 +79,6 @@ class ExcessHazardAnalysis(Analysis[ExcessHazardParameters, ModelMeasures]):
         given, cohort = self.parameters, self.cohort
         compared = [given.contrast] if given.contrast else given.by
         groups = list(cohort.groups(compared, "contrast"))
-        self.formula = self._chosen_model() if given.model is None or not given.model.strip() else given.model
-        with _naming_the_model():
-            complete = complete_cases(cohort, self.formula, given.missing_covariates)[0]
-            Design(complete, split_smooths(self.formula, "model")[0], "model")
         self.compared_with = None
         if given.reference is not None and len(groups) > 1:
             try:
@@ -92,6 +88,12 @@ class ExcessHazardAnalysis(Analysis[ExcessHazardParameters, ModelMeasures]):
                 # It may be meant for the groups, which `reference` then checks.
                 if given.by in ([], compared):
                     raise
+        self.formula = (
+            self._chosen_model(groups) if given.model is None or not given.model.strip() else given.model
+        )
+        with _naming_the_model():
+            complete = complete_cases(cohort, self.formula, given.missing_covariates)[0]
+            Design(complete, split_smooths(self.formula, "model")[0], "model")
 
     @property
     def _own_labels(self) -> Mapping[Any, Any]:
@@ -101,7 +103,8 @@ class ExcessHazardAnalysis(Analysis[ExcessHazardParameters, ModelMeasures]):
             if isinstance(words, Mapping)
         }
 
-    def _chosen_model(self) -> str:
+    def _chosen_model(self, groups: list[str]) -> str:
+        """``groups`` are those of the contrast. Its ratios get the same reference as its differences."""
         given = self.parameters
         window = follow_up_window(self.cohort, given.period, given.hybrid, given.conditional_on)
         followed = replace(window, closes=window.closes.clip(max=given.horizon or np.inf)).applied_to(
@@ -114,7 +117,8 @@ class ExcessHazardAnalysis(Analysis[ExcessHazardParameters, ModelMeasures]):
         named = [name for profile in profiles_of(given.profiles) for name in profile]
         compared = [*given.by, *filter(None, [given.contrast])]
         followed = followed.take(counted) if counted.any() else self.cohort
-        return default_model(followed, compared, named, with_year=not given.period)
+        references = dict(group_parts(self.compared_with or min(groups, key=is_unknown)))
+        return default_model(followed, compared, named, references, with_year=not given.period)
 
     def estimate(self) -> ModelMeasures:
         with _naming_the_model():
@@ -312,13 +316,21 @@ class ExcessHazardAnalysis(Analysis[ExcessHazardParameters, ModelMeasures]):
         said = "What a profile leaves open is averaged over all patients" + (
             ", and without an age it is age-standardised." if self.asked.standard else "."
         )
-        lines = lines_of(self.result.select(PREDICTED + NET_SURVIVAL))
+        pairs = zip(
+            *(self.result.select(PREDICTED + name) for name in (EXCESS_HAZARD, NET_SURVIVAL)), strict=True
+        )
+        curves = {
+            self.labels.group(hazard.group): (hazard.curve, survival.curve) for hazard, survival in pairs
+        }
+        caption = f"Predicted excess hazard, on a logarithmic scale, and {what}."
         lifetime = self.results[self.results["measure"].isin([PREDICTED + name for name in figures.LIFETIME])]
         hazards = self.rows(PREDICTED + EXCESS_HAZARD)
         return [
             Heading("Predictions for given patients"),
             Paragraph(said),
-            *self.curves_figure("profiles", f"Predicted {what}.", lines, capitalised(what)),
+            figures.profiles_block(
+                "profiles", caption, self._workings, curves, self.drawn_until, self.labels
+            ),
             estimates_table("predicted survival", f"Predicted {what}", rows, confidence),
             estimates_table("predicted hazard", "Predicted excess hazard", hazards, confidence, PER_100),
             *(

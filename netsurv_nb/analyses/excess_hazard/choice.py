@@ -1,6 +1,6 @@
 """The model that is fitted when none is named: as supple as the deaths can bear."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -18,11 +18,15 @@ FEWEST_YEARS, FEWEST_UNITS = 5, 3
 
 
 def default_model(
-    followed: Cohort, compared: Iterable[str] = (), others: Iterable[str] = (), with_year: bool = True
+    followed: Cohort,
+    compared: Iterable[str] = (),
+    others: Iterable[str] = (),
+    references: Mapping[str, str] | None = None,
+    with_year: bool = True,
 ) -> str:
     """Time, age, year and sex, with the ``compared`` columns as categories and the ``others`` as they come.
 
-    ``followed`` has the patients and the follow-up that count.
+    ``followed`` has the patients and the follow-up that count, and ``references`` some columns' reference values.
     """
     deaths, span = int(followed.dead.sum()), followed.time.max() - followed.entry.min()
     in_time = span >= max(FEWEST_UNITS * followed.reading.time_step, MONTH)
@@ -49,9 +53,16 @@ def default_model(
         if is_number and not is_compared and len(dead) > MOST_CODES:
             terms.append(f"s({written})")
             continue
-        terms.append(f"C({written})" if is_number else written)
+        values, reference = (
+            [level.name for level in followed.table.levels(column)[1]],
+            (references or {}).get(name),
+        )
+        if reference in values[1:] and "`" not in reference:
+            terms.append(f"C({written}, reference={reference!r})")
+        else:
+            terms.append(f"C({written})" if is_number else written)
         if is_compared and in_time and len(dead) <= MOST_VALUES and dead.min() >= DEATHS_FOR_OWN_SHAPE:
-            terms.append(f"s(time, by={terms[-1]})")
+            terms.append(f"s(time, by={written})")
     return " + ".join(terms)
 
 

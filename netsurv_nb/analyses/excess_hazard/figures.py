@@ -28,7 +28,7 @@ from netsurv_nb.display.tables import (
     time_digits,
 )
 from netsurv_nb.display.words import level, years
-from netsurv_nb.estimators.core.curves import UNRELIABLE, Estimates
+from netsurv_nb.estimators.core.curves import UNRELIABLE, Curve, Estimates
 from netsurv_nb.estimators.core.intervals import normal_quantile
 from netsurv_nb.estimators.core.result import Series
 from netsurv_nb.estimators.excess_hazard.fitting import Fitted
@@ -126,7 +126,7 @@ def _draw_bands(panels: Mapping[str, tuple[str, list[Band]]], x_label: str, widt
             shown = np.concatenate([[1.0] * (kind == "ratio"), *(one.estimate for one in bands)])
             shown = shown[shown > 0] if (shown > 0).any() else np.ones(1)
             ax.set(yscale="log", ylim=(max(shown.min() / 2, shown.max() / 5000), shown.max() * 2))
-            ratio_ticks(ax.yaxis, 2.0)
+            ratio_ticks(ax.yaxis, 1.3)
         elif kind == "share":
             ax.set_ylim(0, 1.02)
             ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
@@ -140,23 +140,35 @@ def _draw_bands(panels: Mapping[str, tuple[str, list[Band]]], x_label: str, widt
     return figure
 
 
-def by_age_block(fitted: Fitted, end: float, what: str, labels: Labels) -> FigureBlock:
-    ages, times = list(dict.fromkeys(round_quantiles(fitted.cohort.age))), _times(fitted, end)
-    subjects = [Profile(fitted, {"age": age}).subjects() for age in ages]
+def profiles_block(
+    name: str,
+    caption: str,
+    fitted: Fitted,
+    curves: Mapping[str, tuple[Curve, Curve]],
+    end: float,
+    labels: Labels,
+) -> FigureBlock:
+    """``curves`` has each profile's excess hazard and net survival, under its words."""
+    times, drawn = _times(fitted, end), list(zip(curves, labels.palette[:MOST_LINES], strict=False))
     hazard, survival = (
-        [
-            Band.of(f"Age {age:g}", colour, times, kind(own).at(times))
-            for age, own, colour in zip(ages, subjects, labels.palette, strict=False)
-        ]
-        for kind in (MeanHazard, MeanSurvival)
+        [Band.of(words, colour, times, curves[words][n].at(times)) for words, colour in drawn] for n in (0, 1)
     )
+    caption += f" The first {MOST_LINES} are drawn; the tables have them all." * (len(curves) > MOST_LINES)
+    alt = f"Excess hazard and net survival over time for {listing(words for words, _ in drawn)}."
+    panels = {HAZARD: ("rate", hazard), "Net survival": ("share", survival)}
+    return _bands_block(name, caption, alt, panels, X_LABEL, fitted.simulator.confidence)
+
+
+def by_age_block(fitted: Fitted, end: float, what: str, labels: Labels) -> FigureBlock:
+    subjects = {age: Profile(fitted, {"age": age}).subjects() for age in round_quantiles(fitted.cohort.age)}
+    curves: dict[str, tuple[Curve, Curve]] = {
+        f"Age {age:g}": (MeanHazard(own), MeanSurvival(own)) for age, own in subjects.items()
+    }
     caption = (
         f"Excess hazard, on a logarithmic scale, and {what} by age at diagnosis. Every patient is given the age, and "
         "keeps their other covariates."
     )
-    alt = f"Excess hazard and net survival over time at ages {listing(f'{age:g}' for age in ages)}."
-    panels = {HAZARD: ("rate", hazard), "Net survival": ("share", survival)}
-    return _bands_block("by_age", caption, alt, panels, X_LABEL, fitted.simulator.confidence)
+    return profiles_block("by_age", caption, fitted, curves, end, labels)
 
 
 def trend_blocks(fitted: Fitted, times: Sequence[float], what: str, labels: Labels) -> list[Block]:
@@ -174,16 +186,10 @@ def trend_blocks(fitted: Fitted, times: Sequence[float], what: str, labels: Labe
     numbers = np.array([[one.estimate, *(one.limits or ())] for one in each])
     reached = np.array([patients.time[year >= one].max() for one in chosen])[:, None] >= at
     doubtful = np.array([one.flagged(UNRELIABLE) for one in each])
-    bands = [
-        Band(
-            f"At {years(time)}",
-            colour,
-            chosen,
-            *np.where(reached[:, n], numbers[:, :, n].T, np.nan),
-            doubtful[:, n],
-        )  # type: ignore[call-arg]
-        for n, (time, colour) in enumerate(zip(at, labels.palette, strict=False))
-    ]
+    bands = []
+    for n, (time, colour) in enumerate(zip(at, labels.palette, strict=False)):
+        estimate, lower, upper = np.where(reached[:, n], numbers[:, :, n].T, np.nan)
+        bands.append(Band(f"At {years(time)}", colour, chosen, estimate, lower, upper, doubtful[:, n]))
     caption = (
         f"The trend in {what}. Every patient is given the year, so changes in age and in the model's other covariates "
         "play no part. A line ends with the last year whose patients were followed that long."
@@ -224,30 +230,32 @@ def contrast_block(
 def surface_block(fitted: Fitted, end: float) -> FigureBlock:
     frame, design, simulator = variables_of(fitted.cohort), fitted.model.design, fitted.simulator
     youngest, *_, oldest = round_quantiles(fitted.cohort.age, (0.02, 0.98))
-    ages, times = np.linspace(youngest, max(oldest, youngest + 1), POINTS), _times(fitted, end)
+    ages, times = np.linspace(youngest, max(oldest, youngest + 1), POINTS // 2), _times(fitted, end)
     times = (
         times[~fitted.model.shape_unknown(times)] if (~fitted.model.shape_unknown(times)).sum() > 1 else times
     )
-    typical = {column: _typical(frame[column]) for column in design.columns.values()}
-    matrix = design.matrix_for(pd.DataFrame(typical | {"age": ages}))
-    hazard = np.concatenate(
-        [one.at(times)[0] for *_, one in simulator.in_parts(simulator.fitted, matrix, len(times))]
+    subjects = fitted.subjects(np.arange(len(frame)), None)
+    assert subjects.mix is not None
+    positions, _, shares = subjects.sample
+    patients = frame.iloc[np.tile(subjects.mix.rows[positions], len(ages))].assign(
+        age=ages.repeat(len(positions))
     )
+    parts, mean = (
+        simulator.in_parts(simulator.fitted, design.matrix_for(patients), len(times)),
+        MeanHazard(subjects),
+    )
+    each = np.concatenate([mean.each(hazards, positions, times)[0] for *_, hazards in parts])
+    hazard = mean.combined(shares @ each.reshape(len(ages), len(positions), -1), times)
     # How long somebody at least that old, or nearly, was followed.
     reach = [fitted.model.patients.time[fitted.cohort.age >= age - 2].max(initial=0) for age in ages]
     seen = np.ma.masked_array(hazard, times > np.array(reach)[:, None])
     caption = (
-        "The excess hazard by time and age at diagnosis, with the other covariates at their usual values. It is blank "
+        "The excess hazard by time and age at diagnosis, averaged over the other covariates. It is blank "
         "where nobody that old was followed that long."
     )
     alt = f"Contour plot of the excess hazard, from {seen.min():.2g} to {seen.max():.2g} deaths per person-year."
     draw = partial(_draw_surface, times, ages, seen)
     return FigureBlock("hazard_surface", caption, alt, draw, partial(draw, NARROW))
-
-
-def _typical(values: pd.Series) -> Any:
-    is_measure = values.dtype.kind in "iuf" and values.nunique() > MOST_YEARS
-    return values.quantile(0.5, interpolation="lower") if is_measure else values.mode().iloc[0]
 
 
 def _draw_surface(times: Floats, ages: Floats, hazard: Any, width: float = WIDTH) -> Figure:
@@ -280,13 +288,15 @@ def check_blocks(check: pd.DataFrame, confidence: float, labels: Labels) -> list
     numbers = {
         "Model (%)": 100 * check["model"],
         "Pohar Perme (%)": 100 * observed,
-        "Difference (points)": 100 * (observed - check["model"]),
-        "In standard errors": check["z"],
+        "Gap (points)": 100 * (observed - check["model"]),
+        "z": check["z"],
     }
     verdicts = {"Strays": np.where(check["strays"], "yes", "no")}
     frame = pd.DataFrame({"Group": check["group"], "Years": check["time"], **numbers, **verdicts})
     caption = "The model beside Pohar Perme's estimate, by age at diagnosis"
-    footnote = "The model is applied to the patients at risk at each time, as Pohar Perme's estimator is."
+    footnote = (
+        "As Pohar Perme's, the model's estimate is for the patients at risk. z is the gap in standard errors."
+    )
     digits = dict.fromkeys(numbers, 1) | time_digits(check["time"])
     return [
         *dot_blocks("model_fit", f"{caption}.", rows, confidence, "Net survival (%)", labels),

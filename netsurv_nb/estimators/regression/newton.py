@@ -1,12 +1,14 @@
 """Maximises the likelihood, which need not be concave and may have its supremum at infinity."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from netsurv_nb.arrays import Bools, Floats
-from netsurv_nb.estimators.excess_hazard.basis import SmoothBasis
-from netsurv_nb.estimators.excess_hazard.likelihood import Derivatives, Likelihood
+
+if TYPE_CHECKING:
+    from netsurv_nb.estimators.excess_hazard.likelihood import Derivatives, Likelihood
 
 MOST_STEPS = 200
 MOST_HALVINGS = 25
@@ -16,7 +18,7 @@ TOLERANCE = 1e-9
 LONGEST_STEP = 3.0
 # On the way to a hazard of zero, steps keep a length of about 1 while they gain nothing.
 STILL_MOVING = 0.05
-# A spline's coefficient gains ever more slowly on its way to minus infinity, so it is stopped here. This
+# A B-spline's coefficient gains ever more slowly on its way to minus infinity, so it is stopped here. This
 # presumes covariates near zero, as centred ones are.
 FLOOR = -60.0
 # The shares of the missing information to subtract: Newton's step first, and the EM gradient step last.
@@ -45,7 +47,7 @@ class Fit:
 
 
 def maximise(
-    likelihood: Likelihood,
+    likelihood: "Likelihood",
     start: Floats | None = None,
     fixed: Bools | None = None,
     tolerance: float = TOLERANCE,
@@ -55,7 +57,7 @@ def maximise(
     fixed = np.zeros(likelihood.size, dtype=bool) if fixed is None else fixed
     converged, unbounded = False, np.zeros(likelihood.size, dtype=bool)
     basis, floor = likelihood.follow_up.basis, np.full(likelihood.size, -np.inf)
-    if basis.degree and not isinstance(basis, SmoothBasis):
+    if basis.degree and basis.constant.all():
         floor[: len(basis)] = FLOOR
     with np.errstate(all="ignore"):
         here = likelihood.objective(coefficients)
@@ -77,7 +79,7 @@ def maximise(
     return Fit(coefficients, here.log_likelihood, here.complete - here.missing, converged, unbounded, fixed)
 
 
-def _direction(here: Derivatives, free: Bools) -> tuple[Floats | None, bool]:
+def _direction(here: "Derivatives", free: Bools) -> tuple[Floats | None, bool]:
     """A step uphill, if there is one, and whether it is Newton's."""
     block, step = np.ix_(free, free), np.zeros(len(free))
     complete, missing = here.complete[block], here.missing[block]
@@ -95,8 +97,8 @@ def _direction(here: Derivatives, free: Bools) -> tuple[Floats | None, bool]:
 
 
 def _climb(
-    likelihood: Likelihood, coefficients: Floats, step: Floats, here: Derivatives, floor: Floats
-) -> tuple[Floats, Derivatives] | None:
+    likelihood: "Likelihood", coefficients: Floats, step: Floats, here: "Derivatives", floor: Floats
+) -> tuple[Floats, "Derivatives"] | None:
     rounding = 1e-13 * abs(here.log_likelihood)
     for halvings in range(MOST_HALVINGS):
         candidate = np.maximum(coefficients + step / 2**halvings, floor)
@@ -106,7 +108,7 @@ def _climb(
     return None
 
 
-def _lengths(likelihood: Likelihood, step: Floats) -> Floats:
+def _lengths(likelihood: "Likelihood", step: Floats) -> Floats:
     """How far each coefficient's step moves a log hazard, whatever the covariate's unit."""
     units = np.ones(likelihood.size)
     units[likelihood.time_part] = np.abs(likelihood.varying).max(axis=0)[

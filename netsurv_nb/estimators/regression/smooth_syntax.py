@@ -33,8 +33,8 @@ class Smooth:
 
 def term_key(term: str) -> str:
     """The same for a term as it is typed and as a design names it."""
-    plain = "".join(term.replace("`", "").replace('"', "'").split())
-    return plain[2:-1].split(",reference=")[0] if plain.startswith("C(") and plain.count("(") == 1 else plain
+    found = re.fullmatch(r"C\(\s*(`[^`]+`|[^(),]+)\s*(,\s*reference\s*=[^:]*)?\)", term.strip())
+    return "".join((found[1] if found else term).replace("`", "").replace('"', "'").split())
 
 
 def split_smooths(text: str, parameter: str) -> tuple[str, list[Smooth]]:
@@ -56,7 +56,11 @@ def split_smooths(text: str, parameter: str) -> tuple[str, list[Smooth]]:
     for smooth in smooths:
         for name in [*(name for name in smooth.variables if name != TIME), *filter(None, [smooth.by])]:
             formula = check_formula(" + ".join(plain), parameter)
-            present = [term_key(formula.wording(term[0])) for term in formula.terms if len(term) == 1]
+            present = [
+                term_key(formula.wording(term_key(ast.unparse(term[0]))))
+                for term in formula.terms
+                if len(term) == 1
+            ]
             plain += [name] * (term_key(name) not in present)
     check_formula(" + ".join(plain), parameter)
     return " + ".join(plain), list(dict.fromkeys(smooths))

@@ -7,13 +7,16 @@ models. Psychometrika 78, 685–709.
 """
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from netsurv_nb.arrays import Floats
-from netsurv_nb.estimators.excess_hazard.likelihood import Likelihood
 from netsurv_nb.estimators.regression.newton import Fit, maximise
 from netsurv_nb.progress import tell
+
+if TYPE_CHECKING:
+    from netsurv_nb.estimators.excess_hazard.likelihood import Likelihood
 
 MOST_ROUNDS, MOST_STEPS = 60, 30
 # While the smoothness is still being sought, the coefficients need be no nearer their maximum than this.
@@ -86,7 +89,7 @@ class Smoothness:
         return float(min(corrected, max(2 * np.trace(hat) - (hat * hat.T).sum(), np.trace(hat))))
 
 
-def choose_smoothness(likelihood: Likelihood, penalties: Floats) -> Smoothness:
+def choose_smoothness(likelihood: "Likelihood", penalties: Floats) -> Smoothness:
     """Set the likelihood's penalty to the best sum of multiples of the rows of ``penalties``.
 
     Each round fits the coefficients, and then seeks the smoothness on the quadratic that the likelihood has

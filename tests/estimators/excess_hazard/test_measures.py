@@ -76,7 +76,7 @@ def test_life_expectancy_under_constant_hazards(fit, extrapolation):
 
 def test_a_power_of_time_is_extrapolated_as_one():
     rng = np.random.default_rng(1)
-    time = np.minimum((rng.exponential(size=20_000) / 0.2) ** 2, rng.exponential(20, 20_000))
+    time = np.minimum((rng.exponential(size=100_000) / 0.2) ** 2, rng.exponential(20, 100_000))
     fit = ns.excess_hazard(
         make_cohort(time.clip(max=5), time < 5, 20.0), make_table(0.05), "s(time)", draws=400
     )
@@ -152,7 +152,7 @@ def test_the_check_finds_a_missing_effect_and_passes_a_trend_that_misleads_pohar
     right, wrong = (
         ns.excess_hazard(cohort, LOW, f"s(time) + {terms}", draws=100) for terms in ("age + year", "year")
     )
-    assert len(right.check_fit([1, 7])) == 10 and not right.check_fit([1, 7])["strays"].any()
+    assert len(right.check_fit([1, 7])) == 9 and not right.check_fit([1, 7])["strays"].any()
     assert wrong.check_fit([1, 7])["strays"].sum() >= 6
     model, pohar_perme = right.measures().summary(7).query("measure == 'net_survival'")["estimate"]
     assert model - pohar_perme > 0.05

@@ -61,7 +61,9 @@ def test_with_its_knots_the_fit_is_survpens(model, colrec, slopop, reference_fil
     formula = f"te({', '.join(variables)}, knots={[KNOTS[name] for name in variables]})"
     fit = ns.excess_hazard(colrec, slopop, formula, horizon=10, variance="classic")
     fits, rows, means = (
-        pd.read_csv(reference_file(f"peers/survpen_{name}.csv")).query("data == 'colrec' and model == @model")
+        pd.read_csv(reference_file(f"peers/survpen_{name}.csv")).query(
+            f"data == 'colrec' and model == '{model}'"
+        )
         for name in ("fits", "predictions", "standardised")
     )
     assert fit.edf == pytest.approx(fits["edf"].item(), abs=0.1)
@@ -250,7 +252,11 @@ def test_what_does_not_apply_or_converge_is_an_error(cohort, monkeypatch):
     with pytest.raises(ns.InputError, match="replaces the baseline"):
         ns.excess_hazard(cohort, FLAT, "s(time)", knots=[1, 2])
     with pytest.raises(ns.InputError, match=r"Cannot fit"):
-        ns.excess_hazard(cohort, make_table(30.0), "s(time) + s(age)")
+        ns.excess_hazard(
+            make_cohort(np.linspace(1, 8, 400), np.arange(400) % 40 == 0, cohort.age[:400]),
+            FLAT,
+            "s(time) + s(age)",
+        )
     with pytest.raises(ns.InputError, match="says nothing of other years"):
         ns.excess_hazard(cohort, FLAT, "s(year)", draws=100).predict({"year": 2010})
     monkeypatch.setattr(smoothness, "MOST_ROUNDS", 1)
