@@ -2,6 +2,7 @@
 
 import time
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import nbformat
 from nbclient import NotebookClient
@@ -10,24 +11,34 @@ from benchmarks.harness import seconds, show
 from netsurv_nb.course.sliders import Panel, Simulation
 from netsurv_nb.widgets import course
 
-LESSONS = sorted((Path(__file__).parents[1] / "notebooks").glob("[0-9]_*.ipynb"))
-_PRINT_PEAK = "from benchmarks.harness import _peak_after\nprint(_peak_after(lambda: None))"
+ROOT = Path(__file__).parents[1]
+LESSONS = {int(path.name.split("_")[0]): path for path in (ROOT / "notebooks").glob("[0-9]*.ipynb")}
+# The project lesson's report runs in a second kernel, which has ended by then.
+_PRINT_PEAK = f"""
+import resource, sys
+sys.path.append({str(ROOT)!r})
+from benchmarks.harness import _peak_after
+child = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1024 if sys.platform == "linux" else 1)
+print(_peak_after(lambda: None), child / 1e6)
+"""
 
 
 def run_lesson(path: Path) -> tuple[float, float]:
-    """Seconds from the kernel's start to its end, and its peak megabytes."""
+    """Seconds from the kernel's start to its end, and its peak megabytes plus those of a report's kernel."""
     notebook = nbformat.read(path, as_version=4)
     notebook.cells.append(nbformat.v4.new_code_cell(_PRINT_PEAK))
     start = time.perf_counter()
-    NotebookClient(notebook).execute(cwd=path.parents[1])
-    return time.perf_counter() - start, float(notebook.cells[-1].outputs[0].text)
+    with TemporaryDirectory() as folder:
+        NotebookClient(notebook).execute(cwd=folder)
+    own, child = map(float, notebook.cells[-1].outputs[0].text.split())
+    return time.perf_counter() - start, own + child
 
 
 def main() -> None:
-    for path in LESSONS:
+    for number, path in sorted(LESSONS.items()):
         taken, peak = run_lesson(path)
-        show(f"Lesson {path.name[0]}, seconds", taken, "with the kernel's start", most=60)
-        show(f"Lesson {path.name[0]}, peak MB", peak, most=1000)
+        show(f"Lesson {number}, seconds", taken, "with the kernel's start", most=60)
+        show(f"Lesson {number}, peak MB", peak, most=1000)
     redraws = {
         name: seconds(Panel(simulation, simulation.settings()).redraw, repeats=3)
         for name, simulation in vars(course).items()

@@ -8,7 +8,6 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import netsurv_nb as ns
-from netsurv_nb.data import catalogue
 from netsurv_nb.reports.startup import skip_slow_import
 
 skip_slow_import()
@@ -33,19 +32,6 @@ def pytest_runtest_makereport(item):
     if report.skipped and item.config.getoption("--no-skips"):
         report.outcome, report.longrepr = "failed", f"No test may be skipped: {report.longrepr}"
     return report
-
-
-@pytest.fixture(scope="session")
-def public():
-    """The path of a public data set, such as public("colon"). Tests never download one."""
-
-    def path_of(name):
-        path = catalogue.cache_folder() / catalogue.look_up(f"public:{name}").file
-        if not path.exists():
-            pytest.skip(f"public:{name} is not in {catalogue.CACHE_VARIABLE} or the download cache")
-        return path
-
-    return path_of
 
 
 @pytest.fixture(scope="session")

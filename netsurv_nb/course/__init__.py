@@ -1,6 +1,7 @@
 """What the lessons in notebooks/ call: simulations with sliders, pictures and self-checks."""
 
 import warnings
+from pathlib import Path
 from typing import TextIO
 
 from netsurv_nb.course.advanced_simulations import (
@@ -18,17 +19,23 @@ from netsurv_nb.course.basic_simulations import (
 )
 from netsurv_nb.course.exercises import check
 from netsurv_nb.course.pictures import lifelines, lines
+from netsurv_nb.course.prognosis_simulations import competing_causes, fading_effect, short_follow_up
+from netsurv_nb.data.catalogue import locate
 
 __all__ = [
     "ageing_registry",
     "check",
     "common_cancer",
+    "competing_causes",
+    "fading_effect",
     "improving_survival",
     "informative_deaths",
     "lifelines",
     "lines",
     "plain_warnings",
+    "raw_file",
     "selected_patients",
+    "short_follow_up",
     "two_regions",
     "two_settings",
     "unknown_stages",
@@ -50,3 +57,8 @@ def plain_warnings() -> None:
         print(f"Warning: {message}")
 
     warnings.showwarning = show
+
+
+def raw_file(name: str) -> Path:
+    """The file of a data set such as "public:colon", downloaded first if need be."""
+    return locate(name, "name")

@@ -29,18 +29,23 @@ def finland() -> LifeTable:
     return read_life_table("example:finland")
 
 
-def _women(table: LifeTable, age: Floats, year: Floats) -> PopulationHazard:
+def women(table: LifeTable, age: Floats, year: Floats) -> PopulationHazard:
     stratum = strata_by_sex(table, np.full(len(age), "female"))
     return PopulationHazard.from_arrays(table, stratum, age, year, _CLOSING - year.min())
 
 
-def _follow(
-    table: LifeTable, age: Floats, year: Floats, cancer_death: Floats | float, rng: np.random.Generator
+def follow(
+    table: LifeTable,
+    age: Floats,
+    year: Floats,
+    cancer_death: Floats | float,
+    rng: np.random.Generator,
+    **covariates: np.ndarray,
 ) -> Cohort:
     """Women who die of the cancer at the given times, unless the table's causes or the closing date come first."""
-    death = np.minimum(cancer_death, other_cause_times(_women(table, age, year), rng))
+    death = np.minimum(cancer_death, other_cause_times(women(table, age, year), rng))
     time = np.minimum(death, _CLOSING - year)
-    columns = {"time": time, "status": 1 * (death == time), "age": age, "diagnosis_year": year}
+    columns = {"time": time, "status": 1 * (death == time), "age": age, "diagnosis_year": year, **covariates}
     return read_cohort(pd.DataFrame(columns), sex="female", time_unit="years", whole_numbers="exact")
 
 
@@ -51,10 +56,10 @@ def _follow(
 def wrong_life_table(years_out_of_date: int = 20, age_error: float = 0, sample: int = 1) -> Outcome:
     rng, times, table = np.random.default_rng(sample), years(10), finland()
     age, year = rng.uniform(60, 85, _SIZE // 4), rng.uniform(2000, 2003, _SIZE // 4)
-    fit = net_survival(_follow(table, age, year, np.inf, rng), table, methods="kaplan-meier")
+    fit = net_survival(follow(table, age, year, np.inf, rng), table, methods="kaplan-meier")
     truth, expected = (
         np.exp(-hazard.cumulative(times[:, None])).mean(axis=1)
-        for hazard in (_women(table, age, year), _women(table, age + age_error, year - years_out_of_date))
+        for hazard in (women(table, age, year), women(table, age + age_error, year - years_out_of_date))
     )
     observed = curve(fit, times, "kaplan-meier", measure=OVERALL)
     estimates = {
@@ -73,7 +78,7 @@ def informative_deaths(age_effect: float = 2.0, other_causes: float = 1.0, sampl
     table = replace(finland(), rates=other_causes * finland().rates)
     age, year = rng.uniform(40, 80, _SIZE), rng.uniform(1980, 1985, _SIZE)
     rate = 0.03 * age_effect ** ((age - 60) / 10)
-    cohort = _follow(table, age, year, rng.exponential(1 / rate), rng)
+    cohort = follow(table, age, year, rng.exponential(1 / rate), rng)
     fit = net_survival(cohort, table, methods=["pohar-perme", "ederer1", "ederer2", "kaplan-meier"])
     estimates = {
         "Pohar Perme": curve(fit, times),
@@ -93,7 +98,7 @@ def two_regions(age_gap: int = 10, age_effect: float = 1.6, sample: int = 1) -> 
     for region, shift in (("North", -age_gap / 2), ("South", age_gap / 2)):
         age = rng.normal(67 + shift, 13.5, _SIZE // 2).clip(20, 89)
         rate = band_rates[np.digitize(age, standard.edges[1:-1])]
-        cohort = _follow(finland(), age, rng.uniform(2003, 2008, len(age)), rng.exponential(1 / rate), rng)
+        cohort = follow(finland(), age, rng.uniform(2003, 2008, len(age)), rng.exponential(1 / rate), rng)
         fit = net_survival(cohort, finland(), standard="icss1")
         estimates[f"{region}, as it is"] = curve(fit, times, measure=UNSTANDARDISED)
         estimates[f"{region}, standardised"] = curve(fit, times)
@@ -114,7 +119,7 @@ def improving_survival(progress: int = 4, period_years: int = 1, sample: int = 1
     needed = rng.exponential(1 / rate)
     with np.errstate(divide="ignore"):
         death = -np.log1p(-np.minimum(needed * fall, 1)) / fall if fall else needed
-    cohort = _follow(finland(), age, year, death, rng)
+    cohort = follow(finland(), age, year, death, rng)
     period = [f"{_CLOSING - period_years:.0f}-01-01", "2013-12-31"]
     estimates = {
         "Period analysis": curve(net_survival(cohort, finland(), period=period), times),
