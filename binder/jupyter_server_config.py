@@ -4,3 +4,5 @@ c = get_config()  # noqa: F821
 c.LabApp.default_url = "/lab/tree/notebooks/index.ipynb"
 # An upload travels as one message, which also holds its name and more.
 c.ServerApp.tornado_settings.update({"websocket_max_message_size": 201 * 2**20})
+# Voilà, which shows app.ipynb, would serve images without a token.
+c.VoilaConfiguration.file_denylist = [".*"]

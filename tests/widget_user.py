@@ -1,14 +1,19 @@
 """Works the explorer's widgets as the browser does, without one."""
 
 import html
+import json
 import re
 from datetime import UTC, datetime
 
 import ipywidgets as w
 import pandas as pd
+from builders import run_analysis
 
 from netsurv_nb.data import catalogue
 from netsurv_nb.display.blocks import blocks_html
+from netsurv_nb.reports.templates import NAMES
+from netsurv_nb.widgets.explorer import Explorer
+from netsurv_nb.widgets.form import fold_of
 
 # What `unlabelled_patients` need.
 MAPPED = {
@@ -20,7 +25,9 @@ MAPPED = {
 
 
 def text_of(markup):
-    return html.unescape(re.sub(r"<style>.*?</style>|<[^>]+>", "", markup, flags=re.DOTALL))
+    return html.unescape(
+        re.sub(r"<style>.*?</style>|<script.*?</script>|<[^>]+>", "", markup, flags=re.DOTALL)
+    )
 
 
 def unlabelled_patients(rows=1500):
@@ -39,6 +46,16 @@ def unlabelled_patients(rows=1500):
     return pd.DataFrame(columns)
 
 
+def opened(template="net-survival", **start):
+    explorer = Explorer(template, start)
+    explorer.refresh()
+    return User(explorer)
+
+
+def mine(**further):
+    return run_analysis("net-survival", **{"data": "mine.csv", **MAPPED, **further})
+
+
 class User:
     def __init__(self, workbench):
         self.bench = workbench
@@ -50,6 +67,7 @@ class User:
                 for child in getattr(widget, "children", ()):
                     yield from within(child)
 
+        self.bench.form.open(fold_of(parameter))
         return [
             widget for widget in within(self.bench.form.rows[parameter].widget) if isinstance(widget, kind)
         ]
@@ -63,6 +81,12 @@ class User:
     def pick(self, parameter, label, caption=None):
         menu = self.menu(parameter, caption)
         menu.index = menu.options.index(label)
+
+    def switch(self, template):
+        self.bench.analyses.widget.index = NAMES.index(template)
+
+    def look_at(self, title):
+        self.bench.view.sections.widget.value = title
 
     def boxes(self, parameter):
         return {text_of(box.description): box for box in self.widgets(parameter, w.Checkbox)}
@@ -79,7 +103,8 @@ class User:
         self.widgets(parameter, w.Text)[position].value = text
 
     def upload(self, parameter, files):
-        self.widgets(parameter, w.FileUpload)[0].value = [
+        button = self.widgets(parameter, w.FileUpload)[0] if parameter else self.bench.opener.upload
+        button.value = [
             {
                 "name": name,
                 "type": "",
@@ -90,19 +115,6 @@ class User:
             for name, data in files.items()
         ]
 
-    def map_unlabelled_patients(self):
-        roles = {
-            "Diagnosis date": "found",
-            "Follow-up time": "lived",
-            "Age": "old",
-            "Vital status": "outcome",
-        }
-        for role, column in roles.items():
-            self.pick("columns", column, role)
-        self.pick("time_unit", "months")
-        self.click("dead", "2", "3")
-        self.pick("life_table", "example:finland")
-
     @property
     def errors(self):
         return {
@@ -112,6 +124,10 @@ class User:
     @property
     def page(self):
         return self.bench.view.page.value
+
+    @property
+    def charts(self):
+        return [json.loads(data) for data in re.findall(r'application/json">(.*?)</script>', self.page)]
 
     def sees(self, analysis):
         """Whether the table on show is that of ``analysis``."""

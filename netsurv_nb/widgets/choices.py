@@ -1,7 +1,9 @@
 """What the user has chosen, and which of it survives a change of analysis or of data."""
 
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from netsurv_nb.analyses.fields import InputFile, ValuesOf
@@ -20,6 +22,8 @@ Key = tuple[str, str | None]
 class _OfOneFile:
     headers: Sequence[str] | None = None
     chosen: dict[Key, Any] = field(default_factory=dict)
+    # Earlier work names it, and it is not there. The next file is taken for it.
+    is_missing: bool = False
 
 
 class Choices:
@@ -40,7 +44,41 @@ class Choices:
         return self._files[self.data]
 
     def _key(self, name: str) -> Key:
-        return name, None if name in StandardisedParameters.model_fields else self.template
+        analysis, shared = analysis_class(self.template), StandardisedParameters.model_fields.get(name)
+        if shared is None or name in analysis.refuses:
+            return name, self.template
+        own = analysis.model.model_fields[name]
+        return name, None if (own.default, own.description) == (
+            shared.default,
+            shared.description,
+        ) else self.template
+
+    def to_json(self) -> str:
+        files = {data: [file.headers, list(file.chosen.items())] for data, file in self._files.items()}
+        return json.dumps({"template": self.template, "data": self.data, "files": files})
+
+    @classmethod
+    def from_json(cls, text: str) -> "Choices | None":
+        """None unless `to_json` wrote it, for a template that still exists."""
+        try:
+            kept = json.loads(text)
+            choices = cls(kept["template"], {"data": kept["data"]})
+            for data, (headers, chosen) in kept["files"].items():
+                choices._files[data] = _OfOneFile(
+                    headers, {(name, own): value for (name, own), value in chosen}
+                )
+            choices.values()
+        except (ValueError, TypeError, LookupError, AttributeError):
+            return None
+        return choices
+
+    def adopt(self, template: str, values: Mapping[str, Any]) -> None:
+        """Earlier work, with a value for every parameter."""
+        self.template, self.data = template, values["data"]
+        chosen = {self._key(name): value for name, value in values.items() if name != "data"}
+        is_missing = not catalogue.is_name(self.data) and not Path(self.data).is_file()
+        self._files.pop(self.data, None)
+        self._files[self.data] = _OfOneFile(None, chosen, is_missing)
 
     def values(self) -> dict[str, Any]:
         """A value for every parameter of the template. They are not validated."""
@@ -55,8 +93,17 @@ class Choices:
         return values | {"data": self.data}
 
     def choose(self, name: str, value: Any) -> None:
+        if name == "data":
+            self.choose_data(value)
+            return
         before = self.values()
         self._file.chosen[self._key(name)] = value
+        if name == "by" and value != before[name]:
+            # Whatever names a whole group would now name none.
+            self._file.chosen[self._key("reference")] = None
+            if isinstance(colours := before["colours"], Mapping):
+                kept = {key: one for key, one in colours.items() if isinstance(one, Mapping)}
+                self._file.chosen[self._key("colours")] = kept
         # What was said of a column's values, or of a further file, does not hold for the next one.
         for other, marker in self.model.marked(ValuesOf).items():
             if _named_column(marker.column, before) != _named_column(marker.column, self.values()):
@@ -74,6 +121,8 @@ class Choices:
 
     def choose_data(self, data: str) -> None:
         general = {key: value for key, value in self._file.chosen.items() if key[0] in _FOR_ANY_DATA}
+        if self._file.is_missing and not catalogue.is_name(data):
+            self._files[data] = _OfOneFile(chosen=self._files.pop(self.data).chosen)
         self.data = data
         # Entered anew, so that the files stay in the order of their last use.
         self._files[data] = self._files.pop(data, _OfOneFile())
@@ -84,7 +133,7 @@ class Choices:
         if self._file.headers is None and not catalogue.is_name(self.data):
             alike = [file for file in self._files.values() if file.headers == headers]
             self._file.chosen = (alike[-1].chosen if alike else {}) | self._file.chosen
-            self._file.headers = headers
+            self._file.headers, self._file.is_missing = headers, False
 
 
 def _named_column(parameter_or_role: str, values: Mapping[str, Any]) -> Any:

@@ -9,18 +9,24 @@ from netsurv_nb.analyses.parameters import Parameters
 from netsurv_nb.display.words import method_name
 from netsurv_nb.estimators.core.standardisation import STANDARDS
 from netsurv_nb.widgets import column_controls as columns
+from netsurv_nb.widgets import group_controls as groups
 from netsurv_nb.widgets import plain_controls as plain
 from netsurv_nb.widgets import value_controls as values
 from netsurv_nb.widgets.derive_control import DeriveControl
 from netsurv_nb.widgets.file_control import FileControl
 from netsurv_nb.widgets.filter_control import ExcludeControl, FilterControl
 from netsurv_nb.widgets.parts import NOT_SET
+from netsurv_nb.widgets.site_controls import SitesControl
 
 _OWN_CONTROLS: dict[str, type[plain.Control]] = {
     "arms": values.ArmsControl,
+    "colours": groups.ColoursControl,
     "derive": DeriveControl,
     "exclude": ExcludeControl,
+    "labels": groups.LabelsControl,
     "match": columns.MatchControl,
+    "reference": groups.ReferenceControl,
+    "sites": SitesControl,
     "time_dependent": columns.TermsControl,
     "times": plain.TimesControl,
 }
@@ -30,6 +36,7 @@ _USUAL_VALUES: dict[str, dict[Any, str]] = {
     "date_format": {"%d/%m/%Y": "31/12/1995", "%m/%d/%Y": "12/31/1995", "%d.%m.%Y": "31.12.1995"},
     "encoding": {name: name for name in ("utf-8", "cp1252", "cp1250", "shift-jis")},
     "knots": {number: str(number) for number in range(6)},
+    "periods": {1: "Single years", 3: "3 years each", 5: "5 years each", 10: "10 years each"},
     "standard": {name: standard[0].removeprefix("the ") for name, standard in STANDARDS.items()},
     "trend": {1: "Single years", 3: "3-year periods", 5: "5-year periods", 10: "10-year periods"},
 }

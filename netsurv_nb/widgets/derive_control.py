@@ -10,8 +10,9 @@ import ipywidgets as w
 
 from netsurv_nb.analyses.parameters import Parameters
 from netsurv_nb.data.table import as_list, as_text
-from netsurv_nb.widgets.parts import Callback, Menu, as_html, removable, styled, text_box, typed_values
+from netsurv_nb.widgets.parts import Callback, Menu, as_html, removable, styled, text_box
 from netsurv_nb.widgets.plain_controls import Control
+from netsurv_nb.widgets.site_controls import as_lines, groups_in, lines_box, site_menu
 from netsurv_nb.widgets.situation import Situation
 
 # By source: the words in the menu, the name and rule to start from, and how to write the rule.
@@ -36,21 +37,19 @@ _KINDS: dict[str, tuple[str, str, Any, str]] = {
 class _Recipe:
     def __init__(self, changed: Callback, removed: Callback) -> None:
         self.name, self._line = text_box(changed, "The column's name"), text_box(changed)
-        self._lines = w.Textarea(continuous_update=False, rows=5)
-        self._lines.observe(lambda _: changed(), "value")
+        self._lines, self._sites = lines_box(changed, "The groups", 5), site_menu(self._add_site)
         self._how, self._source = styled(w.HTML(), "hint"), ""
         self._head = removable(self.name, removed)
         self.widget = styled(w.VBox(), "rule")
+
+    def _add_site(self, name: str, codes: str) -> None:
+        self._lines.value = as_lines(groups_in(self._lines.value) | {name: codes})
 
     @property
     def value(self) -> dict[str, Any]:
         """What cannot be read is passed on as typed, for the reader to refuse."""
         if self._lines in self.widget.children:
-            lines = (line.partition(":") for line in self._lines.value.splitlines() if line.strip())
-            groups: dict[str, list[str]] = {}
-            for name, _, codes in lines:
-                groups.setdefault(name.strip(), []).extend(typed_values(codes or name))
-            return {self._source: groups}
+            return {self._source: groups_in(self._lines.value)}
         numbers = [
             int(word) if word.isdecimal() else word for word in re.findall(r"[^\s,;\[\]]+", self._line.value)
         ]
@@ -61,19 +60,17 @@ class _Recipe:
         self.name.value = name
         self._source, rule = next(iter(recipe.items()), ("age", []))
         if isinstance(rule, Mapping):
-            self._lines.value = "\n".join(f"{group}: {_written(codes)}" for group, codes in rule.items())
+            self._lines.value = as_lines(rule)
         else:
-            self._line.value = _written(rule) + "," * (isinstance(rule, list) and len(rule) == 1)
+            self._line.value = ", ".join(map(as_text, as_list(rule))) + "," * (
+                isinstance(rule, list) and len(rule) == 1
+            )
         self._how.value = as_html(_KINDS.get(self._source, _KINDS["icd"])[-1])
         self.widget.children = [
             self._head,
             self._how,
-            self._lines if isinstance(rule, Mapping) else self._line,
+            *([self._lines, self._sites.widget] if isinstance(rule, Mapping) else [self._line]),
         ]
-
-
-def _written(values: Any) -> str:
-    return ", ".join(map(as_text, as_list(values)))
 
 
 class DeriveControl(Control):

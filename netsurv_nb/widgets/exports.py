@@ -1,106 +1,150 @@
 """The buttons that give the report, the parameter file and the Python code."""
 
-import os
 import shutil
 from collections.abc import Callable, Mapping
+from concurrent.futures import Future
 from functools import partial
-from html import escape
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote
 
 import ipywidgets as w
 
 from netsurv_nb.analyses.base import Analysis
 from netsurv_nb.display.blocks import Block, Code, Paragraph, blocks_html
-from netsurv_nb.messages import InputError, ReportError
-from netsurv_nb.reports.parameter_files import relative, to_yaml
-from netsurv_nb.widgets.parts import shown_if, styled
-from netsurv_nb.widgets.results_view import ResultsView
+from netsurv_nb.messages import InputError
+from netsurv_nb.reports.faults import for_terminal
+from netsurv_nb.reports.parameter_files import to_yaml
+from netsurv_nb.widgets.parts import styled
+from netsurv_nb.widgets.results_view import Progress
+from netsurv_nb.widgets.shell import Shell, action_html
 from netsurv_nb.widgets.storage import home_folder, new_export_folder
+from netsurv_nb.widgets.wording import for_controls
+from netsurv_nb.widgets.worker import Worker
 
 # The files to download, by the words of their links, and what to show below them.
 Export = tuple[Mapping[str, Path], list[Block]]
+REPORT = "Make the report"
 
 
 class Exports:
-    """Files are written to disk and linked to, so that no widget's state holds one."""
+    """Files are written to disk, and sent when their link is followed."""
 
-    def __init__(self, view: ResultsView) -> None:
-        self._view, self._home = view, home_folder()
+    def __init__(self, shell: Shell) -> None:
+        self._shell, self._home = shell, home_folder()
         self._template = ""
-        self._analysis: Any = None
+        self._analysis: Analysis[Any, Any] | None = None
         self._folder: Path | None = None
-        makers = {
-            "Make the report": self._report,
-            "Parameter file": self._parameters,
-            "Python code": self._code,
-        }
-        self.buttons = {name: w.Button(description=name, disabled=True) for name in makers}
-        self.buttons["Make the report"].button_style = "primary"
-        for name, make in makers.items():
-            self.buttons[name].on_click(partial(self._clicked, make))
-        # Only in an Output does JupyterLab turn a relative link into the file's address.
-        self.links = styled(w.Output(), "downloads")
+        self._offered: dict[str, Path] = {}
+        self._making: str | None = None
+        # A button pressed while a change was being read, as when leaving a text box for it.
+        self._asked: str | None = None
+        self.buttons = {name: w.Button(description=name, disabled=True) for name in _MAKERS}
+        self.buttons[REPORT].button_style = "primary"
+        for button in self.buttons.values():
+            button.on_click(lambda pressed: self._make(pressed.description))
+        self.progress, self.links = Progress(self._withdraw), w.HTML()
+        self.worker = Worker(self.progress.step)
+        self.widget = styled(w.VBox([self.progress.widget, self.links]), "exports")
+        shell.actions["download"] = self._download
+
+    def await_choices(self) -> None:
+        """Links to the files of earlier choices go, lest they be taken for the present ones."""
+        self._analysis, self._folder = None, None
+        self._withdraw()
 
     def offer(self, template: str, analysis: Analysis[Any, Any] | None) -> None:
-        """Links to the files of earlier choices go, lest they be taken for the present ones."""
+        asked, self._asked = self._asked, None
         if analysis is not self._analysis:
-            self._template, self._analysis, self._folder = template, analysis, None
-            self._show("")
+            self.await_choices()
+            self._template, self._analysis = template, analysis
         for button in self.buttons.values():
             button.disabled = analysis is None
+        if asked and analysis:
+            self._make(asked)
 
-    def _clicked(self, make: Callable[[Path], Export], _: w.Button) -> None:
+    def _withdraw(self) -> None:
+        self.worker.cancel()
+        self._show({}, "")
+
+    def _make(self, name: str) -> None:
         if self._analysis is None:
-            return
-        try:
-            if self._folder is None or not self._folder.is_dir():
-                self._folder = new_export_folder(self._home, self._template)
-            files, blocks = make(self._folder)
-        except (InputError, ReportError, OSError) as error:
-            self._show(blocks_html([Paragraph(f"Nothing was made. {error}", "warning")]))
-            return
-        links = " ".join(
-            f'<a href="{_address(path)}" download="{escape(path.name)}">{words}</a>'
-            for words, path in files.items()
-        )
-        self._show(links + blocks_html([Paragraph(f"Also kept in {self._folder}", "small"), *blocks]))
-
-    def _show(self, html: str) -> None:
-        output = {"output_type": "display_data", "data": {"text/html": html}, "metadata": {}}
-        self.links.outputs = (output,) if html else ()
-        shown_if(self.links, html)
-
-    def _parameters(self, folder: Path) -> Export:
-        # Paths are absolute, so the file runs from wherever the browser puts it.
-        parameters = self._analysis.parameters
-        fields = type(parameters).model_fields
-        values = {
-            name: value for name, value in parameters.model_dump().items() if value != fields[name].default
-        }
-        text = f"# netsurv-nb report {self._template} --params parameters.yaml\n{to_yaml(values)}"
-        (folder / "parameters.yaml").write_text(text, encoding="utf-8")
-        return {"Download parameters.yaml": folder / "parameters.yaml"}, [Code(text)]
-
-    def _code(self, folder: Path) -> Export:
-        text = f"{self._analysis.python_code()}\n"
-        (folder / "analysis.py").write_text(text, encoding="utf-8")
-        return {"Download analysis.py": folder / "analysis.py"}, [Code(text)]
-
-    def _report(self, folder: Path) -> Export:
-        report, archive = folder / "report", folder / "report.zip"
+            self._asked = name
         # An impatient second click must not start all over.
-        if not (archive.exists() and report.exists()):
-            with self._view.working("Making the report"):
-                from netsurv_nb.reports.render import render
+        elif name != self._making:
+            self._show({}, "")
+            self._making = name
+            self.progress.step("Making the report" if name == REPORT else "Writing")
+            self.widget.add_class("ns-busy")
+            self.worker.start(partial(self._export, name, self._template, self._analysis), self._made)
 
-                render(self._template, self._analysis.parameters.model_dump(), report)
-                shutil.make_archive(str(report), "zip", folder, report.name)
-        return {"Download the report": report / "report.html", "Download all its files (zip)": archive}, []
+    def _export(self, name: str, template: str, analysis: Analysis[Any, Any]) -> tuple[Path, Export]:
+        folder = self._folder
+        if folder is None or not folder.is_dir():
+            folder = new_export_folder(self._home, template)
+        return folder, _MAKERS[name](template, analysis, folder)
+
+    def _made(self, outcome: Future[tuple[Path, Export]]) -> None:
+        try:
+            self._folder, (files, blocks) = outcome.result()
+        except Exception as error:
+            said = for_terminal(error)
+            if isinstance(error, InputError) and self._analysis:
+                said = for_controls(said, self._analysis.model, error.parameter)
+            self._show({}, blocks_html([Paragraph(f"Nothing was made. {said}", "warning")]))
+        else:
+            self._show(files, blocks_html([Paragraph(f"Also kept in {self._folder}", "small"), *blocks]))
+
+    def _show(self, files: Mapping[str, Path], html: str) -> None:
+        self._making, self._offered = None, {path.name: path for path in files.values()}
+        links = " ".join(
+            action_html(words, "download", path.name, is_link=True) for words, path in files.items()
+        )
+        self.links.value = html and f'<div class="ns-downloads" role="status">{links}{html}</div>'
+        self.widget.remove_class("ns-busy")
+
+    def _download(self, name: str) -> None:
+        try:
+            if name in self._offered:
+                self._shell.download(self._offered[name])
+        except OSError:
+            self._show(
+                {}, blocks_html([Paragraph(f"{name} can no longer be read. Make it again.", "warning")])
+            )
 
 
-def _address(path: Path) -> str:
-    """Links start from the notebook's folder, which Jupyter tells the kernel."""
-    notebook = Path(os.environ.get("JPY_SESSION_NAME", ""))
-    return quote(relative(str(path), (notebook.parent if notebook.is_absolute() else Path()).resolve()))
+def _parameters(template: str, analysis: Analysis[Any, Any], folder: Path) -> Export:
+    # Paths are absolute, so the file runs from wherever the browser puts it.
+    fields = analysis.model.model_fields
+    given = analysis.parameters.model_dump().items()
+    values = {name: value for name, value in given if value != fields[name].default}
+    text = f"# netsurv-nb report {template} --params parameters.yaml\n{to_yaml(values)}"
+    (folder / "parameters.yaml").write_text(text, encoding="utf-8")
+    return {"Download parameters.yaml": folder / "parameters.yaml"}, [Code(text)]
+
+
+def _code(_: str, analysis: Analysis[Any, Any], folder: Path) -> Export:
+    text = f"{analysis.python_code()}\n"
+    (folder / "analysis.py").write_text(text, encoding="utf-8")
+    return {"Download analysis.py": folder / "analysis.py"}, [Code(text)]
+
+
+def _report(template: str, analysis: Analysis[Any, Any], folder: Path) -> Export:
+    from netsurv_nb.reports.render import render
+
+    report, archive = folder / "report", folder / "report.zip"
+    if not (archive.exists() and report.exists()):
+        render(template, analysis.parameters.model_dump(), report)
+        shutil.make_archive(str(report), "zip", folder, report.name)
+    return {
+        "Download the report": report / "report.html",
+        "For Word": report / "report.docx",
+        "Tables for Excel": report / "tables.xlsx",
+        "Download all its files (zip)": archive,
+    }, []
+
+
+_MAKERS: dict[str, Callable[[str, Analysis[Any, Any], Path], Export]] = {
+    REPORT: _report,
+    "Parameter file": _parameters,
+    "Python code": _code,
+}

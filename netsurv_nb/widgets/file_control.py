@@ -10,6 +10,7 @@ from netsurv_nb.analyses.parameters import Parameters
 from netsurv_nb.data import catalogue
 from netsurv_nb.data.sex import SEXES
 from netsurv_nb.reports.parameter_files import absolute
+from netsurv_nb.widgets.labels import BY_SEX
 from netsurv_nb.widgets.parts import NOT_SET, Menu, as_html, captioned, shown_if, styled, text_box
 from netsurv_nb.widgets.plain_controls import Control
 from netsurv_nb.widgets.situation import Situation
@@ -17,10 +18,9 @@ from netsurv_nb.widgets.storage import UPLOAD_LIMIT_MEGABYTES, UPLOADS, home_fol
 
 _DATA_SUFFIXES = ".csv .tsv .txt .gz .zip .dta .sav .sas7bdat .xpt .xlsx .xls .ods .parquet .rda .rdata .rds"
 _MOST_FILES_OFFERED = 50
-_BY_SEX = "A file for each sex…"
 _UPLOAD_NOTE = (
-    f"Upload at most {UPLOAD_LIMIT_MEGABYTES} MB (10 MB unless started by netsurv-nb lab or Binder). For a "
-    f"larger file, give its path. Uploads are kept in the folder '{UPLOADS}'."
+    f"Uploads are kept in the folder '{UPLOADS}'. For a file over {UPLOAD_LIMIT_MEGABYTES} MB (10 MB in a plain "
+    "JupyterLab), give its path."
 )
 
 
@@ -46,7 +46,7 @@ class FileControl(Control):
             self.hint = "The life table of the population that the patients come from."
 
     def _picked(self) -> None:
-        if self._menu.value == _BY_SEX:
+        if self._menu.value == BY_SEX:
             shown_if(self._sexes, True)
         else:
             self.on_change(self._menu.value)
@@ -90,7 +90,7 @@ class FileControl(Control):
         options |= {source: self._shortened(source) for source in [*named, *self._nearby(), *own]}
         by_sex = value if isinstance(value, dict) else {}
         self._menu.show(
-            {**options, _BY_SEX: _BY_SEX} if self._takes_sexes else options, _BY_SEX if by_sex else value
+            {**options, BY_SEX: BY_SEX} if self._takes_sexes else options, BY_SEX if by_sex else value
         )
         files = {
             source: self._shortened(source)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
+from itertools import count
 from typing import Any
 
 import ipywidgets as w
@@ -23,6 +24,7 @@ from netsurv_nb.widgets.parts import (
     typed_values,
 )
 from netsurv_nb.widgets.plain_controls import Control
+from netsurv_nb.widgets.site_controls import site_menu
 from netsurv_nb.widgets.situation import Situation
 
 # Whatever the file's columns, these have a meaning.
@@ -34,11 +36,14 @@ class _Rule:
 
     def __init__(self, changed: Callback, removed: Callback) -> None:
         self._title, self._ticks = w.HTML(), Ticks(changed)
-        self._typed = text_box(changed)
+        self._typed, self._sites = text_box(changed), site_menu(self._add_site)
         self._limits = {"min": text_box(changed, "from"), "max": text_box(changed, "up to and including")}
         self._range = styled(w.HBox(list(self._limits.values())), "line")
         self._head = removable(self._title, removed)
         self.widget = styled(w.VBox(), "rule")
+
+    def _add_site(self, _: str, codes: str) -> None:
+        self._typed.value = ", ".join(dict.fromkeys(typed_values(f"{self._typed.value}, {codes}")))
 
     @property
     def value(self) -> list[Any] | dict[str, Any]:
@@ -46,7 +51,10 @@ class _Rule:
             return [*self._ticks.value, *typed_values(self._typed.value)]
         return {end: _limit(box.value.strip()) for end, box in self._limits.items() if box.value.strip()}
 
-    def show(self, name: str, rule: Any, file: FileColumns | None, column: str | None, is_code: bool) -> None:
+    def show(
+        self, name: str, rule: Any, file: FileColumns | None, column: str | None, role: str | None
+    ) -> None:
+        is_code = role in ("site", "morphology")
         self._title.value = as_html(name)
         suits_range = not is_code and not (file and column and file.suits_list(column))
         if isinstance(rule, Mapping) or (rule is None and suits_range):
@@ -61,7 +69,8 @@ class _Rule:
         self._ticks.show(options, [code for code in codes if code not in typed])
         self._typed.value = ", ".join(map(str, typed))
         self._typed.placeholder = "Codes, such as C18*, C19-C20" if is_code else "Values, with commas between"
-        self.widget.children = [self._head, *[self._typed] * takes_text, self._ticks.widget]
+        sites = [self._sites.widget] * (role == "site")
+        self.widget.children = [self._head, *sites, *[self._typed] * takes_text, self._ticks.widget]
 
 
 def _limit(text: str) -> int | float | str:
@@ -69,6 +78,14 @@ def _limit(text: str) -> int | float | str:
         with suppress(ValueError):
             return kind(text)
     return text
+
+
+def _columns_offered(situation: Situation, parameter: str) -> dict[str, str]:
+    file = situation.files.get(parameter)
+    offered = {name: name for name in (file.names if file else [])}
+    if file and parameter == "data" and "diagnosis_date" in situation.roles:
+        offered |= {name: label for name, label in _AT_DIAGNOSIS.items() if not file.find(name)}
+    return offered
 
 
 class _Rules:
@@ -109,17 +126,11 @@ class _Rules:
             edited = self._control.by_user(partial(self._edit, position))
             self._rules.append(_Rule(edited, partial(self._remove, position)))
         of_patients = self._file == "data"
-        coded = [
-            situation.roles[role]
-            for role in ("site", "morphology")
-            if of_patients and role in situation.roles
-        ]
+        roles = {column: role for role, column in situation.roles.items() if of_patients}
         for name, rule in zip(self.columns, self._rules, strict=False):
             column = situation.column(name) if of_patients else file.find(name) if file else None
-            rule.show(name, value.get(name), file, column, column in coded)
-        offered = {name: name for name in (file.names if file else [])}
-        if file and of_patients and "diagnosis_date" in situation.roles:
-            offered |= {name: label for name, label in _AT_DIAGNOSIS.items() if not file.find(name)}
+            rule.show(name, value.get(name), file, column, roles.get(column or ""))
+        offered = _columns_offered(situation, self._file)
         unused = {name: label for name, label in offered.items() if name not in self.columns}
         self._menu.show({None: self._prompt, **unused}, None)
         self.widget.children = [
@@ -141,47 +152,58 @@ class FilterControl(Control):
 
 
 class ExcludeControl(Control):
-    hint = "Name a reason, then say whom it leaves out. The report counts them by reason, in this order."
+    hint = "Choose a column, then whom it leaves out. The report counts them by reason, in this order."
 
     def __init__(self, model: type[Parameters], name: str) -> None:
         super().__init__(model, name)
-        self._new = text_box(self.by_user(self._add), "A reason, such as Autopsy only, then Enter")
+        self._menu = Menu(self.by_user(self._add))
         # The reasons on show. One without a rule yet is no part of the value.
         self._reasons: list[str] = []
-        self._blocks: list[tuple[w.HTML, _Rules, w.VBox]] = []
+        self._blocks: list[tuple[w.Text, _Rules, w.VBox]] = []
         self._situation = Situation({})
         self.widget = w.VBox()
 
     def _add(self) -> None:
-        self._reasons += filter(None, [self._new.value.strip()])
+        column = self._menu.value
+        names = (f"Excluded by {column}" + f" ({number})" * (number > 1) for number in count(1))
+        self._reasons.append(next(name for name in names if name not in self._reasons))
+        self.show(self._situation)
+        self._blocks[len(self._reasons) - 1][1].columns = [column]
         self.show(self._situation)
 
-    def _edit(self, position: int, rules: dict[str, Any]) -> None:
-        given = {**self._situation.values[self.name], self._reasons[position]: rules}
+    def _send(self, changes: Mapping[str, Any]) -> None:
+        given = {**self._situation.values[self.name], **changes}
         self.on_change({reason: given[reason] for reason in self._reasons if given.get(reason)})
 
+    def _edit(self, position: int, rules: dict[str, Any]) -> None:
+        self._send({self._reasons[position]: rules})
+
+    def _rename(self, position: int) -> None:
+        before, typed = self._reasons[position], self._blocks[position][0].value.strip()
+        self._reasons[position] = typed if typed and typed not in self._reasons else before
+        self._edit(position, self._situation.values[self.name].get(before, {}))
+
     def _remove(self, position: int) -> None:
-        removed = self._reasons.pop(position)
+        del self._reasons[position]
         for _, rules, _ in self._blocks[position:]:
             rules.columns = []
-        self.on_change(
-            {
-                reason: rules
-                for reason, rules in self._situation.values[self.name].items()
-                if reason != removed
-            }
-        )
+        self._send({})
 
     def fill(self, value: Any, situation: Situation) -> None:
-        if situation.values["data"] != self._situation.values.get("data"):
-            self._reasons = []
-        self._situation, self._reasons = situation, list(dict.fromkeys([*self._reasons, *value]))
+        # Reasons that the user did not add here are those of earlier work, and their order counts.
+        if situation.values["data"] != self._situation.values.get("data") or value.keys() - set(
+            self._reasons
+        ):
+            self._reasons = list(value)
+        self._situation = situation
         for position in range(len(self._blocks), len(self._reasons)):
-            title, rules = w.HTML(), _Rules(self, "data", "Leave out by…", partial(self._edit, position))
+            title = text_box(self.by_user(partial(self._rename, position)), "The reason")
+            rules = _Rules(self, "data", "And by…", partial(self._edit, position))
             head = removable(title, partial(self._remove, position))
             self._blocks.append((title, rules, styled(w.VBox([head, rules.widget]), "rule")))
         for reason, (title, rules, _) in zip(self._reasons, self._blocks, strict=False):
-            title.value = f"<b>{as_html(reason)}</b>"
+            title.value = reason
             rules.show(value.get(reason, {}), situation)
-        self._new.value = ""
-        self.widget.children = [*(block for _, _, block in self._blocks[: len(self._reasons)]), self._new]
+        self._menu.show({None: "Leave out by…", **_columns_offered(situation, "data")}, None)
+        blocks = (block for _, _, block in self._blocks[: len(self._reasons)])
+        self.widget.children = [*blocks, self._menu.widget]

@@ -1,37 +1,44 @@
 """A template's parameters as folds of labelled controls, each with room for its own error."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from typing import Any
 
 import ipywidgets as w
 
-from netsurv_nb.analyses.parameters import Parameters
+from netsurv_nb.analyses.parameters import Parameters, StandardisedParameters
 from netsurv_nb.analyses.reading_parameters import ReadingParameters
+from netsurv_nb.messages import InputError
 from netsurv_nb.widgets.control_kinds import control_for, file_of
 from netsurv_nb.widgets.labels import label_of
-from netsurv_nb.widgets.parts import as_html, message_html, shown_if, styled
+from netsurv_nb.widgets.parts import labelled, message_html, shown_if, styled
 from netsurv_nb.widgets.situation import Situation
+from netsurv_nb.widgets.wording import for_controls
 
-PATIENTS, COLUMNS, LIFE_TABLE = "Patients", "Columns", "Life table"
-GROUPS, OPTIONS = "Groups and times", "Options of this analysis"
+PATIENTS, COLUMNS, DEATHS, LIFE_TABLE = "Patients", "Columns", "Deaths", "Life table"
+GROUPS, OPTIONS, LOOK = "Groups and times", "Options of this analysis", "Labels and colours"
 FILTER, READING, REPORT = "Filter", "More on reading the patients", "Intervals and title"
-ALL_FOLDS = (PATIENTS, COLUMNS, LIFE_TABLE, FILTER, GROUPS, OPTIONS, READING, REPORT)
+ALL_FOLDS = (PATIENTS, COLUMNS, DEATHS, LIFE_TABLE, FILTER, GROUPS, OPTIONS, LOOK, READING, REPORT)
+# A fold's rows begin with these, in this order.
 _FOLDS = {
     "data": PATIENTS,
     "columns": COLUMNS,
     "time_unit": COLUMNS,
-    "dead": COLUMNS,
-    "closing_date": COLUMNS,
-    "sex_codes": COLUMNS,
+    "dead": DEATHS,
+    "alive": DEATHS,
+    "closing_date": DEATHS,
+    "life_table": LIFE_TABLE,
+    "sex_codes": LIFE_TABLE,
     "match": LIFE_TABLE,
     "keep": FILTER,
     "exclude": FILTER,
     "multiple_primaries": FILTER,
-    "derive": GROUPS,
     "by": GROUPS,
-    "reference": GROUPS,
+    "derive": GROUPS,
     "times": GROUPS,
+    "reference": GROUPS,
+    "labels": LOOK,
+    "colours": LOOK,
 }
 
 
@@ -43,6 +50,13 @@ def fold_of(name: str) -> str:
     return REPORT if name in Parameters.model_fields else OPTIONS
 
 
+def first_fault(situation: Situation) -> InputError | None:
+    """The error to mend first. The life table's waits until the patients are read."""
+    return min(
+        situation.errors, key=lambda error: fold_of(error.parameter or "data") == LIFE_TABLE, default=None
+    )
+
+
 class Row:
     """A control with its label, its description and its error."""
 
@@ -51,52 +65,69 @@ class Row:
         self.control.on_change = partial(changed, name)
         self._file, field = file_of(model, name), model.model_fields[name]
         self._default = field.default
-        # Messages and parameter files use the name, so it stands beside the label.
-        label = f"<div class='ns-label'><b>{as_html(label_of(name))}</b><code>{name}</code></div>"
-        hint = f"<div class='ns-hint'>{message_html(self.control.hint or field.description or '')}</div>"
+        hint = self.control.hint or for_controls(field.description or "", model, name)
         self.error = w.HTML()
-        self.widget = styled(
-            w.VBox([w.HTML(label + hint), self.error, self.control.widget]), "row", f"of-{name}"
-        )
+        parts = [labelled(label_of(name), hint, name), self.error, self.control.widget]
+        self.widget = styled(w.VBox(parts), "row", f"of-{name}")
 
-    def show(self, situation: Situation) -> bool:
-        """Returns whether this control is at fault."""
+    def show(self, situation: Situation, model: type[Parameters], is_refused: bool) -> None:
         name = self.control.name
-        errors = [error for error in situation.errors if error.parameter == name]
+        errors = [
+            for_controls(str(error), model, name) for error in situation.errors if error.parameter == name
+        ]
         self.error.value = "".join(
-            f'<div class="ns-error" role="alert">{message_html(str(error))}</div>' for error in errors
+            f'<div class="ns-error" role="alert">{message_html(error)}</div>' for error in errors
         )
         self.control.show(situation)
         applies = self.control.applies(situation) and (self._file == "data" or situation.own_file(self._file))
-        shown_if(self.widget, applies or errors or situation.values[name] != self._default)
-        return bool(errors)
+        shown_if(
+            self.widget, (applies and not is_refused) or errors or situation.values[name] != self._default
+        )
 
 
 class Form:
+    """Only an open fold is filled, and its rows are made when it is first opened. That keeps the page quick."""
+
     def __init__(self, titles: Sequence[str], changed: Callable[[str, Any], None]) -> None:
         self._changed = changed
         self._folds = {title: w.Accordion([w.VBox()], titles=[title]) for title in titles}
+        for title, fold in self._folds.items():
+            fold.observe(partial(self._fill, title), "selected_index")
         # Templates that declare a parameter alike share its row, which makes switching quick.
         self._made: dict[tuple[str, str], Row] = {}
-        self.rows: Mapping[str, Row] = {}
+        self._situation: Situation | None = None
+        self.rows: dict[str, Row] = {}
         self.widget = w.VBox(list(self._folds.values()))
 
-    def lay_out(self, model: type[Parameters]) -> None:
-        names = dict.fromkeys([*model.required, *model.model_fields])
-        fields = {name: model.model_fields[name] for name in names if fold_of(name) in self._folds}
-        for name, field in fields.items():
-            if (name, repr(field)) not in self._made:
-                self._made[name, repr(field)] = Row(model, name, self._changed)
-        self.rows = {name: self._made[name, repr(field)] for name, field in fields.items()}
-        for title, fold in self._folds.items():
-            fold.children[0].children = [
-                row.widget for name, row in self.rows.items() if fold_of(name) == title
-            ]
+    def lay_out(self, model: type[Parameters], refused: Collection[str]) -> None:
+        own = (name for name in model.model_fields if name not in StandardisedParameters.model_fields)
+        names = dict.fromkeys([*_FOLDS, *model.required, *own, *model.model_fields])
+        self._names = {title: [name for name in names if fold_of(name) == title] for title in self._folds}
+        self._model, self._refused, self._situation, self.rows = model, refused, None, {}
 
     def open(self, *titles: str) -> None:
-        for title in titles:
+        for title in self._folds.keys() & titles:
             self._folds[title].selected_index = 0
 
     def show(self, situation: Situation) -> None:
-        at_fault = {fold_of(name) for name, row in self.rows.items() if row.show(situation)}
-        self.open(*at_fault)
+        self._situation = situation
+        for title in self._folds:
+            self._fill(title)
+        if (fault := first_fault(situation)) and fault.parameter:
+            self.open(fold_of(fault.parameter))
+
+    def show_again(self, situation: Situation, name: str) -> None:
+        if name in self.rows:
+            self.rows[name].control.show(situation)
+
+    def _fill(self, title: str, _: object = None) -> None:
+        if self._situation is None or self._folds[title].selected_index is None:
+            return
+        for name in self._names[title]:
+            if name not in self.rows:
+                key = name, repr(self._model.model_fields[name])
+                if key not in self._made:
+                    self._made[key] = Row(self._model, name, self._changed)
+                self.rows[name] = self._made[key]
+            self.rows[name].show(self._situation, self._model, name in self._refused)
+        self._folds[title].children[0].children = [self.rows[name].widget for name in self._names[title]]

@@ -12,13 +12,20 @@ from netsurv_nb.reports.templates import PACKAGE, shipped
 from netsurv_nb.widgets.storage import HOME_VARIABLE, UPLOAD_LIMIT_MEGABYTES
 
 EXPLORER = "notebooks/explorer.ipynb"
+# An upload travels as one message, which also holds its name and more.
+TORNADO_SETTINGS = {"websocket_max_message_size": (UPLOAD_LIMIT_MEGABYTES + 1) * 2**20}
+
+
+def working_folder(folder: Path) -> Path:
+    folder = folder.expanduser().resolve()
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. Give a folder as --folder.")
+    return folder
 
 
 def launch(folder: Path, jupyter_arguments: list[str]) -> int:
     """Run JupyterLab in this process until it is stopped, so that Ctrl+C works as it always does."""
-    folder = folder.expanduser().resolve()
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file. Give a folder as --folder.")
+    folder = working_folder(folder)
     copied = copy_notebooks(folder)
     if copied:
         print(
@@ -26,17 +33,17 @@ def launch(folder: Path, jupyter_arguments: list[str]) -> int:
         )
     from jupyterlab.labapp import LabApp
 
-    # An upload travels as one message, which also holds its name and more.
-    limit = {"websocket_max_message_size": (UPLOAD_LIMIT_MEGABYTES + 1) * 2**20}
     ours = {
         "--ServerApp.root_dir": str(folder),
-        "--ServerApp.tornado_settings": repr(limit),
+        "--ServerApp.tornado_settings": repr(TORNADO_SETTINGS),
+        # Voilà joins every Jupyter server, and would serve the folder's images without a token.
+        "--VoilaConfiguration.file_denylist": ".*",
         "--LabApp.default_url": f"/lab/tree/{EXPLORER}",
     }
     given = {argument.split("=")[0] for argument in jupyter_arguments}
     arguments = [f"{name}={value}" for name, value in ours.items() if name not in given]
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-        _offer_this_interpreter(Path(scratch), folder)
+        offer_this_interpreter(Path(scratch), folder)
         LabApp.launch_instance([*arguments, *jupyter_arguments])
     return 0
 
@@ -56,7 +63,7 @@ def copy_notebooks(folder: Path) -> list[Path]:
     return copied
 
 
-def _offer_this_interpreter(scratch: Path, folder: Path) -> None:
+def offer_this_interpreter(scratch: Path, folder: Path) -> None:
     """The notebooks ask for the kernel python3, which the user may have registered for another Python."""
     environment = {HOME_VARIABLE: str(folder)}
     if PACKAGE.parent.name not in ("site-packages", "dist-packages"):

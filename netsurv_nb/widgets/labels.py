@@ -2,12 +2,13 @@
 
 from netsurv_nb.display.words import capitalised
 
+BY_SEX = "A file for each sex…"
 _LABELS = {
     "alive": "Statuses that mean alive",
     "also": "Further measures",
     "basis": "Basis of diagnosis",
     "by": "Group by",
-    "columns": "The role of each column",
+    "columns": "Roles of the columns",
     "conditional_on": "Conditional on surviving",
     "data": "Example or file",
     "dead": "Statuses that mean death",
@@ -23,6 +24,8 @@ _LABELS = {
     "min_per_age_band": "Fewest in an age band",
     "reference": "Compare with",
     "registry_keep": "Patients who inform it",
+    "sex_codes": "Codes for sex",
+    "sparse_ages": "Thin age bands",
     "standard": "Age standard",
     "status": "Vital status",
     "time": "Follow-up time",

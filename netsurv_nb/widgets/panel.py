@@ -16,27 +16,30 @@ from netsurv_nb.widgets.workbench import Workbench
 def show_panel(report: Report) -> None:
     panel = Panel(report)
     display(panel.widget)
-    panel.start()
+    panel.begin()
 
 
 class Panel(Workbench):
     def __init__(self, report: Report) -> None:
         self._notebook = report.analysis
         values = self._notebook.parameters.model_dump()
-        super().__init__(Choices(report.template, values), (form.GROUPS, form.OPTIONS, form.REPORT))
+        super().__init__(
+            Choices(report.template, values), (form.GROUPS, form.OPTIONS, form.LOOK, form.REPORT)
+        )
         self.inputs.adopt(self._notebook)
         self.carry_over = styled(w.HTML(), "carry-over")
         self.right.children = [self.carry_over, *self.right.children]
         self.form.open(form.GROUPS, form.OPTIONS)
 
-    def start(self) -> None:
+    def begin(self) -> None:
         self.situation = self.inputs.assess(self.choices)
         # The cells below need this very fit, so it is made only once.
         self.situation.analysis = self._notebook
-        self.redraw()
+        self.inputs.hold(self._notebook)
+        with self.waiting():
+            self.look_again()
 
-    def redraw(self) -> None:
-        super().redraw()
+    def follow(self) -> None:
         lines = self._changed_lines()
         blocks: list[Block] = [
             Paragraph("Try other values here. The notebook below stays as it is.", "small")

@@ -38,6 +38,14 @@ def captioned(caption: w.HTML | str, widget: w.DOMWidget) -> w.HBox:
     return styled(w.HBox([styled(label, "caption"), widget]), "line")
 
 
+def labelled(label: str, hint: str, name: str = "") -> w.HTML:
+    """The head of a row. Parameter files use the ``name``, so it stands beside the label."""
+    return w.HTML(
+        f"<div class='ns-label'><b>{as_html(label)}</b><code>{name}</code></div>"
+        f"<div class='ns-hint ns-about'>{message_html(hint)}</div>"
+    )
+
+
 def text_box(changed: Callback, placeholder: str = "") -> w.Text:
     """It reports when the user leaves it or presses Enter, and not at every key."""
     box = w.Text(placeholder=placeholder, continuous_update=False)

@@ -12,6 +12,7 @@ from pydantic import ValidationError
 from netsurv_nb.analyses.base import Analysis, warnings_as_notes
 from netsurv_nb.analyses.fields import InputFile, sources_in
 from netsurv_nb.analyses.reading_parameters import ReadingParameters
+from netsurv_nb.analyses.script import calls_of
 from netsurv_nb.data import catalogue
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.cohort.derive import derive_columns
@@ -25,12 +26,36 @@ from netsurv_nb.data.formats.options import SETTINGS
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.data.life_table.reader import read_life_table
 from netsurv_nb.data.table import as_list
+from netsurv_nb.display.blocks import Block
 from netsurv_nb.messages import InputError
 from netsurv_nb.reports.templates import analysis_class
 from netsurv_nb.widgets.choices import Choices
 from netsurv_nb.widgets.file_columns import FileColumns
 
 T = TypeVar("T")
+# The parameters that say how a fit is shown, unless the estimator itself takes one.
+_PRESENTATION = {"times", "labels", "colours", "title", "reference"}
+
+
+@dataclass(frozen=True)
+class Grouping:
+    """The groups of a result, by their names in results.csv."""
+
+    words: dict[str, str] = field(default_factory=dict)
+    colours: dict[str, str] = field(default_factory=dict)
+    parts: dict[str, list[tuple[str, str]]] = field(default_factory=dict)
+    # The words for each value of each column.
+    values: dict[str, dict[str, str]] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, analysis: Analysis[Any, Any]) -> "Grouping":
+        grouping, labels, result = cls(), analysis.labels, analysis.result
+        for group in dict.fromkeys(series.group for series in result.select(result.series[0].measure)):
+            grouping.words[group], grouping.colours[group] = labels.group(group), labels.colour(group)
+            grouping.parts[group] = labels.parts(group)
+            for column, value in grouping.parts[group]:
+                grouping.values.setdefault(column, {})[value] = labels.value(column, value)
+        return grouping
 
 
 @dataclass
@@ -46,6 +71,9 @@ class Situation:
     life_table: LifeTable | None = None
     analysis: Analysis[Any, Any] | None = None
     errors: list[InputError] = field(default_factory=list)
+    # Of the last result on these patients, until there is a new one.
+    grouping: Grouping = field(default_factory=Grouping)
+    sections: dict[str, list[Block]] = field(default_factory=dict)
 
     def column(self, name: object) -> str | None:
         """The patients' column for a header or a role."""
@@ -68,11 +96,12 @@ class Situation:
 
 
 class Inputs:
-    """Holds the last file read for each parameter, and reads again only if the file or the way changes."""
+    """Holds the last file read for each parameter and the last fit, and makes one again only if it must."""
 
     def __init__(self) -> None:
         self._held: dict[str, tuple[object, Any]] = {}
         self._roles: object = None
+        self._last: tuple[Analysis[Any, Any], object] | None = None
 
     def adopt(self, analysis: Analysis[Any, Any]) -> None:
         """Start from what a notebook has read already."""
@@ -107,8 +136,34 @@ class Inputs:
             situation.values = parameters.model_dump()
             if not situation.errors:
                 analysis = analysis_class(choices.template)
-                situation.analysis = analysis(parameters, situation.cohort, situation.life_table)
+                fresh = analysis(parameters, situation.cohort, situation.life_table)
+                situation.analysis = self.hold(self._with_last_fit(fresh))
         return situation
+
+    def hold(self, analysis: Analysis[Any, Any]) -> Analysis[Any, Any]:
+        self._last = analysis, _input_versions(analysis)
+        return analysis
+
+    def _with_last_fit(self, fresh: Analysis[Any, Any]) -> Analysis[Any, Any]:
+        if self._last is None or self._last[1] != _input_versions(fresh):
+            return fresh
+        last = self._last[0]
+        if type(last) is not type(fresh) or "result" not in vars(last):
+            return fresh
+        fit, now = last.result, fresh.parameters
+        changed = {name for name, value in last.parameters if value != getattr(now, name)}
+        taken = {name for call in calls_of(fit) for name in call.arguments}
+        # In a trial, the reference is the control arm.
+        taken |= {"reference"} if "control" in fresh.model.model_fields else set()
+        if changed & taken == {"times"} and changed <= _PRESENTATION and hasattr(fit, "_with_times"):
+            fit = fit._with_times(now.times)
+        elif changed - (_PRESENTATION - taken):
+            return fresh
+        # The report's provenance asks whether the fit was made from these very objects.
+        for name in ("cohort", "life_table", *fresh.provides):
+            if name in vars(last):
+                setattr(fresh, name, getattr(last, name))
+        return fresh.using(fit)
 
     def _patients(self, reading: ReadingParameters) -> FileColumns:
         keywords, roles = reading.cohort_keywords(), (reading.columns, reading.time_unit)
@@ -181,6 +236,10 @@ def _versions(sources: Any) -> list[object]:
             status = Path(source).expanduser().stat()
             versions += [status.st_mtime_ns, status.st_size]
     return versions
+
+
+def _input_versions(analysis: Analysis[Any, Any]) -> object:
+    return [_versions(source) for _, source in analysis.parameters.inputs()]
 
 
 def _table_key(reading: ReadingParameters) -> object:

@@ -1,15 +1,19 @@
-"""Where the explorer keeps uploads and exports. It never overwrites a file."""
+"""Where the explorer keeps uploads, exports and the last choices. It overwrites no file of the user's."""
 
 import os
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
-# Set by `netsurv-nb lab`, whose notebooks lie one folder below the user's own files.
+from netsurv_nb.reports.folder import write_whole
+
+# Set by `netsurv-nb lab` and `app`, whose notebooks do not lie among the user's own files.
 HOME_VARIABLE = "NETSURV_NB_HOME"
 UPLOAD_LIMIT_MEGABYTES = 200
 UPLOADS, EXPORTS = "uploads", "exports"
+CHOICES = Path(".netsurv-nb-explorer", "choices.json")
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *", re.IGNORECASE)
 
 
@@ -19,12 +23,7 @@ def home_folder() -> Path:
 
 def keep_upload(home: Path, name: str, content: bytes | memoryview) -> Path:
     """Save an upload under a harmless form of its ``name``. The same file sent again is kept once."""
-    folder = home / UPLOADS
-    if not folder.exists():
-        folder.mkdir(parents=True)
-        # Patients' records must not slip into a repository.
-        (folder / ".gitignore").write_text("*\n", encoding="utf-8")
-    for path in _numbered(folder, *_harmless(name)):
+    for path in _numbered(_private(home / UPLOADS), *_harmless(name)):
         try:
             with path.open("xb") as file:
                 file.write(content)
@@ -38,6 +37,26 @@ def keep_upload(home: Path, name: str, content: bytes | memoryview) -> Path:
             raise
         break
     return path
+
+
+def keep_choices(home: Path, text: str) -> None:
+    """In a folder that cannot be written to, the explorer works without."""
+    with suppress(OSError):
+        write_whole(_private(home / CHOICES.parent) / CHOICES.name, text)
+
+
+def kept_choices(home: Path) -> str:
+    with suppress(OSError, UnicodeError):
+        return (home / CHOICES).read_text(encoding="utf-8")
+    return ""
+
+
+def _private(folder: Path) -> Path:
+    if not folder.exists():
+        folder.mkdir(parents=True)
+        # Patients' records must not slip into a repository.
+        (folder / ".gitignore").write_text("*\n", encoding="utf-8")
+    return folder
 
 
 def new_export_folder(home: Path, template: str) -> Path:

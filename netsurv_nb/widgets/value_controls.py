@@ -90,8 +90,18 @@ class ValuesControl(Control):
 class SexCodesControl(MappingControl):
     hint = "Needed only where the values do not speak for themselves."
 
+    def changed(self, key: str) -> dict[str, Any]:
+        """Of two codes, the one that is left is the other sex's."""
+        value = super().changed(key)
+        others = [code for code in self._codes if code != value.get(key)]
+        if key in value and len(self._codes) == 2 and len(others) == 1:
+            return {sex: value[key] if sex == key else others[0] for sex in SEXES}
+        return value
+
     def fill(self, value: Any, situation: Situation) -> None:
-        self.offer(value, dict.fromkeys(SEXES, level_options(self._levels(situation))))
+        levels = self._levels(situation)
+        self._codes = [code_of(level) for level in levels]
+        self.offer(value, dict.fromkeys(SEXES, level_options(levels)))
 
     def _levels(self, situation: Situation) -> list[Level]:
         if self.file == "data":

@@ -1,82 +1,143 @@
 """A form beside its results: what the explorer and a template's panel have in common."""
 
 import traceback
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future
 from contextlib import contextmanager
+from copy import deepcopy
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import ipywidgets as w
 
+from netsurv_nb.reports.faults import machine_fault
 from netsurv_nb.reports.templates import analysis_class
 from netsurv_nb.widgets.choices import Choices
 from netsurv_nb.widgets.form import Form
 from netsurv_nb.widgets.parts import styled
-from netsurv_nb.widgets.results_view import ResultsView
+from netsurv_nb.widgets.results_view import RETRY, ResultsView, page_html
+from netsurv_nb.widgets.shell import Shell
 from netsurv_nb.widgets.situation import Inputs, Situation
+from netsurv_nb.widgets.worker import Worker
 
+T = TypeVar("T")
 _STYLE = f"<style>{Path(__file__).with_name('workbench.css').read_text(encoding='utf-8')}</style>"
 
 
 class Workbench:
-    """Nothing here runs inside an Output widget, which would swallow an exception."""
+    """A change goes through `refresh`, which reads, and `redraw`, which estimates; a later one overtakes it.
+
+    Nothing here runs inside an Output widget, which would swallow an exception.
+    """
 
     def __init__(self, choices: Choices, folds: Sequence[str]) -> None:
         self.choices, self.inputs = choices, Inputs()
         self.situation = Situation(choices.values())
-        self.form, self.view = Form(folds, self.change), ResultsView(self._look_again)
+        self.form, self.view = Form(folds, self.change), ResultsView(self.look_again, self.cancel)
+        self.worker, self.shell = Worker(self.view.progress.step), Shell()
+        self.shell.actions |= {"open": self.form.open, RETRY: self.look_again}
         self.live = w.Checkbox(True, description="Estimate at every change", indent=False)
-        self.live.observe(lambda _: self._look_again(), "value")
+        self.live.observe(lambda _: self.look_again(), "value")
         self.left = styled(w.VBox([self.live, self.form.widget]), "controls")
         self.right = styled(w.VBox([self.view.chooser, self.view.widget]), "results")
         style = styled(w.HTML(_STYLE), "style")
-        self.widget = styled(w.Box([style, self.left, self.right]), "workbench")
+        self.widget = styled(w.Box([style, self.shell, self.left, self.right]), "workbench")
         self.lay_out()
 
+    @contextmanager
+    def waiting(self) -> Iterator[None]:
+        """For the first result. A page that is still loading can miss what the kernel sends meanwhile."""
+        self.worker.waits = True
+        try:
+            yield
+        finally:
+            self.worker.waits = False
+
     def lay_out(self) -> None:
-        self.form.lay_out(self.choices.model)
-        self.view.lay_out(analysis_class(self.choices.template))
+        analysis = analysis_class(self.choices.template)
+        self.form.lay_out(analysis.model, analysis.refuses)
+        self.view.lay_out(analysis)
 
     def change(self, name: str, value: Any) -> None:
         self.choices.choose(name, value)
+        # The control's next change starts from this one, even if that comes before the files are read.
+        self.form.show_again(replace(self.situation, values=self.choices.values()), name)
         self.refresh()
 
     def refresh(self) -> None:
         """Bring everything in line with the choices."""
-        self.situation = Situation(self.choices.values())
-        with self._guarded("Reading"):
-            self.situation = self.inputs.assess(self.choices)
-        if self.situation.analysis or self.situation.errors:
+        values, choices = self.choices.values(), deepcopy(self.choices)
+        same_file = values["data"] == self.situation.values["data"]
+        before = self.situation if same_file else Situation(values)
+        self.situation = replace(before, values=values, analysis=None, errors=[], sections={})
+
+        def assessed(situation: Situation) -> None:
+            situation.grouping = before.grouping
+            self.choices, self.situation = choices, situation
             self.redraw()
+
+        self.start("Reading", partial(self.inputs.assess, choices), assessed)
 
     def redraw(self) -> None:
-        with self._guarded("Estimating"):
-            self.form.show(self.situation)
-            if self.live.value or self.situation.errors:
-                known = len(self.situation.errors)
-                self.view.show(self.situation)
-                if len(self.situation.errors) > known:
-                    self.form.show(self.situation)
-            else:
-                self.view.say("Estimation is paused. Tick “Estimate at every change” to see the results.")
+        self.form.show(self.situation)
+        self.follow()
+        if not self.live.value and not self.situation.errors:
+            self.worker.cancel()
+            self.view.say("Estimation is paused. Tick “Estimate at every change” to see the results.")
+            return
+        # Work that is overtaken must leave no error of its own behind.
+        situation = replace(self.situation, errors=list(self.situation.errors))
 
-    def _look_again(self) -> None:
+        def estimated(html: str) -> None:
+            before, self.situation = self.situation, situation
+            if (situation.errors, situation.grouping) != (before.errors, before.grouping):
+                self.form.show(situation)
+            self.follow()
+            self.view.show(html)
+
+        page = partial(page_html, situation, self.choices.model, self.view.sections.value, self.view.pin)
+        self.start("Estimating", page, estimated)
+
+    def follow(self) -> None:
+        """Bring whatever else is on show in line with the situation."""
+
+    def look_again(self) -> None:
         """Keeps the fit. An error may have been the last section's alone, so then all is tried anew."""
         if self.situation.analysis:
-            self.redraw()
+            with self._guarded():
+                self.redraw()
         else:
             self.refresh()
 
+    def cancel(self) -> None:
+        if "ns-busy" in self.view.widget._dom_classes:
+            self.worker.cancel()
+            self.form.show(self.situation)
+            self._stop("Cancelled. There is no result for these choices.")
+
+    def start(self, task: str, work: Callable[[], T], then: Callable[[T], None]) -> None:
+        def finished(outcome: Future[T]) -> None:
+            with self._guarded():
+                then(outcome.result())
+
+        self.view.begin(task)
+        self.worker.start(work, finished)
+
+    def _stop(self, text: str, details: str = "") -> None:
+        self.view.say(text, details, can_retry=True)
+        self.follow()
+
     @contextmanager
-    def _guarded(self, task: str) -> Iterator[None]:
+    def _guarded(self) -> Iterator[None]:
         """Whatever goes wrong, no earlier number stays on show."""
-        with self.view.working(task):
-            try:
-                yield
-            except KeyboardInterrupt:
-                self.view.say("Interrupted. Change a control to go on.")
-            except Exception:
-                # JupyterLab would put it in a log that nobody reads.
-                self.view.say(
-                    "netsurv-nb failed on these choices. Please report this:", traceback.format_exc()
-                )
+        try:
+            yield
+        except KeyboardInterrupt:
+            self._stop("Interrupted. There is no result for these choices.")
+        except MemoryError as error:
+            self._stop(machine_fault(error))
+        except Exception:
+            # JupyterLab would put it in a log that nobody reads.
+            self._stop("netsurv-nb failed on these choices. Please report this:", traceback.format_exc())

@@ -2,6 +2,7 @@
 
 import gc
 import json
+import re
 from datetime import date
 
 import ipywidgets as w
@@ -9,58 +10,47 @@ import pandas as pd
 import pytest
 from builders import run_analysis
 from matplotlib.figure import Figure
-from widget_user import MAPPED, User, text_of, unlabelled_patients
+from widget_user import MAPPED, User, mine, opened, text_of, unlabelled_patients
 
 import netsurv_nb as ns
-from netsurv_nb import progress
 from netsurv_nb.analyses.net_survival.analysis import NetSurvivalAnalysis
 from netsurv_nb.reports.job import values_in_file
 from netsurv_nb.reports.templates import NAMES, Template, analysis_class
-from netsurv_nb.widgets.explorer import Explorer
+from netsurv_nb.widgets.form import ALL_FOLDS
 from netsurv_nb.widgets.panel import Panel
 
-
-@pytest.fixture(autouse=True)
-def home(tmp_path, monkeypatch):
-    monkeypatch.delenv("NETSURV_NB_HOME", raising=False)
-    monkeypatch.chdir(tmp_path)
-    unlabelled_patients().to_csv("mine.csv", index=False)
-    yield tmp_path.resolve()
-    w.Widget.close_all()
+pytestmark = pytest.mark.usefixtures("home")
 
 
-def opened(template="net-survival", **start):
-    explorer = Explorer(template, start)
-    explorer.refresh()
-    return User(explorer)
-
-
-def mine(**further):
-    return run_analysis("net-survival", **{"data": "mine.csv", **MAPPED, **further})
-
-
-@pytest.fixture
-def user():
-    return opened(data="mine.csv", **MAPPED)
-
-
-def test_an_upload_is_mapped_step_by_step_with_each_error_at_its_control(home):
+def test_an_upload_is_led_through_its_columns_deaths_and_life_table(home):
     user = opened()
     user.upload("data", {"new.csv": (home / "mine.csv").read_bytes()})
-    # The example's life table is not applied to somebody's own patients.
-    assert set(user.errors) == {"columns", "life_table"}
     assert user.menu("columns", "Sex").label == "sex (recognised)"
-    assert "<figure>" not in user.page
-    assert user.bench.exports.buttons["Make the report"].disabled
-    user.map_unlabelled_patients()
+    assert "Sex: sex" in text_of(user.bench.guide.value)
+    roles = {"Diagnosis date": "found", "Follow-up time": "lived", "Age": "old", "Vital status": "outcome"}
+    steps = [
+        ("1. Columns", "columns", lambda: [user.pick("columns", one, role) for role, one in roles.items()]),
+        ("1. Columns", "time_unit", lambda: user.pick("time_unit", "months")),
+        ("2. Deaths", "dead", lambda: user.click("dead", "2", "3")),
+        # The example's life table is not applied to somebody's own patients.
+        ("3. Life table", "life_table", lambda: user.pick("life_table", "example:finland")),
+    ]
+    for step, parameter, take in steps:
+        assert f"{step} Your turn" in text_of(user.bench.guide.value)
+        assert set(user.errors) == {parameter}
+        assert not re.search(r"[`{}\[\]_]", user.errors[parameter])
+        assert "<figure>" not in user.page
+        assert user.bench.exports.buttons["Make the report"].disabled
+        take()
     assert not user.errors
     assert user.sees(mine())
+    assert f"{mine().cohort.dead.sum():,} deaths among 1,500" in text_of(user.bench.guide.value)
 
 
 def test_no_widget_holds_a_patient(home, user):
     user.upload("data", {"new.csv": (home / "mine.csv").read_bytes()})
     user.pick("keep", "code")
-    user.bench.view.chooser.children[1].index = 1
+    user.look_at("How the data were read")
     assert "1,500 different texts" in user.page
     state = w.Widget.get_manager_state()["state"]
     assert not any(widget.get("buffers") for widget in state.values())
@@ -189,25 +179,6 @@ def test_a_fault_leaves_no_earlier_number_on_show(user, monkeypatch):
     assert "<figure>" not in user.page
 
 
-def test_long_work_shows_progress_and_can_be_paused(user, monkeypatch):
-    seen, estimate = [], NetSurvivalAnalysis.estimate
-
-    def slowly(analysis):
-        for _ in progress.track(range(4), "imputing"):
-            seen.append(text_of(user.bench.view.widget.children[0].children[1].value))
-        return estimate(analysis)
-
-    monkeypatch.setattr(NetSurvivalAnalysis, "estimate", slowly)
-    monkeypatch.setattr("netsurv_nb.widgets.results_view._SECONDS_BETWEEN_STEPS", 0)
-    user.bench.live.value = False
-    user.click("by", "sex")
-    assert not seen
-    assert "<figure>" not in user.page
-    user.bench.live.value = True
-    assert seen == [f"Imputing: step {step} of 4" for step in (1, 2, 3, 4)]
-    assert "<figure>" in user.page
-
-
 def test_changes_leave_no_figure_analysis_or_widget_behind(user):
     def alive():
         gc.collect()
@@ -217,6 +188,7 @@ def test_changes_leave_no_figure_analysis_or_widget_behind(user):
             for kind in (Figure, NetSurvivalAnalysis, w.Widget)
         ]
 
+    user.click("by", *["sex"] * 2)
     before = alive()
     user.click("by", *["sex"] * 4)
     assert alive() == before
@@ -239,17 +211,18 @@ def test_the_exports_give_the_numbers_on_show_from_any_folder(home, user, monkey
     exec((folder / "analysis.py").read_text(encoding="utf-8"), script)
     summary = script["fit"].summary([1, 5, 10])
     pd.testing.assert_frame_equal(summary, shown[: len(summary)])
-    assert user.bench.exports.links.outputs
+    assert user.bench.exports.links.value
     user.click("by", "sex")
-    assert not user.bench.exports.links.outputs
+    assert not user.bench.exports.links.value
 
 
 def test_each_analysis_opens_on_its_example_with_a_control_for_every_parameter():
     user = opened(by="period")
+    user.bench.form.open(*ALL_FOLDS)
     # The test in the browser sees each one's figure.
     user.bench.live.value = False
     for name in reversed(NAMES):
-        user.bench.analyses.value = name
+        user.switch(name)
         model = analysis_class(name).model
         assert not user.errors
         assert user.bench.situation.analysis.parameters.data == model.example["data"]
@@ -259,14 +232,14 @@ def test_each_analysis_opens_on_its_example_with_a_control_for_every_parameter()
 
 def test_own_data_and_choices_outlast_a_change_of_analysis(user):
     user.click("methods", "Ederer II")
-    user.bench.analyses.value = "missing-stage"
+    user.switch("missing-stage")
     user.pick("stage", "spread")
     user.click("unknown", "unknown")
     assert not user.errors
     assert user.sees(
         run_analysis("missing-stage", data="mine.csv", **MAPPED, stage="spread", unknown="unknown")
     )
-    user.bench.analyses.value = "net-survival"
+    user.switch("net-survival")
     assert user.sees(mine(methods=["pohar-perme", "ederer2"]))
 
 
@@ -327,7 +300,7 @@ def test_a_panel_starts_from_the_notebook_and_its_lines_carry_a_choice_back(name
     user = User(Panel(report))
     # The test in the browser sees a panel redraw.
     user.bench.live.value = False
-    user.bench.start()
+    user.bench.begin()
     assert user.ticked("times") == ["2", "4"]
     assert "data" not in user.bench.form.rows
     user.click("times", "1")

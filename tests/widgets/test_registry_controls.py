@@ -41,11 +41,30 @@ def test_codes_are_typed_or_ticked_and_ages_come_from_birth_dates(user):
     assert cohort.age.min() >= 70
 
 
+def test_sites_are_chosen_by_name(user):
+    user.pick("keep", "ICD10")
+    for site in ("Colon (C18)", "Rectum (C19–C20)"):
+        user.widgets("keep", w.Dropdown)[0].value = site
+    assert set(user.bench.situation.cohort.table.frame["ICD10"]) == {"C18.0", "C18.7", "C20"}
+    user.switch("annual-report")
+    user.click("sites", "Colon")
+    assert value(user, "sites") == ["Colon"]
+    user.bench.change("sites", {"colon": {"standard": "icss2"}})
+    user.widgets("sites", w.Textarea)[0].value = "Bowel: C18-C19, C20"
+    assert not user.errors
+    assert value(user, "sites") == {
+        "Colon": {"codes": None, "standard": "icss2"},
+        "Bowel": ["C18-C19", "C20"],
+    }
+    assert not user.widgets("by", w.Checkbox)
+
+
 def test_exclusions_are_named_in_order_and_removed(user):
     for reason, column, tick in (("Late", "Stage", "4"), ("<b>Women", "Sex", "2")):
-        user.type("exclude", reason, position=-1)
         user.pick("exclude", column)
         user.click("exclude", tick)
+        assert f"Excluded by {column}" in value(user, "exclude")
+        user.type("exclude", reason, position=-1)
     assert value(user, "exclude") == {"Late": {"Stage": [4]}, "<b>Women": {"Sex": [2]}}
     assert list(user.bench.situation.cohort.reading.left_out)[:2] == ["Late", "<b>Women"]
     press_remove(user, "exclude", 0)

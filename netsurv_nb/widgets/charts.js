@@ -1,0 +1,294 @@
+// Draws the charts of display/charts.py as SVG, and reads them out under the pointer or the arrow keys.
+
+const DASHES = { "-": "none", "--": "7 4", "-.": "8 3 2 3", pinned: "3 3", unreliable: "1 4" };
+const LETTER = 6.6;
+const LINE = 18;
+const NEAR = 6;
+
+const escaped = (text) => String(text).replace(/[&<>"]/g, (mark) => `&#${mark.charCodeAt(0)};`);
+const decimal = (value) => value.toFixed(1).replace("-", "−");
+const whole = (count) => count.toLocaleString("en");
+const years = (time) => `${+time.toFixed(2)} year${time === 1 ? "" : "s"}`;
+const cut = (text, room) => (text.length * LETTER > room ? `${text.slice(0, room / LETTER - 1)}…` : text);
+const nearest = (values, value) =>
+  values.reduce((best, one, n) => (Math.abs(one - value) < Math.abs(values[best] - value) ? n : best), 0);
+
+const label = (x, y, text, anchor = "middle", more = "") =>
+  `<text x="${x}" y="${y}" text-anchor="${anchor}" ${more}>${escaped(text)}</text>`;
+const rule = (x1, y1, x2, y2, colour = "#e4e4e4", more = "") =>
+  `<line x1="${x1}" y1="${y1}" x2="${x2}" y2="${y2}" stroke="${escaped(colour)}" ${more}/>`;
+const swatch = ({ colour, style = "-" }) =>
+  `<svg width="22" height="10" aria-hidden="true">${rule(0, 5, 22, 5, colour, stroke(style, 2.5))}</svg>`;
+const stroke = (style, width) => `stroke-width="${width}" stroke-dasharray="${DASHES[style]}"`;
+
+function interval(estimate, lower, upper, scale, unit) {
+  if (estimate == null) return "not estimated";
+  const limits = lower == null || upper == null ? "" : ` (${decimal(scale * lower)} to ${decimal(scale * upper)})`;
+  return `<b>${decimal(scale * estimate)}${unit}</b>${limits}`;
+}
+
+/** The stretches of consecutive positions at which `holds`. */
+function runs(length, holds) {
+  const found = [];
+  for (let n = 0; n < length; n++) {
+    if (!holds(n)) continue;
+    if (found.at(-1)?.at(-1) !== n - 1) found.push([]);
+    found.at(-1).push(n);
+  }
+  return found;
+}
+
+function curve(trace, x, y) {
+  const { times, estimate, lower, upper, unreliable } = trace;
+  const through = (run, values) => run.map((n) => `${x(times[n]).toFixed(1)},${y(values[n]).toFixed(1)}`);
+  const path = (holds, points) => runs(times.length, holds).map((run) => `M${points(run).join("L")}`).join("");
+  const line = (holds, style, width) =>
+    `<path d="${path((n) => estimate[n] != null && holds(n), (run) => through(run, estimate))}" fill="none"
+      stroke="currentColor" stroke-linecap="${style === "unreliable" ? "round" : "butt"}" ${stroke(style, width)}/>`;
+  const band = path(
+    (n) => !unreliable[n] && lower[n] != null && upper[n] != null && !trace.isPinned,
+    (run) => [...through(run, lower), ...through(run, upper).reverse()],
+  );
+  const width = trace.isPinned ? 1.3 : 2.1;
+  return `<g class="ns-curve" color="${escaped(trace.colour)}"><path d="${band}" fill="currentColor" opacity=".16"/>
+    ${line((n) => !unreliable[n], trace.style, width)}
+    ${line((n) => unreliable[n] || unreliable[n + 1], "unreliable", 0.8 * width)}</g>`;
+}
+
+function withPinned(chart, pinned) {
+  const earlier = (title) => pinned?.panels.find((panel) => panel.title === title)?.traces ?? [];
+  const marked = (trace) => ({ ...trace, label: `Pinned: ${trace.label}`, style: "pinned", isPinned: true });
+  return chart.panels.map(({ title, traces }) => ({ title, traces: [...traces, ...earlier(title).map(marked)] }));
+}
+
+function curveReading(traces, time) {
+  const lines = traces.map((trace) => {
+    const n = nearest(trace.times, time);
+    // A curve that ends early has points of its own.
+    const when = years(trace.times[n]) === years(time) ? "" : ` at ${years(trace.times[n])}`;
+    const value = interval(trace.estimate[n], trace.lower[n], trace.upper[n], 100, "%");
+    const flags = trace.flags[n] ? `; <i>${escaped(trace.flags[n])}</i>` : "";
+    return `<div>${swatch(trace)} ${escaped(trace.label)}${when}: ${value}, ${whole(trace.at_risk[n])} at risk${flags}</div>`;
+  });
+  return lines.join("");
+}
+
+/** A layout has `marks`, a `height`, the `keys` that hide things, and `spots` for the pointer to `find`. */
+function curvesLayout({ chart, pinned }, width, hidden) {
+  const all = withPinned(chart, pinned);
+  const labelled = new Map(all.flatMap((panel) => panel.traces).map((trace) => [trace.label, trace]));
+  const keys = all.some((panel) => panel.traces.length > 1) ? [...labelled.values()] : [];
+  if (all.length > 1) keys.push(...all.filter(({ title }) => !labelled.has(title) || !keys.length).map(({ title }) => ({ label: title })));
+  const panels = all.filter((panel) => !hidden.has(panel.title));
+  const atRisk = chart.at_risk.filter((row) => !hidden.has(row.label));
+  const columns = Math.max(1, Math.min(all.length === 4 ? 2 : 3, all.length, Math.floor(width / 220)));
+  const names = Math.min(0.28 * width, LETTER * Math.max(0, ...chart.at_risk.map((row) => row.label.length)));
+  const left = Math.max(64, chart.at_risk.length > 1 ? names + 44 : 0);
+  const [tall, above] = all.length > 1 ? [150, 24] : [Math.min(290, 0.55 * width), 8];
+  const across = (width - left + 26) / columns - 44;
+  const every = [1, 2, 5].find((step) => (step * across) / chart.ticks.length > 42) ?? 5;
+  const ticked = (_, n) => n % every === 0;
+  const top = Math.max(chart.top, pinned?.top ?? 0);
+  const marks = [];
+  const areas = panels.map((panel, n) => {
+    const [x0, y0] = [left + (n % columns) * (across + 44), above + Math.floor(n / columns) * (tall + above + 22)];
+    const x = (time) => x0 + (across * time) / chart.end;
+    const y = (value) => y0 + tall * (1 - value / top);
+    const traces = panel.traces.filter((trace) => !hidden.has(trace.label));
+    for (let share = 0; share <= 100 * top; share += all.length > 1 ? 25 : 20) {
+      marks.push(rule(x0, y(share / 100), x0 + across, y(share / 100), share ? "#e4e4e4" : "#666"));
+      marks.push(label(x0 - 5, y(share / 100) + 4, `${share}%`, "end"));
+    }
+    marks.push(...chart.ticks.filter(ticked).map((time) => label(x(time), y0 + tall + 15, +time.toFixed(3))));
+    marks.push(label(x0, y0 - 7, cut(panel.title, across + 20), "start", 'font-weight="600"'));
+    const box = `x="${x0}" y="${y0}" width="${across}" height="${tall}" viewBox="${x0} ${y0} ${across} ${tall}"`;
+    marks.push(`<svg ${box}>${traces.map((trace) => curve(trace, x, y)).join("")}</svg>`);
+    return { title: panel.title, traces, times: panel.traces[0].times, x, y, x0, y0 };
+  });
+  const bottom = Math.max(1, Math.ceil(panels.length / columns)) * (tall + above + 22);
+  const upright = `transform="rotate(-90 ${left - 50} ${bottom / 2})"`;
+  const squeezed = chart.y_label.length * LETTER > bottom ? `textLength="${bottom - 8}" lengthAdjust="spacingAndGlyphs"` : "";
+  marks.push(label(left - 50, bottom / 2, chart.y_label, "middle", `${upright} ${squeezed}`));
+  marks.push(label((left + width) / 2, bottom + 12, chart.x_label));
+  if (atRisk.length) marks.push(label(0, bottom + 22, "Number at risk", "start", 'font-weight="600"'));
+  atRisk.forEach((row, n) => {
+    const y = bottom + 22 + LINE * (n + 1);
+    if (chart.at_risk.length > 1) {
+      marks.push(rule(0, y - 4, 12, y - 4, row.colour, stroke("-", 2.5)), label(16, y, cut(row.label, names + 1), "start"));
+    }
+    marks.push(...chart.ticks.map((time, tick) => label(areas[0].x(time), y, whole(row.numbers[tick]))).filter(ticked));
+  });
+  return {
+    keys,
+    marks,
+    height: bottom + (atRisk.length ? 28 + LINE * atRisk.length : 18),
+    extent: (row) => [areas.length, areas[row]?.times.length ?? 0],
+    find(px, py) {
+      const row = areas.findIndex(({ x0, y0 }) => px > x0 - NEAR && px < x0 + across + NEAR && py > y0 && py < y0 + tall);
+      if (row < 0) return null;
+      const { times, x, y, traces } = areas[row];
+      const tick = chart.ticks.find((time) => Math.abs(x(time) - px) < NEAR / 2);
+      const column = nearest(times.map(x), tick === undefined ? px : x(tick));
+      const distances = traces.map((trace) => Math.abs(y(trace.estimate[nearest(trace.times, times[column])] ?? -9) - py));
+      const closest = nearest(distances, 0);
+      return { row, column, hides: distances[closest] < NEAR && keys.length ? traces[closest].label : null };
+    },
+    read({ row, column }) {
+      const { title, traces, times, x, y0 } = areas[row];
+      const time = times[column];
+      const heading = `<div><b>${escaped([title, `At ${years(time)}`].filter(Boolean).join(". "))}</b></div>`;
+      const cursor = rule(x(time), y0, x(time), y0 + tall, "#666");
+      return { x: x(time), y: y0 + 4, cursor, text: heading + curveReading(traces, time) };
+    },
+  };
+}
+
+function roundTicks([low, high], most) {
+  const step = [0.5, 1, 2, 5, 10, 20, 25, 50].find((one) => (high - low) / one <= most) ?? 100;
+  const first = Math.ceil(low / step);
+  return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, n) => (first + n) * step);
+}
+
+function dotsLayout({ chart }, width, hidden) {
+  const kinds = Object.entries(chart.kinds).map(([name, colour]) => ({ label: name, colour }));
+  const rows = chart.names.map((name, row) => ({ name, row })).filter(({ name }) => !hidden.has(name));
+  const left = 16 + Math.min(0.38 * width, LETTER * Math.max(...chart.names.map((name) => name.length)));
+  const [pitch, above, across] = [Math.max(LINE, 8 + 8 * kinds.length), 24, (width - left) / chart.times.length];
+  const [low, high] = chart.limits;
+  const x = (column, value) => left + column * across + ((across - 20) * (Math.min(high, Math.max(low, value)) - low)) / (high - low);
+  const bottom = above + pitch * rows.length;
+  const dotsAt = (row, column) =>
+    chart.dots.filter((dot) => dot.row === rows[row].row && dot.time === chart.times[column] && !hidden.has(kinds[dot.kind].label));
+  const marks = rows.flatMap(({ name }, row) => [
+    row % 2 ? `<rect y="${above + pitch * row}" width="${width}" height="${pitch}" fill="#f4f4f4"/>` : "",
+    label(left - 8, above + pitch * (row + 0.5) + 4, cut(name, left - 15), "end"),
+  ]);
+  chart.times.forEach((time, column) => {
+    marks.push(label(x(column, low), 14, `At ${years(time)}`, "start", 'font-weight="600"'));
+    for (const tick of roundTicks(chart.limits, across / 40)) {
+      marks.push(rule(x(column, tick), above, x(column, tick), bottom, chart.is_difference && !tick ? "#666" : "#ddd"));
+      marks.push(label(x(column, tick), bottom + 15, String(tick).replace("-", "−")));
+    }
+    rows.forEach((_, row) => {
+      for (const { kind, colour, estimate, lower, upper, firm } of dotsAt(row, column)) {
+        const y = above + pitch * (row + 0.5 + 0.75 * ((kind + 0.5) / kinds.length - 0.5));
+        if (lower != null && upper != null) marks.push(rule(x(column, lower), y, x(column, upper), y, colour, stroke("-", 1.5)));
+        if (estimate < low || estimate > high) continue;
+        marks.push(`<rect class="ns-dot" x="${x(column, estimate) - 3}" y="${y - 3}" width="6" height="6" rx="${kind % 2 ? 0 : 3}"
+          stroke="${escaped(colour)}" fill="${firm ? escaped(colour) : "white"}"/>`);
+      }
+    });
+  });
+  marks.push(label((left + width) / 2, bottom + 34, chart.x_label));
+  return {
+    keys: [...(kinds.length > 1 ? kinds : []), ...chart.names.filter((name) => hidden.has(name)).map((name) => ({ label: name }))],
+    marks,
+    height: bottom + 42,
+    extent: () => [rows.length, chart.times.length],
+    find(px, py) {
+      const row = Math.floor((py - above) / pitch);
+      const column = Math.min(chart.times.length - 1, Math.max(0, Math.floor((px - left) / across)));
+      return rows[row] ? { row, column, hides: rows[row].name } : null;
+    },
+    read({ row, column }) {
+      const y = above + pitch * row;
+      const lines = dotsAt(row, column).map((dot) => {
+        const kind = kinds.length > 1 ? `${swatch(dot)} ${escaped(kinds[dot.kind].label)}: ` : "";
+        const value = interval(dot.estimate, dot.lower, dot.upper, 1, chart.is_difference ? " points" : "%");
+        const atRisk = dot.at_risk == null ? "" : `, ${whole(dot.at_risk)} at risk`;
+        return `<div>${kind}${value}${atRisk}${dot.firm ? "" : "; <i>not fit to be quoted</i>"}</div>`;
+      });
+      const heading = `<div><b>${escaped(rows[row].name)}. At ${years(chart.times[column])}</b></div>`;
+      const cursor = `<rect x="${x(column, low)}" y="${y}" width="${across - 20}" height="${pitch}" fill="none" stroke="#666"/>`;
+      const text = heading + (lines.join("") || "not estimated");
+      return { x: x(column, low), y: y + pitch + 2, cursor, text, hides: rows[row].name };
+    },
+  };
+}
+
+const STEPS = { ArrowUp: [-1, 0], ArrowDown: [1, 0], ArrowLeft: [0, -1], ArrowRight: [0, 1], Home: [0, -1e6], End: [0, 1e6] };
+
+function mount(host, described, hidden) {
+  const about = `${described.alt} The arrow keys read out the values.`;
+  host.innerHTML = `<div class="ns-keys" role="group" aria-label="Show or hide"></div><div class="ns-plot">
+    <svg tabindex="0" role="img" aria-label="${escaped(about)}"></svg><div class="ns-reading" role="status"></div></div>`;
+  const [keys, plot, reading] = [".ns-keys", ".ns-plot > svg", ".ns-reading"].map((one) => host.querySelector(one));
+  let [layout, spot, width] = [null, null, 0];
+
+  function draw() {
+    width = Math.max(300, host.clientWidth);
+    layout = (described.chart.panels ? curvesLayout : dotsLayout)(described, width, hidden);
+    plot.setAttribute("viewBox", `0 0 ${width} ${layout.height}`);
+    plot.innerHTML = `${layout.marks.join("")}<g></g>`;
+    const button = (key) =>
+      `<button type="button" aria-pressed="${!hidden.has(key.label)}">${key.colour ? swatch(key) : ""} ${escaped(key.label)}</button>`;
+    keys.innerHTML = layout.keys.map(button).join("");
+    point(null);
+  }
+
+  function point(next) {
+    spot = next;
+    const read = spot && layout.read(spot);
+    plot.lastElementChild.innerHTML = read?.cursor ?? "";
+    plot.style.cursor = spot?.hides ? "pointer" : "";
+    reading.innerHTML = read?.text ?? "";
+    if (!read) return;
+    const beside = read.x + 12 + reading.offsetWidth < width ? read.x + 12 : read.x - 12 - reading.offsetWidth;
+    reading.style.translate = `${Math.max(0, beside)}px ${read.y}px`;
+  }
+
+  function toggle(name) {
+    if (!name) return;
+    if (!hidden.delete(name)) hidden.add(name);
+    draw();
+  }
+
+  function under(event) {
+    const box = plot.getBoundingClientRect();
+    return layout.find(((event.clientX - box.left) * width) / box.width, ((event.clientY - box.top) * width) / box.width);
+  }
+
+  plot.onpointermove = (event) => point(under(event));
+  plot.onpointerleave = plot.onblur = () => point(null);
+  plot.onclick = (event) => toggle(under(event)?.hides);
+  plot.onkeydown = (event) => {
+    if (event.key === "Escape") point(null);
+    if (event.key === "Enter" && spot) toggle(layout.read(spot).hides);
+    if (!STEPS[event.key] || !layout.extent(0)[0]) return;
+    event.preventDefault();
+    const within = (value, count) => Math.max(0, Math.min(count - 1, value));
+    const [down, right] = STEPS[event.key].map((step) => step * (event.shiftKey ? 12 : 1));
+    const row = within(spot ? spot.row + down : 0, layout.extent(0)[0]);
+    point({ row, column: within((spot?.column ?? -1) + right, layout.extent(row)[1]) });
+  };
+  keys.onclick = (event) => {
+    const position = [...keys.children].indexOf(event.target.closest("button"));
+    if (position < 0) return;
+    toggle(layout.keys[position].label);
+    (keys.children[position] ?? plot).focus();
+  };
+  draw();
+  return () => host.clientWidth && Math.max(300, host.clientWidth) !== width && draw();
+}
+
+/** Draws charts, and keeps them as wide as their place. What is hidden stays so while the groups stay. */
+function chartDrawer() {
+  const fits = new Map();
+  const hiddenAmong = new Map();
+  const sizes = new ResizeObserver(() => requestAnimationFrame(() => fits.forEach((fit) => fit())));
+  return {
+    draw(host) {
+      for (const gone of [...fits.keys()].filter((one) => !one.isConnected)) {
+        fits.delete(gone);
+        sizes.unobserve(gone);
+      }
+      const described = JSON.parse(host.firstElementChild.textContent);
+      const { panels, names } = described.chart;
+      const groups = JSON.stringify(names ?? panels.map((one) => [one.title, one.traces.map((trace) => trace.label)]));
+      if (!hiddenAmong.has(groups)) hiddenAmong.set(groups, new Set());
+      fits.set(host, mount(host, described, hiddenAmong.get(groups)));
+      sizes.observe(host);
+    },
+    stop: () => sizes.disconnect(),
+  };
+}

@@ -1,0 +1,62 @@
+"""What runs in the browser: the keyboard, the controls' names, the charts and the downloads."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import anywidget
+
+from netsurv_nb.display.charts import CurvesChart, DotsChart
+
+READY = "ready"
+
+
+def _source(*names: str) -> str:
+    return "\n".join(Path(__file__).with_name(name).read_text(encoding="utf-8") for name in names)
+
+
+class Shell(anywidget.AnyWidget):
+    """An unseen child of a box of widgets, which it looks after. ``actions`` answer the `action_html` in it."""
+
+    _esm = _source("charts.js", "shell.js")
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.actions: dict[str, Callable[..., None]] = {}
+        self.on_msg(lambda _, message, __: self.act(*message))
+
+    def act(self, action: str, *arguments: str) -> None:
+        if action in self.actions:
+            self.actions[action](*arguments)
+
+    def download(self, path: Path) -> None:
+        """As a message: no server then has to offer a file, and no widget's state holds one."""
+        self.send({"name": path.name}, [path.read_bytes()])
+
+
+def action_html(words: str, *action: str, is_link: bool = False) -> str:
+    tag, more = ("a", 'href="#"') if is_link else ("button", 'type="button"')
+    return f'<{tag} {more} data-action="{escape(json.dumps(action))}">{escape(words)}</{tag}>'
+
+
+@dataclass(frozen=True, eq=False)
+class ChartBlock:
+    """A figure for the browser to draw, with the curves of a ``pinned`` one among its own."""
+
+    caption: str
+    alt: str
+    chart: CurvesChart | DotsChart
+    pinned: CurvesChart | None = None
+
+    def html(self) -> str:
+        described: dict[str, Any] = {"chart": self.chart, "pinned": self.pinned, "alt": self.alt}
+        # No tag can end within the data.
+        data = json.dumps(described, default=vars, separators=(",", ":")).replace("<", "\\u003c")
+        caption = self.caption + " Thin dashed lines are the pinned result." * bool(self.pinned)
+        return (
+            f'<figure><div class="ns-chart"><script type="application/json">{data}</script>{escape(self.alt)}'
+            f"</div><figcaption>{escape(caption)}</figcaption></figure>"
+        )
