@@ -1,7 +1,6 @@
 """Net survival from cancer registry data. The names in ``__all__`` are public; the rest is internal."""
 
 from importlib import import_module
-from os import listdir
 from typing import TYPE_CHECKING, Any
 
 from netsurv_nb.version import __version__ as __version__
@@ -53,8 +52,7 @@ if TYPE_CHECKING:
     from netsurv_nb.widgets.controls import controls as controls
     from netsurv_nb.widgets.explorer import explore as explore
 else:
-    _ABSENT = {"annual_report", "bias_check"} - set(listdir(f"{__path__[0]}/estimators"))
-    __all__ = ["__version__", *(name for name in _MODULES if name not in _ABSENT)]
+    __all__ = ["__version__", *_MODULES]
 
     def __getattr__(name: str) -> Any:
         if name not in _MODULES:

@@ -33,9 +33,6 @@ def shipped(folder: str) -> Path:
     return PACKAGE / folder if (PACKAGE / folder).is_dir() else PACKAGE.parent / folder
 
 
-NAMES = tuple(name for name in NAMES if (shipped("templates") / f"{name.replace('-', '_')}.ipynb").exists())
-
-
 def analysis_class(name: str) -> "type[Analysis[Any, Any]]":
     if name not in NAMES:
         raise InputError(f"There is no template '{name}'. {suggestion(str(name), NAMES)}", "template")
