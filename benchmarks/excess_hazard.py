@@ -17,7 +17,11 @@ from netsurv_nb.estimators.net_survival.log_rank import log_rank_test
 from netsurv_nb.simulate.trial import SimulatedTrial, simulate_trial
 
 HORIZON, LONGEST = 5, 10
-KNOTS = {"time": [0, 0.25, 1, 2.5, 5, 10], "age": [30, 55, 67, 77, 92], "year": [1994, 1996.5, 1998.5, 2001]}
+KNOTS: dict[str, list[float]] = {
+    "time": [0, 0.25, 1, 2.5, 5, 10],
+    "age": [30, 55, 67, 77, 92],
+    "year": [1994, 1996.5, 1998.5, 2001],
+}
 R_DATA = "data = patients, ratetable = table, rmap = list(age = age, sex = sex, year = diag)"
 
 

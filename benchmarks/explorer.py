@@ -1,66 +1,85 @@
-"""How fast the explorer redraws on the colon data, and whether 200 changes leave anything behind."""
+"""The explorer's redraws against the first release's, with 50 groups, and whether 200 changes leave anything behind."""
 
 import gc
+import json
+import os
+import shutil
 import statistics
+import subprocess
 import sys
+import tempfile
 import time
+import warnings
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from itertools import cycle
+from pathlib import Path
 from typing import Any
 
 import ipywidgets as w
 import psutil
 from matplotlib.figure import Figure
+from playwright.sync_api import sync_playwright
 
-from benchmarks.harness import seconds, show, show_ratio
+from benchmarks import redraws
+from benchmarks.harness import show, show_ratio
+from benchmarks.reports import ROOT, first_release
 from netsurv_nb.data import catalogue
-from netsurv_nb.display.blocks import blocks_html
 from netsurv_nb.widgets.explorer import Explorer
 
-CHANGES = 200
-DATA = "public:colon"
+CHANGES, TURNS = 200, 3
+_DRAW = """(html) => {
+    const start = performance.now(), drawer = chartDrawer();
+    document.body.innerHTML = html;
+    document.querySelectorAll(".ns-chart").forEach((host) => drawer.draw(host));
+    document.body.offsetHeight;
+    drawer.stop();
+    return (performance.now() - start) / 1000;
+}"""
 
 
-def _within(widget: w.Widget) -> Iterator[Any]:
-    yield widget
-    for child in getattr(widget, "children", ()):
-        yield from _within(child)
+@contextmanager
+def drawing_in_chromium() -> Iterator[Callable[[str], float]]:
+    """The median seconds to draw and lay out a page."""
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+        page.add_script_tag(path=ROOT / "netsurv_nb" / "widgets" / "charts.js")
+        yield lambda html: statistics.median(page.evaluate(_DRAW, html) for _ in range(7))
 
 
-def _click(explorer: Explorer, parameter: str, label: str) -> Callable[[], None]:
-    """What a click on a box does in the kernel. The browser's own drawing is not timed."""
-    widgets = _within(explorer.form.rows[parameter].widget)
-    box = next(one for one in widgets if isinstance(one, w.Checkbox) and f">{label}<" in one.description)
-
-    def click() -> None:
-        before = explorer.view.page.value
-        box.value = not box.value
-        if explorer.view.page.value == before or "<figure>" not in explorer.view.page.value:
-            raise RuntimeError(f"A click on {label} drew no new figure.")
-
-    return click
+def redraws_of(checkout: Path, drawing: Callable[[str], float]) -> dict[str, float]:
+    """In the kernel and the browser together."""
+    printed = subprocess.check_output(
+        [sys.executable, redraws.__file__], cwd=checkout, env=os.environ | {"PYTHONPATH": str(checkout)}
+    )
+    return {what: kernel + drawing(html) for what, (kernel, html) in json.loads(printed).items()}
 
 
-def _bare(explorer: Explorer) -> Callable[[], object]:
-    """One fit with its summary, and one figure, of what the explorer now shows."""
-    shown: Any = explorer.situation.analysis
-
-    def fit_and_draw() -> object:
-        analysis = type(shown)(shown.parameters, shown.cohort, shown.life_table)
-        return analysis.results, blocks_html(analysis.curves())
-
-    return fit_and_draw
+def against_the_first_release(drawing: Callable[[str], float]) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        checkouts = ROOT, first_release(Path(folder))
+        turns = [[redraws_of(one, drawing) for one in checkouts] for _ in range(TURNS)]
+    for what in turns[0][0]:
+        now, then = (statistics.median(turn[side][what] for turn in turns) for side in (0, 1))
+        show_ratio(f"Redraw on colon, {what}: time over the first release's", now, then, most=1 / 3)
 
 
-def _time_of_ticking(click: Callable[[], None]) -> float:
-    """The median time to tick the box, which is left ticked."""
-    times = []
-    for _ in range(18):
-        start = time.perf_counter()
-        click()
-        times.append(time.perf_counter() - start)
-    click()
-    return statistics.median(times[::2])
+def many_groups(drawing: Callable[[str], float]) -> None:
+    """The same patients as one group, and by each of 50 years of age. Each change fits anew."""
+    explorer = Explorer("net-survival", {"data": redraws.DATA, "keep": {"age": {"min": 40, "max": 89}}})
+    # Playwright's loop would pass for a kernel's, and the work would go on in the background.
+    explorer.worker.waits = True
+    explorer.refresh()
+    times: list[list[float]] = [[], []]
+    for _ in range(9):
+        for by, own in zip((["age"], []), times, strict=True):
+            start = time.perf_counter()
+            explorer.change("by", by)
+            own.append(time.perf_counter() - start + drawing(explorer.view.page.value))
+            assert explorer.situation.analysis is not None
+            assert len(explorer.situation.analysis.result.study.groups) == (50 if by else 1)
+    many, one = map(statistics.median, times)
+    show_ratio("Redraw with 50 groups: time over that with one", many, one, most=5)
 
 
 def _alive() -> tuple[int, int, float]:
@@ -83,22 +102,10 @@ def _data_files_opened() -> list[str]:
     return opened
 
 
-def main() -> None:
+def leftovers() -> None:
     opened = _data_files_opened()
-    explorer = Explorer("net-survival", {"data": DATA, "keep": {"stage": [0, 1, 2]}})
-    explorer.refresh()
+    changes = cycle(redraws.opened()[1].values())
     at_start = len(opened)
-    clicks = {
-        "widen the filter to all patients": _click(explorer, "keep", "3 (Distant)"),
-        "add a reporting time": _click(explorer, "times", "3"),
-        "group by stage": _click(explorer, "by", "stage"),
-    }
-    for what, click in clicks.items():
-        redraw = _time_of_ticking(click)
-        show(f"Explorer on colon, {what} (ms)", 1000 * redraw, most=300)
-        show_ratio("The same, against one fit and one figure", redraw, seconds(_bare(explorer)))
-
-    changes = cycle(clicks.values())
     for _ in range(30):
         next(changes)()
     before = _alive()
@@ -109,6 +116,14 @@ def main() -> None:
     show(f"Figures left by {CHANGES} changes", figures, most=0)
     show(f"Widgets left by {CHANGES} changes", widgets, most=0)
     show(f"Memory added by {CHANGES} changes (MB)", megabytes, f"from {before[2]:.0f} MB", most=10)
+
+
+def main() -> None:
+    warnings.simplefilter("ignore")
+    leftovers()
+    with drawing_in_chromium() as drawing:
+        against_the_first_release(drawing)
+        many_groups(drawing)
 
 
 if __name__ == "__main__":

@@ -79,20 +79,17 @@ def pohar_perme_against_relsurv(cohort: ns.Cohort, table: ns.LifeTable, runs: in
         theirs = float(run_r(f"cat('\\n', sum(system.time({call})[1:2]))", cohort, table).split()[-1])
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
             turns.append((theirs, pool.submit(on_fresh_cohorts).result()))
-    for what, pick in {
+    picks: dict[str, Callable[[list[float]], float]] = {
         f"median of {CALLS} calls, the first included": statistics.median,
-        "first call": _first,
-    }.items():
+        "first call": lambda spent: spent[0],
+    }
+    for what, pick in picks.items():
         ratios = [theirs / pick(ours) for theirs, ours in turns]
         ours, theirs = (statistics.median(one) for one in zip(*((pick(b), a) for a, b in turns), strict=True))
         detail = f"{runs} runs, {min(ratios):.0f} to {max(ratios):.0f}; {theirs:.3g} s against {ours:.3g} s"
         show(
             f"pohar-perme, colrec, {what}: times faster than relsurv", statistics.median(ratios), detail, 200
         )
-
-
-def _first(values: list[float]) -> float:
-    return values[0]
 
 
 def against_relsurv(cohort: ns.Cohort, table: ns.LifeTable) -> None:

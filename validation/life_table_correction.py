@@ -54,7 +54,7 @@ def default_replicate(setting: int, bootstrap: int, rng: np.random.Generator) ->
     simulated = simulate_birth_cohort(setting, seed=rng)
     corrected = ns.correct_life_table(simulated.cohort, simulated.life_table, simulated.incidence)
     fit = corrected.compare(
-        simulated.cohort, bootstrap=bootstrap, seed=rng.integers(2**32), variance="classic"
+        simulated.cohort, bootstrap=bootstrap, seed=int(rng.integers(2**32)), variance="classic"
     )
     new, old = (
         fit.tabulate(fit.select("net_survival", method), TIMES) for method in ("corrected", "pohar-perme")

@@ -55,8 +55,10 @@ class Calculation:
         if self.time and isinstance(answer, SurvivalResult):
             answer = answer.summary([self.time])
         if self.time and isinstance(answer, pd.DataFrame):
+            rows = answer
             for column, wanted in (("time", self.time), ("measure", NET_SURVIVAL)):
-                answer = answer[answer[column] == wanted] if column in answer else answer
+                rows = rows[rows[column] == wanted] if column in rows else rows
+            answer = rows
         if isinstance(answer, pd.DataFrame | pd.Series) and "estimate" in answer:
             answer = answer["estimate"]
         try:

@@ -1,5 +1,7 @@
 """The figure of a bias check: for each group, how far each check moves the plain estimate."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -115,7 +117,7 @@ def draw_shifts(ax: Axes, rows: pd.DataFrame, labels: Labels, brief: bool = Fals
     ax.spines["left"].set_visible(False)
 
 
-def _mark(ax: Axes, row: dict, y: float, labels: Labels) -> None:  # type: ignore[type-arg]
+def _mark(ax: Axes, row: dict[str, Any], y: float, labels: Labels) -> None:
     estimate, lower, upper = (100 * row[name] for name in ("estimate", "lower", "upper"))
     colour = GREY if row["method"] == PLAIN else labels.palette[row["verdict"] == MATTERS]
     marker = "D" if row["method"] == COMBINED else "s" if row["method"] in SCENARIOS else "o"

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from docx.image.exceptions import InvalidImageStreamError, UnexpectedEndOfFileError, UnrecognizedImageError
 from docx.oxml.ns import qn
-from docx.shared import Cm, Pt
+from docx.shared import Cm, Emu, Pt
 from docx.text.paragraph import Paragraph
 from lxml import html
 from lxml.html import HtmlElement
@@ -214,6 +214,6 @@ class _Writer:
             paragraph.add_run(f"[This figure is only in report.html. {alt}]")
             return
         scale = min(1, text_width() / shape.width, TALLEST_FIGURE / shape.height)
-        shape.width, shape.height = int(scale * shape.width), int(scale * shape.height)
+        shape.width, shape.height = Emu(int(scale * shape.width)), Emu(int(scale * shape.height))
         next(shape._inline.iter(qn("wp:docPr"))).set("descr", alt)
         paragraph.paragraph_format.keep_with_next = bool(node.xpath("ancestor::figure"))

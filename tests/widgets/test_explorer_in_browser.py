@@ -8,11 +8,21 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from browser_user import (
+    check_an_extract_becomes_an_annual_report,
+    control,
+    download,
+    finding_of,
+    serious_faults,
+    start_afresh,
+    tick,
+    upload,
+    wait_for_error,
+    wait_for_finding,
+)
 from builders import run_analysis
 from lab_driver import ROOT, running_lab, running_notebook
 from widget_user import MAPPED, unlabelled_patients
-
-from netsurv_nb.reports.templates import NAMES, analysis_class
 
 
 @pytest.fixture(scope="module")
@@ -28,55 +38,29 @@ def explorer(browser, server):
         yield page
 
 
-def control(page, parameter):
-    return page.locator(f".ns-of-{parameter}")
+def test_a_key_pressed_in_a_control_is_no_shortcut_of_the_notebook(explorer):
+    control(explorer, "data").locator("select").first.focus()
+    explorer.keyboard.press("m")
+    explorer.get_by_role("button", name="Pin", exact=True).focus()
+    for key in "mdd":
+        explorer.keyboard.press(key)
+    tick(explorer, "by", "sex")
+    wait_for_finding(explorer, run_analysis("net-survival", by="sex"))
+    assert explorer.locator(".jp-CodeCell .ns-workbench").count() == 1
 
 
-def upload(page, path):
-    with page.expect_file_chooser() as chooser:
-        control(page, "data").get_by_role("button", name="Upload").click()
-    chooser.value.set_files(path)
+def test_an_extract_becomes_an_annual_report_in_few_actions(explorer, reference_file, tmp_path):
+    start_afresh(explorer)
+    check_an_extract_becomes_an_annual_report(explorer, reference_file("registry_extract.csv"), tmp_path)
 
 
-def tick(page, parameter, label):
-    control(page, parameter).get_by_label(label, exact=True).check()
-
-
-def wait_for_error(page, parameter, text):
-    control(page, parameter).get_by_role("alert").filter(has_text=text).wait_for()
-
-
-def finding_of(analysis):
-    return analysis.blocks("findings")[0].text
-
-
-def wait_for_finding(page, analysis):
-    page.locator(".ns-page").get_by_text(finding_of(analysis)).wait_for()
-
-
-def download(page, words, folder):
-    with page.expect_download() as started:
-        page.get_by_role("link", name=words).click()
-    started.value.save_as(folder / started.value.suggested_filename)
-    return folder / started.value.suggested_filename
-
-
-def test_each_analysis_opens(explorer):
-    control(explorer, "data").locator("select").select_option("example:registry")
-    finding = explorer.locator(".ns-page .ns-lead")
-    for name in reversed(NAMES):
-        before = finding.inner_text()
-        explorer.locator(".ns-analyses select").select_option(analysis_class(name).heading)
-        finding.filter(has_not_text=before).or_(explorer.locator(".ns-error")).first.wait_for()
-        assert not explorer.locator(".ns-error").all_inner_texts()
-        assert explorer.locator(".ns-page figure").count()
-        assert control(explorer, list(analysis_class(name).model.model_fields)[-1]).is_visible()
-    wait_for_finding(explorer, run_analysis("net-survival"))
+def test_no_control_has_a_serious_fault_of_accessibility(explorer):
+    assert serious_faults(explorer) == []
 
 
 def test_from_an_upload_to_a_report_that_the_command_line_repeats(explorer, server, tmp_path):
     page, patients = explorer, tmp_path / "my patients.csv"
-    page.locator(".ns-analyses select").select_option(analysis_class("net-survival").heading)
+    start_afresh(page)
     # The notes take the file past the 10 MB at which JupyterLab would drop an upload.
     unlabelled_patients().assign(notes="n" * 8000).to_csv(patients, index=False)
     assert patients.stat().st_size > 11 * 2**20
@@ -91,7 +75,7 @@ def test_from_an_upload_to_a_report_that_the_command_line_repeats(explorer, serv
     wait_for_error(page, "dead", "which of them mean death")
     tick(page, "dead", "2")
     tick(page, "dead", "3")
-    control(page, "life_table").locator("select").select_option("example:finland")
+    control(page, "life_table").locator("select").first.select_option("example:finland")
     together = run_analysis("net-survival", data=patients, **MAPPED)
     wait_for_finding(page, together)
 
@@ -107,7 +91,7 @@ def test_from_an_upload_to_a_report_that_the_command_line_repeats(explorer, serv
     upload(page, patients)
     wait_for_finding(page, grouped)
 
-    page.get_by_role("button", name="Parameter file").click()
+    page.get_by_role("button", name="Parameter file", exact=True).click()
     parameters = download(page, "Download parameters.yaml", tmp_path)
     page.get_by_role("button", name="Make the report").click()
     report = download(page, "Download the report", tmp_path)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from validation.calibration import population as known
 from validation.calibration.cells import TIMES, Cell, Key, coefficient_rows, median_rows, row_of_test
 from validation.calibration.net_survival import NET, curve_values, derived, overall
 from validation.calibration.population import Population, as_recorded, life_table
-from validation.calibration.truth import GRID, Kinds, groups_of
+from validation.calibration.truth import GRID, Kinds, Measure, groups_of
 
 RECENCY = 0.03
 # Where the outcome model is right: the hazard of any death at 65, and its log ratios for a year of age and for men.
@@ -52,7 +53,7 @@ class DoublyRobust(Cell):
         return DEPENDENT.format(method) if dependent else method
 
     def estimate(self, rng: np.random.Generator) -> pd.DataFrame:
-        keywords = self.keywords | {"end_of_follow_up": known.CLOSING_DATE, "min_patients": 5}
+        keywords: dict[str, Any] = self.keywords | {"end_of_follow_up": known.CLOSING_DATE, "min_patients": 5}
         exact = self.population.draw(rng, self.patients * (1 + ("by" in keywords)))
         if "proportional" in self.options:
             death = rng.exponential(1 / death_rate(exact["age"], exact["sex"] == "male"))
@@ -86,7 +87,7 @@ class DoublyRobust(Cell):
             total = death_rate(everybody.age, everybody.sex)[:, None] * GRID
             everybody = replace(everybody, excess=total - everybody.other)
         methods = [*map(self.named, (*MODELLED, "pohar-perme")), CLASSIC.format("doubly-robust")]
-        measures = {(NET, method): Kinds.net for method in methods}
+        measures: dict[tuple[str, str], Measure] = {(NET, method): Kinds.net for method in methods}
         measures["overall_survival", self.named("kaplan-meier")] = overall
         truth: dict[Key, float] = {}
         for group, kinds in groups_of(everybody, self.keywords):

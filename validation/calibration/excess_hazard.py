@@ -5,6 +5,7 @@ It differs by stage, which the model is not given, so that no effect is proporti
 """
 
 import re
+import statistics
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -101,14 +102,15 @@ class ExcessHazard(Cell):
             numbers = [float(number) for number in re.findall(r"[\d.]+", term)]
             time, truth = numbers[-1] if "at year" in term else 0.0, 0.0
             if term.startswith("age") and len(numbers) == 3:
-                truth = np.mean(
+                truth = statistics.mean(
                     [
                         self.log_hazard(time, numbers[0], sex) - self.log_hazard(time, numbers[1], sex)
                         for sex in (0, 1)
                     ]
                 )
             elif term.startswith(MEN) and time:
-                truth = np.subtract(*(self.log_hazard(time, known.AGES[self.ages][0], sex) for sex in (1, 0)))
+                men, women = (self.log_hazard(time, known.AGES[self.ages][0], sex) for sex in (1, 0))
+                truth = men - women
             elif not term.startswith("year"):
                 truth = np.nan
             side = (

@@ -61,7 +61,7 @@ class MissingStage(Cell):
         return pd.concat([*rows, median_rows(fit)] if "medians" in self.options else rows)
 
     def truth(self) -> Mapping[Key, float]:
-        keywords, truth = self.keywords, {}
+        keywords, truth = self.keywords, dict[Key, float]()
         individual = "individual" in self.options and self.entry != "late" and "period" not in keywords
         reference: dict[float, float] = {}
         for group, kinds in groups_of(Kinds.of(self.population), keywords):

@@ -58,7 +58,9 @@ class NetSurvival(Cell):
         fit_to = partial(ns.net_survival, as_recorded(exact, self.recorded), life_table(), **keywords)
         if "drift" in self.options:
             return fit_to().summary(TIMES).query("measure == @NET")
-        asked = {"methods": METHODS, "also": ALSO} if "ratios" in self.options else {"also": ALSO[1:]}
+        asked: dict[str, Any] = (
+            {"methods": METHODS, "also": ALSO} if "ratios" in self.options else {"also": ALSO[1:]}
+        )
         fit = fit_to(**asked, trend=10 if "trend" in self.options else None)
         classic = fit_to(variance="classic")
         rows = [fit.summary(TIMES), classic.tabulate(classic.select(NET), TIMES).assign(method=CLASSIC)]
@@ -67,7 +69,8 @@ class NetSurvival(Cell):
         if "by" in keywords:
             # Halves of the cohort do not differ, whatever the sexes do.
             halves = as_recorded(exact.assign(half=np.arange(len(exact)) % 2), self.recorded)
-            test = ns.net_survival(halves, life_table(), **keywords | {"by": "half"}).test(5)
+            by_half: dict[str, Any] = keywords | {"by": "half"}
+            test = ns.net_survival(halves, life_table(), **by_half).test(5)
             rows += [fit.differences(TIMES), row_of_test("group_test", "log-rank-type", test.p_value)]
         return pd.concat(rows)
 

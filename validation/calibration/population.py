@@ -76,9 +76,9 @@ class Population:
         from scipy.special import ndtr, ndtri
 
         size = patients * (3 if late else 1)
-        mean, spread, youngest, oldest = AGES[self.ages]
+        middle, spread, youngest, oldest = AGES[self.ages]
         year = rng.uniform(FIRST_YEAR, CLOSING_YEAR - 1 / DAYS, size)
-        mean = mean + self.drift * (year - 2012.5)
+        mean = middle + self.drift * (year - 2012.5)
         age = mean + spread * ndtri(
             rng.uniform(*(ndtr((edge - mean) / spread) for edge in (youngest, oldest)))
         )

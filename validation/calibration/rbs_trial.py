@@ -40,7 +40,7 @@ class RbsTrial(Cell):
     def estimate(self, rng: np.random.Generator) -> pd.DataFrame:
         exact = Population(self.ages, self.prognosis).draw(rng, self.patients, self.entry == "late")
         cohort = as_recorded(exact.assign(cause=exact["cause"].where(exact["status"] == 1)), self.recorded)
-        options = self.keywords | {
+        options: dict[str, Any] = self.keywords | {
             "by": "sex",
             "rescale": True,
             "draws": DRAWS,

@@ -166,7 +166,11 @@ class AnnualReportAnalysis(Analysis[AnnualReportParameters, AnnualReport]):
             return [Heading("Regions"), Paragraph("No site has reliable estimates for two regions.")]
         for name, one in zip(("near", "far"), LEVELS, strict=True):
             rows[name] = ~rows["estimate"].between(rows[f"lower_{100 * one:g}"], rows[f"upper_{100 * one:g}"])
-        blocks = [Heading("Regions"), Paragraph(text.funnel_sentence(rows)), *figures.funnels(cells, rows)]
+        blocks: list[Block] = [
+            Heading("Regions"),
+            Paragraph(text.funnel_sentence(rows)),
+            *figures.funnels(cells, rows),
+        ]
         outside = rows[rows["near"]]
         frame = pd.DataFrame(
             {
@@ -179,9 +183,8 @@ class AnnualReportAnalysis(Analysis[AnnualReportParameters, AnnualReport]):
             }
         )
         caption = f"Regions outside the limits: {WHAT} at {years(cells.time)}, {cells.period}"
-        return blocks + [TableBlock("outside the limits", caption, frame, {"Patients": 0}, keys=1)] * bool(
-            len(frame)
-        )
+        table = TableBlock("outside the limits", caption, frame, {"Patients": 0}, keys=1)
+        return [*blocks, table] if len(frame) else blocks
 
     @section
     def group_differences(self) -> list[Block]:

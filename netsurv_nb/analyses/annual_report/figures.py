@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -28,7 +29,7 @@ MOST_PANELS, COLUMNS = 15, 3
 # The least and the most percentage points that a panel of trends spans.
 SPANS = (20, 60)
 _SEX_ORDER, _MARKERS = {"male": 0, "female": 1, BOTH: 2}, {"male": "o", "female": "s", BOTH: "D"}
-_LIMIT_STYLES = ("--", "-")
+_LIMIT_STYLES: tuple[Any, ...] = ("--", "-")
 Panel = tuple[str, Callable[[Axes], None]]
 
 

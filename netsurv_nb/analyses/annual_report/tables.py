@@ -22,7 +22,8 @@ _SHARES = ("Death certificate only (%)", "Microscopically verified (%)", "Lost (
 
 def _texts(rows: pd.DataFrame, signed: bool = False) -> list[str]:
     return [
-        interval_cell(*one, 1, signed) for one in 100 * rows[["estimate", "lower", "upper"]].to_numpy(float)
+        interval_cell(100 * one.estimate, 100 * one.lower, 100 * one.upper, 1, signed)
+        for one in rows.itertuples()
     ]
 
 

@@ -123,7 +123,8 @@ class ExcessHazardAnalysis(Analysis[ExcessHazardParameters, ModelMeasures]):
     def estimate(self) -> ModelMeasures:
         with _naming_the_model():
             fitted = excess_hazard(self.cohort, self.life_table, self.formula, **self.keywords(excess_hazard))
-            return fitted.measures(**self.keywords(fitted.measures) | {"reference": self.compared_with})
+            asked: dict[str, Any] = self.keywords(fitted.measures) | {"reference": self.compared_with}
+            return fitted.measures(**asked)
 
     @property
     def fitted(self) -> ExcessHazardResult:

@@ -323,7 +323,7 @@ def deaths_table(caption: str, rows: pd.DataFrame, confidence: float) -> TableBl
     """Printed in whole deaths."""
     rows = rows.assign(group=rows["group"].replace("all", "All of these"))
     table = estimates_table("avoidable deaths", caption, rows, confidence, "Deaths", 1)
-    cells = [interval_cell(*row, 0) for row in rows[["estimate", "lower", "upper"]].to_numpy().tolist()]
+    cells = [interval_cell(one.estimate, one.lower, one.upper, 0) for one in rows.itertuples()]
     note = f"Data are deaths ({level(confidence)} CI)."
     return replace(
         table, printed=journal_table(table.name, caption, {"Group": rows["group"]}, rows, cells, note)

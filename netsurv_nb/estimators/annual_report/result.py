@@ -144,7 +144,7 @@ class AnnualReport(SurvivalResult):
     def difference_series(self, reference: Any = None) -> list[Series]:
         value = next(iter(reference.values())) if isinstance(reference, Mapping) and reference else reference
         wanted = as_key(value or "male").rpartition("=")[2].replace("–", "-")
-        known = {}
+        known: dict[str, Any] = {}
         for measure, varied in ((NET_SURVIVAL, "sex"), (NET_SURVIVAL, "period"), (BY[REGION], "part")):
             by_place = {self.places[one]: one for one in self.select(measure)}
             by_place = {key: one for key, one in by_place.items() if (varied, key.sex) != ("sex", BOTH)}

@@ -1,5 +1,7 @@
 """Turns the cells into named series: the estimates, their changes and the index."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -55,7 +57,7 @@ class Tables:
         if cell in self._layout.hidden:
             self._add(measure, place, Suppressed(), kind)
         else:
-            self._add(measure, Place(**vars(place) | {"patients": len(cell.rows)}), self._curve(cell), kind)
+            self._add(measure, replace(place, patients=len(cell.rows)), self._curve(cell), kind)
 
     def _add_index(self, by_sex: dict[str, list[list[Cell]]]) -> pd.DataFrame:
         both = [cells for parts in by_sex.values() for cells in parts]

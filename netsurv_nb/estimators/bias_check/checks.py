@@ -202,7 +202,11 @@ def bias_check(
 
     def compare_causes() -> None:
         assert cause is not None
-        given = options | {"weights": weights, "unknown_cause": unknown_cause, "unknown_rule": unknown_rule}
+        given: dict[str, Any] = options | {
+            "weights": weights,
+            "unknown_cause": unknown_cause,
+            "unknown_rule": unknown_rule,
+        }
         given |= {"mortality_ratios": [], "reallocate": [], "confidence": confidence, "interval": interval}
         fit = cause_of_death(cohort, life_table, cause, cancer_death, columns, **given)
         apart.extend(scenarios.cause_series(fit))

@@ -95,7 +95,7 @@ class Cures:
             elif imputes:
                 to_impute.append(group)
             else:
-                self.series += self._direct(COMBINED, study, group, weighting and weighting.checked)
+                self.series += self._direct(COMBINED, study, group, weighting.checked if weighting else None)
         self.series += self._imputed(COMBINED, study, to_impute, weighting) if to_impute else ()
 
     @property

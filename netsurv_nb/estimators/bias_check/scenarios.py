@@ -46,7 +46,8 @@ def selection_model(
 
 def _knots(study: Study, group: str) -> list[float]:
     patients = study.patients.take(study.groups[group])
-    deaths, knots, before = np.sort(patients.time[patients.dead]), [], 0
+    deaths, before = np.sort(patients.time[patients.dead]), 0
+    knots: list[float] = []
     for edge in bands(patients.time.max(initial=0), patients.step).edges[1:-1]:
         if before + FEWEST_DEATHS <= (until := int(deaths.searchsorted(edge))) <= len(deaths) - FEWEST_DEATHS:
             knots, before = [*knots, float(edge)], until

@@ -10,6 +10,7 @@ The squared weights have the same pieces. They travel as the imaginary parts, so
 import math
 from collections.abc import Iterator
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -78,7 +79,8 @@ class _Span:
     def __init__(self, times: Floats, years: range, squares: bool) -> None:
         self.times, self.years, self.squares = times, years, squares
         self.starts = times.searchsorted(np.arange(years.stop + 1))
-        self.power, self.kind = (2, complex) if squares else (1, float)
+        self.power = 2 if squares else 1
+        self.kind: np.dtype[Any] = np.dtype(complex if squares else float)
         self.coefficients: list[Floats] = []
         self.removed = np.zeros(len(times) + years.stop, self.kind)
 

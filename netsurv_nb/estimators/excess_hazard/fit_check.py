@@ -65,5 +65,5 @@ def _among_those_at_risk(fitted: Fitted, rows: Ints, times: Floats) -> Floats:
         other = hazard.take(part).cumulative(grid[:-1, None]).T
         weights = np.where(present, patients.weight[part, None] * np.exp(other * present), 0)
         sums += [(weights * np.exp(-np.diff(hazards.cumulative(grid)[0]))).sum(axis=0), weights.sum(axis=0)]
-    steps = np.divide(*sums, out=np.ones(len(grid) - 1), where=sums[1] > 0)
+    steps = np.divide(sums[0], sums[1], out=np.ones(len(grid) - 1), where=sums[1] > 0)
     return np.interp(times, grid[1:], steps.cumprod())

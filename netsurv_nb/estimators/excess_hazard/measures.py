@@ -118,7 +118,7 @@ def profiles_of(profiles: Profiles | None) -> list[dict[str, Any]]:
     if profiles is None or not len(profiles):
         return []
     rows = profile_rows(profiles, "profiles", MOST_PROFILES).astype(object).iterrows()
-    return list({str(own): own for own in (row.dropna().to_dict() for _, row in rows)}.values())  # type: ignore[misc]
+    return list({str(own): own for own in (row.dropna().to_dict() for _, row in rows)}.values())
 
 
 class _Gathered:

@@ -331,9 +331,8 @@ class ExcessHazardResult(SharedFitResult):
         formula = " + ".join(filter(None, [self.call.arguments["covariates"].strip(" ~"), PENALISED]))
         try:
             with warnings.catch_warnings(action="ignore", category=DataWarning):
-                twin = excess_hazard(
-                    **{**self.call.arguments, "covariates": formula, "baseline": "spline", "knots": None}
-                )
+                changed: dict[str, Any] = {"covariates": formula, "baseline": "spline", "knots": None}
+                twin = excess_hazard(**{**self.call.arguments, **changed})
         except InputError as error:
             notes.append(Note(f"The penalised model is left out. {error}", warning=True))
             return None

@@ -1,7 +1,7 @@
 """Curves pooled over imputations, at whatever times they are read."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -130,7 +130,10 @@ class Sampled:
 
     def at(self, times: Floats) -> Estimates:
         values, later = self.curve.at(self.grid), self.grid.searchsorted(times).clip(max=len(self.grid) - 1)
-        joined = partial(np.interp, times, self.grid)
+
+        def joined(on_grid: Floats) -> Floats:
+            return np.interp(times, self.grid, on_grid)
+
         flags = {name: marked[later] for name, marked in values.flags.items()}
         limits = values.limits and (joined(values.limits[0]), joined(values.limits[1]))
         return Estimates(joined(values.estimate), joined(values.se), values.at_risk[later], flags, limits)

@@ -155,7 +155,7 @@ class ImputationResult(SurvivalResult):
         everyone = sum(self._counts(data.stage(number)) for number in range(data.count)) / data.count
         mix = pd.DataFrame({"observed": observed, "imputed": everyone - observed, "all": everyone})
         shown = {data.cells[cell].stage for cell in self.study.published}
-        mix = mix.loc[sorted(shown)].reindex(range(len(names)))
+        mix = mix[mix.index.isin(shown)].reindex(range(len(names)))
         return pd.DataFrame({"stage": names}).join(mix)
 
     def imputed_data(self, delta: float = 0.0) -> Iterator[pd.DataFrame]:

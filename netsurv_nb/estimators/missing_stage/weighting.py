@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -76,7 +77,8 @@ def weighted_curve(models: WorkingModels, study: Study, group: str, standardised
 
 def weighting_notes(models: WorkingModels, study: Study, times: Floats) -> list[Note]:
     """On the published groups' fits and weights. If none can be fitted, that is an error."""
-    fits, errors = {}, []
+    fits: dict[str, Any] = {}
+    errors = []
     for group, rows in study.published.items():
         try:
             fits |= {group: models.fit(study, group)} if len(rows) else {}

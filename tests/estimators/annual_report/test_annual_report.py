@@ -230,7 +230,9 @@ def test_the_funnel_finds_the_region_whose_hazard_is_higher(finland):
     assert rows.loc[rows["estimate"] < rows["lower_99.8"], "region"].tolist() == ["North"]
     capital, whole = rows.iloc[0], fit.table(times=5).iloc[-1]
     margin = 1.959964 * whole["se"] * np.sqrt(whole["patients"] / capital["patients"] - 1)
-    assert capital["upper_95"] == pytest.approx(whole["estimate"] + margin + margin**2 / 4 / whole["estimate"])
+    assert capital["upper_95"] == pytest.approx(
+        whole["estimate"] + margin + margin**2 / 4 / whole["estimate"]
+    )
 
 
 def hidden(fit, measure="net_survival"):

@@ -1,0 +1,133 @@
+"""`netsurv-nb app` in headless Chromium."""
+
+from urllib.error import HTTPError
+from urllib.parse import urlsplit
+from urllib.request import ProxyHandler, build_opener
+
+import psutil
+import pytest
+from browser_user import (
+    check_an_extract_becomes_an_annual_report,
+    choose_analysis,
+    control,
+    serious_faults,
+    start_afresh,
+    tick,
+    wait_for_finding,
+)
+from builders import run_analysis
+from lab_driver import app_page, running_app
+
+from netsurv_nb.reports.templates import NAMES, analysis_class
+
+
+@pytest.fixture(scope="module")
+def server(browser, tmp_path_factory):
+    with running_app(tmp_path_factory.mktemp("app")) as started:
+        yield started
+
+
+@pytest.fixture(scope="module")
+def page(browser, server):
+    with app_page(browser, server) as opened:
+        opened.locator(".ns-page figure").wait_for()
+        yield opened
+
+
+def test_it_opens_running_with_no_code_in_sight(page):
+    wait_for_finding(page, run_analysis("net-survival"))
+    assert "ns.explore" not in page.inner_text("body")
+
+
+def test_the_keyboard_alone_opens_a_fold_and_makes_groups(page):
+    def tab_to(name):
+        for _ in range(80):
+            page.keyboard.press("Tab")
+            if (
+                page.evaluate("document.activeElement.closest('label, [role=button]')?.innerText.trim()")
+                == name
+            ):
+                return
+        pytest.fail(f"Tab never reaches {name}.")
+
+    tab_to("Filter")
+    page.keyboard.press("Enter")
+    control(page, "keep").wait_for()
+    tab_to("sex")
+    page.keyboard.press("Space")
+    wait_for_finding(page, run_analysis("net-survival", by="sex"))
+
+
+def test_curves_tell_their_values_and_a_click_hides_a_group(page):
+    tick(page, "by", "sex")
+    analysis = run_analysis("net-survival", by="sex")
+    wait_for_finding(page, analysis)
+    plot = page.locator(".ns-plot > svg")
+    year, box = (
+        plot.locator("text", has_text="5").filter(has_not_text="0").first.bounding_box(),
+        plot.bounding_box(),
+    )
+    page.mouse.move(year["x"] + year["width"] / 2, box["y"] + 100)
+    told = page.locator(".ns-reading").inner_text()
+    rows = analysis.results.query("measure == 'net_survival' and time == 5")
+    assert len(rows) == 2
+    for row in rows.itertuples():
+        assert f"{row.estimate:.1%} ({100 * row.lower:.1f} to {100 * row.upper:.1f})" in told
+        assert f"{row.at_risk:,.0f} at risk" in told
+    paths = plot.locator("path").count()
+    page.locator(".ns-keys button").first.click()
+    assert plot.locator("path").count() == paths / 2
+
+
+def test_choices_survive_a_reload(page):
+    tick(page, "by", "stage")
+    analysis = run_analysis("net-survival", by=["sex", "stage"])
+    wait_for_finding(page, analysis)
+    page.reload()
+    wait_for_finding(page, analysis)
+
+
+def test_each_analysis_opens(page):
+    start_afresh(page)
+    finding = page.locator(".ns-page .ns-lead").first
+    for name in NAMES[1:]:
+        before = finding.inner_text()
+        choose_analysis(page, name)
+        finding.filter(has_not_text=before).or_(page.locator(".ns-error")).first.wait_for()
+        assert not page.locator(".ns-error").all_inner_texts()
+        assert page.locator(".ns-page figure").count()
+        assert page.locator(".ns-workbench").get_by_text(analysis_class(name).purpose).is_visible()
+
+
+def test_an_extract_becomes_an_annual_report_in_few_actions(page, reference_file, tmp_path):
+    start_afresh(page)
+    check_an_extract_becomes_an_annual_report(page, reference_file("registry_extract.csv"), tmp_path)
+
+
+def test_no_control_has_a_serious_fault_of_accessibility(page):
+    assert serious_faults(page) == []
+    start_afresh(page)
+    tick(page, "by", "sex")
+    wait_for_finding(page, run_analysis("net-survival", by="sex"))
+    assert serious_faults(page) == []
+
+
+def test_it_listens_on_loopback_wants_the_token_and_serves_no_file(server):
+    def answer(place):
+        try:
+            with build_opener(ProxyHandler({})).open(f"{server.address}/{place}") as response:
+                return response.read().decode()
+        except HTTPError as error:
+            return f"refused with {error.code}"
+
+    port = urlsplit(server.address).port
+    servers = psutil.Process().children()
+    heard = {
+        one.laddr.ip for process in servers for one in process.net_connections() if one.laddr.port == port
+    }
+    assert heard == {"127.0.0.1"}
+    assert "jp-Notebook" not in answer("")
+    (server.folder / "uploads").mkdir(exist_ok=True)
+    (server.folder / "uploads" / "mine.png").write_text("a patient")
+    for place in ("uploads/mine.png", "files/uploads/mine.png", "voila/files/uploads/mine.png"):
+        assert "a patient" not in answer(f"{place}?token={server.token}")
