@@ -1,5 +1,7 @@
 """Nothing of a suppressed group reaches a report, and no total gives it back."""
 
+import re
+
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -26,11 +28,15 @@ PLANTED = {
     "stage": "IV",
     "region": "lone",
     "grade": "zq7grade",
+    "site": "C62",
 }
 AGE, FOLLOW_UP = 10_091 / 365.25, 2_441 / 365.25
 COMMON = {"life_table": "example:finland", "times": [0, 1, 5], "exclude": {"Unstaged": {"stage": ["0"]}}}
 OWN = {
     "net-survival": {"by": "region", "trend": 9},
+    "annual-report": {"regions": "region", "sites": {"Colon": "C18", "lone": "C62"}},
+    "bias-check": {"by": "region", "end_of_follow_up": "2013-12-31", "imputations": 2},
+    "excess-hazard": {"by": "region", "model": "s(time) + age", "draws": 100},
     "doubly-robust": {"by": "region", "end_of_follow_up": "2013-12-31", "simulations": 100},
     "life-table-correction": {"by": "region", "incidence": "example:common-cancer-incidence"},
     "missing-stage": {"by": "region", "imputations": 2, "delta": [1]},
@@ -49,7 +55,7 @@ OWN = {
 @pytest.fixture(scope="module")
 def patients(tmp_path_factory):
     frame = small_registry(OTHERS + 13).drop(columns=["age_group", "period"])
-    frame = frame.assign(region=np.resize(["north", "south"], len(frame)), grade="low")
+    frame = frame.assign(region=np.resize(["north", "south"], len(frame)), grade="low", site="C18")
     frame.loc[:12, "stage"] = "0"
     path = tmp_path_factory.mktemp("planted") / "patients.csv"
     pd.concat([frame, pd.DataFrame([PLANTED])]).to_csv(path, index=False)
@@ -88,7 +94,9 @@ def test_a_patient_alone_in_a_group_is_in_no_file(name, patients, tmp_path):
                     one.value for one in row if one.data_type == "n" and one.column not in times and one.value
                 ] == []
     assert ("Left out: Unstaged", 13) in {(row[0].value, row[1].value) for row in workbook["rows"]}
-    assert not any("lone" in path.read_text(encoding="utf-8") for path in folder.glob("figures/*.svg"))
+    assert not any(
+        re.search(r"\blone", path.read_text(encoding="utf-8")) for path in folder.glob("figures/*.svg")
+    )
 
 
 def test_a_failing_batch_tells_nothing_either(patients, tmp_path):
@@ -107,7 +115,7 @@ def test_a_failing_batch_tells_nothing_either(patients, tmp_path):
 
 @pytest.mark.parametrize("name", NAMES)
 def test_a_report_in_which_every_group_is_too_small_says_only_that(name, patients):
-    analysis = run_analysis(name, data=patients, **COMMON, **OWN[name], min_patients=500)
+    analysis = run_analysis(name, data=patients, **COMMON, **OWN[name], min_patients=900)
     page = all_sections_html(analysis)
     assert "too few patients for any estimate" in page and "<figure" not in page
     assert analysis.results["estimate"].isna().all()

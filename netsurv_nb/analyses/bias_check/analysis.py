@@ -20,6 +20,7 @@ from netsurv_nb.data.table import as_list
 from netsurv_nb.display.bias_check import shift_rows
 from netsurv_nb.display.blocks import Block, Code, Notes, Paragraph
 from netsurv_nb.display.sentences import headline_time
+from netsurv_nb.display.tables import NO_ROWS
 from netsurv_nb.display.words import capitalised
 from netsurv_nb.estimators.bias_check import result as checks
 from netsurv_nb.estimators.bias_check.checks import bias_check, stages_to_impute
@@ -69,7 +70,7 @@ class BiasCheckAnalysis(Analysis[BiasCheckParameters, BiasCheckResult]):
         return None
 
     def median_rows(self) -> pd.DataFrame:
-        return pd.DataFrame()
+        return NO_ROWS
 
     @cached_property
     def _time(self) -> float:
