@@ -212,9 +212,9 @@ def test_one_doubtful_group_does_not_move_the_findings_from_five_years():
 
 def test_a_parameter_of_another_template_is_named_as_such(tmp_path):
     with pytest.raises(
-        ns.InputError, match="net-survival, doubly-robust and missing-stage, not of rbs-trial"
+        ns.InputError, match="doubly-robust and missing-stage, not of rbs-trial"
     ):
-        ns.render("rbs-trial", {"standard": "icss1"}, tmp_path / "out")
+        ns.render("rbs-trial", {"censoring_model": "age"}, tmp_path / "out")
 
 
 def test_a_table_with_numbered_sexes_takes_the_patients_names(colon, public):

@@ -30,8 +30,9 @@ class UnderRule(Study):
     def _merged(self) -> dict[str, Standard]:
         assert self.standard
         rows = self.groups["all"]
-        own = merged(self.standard, self.patients.take(rows), self.cohort.age[rows], self.fewest)
-        return {"all": own} if self.fewest else {}
+        if not self.fewest:
+            return {}
+        return {"all": merged(self.standard, self.patients.take(rows), self.cohort.age[rows], self.fewest)}
 
 
 @dataclass(frozen=True)

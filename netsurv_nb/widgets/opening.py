@@ -113,9 +113,20 @@ def _template_of(
     if {"template", "vary"} & given.keys():
         raise InputError("This is a batch file. Open the folder of one of its reports.")
     fitting = [name for name in NAMES if given.keys() <= analysis_class(name).model.model_fields.keys()]
+    fitting = [name for name in fitting if _takes(name, given, file.parent)] or fitting
+    # The analysis with the fewest parameters is the one that these are most likely meant for.
+    fitting.sort(key=lambda name: len(analysis_class(name).model.model_fields))
     template = present if present in fitting or not fitting else fitting[0]
     others = listing((analysis_class(name).heading for name in fitting if name != template), last="or")
     return template, [f"The file names no analysis, and would also suit {others}."] * bool(others)
+
+
+def _takes(template: str, given: Mapping[str, Any], start: Path) -> bool:
+    try:
+        starting_values(template, given, start)
+    except InputError:
+        return False
+    return True
 
 
 def _found(value: Any, home: Path, notes: list[str]) -> Any:

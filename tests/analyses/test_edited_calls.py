@@ -66,10 +66,14 @@ def test_the_parameters_cell_opens_with_the_analysis_and_ends_with_reading(name)
 @pytest.mark.parametrize("name", NAMES)
 def test_the_report_follows_another_level_and_other_groups(name):
     old, column = ("by=treatment", "cause") if name == "rbs-trial" else ("by=by", "sex")
-    grouping = (old, f"by='{column}'")
+    grouping = ("sites=sites", "sites=['Lung']") if name == "annual-report" else (old, f"by='{column}'")
     analysis = notebook(name, ("confidence=confidence", "confidence=0.8"), grouping)["report"].analysis
     page = all_sections_html(analysis)
-    assert "(80% CI)" in page and f"{column}=" in analysis.finding()
+    assert "(80% CI)" in page
+    if name == "annual-report":
+        assert "Lung" in page and "Colon" not in page
+    else:
+        assert f"{column}=" in analysis.finding()
     assert not re.search(r"95% (CI|confidence|interval)|Lower 95", page)
     assert_frame_equal(script_results(analysis), analysis.results)
 

@@ -50,7 +50,8 @@ def test_everything_at_once(run):
     finding = analysis.blocks("findings")[0].text
     assert "Compared with stage II" in finding and "loss in life expectancy" in finding and "Men" in finding
     assert "The model passes" in analysis.blocks("model_fit")[0].text
-    assert len(analysis.methods()[1].texts) == 6
+    cited = [text.split()[0] for text in analysis.methods()[1].texts]
+    assert cited == ["Andersson", "Boussari", "Corazziari", "Fauvernier", "Pohar"]
     assert figure_faults(all_blocks(analysis)) == []
     assert_frame_equal(script_results(analysis), analysis.results)
 

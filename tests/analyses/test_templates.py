@@ -164,7 +164,7 @@ def test_suppression_reaches_tables_figures_and_sentences(tmp_path):
 def test_the_command_meets_stata_on_the_colon_files(public, reference_file, tmp_path):
     (tmp_path / "p.yaml").write_text(
         f"data: {public('colon')}\nlife_table: {public('popmort')}\ncolumns: {{time: surv_mm, diagnosis_date: dx}}\n"
-        "time_unit: months\ndead: [1, 2]\nwhole_numbers: exact\n"
+        "time_unit: months\ndead: [1, 2]\nwhole_numbers: exact\nvariance: classic\n"
     )
     done = run("report", "net-survival", "--params", "p.yaml", cwd=tmp_path)
     assert done.returncode == 0, done.stderr

@@ -92,7 +92,8 @@ def test_a_misspelt_name():
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_every_bundled_data_set_is_read(name):
     read = {"cohort": ns.read_cohort, "life table": ns.read_life_table}.get(EXAMPLES[name].kind)
-    found = read(name) if read else read_table(name, EXAMPLES[name].kind)
+    options = {"multiple_primaries": "first"} if name == "example:extract" else {}
+    found = read(name, **options) if read else read_table(name, EXAMPLES[name].kind)
     assert not [note for note in found.notes if note.warning]
 
 

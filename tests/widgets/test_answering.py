@@ -14,10 +14,11 @@ from netsurv_nb.analyses.net_survival.analysis import NetSurvivalAnalysis
 from netsurv_nb.reports.templates import NAMES, analysis_class
 
 PATIENCE_SECONDS = 120
-ESTIMATED_UP_TO_THE_TIMES = {"annual-report"}
+ESTIMATED_UP_TO_THE_TIMES = {"annual-report", "bias-check"}
 # Whatever makes a template's example quicker.
 QUICK = {
     "annual-report": {"sites": ["Lung"]},
+    "bias-check": {"keep": {"age": {"max": 60}}, "imputations": 2, "bootstrap": 0},
     "doubly-robust": {"keep": {"age": {"min": 75}}},
     "cause-of-death": {"repetitions": 2, "reallocate": [0.1], "mortality_ratios": [1.2]},
     "missing-stage": {"imputations": 2, "delta": []},
@@ -36,7 +37,7 @@ def test_a_time_a_label_and_the_view_fit_nothing_again_and_give_what_a_new_fit_w
         if name not in ESTIMATED_UP_TO_THE_TIMES:
             user.click("times", "3")
         user.type("title", "Ours")
-        user.bench.change("labels", {"age": "Years lived"})
+        user.bench.change("labels", {"sex": {"male": "Gentlemen"}})
         assert not user.errors
         user.look_at("How the data were read")
         user.look_at("Findings, figure and table")
