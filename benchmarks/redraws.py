@@ -62,4 +62,6 @@ def _time_of_ticking(click: Callable[[], None]) -> float:
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     explorer, clicks = opened()
-    print(json.dumps({what: (_time_of_ticking(one), explorer.view.page.value) for what, one in clicks.items()}))
+    print(
+        json.dumps({what: (_time_of_ticking(one), explorer.view.page.value) for what, one in clicks.items()})
+    )

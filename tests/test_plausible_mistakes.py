@@ -211,9 +211,7 @@ def test_one_doubtful_group_does_not_move_the_findings_from_five_years():
 
 
 def test_a_parameter_of_another_template_is_named_as_such(tmp_path):
-    with pytest.raises(
-        ns.InputError, match="doubly-robust and missing-stage, not of rbs-trial"
-    ):
+    with pytest.raises(ns.InputError, match="doubly-robust and missing-stage, not of rbs-trial"):
         ns.render("rbs-trial", {"censoring_model": "age"}, tmp_path / "out")
 
 

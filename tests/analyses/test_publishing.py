@@ -61,7 +61,11 @@ def test_the_finding_comes_first_and_the_reading_in_an_appendix(name):
     source = "\n".join(cell.source for cell in Template.find(name).notebook().cells)
     shown = re.findall(r'report\.show\("(\w+)"\)', source)
     # The bias check's finding is its figure, with the verdict below it.
-    assert shown.index("findings") == (name == "bias-check") and shown[-3:] == ["methods", "reading", "provenance"]
+    assert shown.index("findings") == (name == "bias-check") and shown[-3:] == [
+        "methods",
+        "reading",
+        "provenance",
+    ]
     assert source.index("## Appendix") < source.index('show("reading")')
 
 

@@ -150,10 +150,10 @@ def _funnel_rows(fit: AnnualReport) -> pd.DataFrame:
 
 
 CELLS = [
-    Annual("dates", "staggered", 200, "old", "poor", "", 500),
-    Annual("dates", "staggered", 200, "old", "good", "progress", 500),
-    Annual("months", "staggered", 200, "very young", "excellent", "progress", 500),
-    Annual("years", "staggered", 200, "young", "dismal", "progress", 500),
-    Annual("dates", "staggered", 2000, "old", "good", "whole", 150),
-    Annual("years", "staggered", 2000, "young", "poor", "whole progress", 150),
+    Annual("dates", "staggered", 200, "old", "poor", "", 1000),
+    Annual("dates", "staggered", 200, "old", "good", "progress", 1000),
+    Annual("months", "staggered", 200, "very young", "excellent", "progress", 1000),
+    Annual("years", "staggered", 200, "young", "dismal", "progress", 1000),
+    Annual("dates", "staggered", 2000, "old", "good", "whole", 300),
+    Annual("years", "staggered", 2000, "young", "poor", "whole progress", 300),
 ]

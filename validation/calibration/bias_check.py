@@ -135,6 +135,6 @@ class BiasCheck(Cell):
 
 
 CELLS = [
-    BiasCheck("dates", "staggered", 2000, "young", "poor", "biased", 100),
-    BiasCheck("years", "staggered", 2000, "young", "poor", "", 100),
+    BiasCheck("dates", "staggered", 2000, "young", "poor", "biased", 300),
+    BiasCheck("years", "staggered", 2000, "young", "poor", "", 300),
 ]

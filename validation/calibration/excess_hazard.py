@@ -214,12 +214,12 @@ class ExcessHazard(Cell):
 
 
 CELLS = [
-    ExcessHazard("dates", "staggered", 200, "old", "poor", "", 60),
-    ExcessHazard("dates", "staggered", 2000, "old", "poor", "", 100),
-    ExcessHazard("dates", "late", 2000, "young", "good", "standard", 100),
-    ExcessHazard("dates", "staggered", 2000, "young", "poor", "cure", 100),
-    ExcessHazard("months", "staggered", 2000, "old", "good", "groups period", 80),
-    ExcessHazard("months", "staggered", 2000, "young", "poor", "condition", 80),
-    ExcessHazard("years", "staggered", 2000, "old", "poor", "standard", 80),
-    ExcessHazard("dates", "staggered", 20_000, "old", "good", "", 50),
+    ExcessHazard("dates", "staggered", 200, "old", "poor", "", 100),
+    ExcessHazard("dates", "staggered", 2000, "old", "poor", "", 200),
+    ExcessHazard("dates", "late", 2000, "young", "good", "standard", 200),
+    ExcessHazard("dates", "staggered", 2000, "young", "poor", "cure", 200),
+    ExcessHazard("months", "staggered", 2000, "old", "good", "groups period", 200),
+    ExcessHazard("months", "staggered", 2000, "young", "poor", "condition", 200),
+    ExcessHazard("years", "staggered", 2000, "old", "poor", "standard", 200),
+    ExcessHazard("dates", "staggered", 20_000, "old", "good", "", 60),
 ]

@@ -123,10 +123,10 @@ def coefficients(fit: ExcessHazardResult) -> pd.DataFrame:
 
 
 CELLS = [
-    RbsTrial("dates", "staggered", 200, "old", "good", "selected penalised", 60),
-    RbsTrial("dates", "staggered", 2000, "old", "poor", "selected penalised", 60),
-    RbsTrial("dates", "late", 2000, "young", "good", "knots standard", 60),
-    RbsTrial("months", "staggered", 2000, "old", "good", "selected penalised period", 60),
-    RbsTrial("months", "staggered", 2000, "young", "poor", "condition medians", 60),
-    RbsTrial("years", "staggered", 2000, "old", "poor", "selected penalised", 60),
+    RbsTrial("dates", "staggered", 200, "old", "good", "selected penalised", 200),
+    RbsTrial("dates", "staggered", 2000, "old", "poor", "selected penalised", 200),
+    RbsTrial("dates", "late", 2000, "young", "good", "knots standard", 200),
+    RbsTrial("months", "staggered", 2000, "old", "good", "selected penalised period", 200),
+    RbsTrial("months", "staggered", 2000, "young", "poor", "condition medians", 200),
+    RbsTrial("years", "staggered", 2000, "old", "poor", "selected penalised", 200),
 ]

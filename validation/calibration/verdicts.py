@@ -15,6 +15,8 @@ COVERAGE = (0.93, 0.97)
 BIAS = {"dates": 0.005, "months": 0.005, "years": 0.01}
 # A measure that is no probability may be off by as much for each unit here. A log ratio of 0.02 is 2%.
 SCALES = {"log_ratio": 4.0, "closing_mortality_ratio": 10.0, "closing_share": 10.0, "misrecorded_share": 4.0}
+# A lifetime's measure in years may be off by this share of itself.
+LIFETIME_SHARE = 0.03
 # Among some thousand estimates, chance alone gives a few of three standard errors.
 MONTE_CARLO_ERRORS = 3.0
 
@@ -44,7 +46,12 @@ def misses(rows: pd.DataFrame) -> pd.DataFrame:
     # Years lost add up a probability over the years, and a median moves with the slope of its curve.
     scale = scale.mask(rows["family"] == "life_years_lost", rows["time"])
     scale = scale.mask(rows["family"] == "median_net_survival", 10 * rows["truth"])
-    biased = rows["bias"].abs() > rows["recorded"].map(BIAS) * scale + error * rows["sd"]
+    allowed = rows["recorded"].map(BIAS) * scale
+    in_years = rows["family"].str.fullmatch(
+        "(predicted_)?((population_)?life_expectancy(_lost)?|time_to_cure)"
+    )
+    allowed = allowed.mask(in_years, LIFETIME_SHARE * rows["truth"])
+    biased = rows["bias"].abs() > allowed + error * rows["sd"]
     low, high = (
         edge + sign * error * np.sqrt(edge * (1 - edge)) for edge, sign in zip(COVERAGE, (-1, 1), strict=True)
     )

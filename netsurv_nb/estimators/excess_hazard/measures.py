@@ -142,6 +142,9 @@ class _Gathered:
             if table.ages[-1] < OLD_ENOUGH:
                 text = f"{table.name} ends at age {table.ages[-1]}, so life expectancy and its loss may be too high."
                 self.notes.append(Note(text, warning=True))
+        if "cure" in also:
+            text = "A smooth hazard dies away more slowly than a true one may, so a time to cure errs on the long side."
+            self.notes.append(Note(text))
 
     def place(self, series: Series) -> int:
         return [one.measure for one in self.series].index(series.measure)

@@ -27,6 +27,11 @@ from netsurv_nb.estimators.excess_hazard.prediction import (
 REPRESENTATIVES = 256
 # Patients × times held at once.
 MOST_INFLUENCES = 64 * CELLS
+FAINT, FAINT_HAZARD = 0.005, "hazard near zero"
+curves.FLAG_MEANINGS[FAINT_HAZARD] = (
+    f"under {FAINT:g} a year, a model of the log hazard lags behind one that dies away, so the truth may lie below "
+    "the interval"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -205,6 +210,10 @@ class MeanHazard(Mean):
 
     def within_first_unit(self, times: Floats) -> Bools:
         return self.simulator.model.shape_unknown(times)
+
+    def at(self, times: Floats) -> Estimates:
+        values = super().at(times)
+        return replace(values, flags=values.flags | {FAINT_HAZARD: values.estimate < FAINT})
 
     def each(self, hazards: Hazards, positions: Ints, times: Floats) -> Floats:
         alive = np.exp(-hazards.cumulative(times).clip(max=50))

@@ -83,16 +83,20 @@ class SamplingVariance:
             nodes = np.array([*EARLY_NODES, *np.arange(2, min(times[-1] + 1, end)), end])
             nodes = np.unique(nodes[(nodes > origin) & (nodes <= end)])
             nodes = nodes[: nodes.searchsorted(times[-1]) + 1]
-            added = [self._added(*parts) for parts in self.influences(np.append(origin, nodes))]
+            parts = self.influences(np.append(origin, nodes))
+            whole, by_deaths = np.transpose([self._variances(*part) for part in parts], (1, 2, 0))
+            # Where weights go with the hazard, as with age, the classic variance does not hold the deaths' part.
+            added = whole - (self.classic(nodes) if np.ptp(self.risk.patients.weight) else by_deaths)
             # The addition grows about as the square of time, so that is taken out before interpolating.
-            self._known = nodes, np.transpose(added) / (nodes - origin) ** 2
+            self._known = nodes, added / (nodes - origin) ** 2
         nodes, scaled = self._known
         between = (
             np.array([np.interp(times, nodes, row) for row in scaled]) * (times - origin).clip(min=0) ** 2
         )
         return np.where(classic + between > 0, classic + between, classic)
 
-    def _added(self, by_deaths: Floats, by_population: Floats) -> Floats:
+    def _variances(self, by_deaths: Floats, by_population: Floats) -> tuple[Floats, Floats]:
+        """From the whole influence, and from that through the deaths alone."""
         influences = by_deaths + by_population
         weight = in_sample_order(self.risk, self.risk.patients.weight) if self.bands else np.empty(0)
         for rows in self.bands:
@@ -100,4 +104,4 @@ class SamplingVariance:
                 influences[:, rows] -= np.outer(
                     influences[:, rows].sum(axis=1), weight[rows] / weight[rows].sum()
                 )
-        return np.einsum("ij,ij->i", influences, influences) - np.einsum("ij,ij->i", by_deaths, by_deaths)
+        return np.einsum("ij,ij->i", influences, influences), np.einsum("ij,ij->i", by_deaths, by_deaths)
