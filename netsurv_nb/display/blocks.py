@@ -195,7 +195,12 @@ def _mostly_numbers(cells: pd.Series) -> bool:
 def _classes_of(value: Any) -> str:
     """A word too long for any column is broken, so that the numbers beside it stay on the page."""
     is_long = isinstance(value, str) and re.search(r"\S{21}", value)
-    return " ns-indent" * isinstance(value, _Indented) + " ns-breaks" * bool(is_long)
+    is_period = isinstance(value, str) and re.fullmatch(r"\d{4}–\d{4}", value)
+    return (
+        " ns-indent" * isinstance(value, _Indented)
+        + " ns-breaks" * bool(is_long)
+        + " ns-years" * bool(is_period)
+    )
 
 
 def _cell(value: Any, decimals: int | None) -> str:

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import netsurv_nb as ns
-from netsurv_nb.display.blocks import blocks_html
+from netsurv_nb.display.blocks import TableBlock, blocks_html
 from netsurv_nb.display.charts import CurvesChart, DotsChart
 from netsurv_nb.reports.page import page
 from netsurv_nb.reports.templates import NAMES, Template
@@ -210,3 +210,11 @@ def test_on_a_phone_every_cell_is_on_the_screen_and_the_main_figure_whole(by_sex
     )
     # Text of 8 points is then over 9 pixels high.
     assert phone.eval_on_selector("img", "image => image.width / image.naturalWidth") * 8 * 96 / 72 > 9
+
+
+def test_on_a_phone_a_cell_stays_under_its_heading_beside_empty_ones(browser):
+    cells = {"Site": ["Cervix"], "Men": [""], "Women": ["66.1 (57.9–75.5)"], "Both": [""]}
+    phone = browser.new_page(viewport={"width": 360, "height": 700})
+    phone.set_content(page("Title", blocks_html([TableBlock("sex", "By sex", pd.DataFrame(cells), keys=1)])))
+    heading, cell = (phone.get_by_text(text).bounding_box() for text in ("Women", "66.1"))
+    assert cell["x"] == pytest.approx(heading["x"])

@@ -55,6 +55,8 @@ def misses(rows: pd.DataFrame) -> pd.DataFrame:
     low, high = (
         edge + sign * error * np.sqrt(edge * (1 - edge)) for edge, sign in zip(COVERAGE, (-1, 1), strict=True)
     )
+    # A verdict needs a point as well as significance, so it is meant to be rarer than a test's.
+    high = high.mask(rows["family"] == "false_alarm", 1.0)
     return rows[biased | (rows["coverage"] < low) | (rows["coverage"] > high)]
 
 

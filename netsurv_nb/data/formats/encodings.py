@@ -47,7 +47,9 @@ def as_utf8(content: bytes, name: str, options: FileOptions) -> tuple[bytes, lis
         text = (
             f"{name} is not UTF-8 and is read as {encoding}, which matters only for its letters beyond A–Z."
         )
-        notes = [Note(f"{text} If labels look wrong: {options.remedy('encoding', _HOW)}", warning=True)]
+        notes = [
+            Note(f"{text} If labels look wrong, set `{options.name_of('encoding')}` {_HOW}.", warning=True)
+        ]
     try:
         return content.decode(encoding).lstrip("\ufeff").encode(), notes
     except UnicodeError as error:
