@@ -56,9 +56,6 @@ def recorded(function: Callable[Arguments, Made]) -> Callable[Arguments, Made]:
     def recording(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Made:
         made = run(*args, **kwargs)
         record(made, function, *args, **kwargs)
-        if (compare := getattr(type(made), "compare", None)) and not hasattr(compare, "__wrapped__"):
-            # What a result's `compare` returns goes into reports too.
-            type(made).compare = recorded(compare)  # type: ignore[attr-defined]
         return made
 
     return recording

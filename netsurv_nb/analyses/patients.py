@@ -31,7 +31,9 @@ def cohort_table(published: Published, labels: Labels, least: int) -> TableBlock
     if 0 < len(shown) <= MOST_COLUMNS and all(len(labels.group(name)) <= LONGEST_HEADING for name in shown):
         printed = _characteristics(published, shown, total, labels, least)
     footnote = WITHHELD * bool(published.hidden)
-    return TableBlock("patients", _CAPTION, frame, dict.fromkeys(frame, 0), footnote, 1, printed)
+    return TableBlock(
+        "patients", _CAPTION, frame, dict.fromkeys(frame, 0), footnote, 1, printed, keeps_names=True
+    )
 
 
 def _described(cohort: Cohort, rows: Ints) -> dict[str, object]:

@@ -94,7 +94,8 @@ class TableBlock:
     ``digits`` gives a column's decimals; whole numbers get none and other numbers 1. In the first ``keys``
     columns a value is printed only where it changes. ``printed`` is the same table as a journal lays it out, and
     takes its place on the page. ``grouped_by`` is printed in place of the heading "Group". In a table that
-    ``is_nested``, the second column's labels are indented below the first's.
+    ``is_nested``, the second column's labels are indented below the first's. One that ``keeps_names`` has its groups
+    as in results.csv, and their words in a last column.
     """
 
     name: str
@@ -106,6 +107,7 @@ class TableBlock:
     printed: "TableBlock | None" = None
     grouped_by: str = GROUP
     is_nested: bool = False
+    keeps_names: bool = False
 
     def decimals(self, column: Any) -> int | None:
         """None for a column of text."""

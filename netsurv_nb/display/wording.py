@@ -34,6 +34,8 @@ def _table_in_words(table: TableBlock, labels: Labels) -> TableBlock:
             frame[column] = [words.get(cell, cell) for cell in cells]
             if column == GROUP:
                 grouped_by = labels.heading(words)
+    if table.keeps_names:
+        frame = frame.assign(Label=frame[GROUP], **{GROUP: table.frame[GROUP]})
     headings: dict[Any, str] = {}
     for column in frame.columns:
         heading = labels.cell(str(column))

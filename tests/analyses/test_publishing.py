@@ -218,3 +218,9 @@ def test_on_a_phone_a_cell_stays_under_its_heading_beside_empty_ones(browser):
     phone.set_content(page("Title", blocks_html([TableBlock("sex", "By sex", pd.DataFrame(cells), keys=1)])))
     heading, cell = (phone.get_by_text(text).bounding_box() for text in ("Women", "66.1"))
     assert cell["x"] == pytest.approx(heading["x"])
+
+
+def test_the_sheet_of_patients_links_each_groups_name_to_its_label():
+    table = run_analysis("net-survival", by="sex", labels={"sex": {"male": "Men"}}).blocks("patients")[0]
+    assert dict(table.frame[["Group", "Label"]].to_numpy())["sex=male"] == "Men"
+    assert "sex=" not in table.html()
