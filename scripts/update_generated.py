@@ -42,7 +42,8 @@ evaluated, so a parameter file cannot run code.
 | `C(x)`, `C(x, reference='II')` | Categories, against the first value or the one named. |
 | `I(...)` | Arithmetic and comparisons: `I(age / 10)`, `I(stage in ['III', 'IV'])`, `I((age > 70) & (size > 5))`. |
 | `log`, `center`, `scale` | The natural logarithm; less the mean; also divided by the standard deviation. |
-| `bs(x, df=4)`, `cr(x, df=3)`, `poly(x, 2)` | A B-spline, a restricted cubic spline, a polynomial. |"""
+| `bs(x, df=4)`, `cr(x, df=3)`, `poly(x, 2)` | A B-spline, a restricted cubic spline, a polynomial. |
+| `s(...)`, `te(...)`, `ti(...)` | [Penalised terms](methods/excess-hazard.md), in a model of the excess hazard. |"""
 
 
 def cell_group(model: type[Parameters], name: str) -> str:

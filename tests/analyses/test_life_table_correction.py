@@ -44,12 +44,8 @@ def test_results_hold_both_estimates_and_the_scenarios(example):
     assert results.index.is_unique
     assert set(example.rows("net_survival")["method"]) == {"corrected", "pohar-perme"}
     new, old = (results["net_survival", method, "all", 5] for method in ("corrected", "pohar-perme"))
-    assert (
-        old
-        == ns.net_survival(example.cohort, example.life_table)
-        .summary(example.times)
-        .set_index("time")["estimate"][5]
-    )
+    plain = ns.net_survival(example.cohort, example.life_table).summary(5)["estimate"].item()
+    assert old == pytest.approx(plain, abs=1e-14)
     assert results["change_by_correction", "corrected", "all", 5] == new - old
     for measure in ("no_earlier_cases", "no_later_cases", "tail_no_excess", "tail_cell_wise_4"):
         assert new < results[measure, "corrected", "all", 5] < old
