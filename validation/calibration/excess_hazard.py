@@ -148,6 +148,9 @@ class ExcessHazard(Cell):
         expected, spared = np.exp(other[:, :1] - other), net[:, GRID.searchsorted(origin)]
         # Those who meet a condition are the population's own, whatever sex they are then given.
         share = share * np.exp(-self.cumulative(np.array(origin), self.kinds[1], sex, self.kinds[3]))
+        # The model knows no stage, so they also take the stages of the survivors whom they now resemble.
+        stages = spared.reshape(-1, 3) * known.STAGE_SHARES
+        share = (share.reshape(-1, 3).sum(axis=1)[:, None] * stages / stages.sum(axis=1)[:, None]).ravel()
         if standard:
             band = np.searchsorted(ICSS_EDGES, self.kinds[1], "right")
             share = share * (ICSS_WEIGHTS / np.bincount(band, share))[band]

@@ -143,7 +143,7 @@ class _Gathered:
                 text = f"{table.name} ends at age {table.ages[-1]}, so life expectancy and its loss may be too high."
                 self.notes.append(Note(text, warning=True))
         if "cure" in also:
-            text = "A smooth hazard dies away more slowly than a true one may, so a time to cure errs on the long side."
+            text = "A smooth hazard lags behind one that dies away, so cure tends to come out too late and too rare."
             self.notes.append(Note(text))
 
     def place(self, series: Series) -> int:
