@@ -1,5 +1,6 @@
 """A cell's net survival, from its cohort where follow-up allows and from its period where not; and changes in it."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -56,7 +57,7 @@ class Estimator:
         return study, rows
 
 
-class ByTime:
+class ByTime(ABC):
     """A curve that works out each time once, when it is first asked for, and keeps nothing but the values."""
 
     end = 0.0
@@ -65,9 +66,9 @@ class ByTime:
     def _known(self) -> dict[float, tuple[Estimates, int]]:
         return {}
 
+    @abstractmethod
     def _parts(self, times: Floats) -> list[tuple[Floats, Estimates]]:
         """The values at these times, in any number of parts. A later part prevails."""
-        raise NotImplementedError
 
     def at(self, times: Floats) -> Estimates:
         if new := [time for time in times.tolist() if time not in self._known]:
