@@ -152,7 +152,9 @@ def against_popepi(parameters: Path) -> None:
     for (years, size), own in rows.groupby(["time", sizes], observed=True):
         gaps = own["gap"].dropna()
         detail = f"median {gaps.median():.4f}; {(gaps <= 0.003).sum()} of {len(gaps)} within 0.003"
-        detail += f"; ours lower in {(own['estimate'] < own['theirs']).sum()}; popEpi lacks {len(own) - len(gaps)}"
+        detail += (
+            f"; ours lower in {(own['estimate'] < own['theirs']).sum()}; popEpi lacks {len(own) - len(gaps)}"
+        )
         show(f"Largest difference at {years:g} years, {size} patients", gaps.max(), detail, most=0.003)
 
 

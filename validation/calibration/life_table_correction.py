@@ -133,7 +133,7 @@ CELLS = [
     LifeTableCorrection("dates", "staggered", 2000, "old", "good", "", 300),
     LifeTableCorrection("dates", "late", 2000, "young", "poor", "groups condition", 120),
     LifeTableCorrection("months", "staggered", 2000, "young", "good", "standard period", 120),
-    LifeTableCorrection("months", "staggered", 2000, "old", "poor", "counted bootstrap", 50),
+    LifeTableCorrection("months", "staggered", 2000, "old", "poor", "counted bootstrap", 150),
     LifeTableCorrection("years", "staggered", 2000, "old", "poor", "sensitivity", 80),
     LifeTableCorrection("years", "late", 2000, "old", "good", "merge", 80),
     LifeTableCorrection("dates", "staggered", 20_000, "old", "poor", "counted", 80),

@@ -42,6 +42,15 @@ with 400 replicates, and 2.2 with 100. `verdicts.py` scales the limit for measur
 An estimate is one cell, group and time. Bias is in the measure's own unit, and is the largest among the estimates, so
 it includes Monte Carlo error. Coverage is the mean over them. A measure without a coverage has no interval."""
 
+WHY_MISSED = """- **Most were flagged in many replicates.** A flag such as `few at risk` or `no deaths` depends on who died, so the
+  replicates that escape it are not typical. The same holds for a median near the end of follow-up, and for an α that
+  only just counts as identified. Treat an estimate with care if its neighbours in time are flagged.
+- **Smoothing** pulls a late effect of age towards the earlier one, and lags behind a hazard that dies away, so cure
+  comes out too late and too rare.
+- **Whole years** hide when the deaths came. That matters most in a period estimate for patients of whom three
+  quarters die in the first year.
+- **A stage with few excess deaths** is a poor reference for a hazard ratio, whose logarithm then has a long tail."""
+
 
 def page() -> str:
     rows = verdicts.all_stored()
@@ -56,12 +65,16 @@ def page() -> str:
     misses = verdicts.misses(rows)
     cell = misses[list(DESIGN)].astype(str).agg(", ".join, axis=1).str.strip(", ") if len(misses) else ""
     shown = misses[["template", "measure", "method", "group", "time", "bias"]].assign(
-        time=misses["time"].map("{:g}".format), coverage=_percent(misses["coverage"]), cell=cell
+        time=misses["time"].map("{:g}".format),
+        coverage=_percent(misses["coverage"]),
+        flagged=_percent(1 - misses["unflagged"] / misses["replicates"]),
+        cell=cell,
     )
     judged = len(verdicts.judged(rows[rows["comparator"] == ""]))
     parts += [
         "## Off target",
-        f"{len(misses)} of {judged:,} estimates miss a target. Each method's page says why.",
+        f"{len(misses)} of {judged:,} estimates miss a target.",
+        WHY_MISSED,
     ]
     parts += [markdown_table(shown, 4)] * bool(len(misses))
     compared = summary[summary["comparator"] != ""].rename(columns={"comparator": "why"})

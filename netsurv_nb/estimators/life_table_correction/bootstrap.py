@@ -7,7 +7,7 @@ import pandas as pd
 
 from netsurv_nb.arrays import Floats, Ints
 from netsurv_nb.data.life_table import LifeTable
-from netsurv_nb.estimators.core.curves import Curve, Estimates
+from netsurv_nb.estimators.core.curves import FLAG_MEANINGS, Curve, Estimates
 from netsurv_nb.estimators.core.pohar_perme import PoharPerme, ratio
 from netsurv_nb.estimators.core.samples import Sample, Samples
 from netsurv_nb.estimators.core.study import Study
@@ -18,6 +18,11 @@ from netsurv_nb.progress import track
 POINTS_A_YEAR = 12
 # The tables with which each replicate is estimated: corrected anew, published, and corrected as it was.
 _REDONE, _PUBLISHED, _FIXED = range(3)
+# Twice what the correction's whole years of age and time can add to a change.
+FINEST_ERROR, TOO_FINE = 0.001, "interval too fine"
+FLAG_MEANINGS[TOO_FINE] = (
+    "the interval leaves out the correction's own error of about 0.05 points, from working in whole years"
+)
 
 
 def curve_with(samples: Samples, table: LifeTable) -> Curve:
@@ -78,7 +83,9 @@ class Bootstrap:
 
     def change(self, curve: Curve, group: str) -> Curve:
         curves = self._curves[group]
-        return _WithError(curve, self._grid, _spread(curves[_REDONE] - curves[_PUBLISHED]))
+        return _WithError(
+            curve, self._grid, _spread(curves[_REDONE] - curves[_PUBLISHED]), finest=FINEST_ERROR
+        )
 
     def _widened(self, curve: Curve, replicates: Floats) -> Curve:
         """The replicates' spread is as short as the classic variance when weights are large.
@@ -105,6 +112,7 @@ class _WithError:
     grid: Floats
     error: Floats
     is_factor: bool = False
+    finest: float = 0.0
 
     @property
     def end(self) -> float:
@@ -113,6 +121,5 @@ class _WithError:
     def at(self, times: Floats) -> Estimates:
         values = self.curve.at(times)
         se = np.interp(times, self.grid, self.error) * (values.se if self.is_factor else 1.0)
-        return replace(
-            values, se=np.where(np.isnan(values.estimate) | ((se == 0) & (times > self.grid[0])), np.nan, se)
-        )
+        se = np.where(np.isnan(values.estimate) | ((se == 0) & (times > self.grid[0])), np.nan, se)
+        return replace(values, se=se, flags=values.flags | {TOO_FINE: (se > 0) & (se < self.finest)})
