@@ -68,7 +68,10 @@ def ratios_table(ratios: pd.DataFrame, confidence: float) -> TableBlock:
         "A category is compared with those not listed; a measurement's ratio is per unit. Wald intervals."
     )
     if ratios["model"].isin(["model", "penalised", "rescaled-penalised"]).any():
-        footnote += " Where a ratio depends on another smooth covariate, that is at its median."
+        footnote += (
+            " Where a ratio depends on another smooth covariate, that is at its median. Smoothing pulls a late ratio"
+            " towards the earlier ones, so its interval may be too narrow."
+        )
     table = TableBlock("hazard ratios", "Excess hazard ratios", frame, dict.fromkeys(numbers, 2), footnote, 1)
     return with_intervals(table, "Ratio", confidence)
 

@@ -42,9 +42,10 @@ with 400 replicates, and 2.2 with 100. `verdicts.py` scales the limit for measur
 An estimate is one cell, group and time. Bias is in the measure's own unit, and is the largest among the estimates, so
 it includes Monte Carlo error. Coverage is the mean over them. A measure without a coverage has no interval."""
 
-WHY_MISSED = """- **Most were flagged in many replicates.** A flag such as `few at risk` or `no deaths` depends on who died, so the
-  replicates that escape it are not typical. The same holds for a median near the end of follow-up, and for an α that
-  only just counts as identified. Treat an estimate with care if its neighbours in time are flagged.
+WHY_MISSED = """\
+- **Flagged in many replicates.** A flag such as `few at risk` or `no deaths` depends on who died, so the replicates
+  that escape it are not typical. The same holds for a median near the end of follow-up, and for an α that only just
+  counts as identified. Treat an estimate with care if its neighbours in time are flagged.
 - **Smoothing** pulls a late effect of age towards the earlier one, and lags behind a hazard that dies away, so cure
   comes out too late and too rare.
 - **Whole years** hide when the deaths came. That matters most in a period estimate for patients of whom three

@@ -76,3 +76,14 @@ def test_with_nothing_to_correct_the_bootstrap_finds_the_usual_standard_errors()
     assert (drawn.to_numpy() != usual.to_numpy()).all()
     fit = unchanged.compare(cohort, bootstrap=20, **options)
     assert_allclose(rows(fit, method="corrected")["se"], rows(fit, method="pohar-perme")["se"])
+
+
+def test_an_interval_finer_than_the_correction_itself_is_flagged():
+    cohort, known = as_recorded(POPULATION.draw(np.random.default_rng(1), 300), "years"), world(POPULATION)
+    fit = ns.correct_life_table(cohort, known.table, known.published).compare(cohort, bootstrap=20)
+    changes = fit.tabulate(fit.select("change_by_correction"), [1, 10])
+    assert (
+        (changes["se"] < 0.001).tolist()
+        == changes["flag"].str.contains("interval too fine").tolist()
+        == [True, False]
+    )
