@@ -148,3 +148,13 @@ def test_penalised_terms_may_be_the_trials_own_model():
     analysis = run_analysis("rbs-trial", draws=100, covariates="s(age) + s(time, by=treatment)")
     assert "lets the effect of treatment vary" in analysis.finding()
     assert "from the rescaled penalised model" in all_sections_html(analysis)
+
+
+def test_a_surface_in_time_and_age_mends_alpha_in_a_registry_and_is_flagged_in_a_trial(public):
+    public("colon"), public("popmort")
+    model = {"covariates": "s(time) + s(age) + ti(time, age)", "rescale": True, "draws": 100}
+    registry = ns.excess_hazard(ns.read_cohort("public:colon"), ns.read_life_table("public:popmort"), **model)
+    assert registry.alpha["lower"].item() < 1 < registry.alpha["upper"].item()
+    assert registry.summary(5)["flag"].item() == ""
+    trial = ns.excess_hazard(ns.read_cohort("example:trial"), ns.read_life_table("example:usa"), **model)
+    assert "alpha too low" in trial.summary(5)["flag"].item()

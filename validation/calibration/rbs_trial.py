@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 import netsurv_nb as ns
-from netsurv_nb.estimators.excess_hazard.prediction import TOO_FEW_KNOTS
+from netsurv_nb.estimators.excess_hazard.prediction import ALPHA_TOO_LOW, TOO_FEW_KNOTS
 from netsurv_nb.estimators.excess_hazard.result import ExcessHazardResult
+from netsurv_nb.estimators.excess_hazard.selection import TAKEN_OVER
 from netsurv_nb.estimators.net_survival.log_rank import log_rank_test
 from validation.calibration import population as known
 from validation.calibration.cells import TIMES, Cell, Key, coefficient_rows, median_rows, row_of_test
@@ -118,6 +119,8 @@ def coefficients(fit: ExcessHazardResult) -> pd.DataFrame:
     rows["flag"] = (
         TOO_FEW_KNOTS if "too stiff" in warnings else "alpha at 0" if "boundary" in warnings else ""
     )
+    if TAKEN_OVER in fit.notes:
+        rows["flag"] = ALPHA_TOO_LOW
     rows.loc[(rows["group"] == "alpha") & ("barely identified" in warnings), "flag"] = "barely identified"
     return rows
 
@@ -128,5 +131,6 @@ CELLS = [
     RbsTrial("dates", "late", 2000, "young", "good", "knots standard", 200),
     RbsTrial("months", "staggered", 2000, "old", "good", "selected penalised period", 200),
     RbsTrial("months", "staggered", 2000, "young", "poor", "condition medians", 200),
+    RbsTrial("dates", "staggered", 20_000, "old", "good", "selected penalised", 50),
     RbsTrial("years", "staggered", 2000, "old", "poor", "selected penalised", 200),
 ]

@@ -18,12 +18,20 @@ from netsurv_nb.estimators.excess_hazard.basis import SmoothBasis, TimeBasis
 from netsurv_nb.estimators.excess_hazard.inputs import Knots, time_basis
 from netsurv_nb.estimators.excess_hazard.mix import Mix, Support, takes_over
 from netsurv_nb.estimators.excess_hazard.model import Model, varying_terms
-from netsurv_nb.estimators.excess_hazard.prediction import ALPHA_AT_ZERO, NO_EXCESS, Sampling, Simulator
+from netsurv_nb.estimators.excess_hazard.prediction import (
+    ALPHA_AT_ZERO,
+    ALPHA_TOO_LOW,
+    NO_EXCESS,
+    Sampling,
+    Simulator,
+)
 from netsurv_nb.estimators.excess_hazard.rival import rival_of
 from netsurv_nb.estimators.excess_hazard.selection import (
+    TAKEN_OVER,
     Profile,
     draw_coefficients,
     fit_with_profiles,
+    is_firm,
     selection_notes,
 )
 from netsurv_nb.estimators.excess_hazard.simulated_curves import MeanSurvival, Subjects
@@ -160,6 +168,9 @@ class Fitted:
         ]
         notes += [note for row in alphas for note in selection_notes(*row[:4])]
         flagged_after = {} if all(one.estimate for one in profiles) else {ALPHA_AT_ZERO: basis.start}
+        if model.smooths_together(TIME, "age") and not all(is_firm(*row[2:4]) for row in alphas):
+            flagged_after[ALPHA_TOO_LOW] = basis.start
+            notes.append(TAKEN_OVER)
         if spans := _without_excess(model, fit):
             flagged_after[NO_EXCESS] = spans[0][0]
             when = listing(f"{start:.3g}–{stop:.3g}" for start, stop in spans)

@@ -10,7 +10,7 @@ from netsurv_nb.arrays import Floats, Ints
 from netsurv_nb.estimators.core import curves
 from netsurv_nb.estimators.excess_hazard.model import Model
 
-ALPHA_AT_ZERO = "alpha at 0"
+ALPHA_AT_ZERO, ALPHA_TOO_LOW = "alpha at 0", "alpha too low"
 NO_EXCESS = "no excess deaths"
 TOO_FEW_KNOTS = "too few knots"
 curves.FLAG_MEANINGS[TOO_FEW_KNOTS] = (
@@ -20,7 +20,11 @@ curves.FLAG_MEANINGS[ALPHA_AT_ZERO] = "the model puts every death down to the ca
 curves.FLAG_MEANINGS[NO_EXCESS] = (
     "the excess hazard is zero for part of the time, and the interval takes that as known"
 )
-curves.UNRELIABLE.add(ALPHA_AT_ZERO)
+curves.FLAG_MEANINGS[ALPHA_TOO_LOW] = (
+    "a smooth surface in time and age can take over the other deaths, which makes α and net survival too low; do not "
+    "rely on it"
+)
+curves.UNRELIABLE |= {ALPHA_AT_ZERO, ALPHA_TOO_LOW}
 
 # The size of the largest array held at once.
 CELLS = 2**18

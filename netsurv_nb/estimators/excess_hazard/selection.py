@@ -18,6 +18,13 @@ MOST_POINTS = 40
 MOST_RESTARTS = 3
 # An interval whose upper limit is more than this many times its lower says little.
 WIDE = 4
+# Beside a smooth surface in time and age, α is biased unless its limits are within this factor.
+FIRM = 2
+TAKEN_OVER = Note(
+    "These patients are too few to tell α from a smooth surface in time and age, which takes over other deaths. "
+    "α and net survival then come out too low, and hazard ratios too near 1.",
+    warning=True,
+)
 
 
 class Profile:
@@ -147,6 +154,10 @@ def normal_draws(covariance: Floats, size: int, rng: np.random.Generator) -> Flo
     # This root exists for a nearly singular matrix too, and does not depend on the signs of the vectors.
     root = (vectors * np.sqrt(values.clip(min=0))) @ vectors.T
     return rng.standard_normal((size, len(spread))) @ root * spread
+
+
+def is_firm(lower: float, upper: float) -> bool:
+    return upper <= FIRM * lower
 
 
 def selection_notes(group: str, estimate: float, lower: float, upper: float) -> list[Note]:
