@@ -168,7 +168,10 @@ class Fitted:
         ]
         notes += [note for row in alphas for note in selection_notes(*row[:4])]
         flagged_after = {} if all(one.estimate for one in profiles) else {ALPHA_AT_ZERO: basis.start}
-        if model.smooths_together(TIME, "age") and not all(is_firm(*row[2:4]) for row in alphas):
+        firm = (
+            is_firm(model.patients.dead[rescaled[name]].sum(), low, high) for name, _, low, high, *_ in alphas
+        )
+        if model.smooths_together(TIME, "age") and not all(firm):
             flagged_after[ALPHA_TOO_LOW] = basis.start
             notes.append(TAKEN_OVER)
         if spans := _without_excess(model, fit):

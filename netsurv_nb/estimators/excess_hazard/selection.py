@@ -18,8 +18,9 @@ MOST_POINTS = 40
 MOST_RESTARTS = 3
 # An interval whose upper limit is more than this many times its lower says little.
 WIDE = 4
-# Beside a smooth surface in time and age, α is biased unless its limits are within this factor.
-FIRM = 2
+# Beside a smooth surface in time and age, α needs this many deaths, and limits within this factor. The limits alone
+# would let through just the estimates that came out high.
+FIRM_DEATHS, FIRM_FACTOR = 5000, 2
 TAKEN_OVER = Note(
     "These patients are too few to tell α from a smooth surface in time and age, which takes over other deaths. "
     "α and net survival then come out too low, and hazard ratios too near 1.",
@@ -156,8 +157,8 @@ def normal_draws(covariance: Floats, size: int, rng: np.random.Generator) -> Flo
     return rng.standard_normal((size, len(spread))) @ root * spread
 
 
-def is_firm(lower: float, upper: float) -> bool:
-    return upper <= FIRM * lower
+def is_firm(deaths: int, lower: float, upper: float) -> bool:
+    return deaths >= FIRM_DEATHS and upper <= FIRM_FACTOR * lower
 
 
 def selection_notes(group: str, estimate: float, lower: float, upper: float) -> list[Note]:
