@@ -50,7 +50,8 @@ WHY_MISSED = """\
   comes out too late and too rare.
 - **Whole years** hide when the deaths came. That matters most in a period estimate for patients of whom three
   quarters die in the first year.
-- **A stage with few excess deaths** is a poor reference for a hazard ratio, whose logarithm then has a long tail."""
+- **A stage with few excess deaths** is a poor reference for a hazard ratio, whose logarithm then has a long tail.
+- **Unexplained:** the rescaled penalised model for men among 20,000 patients, a cell of only 50 replicates."""
 
 
 def page() -> str:

@@ -85,8 +85,8 @@ class SamplingVariance:
             nodes = nodes[: nodes.searchsorted(times[-1]) + 1]
             parts = self.influences(np.append(origin, nodes))
             whole, by_deaths = np.transpose([self._variances(*part) for part in parts], (1, 2, 0))
-            # Where weights go with the hazard, as with age, the classic variance does not hold the deaths' part.
-            added = whole - (self.classic(nodes) if np.ptp(self.risk.patients.weight) else by_deaths)
+            # Individual weights go with the hazard, so the classic variance does not hold the deaths' part.
+            added = whole - (self.classic(nodes) if self.bands else by_deaths)
             # The addition grows about as the square of time, so that is taken out before interpolating.
             self._known = nodes, added / (nodes - origin) ** 2
         nodes, scaled = self._known

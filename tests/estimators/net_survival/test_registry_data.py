@@ -126,3 +126,18 @@ def test_a_table_that_ends_at_94_is_flagged_where_it_costs_something():
     assert [
         any("higher age" in note.text and note.warning for note in one.notes) for one in (right, fit)
     ] == [False, True]
+
+
+def test_under_individual_weights_the_crude_probabilitys_error_is_the_jackknifes(finland):
+    """The young are few, so they get large weights, and they die less than the rest."""
+    rng = np.random.default_rng(3)
+    cohort = as_recorded(Population("old", "good").draw(rng, 250), "dates")
+    options = {"standard": {"0-59": 1, "60+": 1}, "standardisation": "individual", "also": "crude"}
+
+    def crude(rows):
+        fit = ns.net_survival(cohort.take(rows), finland, methods="kaplan-meier", **options)
+        return fit.tabulate(fit.select("crude_cancer_death"), 10).iloc[0]
+
+    everybody = np.arange(len(cohort))
+    left_out = [crude(np.delete(everybody, row))["estimate"] for row in everybody]
+    assert crude(everybody)["se"] == pytest.approx(np.std(left_out) * np.sqrt(len(cohort) - 1), rel=0.05)
