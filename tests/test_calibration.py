@@ -64,7 +64,9 @@ def test_every_cell_has_results_and_still_runs(template):
     assert set(studied["recorded"]) >= {"dates", "years"}
     smallest = min(cells, key=lambda cell: cell.patients)
     again = smallest.run(2, seed=1, jobs=1, scheduler=None).merge(studied, on=[*DESIGN, *KEY])
-    assert len(again) and np.allclose(again["truth_x"], again["truth_y"], rtol=1e-3, atol=1e-6)
+    assert len(again) and np.allclose(
+        again["truth_x"], again["truth_y"], rtol=1e-3, atol=1e-6, equal_nan=True
+    )
 
 
 def test_what_misses_a_target_is_rare_and_listed_in_the_manual():

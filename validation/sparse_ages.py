@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from importlib import import_module
 
 import numpy as np
 import pandas as pd
@@ -94,4 +95,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    # Workers can import a class of this module by name, but cannot be sent one of a script's.
+    import_module("validation.sparse_ages").main()

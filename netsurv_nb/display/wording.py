@@ -26,6 +26,10 @@ def sentences_in_words(text: str, labels: Labels) -> str:
 
 
 def _table_in_words(table: TableBlock, labels: Labels) -> TableBlock:
+    if table.keeps_names:
+        worded = _table_in_words(replace(table, keeps_names=False), labels)
+        named = worded.frame.assign(Label=worded.frame[GROUP], **{GROUP: table.frame[GROUP]})
+        return replace(worded, frame=named, printed=worded.printed or worded)
     frame, grouped_by = table.frame.copy(), table.grouped_by
     for column, cells in table.frame.items():
         if table.decimals(column) is None:
@@ -34,8 +38,6 @@ def _table_in_words(table: TableBlock, labels: Labels) -> TableBlock:
             frame[column] = [words.get(cell, cell) for cell in cells]
             if column == GROUP:
                 grouped_by = labels.heading(words)
-    if table.keeps_names:
-        frame = frame.assign(Label=frame[GROUP], **{GROUP: table.frame[GROUP]})
     headings: dict[Any, str] = {}
     for column in frame.columns:
         heading = labels.cell(str(column))

@@ -87,8 +87,9 @@ function save(name, content) {
 }
 
 function lookAfter(root, voice, model) {
-  // Lumino then runs no shortcut, such as M for Markdown. A click between the controls keeps the focus here too.
-  set(root, "data-lm-suppress-shortcuts", true);
+  // Lumino then runs no shortcut, such as M for Markdown. Those match whatever has the focus, so that needs the mark.
+  root.addEventListener("focusin", ({ target }) => set(target, "data-lm-suppress-shortcuts", true));
+  // A click between the controls keeps the focus here too.
   set(root, "tabindex", -1);
   const keepFocus = focusKeeper(root);
   const charts = chartDrawer();

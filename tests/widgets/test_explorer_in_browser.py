@@ -34,7 +34,7 @@ def server(browser, tmp_path_factory):
 @pytest.fixture(scope="module")
 def explorer(browser, server):
     with running_notebook(browser, server) as page:
-        page.locator(".ns-page figure").wait_for()
+        page.locator(".ns-plot").wait_for()
         yield page
 
 
