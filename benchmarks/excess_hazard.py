@@ -11,10 +11,12 @@ import numpy as np
 
 import netsurv_nb as ns
 from benchmarks.harness import peak_megabytes, r_seconds, run_r, seconds, show, show_ratio
+from benchmarks.missing_stage import untied
 from netsurv_nb.estimators.core.population import PopulationHazard
 from netsurv_nb.estimators.core.risk_set import Patients
 from netsurv_nb.estimators.net_survival.log_rank import log_rank_test
 from netsurv_nb.simulate.trial import SimulatedTrial, simulate_trial
+from validation.calibration.population import life_table
 
 HORIZON, LONGEST = 5, 10
 KNOTS: dict[str, list[float]] = {
@@ -22,6 +24,7 @@ KNOTS: dict[str, list[float]] = {
     "age": [30, 55, 67, 77, 92],
     "year": [1994, 1996.5, 1998.5, 2001],
 }
+SURFACE = f"te(time, age, year, knots={list(KNOTS.values())})"
 R_DATA = "data = patients, ratetable = table, rmap = list(age = age, sex = sex, year = diag)"
 
 
@@ -63,9 +66,8 @@ def against_relsurv() -> None:
     )
 
 
-def fit_surface(cohort: ns.Cohort, table: ns.LifeTable) -> None:
+def fit_surface(cohort: ns.Cohort, table: ns.LifeTable, formula: str = SURFACE) -> None:
     """The whole job: the fit, the smoothness, and mean net survival with its interval."""
-    formula = f"te(time, age, year, knots={list(KNOTS.values())})"
     ns.excess_hazard(cohort, table, formula, horizon=LONGEST).summary()
 
 
@@ -99,18 +101,13 @@ def processor_seconds(work: Callable[[], object]) -> float:
 
 
 def many_patients() -> None:
-    """colrec's patients drawn again and again, each a little older and followed a little longer."""
-    cohort, table, rng = (
-        ns.read_cohort("public:colrec"),
-        ns.read_life_table("public:slopop"),
-        np.random.default_rng(1),
-    )
-    times = []
-    for size in (125_000, 1_000_000):
-        drawn = cohort.take(rng.integers(len(cohort), size=size))
-        drawn = replace(drawn, age=drawn.age + rng.random(size), time=drawn.time * rng.uniform(1, 1.01, size))
-        with warnings.catch_warnings(action="ignore", category=ns.DataWarning):
-            times.append(processor_seconds(partial(fit_surface, drawn, table)))
+    """Simulated, with exact ages, dates and times."""
+    warnings.simplefilter("ignore", ns.DataWarning)
+    formula = f"te(time, age, year, k={[len(own) for own in KNOTS.values()]})"
+    times = [
+        processor_seconds(partial(fit_surface, untied(size), life_table(), formula))
+        for size in (125_000, 1_000_000)
+    ]
     what = "Penalised time × age × year, time for a million patients over 125,000 (8 if linear)"
     show_ratio(what, times[1], times[0], most=10)
 
