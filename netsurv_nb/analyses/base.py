@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from copy import copy
-from functools import cache, cached_property
+from functools import cached_property
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, ClassVar, Generic, Self, TypeVar
@@ -178,19 +178,23 @@ class Analysis(ABC, Generic[P, R]):
         return pd.concat(rows, ignore_index=True)
 
     @cached_property
-    def _tabulated(self) -> Callable[[str], pd.DataFrame]:
+    def _by_measure(self) -> dict[str, pd.DataFrame]:
+        """No `functools.cache`: its cycle would keep each of the explorer's earlier fits in memory."""
+        return {}
+
+    def _tabulated(self, measure: str) -> pd.DataFrame:
         """One measure's rows, so that a section pays only for what it shows."""
+        if measure not in self._by_measure:
+            self._by_measure[measure] = self._tabulate(measure)
+        return self._by_measure[measure]
 
-        @cache
-        def tabulated(measure: str) -> pd.DataFrame:
-            chosen = self.result.select(measure)
-            if measure == MEDIAN and not chosen:
-                return self.median_rows()
-            if measure == DIFFERENCE and not chosen and self.reference is not None:
-                chosen = self.result.difference_series(self.reference)
-            return self.result.tabulate(chosen, self.times) if chosen else NO_ROWS
-
-        return tabulated
+    def _tabulate(self, measure: str) -> pd.DataFrame:
+        chosen = self.result.select(measure)
+        if measure == MEDIAN and not chosen:
+            return self.median_rows()
+        if measure == DIFFERENCE and not chosen and self.reference is not None:
+            chosen = self.result.difference_series(self.reference)
+        return self.result.tabulate(chosen, self.times) if chosen else NO_ROWS
 
     def median_rows(self) -> pd.DataFrame:
         return self.result.medians()
