@@ -336,7 +336,7 @@ def lifetime_table(name: str, caption: str, rows: pd.DataFrame, confidence: floa
     order = np.lexsort([measure.map(list(LIFETIME).index), pd.factorize(rows["group"])[0]])
     rows, (words, scale, digits) = rows.iloc[order], zip(*measure.iloc[order].map(LIFETIME), strict=True)
     keys = ({"Group": rows["group"]} if set(rows["group"]) != {"all"} else {}) | {"Measure": words}
-    values, marks = [rows[column] * scale for column in ("estimate", "lower", "upper")], Footnotes()
+    values, marks = [rows[column] * np.array(scale) for column in ("estimate", "lower", "upper")], Footnotes()
     cells = [
         interval_cell(estimate, lower, upper, decimals) + marks.of(flag)
         for estimate, lower, upper, decimals, flag in zip(*values, digits, rows["flag"], strict=True)

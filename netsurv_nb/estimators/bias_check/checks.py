@@ -311,4 +311,9 @@ def _rescale(
             continue
         series.extend(scenarios.rescaled_series(cures.study, group, model, cures.interval))
         alphas.append(model.alpha[["group", "estimate", "lower", "upper"]].assign(group=group))
+        if not model.alpha.loc[0, "estimate"]:
+            text = f"The model puts other-cause mortality{where} at zero, which is not credible."
+            cures.notes.append(
+                Note(f"{text} Do not rely on the scenario with a rescaled table.", warning=True)
+            )
     return failures

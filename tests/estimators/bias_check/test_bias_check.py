@@ -176,3 +176,11 @@ def test_the_rule_of_the_verdicts(fit, monkeypatch, shift, margin, flag, looks, 
 def test_a_mistake_is_an_error_and_no_reason_to_skip_a_check(cohort, finland, given):
     with pytest.raises(ns.InputError):
         ns.bias_check(cohort, finland, imputations=2, **given)
+
+
+def test_other_cause_mortality_of_zero_is_warned_of(public):
+    public("colon"), public("popmort")
+    narrow = ns.read_cohort("public:colon", keep={"age": {"min": 55, "max": 57}})
+    fit = ns.bias_check(narrow, ns.read_life_table("public:popmort"), imputations=2, times=5)
+    assert fit.alpha["estimate"].item() == 0
+    assert any(note.warning and "not credible" in note.text for note in fit.notes)
