@@ -23,8 +23,8 @@ import psutil
 import yaml
 
 import netsurv_nb as ns
-from benchmarks.harness import run_r, show, show_ratio
-from benchmarks.net_survival import POPEPI_SETUP, processor_seconds
+from benchmarks.harness import processor_seconds, run_r, show, show_ratio
+from benchmarks.net_survival import POPEPI_SETUP
 from netsurv_nb.estimators.annual_report.cell_curves import PERIOD_ESTIMATE, CellCurve
 from netsurv_nb.estimators.annual_report.result import AnnualReport
 from netsurv_nb.reports.job import values_in_file

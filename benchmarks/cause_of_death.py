@@ -7,6 +7,7 @@ import numpy as np
 
 import netsurv_nb as ns
 from benchmarks.harness import peak_megabytes, seconds, seconds_in_turn, show, show_ratio
+from benchmarks.missing_stage import doubly_robust
 from netsurv_nb.simulate.cause_of_death import simulate_causes
 from netsurv_nb.simulate.registry import simulate_registry
 from validation.calibration.population import Population, life_table
@@ -34,10 +35,6 @@ def untied(size: int, prognosis: str) -> ns.Cohort:
     """Simulated patients with exact times."""
     frame = Population("old", prognosis).draw(np.random.default_rng(1), size).drop(columns="entry")
     return ns.read_cohort(frame, columns={"diagnosis_year": "year"}, time_unit="years")
-
-
-def doubly_robust(cohort: ns.Cohort) -> None:
-    ns.doubly_robust(cohort, life_table(), end_of_follow_up="2015-01-01").summary(TIMES)
 
 
 def on_a_million() -> None:

@@ -2,15 +2,13 @@
 
 import statistics
 import warnings
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from time import process_time
 
 import numpy as np
 
 import netsurv_nb as ns
-from benchmarks.harness import peak_megabytes, r_seconds, run_r, seconds, show, show_ratio
+from benchmarks.harness import peak_megabytes, processor_seconds, r_seconds, run_r, seconds, show, show_ratio
 from benchmarks.missing_stage import untied
 from netsurv_nb.estimators.core.population import PopulationHazard
 from netsurv_nb.estimators.core.risk_set import Patients
@@ -92,12 +90,6 @@ def against_survpen() -> None:
     theirs = float(run_r(code, given, table, tuple(columns)).split()[-1])
     ours = statistics.median(processor_seconds(partial(fit_surface, cohort, table)) for _ in range(5))
     show_ratio("Penalised time × age × year on colrec, times faster than survPen", theirs, ours, least=50)
-
-
-def processor_seconds(work: Callable[[], object]) -> float:
-    start = process_time()
-    work()
-    return process_time() - start
 
 
 def many_patients() -> None:

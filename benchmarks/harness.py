@@ -37,6 +37,12 @@ def seconds_in_turn(works: Sequence[Callable[[], object]], repeats: int) -> list
     return [statistics.median(own[1:]) for own in times]
 
 
+def processor_seconds(work: Callable[[], object]) -> float:
+    start = time.process_time()
+    work()
+    return time.process_time() - start
+
+
 def run_r(code: str, cohort: Cohort, table: LifeTable, further: tuple[str, ...] = ()) -> str:
     """Run R code on the patients and a table by sex, as prelude.R loads them, and return what it prints."""
     columns = {

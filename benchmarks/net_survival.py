@@ -53,12 +53,6 @@ def against_surpyval(cohort: ns.Cohort, table: ns.LifeTable) -> None:
     show_ratio("pohar-perme, colrec: times faster than SurPyval", seconds(theirs), ours, 10)
 
 
-def processor_seconds(work: Callable[[], object]) -> float:
-    start = time.process_time()
-    work()
-    return time.process_time() - start
-
-
 def on_fresh_cohorts() -> list[float]:
     """For a new process. The files are read anew for each call, and no call warms up."""
     warnings.simplefilter("ignore", ns.DataWarning)
