@@ -86,6 +86,7 @@ def serious_faults(page):
         closed.first.click()
         closed.nth(waiting - 1).wait_for(state="detached")
     control(page, "title").locator("input[aria-label]").wait_for()
+    assert not page.locator(".jupyter-widgets-error-widget").count(), "A widget failed to load."
     found = Axe().run(page, ".ns-workbench").response["violations"]
     return [
         (fault["id"], node["html"], node["failureSummary"])

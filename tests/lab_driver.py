@@ -16,6 +16,12 @@ import psutil
 ROOT = Path(__file__).resolve().parents[1]
 PATIENCE_SECONDS = 120
 LAPTOP = {"width": 1366, "height": 768}
+COUNT_CONNECTIONS = """
+window.connections = 0;
+WebSocket = class extends WebSocket {
+    constructor(...given) { super(...given); window.connections += 1; }
+};
+"""
 SETTINGS = {
     "@jupyterlab/apputils-extension/notification": {"fetchNews": "false", "checkForUpdates": False},
     "@jupyter-widgets/jupyterlab-manager/plugin": {"saveState": True},
@@ -107,6 +113,7 @@ def _page(browser, server, place, viewport):
         route.abort()
 
     context.route(re.compile(r"^https?://(?!127\.0\.0\.1:)"), stop)
+    context.add_init_script(COUNT_CONNECTIONS)
     try:
         page = context.new_page()
         page.goto(f"{server.address}/{place}?token={server.token}")

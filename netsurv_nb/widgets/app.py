@@ -62,8 +62,9 @@ def serve(folder: Path, port: int | None = None, open_browser: bool = True) -> i
             open_browser=open_browser,
             tornado_settings={
                 **TORNADO_SETTINGS,
-                # Jupyter's default is one that Tornado warns of.
-                "ws_ping_timeout": 30_000,
+                # Loopback needs no pings. Tornado warns of Jupyter's timeout for them, and the longest that
+                # it accepts cuts a healthy connection at the first ping.
+                "ws_ping_interval": 0,
                 "allow_remote_access": False,
                 "headers": {"Content-Security-Policy": _POLICY},
             },

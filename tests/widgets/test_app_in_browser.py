@@ -16,6 +16,7 @@ from browser_user import (
     wait_for_finding,
 )
 from builders import run_analysis
+from jupyter_server.base.websocket import WS_PING_INTERVAL
 from lab_driver import app_page, running_app
 
 from netsurv_nb.reports.templates import NAMES, analysis_class
@@ -110,6 +111,12 @@ def test_no_control_has_a_serious_fault_of_accessibility(page):
     tick(page, "by", "sex")
     wait_for_finding(page, run_analysis("net-survival", by="sex"))
     assert serious_faults(page) == []
+
+
+def test_the_connection_outlasts_the_server_s_pings(page):
+    """What the kernel sends while the page connects anew can be lost, and a control with it."""
+    page.wait_for_function(f"performance.now() > {1.3 * WS_PING_INTERVAL}")
+    assert page.evaluate("connections") == 1
 
 
 def test_it_listens_on_loopback_wants_the_token_and_serves_no_file(server):
