@@ -131,7 +131,7 @@ CELLS = [
     RbsTrial("dates", "late", 2000, "young", "good", "knots standard", 200),
     RbsTrial("months", "staggered", 2000, "old", "good", "selected penalised period", 200),
     RbsTrial("months", "staggered", 2000, "young", "poor", "condition medians", 200),
-    RbsTrial("dates", "staggered", 20_000, "old", "good", "selected penalised", 50),
+    RbsTrial("dates", "staggered", 20_000, "old", "good", "selected penalised", 200),
     RbsTrial("dates", "staggered", 20_000, "old", "poor", "selected penalised standard", 50),
     RbsTrial("years", "staggered", 2000, "old", "poor", "selected penalised", 200),
 ]

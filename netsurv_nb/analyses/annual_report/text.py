@@ -143,7 +143,7 @@ def method_sentences(cells: Cells) -> str:
         f"{', as always for the last period' * protocol.is_nordcan}.": True,
         f"Estimates were age-standardised to {source}, by {how}.": True,
         f"An age band with fewer than {FEWEST_IN_A_BAND} patients, or whose follow-up broke off, was joined to its "
-        "neighbour.": result.study.merges_sparse_ages,
+        "neighbour, and intervals were widened for sparse and joined bands.": result.study.merges_sparse_ages,
         "The intervals of changes allow for deaths that count in both periods.": len(cells[CHANGE]),
         "The all-cancer index fixes the mix of age, sex and site (Quaresma et al. 2015).": len(cells[INDEX]),
         "Regions were compared in funnel plots on the square-root scale (Quaresma et al. 2014), with limits that "

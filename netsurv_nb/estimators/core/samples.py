@@ -19,7 +19,7 @@ class Sample:
     """Patients who are estimated together: a group, or one age band of it. ``rows`` are theirs in the cohort.
 
     ``patients`` hold the follow-up that counts, and the life table's hazard. ``age_mix`` asks for individual
-    weights, and ``importance`` is an age band's weight in the standard.
+    weights, ``importance`` is an age band's weight in the standard, and ``misplaced`` is as in `BandSize`.
     """
 
     rows: Ints
@@ -28,6 +28,7 @@ class Sample:
     robust: bool
     age_mix: Standard | None = None
     importance: float = 1.0
+    misplaced: float = 0.0
 
     def weighted(self, patients: Patients) -> Patients:
         """These patients, changed in any way, with the individual weights that give them the standard's mix."""
@@ -37,7 +38,7 @@ class Sample:
     def size(self) -> BandSize:
         patients = self.patients
         early = int((patients.entry < patients.origin + 1).sum())
-        return BandSize(early, np.sort(patients.time[patients.dead])[:FEW_DEATHS])
+        return BandSize(early, np.sort(patients.time[patients.dead])[:FEW_DEATHS], self.misplaced)
 
     def risk(self, hazard: PopulationHazard | None) -> RiskSet:
         """The risk set under a hazard of these patients; with None, under their case weights alone."""

@@ -18,8 +18,8 @@ MOST_GROUPS_NAMED = 8
 RULE = (
     f"An age band is thin if fewer than {FEWEST_IN_A_BAND} of its patients are at risk in the first year, or if "
     "its follow-up breaks off within five years while the group's goes on. The thinnest is joined with its "
-    "smaller neighbour and their weights are added, until none is thin. For the interval, a band with fewer "
-    f"than {FEW_DEATHS} deaths counts up to one more, and a band that died out counts one survivor."
+    "smaller neighbour and their weights are added, until none is thin. The interval is widened for bands with "
+    f"fewer than {FEW_DEATHS} deaths, for bands that died out, and for the ages that a joined band lacks."
 )
 
 

@@ -43,9 +43,13 @@ curves.FLAG_MEANINGS |= {
 NOTABLE_SHARE, HEAVY_SHARE = 0.1, 0.25
 # A band's unstable weights are the mean's too if they are behind this share of its variance.
 UNSTABLE_SHARE = 0.5
-# Once thin bands are joined, an estimate is in doubt if censoring leaves so few at risk in so much of the weight.
+# Once thin bands are joined, an estimate is in doubt if censoring leaves so few at risk in so much of the weight,
+# and one more death among them would move it by a standard error.
 DWINDLED, DWINDLED_WEIGHT = 5, 0.15
-FEW_DEATHS = 5
+# A band with no deaths counts this many for its variance, and fewer as its own approach FEW_DEATHS.
+UNSEEN_DEATHS, FEW_DEATHS = 2, 10
+# The log ratio of excess hazards that is allowed for between neighbouring bands that were joined.
+STEP_BETWEEN_BANDS = 0.2
 
 StandardChoice: TypeAlias = str | Mapping[Any, float]
 _ICSS_BANDS = ("15-44", "45-54", "55-64", "65-74", "75+")
@@ -108,6 +112,12 @@ class Standard:
         bands = self.bands(age)
         return [np.flatnonzero(bands == band) for band in range(len(self.weights))]
 
+    def misplaced(self, age: Floats, joined: "Standard") -> float:
+        """For the patients of one band of ``joined``: its weight, times the number of our bands by which they
+        are younger than our weights would have them."""
+        inside = np.flatnonzero(joined.bands(self.edges[:-1]) == joined.bands(age[0]))
+        return float(self.weights[inside] @ (inside - self.bands(age).mean()))
+
     def individual_weights(self, age: Floats, weight: Floats) -> Floats | None:
         """Case weights that give the patients the standard's age mix; None if a band has none."""
         bands = self.bands(age)
@@ -145,15 +155,22 @@ class Standard:
 
 @dataclass(frozen=True, eq=False)
 class BandSize:
-    """A band's patients in the first year, and the sorted times of its first FEW_DEATHS deaths."""
+    """A band's patients in the first year, the sorted times of its first FEW_DEATHS deaths, and the weight that
+    joining has `Standard.misplaced`."""
 
     patients: int
     first_deaths: Floats
+    misplaced: float = 0.0
 
     def unseen_variance(self, times: Floats, extinct: Bools) -> Floats:
         """Few deaths give a small variance just when survival is too high, and no survivor gives none."""
         lacking = 1 - self.first_deaths.searchsorted(times, "right") / FEW_DEATHS
-        return np.where(extinct, 1.0, lacking) / max(self.patients, 1) ** 2
+        return np.where(extinct, 1.0, UNSEEN_DEATHS * lacking) / max(self.patients, 1) ** 2
+
+    def plausible_bias(self, survival: Floats) -> Floats:
+        """What the band's own mix of ages may do to the standardised estimate."""
+        survival = survival.clip(1e-9, 1)
+        return -STEP_BETWEEN_BANDS * self.misplaced * survival * np.log(survival)
 
 
 @dataclass(frozen=True, eq=False)
@@ -201,11 +218,10 @@ class StandardisedCurve:
             # A band without a standard error cannot show that its weights do no harm.
             harmful = (variances * unstable).sum(axis=0) >= UNSTABLE_SHARE * variance
             flags[curves.UNSTABLE_WEIGHTS] &= harmful | (unstable & np.isnan(errors) & ~extinct).any(axis=0)
+        if self.sizes and self.is_survival:
+            variance = variance + self._unseen_variance(times, survival, extinct) * (variance > 0)
         if self.is_estimated:
             flags |= self._doubts(each, extinct, variance, informed)
-        if self.sizes and self.is_survival:
-            unseen = [size.unseen_variance(times, own) for size, own in zip(self.sizes, extinct, strict=True)]
-            variance = variance + self.weights**2 @ np.array(unseen) * (variance > 0)
         flags[curves.ABOVE_ONE] = (estimate > 1 + 1e-12) & self.is_survival
         flags[curves.BELOW_ZERO] = estimate < -1e-12
         combined = Estimates(
@@ -216,6 +232,12 @@ class StandardisedCurve:
         return combined.withheld(exhausted, EXHAUSTED_BAND).withheld(
             times > self.end, curves.BEYOND_FOLLOW_UP
         )
+
+    def _unseen_variance(self, times: Floats, survival: Floats, extinct: Bools) -> Floats:
+        sizes = self.sizes or ()
+        unseen = [size.unseen_variance(times, own) for size, own in zip(sizes, extinct, strict=True)]
+        bias = sum(size.plausible_bias(own) for size, own in zip(sizes, survival, strict=True))
+        return self.weights**2 @ np.array(unseen) + np.nan_to_num(bias) ** 2
 
     def _band_at(self, band: Curve, times: Floats) -> Estimates:
         """Once everybody in a band has died, its survival stays 0."""
@@ -229,16 +251,10 @@ class StandardisedCurve:
     ) -> dict[str, Bools]:
         died_out = extinct.any(axis=0)
         if self.sizes:
-            dwindled = [
-                (one.at_risk > 0)
-                & (one.at_risk < DWINDLED)
-                & (_stood_for(one, self.is_survival) < 2 * DWINDLED)
-                for one in each
-            ]
             return {
                 EXTINCT_BAND: died_out & ~informed,
                 curves.NO_DEATHS: ~informed & ~died_out,
-                HEAVY_THIN_BAND: informed & (self.weights @ np.array(dwindled) > DWINDLED_WEIGHT),
+                HEAVY_THIN_BAND: informed & self._has_dwindled(each, variance),
             }
         small, missing = (
             np.stack([_thin_variances(one, self.is_survival) for one in each], -1) @ self.weights**2
@@ -249,6 +265,16 @@ class StandardisedCurve:
             THIN_BAND: small + missing > NOTABLE_SHARE * (variance + missing),
             HEAVY_THIN_BAND: informed & ~died_out & (small + missing > HEAVY_SHARE * (variance + missing)),
         }
+
+    def _has_dwindled(self, each: list[Estimates], variance: Floats) -> Bools:
+        at_risk = np.array([one.at_risk for one in each])
+        stood_for = np.array([_stood_for(one, self.is_survival) for one in each])
+        few = (at_risk > 0) & (at_risk < DWINDLED)
+        one_death = np.divide(self.weights[:, None], stood_for, out=np.zeros(few.shape), where=few).max(
+            axis=0
+        )
+        matters = (one_death**2 > variance) | (not self.is_survival)
+        return matters & (self.weights @ (few & (stood_for < 2 * DWINDLED)) > DWINDLED_WEIGHT)
 
 
 def _stood_for(band: Estimates, is_survival: bool) -> Floats:

@@ -156,6 +156,10 @@ class Study:
             return Samples([replace(self._sample(rows), age_mix=standard)])
         bands = zip(standard.members(self.cohort.age[rows]), standard.weights, strict=True)
         parts = [self._sample(rows[band], weight) if len(band) else None for band, weight in bands]
+        if self.standard and standard is not self.standard:
+            parts = [
+                one and replace(one, misplaced=self.standard.misplaced(one.age, standard)) for one in parts
+            ]
         return Samples(parts, standard.weights, self.merges_sparse_ages)
 
     def _sample(self, rows: Ints, importance: float = 1.0) -> Sample:

@@ -43,7 +43,7 @@ def test_a_thin_band_joins_its_smaller_neighbour_and_the_note_names_it(sizes, we
     cohort = cohort_of(sizes)
     fit = fitted(cohort, standardisation=standardisation)
     by_hand = fitted(cohort, standard=weights, sparse_ages=None, standardisation=standardisation)
-    assert_allclose(*(five_years(one)[["estimate", "se"]].tolist() for one in (fit, by_hand)))
+    assert_allclose(five_years(fit).estimate, five_years(by_hand).estimate)
     assert five_years(fit).flag == five_years(by_hand).flag
     [joined] = set(weights) - {"15-44", "45-54", "55-64", "65-74", "75+"}
     assert any(f"joined into {joined.replace('-', '–')}." in note.text for note in fit.notes)
@@ -72,7 +72,7 @@ def test_a_band_whose_follow_up_breaks_off_is_joined_however_large(late):
     assert five_years(fitted(cohort)).flag == ""
 
 
-def test_a_band_without_deaths_counts_one_in_the_variance():
+def test_a_band_without_deaths_counts_two_in_the_variance():
     whole = cohort_of([20, 40, 40, 40, 40])
     cohort = cohort_of(
         [20, 40, 40, 40, 40],
@@ -80,8 +80,30 @@ def test_a_band_without_deaths_counts_one_in_the_variance():
         time=np.where(whole.age > 30, whole.time, 11),
     )
     plain, merged = five_years(fitted(cohort, sparse_ages=None)), five_years(fitted(cohort))
-    assert_allclose(merged.se**2, plain.se**2 + (0.07 / 20) ** 2)
+    assert_allclose(merged.se**2, plain.se**2 + 2 * (0.07 / 20) ** 2)
     assert merged.flag == ""
+
+
+def test_the_variance_allows_for_the_ages_that_a_joined_band_lacks():
+    """The standard has half of 65+ in the older band, and the patients a tenth."""
+    sizes, by_hand = [200, 200, 200, 90, 10], {"15-44": 0.07, "45-54": 0.12, "55-64": 0.23, "65+": 0.58}
+    cohort = cohort_of(sizes)
+    oldest = five_years(fitted(cohort.take(cohort.age > 65), standard=None, sparse_ages=None)).estimate
+    bias = 0.2 * 0.58 * (0.5 - 0.1) * oldest * np.log(oldest)
+    plain = five_years(fitted(cohort, standard=by_hand, sparse_ages=None))
+    assert_allclose(five_years(fitted(cohort)).se ** 2, plain.se**2 + bias**2)
+
+
+@pytest.mark.parametrize(("left", "flag"), [(1, "rests on a thin age band"), (4, "")])
+def test_a_dwindled_band_is_flagged_if_one_more_death_would_move_the_estimate_by_a_standard_error(left, flag):
+    sizes = [20] * 5
+    whole = cohort_of(sizes)
+    censored = np.flatnonzero((whole.age == 60) & ~whole.dead)[left:]
+    time = np.where(whole.age == 60, np.where(whole.dead, whole.time / 10, 11), whole.time)
+    time[censored] = 4
+    row = five_years(fitted(cohort_of(sizes, time=time)))
+    assert (0.23 * 0.5 / left > row.se) == bool(flag)
+    assert row.flag == flag
 
 
 def test_one_band_for_all_is_no_standardised_estimate():
