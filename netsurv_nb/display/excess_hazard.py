@@ -72,6 +72,8 @@ def ratios_table(ratios: pd.DataFrame, confidence: float) -> TableBlock:
             " Where a ratio depends on another smooth covariate, that is at its median. Smoothing pulls a late ratio"
             " towards the earlier ones, so its interval may be too narrow."
         )
+    if ratios["estimate"].isna().any():
+        footnote += " A dash: too few such patients were followed then, or their times are too coarse."
     table = TableBlock("hazard ratios", "Excess hazard ratios", frame, dict.fromkeys(numbers, 2), footnote, 1)
     return with_intervals(table, "Ratio", confidence)
 

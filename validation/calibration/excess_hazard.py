@@ -225,4 +225,5 @@ CELLS = [
     ExcessHazard("months", "staggered", 2000, "young", "poor", "condition", 200),
     ExcessHazard("years", "staggered", 2000, "old", "poor", "standard", 200),
     ExcessHazard("dates", "staggered", 20_000, "old", "good", "", 60),
+    ExcessHazard("months", "staggered", 2000, "old", "poor", "cure", 200),
 ]

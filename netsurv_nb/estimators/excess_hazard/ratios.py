@@ -5,12 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from netsurv_nb.arrays import Floats
+from netsurv_nb.arrays import Bools, Floats
+from netsurv_nb.estimators.core.risk_set import RiskSet
 from netsurv_nb.estimators.excess_hazard.model import Model
 from netsurv_nb.estimators.regression.smooth_syntax import TIME, term_key
 
 # A smoothed covariate's ratios set the first and last of these quantiles against the middle one.
 QUANTILES = (0.1, 0.5, 0.9)
+# With fewer patients at risk at a value or beyond it, a ratio at that time mostly continues the earlier ones.
+FEWEST_AT_THE_VALUE = 30
 
 
 def ratio_contrasts(model: Model, times: Floats) -> tuple[list[str], Floats]:
@@ -22,18 +25,31 @@ def ratio_contrasts(model: Model, times: Floats) -> tuple[list[str], Floats]:
         at = times if varies else np.array([basis.start])
         contrast = model.gradient(own, at) - model.gradient(other, at)
         names += [f"{name} at year {time:g}" for time in times] if varies else [name]
-        rows.append(np.where(unseen[:, None], np.nan, contrast) if varies else contrast)
+        if varies:
+            contrast[unseen | _are_too_few(model, column, own[column], other[column], times)] = np.nan
+        rows.append(contrast)
     return names, np.concatenate(rows)
+
+
+def _are_too_few(model: Model, column: int, value: float, middle: float, times: Floats) -> Bools:
+    """Only a smoothed covariate borrows from its other values."""
+    if not _is_smoothed(model, model.design.terms[column]):
+        return np.zeros(len(times), dtype=bool)
+    patients = model.patients.take((model.design.matrix[:, column] - value) * (value - middle) >= 0)
+    return RiskSet(patients).number_at_risk(times) < FEWEST_AT_THE_VALUE
+
+
+def _is_smoothed(model: Model, term: str) -> bool:
+    return term_key(term) in {term_key(name) for smooth in model.smooths for name in smooth.variables}
 
 
 def _pairs(model: Model) -> Iterator[tuple[str, int, Floats, Floats]]:
     """A name, a column of the design, and two rows of it that differ only there."""
     design = model.design
     typical = np.quantile(design.matrix, 0.5, axis=0, method="lower") if design.names else np.empty(0)
-    smoothed = {term_key(name) for smooth in model.smooths for name in smooth.variables}
     for column, (name, term) in enumerate(zip(design.names, design.terms, strict=True)):
         other, unit = typical * (np.array(design.terms) != term), np.eye(len(typical))[column]
-        if term_key(term) not in smoothed:
+        if not _is_smoothed(model, term):
             yield name, column, other + unit, other
             continue
         low, middle, high = round_quantiles(design.matrix[:, column])

@@ -118,7 +118,8 @@ class ExcessHazardResult(SharedFitResult):
         """Excess hazard ratios with Wald intervals.
 
         A time-dependent one is given at each of ``times``, and is NaN where the follow-up cannot show it. A
-        smoothed covariate's low and high values are set against its middle, with the others at their medians.
+        smoothed covariate's low and high values are set against its middle, with the others at their medians;
+        at a time, that takes 30 patients at risk with the value or a more extreme one.
         """
         fitted, at = self._fitted, reporting_times(self.default_times() if times is None else times)
         if fitted is None:

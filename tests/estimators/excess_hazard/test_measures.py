@@ -191,6 +191,27 @@ def test_a_lifetime_is_refused_for_survivors():
         fit.measures(also="life-expectancy")
 
 
+def test_cure_counts_half_of_a_lingering_hazard_and_its_interval_allows_for_any_share():
+    rng, size = np.random.default_rng(1), 60_000
+    cancer = np.where(rng.random(size) < 0.5, rng.exponential(1 / 0.003, size), rng.exponential(0.5, size))
+    time = np.minimum(cancer, rng.exponential(50, size))
+    fit = ns.excess_hazard(make_cohort(time.clip(max=20), time < 20), LOW, "s(time)", draws=400)
+    result, (early, late) = fit.measures(also="cure"), fit.summary([3.5, 20])["estimate"]
+    assert value(result, "cure_fraction") == pytest.approx(np.sqrt(early * late), abs=0.001)
+    assert value(result, "cure_fraction", "upper") - value(result, "cure_fraction", "lower") > 0.8 * (
+        early - late
+    )
+
+
+def test_a_ratio_at_a_time_needs_patients_who_are_that_old(colon, popmort):
+    fit = ns.excess_hazard(colon, popmort, "s(time) + s(age) + ti(time, age)", draws=100)
+    ratios = fit.hazard_ratios([5, 15]).set_index("term")["estimate"]
+    assert (
+        ((colon.age >= 85) & (colon.time >= 5)).sum() >= 30 > ((colon.age >= 85) & (colon.time >= 15)).sum()
+    )
+    assert ratios.index[ratios.isna()].tolist() == ["age 85 against 70 at year 15"]
+
+
 def test_life_expectancy_on_colon_is_near_the_peers(colon, popmort, reference_file):
     peers = pd.read_csv(reference_file("peers/colon_lifetime_and_cure.csv")).set_index("quantity")
     fit = ns.excess_hazard(colon, popmort, "s(time) + s(age) + sex", horizon=120.5 / 12, draws=400)
