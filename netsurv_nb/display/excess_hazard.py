@@ -25,6 +25,7 @@ from netsurv_nb.display.words import capitalised, group_name, level, measure_nam
 from netsurv_nb.estimators.core.result import SurvivalResult
 from netsurv_nb.estimators.excess_hazard.fitting import shape_in_time
 from netsurv_nb.estimators.excess_hazard.inputs import LEFT_OUT
+from netsurv_nb.estimators.excess_hazard.ratios import ratio_flags
 from netsurv_nb.messages import listing
 
 if TYPE_CHECKING:
@@ -63,7 +64,8 @@ def ratios_table(ratios: pd.DataFrame, confidence: float) -> TableBlock:
     rows = ratios.iloc[np.argsort(pd.factorize(ratios["term"])[0], kind="stable")]
     models = {"Model": rows["model"].map(method_name)} if rows["model"].nunique() > 1 else {}
     numbers = {"Ratio": rows["estimate"], **_limit_columns(rows, confidence)}
-    frame = pd.DataFrame({"Term": rows["term"].map(term_name), **models, **numbers})
+    flags = {"Note": ratio_flags(rows)} if ratio_flags(rows).any() else {}
+    frame = pd.DataFrame({"Term": rows["term"].map(term_name), **models, **numbers, **flags})
     footnote = (
         "A category is compared with those not listed; a measurement's ratio is per unit. Wald intervals."
     )

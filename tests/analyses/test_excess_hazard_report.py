@@ -9,6 +9,7 @@ from pandas.testing import assert_frame_equal
 from printed_script import script_results
 
 import netsurv_nb as ns
+from netsurv_nb.display.excess_hazard import ratios_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::netsurv_nb.DataWarning")
 
@@ -114,3 +115,12 @@ def test_whole_years_and_a_condition_leave_every_section_standing(registry, tmp_
 def test_mistakes_name_the_templates_parameter(run, parameters, message):
     with pytest.raises(ns.InputError, match=message):
         all_sections_html(run(**parameters))
+
+
+def test_a_ratio_whose_interval_spans_a_factor_of_a_hundred_gets_a_footnote():
+    limits = {"estimate": [2.0, 40.0], "lower": [0.3, 3.0], "upper": [13.0, 533.0], "p_value": 0.1}
+    table = ratios_table(
+        pd.DataFrame({"model": "rbs", "term": ["stage=II", "stage=III"], **limits}), 0.95
+    ).printed
+    assert [cell.endswith("*") for cell in table.frame.iloc[:, 1]] == [False, True]
+    assert "*Barely identified: " in table.footnote

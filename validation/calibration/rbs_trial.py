@@ -9,6 +9,7 @@ import pandas as pd
 
 import netsurv_nb as ns
 from netsurv_nb.estimators.excess_hazard.prediction import ALPHA_TOO_LOW, TOO_FEW_KNOTS
+from netsurv_nb.estimators.excess_hazard.ratios import BARELY_IDENTIFIED, ratio_flags
 from netsurv_nb.estimators.excess_hazard.result import ExcessHazardResult
 from netsurv_nb.estimators.excess_hazard.selection import TAKEN_OVER
 from netsurv_nb.estimators.net_survival.log_rank import log_rank_test
@@ -111,7 +112,7 @@ class RbsTrial(Cell):
 
 
 def coefficients(fit: ExcessHazardResult) -> pd.DataFrame:
-    """They have no flags, so they take those of the warnings that are printed about them."""
+    """Besides their own flag, they take those of the warnings that are printed about them."""
     alpha = fit.alpha.assign(model=fit.series[0].method, term="alpha")
     with np.errstate(divide="ignore", invalid="ignore"):
         rows = coefficient_rows(pd.concat([fit.hazard_ratios(), alpha], ignore_index=True))
@@ -121,7 +122,8 @@ def coefficients(fit: ExcessHazardResult) -> pd.DataFrame:
     )
     if TAKEN_OVER in fit.notes:
         rows["flag"] = ALPHA_TOO_LOW
-    rows.loc[(rows["group"] == "alpha") & ("barely identified" in warnings), "flag"] = "barely identified"
+    rows.loc[(rows["group"] == "alpha") & (BARELY_IDENTIFIED in warnings), "flag"] = BARELY_IDENTIFIED
+    rows.loc[np.flatnonzero(ratio_flags(fit.hazard_ratios())), "flag"] = BARELY_IDENTIFIED
     return rows
 
 

@@ -162,7 +162,7 @@ class Cure(MeanSurvival):
         """The estimate takes the first of REAL_SHARES, and the draws take them in turn."""
         estimate, doubt, draws = super().sampled(times)
         columns = len(REAL_SHARES) * np.arange(3)
-        turns = np.arange(len(draws))[:, None] % len(REAL_SHARES) * [1, 1, 0]
+        turns = np.outer(np.arange(len(draws)) % len(REAL_SHARES), [1, 1, 0]).astype(np.intp)
         return estimate[columns], doubt[columns], np.take_along_axis(draws, columns + turns, axis=1)
 
     def has_plateau(self) -> bool:
