@@ -80,19 +80,21 @@ class SmoothBasis(TimeBasis):
     """The constant, and then the other functions of each penalised spline, which is known by its knots in years.
 
     With a ``shift``, they are splines of log(time + shift), in which hazards bend about as much early as late.
+    If it ``fades``, time itself is the last function.
     """
 
     splines: dict[tuple[float, ...], PenalisedSpline]
     shift: float
+    fades: bool
 
     @classmethod
-    def of(cls, span: TimeBasis, knots: list[tuple[float, ...]], shift: float) -> "SmoothBasis":
+    def of(cls, span: TimeBasis, knots: list[tuple[float, ...]], shift: float, fades: bool) -> "SmoothBasis":
         inside = [knot for own in knots for knot in own if span.start + 1e-6 < knot < span.end - 1e-6]
         splines = {own: PenalisedSpline(_scaled(np.array(own), shift)) for own in knots}
-        return cls(np.unique([span.start, *inside, span.end]), 3, splines, shift)
+        return cls(np.unique([span.start, *inside, span.end]), 3, splines, shift, fades)
 
     def __len__(self) -> int:
-        return 1 + sum(len(spline) - 1 for spline in self.splines.values())
+        return 1 + sum(len(spline) - 1 for spline in self.splines.values()) + self.fades
 
     @property
     def constant(self) -> Floats:
@@ -104,10 +106,9 @@ class SmoothBasis(TimeBasis):
         return self.splines[knots], np.append(0, before + np.arange(1, len(knots)))
 
     def at(self, times: Floats) -> Floats:
-        scaled = _scaled(times, self.shift)
-        return np.column_stack(
-            [np.ones(len(times)), *(one.at(scaled)[:, 1:] for one in self.splines.values())]
-        )
+        scaled, share = _scaled(times, self.shift), (times - self.start) / (self.end - self.start)
+        curves = (one.at(scaled)[:, 1:] for one in self.splines.values())
+        return np.column_stack([np.ones(len(times)), *curves, *[share] * self.fades])
 
     @property
     def nodes(self) -> Floats:

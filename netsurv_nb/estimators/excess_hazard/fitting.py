@@ -329,7 +329,9 @@ def shape_in_time(basis: TimeBasis) -> str:
     shapes = ("piecewise constant", "linear", "a quadratic B-spline", "a penalised cubic spline")
     scale = "the logarithm of time plus a month" if isinstance(basis, SmoothBasis) and basis.shift else "time"
     knots = listing((f"{knot:.3g}" for knot in basis.edges[1:-1]), most=12)
-    return f"{shapes[basis.degree]} in {scale}, with {f'knots at {knots} years' if knots else 'no interior knot'}"
+    placed = f"knots at {knots} years" if knots else "no interior knot"
+    line = ", plus a straight line in time" * (isinstance(basis, SmoothBasis) and basis.fades)
+    return f"{shapes[basis.degree]} in {scale}, with {placed}{line}"
 
 
 def _model_notes(model: Model, study: Study, asked: Specification) -> list[Note]:

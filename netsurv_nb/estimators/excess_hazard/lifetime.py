@@ -5,7 +5,6 @@ Boussari O et al. (2018). Cancer Epidemiology 53, 72–80.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -33,9 +32,6 @@ OLDEST_AGE = 115.0
 LAST_SHARE, LEVEL_HAZARD, LEVEL_LIMIT, LEVEL_SHARE = 1 / 3, 0.005, 0.015, 0.1
 # Cure is reached when this share of those whom the cancer has spared so far are cured.
 CURED_SHARE = 0.95
-# A smooth log hazard cannot reach zero. Once it has fallen below this, any share of what it adds may be real.
-LINGERING_HAZARD = 0.0075
-REAL_SHARES = np.array([0.5, 0.1, 0.3, 0.7, 0.9])
 curves.FLAG_MEANINGS |= {
     NO_PLATEAU: "net survival is not seen to level off within follow-up, so no share can be called cured",
     SHORT_FOLLOW_UP: f"the hazard of a lifetime is extrapolated from under {FEWEST_YEARS:g} years; do not rely on it",
@@ -136,34 +132,14 @@ class Cure(MeanSurvival):
     def each(self, hazards: Hazards, positions: Ints, times: Floats) -> Floats:
         return hazards.dying(times.item() * self._SHARES)
 
-    @cached_property
-    def _lingers_from(self) -> int:
-        """The position in `_SHARES` after which the fitted hazard stays faint."""
-        grid = last_trusted(self) * self._SHARES
-        cumulative = -np.log(MeanSurvival(self.subjects).simulate(grid).estimate)
-        return int(np.flatnonzero(np.diff(cumulative) > LINGERING_HAZARD * np.diff(grid)).max(initial=-1)) + 1
-
     def combined(self, means: Floats, times: Floats) -> Floats:
-        """The total hazard and the time to cure under each of REAL_SHARES, and last the late hazard."""
         cumulative, grid = super().combined(means, times), times.item() * self._SHARES
-        certain, whole = cumulative[:, [self._lingers_from]], cumulative[:, -1:]
-        totals = certain + REAL_SHARES * (whole - certain)
-        reached = [
-            np.interp(own + np.log(CURED_SHARE), row, grid)
-            for own, row in zip(totals, cumulative, strict=True)
-        ]
-        late = whole - cumulative[:, [self._SHARES.searchsorted(1 - LAST_SHARE)]]
-        return np.hstack([totals, reached, late.clip(min=0) / (LAST_SHARE * times.item())])
+        reached = [np.interp(row[-1] + np.log(CURED_SHARE), row, grid) for row in cumulative]
+        late = cumulative[:, -1] - cumulative[:, self._SHARES.searchsorted(1 - LAST_SHARE)]
+        return np.column_stack([cumulative[:, -1], reached, late.clip(min=0) / (LAST_SHARE * times.item())])
 
     def scaled(self, positive: Floats) -> Floats:
-        return np.hstack([np.exp(-positive[:, : len(REAL_SHARES)]), positive[:, len(REAL_SHARES) :]])
-
-    def sampled(self, times: Floats) -> tuple[Floats, Floats, Floats]:
-        """The estimate takes the first of REAL_SHARES, and the draws take them in turn."""
-        estimate, doubt, draws = super().sampled(times)
-        columns = len(REAL_SHARES) * np.arange(3)
-        turns = np.outer(np.arange(len(draws)) % len(REAL_SHARES), [1, 1, 0]).astype(np.intp)
-        return estimate[columns], doubt[columns], np.take_along_axis(draws, columns + turns, axis=1)
+        return np.hstack([np.exp(-positive[:, :1]), positive[:, 1:]])
 
     def has_plateau(self) -> bool:
         end = last_trusted(self)

@@ -18,6 +18,8 @@ from netsurv_nb.messages import InputError, count, quoted, suggestion
 
 # Halving the quadrature's intervals may change the expected excess deaths by this share, and no more.
 QUADRATURE_ERROR = 1e-3
+# A third unpenalised function of time needs this many deaths, and this many whole months or years.
+DEATHS_TO_FADE, UNITS_TO_FADE = 50, 5
 
 
 class Model:
@@ -43,7 +45,10 @@ class Model:
         self.design, self.time_dependent = design, time_dependent
         self.centre, self.scale = design.matrix.mean(axis=0), design.matrix.std(axis=0)
         self._check_rank()
-        self.smooth = SmoothTerms(smooths, design, basis, time_dependent) if smooths else None
+        # Beside α, a hazard that may rise steadily with time would take over other deaths.
+        may_fade = selection is None and patients.dead.sum() >= DEATHS_TO_FADE
+        may_fade = bool(may_fade and basis.end - basis.start > (UNITS_TO_FADE - 0.5) * patients.step)
+        self.smooth = SmoothTerms(smooths, design, basis, time_dependent, may_fade) if smooths else None
         self.basis, used = (self.smooth.basis, self.smooth.used) if self.smooth else (basis, None)
         self.varies = np.array([term in time_dependent and used is None for term in design.terms], dtype=bool)
         follow_up = FollowUp.of(self.patients, self.basis)

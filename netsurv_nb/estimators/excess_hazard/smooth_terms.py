@@ -52,10 +52,18 @@ class SmoothTerms:
 
     ``in_time`` and ``constant`` hold the coefficients. If no term holds time, ``in_time`` is empty and ``basis``
     is the one given; otherwise only that basis's span is kept.
+
+    A penalty in log time pulls the hazard towards a power of time, which never levels survival off. If the hazard
+    ``may_fade``, the baseline also gets an unpenalised line in time, by which it can die away.
     """
 
     def __init__(
-        self, smooths: Sequence[Smooth], design: Design, basis: TimeBasis, time_dependent: Sequence[str]
+        self,
+        smooths: Sequence[Smooth],
+        design: Design,
+        basis: TimeBasis,
+        time_dependent: Sequence[str],
+        may_fade: bool,
     ) -> None:
         self.design, self.basis, self.penalties = design, basis, 0
         self.smooths = _completed(smooths, time_dependent)
@@ -67,8 +75,12 @@ class SmoothTerms:
         coefficients = []
         if timed:
             shift = 0.0 if any(isinstance(_asked(one, TIME), tuple) for one in timed) else MONTH
-            self.basis = SmoothBasis.of(basis, list(dict.fromkeys(self._time_knots.values())), shift)
+            fades = may_fade and shift > 0
+            self.basis = SmoothBasis.of(basis, list(dict.fromkeys(self._time_knots.values())), shift, fades)
             coefficients.append(Coefficient("", (Multiplier(), ()), 0))
+            if fades:
+                baseline = next(one for one in timed if _is_baseline(one))
+                coefficients.append(Coefficient(str(baseline), (Multiplier(), ()), len(self.basis) - 1))
         for smooth in self.smooths:
             for multiplier in self._multipliers(smooth):
                 coefficients += self._coefficients(smooth, multiplier)
@@ -124,7 +136,7 @@ class SmoothTerms:
                     f"the knots of {smooth} do not lie within follow-up", "Give them in years since diagnosis"
                 )
             return asked
-        departs = smooth.by and any(not one.by and one.kind != "ti" for one in timed)
+        departs = smooth.by and any(map(_is_baseline, timed))
         size = asked or TIME_KNOTS["ti" if departs else smooth.kind]
         knots = np.geomspace(self.basis.start + MONTH, self.basis.end + MONTH, size) - MONTH
         return tuple(knots.round(9).tolist())
@@ -196,6 +208,10 @@ def _asked(smooth: Smooth, variable: str) -> int | tuple[float, ...] | None:
     return smooth.knots[smooth.variables.index(variable)]
 
 
+def _is_baseline(timed: Smooth) -> bool:
+    return timed.kind != "ti" and not timed.by
+
+
 def _completed(smooths: Sequence[Smooth], time_dependent: Sequence[str]) -> list[Smooth]:
     """With a curve for each time-dependent term, and with s(time) if the terms only depart from such a curve."""
     timed = [smooth for smooth in smooths if TIME in smooth.variables]
@@ -203,7 +219,7 @@ def _completed(smooths: Sequence[Smooth], time_dependent: Sequence[str]) -> list
         return list(smooths)
     baseline = Smooth("s", (TIME,))
     changing = [replace(baseline, by=term) for term in time_dependent]
-    alone = any(smooth.kind != "ti" and not smooth.by for smooth in timed)
+    alone = any(map(_is_baseline, timed))
     return list(dict.fromkeys([*[baseline] * (not alone), *smooths, *changing]))
 
 

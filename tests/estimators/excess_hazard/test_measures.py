@@ -191,16 +191,15 @@ def test_a_lifetime_is_refused_for_survivors():
         fit.measures(also="life-expectancy")
 
 
-def test_cure_counts_half_of_a_lingering_hazard_and_its_interval_allows_for_any_share():
-    rng, size = np.random.default_rng(1), 60_000
-    cancer = np.where(rng.random(size) < 0.5, rng.exponential(1 / 0.003, size), rng.exponential(0.5, size))
-    time = np.minimum(cancer, rng.exponential(50, size))
-    fit = ns.excess_hazard(make_cohort(time.clip(max=20), time < 20), LOW, "s(time)", draws=400)
-    result, (early, late) = fit.measures(also="cure"), fit.summary([3.5, 20])["estimate"]
-    assert value(result, "cure_fraction") == pytest.approx(np.sqrt(early * late), abs=0.001)
-    assert value(result, "cure_fraction", "upper") - value(result, "cure_fraction", "lower") > 0.8 * (
-        early - late
-    )
+def test_a_hazard_that_dies_away_is_followed_without_spending_any_curvature():
+    """Exact quantiles under Gompertz's hazard with a negative slope, by which a share of exp(−0.6) is cured."""
+    grid, shares = np.linspace(0, 16, 16_001), (np.arange(5000) + 0.5) / 5000
+    time = np.interp(-np.log(shares), -0.6 * np.expm1(-0.7 * grid) + 0.02 * grid, grid)
+    fit = ns.excess_hazard(make_cohort(time.clip(max=15), time < 15), LOW, "s(time)", draws=400)
+    result = fit.measures(also="cure")
+    assert fit.edf == pytest.approx(3, abs=0.1)
+    assert value(result, "cure_fraction") == pytest.approx(np.exp(-0.6), abs=0.001)
+    assert value(result, "time_to_cure") == pytest.approx(np.log(0.6 / -np.log(0.95)) / 0.7, abs=0.02)
 
 
 def test_a_ratio_at_a_time_needs_patients_who_are_that_old(colon, popmort):
