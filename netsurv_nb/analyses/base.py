@@ -31,7 +31,7 @@ from netsurv_nb.display.blocks import Block, Heading, Notes, Paragraph
 from netsurv_nb.display.curves import Line, curves_blocks
 from netsurv_nb.display.differences import median_blocks
 from netsurv_nb.display.labels import Labels, groups_of
-from netsurv_nb.display.sentences import doubts
+from netsurv_nb.display.sentences import doubts, records
 from netsurv_nb.display.tables import NO_ROWS, rows_of
 from netsurv_nb.display.wording import in_words
 from netsurv_nb.estimators.core.differences import DIFFERENCE
@@ -246,8 +246,8 @@ class Analysis(ABC, Generic[P, R]):
 
     def drawable(self, measure: str, method: str | None = None) -> list[Series]:
         """The curves that have something to draw."""
-        rows = self.rows(measure)
-        blank = {*self.result.suppressed, *rows.loc[rows["flag"] == EMPTY_BAND, "group"]}
+        empty = {row["group"] for row in records(self.rows(measure)) if row["flag"] == EMPTY_BAND}
+        blank = self.result.suppressed | empty
         return [series for series in self.result.select(measure, method) if series.group not in blank]
 
     def named(self, noun: str = "net survival") -> str:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from html import escape
 from pathlib import Path
 from typing import Any, Protocol
@@ -111,10 +112,12 @@ class TableBlock:
 
     def decimals(self, column: Any) -> int | None:
         """None for a column of text."""
-        cells = self.frame[column]
-        if cells.dtype.kind not in "iuf":
-            return None
-        return self.digits.get(column, 1 if cells.dtype.kind == "f" else 0)
+        kind = self._kinds[column]
+        return self.digits.get(column, 1 if kind == "f" else 0) if kind in "iuf" else None
+
+    @cached_property
+    def _kinds(self) -> dict[Any, str]:
+        return {column: dtype.kind for column, dtype in self.frame.dtypes.items()}
 
     def html(self) -> str:
         if self.printed:
@@ -190,7 +193,7 @@ class TableBlock:
 
 
 def _mostly_numbers(cells: pd.Series) -> bool:
-    texts = [str(cell) for cell in cells.dropna() if cell != ""]
+    texts = [str(cell) for cell in cells.tolist() if not pd.isna(cell) and cell != ""]
     return 2 * sum(not re.search(r"[^\W\d]{3}|\w{12}", text) for text in texts) > len(texts)
 
 

@@ -1,5 +1,6 @@
 """From a result's curves to a chart, and from that to a report's figure."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -78,7 +79,7 @@ def _styled(lines: Sequence[Line], labels: Labels) -> list[Line]:
 
 
 def _listed(values: Floats) -> Values:
-    return [value if np.isfinite(value) else None for value in values.tolist()]
+    return [value if math.isfinite(value) else None for value in values.tolist()]
 
 
 def _trace(result: SurvivalResult, line: Line, end: float, ticks: Floats) -> Trace:

@@ -10,7 +10,7 @@ import pandas as pd
 from netsurv_nb.display.blocks import Block, Paragraph, TableBlock
 from netsurv_nb.display.dots import dot_blocks
 from netsurv_nb.display.labels import Labels
-from netsurv_nb.display.sentences import MOST_GROUPS_NAMED, headline_time, reliable
+from netsurv_nb.display.sentences import MOST_GROUPS_NAMED, headline_time, is_reliable, records, reliable
 from netsurv_nb.display.tables import Footnotes, estimates_table, interval_cell
 from netsurv_nb.display.words import BEFORE_ROUNDING, level, points, rounding_note, years
 from netsurv_nb.messages import listing
@@ -36,8 +36,9 @@ def difference_sentence(
     are_parts: bool = True,
 ) -> str:
     """At the time of the headline on ``survival``, whose rows the differences are made of if they ``are_parts``."""
-    time, firm = headline_time(survival), reliable(differences)
-    quoted = firm[(firm["time"] == time) & (firm["lower"] != firm["upper"])].to_dict("records")
+    time = headline_time(survival)
+    then = [row for row in records(differences) if row["time"] == time]
+    quoted = [row for row in then if is_reliable(row) and row["lower"] != row["upper"]]
     if not quoted:
         return ""
     named = quoted
@@ -47,9 +48,9 @@ def difference_sentence(
         f"{_in_points(row, None if n else confidence)} for {row['group']}" for n, row in enumerate(named)
     ]
     said = f"was {listing(phrases)}" if named is quoted else f"ranged from {' to '.join(phrases)}"
-    if named is not quoted and len(quoted) < (differences["time"] == time).sum():
+    if named is not quoted and len(quoted) < len(then):
         said = f"{said}, among the {len(quoted)} that are reliable"
-    parts = survival[survival["time"] == time].set_index("group")["estimate"]
+    parts = {row["group"]: row["estimate"] for row in records(survival) if row["time"] == time}
     rounded = max(rounding_note(row["estimate"], parts[row["group"]], parts[reference]) for row in named)
     return f"Compared with {reference}, {subject} at {years(time)} {said}{rounded * are_parts}."
 

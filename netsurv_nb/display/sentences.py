@@ -1,5 +1,9 @@
 """Findings in plain sentences."""
 
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -17,25 +21,36 @@ HEADLINE_TIME = 5
 MOST_GROUPS_NAMED = 3
 
 
-def reliable(rows: pd.DataFrame) -> pd.DataFrame:
-    """The rows of a summary that have an estimate fit to be quoted."""
-    unfit = UNRELIABLE | UNQUOTABLE
-    doubted = rows["flag"].map(lambda text: bool(unfit & set(text.split("; ")))).astype(bool)
+def records(rows: pd.DataFrame) -> list[dict[str, Any]]:
+    """As ``to_dict("records")``, which is several times slower. The explorer words its findings at every change."""
+    names = rows.columns.tolist()
+    return [dict(zip(names, row, strict=True)) for row in rows.to_numpy(object).tolist()]
+
+
+def is_reliable(row: Mapping[str, Any]) -> bool:
+    """Whether a row of a summary has an estimate fit to be quoted."""
     # Where a curve starts, survival is 100% by definition.
-    trivial = (rows["estimate"] == 1) & (rows["lower"] == 1)
-    return rows[rows["estimate"].notna() & ~doubted & ~trivial]
+    is_trivial = row["estimate"] == row["lower"] == 1
+    is_doubted = not (UNRELIABLE | UNQUOTABLE).isdisjoint(row["flag"].split("; "))
+    return not (pd.isna(row["estimate"]) or is_trivial or is_doubted)
+
+
+def reliable(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows[np.array([is_reliable(row) for row in records(rows)], dtype=bool)]
 
 
 def doubts(rows: pd.DataFrame) -> list[Note]:
     """A warning for each flag that marks an estimate as unreliable for a reason that its interval hides."""
-    notes = []
+    notes, estimated = [], [row for row in records(rows) if not pd.isna(row["estimate"])]
     for flag in sorted(UNRELIABLE - {FEW_AT_RISK}):
-        marked = rows[rows["estimate"].notna() & rows["flag"].str.contains(flag, regex=False)]
-        if len(marked):
-            first = marked.groupby("group", sort=False)["time"].min()
+        first: dict[str, float] = {}
+        for row in (row for row in estimated if flag in row["flag"]):
+            first[row["group"]] = min(row["time"], first.get(row["group"], np.inf))
+        if first:
+            since = {time: [group for group in first if first[group] == time] for time in first.values()}
             where = [
-                f"by {years(time)}{f' for {listing(own.index, most=3)}' * ('all' not in own.index)}"
-                for time, own in first.groupby(first)
+                f"by {years(time)}{f' for {listing(groups, most=3)}' * ('all' not in groups)}"
+                for time, groups in sorted(since.items())
             ]
             where[MOST_GROUPS_NAMED:] = ["later for others"] * (len(where) > MOST_GROUPS_NAMED)
             text = f"{flag.capitalize()} {', and '.join(where)}: {FLAG_MEANINGS[flag]}."
@@ -45,26 +60,23 @@ def doubts(rows: pd.DataFrame) -> list[Note]:
 
 def headline_time(rows: pd.DataFrame) -> float:
     """The reporting time nearest to five years at which most of the groups that can be quoted are reliable."""
-    counts = reliable(rows)["time"].value_counts().reindex(rows["time"].unique(), fill_value=0)
-    times = counts.index[(counts > counts.max() / 2) | (counts == counts.max())].to_numpy()
-    return float(times[np.abs(times - HEADLINE_TIME).argmin()])
+    counts = Counter(row["time"] for row in records(rows) if is_reliable(row))
+    most = max(counts.values(), default=0)
+    times = (time for time in rows["time"].tolist() if counts[time] > most / 2 or counts[time] == most)
+    return float(min(times, key=lambda time: abs(time - HEADLINE_TIME)))
 
 
 def estimate_sentences(rows: pd.DataFrame, what: str, confidence: float) -> str:
     """One or two sentences on one measure by one method, such as ``what`` = "net survival"."""
-    time, firm = headline_time(rows), reliable(rows)
-    quoted = firm[firm["time"] == time].to_dict("records")
-    groups = rows["group"].nunique()
+    time, every = headline_time(rows), records(rows)
+    firm, groups = list(filter(is_reliable, every)), len({row["group"] for row in every})
+    quoted = [row for row in firm if row["time"] == time]
     if not quoted:
         return f"There is no reliable estimate of {what} at the reporting times; the table's notes say why."
     opening = f"At {years(time)} after diagnosis, {what}"
     if groups == 1:
         sentence = f"{opening} was {with_interval(quoted[0], confidence)}."
-        others = [
-            f"{with_interval(row)} at {years(row['time'])}"
-            for row in firm.to_dict("records")
-            if row["time"] != time
-        ]
+        others = [f"{with_interval(row)} at {years(row['time'])}" for row in firm if row["time"] != time]
         return f"{sentence} It was {listing(others)}." if 0 < len(others) <= MOST_GROUPS_NAMED else sentence
     named = quoted
     if len(quoted) > MOST_GROUPS_NAMED:
@@ -77,7 +89,7 @@ def estimate_sentences(rows: pd.DataFrame, what: str, confidence: float) -> str:
         if named is quoted
         else f"{opening} ranged from {' to '.join(phrases)}."
     )
-    hidden = rows.loc[rows["flag"].str.contains(SUPPRESSED), "group"].nunique()
+    hidden = len({row["group"] for row in every if SUPPRESSED in row["flag"]})
     doubted = groups - len(quoted) - hidden
     others = [f"{hidden} {'is' if hidden == 1 else 'are'} suppressed"] * bool(hidden)
     others += [f"{doubted} {'has' if doubted == 1 else 'have'} no reliable estimate then"] * bool(doubted)

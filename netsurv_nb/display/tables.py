@@ -30,18 +30,21 @@ NO_ROWS = (
 
 
 def rows_of(results: pd.DataFrame, measure: str, method: str | None = None) -> pd.DataFrame:
-    rows = results[results["measure"] == measure]
-    return (rows if method is None else rows[rows["method"] == method]).reset_index(drop=True)
+    chosen = results["measure"].to_numpy() == measure
+    if method is not None:
+        chosen &= results["method"].to_numpy() == method
+    return (results if chosen.all() else results[chosen]).reset_index(drop=True)
 
 
-def flag_footnote(flags: pd.Series) -> str:
+def flag_footnote(flags: Iterable[str]) -> str:
     shown = dict.fromkeys(flag for text in flags for flag in text.split("; ") if flag in FLAG_MEANINGS)
     return " ".join(f"{flag.capitalize()}: {FLAG_MEANINGS[flag]}." for flag in shown)
 
 
 def time_digits(times: pd.Series) -> dict[str, int]:
     """The fewest decimals that show the times, for a column headed Years."""
-    return {"Years": next((n for n in range(3) if np.allclose(times, times.round(n))), 3)}
+    values = times.to_numpy(float)
+    return {"Years": next((n for n in range(3) if np.allclose(values, values.round(n))), 3)}
 
 
 class Footnotes:
@@ -59,8 +62,7 @@ class Footnotes:
 
     def text(self) -> str:
         return " ".join(
-            f"{mark}{flag_footnote(pd.Series([flag])) or capitalised(flag)}"
-            for flag, mark in self._marks.items()
+            f"{mark}{flag_footnote([flag]) or capitalised(flag)}" for flag, mark in self._marks.items()
         )
 
 
@@ -77,7 +79,7 @@ def interval_cell(estimate: float, lower: float, upper: float, digits: int = 1, 
 def journal_table(
     name: str,
     caption: str,
-    keys: Mapping[str, pd.Series],
+    keys: Mapping[str, Iterable[str]],
     rows: pd.DataFrame,
     cells: Iterable[str],
     note: str,
@@ -113,29 +115,35 @@ def estimates_table(
 
     Measure and method get a column only if they vary. ``methods`` has other words for them than the usual ones.
     """
-    first_seen = {column: pd.factorize(rows[column])[0] for column in ("method", "measure", "group")}
-    rows = rows.iloc[np.lexsort(list(first_seen.values()))]
+    named = {column: rows[column].to_numpy() for column in ("method", "measure", "group")}
+    order = np.lexsort([pd.factorize(names)[0] for names in named.values()])
+    rows = rows if (np.diff(order) > 0).all() else rows.iloc[order]
     wordings: dict[str, Callable[[str], str]] = {
         "group": group_name,
         "measure": measure_name,
         "method": lambda method: (methods or {}).get(method) or method_name(method),
     }
+    # Plain lists and arrays, since the explorer makes this table at every change and pandas is slow with a few rows.
+    words = {column: [wording(one) for one in named[column][order]] for column, wording in wordings.items()}
     keys = {
-        column.capitalize(): rows[column].map(wording)
-        for column, wording in wordings.items()
-        if rows[column].nunique() > 1 or (column == "group" and (rows[column] != "all").any())
+        column.capitalize(): words[column]
+        for column in wordings
+        if len(set(named[column])) > 1 or (column == "group" and (named[column] != "all").any())
     }
-    values = [scale * rows[column] for column in ("estimate", "lower", "upper")]
-    headings = (heading, f"Lower {level(confidence)}", f"Upper {level(confidence)}")
+    values = [scale * rows[column].to_numpy(float) for column in ("estimate", "lower", "upper")]
+    headings, flags = (
+        (heading, f"Lower {level(confidence)}", f"Upper {level(confidence)}"),
+        rows["flag"].tolist(),
+    )
     numbers = {"Years": rows["time"], "At risk": rows["at_risk"], **dict(zip(headings, values, strict=True))}
-    frame = pd.DataFrame(keys | numbers | ({"Note": rows["flag"]} if (rows["flag"] != "").any() else {}))
+    frame = pd.DataFrame(keys | numbers | ({"Note": flags} if any(flags) else {}))
     decimals, signed = 1 if scale == 100 else 2, "points" in heading
     cells = [interval_cell(one, low, high, decimals, signed) for one, low, high in zip(*values, strict=True)]
     unit = "%" if heading.endswith("(%)") else heading.lower()
-    note = f"Data are {unit}{f' ({level(confidence)} CI)' * bool(rows['lower'].notna().any())}."
-    printed = journal_table(name, caption, keys or {GROUP: rows["group"].map(group_name)}, rows, cells, note)
+    note = f"Data are {unit}{f' ({level(confidence)} CI)' * (not np.isnan(values[1]).all())}."
+    printed = journal_table(name, caption, keys or {GROUP: words["group"]}, rows, cells, note)
     digits = dict.fromkeys(numbers, decimals) | time_digits(rows["time"]) | {"At risk": 0}
-    return TableBlock(name, caption, frame, digits, flag_footnote(rows["flag"]), len(keys), printed)
+    return TableBlock(name, caption, frame, digits, flag_footnote(flags), len(keys), printed)
 
 
 def with_intervals(table: TableBlock, column: str, confidence: float) -> TableBlock:
@@ -152,7 +160,7 @@ def with_intervals(table: TableBlock, column: str, confidence: float) -> TableBl
     named = f"{level(confidence)} CI"
     heading = f"{column[:-1]}, {named})" if column.endswith(")") else f"{column} ({named})"
     frame = frame.drop(columns=[*limits, "Note"], errors="ignore").rename(columns={column: heading})
-    footnote = f"{table.footnote.replace(flag_footnote(pd.Series(flags)), '').strip()} {marks.text()}".strip()
+    footnote = f"{table.footnote.replace(flag_footnote(flags), '').strip()} {marks.text()}".strip()
     return replace(table, printed=replace(table, frame=frame, footnote=footnote))
 
 

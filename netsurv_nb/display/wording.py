@@ -30,12 +30,16 @@ def _table_in_words(table: TableBlock, labels: Labels) -> TableBlock:
         worded = _table_in_words(replace(table, keeps_names=False), labels)
         named = worded.frame.assign(Label=worded.frame[GROUP], **{GROUP: table.frame[GROUP]})
         return replace(worded, frame=named, printed=worded.printed or worded)
-    frame, grouped_by = table.frame.copy(), table.grouped_by
-    for column, cells in table.frame.items():
-        if table.decimals(column) is None:
-            wording = {GROUP: labels.group, TERM: labels.term}.get(str(column), labels.cell)
-            words = {cell: wording(cell) for cell in cells.unique() if isinstance(cell, str)}
-            frame[column] = [words.get(cell, cell) for cell in cells]
+    frame, grouped_by = table.frame.copy(deep=False), table.grouped_by
+    for column, kind in frame.dtypes.items():
+        if kind.kind not in "iuf":
+            wording, cells = (
+                {GROUP: labels.group, TERM: labels.term}.get(str(column), labels.cell),
+                frame[column].tolist(),
+            )
+            words = {cell: wording(cell) for cell in dict.fromkeys(cells) if isinstance(cell, str)}
+            if any(cell != worded for cell, worded in words.items()):
+                frame[column] = [words.get(cell, cell) for cell in cells]
             if column == GROUP:
                 grouped_by = labels.heading(words)
     headings: dict[Any, str] = {}
@@ -43,10 +47,11 @@ def _table_in_words(table: TableBlock, labels: Labels) -> TableBlock:
         heading = labels.cell(str(column))
         # A user's label may be the same as another column's heading.
         headings[column] = heading + " " * (heading != column and heading in frame.columns)
+    is_renamed = any(column != heading for column, heading in headings.items())
     return replace(
         table,
         caption=sentences_in_words(table.caption, labels),
-        frame=frame.rename(columns=headings),
+        frame=frame.rename(columns=headings) if is_renamed else frame,
         digits={headings.get(column, column): digits for column, digits in table.digits.items()},
         footnote=labels.text(table.footnote),
         printed=table.printed and _table_in_words(table.printed, labels),

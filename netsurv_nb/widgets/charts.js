@@ -7,6 +7,7 @@ const NEAR = 6;
 
 const escaped = (text) => String(text).replace(/[&<>"]/g, (mark) => `&#${mark.charCodeAt(0)};`);
 const decimal = (value) => value.toFixed(1).replace("-", "−");
+const tenths = (value) => Math.round(10 * value) / 10;
 const whole = (count) => count.toLocaleString("en");
 const years = (time) => `${+time.toFixed(2)} year${time === 1 ? "" : "s"}`;
 const cut = (text, room) => (text.length * LETTER > room ? `${text.slice(0, room / LETTER - 1)}…` : text);
@@ -40,7 +41,7 @@ function runs(length, holds) {
 
 function curve(trace, x, y) {
   const { times, estimate, lower, upper, unreliable } = trace;
-  const through = (run, values) => run.map((n) => `${x(times[n]).toFixed(1)},${y(values[n]).toFixed(1)}`);
+  const through = (run, values) => run.map((n) => `${tenths(x(times[n]))},${tenths(y(values[n]))}`);
   const path = (holds, points) => runs(times.length, holds).map((run) => `M${points(run).join("L")}`).join("");
   const line = (holds, style, width) =>
     `<path d="${path((n) => estimate[n] != null && holds(n), (run) => through(run, estimate))}" fill="none"

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,19 @@ class _OfOneFile:
     is_missing: bool = False
 
 
+@cache
+def _shared_names(template: str) -> set[str]:
+    """The parameters that mean the same there as in other templates."""
+    analysis, usual = analysis_class(template), StandardisedParameters.model_fields
+    return {
+        name
+        for name, own in analysis.model.model_fields.items()
+        if name in usual
+        and name not in analysis.refuses
+        and (own.default, own.description) == (usual[name].default, usual[name].description)
+    }
+
+
 class Choices:
     """Choices are kept per file: one file's codes for death must never be applied to another unasked."""
 
@@ -44,14 +58,7 @@ class Choices:
         return self._files[self.data]
 
     def _key(self, name: str) -> Key:
-        analysis, shared = analysis_class(self.template), StandardisedParameters.model_fields.get(name)
-        if shared is None or name in analysis.refuses:
-            return name, self.template
-        own = analysis.model.model_fields[name]
-        return name, None if (own.default, own.description) == (
-            shared.default,
-            shared.description,
-        ) else self.template
+        return name, None if name in _shared_names(self.template) else self.template
 
     def to_json(self) -> str:
         files = {data: [file.headers, list(file.chosen.items())] for data, file in self._files.items()}

@@ -6,6 +6,7 @@ from datetime import date
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from netsurv_nb.arrays import Bools, Floats, Ints
 from netsurv_nb.data.cohort.roles import column_or_role
@@ -122,7 +123,7 @@ class Cohort:
         for wanted in dict.fromkeys(as_list(by)):
             column = self.column(wanted, parameter)
             positions, levels = self.table.levels(column)
-            cells, index = np.unique(index * len(levels) + positions, return_inverse=True)
+            index, cells = pd.factorize(index * len(levels) + positions, sort=True)
             identifies = column == self.reading.roles.get("id") or len(levels) > max(10, len(self) / 2)
             if len(cells) > MOST_GROUPS or identifies:
                 raise InputError(
@@ -133,7 +134,9 @@ class Cohort:
                 )
             shown = distinct_names(levels)
             names = [f"{names[cell // len(levels)]}, {wanted}={shown[cell % len(levels)]}" for cell in cells]
-        members = np.split(np.argsort(index, kind="stable"), np.cumsum(np.bincount(index))[:-1])
+        # NumPy sorts short integers in linear time.
+        order = np.argsort(index.astype(np.min_scalar_type(MOST_GROUPS)), kind="stable")
+        members = np.split(order, np.cumsum(np.bincount(index))[:-1])
         return {name.removeprefix(", ") or "all": rows for name, rows in zip(names, members, strict=True)}
 
 

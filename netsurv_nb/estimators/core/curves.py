@@ -65,8 +65,11 @@ class Estimates:
         return np.any(marked, axis=0) if marked else np.zeros(len(self.estimate), dtype=bool)
 
     def flag_texts(self) -> list[str]:
-        positions = range(len(self.estimate))
-        return ["; ".join(name for name, marked in self.flags.items() if marked[i]) for i in positions]
+        texts = [""] * len(self.estimate)
+        for name, marked in self.flags.items():
+            for position in np.flatnonzero(marked).tolist():
+                texts[position] += f"; {name}" if texts[position] else name
+        return texts
 
 
 class Curve(Protocol):

@@ -93,6 +93,9 @@ class RiskSet:
     entrant is there from the start of the unit, and `absent` takes off the part that they ``missed``.
     """
 
+    # Two rows: times for which `weight_staying` is known already, and its values there.
+    _summed: Floats | None = None
+
     def __init__(self, patients: Patients) -> None:
         order, self.given = np.argsort(patients.time), len(patients)
         # Positions, in the patients as given, of those who are ever at risk.
@@ -135,6 +138,10 @@ class RiskSet:
         patients = self.patients
         if not len(patients):
             return np.zeros(len(times))
+        if self._summed is not None:
+            known, weights = self._summed.take(self._summed[0].searchsorted(times), axis=1, mode="clip")
+            if (known == times).all():
+                return weights
         if patients.hazard is not None:
             return weights_at_risk(patients.hazard, patients.entry, patients.time, patients.weight, times)
         leaving = times.searchsorted(patients.time)
@@ -154,11 +161,18 @@ class RiskSet:
         return self.weight_staying(self.knots)
 
     def expect_squares(self) -> None:
-        """Sum the weights for `squared` in the same pass as the weights themselves, which is quicker."""
-        patients, hazard = self.patients, self.patients.hazard
+        """Sum the weights for `squared` in the same pass as the weights themselves, which is quicker.
+
+        Whole units are read at their ends, so that pass takes those in too.
+        """
+        patients, hazard, times = self.patients, self.patients.hazard, self.knots
         if hazard is None or "staying" in vars(self) or not len(self.exit_weight):
             return
-        both = weights_at_risk(hazard, patients.entry, patients.time, patients.weight, self.knots, True)
+        if step := patients.step:
+            times = np.union1d(times, unit_start(np.arange(0, self.end + step, step), step))
+        both = weights_at_risk(hazard, patients.entry, patients.time, patients.weight, times, True)
+        if step:
+            self._summed, both = np.array([times, both.real]), both[times.searchsorted(self.knots)]
         self.staying, self._squares_staying = both.real.copy(), both.imag.copy()
 
     @cached_property
@@ -204,7 +218,7 @@ class RiskSet:
         hazard = self.patients.hazard
         hazard = None if hazard is None else hazard.multiplied(2)
         squared = copy(self)
-        squared.patients = replace(self.patients, hazard=hazard)
+        squared.patients, squared._summed = replace(self.patients, hazard=hazard), None
         for name in ("staying", "before", "after", "missed_by_entrants"):
             vars(squared).pop(name, None)
         if self._squares_staying is not None:
