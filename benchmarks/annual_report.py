@@ -25,6 +25,7 @@ import yaml
 import netsurv_nb as ns
 from benchmarks.harness import processor_seconds, run_r, show, show_ratio
 from benchmarks.net_survival import POPEPI_SETUP
+from netsurv_nb.display.sentences import reliable
 from netsurv_nb.estimators.annual_report.cell_curves import PERIOD_ESTIMATE, CellCurve
 from netsurv_nb.estimators.annual_report.result import AnnualReport
 from netsurv_nb.reports.job import values_in_file
@@ -32,6 +33,7 @@ from netsurv_nb.reports.templates import Template
 from netsurv_nb.simulate.extract import CANCERS, simulate_extract
 
 CONCORD_PATIENTS, CONCORD_FILES, CONCORD_SITES = 37_500_000, 322, 18
+LARGE_CELL = 1000
 PARTS = ("report", "popepi", "million", "concord", "dask")
 _FOR_R = ("cell", "bands", "weight", "first", "last", "horizon")
 _POPEPI = r"""
@@ -39,21 +41,25 @@ data.table::setDTthreads(1)
 for (name in c("cell", "bands", "weight", "first", "last", "horizon")) lexis[[name]] <- patients[[name]]
 cells <- split(lexis, lexis$cell)
 spent <- system.time(fits <- lapply(cells, function(own) {
-  breaks <- list(FUT = 0:(12 * own$horizon[1]) / 12)
+  months <- 0:(12 * own$horizon[1]) / 12
+  deaths <- if (centred) own$lex.dur[own$lex.Xst == 1 & own$lex.dur < own$horizon[1]]
+  around <- round(c(deaths - 0.1 / 365.25, deaths + 0.1 / 365.25), 8)
+  breaks <- list(FUT = sort(unique(c(months, around[around > 0 & around < own$horizon[1]]))))
   if (own$first[1]) breaks$CAL <- c(own$first[1], own$last[1] + 1)
   own$bands <- factor(own$bands)
   weights <- list(bands = as.numeric(tapply(own$weight, own$bands, max)))
-  try(if (nlevels(own$bands) > 1) {
-    survtab(FUT ~ adjust(bands), own, pophaz = hazards, relsurv.method = "pp", breaks = breaks,
-            weights = weights)$r.pp.as
+  fit <- try(if (nlevels(own$bands) > 1) {
+    survtab(FUT ~ adjust(bands), own, pophaz = hazards, relsurv.method = "pp", breaks = breaks, weights = weights)
   } else {
-    survtab(FUT ~ 1, own, pophaz = hazards, relsurv.method = "pp", breaks = breaks)$r.pp
+    survtab(FUT ~ 1, own, pophaz = hazards, relsurv.method = "pp", breaks = breaks)
   })
+  if (is.data.frame(fit)) {
+    values <- if (nlevels(own$bands) > 1) fit$r.pp.as else fit$r.pp
+    paste(own$cell[1], round(12 * fit$Tstop), values, sep = ",")[abs(fit$Tstop - round(fit$Tstop)) < 1e-6]
+  }
 }))
 cat("RESULTS", spent[["user.self"]] + spent[["sys.self"]], "\ncell,month,theirs\n")
-for (name in names(fits)) if (is.numeric(values <- fits[[name]])) {
-  cat(paste0(name, ",", seq_along(values), ",", values, "\n"), sep = "")
-}
+cat(unlist(fits), sep = "\n")
 """
 
 
@@ -131,31 +137,44 @@ def stacked_cells(fit: AnnualReport) -> tuple[ns.Cohort, pd.DataFrame]:
     return replace(cohort, table=cohort.table.with_columns(columns)), ours
 
 
+def popepi_values(stacked: ns.Cohort, table: ns.LifeTable, centred: bool) -> tuple[float, pd.DataFrame]:
+    """Seconds and estimates. It gets a call for each cell, as their age bands differ, and monthly intervals.
+
+    Its hazard is deaths over person-time, so among few patients it matters where in its interval a death falls.
+    If ``centred``, each death gets a short interval with itself in the middle, which takes that away.
+    """
+    code = f"{POPEPI_SETUP}\ncentred <- {str(centred).upper()}{_POPEPI}"
+    seconds, _, values = run_r(code, stacked, table, _FOR_R).partition("RESULTS")[2].partition("\n")
+    return float(seconds), pd.read_csv(io.StringIO(values))
+
+
+def show_gaps(intervals: str, rows: pd.DataFrame, theirs: pd.DataFrame, most: float | None) -> None:
+    rows = rows.merge(theirs, how="left", on=["cell", "month"])
+    rows["gap"] = (rows["estimate"] - rows["theirs"]).abs()
+    sizes = pd.cut(rows["patients"], [0, 200, 500, LARGE_CELL, np.inf], right=False)
+    for size, own in rows.groupby(sizes, observed=True):
+        gaps = own["gap"].dropna()
+        detail = (
+            f"{(gaps <= 0.003).sum()} of {len(gaps)} within 0.003; popEpi lacks {len(own) - len(gaps)}; "
+            f"{reliable(own)['gap'].max():.4f} among those fit to be quoted"
+        )
+        show(f"Largest difference, {intervals}, {size} patients", gaps.max(), detail, most=most)
+
+
 def against_popepi(parameters: Path) -> None:
-    """popEpi gets a call for each cell, as their age bands differ, and monthly intervals up to the last time."""
     analysis = ns.analyse(
         "annual-report", values_in_file(Template.find("annual-report"), parameters)
     ).analysis
     ours = statistics.median(processor_seconds(lambda: analysis.estimate().table()) for _ in range(3))
     stacked, rows = stacked_cells(analysis.result)
-    printed = run_r(POPEPI_SETUP + _POPEPI, stacked, analysis.life_table, _FOR_R).partition("RESULTS")[2]
-    seconds, _, table = printed.partition("\n")
-    show_ratio(
-        f"{len(rows)} estimates in {rows['cell'].nunique()} fits: times faster than popEpi",
-        float(seconds),
-        ours,
-        50,
-    )
-    rows = rows.merge(pd.read_csv(io.StringIO(table)), how="left", on=["cell", "month"])
-    rows["gap"] = (rows["estimate"] - rows["theirs"]).abs()
-    sizes = pd.cut(rows["patients"], [0, 200, 500, 1000, np.inf], right=False)
-    for (years, size), own in rows.groupby(["time", sizes], observed=True):
-        gaps = own["gap"].dropna()
-        detail = f"median {gaps.median():.4f}; {(gaps <= 0.003).sum()} of {len(gaps)} within 0.003"
-        detail += (
-            f"; ours lower in {(own['estimate'] < own['theirs']).sum()}; popEpi lacks {len(own) - len(gaps)}"
-        )
-        show(f"Largest difference at {years:g} years, {size} patients", gaps.max(), detail, most=0.003)
+    seconds, theirs = popepi_values(stacked, analysis.life_table, centred=False)
+    what = f"{len(rows)} estimates in {rows['cell'].nunique()} fits"
+    show_ratio(f"{what}: times faster than popEpi", seconds, ours, 50)
+    show_gaps("monthly intervals", rows, theirs, None)
+    # Its time grows with patients times intervals, and large cells agree as they are.
+    small = rows[rows["patients"] < LARGE_CELL]
+    stacked = stacked.take(np.flatnonzero(stacked.table.frame["cell"].isin(small["cell"])))
+    show_gaps("centred intervals", small, popepi_values(stacked, analysis.life_table, centred=True)[1], 0.003)
 
 
 def batch_file(folder: Path, files: int, size: int) -> Path:

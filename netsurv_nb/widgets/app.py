@@ -18,6 +18,7 @@ from tornado.ioloop import IOLoop
 from tornado.netutil import bind_sockets
 from voila.app import Voila
 from voila.static_file_handler import AllowListFileHandler
+from voila.tornado.handler import TornadoVoilaHandler
 
 from netsurv_nb.messages import InputError, check_whole
 from netsurv_nb.widgets.lab import TORNADO_SETTINGS, offer_this_interpreter, working_folder
@@ -98,12 +99,23 @@ def _write_page(scratch: Path) -> Path:
     return scratch / "explorer.ipynb"
 
 
+class _Page(TornadoVoilaHandler):
+    async def prepare(self) -> None:
+        await super().prepare()
+        # Reading it sets the cookie with which a page that is closed stops its kernel.
+        _ = self.xsrf_token
+
+
 class _App(Voila):
     sockets: list[Any]
 
     def init_handlers(self) -> list[Any]:
         """Without Voilà's files, for which it asks no token. Downloads come through the kernel."""
-        return [handler for handler in super().init_handlers() if handler[1] is not AllowListFileHandler]
+        return [
+            (pattern, _Page if kind is TornadoVoilaHandler else kind, *rest)
+            for pattern, kind, *rest in super().init_handlers()
+            if kind is not AllowListFileHandler
+        ]
 
     def listen(self) -> None:
         """Unlike Voilà's, it tells the token and gives it to the browser."""

@@ -138,3 +138,20 @@ def test_it_listens_on_loopback_wants_the_token_and_serves_no_file(server):
     (server.folder / "uploads" / "mine.png").write_text("a patient")
     for place in ("uploads/mine.png", "files/uploads/mine.png", "voila/files/uploads/mine.png"):
         assert "a patient" not in answer(f"{place}?token={server.token}")
+
+
+def test_a_page_that_is_left_takes_its_kernel_and_patients_with_it(browser, server):
+    def kernels():
+        processes = psutil.Process().children(recursive=True)
+        return {
+            one for one in processes if one.status() != "zombie" and "ipykernel_launcher" in one.cmdline()
+        }
+
+    others = kernels()
+    with app_page(browser, server) as opened:
+        opened.locator(".ns-page figure").wait_for()
+        (own,) = kernels() - others
+        # A request that is watched is lost with its page.
+        opened.context.unroute_all()
+        opened.goto("about:blank")
+        own.wait(30)

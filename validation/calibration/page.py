@@ -46,12 +46,7 @@ WHY_MISSED = """\
 - **Flagged in many replicates.** A flag such as `few at risk` or `no deaths` depends on who died, so the replicates
   that escape it are not typical. The same holds for a median near the end of follow-up, and for an α that only just
   counts as identified. Treat an estimate with care if its neighbours in time are flagged.
-- **Smoothing** pulls a late effect of age towards the earlier one, and lags behind a hazard that dies away, so cure
-  comes out too late and too rare.
-- **Whole years** hide when the deaths came. That matters most in a period estimate for patients of whom three
-  quarters die in the first year.
-- **A stage with few excess deaths** is a poor reference for a hazard ratio, whose logarithm then has a long tail.
-- **Unexplained:** the rescaled penalised model for men among 20,000 patients, a cell of only 50 replicates."""
+- **Smoothing** pulls the effect of age at a late time towards the earlier one."""
 
 
 def page() -> str:
