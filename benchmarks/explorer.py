@@ -27,7 +27,7 @@ from benchmarks.reports import ROOT, first_release
 from netsurv_nb.data import catalogue
 from netsurv_nb.widgets.explorer import Explorer
 
-CHANGES, TURNS = 200, 3
+CHANGES, TURNS = 200, 7
 _DRAW = """(html) => {
     const start = performance.now(), drawer = chartDrawer();
     document.body.innerHTML = html;

@@ -109,15 +109,14 @@ def downloads() -> dict[str, dict[str, str]]:
         return {row["file"]: row for row in csv.DictReader(lines, delimiter="\t")}
 
 
+@cache
+def _national_table(file: str) -> tuple[str, DataSet]:
+    name = f"public:{file.removeprefix('hmd_').removesuffix('.csv')}"
+    return name, DataSet(file, "life table", _HMD_CREDIT, {"columns": {"rate": "value"}})
+
+
 def data_sets() -> dict[str, DataSet]:
-    countries = {
-        f"public:{file.removeprefix('hmd_').removesuffix('.csv')}": DataSet(
-            file, "life table", _HMD_CREDIT, {"columns": {"rate": "value"}}
-        )
-        for file in downloads()
-        if file.startswith("hmd_")
-    }
-    return _NAMED | countries
+    return _NAMED | dict(_national_table(file) for file in downloads() if file.startswith("hmd_"))
 
 
 def is_name(source: object) -> bool:

@@ -19,6 +19,7 @@ class FileColumns:
         self.table, self._as_read = table, as_read
         self.names: list[str] = list(table.frame.columns)
         self._levels: dict[str, list[Level]] = {}
+        self._found: dict[str, str | None] = {}
 
     @property
     def as_read(self) -> "FileColumns":
@@ -30,10 +31,14 @@ class FileColumns:
 
     def find(self, wanted: object) -> str | None:
         """The header that a parameter means, if there is one."""
-        try:
-            return self.table.column(wanted, "") if wanted and isinstance(wanted, str) else None
-        except InputError:
+        if not wanted or not isinstance(wanted, str):
             return None
+        if wanted not in self._found:
+            try:
+                self._found[wanted] = self.table.column(wanted, "")
+            except InputError:
+                self._found[wanted] = None
+        return self._found[wanted]
 
     def is_category(self, column: str) -> bool:
         """A column with a value for each row may name patients, and no widget should hold it."""

@@ -28,7 +28,7 @@ LEFT_AT_THE_END = 30
 FEWEST_YEARS = 4.0
 OLDEST_AGE = 115.0
 # Net survival has levelled off if, over the last share of follow-up, the excess hazard is at most this a year,
-# its upper limit at most that, and the hazard at most this share of its mean before.
+# at most that in nine draws of ten, and at most this share of its mean before.
 LAST_SHARE, LEVEL_HAZARD, LEVEL_LIMIT, LEVEL_SHARE = 1 / 3, 0.005, 0.015, 0.1
 # Cure is reached when this share of those whom the cancer has spared so far are cured.
 CURED_SHARE = 0.95
@@ -146,7 +146,7 @@ class Cure(MeanSurvival):
         (fraction, _, late), _, draws = self.sampled(np.array([end]))
         before = (-np.log(fraction) / end - LAST_SHARE * late) / (1 - LAST_SHARE)
         level = (
-            late <= min(LEVEL_HAZARD, LEVEL_SHARE * before) and np.quantile(draws[:, 2], 0.975) <= LEVEL_LIMIT
+            late <= min(LEVEL_HAZARD, LEVEL_SHARE * before) and np.quantile(draws[:, 2], 0.9) <= LEVEL_LIMIT
         )
         return bool(level and end >= FEWEST_YEARS)
 

@@ -283,10 +283,7 @@ class _Translator:
 
         def view(table: Table) -> pd.Categorical:
             index, values = self._in_categories(table, name).levels(header)
-            known = {level.name: n for n, level in enumerate(levels)} | {
-                level.code: n for n, level in enumerate(levels)
-            }
-            codes = np.array([known.get(value.code, -1) for value in values])[index]
+            codes = np.array([_position(value.code, levels) for value in values])[index]
             table.refuse(
                 header, codes < 0, "not a value that the model knows", f"Use {listing(levels)}.", parameter
             )
@@ -383,3 +380,10 @@ class _Translator:
 
 def _as_number(condition: ast.expr) -> ast.expr:
     return ast.BinOp(condition, ast.Mult(), ast.Constant(1.0))
+
+
+def _position(wanted: str, levels: list[Level]) -> int:
+    """Of the level with that code, or else of the only one with that label. It is −1 if there is none."""
+    found = [n for n, level in enumerate(levels) if level.code == wanted]
+    found = found or [n for n, level in enumerate(levels) if as_key(wanted) in level.keys]
+    return found[0] if len(found) == 1 else -1

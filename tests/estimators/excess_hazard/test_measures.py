@@ -202,6 +202,12 @@ def test_a_hazard_that_dies_away_is_followed_without_spending_any_curvature():
     assert value(result, "time_to_cure") == pytest.approx(np.log(0.6 / -np.log(0.95)) / 0.7, abs=0.02)
 
 
+def test_a_prediction_knows_a_value_by_its_code_or_its_label_in_any_case(colon, popmort):
+    fit = ns.excess_hazard(colon, popmort, "sex", draws=100)
+    code, label, other = (fit.predict({"sex": sex}).summary([5])["estimate"].item() for sex in (1, "male", 2))
+    assert code == label != other
+
+
 def test_a_ratio_at_a_time_needs_patients_who_are_that_old(colon, popmort):
     fit = ns.excess_hazard(colon, popmort, "s(time) + s(age) + ti(time, age)", draws=100)
     ratios = fit.hazard_ratios([5, 15]).set_index("term")["estimate"]
@@ -209,6 +215,16 @@ def test_a_ratio_at_a_time_needs_patients_who_are_that_old(colon, popmort):
         ((colon.age >= 85) & (colon.time >= 5)).sum() >= 30 > ((colon.age >= 85) & (colon.time >= 15)).sum()
     )
     assert ratios.index[ratios.isna()].tolist() == ["age 85 against 70 at year 15"]
+
+
+def test_the_earlier_colon_patients_level_off_within_the_peers_intervals(colon, popmort, reference_file):
+    peers = pd.read_csv(reference_file("peers/colon_lifetime_and_cure.csv"))
+    peers = peers.query("quantity == 'cure_fraction' and at == 'year8594=0'")
+    result = ns.excess_hazard(colon.take(np.flatnonzero(colon.year < 1985)), popmort, "s(time)").measures(
+        also="cure"
+    )
+    assert len(peers) == 2 and (peers["lower"] < value(result, "cure_fraction", "upper")).all()
+    assert (peers["upper"] > value(result, "cure_fraction", "lower")).all()
 
 
 def test_life_expectancy_on_colon_is_near_the_peers(colon, popmort, reference_file):
