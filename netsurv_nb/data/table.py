@@ -275,6 +275,10 @@ def _factorized(cells: pd.Series) -> tuple[Ints, Any]:
         seen[index] = True
         used = seen[:-1]
         return index if used.all() else np.append(np.cumsum(used) - 1, -1)[index], cells.cat.categories[used]
+    if cells.dtype == np.int64 and len(codes := cells.to_numpy()) and 0 <= codes.min() <= codes.max() < 1000:
+        # Small codes are quicker counted than hashed.
+        used = np.bincount(codes) > 0
+        return (np.cumsum(used) - 1)[codes], np.flatnonzero(used).tolist()
     try:
         return pd.factorize(cells, sort=True)
     except TypeError:

@@ -202,10 +202,11 @@ def _borrowed_rate_notes(cohort: Cohort, table: LifeTable) -> list[Note]:
     youngest = table.first_age + masks[0].any(axis=(0, 2)).argmax()
     if not (old := np.flatnonzero(cohort.age + cohort.time > youngest)).size:
         return []
-    follow_up = (values[old] for values in (cohort.age, cohort.year, cohort.entry, cohort.time))
-    alike = (masks[0] == masks[0][0]).all()
-    stratum = np.zeros(len(old), dtype=np.intp) if alike else _strata_of(cohort, table)[old]
-    reached = reaching(table, masks[0], stratum, *follow_up)[0]
+    follow_up = [values[old] for values in (cohort.age, cohort.year, cohort.entry, cohort.time)]
+    in_any = np.broadcast_to(masks[0].any(axis=0), masks[0].shape)
+    reached = reaching(table, in_any, np.zeros(len(old), dtype=np.intp), *follow_up)[0]
+    if reached.any() and (in_any != masks[0]).any():
+        reached = reaching(table, masks[0], _strata_of(cohort, table)[old], *follow_up)[0]
     if not reached.any():
         return []
     text = (
