@@ -148,7 +148,7 @@ def popepi_values(stacked: ns.Cohort, table: ns.LifeTable, centred: bool) -> tup
     return float(seconds), pd.read_csv(io.StringIO(values))
 
 
-def show_gaps(intervals: str, rows: pd.DataFrame, theirs: pd.DataFrame, most: float | None) -> None:
+def show_gaps(intervals: str, rows: pd.DataFrame, theirs: pd.DataFrame) -> None:
     rows = rows.merge(theirs, how="left", on=["cell", "month"])
     rows["gap"] = (rows["estimate"] - rows["theirs"]).abs()
     sizes = pd.cut(rows["patients"], [0, 200, 500, LARGE_CELL, np.inf], right=False)
@@ -158,7 +158,7 @@ def show_gaps(intervals: str, rows: pd.DataFrame, theirs: pd.DataFrame, most: fl
             f"{(gaps <= 0.003).sum()} of {len(gaps)} within 0.003; popEpi lacks {len(own) - len(gaps)}; "
             f"{reliable(own)['gap'].max():.4f} among those fit to be quoted"
         )
-        show(f"Largest difference, {intervals}, {size} patients", gaps.max(), detail, most=most)
+        show(f"Largest difference, {intervals}, {size} patients", gaps.max(), detail, most=0.003)
 
 
 def against_popepi(parameters: Path) -> None:
@@ -170,11 +170,11 @@ def against_popepi(parameters: Path) -> None:
     seconds, theirs = popepi_values(stacked, analysis.life_table, centred=False)
     what = f"{len(rows)} estimates in {rows['cell'].nunique()} fits"
     show_ratio(f"{what}: times faster than popEpi", seconds, ours, 50)
-    show_gaps("monthly intervals", rows, theirs, None)
+    show_gaps("monthly intervals", rows, theirs)
     # Its time grows with patients times intervals, and large cells agree as they are.
     small = rows[rows["patients"] < LARGE_CELL]
     stacked = stacked.take(np.flatnonzero(stacked.table.frame["cell"].isin(small["cell"])))
-    show_gaps("centred intervals", small, popepi_values(stacked, analysis.life_table, centred=True)[1], 0.003)
+    show_gaps("centred intervals", small, popepi_values(stacked, analysis.life_table, centred=True)[1])
 
 
 def batch_file(folder: Path, files: int, size: int) -> Path:

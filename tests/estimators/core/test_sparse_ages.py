@@ -44,6 +44,7 @@ def test_a_thin_band_joins_its_smaller_neighbour_and_the_note_names_it(sizes, we
     fit = fitted(cohort, standardisation=standardisation)
     by_hand = fitted(cohort, standard=weights, sparse_ages=None, standardisation=standardisation)
     assert_allclose(five_years(fit).estimate, five_years(by_hand).estimate)
+    assert five_years(fit).se > five_years(by_hand).se - 1e-12
     assert five_years(fit).flag == five_years(by_hand).flag
     [joined] = set(weights) - {"15-44", "45-54", "55-64", "65-74", "75+"}
     assert any(f"joined into {joined.replace('-', '–')}." in note.text for note in fit.notes)
