@@ -64,7 +64,7 @@ def ratios_table(ratios: pd.DataFrame, confidence: float) -> TableBlock:
     rows = ratios.iloc[np.argsort(pd.factorize(ratios["term"])[0], kind="stable")]
     models = {"Model": rows["model"].map(method_name)} if rows["model"].nunique() > 1 else {}
     numbers = {"Ratio": rows["estimate"], **_limit_columns(rows, confidence)}
-    flags = {"Note": ratio_flags(rows)} if ratio_flags(rows).any() else {}
+    flags = {"Note": marked} if (marked := ratio_flags(rows)).any() else {}
     frame = pd.DataFrame({"Term": rows["term"].map(term_name), **models, **numbers, **flags})
     footnote = (
         "A category is compared with those not listed; a measurement's ratio is per unit. Wald intervals."

@@ -131,10 +131,8 @@ def estimates_table(
         if len(set(named[column])) > 1 or (column == "group" and (named[column] != "all").any())
     }
     values = [scale * rows[column].to_numpy(float) for column in ("estimate", "lower", "upper")]
-    headings, flags = (
-        (heading, f"Lower {level(confidence)}", f"Upper {level(confidence)}"),
-        rows["flag"].tolist(),
-    )
+    headings = (heading, f"Lower {level(confidence)}", f"Upper {level(confidence)}")
+    flags = rows["flag"].tolist()
     numbers = {"Years": rows["time"], "At risk": rows["at_risk"], **dict(zip(headings, values, strict=True))}
     frame = pd.DataFrame(keys | numbers | ({"Note": flags} if any(flags) else {}))
     decimals, signed = 1 if scale == 100 else 2, "points" in heading

@@ -31,12 +31,10 @@ def _table_in_words(table: TableBlock, labels: Labels) -> TableBlock:
         named = worded.frame.assign(Label=worded.frame[GROUP], **{GROUP: table.frame[GROUP]})
         return replace(worded, frame=named, printed=worded.printed or worded)
     frame, grouped_by = table.frame.copy(deep=False), table.grouped_by
-    for column, kind in frame.dtypes.items():
-        if kind.kind not in "iuf":
-            wording, cells = (
-                {GROUP: labels.group, TERM: labels.term}.get(str(column), labels.cell),
-                frame[column].tolist(),
-            )
+    for column in table.frame:
+        if table.decimals(column) is None:
+            wording = {GROUP: labels.group, TERM: labels.term}.get(str(column), labels.cell)
+            cells = frame[column].tolist()
             words = {cell: wording(cell) for cell in dict.fromkeys(cells) if isinstance(cell, str)}
             if any(cell != worded for cell, worded in words.items()):
                 frame[column] = [words.get(cell, cell) for cell in cells]

@@ -25,6 +25,8 @@ class TimeBasis:
 
     edges: Floats
     degree: int
+    # Only a `SmoothBasis` can have a line in time.
+    fades = False
 
     def __len__(self) -> int:
         return len(self.edges) - 1 + self.degree

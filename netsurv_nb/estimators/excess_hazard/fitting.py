@@ -330,7 +330,7 @@ def shape_in_time(basis: TimeBasis) -> str:
     scale = "the logarithm of time plus a month" if isinstance(basis, SmoothBasis) and basis.shift else "time"
     knots = listing((f"{knot:.3g}" for knot in basis.edges[1:-1]), most=12)
     placed = f"knots at {knots} years" if knots else "no interior knot"
-    line = ", plus a straight line in time" * (isinstance(basis, SmoothBasis) and basis.fades)
+    line = ", plus a straight line in time" * basis.fades
     return f"{shapes[basis.degree]} in {scale}, with {placed}{line}"
 
 

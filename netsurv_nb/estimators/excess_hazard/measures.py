@@ -13,7 +13,6 @@ from netsurv_nb.data.life_table.matching import match_strata
 from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series, Times
 from netsurv_nb.estimators.core.study import NOT_AT_ALL, Study
 from netsurv_nb.estimators.core.suppression import Suppressed
-from netsurv_nb.estimators.excess_hazard.basis import SmoothBasis
 from netsurv_nb.estimators.excess_hazard.comparison import Comparators, SharedFitResult
 from netsurv_nb.estimators.excess_hazard.contrasts import Contrast
 from netsurv_nb.estimators.excess_hazard.fitting import Fitted
@@ -143,8 +142,7 @@ class _Gathered:
             if table.ages[-1] < OLD_ENOUGH:
                 text = f"{table.name} ends at age {table.ages[-1]}, so life expectancy and its loss may be too high."
                 self.notes.append(Note(text, warning=True))
-        basis = fitted and fitted.model.basis
-        if "cure" in also and not (isinstance(basis, SmoothBasis) and basis.fades):
+        if "cure" in also and not (fitted and fitted.model.basis.fades):
             text = "This model lags behind a hazard that dies away, so cure tends to come out too late and too rare."
             self.notes.append(Note(text))
 
