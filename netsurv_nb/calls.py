@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
-from functools import wraps
+from functools import cache, wraps
 from numbers import Integral, Real
 from types import UnionType
 from typing import Any, ParamSpec, TypeVar, Union, get_args, get_origin
@@ -15,6 +15,7 @@ Arguments = ParamSpec("Arguments")
 Made = TypeVar("Made")
 # NumPy's numbers and arrays serve wherever Python's numbers and lists do.
 _WIDER = {int: Integral, float: Real, Sequence: Iterable}
+_signature = cache(inspect.signature)
 _WORDS = {
     "str": "text",
     "int": "a whole number",
@@ -38,7 +39,7 @@ class Call:
 
 def record(made: object, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> None:
     """Keep the call in the attribute ``call`` of what it made. An altered copy of that has none."""
-    signature = inspect.signature(function)
+    signature = _signature(function)
     defaults = {
         name: one.default for name, one in signature.parameters.items() if one.default is not one.empty
     }
@@ -79,7 +80,7 @@ def typed(function: Callable[Arguments, Made]) -> Callable[Arguments, Made]:
     Types are compared only once the function has failed, so that whatever it can work with is accepted. A
     switch is the exception: "no" would silently count as True.
     """
-    signature = inspect.signature(function)
+    signature = _signature(function)
 
     @wraps(function)
     def checking(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Made:

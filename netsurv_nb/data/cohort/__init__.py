@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 MOST_GROUPS = 1000
 _PER_PATIENT = ("time", "dead", "age", "diagnosis_day", "entry", "weight")
+_NO_COLUMNS = pd.DataFrame()
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,8 +100,14 @@ class Cohort:
         return self.dead | np.isin(self.table.rows, self.reading.rows_dying_later)
 
     def take(self, selection: Bools | Ints) -> "Cohort":
-        arrays = {name: getattr(self, name)[selection] for name in _PER_PATIENT}
-        return replace(self, table=self.table.take(selection), **arrays)
+        return self._taken(selection, self.table.take(selection))
+
+    def without_columns(self, rows: Ints) -> "Cohort":
+        """As `take`, but much sooner, for an estimator that needs none of the file's columns."""
+        return self._taken(rows, replace(self.table, frame=_NO_COLUMNS, rows=self.table.rows[rows]))
+
+    def _taken(self, selection: Bools | Ints, table: Table) -> "Cohort":
+        return replace(self, table=table, **{name: getattr(self, name)[selection] for name in _PER_PATIENT})
 
     def column(self, name: str, parameter: str) -> str:
         """The file's header for ``name``, which may also be a role such as "sex"."""

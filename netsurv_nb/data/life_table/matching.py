@@ -85,9 +85,9 @@ def stratum_columns(cohort: Cohort, table: LifeTable) -> dict[str, str]:
             hint = suggestion(name, table.strata) if table.strata else "Remove `match`."
             raise InputError(f"{table.name} has no stratum '{name}' (named in `match`). {hint}", "match")
         columns[known[header_key(name)]] = cohort.column(column, "match")
-    headers = {header_key(column): column for column in cohort.table.frame.columns}
     for key, name in known.items():
         if name != "sex" and name not in columns:
+            headers = {header_key(column): column for column in cohort.table.frame.columns}
             if key not in headers:
                 raise InputError(
                     f"{table.name} goes by '{name}', and {cohort.table.name} has no such column. Name the "

@@ -29,9 +29,7 @@ class Estimator:
     """Gives each cell a study of its own, so that it equals `net_survival` on its rows. All share one hazard."""
 
     def __init__(self, study: Study) -> None:
-        table = study.cohort.table
-        # Without its columns, a cohort is quick to take rows from.
-        self._study, self._cohort = study, replace(study.cohort, table=replace(table, frame=table.frame[[]]))
+        self._study, self._cohort = study, study.cohort
         self._windows: dict[tuple[int, int], Window] = {}
 
     def _window(self, period: Period) -> Window:
@@ -46,15 +44,7 @@ class Estimator:
         if by_period:
             rows, window = cell.pool, self._window(cell.period)
             rows = rows[window.opens[rows] < np.minimum(window.closes[rows], self._cohort.time[rows])]
-        study = replace(
-            self._study,
-            cohort=self._cohort.take(rows),
-            members={cell.name: np.arange(len(rows))},
-            window=Window(window.opens[rows], window.closes[rows]),
-            standard=cell.standard,
-        )
-        vars(study)["hazard"] = self._study.hazard.take(rows)
-        return study, rows
+        return self._study.of_part(rows, cell.name, window, cell.standard), rows
 
 
 class ByTime(ABC):

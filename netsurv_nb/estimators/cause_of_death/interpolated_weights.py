@@ -47,18 +47,12 @@ class InterpolatedRiskSet(RiskSet):
     def _nodes(self) -> Ints:
         """Knots from the origin to the last with many at risk; none if that stretch is too short."""
         first = int(self.knots.searchsorted(self.patients.origin))
-        many = int(np.append(self._at_risk[first:] < MANY_AT_RISK, True).argmax())
+        many = int(np.append(self.number_at_knots[first:] < MANY_AT_RISK, True).argmax())
         times = self.patients.origin + NODES
         if not many or (end := self.knots[first + many - 1]) < times[2]:
             return np.empty(0, dtype=np.intp)
         # Two nodes close together would bend the spline.
         return np.unique(self.knots.searchsorted(np.append(times[times < end - 0.25], end)))
-
-    @cached_property
-    def _at_risk(self) -> Ints:
-        if self.late_entry:
-            return self.number_at_risk(self.knots)
-        return np.bincount(self.exit_knot, minlength=len(self.knots))[::-1].cumsum()[::-1]
 
     @cached_property
     def _at_nodes(self) -> Floats:
@@ -92,7 +86,7 @@ class InterpolatedRiskSet(RiskSet):
 
         knots, nodes, patients = self.knots, self._nodes, self.patients
         stretch, case = slice(nodes[0], nodes[-1] + 1), patients.weight
-        at_entry = case * (patients.weights_at(patients.entry) / case) ** power if self.late_entry else case
+        at_entry = case * (self.entry_weight / case) ** power if self.late_entry else case
         at_exit = case * (self.exit_weight / case) ** power
         staying = self._balance(at_entry, at_exit, slice(None))
         # A heavy patient's growth is too sudden for the few nodes, and gets many more.
@@ -101,7 +95,7 @@ class InterpolatedRiskSet(RiskSet):
             close = np.union1d(knots.searchsorted(close), nodes)
             growth = _summed(patients.take(heavy), power, knots[close])
             staying += np.interp(knots, knots[close], growth - self._balance(at_entry, at_exit, heavy)[close])
-        lived = (self._at_risk * np.diff(knots, prepend=0.0)).cumsum()
+        lived = (self.number_at_knots * np.diff(knots, prepend=0.0)).cumsum()
         spline = CubicSpline(lived[nodes], self._at_nodes[power - 1] - staying[nodes])
         return np.append(0.0, (staying[stretch] + spline(lived[stretch]))[1:])
 

@@ -4,6 +4,7 @@ Outside the table the nearest cell's rate is borrowed. That concerns little pers
 carry the largest weights.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -43,13 +44,14 @@ def with_older_ages(table: LifeTable, oldest: int) -> LifeTable:
     for note in table.notes:
         if isinstance(note, BorrowedRates) and note.cells.shape == table.rates.shape:
             borrowed[:, : len(table.ages)] |= note.cells
-    past_the_last = np.logical_and.accumulate(borrowed[:, ::-1], axis=1)[:, ::-1].cumsum(axis=1)
+    # The younger ages keep their rates.
+    first = int(borrowed.any(axis=(0, 2)).argmax())
+    past_the_last = np.logical_and.accumulate(borrowed[:, first:][:, ::-1], axis=1)[:, ::-1].cumsum(axis=1)
     last = max(len(rates[0]) - 1 - int(np.median(past_the_last[:, -1])), 0)
     ageing = _slope(rates[:, max(last - 10, 0) : last + 1].mean(axis=(0, 2)), STEEPEST_AGEING)
-    risen = rates * np.exp(np.clip(ageing, 0, STEEPEST_AGEING) * past_the_last)
-    return LifeTable(
-        np.maximum(rates, risen.clip(max=PLATEAU)), table.first_age, table.first_year, table.strata
-    )
+    risen = rates[:, first:] * np.exp(min(max(ageing, 0), STEEPEST_AGEING) * past_the_last)
+    rates[:, first:] = np.maximum(rates[:, first:], np.minimum(risen, PLATEAU))
+    return LifeTable(rates, table.first_age, table.first_year, table.strata)
 
 
 def with_other_years(table: LifeTable, first: int, last: int) -> LifeTable:
@@ -77,18 +79,33 @@ class Alternative:
     reached: Bools
 
 
-def alternatives(cohort: Cohort, table: LifeTable, hazard: PopulationHazard) -> list[Alternative]:
+def plausible_hazards(
+    cohort: Cohort, table: LifeTable, hazard: PopulationHazard
+) -> dict[str, PopulationHazard]:
+    """By flag. They hold for any of these patients, and any part of their follow-up."""
     tables, year = {}, cohort.year
     oldest, last_year = int((cohort.age + cohort.time).max()), int((year + cohort.time).max())
     if oldest > table.ages[-1] or any(isinstance(note, BorrowedRates) for note in table.notes):
         tables[BORROWED_AGES] = with_older_ages(table, oldest)
     if year.min() < table.first_year or last_year > table.years[-1]:
         tables[BORROWED_YEARS] = with_other_years(table, int(year.min()), last_year)
+    return {flag: hazard.in_table(other) for flag, other in tables.items()}
+
+
+def alternatives(
+    cohort: Cohort, hazard: PopulationHazard, plausible: Mapping[str, PopulationHazard]
+) -> list[Alternative]:
     found = []
-    for flag, other in tables.items():
-        plausible = hazard.in_table(other)
-        reached = np.abs(plausible.cumulative(cohort.time) - hazard.cumulative(cohort.time)) > 1e-9
-        found += [Alternative(flag, plausible, reached)] * bool(reached.any())
+    for flag, other in plausible.items():
+        changed = (
+            (other.rates != hazard.rates).reshape(-1, len(hazard.ages), len(hazard.years)).any(axis=(0, 2))
+        )
+        reached = (cohort.age + cohort.time > hazard.ages[changed.argmax()]) & changed.any()
+        if reached.any():
+            time = cohort.time[reached]
+            change = other.take(reached).cumulative(time) - hazard.take(reached).cumulative(time)
+            reached[reached] = np.abs(change) > 1e-9
+        found += [Alternative(flag, other, reached)] * bool(reached.any())
     return found
 
 

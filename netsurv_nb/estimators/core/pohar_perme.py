@@ -23,9 +23,9 @@ DOUBT_IN_FIRST_UNIT, DOUBT_LATER = 0.08, 0.02
 
 def ratio(numerator: Floats, denominator: Floats, otherwise: float = 0.0) -> Floats:
     """The quotient, and ``otherwise`` where nobody is at risk."""
-    return np.divide(
-        numerator, denominator, out=np.full(np.shape(numerator), otherwise), where=denominator > 0
-    )
+    quotient = np.empty(np.shape(numerator))
+    quotient.fill(otherwise)
+    return np.divide(numerator, denominator, out=quotient, where=denominator > 0)
 
 
 class WeightedProductLimit:
@@ -75,7 +75,7 @@ class WeightedProductLimit:
         It holds n / (n − d) for ties: with equal weights the variance is then Greenwood's.
         """
         risk = self.risk
-        at_risk = risk.number_at_risk(risk.knots) * ratio(self.exposed, risk.before)
+        at_risk = risk.number_at_knots * ratio(self.exposed, risk.before)
         left = at_risk - risk.at_exits(self.events)
         return ratio(at_risk, self.exposed**2 * np.where(left > 1e-9, left, 0.0))
 
@@ -154,7 +154,8 @@ class WeightGrowth:
         factor = self.at_knots[knot]
         # The weights keep growing between exits.
         between = times > risk.knots[knot]
-        factor[between] *= ratio(risk.weight_staying(times[between]), risk.after[knot[between]], 1.0)
+        if between.any():
+            factor[between] *= ratio(risk.weight_staying(times[between]), risk.after[knot[between]], 1.0)
         return factor
 
 

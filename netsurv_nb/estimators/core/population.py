@@ -1,5 +1,6 @@
 """Each patient's population hazard over follow-up, exactly and in constant time per patient."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -87,8 +88,7 @@ class PopulationHazard:
         """For ``count`` years of follow-up of each patient in turn, a column each: the pieces' rates, their lines
         of cumulative hazard at mid-year, and the two fractions between them."""
         width = self.second - self.first
-        early, between = self.running.take(self.cell), self.running.take(self.cell + self.middle)
-        before = early + width * (between - early) + (1 - self.second) * self.rates.take(self.cell)
+        before = self._by_anniversary(self.cell, self.cell + self.middle, self.rates.take(self.cell), width)
         own = np.array([self.first, self.second, width, before]).repeat(count, axis=1)
         first, second, width, before = own
         cells = np.empty((3, len(year)), dtype=np.intp)
@@ -111,25 +111,31 @@ class PopulationHazard:
     def cumulative(self, time: float | Floats) -> Floats:
         """The cumulative hazard from diagnosis to ``time``, which is given as for `rate`."""
         year, fraction = self._split(time)
-        total = np.zeros(np.broadcast(year, self.cell).shape)
-        size = max(_CELLS * len(self) // max(total.size, 1), _CELLS // 64)
+        shape = np.broadcast(year, self.cell).shape
+        size = max(_CELLS * len(self) // max(math.prod(shape), 1), _CELLS // 64)
         if len(self) <= size:
-            self._accumulate(total, year, fraction)
-            return total
+            return self._cumulative(year, fraction)
+        total = np.empty(shape)
         for start in range(0, len(self), size):
             block = slice(start, start + size)
             own = (..., block) if year.shape[-1:] == self.cell.shape else (...,)
-            self.take(block)._accumulate(total[..., block], year[own], fraction[own])
+            total[..., block] = self.take(block)._cumulative(year[own], fraction[own])
         return total
 
-    def _accumulate(self, total: Floats, year: Ints, fraction: Floats) -> None:
-        pieces = ((0, 0.0, self.first), (self.middle, self.first, self.second), (self.step, self.second, 1.0))
-        along, running = year * self.step, self.running
-        for offset, start, stop in pieces:
-            origin: Ints = self.cell + offset
-            cell: Ints = origin + along
-            total += (stop - start) * (running.take(cell) - running.take(origin))
-            total += self.rates.take(cell) * np.maximum(np.minimum(fraction, stop) - start, 0)
+    def _cumulative(self, year: Ints, fraction: Floats) -> Floats:
+        width, cell = self.second - self.first, self.cell + year * self.step
+        rate, middle = self.rates.take(cell), cell + self.middle
+        total = self._by_anniversary(cell, middle, rate, width)
+        total -= self._by_anniversary(self.cell, self.cell + self.middle, self.rates.take(self.cell), width)
+        by_first, by_second = np.minimum(fraction, self.first), np.minimum(fraction, self.second)
+        total += rate * by_first + self.rates.take(middle) * (by_second - by_first)
+        total += self.rates.take(cell + self.step) * (fraction - by_second)
+        return total
+
+    def _by_anniversary(self, cell: Ints, middle: Ints, rate: Floats, width: Floats) -> Floats:
+        """The cumulative hazard when the year with those cells starts, but for a constant of each patient's."""
+        early = self.running.take(cell)
+        return early + width * (self.running.take(middle) - early) + (1 - self.second) * rate
 
     def _split(self, time: float | Floats) -> tuple[Ints, Floats]:
         time = np.asarray(time, dtype=float)

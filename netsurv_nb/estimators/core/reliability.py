@@ -19,7 +19,7 @@ def unstable_from(risk: RiskSet, importance: float = 1.0) -> float:
     """
     times_the_mean = max(TIMES_THE_MEAN * importance, 2)
     limit = risk.before * np.maximum(
-        LARGE_SHARE / importance, times_the_mean / risk.number_at_risk(risk.knots).clip(1)
+        LARGE_SHARE / importance, times_the_mean / np.maximum(risk.number_at_knots, 1)
     )
     patients, onset = risk.patients, len(risk.knots)
     # Weights only grow, so a patient can pass the limit only where it is below their weight at exit.
@@ -34,7 +34,10 @@ def unstable_from(risk: RiskSet, importance: float = 1.0) -> float:
         return np.inf
     # Exits may lie years apart, so the stretch before that knot is searched month by month.
     months = np.arange(risk.knots[onset - 1], risk.knots[onset], 1 / 12)
-    largest = weight_diagnostics(patients, months[1:])[2]
+    # Nobody enters or leaves in it.
+    present = patients.take((patients.entry < risk.knots[onset]) & (risk.knots[onset] <= patients.time))
+    weights = np.broadcast_to(present.weights_at(months[1:, None]), (len(months) - 1, len(present)))
+    largest = weights.max(axis=1) / weights.sum(axis=1)
     return float(months[np.count_nonzero(largest <= limit[onset] / risk.before[onset])])
 
 

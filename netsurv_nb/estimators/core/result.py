@@ -31,6 +31,8 @@ COLUMNS = ("measure", "method", "group", "time", "estimate", "se", "lower", "upp
 NET_SURVIVAL = "net_survival"
 # The methods, and of Cronin and Feuer's the measures, that cannot lie outside 0 to 1. Relative survival can.
 _PROBABILITIES = {"kaplan-meier", "weighted-nelson-aalen", "cox", "cronin-feuer", "crude_cancer_death"}
+# What this version of pandas keeps text as.
+_TEXT = pd.Series([""]).dtype
 Times = float | Sequence[float] | Floats
 
 
@@ -184,11 +186,14 @@ class SurvivalResult:
             numbers.append(
                 np.array([at, values.estimate, values.se, *self.limits(series, values), values.at_risk])
             )
-        *names, flags = ([label[position] for label in labels] for position in range(4))
+        # One array for all four columns, since pandas takes long to start on each.
+        texts, size = pd.array([label[n] for n in range(4) for label in labels], _TEXT), len(labels)
+        *names, flags = (texts[n * size : (n + 1) * size] for n in range(4))
         *reals, at_risk = np.concatenate(numbers, axis=1)
         # A suppressed group has no number at risk.
         counts = pd.array(at_risk, dtype="Int64") if np.isnan(at_risk).any() else at_risk.astype(np.int64)
-        return pd.DataFrame(dict(zip(COLUMNS, (*names, *reals, counts, flags), strict=True)), copy=False)
+        columns = dict(zip(COLUMNS, (*names, *reals, counts, flags), strict=True))
+        return pd.DataFrame(columns, index=pd.RangeIndex(size), copy=False)
 
     def plot(
         self,

@@ -9,7 +9,7 @@ import numpy as np
 from netsurv_nb.arrays import Bools, Floats, Ints
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.estimators.core.population import PopulationHazard
-from netsurv_nb.estimators.core.risk_sums import BLOCK, weights_at_risk
+from netsurv_nb.estimators.core.risk_sums import weights_at_risk
 from netsurv_nb.estimators.core.whole_units import unit_end, unit_start
 from netsurv_nb.messages import InputError
 
@@ -69,14 +69,10 @@ class Patients:
         return replace(self, time=np.minimum(self.time, cut), dead=self.dead & (self.time <= cut))
 
     def weights_at(self, time: float | Floats) -> Floats:
-        """Case weight over expected survival, at one time or at one per patient."""
+        """Case weight over expected survival, at a time that is given as for `PopulationHazard.rate`."""
         if self.hazard is None:
             return self.weight
-        times = np.broadcast_to(time, self.time.shape)
-        cumulative = np.empty(len(self))
-        for start in range(0, len(self), BLOCK):
-            block = slice(start, start + BLOCK)
-            cumulative[block] = self.hazard.take(block).cumulative(times[block])
+        cumulative = self.hazard.cumulative(time)
         if cumulative.max(initial=0) > HIGHEST_CUMULATIVE_HAZARD:
             raise InputError(
                 "The life table gives some patients no chance of living as long as they did. Check the "
@@ -109,7 +105,7 @@ class RiskSet:
         time, entry = self.patients.time, self.patients.entry
         self.end = float(time.max(initial=0))
         self.late_entry = bool(entry.any())
-        is_new = np.diff(time, prepend=0.0) > 0
+        is_new = time > np.concatenate([[0.0], time[:-1]])
         if self.late_entry:
             self.knots = np.union1d(time[is_new], np.append(entry, 0.0))
             self.exit_knot = self.knots.searchsorted(time)
@@ -128,6 +124,12 @@ class RiskSet:
         origin, entry = self.patients.origin, self._sorted_entry
         entered = np.where(times == origin, entry.searchsorted(origin, "right"), entry.searchsorted(times))
         return entered - self.patients.time.searchsorted(times)
+
+    @cached_property
+    def number_at_knots(self) -> Ints:
+        if self.late_entry:
+            return self.number_at_risk(self.knots)
+        return np.bincount(self.exit_knot, minlength=len(self.knots))[::-1].cumsum()[::-1]
 
     def beyond(self, times: Floats) -> Bools:
         """The times for which nobody was followed."""
@@ -157,22 +159,24 @@ class RiskSet:
         return self.patients.weights_at(self.patients.time)
 
     @cached_property
+    def entry_weight(self) -> Floats:
+        return self.patients.weights_at(self.patients.entry)
+
+    @cached_property
     def staying(self) -> Floats:
         return self.weight_staying(self.knots)
 
     def expect_squares(self) -> None:
         """Sum the weights for `squared` in the same pass as the weights themselves, which is quicker.
 
-        Whole units are read at their ends, so that pass takes those in too.
+        Curves are mostly read at whole years, or at the ends of whole units, so that pass takes those in too.
         """
-        patients, hazard, times = self.patients, self.patients.hazard, self.knots
+        patients, hazard, step = self.patients, self.patients.hazard, self.patients.step or 1.0
         if hazard is None or "staying" in vars(self) or not len(self.exit_weight):
             return
-        if step := patients.step:
-            times = np.union1d(times, unit_start(np.arange(0, self.end + step, step), step))
+        times = np.union1d(self.knots, unit_start(np.arange(0, self.end + step, step), step))
         both = weights_at_risk(hazard, patients.entry, patients.time, patients.weight, times, True)
-        if step:
-            self._summed, both = np.array([times, both.real]), both[times.searchsorted(self.knots)]
+        self._summed, both = np.array([times, both.real]), both[times.searchsorted(self.knots)]
         self.staying, self._squares_staying = both.real.copy(), both.imag.copy()
 
     @cached_property
@@ -186,9 +190,7 @@ class RiskSet:
         patients = self.patients
         if not self.late_entry:
             return np.append(patients.weight.sum(), self.staying[1:])
-        return self.staying + np.bincount(
-            self.entry_knot, patients.weights_at(patients.entry), len(self.knots)
-        )
+        return self.staying + np.bincount(self.entry_knot, self.entry_weight, len(self.knots))
 
     @cached_property
     def entry_knot(self) -> Ints:
@@ -219,18 +221,20 @@ class RiskSet:
         hazard = None if hazard is None else hazard.multiplied(2)
         squared = copy(self)
         squared.patients, squared._summed = replace(self.patients, hazard=hazard), None
-        for name in ("staying", "before", "after", "missed_by_entrants"):
+        for name in ("staying", "before", "after", "entry_weight", "missed_by_entrants"):
             vars(squared).pop(name, None)
         if self._squares_staying is not None:
             squared.staying, squared._squares_staying = self._squares_staying, None
         squared.exit_weight = self.exit_weight**2 / self.patients.weight
+        if self.late_entry:
+            squared.entry_weight = self.entry_weight**2 / self.patients.weight
         return squared
 
     @cached_property
     def first_gap(self) -> float:
         """When, before the last exit, nobody is first at risk; infinity if that never happens."""
         ends, origin = self.knots[1:], self.patients.origin
-        empty = np.flatnonzero((self.number_at_risk(ends) == 0) & (ends > origin))
+        empty = np.flatnonzero((self.number_at_knots[1:] == 0) & (ends > origin))
         return max(float(self.knots[empty[0]]), origin) if len(empty) else np.inf
 
     def last_knot(self, times: Floats) -> Ints:

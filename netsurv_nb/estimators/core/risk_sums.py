@@ -26,8 +26,10 @@ MOST_TIMES = 16384
 FEW_TIMES, FEW_PAIRS = 6, 8000
 # Above this yearly rate the series cancels badly, so the few such patients are summed directly.
 STEEP_RATE = 4.0
-# Most patients' rates are below this, and need none of the high powers.
-GENTLE_RATE = 0.17
+# The series is in the rate less this one. Most patients' rates are near it, and need no high power.
+USUAL_RATE = 0.04
+# After these powers, a block of more person-years than this goes on with only those that need more.
+DROP_AFTER, FEW_YEARS = (5, 8), 500
 # A sum this far below what late entries took out of it has lost too many digits.
 CANCELLATION = 1e-4
 
@@ -97,17 +99,17 @@ class _Span:
             part, count = hazard.take(block), lived[block]
             year = np.arange(count.sum()) + (first[block] + count - count.cumsum()).repeat(count)
             rates, level, breaks = part.along_years(year, count)
-            steepness = self.power * np.abs(rates).max(axis=0)
-            if steepness.max() > STEEP_RATE:
-                steep = np.isin(
-                    np.arange(len(count)), np.arange(len(count)).repeat(count)[steepness > STEEP_RATE]
-                )
+            rates -= USUAL_RATE
+            distance = np.abs(rates).max(axis=0)
+            if (steep := self.power * distance > STEEP_RATE).any():
+                steep = np.isin(np.arange(len(count)), np.arange(len(count)).repeat(count)[steep])
                 own = entry[block][steep], exit[block][steep], factor[block][steep]
                 sums += _direct(part.take(steep), *own, times, self.squares)
                 rows = steep.repeat(count)
-                level[:, rows], rates[:, rows], steepness[rows] = -np.inf, 0, 0
-            ends = self._ends(counter(year + breaks), year, [limit[block].repeat(count) for limit in limits])
-            self._add(_terms(level, factor[block].repeat(count), self.squares), rates, steepness, ends)
+                level[:, rows], rates[:, rows], distance[rows] = -np.inf, 0, 0
+            breaks += year
+            ends = self._ends(counter(breaks), year, [limit[block].repeat(count) for limit in limits])
+            self._add(self._terms(level, factor[block].repeat(count), late), rates, distance, ends)
         if not self.coefficients:
             return sums
         running = self._sums_after(np.array([*self.coefficients, *[self.removed] * late]))
@@ -119,35 +121,48 @@ class _Span:
         return sums
 
     def _ends(self, breaks: Ints, year: Ints, limits: list[Ints]) -> Ints:
-        """The bins of the end of each piece and, in a fourth row, of a late entry."""
+        """The bins of the end of each piece and, in a row above them, of a late entry."""
         ends = np.empty((2 + len(limits), len(year)), dtype=np.intp)
-        ends[:2] = breaks
-        np.minimum(limits[0], self.starts[1:].take(year), out=ends[2])
+        np.minimum(limits[0], self.starts[1:].take(year), out=ends[-1])
         if len(limits) > 1:
-            np.maximum(limits[1], self.starts.take(year), out=ends[3])
-            np.maximum(ends[:2], ends[3], out=ends[:2])
-        np.minimum(ends, ends[2], out=ends)
+            np.minimum(np.maximum(limits[1], self.starts.take(year)), ends[-1], out=ends[0])
+            np.maximum(breaks, ends[0], out=breaks)
+        np.minimum(breaks, ends[-1], out=ends[-3:-1])
         return np.add(ends, year, out=ends)
 
-    def _add(self, terms: Floats, rates: Floats, steepness: Floats, ends: Ints) -> None:
+    def _terms(self, level: Floats, factor: Floats, late: bool) -> Floats:
+        """The pieces' weights at mid-year, with a row of zeros for after the exit and one for before a late entry."""
+        terms = np.zeros((4 + late, len(factor)), self.kind)
+        weights, pieces = np.exp(level, out=level), terms[-4:-1]
+        np.multiply(weights, factor, out=pieces.real)
+        if self.squares:
+            np.multiply(weights, pieces.real, out=pieces.imag)
+        return terms
+
+    def _add(self, terms: Floats, rates: Floats, distance: Floats, ends: Ints) -> None:
         """Record, for each power of time, how its coefficient changes on going back past each end."""
-        degree, rates = taylor_degree(float(steepness.max())), rates.astype(self.kind, copy=False)
-        self.coefficients += [np.zeros_like(self.removed) for _ in range(len(self.coefficients), degree + 1)]
         if len(ends) == 4:
-            np.add.at(self.removed, ends[3], terms[0])
-        changes = np.empty(ends.shape, self.kind)
-        for order in range(degree + 1):
-            if order == _GENTLE_DEGREE + 1:
-                remaining = np.flatnonzero(steepness > GENTLE_RATE)
-                terms, rates, ends = (array.take(remaining, axis=1) for array in (terms, rates, ends))
-                changes = np.empty(ends.shape, self.kind)
-            if order:
-                terms *= rates
-            np.subtract(terms[:2], terms[1:], out=changes[:2])
-            changes[2] = terms[2]
-            if len(ends) == 4:
-                np.negative(terms[0], out=changes[3])
-            np.add.at(self.coefficients[order], ends.ravel(), changes.ravel())
+            np.add.at(self.removed, ends[0], terms[1])
+        reach, done = self.power * distance, 0
+        # As pairs of real numbers, complex terms multiply twice as fast.
+        rates = rates * (1 + 2j) if self.squares else rates
+        highest = int(_REACHES.searchsorted(reach.max()))
+        self.coefficients += [
+            np.zeros(len(self.removed), self.kind) for _ in range(len(self.coefficients), highest + 1)
+        ]
+        for degree in [*(one for one in DROP_AFTER if one < highest and len(reach) > FEW_YEARS), highest]:
+            if done:
+                left = np.flatnonzero(reach > _REACHES[done - 1])
+                terms, rates, ends, reach = (one.take(left, axis=-1) for one in (terms, rates, ends, reach))
+            changes = np.empty(ends.shape, self.kind)
+            own, factor, difference = terms.view(float), rates.view(float), changes.view(float)
+            pieces, above, below, bins, changes = own[-4:-1], own[:-1], own[1:], ends.ravel(), changes.ravel()
+            for order in range(done, degree + 1):
+                if order:
+                    pieces *= factor
+                np.subtract(above, below, out=difference)
+                np.add.at(self.coefficients[order], bins, changes)
+            done = degree + 1
 
     def _sums_after(self, changes: Floats) -> Floats:
         # Summed from the end, an exit is an addition: a huge weight leaves no rounding error behind it.
@@ -159,23 +174,25 @@ class _Span:
 
     def _evaluate(self, running: Floats) -> Floats:
         offset = self.times - (np.floor(self.times) + 0.5)
-        if self.squares:
-            running.imag *= 2.0 ** np.arange(len(running))[:, None]
         total = running[-1]
         for order in range(len(running) - 1, 0, -1):
             total = running[order - 1] + total * (offset / order)
+        usual = np.exp(USUAL_RATE * offset)
+        total = total * usual
+        if self.squares:
+            total.imag *= usual
         return total
 
 
 class _Counter:
-    """``times.searchsorted``, by a table wherever a value's bucket holds no time, if ``uses`` repay that."""
+    """``times.searchsorted``, by a table wherever a value's bucket holds one time at most, if ``uses`` repay that."""
 
     def __init__(self, times: Floats, years: range, uses: int) -> None:
-        self._times, self._first, self._table = times, years.start, None
-        self._per_year = 1 << (16 * len(times) // len(years)).bit_length()
+        self._times, self._first, self._table = np.append(times, np.inf), years.start, None
+        self._per_year = 1 << (4 * len(times) // len(years)).bit_length()
         if 4 * uses > (buckets := self._per_year * len(years)):
             inside = np.bincount(self._bucket(times), minlength=buckets + 1)
-            self._table = np.where(inside, -1, inside.cumsum())
+            self._table = np.where(inside > 1, -1, inside.cumsum() - inside)
 
     def _bucket(self, values: Floats) -> Ints:
         return ((values - self._first) * self._per_year).astype(np.intp)
@@ -184,29 +201,20 @@ class _Counter:
         if self._table is None:
             return self._times.searchsorted(values)
         counts = self._table.take(self._bucket(values))
-        unsure = np.flatnonzero(counts < 0)
-        counts.ravel()[unsure] = self._times.searchsorted(values.take(unsure))
+        counts += self._times.take(counts) < values
+        if counts.min() < 0:
+            unsure = np.flatnonzero(counts < 0)
+            counts.ravel()[unsure] = self._times.searchsorted(values.take(unsure))
         return counts
 
 
-def _terms(level: Floats, factor: Floats, squares: bool) -> Floats:
-    weights = np.exp(level, out=level)
-    if not squares:
-        return weights * factor
-    terms = np.empty(weights.shape, complex)
-    np.multiply(weights, factor, out=terms.real)
-    np.multiply(weights, terms.real, out=terms.imag)
-    return terms
+def _reach(degree: int) -> float:
+    """How far a rate may lie from the usual one, for a series of this degree to be within the tolerance."""
+    first_guess = (TOLERANCE * math.factorial(degree + 1)) ** (1 / (degree + 1))
+    return 2 * first_guess * math.exp(-2 * first_guess / (degree + 1))
 
 
-def taylor_degree(steepest: float) -> int:
-    reach, degree = steepest / 2, 0
-    while reach ** (degree + 1) / math.factorial(degree + 1) * math.exp(2 * reach) > TOLERANCE:
-        degree += 1
-    return degree
-
-
-_GENTLE_DEGREE = taylor_degree(GENTLE_RATE)
+_REACHES = np.array([_reach(degree) for degree in range(24)])
 
 
 def _direct(

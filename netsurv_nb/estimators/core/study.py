@@ -197,8 +197,28 @@ class Study:
         return Series(measure, method, group, made, interval)
 
     @cached_property
+    def _plausible_hazards(self) -> dict[str, PopulationHazard]:
+        return borrowed_rates.plausible_hazards(self.followed, self.life_table, self.hazard)
+
+    def of_part(self, rows: Ints, group: str, window: Window, standard: Standard | None) -> "Study":
+        """A study of those patients alone, as one ``group``. It shares this one's hazards, and has no columns.
+
+        ``window`` is the whole cohort's, and must lie within this study's own.
+        """
+        part = replace(
+            self,
+            cohort=self.cohort.without_columns(rows),
+            members={group: np.arange(len(rows))},
+            window=replace(window, opens=window.opens[rows], closes=window.closes[rows]),
+            standard=standard,
+        )
+        plausible = {flag: hazard.take(rows) for flag, hazard in self._plausible_hazards.items()}
+        vars(part).update(hazard=self.hazard.take(rows), _plausible_hazards=plausible)
+        return part
+
+    @cached_property
     def _shifts(self) -> dict[str, list[Shift]]:
-        alternatives = borrowed_rates.alternatives(self.followed, self.life_table, self.hazard)
+        alternatives = borrowed_rates.alternatives(self.followed, self.hazard, self._plausible_hazards)
         shifts: dict[str, list[Shift]] = {group: [] for group in self.published}
         for group, rows in self.published.items() if alternatives else ():
             patients = self.patients.take(rows)

@@ -177,14 +177,7 @@ class TabulatedRiskSet(RiskSet):
     def __init__(self, patients: Patients, exit_weight: Floats, staying: Staying) -> None:
         super().__init__(patients)
         self.exit_weight, self._staying, self._power = exit_weight[self.order], staying, 0
-        leaving = np.bincount(self.exit_knot, minlength=len(self.knots))
-        self._at_risk = (
-            super().number_at_risk(self.knots) if self.late_entry else leaving[::-1].cumsum()[::-1]
-        )
         self._at_knots = staying(self.knots)
-
-    def number_at_risk(self, times: Floats) -> Ints:
-        return self._at_risk if times is self.knots else super().number_at_risk(times)
 
     def weight_staying(self, times: Floats) -> Floats:
         totals = self._at_knots if times is self.knots else self._staying(times.clip(max=self.end))

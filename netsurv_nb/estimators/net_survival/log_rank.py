@@ -104,7 +104,7 @@ def _weights(risk: RiskSet, times: Floats) -> Floats:
     patients, staying = risk.patients, risk.weight_staying(times)
     leaving = times.searchsorted(risk.knots)[risk.exit_knot]
     dying = risk.exit_weight * patients.dead
-    entry_weight = patients.weights_at(patients.entry) if risk.late_entry else patients.weight
+    entry_weight = risk.entry_weight if risk.late_entry else patients.weight
     return np.array(
         [
             staying + np.bincount(leaving, risk.exit_weight, len(times)),
