@@ -10,8 +10,9 @@ import pandas as pd
 
 from netsurv_nb.data.table import MISSING, Level, Table, as_key, as_list, header_key
 
-# A code may be followed by its name, as in SEER's "C18.0-Cecum".
-_CODE = re.compile(r"([a-z]) ?(\d\d)\.?(\d*)(?![\da-z])")
+# A code may be filled up with an X, as in the NHS's C61X, or followed by its name, as in SEER's "C18.0-Cecum".
+_CODE = re.compile(r"([a-z]) ?(\d\d)[.,]?(\d*)x*(?![\da-z])")
+_TOPOGRAPHY_NUMBER = re.compile(r"\d{1,3}|\d\d?[.,]\d")
 _CODE_RANGE = re.compile(r"([a-z])(\d\d\.?\d*)\*? ?[-–] ?([a-z]?)(\d\d\.?\d*)\*?")
 _NUMBER = re.compile(r"(?:m-?)?(\d+(?:\.\d+)?)(?:/\d.*)?")
 _NUMBER_RANGE = re.compile(r"(\d+(?:\.\d+)?) ?[-–] ?(\d+(?:\.\d+)?)")
@@ -19,14 +20,33 @@ _NUMBER_RANGE = re.compile(r"(\d+(?:\.\d+)?) ?[-–] ?(\d+(?:\.\d+)?)")
 TOPOGRAPHY_HEADERS = ("primarysite", "topography", "topo", "top")
 
 
-def site_code(text: str, column: str = "") -> str | None:
+def site_code(text: str) -> str | None:
     """An ICD code in one spelling, "c187" for C18.7, or None if ``text`` is none."""
-    key = as_key(text)
-    if found := _CODE.match(key):
-        return "".join(found.groups())
-    if header_key(column) in TOPOGRAPHY_HEADERS and re.fullmatch(r"\d{1,3}|\d\d?\.\d", key):
-        return f"c{key.replace('.', '').zfill(3)}"
-    return None
+    found = _CODE.match(as_key(text))
+    return "".join(found.groups()) if found else None
+
+
+def site_reader(column: str, levels: Iterable[Level]) -> Callable[[str], str | None]:
+    """`site_code` for the values of a column, which in one of topography may lack their C.
+
+    What 18 is then depends on the others: C18.0 beside 18.7, C01.8 beside 187, and C18 beside 50.
+    """
+    if header_key(column) not in TOPOGRAPHY_HEADERS:
+        return site_code
+    # A number whose label is a code merely counts the categories.
+    bare = (level for level in levels if not any(map(site_code, level.keys)))
+    numbers = {key for level in bare for key in level.keys if _TOPOGRAPHY_NUMBER.fullmatch(key)}
+    has_decimals, has_three = not all(map(str.isdigit, numbers)), any(len(one) == 3 for one in numbers)
+
+    def read(text: str) -> str | None:
+        if (key := as_key(text)) not in numbers:
+            return site_code(text)
+        whole, _, decimal = key.replace(",", ".").partition(".")
+        if len(whole) == 3 or (has_three and not has_decimals):
+            return f"c{whole.zfill(3)}"
+        return f"c{whole.zfill(2)}{decimal or '0' * has_decimals}"
+
+    return read
 
 
 def number_range(value: Any) -> tuple[float, float] | None:
@@ -45,9 +65,10 @@ def expanded(table: Table, column: str, values: Any, subcodes: bool = False) -> 
     levels = [level for level in table.levels(column)[1] if level.code != MISSING]
     held = {key for level in levels for key in level.keys}
     found: list[Any] = []
+    code_of = site_reader(column, levels)
     for value in values:
         is_pattern = isinstance(value, str) and (subcodes or as_key(value) not in held)
-        fits = _test(value, column) if is_pattern else None
+        fits = pattern_test(value, code_of) if is_pattern else None
         found += [level.code for level in levels if fits and any(map(fits, level.keys))] or [value]
     return found
 
@@ -63,16 +84,19 @@ def finer_codes(table: Table, column: str, values: Any) -> list[str]:
     ]
 
 
-def _test(value: str, column: str) -> Callable[[str], bool] | None:
+def pattern_test(
+    value: str, code_of: Callable[[str], str | None] = site_code
+) -> Callable[[str], bool] | None:
+    """Whether a text, as a key, lies in the prefix or range ``value``; None if that is neither."""
     key = as_key(value)
     if found := _CODE_RANGE.fullmatch(key):
         first, last = found[1] + found[2], (found[3] or found[1]) + found[4]
-        return lambda text: _code_within(site_code(text, column), first, last)
+        return lambda text: _code_within(code_of(text), first, last)
     if code := re.fullmatch(r"([a-z]\d\d\.?\d*)\*?", key):
-        return lambda text: _code_within(site_code(text, column), code[1], code[1])
+        return lambda text: _code_within(code_of(text), code[1], code[1])
     if key.endswith("*"):
         start = key[:-1]
-        return lambda text: text.startswith(start) or (site_code(text, column) or "*").startswith(start)
+        return lambda text: text.startswith(start) or (code_of(text) or "*").startswith(start)
     if limits := number_range(value):
         return lambda text: _number_within(text, *limits, is_morphology=8000 <= limits[0] <= 9999)
     return None

@@ -48,13 +48,17 @@ class Codes:
 
 @dataclass(frozen=True, eq=False)
 class Site:
-    """``standard`` is the user's choice, or the name of the site's International Cancer Survival Standard."""
+    """``standard`` is the user's choice, or the name of the site's International Cancer Survival Standard.
+
+    A site of the user's takes its standards from the listed one that it is ``like``.
+    """
 
     name: str
     written: str
     codes: Codes
     standard: Any
     is_own_standard: bool = False
+    like: str = ""
 
 
 # The standards follow Corazziari et al. (2004).
@@ -91,11 +95,14 @@ _LISTED = (
     ("Acute lymphoblastic leukaemia", "C91.0", "icss3"),
     (ALL_CANCERS, "C00–C43, C45–C97", "icss1"),
 )
-SITES = {name: Site(name, written, Codes.of(written), standard) for name, written, standard in _LISTED}
+SITES = {
+    name: Site(name, written, Codes.of(written), standard, like=name) for name, written, standard in _LISTED
+}
+_BY_KEY = {as_key(site.name): site for site in SITES.values()}
 OF_ONE_SEX = {"female": Codes.of("C51-C58"), "male": Codes.of("C60-C63")}
 
 
-def listed_site(codes: Codes) -> Site | None:
+def _listed_around(codes: Codes) -> Site | None:
     """The listed site with a standard of its own in which all these codes lie."""
     return next(
         (site for site in SITES.values() if site.standard != "icss1" and codes.within(site.codes)), None
@@ -120,7 +127,7 @@ def _site(name: str, rule: Any) -> Site:
     if unknown := [str(key) for key in given if key not in _KEYS]:
         raise InputError(f"`sites` has '{unknown[0]}' for '{name}'. {suggestion(unknown[0], _KEYS)}", "sites")
     if given.get("codes") in (None, []):
-        listed = {as_key(site.name): site for site in SITES.values()}.get(as_key(name))
+        listed = _BY_KEY.get(as_key(name))
         if listed is None:
             text = (
                 f"`sites` names '{name}', which is no listed site. Give its codes, as in {{{name}: C18-C20}}."
@@ -130,6 +137,15 @@ def _site(name: str, rule: Any) -> Site:
     codes, own = Codes.of(given["codes"]), given.get("standard")
     if any(first > last for first, last in codes.ranges):
         raise InputError(f"In `sites`, a range of '{name}' runs backwards. Write it as C18-C20.", "sites")
-    like = listed_site(codes)
+    # A file's own words say nothing of the organ, so there the name decides.
+    named = (_BY_KEY[key] for key in (as_key(name), *sorted(codes.others)) if key in _BY_KEY)
+    like = next(named, None) if codes.others else _listed_around(codes)
     written = ", ".join(map(as_text, as_list(given["codes"])))
-    return Site(name, written, codes, own or (like.standard if like else "icss1"), bool(own))
+    return Site(
+        name,
+        written,
+        codes,
+        own or (like.standard if like else "icss1"),
+        bool(own),
+        like.name if like else "",
+    )

@@ -8,15 +8,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from netsurv_nb.arrays import Bools, Ints
-from netsurv_nb.data.codes import TOPOGRAPHY_HEADERS, site_code
+from netsurv_nb.data.codes import TOPOGRAPHY_HEADERS, pattern_test, site_code, site_reader
 from netsurv_nb.data.sites import Codes
 from netsurv_nb.data.table import Level, Table, as_key, header_key
 from netsurv_nb.messages import InputError, Note
 
 NOT_MALIGNANT = "not malignant"
-_MORPHOLOGY = re.compile(r"(?:m[- ]?)?([89]\d{3})(?:[/. ]?(\d))?(?!\d)")
+# The behaviour may follow, and the grade after it.
+_MORPHOLOGY = re.compile(r"(?:m[- ]?)?([89]\d{3})(?: ?[/.,-]? ?(\d)(?: ?/?\d)?)?(?!\d)")
 _BEHAVIOUR_HEADERS = (
     "behaviour",
     "behavior",
@@ -25,7 +27,8 @@ _BEHAVIOUR_HEADERS = (
     "behaviorcodeicdo3",
     "behaviouricd10o2",
 )
-_NOT_MALIGNANT_WORDS = re.compile(r"^[012]$|benign|in situ|borderline|uncertain")
+_NOT_MALIGNANT_WORDS = re.compile(r"^/?[012]\b|benign|in situ|borderline|uncertain")
+_MALIGNANT_WORDS = re.compile(r"^/?3\b|malign|invasive")
 _ICD10_ALONE = Codes.of("C43, C45-C46, C78-C79, C81-D48")
 _MARROW = Codes.of("C42.0, C42.1, C42.4")
 # Leukaemias in blood or marrow, and lymphomas anywhere else.
@@ -47,6 +50,16 @@ _ANYWHERE = {
     "c969": "9590-9999",
 }
 _MELANOMA = "8720-8790"
+# It stands in place of the morphology of a tumour that is not malignant.
+_BENIGN = 1
+_NO_MORPHOLOGY = (
+    "'{}' looks like ICD-O-3 topography, and no column gives the morphology. So melanomas and leukaemias are not "
+    "found, and lymphomas count with the organ that they lie in. Name 'morphology' in `columns`."
+)
+_NO_BEHAVIOUR = (
+    "Neither the morphology nor a column called behaviour says which tumours are malignant, so all are taken to "
+    "be. To leave out those that are benign or in situ, use `exclude`."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,33 +74,47 @@ class Tumours:
     @classmethod
     def of(cls, table: Table, roles: Mapping[str, str]) -> "Tumours":
         column = site_column(table, roles)
-        kind, levels = table.levels(column)
-        codes = [site_code(level.code, column) or site_code(level.name, column) or "" for level in levels]
-        key = header_key(column)
-        is_icd10 = any(map(_ICD10_ALONE.holds, codes))
-        # The morphology changes nothing in a file that is in ICD-10 after all.
-        if "morphology" in roles and any(codes) and not (is_icd10 and "10" in key):
-            return _from_icdo(table, roles, kind, levels, codes)
-        if not is_icd10 and (
-            key in TOPOGRAPHY_HEADERS or "icdo" in key or any("c42" in one for one in codes)
-        ):
-            text = (
-                f"'{column}' looks like ICD-O-3 topography, and no column gives the morphology. So melanomas and "
-                "leukaemias are not found, and lymphomas count with the organ that they lie in. Name 'morphology' "
-                "in `columns`."
-            )
-            return cls(kind, levels, codes, [Note(text, warning=True)])
-        return cls(kind, levels, codes, [Note(f"Sites come from '{column}', read as ICD-10.")] * any(codes))
+        place, levels = table.levels(column)
+        code_of = site_reader(column, levels)
+        codes = [code_of(level.code) or code_of(level.name) or "" for level in levels]
+        stays, key = [_ICD10_ALONE.holds(code) for code in codes], header_key(column)
+        morphology, benign, notes = _pathology(table, roles)
+        # The morphology moves no tumour in a file that is in ICD-10 after all.
+        if "morphology" in roles and any(codes) and not (any(stays) and "10" in key):
+            notes = [*_icdo_notes(table, roles, morphology, any(stays)), *notes]
+            notes += [Note(_NO_BEHAVIOUR, warning=True)] * (benign is None and not any(stays))
+        else:
+            morphology, is_topography = np.zeros_like(morphology), key in TOPOGRAPHY_HEADERS or "icdo" in key
+            is_topography = not any(stays) and (is_topography or any("c42" in one for one in codes))
+            text = _NO_MORPHOLOGY if is_topography else "Sites come from '{}', read as ICD-10."
+            notes = [Note(text.format(column), warning=is_topography)] * any(codes) + notes
+        notes += _number_notes(column, levels, codes, place)
+        numbers = morphology if benign is None else np.where(benign, _BENIGN, morphology)
+        kind, kinds = pd.factorize(place * 10_000 + numbers, sort=True)
+        pairs = [
+            (position, codes[position] if stays[position] else icd10(codes[position], number))
+            for position, number in zip(*(part.tolist() for part in np.divmod(kinds, 10_000)), strict=True)
+        ]
+        # Thousands of pairs come down to a few hundred kinds.
+        distinct = {pair: n for n, pair in enumerate(dict.fromkeys(pairs))}
+        kind = np.array([distinct[pair] for pair in pairs])[kind]
+        return cls(
+            kind, [levels[position] for position, _ in distinct], [code for _, code in distinct], notes
+        )
 
     def among(self, codes: Codes) -> Bools:
-        """By kind."""
-        return np.array(
-            [
-                code != NOT_MALIGNANT
-                and ((bool(code) and codes.holds(code)) or bool(codes.others and codes.others & level.keys))
-                for code, level in zip(self.codes, self.levels, strict=True)
-            ]
-        )
+        """By kind. Values that are no ICD-10, such as ICD-9's, can be given as prefixes and ranges too."""
+        tests = [test for value in codes.others if (test := pattern_test(value))]
+
+        def holds(code: str, level: Level) -> bool:
+            if code and codes.holds(code):
+                return True
+            return bool(codes.others) and any(
+                key in codes.others or any(test(key) for test in tests) for key in level.keys
+            )
+
+        pairs = zip(self.codes, self.levels, strict=True)
+        return np.array([code != NOT_MALIGNANT and holds(code, level) for code, level in pairs])
 
 
 def site_column(table: Table, roles: Mapping[str, str]) -> str:
@@ -100,46 +127,63 @@ def site_column(table: Table, roles: Mapping[str, str]) -> str:
     return roles["site"]
 
 
-def _from_icdo(
-    table: Table, roles: Mapping[str, str], place: Ints, levels: list[Level], topographies: list[str]
-) -> Tumours:
-    index, cells = table.levels(roles["morphology"])
-    found = [_MORPHOLOGY.match(as_key(cell.code)) or _MORPHOLOGY.match(as_key(cell.name)) for cell in cells]
-    morphology = np.array([int(one[1]) if one else 0 for one in found])[index]
-    benign = np.array([bool(one and one[2] in ("0", "1", "2")) for one in found])[index]
+def _pathology(table: Table, roles: Mapping[str, str]) -> tuple[Ints, Bools | None, list[Note]]:
+    """Each row's morphology or 0, and whether it is not malignant. That is None if nothing gives the behaviour."""
+    morphology: Ints = np.zeros(len(table), dtype=np.intp)
+    marks, notes = list[Bools](), []
+    if "morphology" in roles:
+        index, cells = table.levels(roles["morphology"])
+        found = [
+            _MORPHOLOGY.match(as_key(cell.code)) or _MORPHOLOGY.match(as_key(cell.name)) for cell in cells
+        ]
+        morphology = np.array([int(one[1]) if one else 0 for one in found])[index]
+        if any(one and one[2] for one in found):
+            marks.append(np.array([bool(one and one[2] in ("0", "1", "2")) for one in found])[index])
+    if column := next((name for name in table.frame if _is_behaviour(table, name)), None):
+        marks.append(_worded(table, column, _NOT_MALIGNANT_WORDS))
+        notes.append(Note(f"Behaviour comes from '{column}'; 0, 1 and 2 are not malignant."))
+    return morphology, np.any(marks, axis=0) if marks else None, notes
+
+
+def _is_behaviour(table: Table, column: str) -> bool:
+    """Under another header than the usual ones, the values must show that it is the tumour's."""
+    key = header_key(column)
+    return key in _BEHAVIOUR_HEADERS or (
+        "behav" in key and _worded(table, column, _MALIGNANT_WORDS).mean() > 0.5
+    )
+
+
+def _worded(table: Table, column: str, words: re.Pattern[str]) -> Bools:
+    index, cells = table.levels(column)
+    return np.array([bool(words.search(as_key(cell.name))) for cell in cells])[index]
+
+
+def _icdo_notes(table: Table, roles: Mapping[str, str], morphology: Ints, has_icd10: bool) -> list[Note]:
     columns = f"'{roles['site']}' and '{roles['morphology']}'"
     notes = [Note(f"Sites come from {columns}, read as ICD-O-3 and grouped as in SEER's site recode.")]
-    if behaviour := next((name for name in table.frame if header_key(name) in _BEHAVIOUR_HEADERS), None):
-        index, cells = table.levels(behaviour)
-        benign |= np.array([bool(_NOT_MALIGNANT_WORDS.search(as_key(cell.name))) for cell in cells])[index]
-        notes.append(Note(f"Behaviour comes from '{behaviour}'; 0, 1 and 2 are not malignant."))
     if unread := int((morphology == 0).sum()):
         text = (
             f"'{roles['morphology']}' holds no morphology in {unread:,} rows. There, topography alone counts."
         )
         notes.append(Note(text, warning=unread > 0.05 * len(table)))
-    kinds, kind = np.unique(place * 10_000 + np.where(benign, 1, morphology), return_inverse=True)
-    places, morphologies = (part.tolist() for part in np.divmod(kinds, 10_000))
-    stays = [_ICD10_ALONE.holds(code) for code in topographies]
-    notes += [Note("Codes that only ICD-10 has, such as C43 and C81, are read as ICD-10.")] * any(stays)
-    codes = [
-        topographies[position]
-        if stays[position]
-        else NOT_MALIGNANT
-        if number == 1
-        else icd10(topographies[position], number)
-        for position, number in zip(places, morphologies, strict=True)
-    ]
-    # Thousands of pairs come down to a few hundred kinds.
-    distinct = {pair: n for n, pair in enumerate(dict.fromkeys(zip(places, codes, strict=True)))}
-    kind = np.array([distinct[pair] for pair in zip(places, codes, strict=True)])[kind]
-    return Tumours(
-        kind, [levels[position] for position, _ in distinct], [code for _, code in distinct], notes
-    )
+    return notes + [Note("Codes that only ICD-10 has, such as C43 and C81, are read as ICD-10.")] * has_icd10
+
+
+def _number_notes(column: str, levels: list[Level], codes: list[str], place: Ints) -> list[Note]:
+    """How the commonest value was read, if it is a bare number. Two digits might be those of C00.0 to C09.9."""
+    commonest = int(np.bincount(place).argmax())
+    level, code = levels[commonest], codes[commonest].upper()
+    if not code or any(map(site_code, level.keys)):
+        return []
+    read = f"{code[:3]}.{code[3:]}".rstrip(".")
+    text = f"'{column}' holds numbers, and {level.code} is read as {read}. If that is wrong, write them with their C."
+    return [Note(text, warning=len(code) == 3)]
 
 
 def icd10(topography: str, morphology: int) -> str:
-    """The code of a malignant tumour, as finely as the sites need it."""
+    """The tumour's code, as finely as the sites need it."""
+    if morphology == _BENIGN:
+        return NOT_MALIGNANT
     if morphology in _BY_PLACE_OF:
         return _BY_PLACE_OF[morphology] if topography == "c42" or _MARROW.holds(topography) else "c859"
     if topography.startswith("c44") and morphology in _MELANOMAS:

@@ -12,6 +12,8 @@ from netsurv_nb.data.dates import DAYS_PER_YEAR
 from netsurv_nb.messages import Note, count
 
 _HALF_DAY = 0.5 / DAYS_PER_YEAR
+# If a smaller share of those who reach the closing date pass it, the file was closed there and only they are cut.
+STRAY_SHARE = 0.02
 
 
 @dataclass(eq=False)
@@ -35,18 +37,23 @@ class Closing:
         """Times, deaths and entries as they stood at the closing date, and who had not entered by then."""
         reader, end = self.reader, self.end
         valid, step = reader.valid(), reader.time_step
-        if not (valid & (time - self._rounding() > self.limit)).any():
+        rounding = self._rounding()
+        passing = valid & (time - rounding > self.limit)
+        if not passing.any():
             if (valid & (time > self.limit)).any():
                 text = "No time passes the closing date by more than its rounding, so every death counts."
                 reader.notes.append(Note(text))
-            return time, dead, entry, valid & (entry > self.limit + self._rounding())
-        beyond = self._settle_last_unit(time, dead, valid) if step else time > self.limit
+            return time, dead, entry, valid & (entry > self.limit + rounding)
+        if passing.sum() < STRAY_SHARE * (valid & (time + rounding >= self.limit)).sum():
+            beyond = passing
+        else:
+            beyond = self._settle_last_unit(time, dead, valid) if step else time > self.limit
         if "diagnosis_date" not in reader.roles:
             text = (
                 "Only the year of diagnosis is known, so follow-up is cut at the closing date only roughly."
             )
             reader.notes.append(Note(text, warning=True))
-        cut, lost = int((valid & (time > end)).sum()), int((valid & beyond & dead).sum())
+        cut, lost = int((valid & beyond & (time > end)).sum()), int((valid & beyond & dead).sum())
         effects = [f"shortens the follow-up of {count(cut, 'patient')}"] * bool(cut)
         effects += [f"sets aside {count(lost, 'later death')}"] * bool(lost)
         reader.notes += [Note(f"The closing date {', and '.join(effects)}.")] * bool(effects)

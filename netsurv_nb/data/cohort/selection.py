@@ -1,13 +1,14 @@
 """Chooses the rows that a report is about, and counts the others by reason."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
 from netsurv_nb.arrays import Bools, Floats, Ints
-from netsurv_nb.data.codes import site_code
+from netsurv_nb.data.codes import site_reader
+from netsurv_nb.data.cohort.basis import NEARLY_ALL, certificate_only
 from netsurv_nb.data.cohort.keep import apply_keep, excluded_rows
 from netsurv_nb.data.cohort.whole_file import WholeFile
 from netsurv_nb.data.dates import calendar_dates
@@ -15,7 +16,6 @@ from netsurv_nb.data.table import Level, Table, as_key
 from netsurv_nb.messages import InputError, Note
 
 DEATH_CERTIFICATE_ONLY = "known from a death certificate only"
-_CERTIFICATE_WORDS = re.compile(r"dco\b|death certificate")
 # North American registries number benign tumours from 60, and write 99 for unknown.
 _HIGHEST_TUMOUR_NUMBER = 59
 
@@ -53,11 +53,10 @@ class Selection:
         file, column = self.file, self.file.roles.get("basis")
         if column is None or column in map(file.rules("keep").column, file.options.keep):
             return
-        index, levels = file.table.levels(column)
-        rows = np.array([is_certificate(level) for level in levels])[index]
+        rows = certificate_only(file.table, column)
         if not (rows & self.kept).any():
             return
-        if dead[rows].mean() < 0.9:
+        if dead[rows].mean() < NEARLY_ALL:
             text = (
                 f"Many patients with a basis of 0 in '{column}' are alive, so it is not taken to mean a death"
             )
@@ -87,9 +86,11 @@ class Selection:
             )
         number, unit = tumour_numbers(file.table, file.roles), persons(file.table, file.roles)
         if rule == "first-per-site":
-            site = self._per_row(
-                "site", lambda level: (site_code(level.code, file.roles["site"]) or "")[:3] or level.code
-            )
+            index, levels = file.table.levels(column := file.roles["site"])
+            code_of = site_reader(column, levels)
+            site = np.array(
+                [(code_of(level.code) or code_of(level.name) or "")[:3] or level.code for level in levels]
+            )[index]
             unit = pd.factorize(unit * len(unit) + pd.factorize(site)[0])[0]
         later = after_first(unit, file.diagnosis_day, number)
         if rule == "first":
@@ -101,10 +102,6 @@ class Selection:
         )
         by = "" if rule == "first" else ", a site being the first three characters of an ICD code"
         self.notes.append(Note(f"Only a person's first tumour{where} counts, among all the file's rows{by}."))
-
-    def _per_row(self, role: str, value: Callable[[Level], object]) -> np.ndarray:
-        index, levels = self.file.table.levels(self.file.roles[role])
-        return np.array([value(level) for level in levels])[index]
 
 
 def persons(table: Table, roles: Mapping[str, str]) -> Ints:
@@ -118,11 +115,6 @@ def tumour_numbers(table: Table, roles: Mapping[str, str]) -> Floats:
         return np.full(len(table), np.nan)
     index, levels = table.levels(roles["tumour_number"])
     return np.array([_tumour_number(level) for level in levels])[index]
-
-
-def is_certificate(level: Level) -> bool:
-    """A label outweighs its code."""
-    return bool(_CERTIFICATE_WORDS.search(as_key(level.name))) or level.name == "0"
 
 
 def _tumour_number(level: Level) -> float:

@@ -14,7 +14,12 @@ from netsurv_nb.data.sites import SiteChoice, chosen_sites
 from netsurv_nb.estimators.annual_report.cases import Cases
 from netsurv_nb.estimators.annual_report.cell_curves import Estimator
 from netsurv_nb.estimators.annual_report.layout import REGION, STAGE, Layout
-from netsurv_nb.estimators.annual_report.periods import closing_day, periods_of, without_stray_periods
+from netsurv_nb.estimators.annual_report.periods import (
+    closing_day,
+    last_year_notes,
+    periods_of,
+    without_stray_periods,
+)
 from netsurv_nb.estimators.annual_report.protocols import PROTOCOLS
 from netsurv_nb.estimators.annual_report.quality import quality_by_site, regions_of, stages_of
 from netsurv_nb.estimators.annual_report.result import AnnualReport
@@ -24,6 +29,8 @@ from netsurv_nb.estimators.core.sparse_ages import RULE
 from netsurv_nb.estimators.core.standardisation import StandardChoice
 from netsurv_nb.estimators.core.study import Study
 from netsurv_nb.estimators.core.suppression import Suppression
+from netsurv_nb.estimators.core.whole_units import unit_notes
+from netsurv_nb.estimators.core.windows import coarse_period_notes
 from netsurv_nb.messages import Note, announce, check_choice, check_whole, listing
 
 FEWEST_PATIENTS = 10
@@ -114,6 +121,8 @@ def annual_report(
     layout = Layout(cases, spans, rules, rule, parts)
     tables = Tables(layout, Estimator(study), rules.standards(None))
     notes = [*cases.notes, *closing_notes, *stage_notes, *matching_notes(cohort, life_table), *layout.notes()]
+    notes += [*last_year_notes(year), *unit_notes(cohort.reading.time_step)]
+    notes += [] if spans[-1].is_cohort(at).all() else coarse_period_notes(cohort)
     if study.merges_sparse_ages:
         notes.append(Note(f"Thin age bands are joined. {RULE}"))
     if sites and cases.absent:

@@ -1,6 +1,5 @@
 """Which tumours count in which site, by the protocol, and why the others do not."""
 
-import re
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,19 +7,22 @@ from functools import cached_property
 import numpy as np
 
 from netsurv_nb.arrays import Bools, Ints
-from netsurv_nb.data.cohort import Cohort
+from netsurv_nb.data.cohort import Cohort, basis
 from netsurv_nb.data.cohort.selection import after_first, persons, tumour_numbers
+from netsurv_nb.data.dates import DAYS_PER_YEAR
 from netsurv_nb.data.sex import SEXES, sex_of
 from netsurv_nb.data.sites import ALL_CANCERS, OF_ONE_SEX, SITES, Codes, Site
 from netsurv_nb.data.sites_of_tumours import NOT_MALIGNANT, Tumours
-from netsurv_nb.data.table import as_key
 from netsurv_nb.estimators.annual_report.protocols import Protocol
-from netsurv_nb.messages import InputError, Note, count, listing
+from netsurv_nb.messages import InputError, Note, count, listing, quoted
 
-_AUTOPSY = re.compile(r"^(autopsy|post.?mortem)( only| finding)?$|(autopsy|post.?mortem) only")
 _SKIN, _BENIGN = Codes.of("C44"), Codes.of("D00-D48")
 # More than this share of the tumours of one sex's organs in the other sex is no slip of the pen.
 SWAPPED_SEXES = 0.5
+# A file with no more sites than this was made for a study of those.
+FEWEST_SITES_OF_ALL = 5
+# So many patients with one basis of diagnosis, nearly all dead within so many years, were found at death.
+FEWEST_TO_DOUBT, AT_ONCE = 10, 16 / DAYS_PER_YEAR
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +58,7 @@ class Cases:
         found = [self._of_site(site, own) for site, own in kinds.items()]
         self.sites = [one for one in found if len(one.registered)]
         self.absent = [one.site.name for one in found if not len(one.registered)]
+        self.lacking = self._sites_lost_in_reading(kinds, named_from)
         listed = np.any([own & (site.name != ALL_CANCERS) for site, own in kinds.items()], axis=0)
         self.unlisted = np.flatnonzero(self._eligible & ~listed[self._kind])
         self._unlisted_first = self._first(
@@ -66,6 +69,9 @@ class Cases:
             self.notes.append(
                 Note(f"Cancers in no listed site{named} count only in all cancers and the index.")
             )
+        if self.lacking and any(one.site.name == ALL_CANCERS for one in self.sites):
+            text = f"`keep` or `exclude` leaves out {listing(self.lacking, 4)}, so '{ALL_CANCERS}' holds only the rest."
+            self.notes.append(Note(f"{text} To report on some sites, name them in `sites`.", warning=True))
         self.analysed = np.zeros(len(cohort), dtype=bool)
         for rows in (self._unlisted_first, *(one.rows for one in self.sites)):
             self.analysed[rows] = True
@@ -76,6 +82,23 @@ class Cases:
                 "Check `protocol`, `sites` and `columns`.",
                 "protocol",
             )
+
+    def _sites_lost_in_reading(self, kinds: dict[Site, Bools], named_from: int) -> list[str]:
+        """The file has them, but `keep` or `exclude` took all their tumours. A choice of sex does not count."""
+        sizes = np.bincount(self._tumours.kind, minlength=len(self._tumours.codes))
+        return [
+            site.name
+            for site, own in kinds.items()
+            if site.name in self.absent
+            and sizes[own].sum() >= max(named_from, 1)
+            and not any(map(site.codes.within, OF_ONE_SEX.values()))
+        ]
+
+    @property
+    def has_all_cancers(self) -> bool:
+        """Whether the tumours analysed can be called all cancers: no choice of sites narrows them."""
+        names = [one.site.name for one in self.sites]
+        return ALL_CANCERS in names and not self.lacking and len(names) > FEWEST_SITES_OF_ALL
 
     def _leave_out(self, reason: str, rows: Bools) -> None:
         if number := int(np.count_nonzero(self._eligible & rows)):
@@ -97,7 +120,7 @@ class Cases:
             "skin cancer other than melanoma (C44)": tumours.among(_SKIN),
         }
         uncoded = other & reasons["no ICD code of a site"][self._kind]
-        if uncoded.any() and any(tumours.codes):
+        if uncoded.any() and set(tumours.codes) - {"", NOT_MALIGNANT}:
             text = f"{table.locate(column, uncoded)}: no ICD code, so these are left out."
             self.notes.append(Note(text, warning=True))
         for reason, kinds in reasons.items():
@@ -117,12 +140,12 @@ class Cases:
         cohort, ages, roles = self.cohort, self._protocol.ages, self.cohort.reading.roles
         self._check_sexes()
         if "basis" in roles:
-            index, levels = cohort.table.levels(roles["basis"])
-            autopsy = np.array([bool(_AUTOPSY.search(as_key(level.name))) for level in levels])[index]
+            autopsy = basis.autopsy_only(cohort.table, roles["basis"])
             self._leave_out("known from an autopsy only", autopsy)
             if not autopsy.any():
                 text = f"No value of '{roles['basis']}' says autopsy. If another column does, name it in `exclude`."
                 self.notes.append(Note(text))
+            self._doubt_basis(roles["basis"])
         else:
             text = (
                 "No column gives the basis of diagnosis, so cases known only from a death certificate or an "
@@ -134,6 +157,23 @@ class Cases:
         )
         if "id" not in roles:
             text = "No column identifies the person, so every tumour counts as a first one. Name 'id' in `columns`."
+            self.notes.append(Note(text, warning=True))
+
+    def _doubt_basis(self, column: str) -> None:
+        """In any coding, cases found only at death give themselves away by dying when they are diagnosed."""
+        cohort, rows = self.cohort, self._eligible
+        index, levels = cohort.table.levels(column)
+        at_once = cohort.dead & (cohort.time < max(cohort.reading.time_resolution, AT_ONCE))
+        sizes, died = (np.bincount(index[own], minlength=len(levels)) for own in (rows, rows & at_once))
+        suspect = (sizes >= FEWEST_TO_DOUBT) & (died >= basis.NEARLY_ALL * sizes)
+        if suspect.any() and at_once[rows].mean() < 0.5:
+            values = quoted(
+                (level.name for level, one in zip(levels, suspect, strict=True) if one), last="or"
+            )
+            text = (
+                f"Nearly all patients with {values} in '{column}' died when they were diagnosed, and they are "
+                "analysed. If they are known only from a death certificate or an autopsy, name them in `exclude`."
+            )
             self.notes.append(Note(text, warning=True))
 
     def _check_sexes(self) -> None:

@@ -14,9 +14,9 @@ from netsurv_nb.estimators.annual_report.periods import Period
 from netsurv_nb.estimators.annual_report.protocols import Protocol
 from netsurv_nb.estimators.annual_report.quality import Categories
 from netsurv_nb.estimators.core import curves
-from netsurv_nb.estimators.core.standardisation import Standard
+from netsurv_nb.estimators.core.standardisation import Standard, outside_notes
 from netsurv_nb.estimators.core.subtraction import Atoms, Knowledge, atoms_of
-from netsurv_nb.estimators.core.suppression import Suppression
+from netsurv_nb.estimators.core.suppression import Suppression, without_counts
 from netsurv_nb.messages import Note
 
 BOTH = "all"
@@ -165,6 +165,11 @@ class Layout:
             ),
         }
         notes = [Note(text) for text, holds in texts.items() if holds]
+        outside = np.zeros(len(self._year), dtype=bool)
+        for one in self.cases.sites:
+            outside[one.rows] |= self._protocol.standards(one.site)[0].lacks(self.cases.cohort.age[one.rows])
+        # Their number could be that of a suppressed cell.
+        notes += map(without_counts, outside_notes(outside[self.cases.analysed]))
         further = "That includes the cells from which a small one would follow by subtraction."
         return notes + [
             Note(f"{note.text} {further}" if self.hidden else note.text)
@@ -208,7 +213,7 @@ class Layout:
             if more is None:
                 self.hidden.add(cell)
             known = more or known
-        known, shown = replace(known, guarded=Atoms()), []
+        shown = []
         for atoms in found[len(cells) :]:
             more = known.after([atoms])
             shown.append(more is not None)

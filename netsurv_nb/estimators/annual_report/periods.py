@@ -15,6 +15,8 @@ from netsurv_nb.messages import InputError, Note
 SLACK = 1 / 6
 # Without a closing date, it is the day by which this share of the living were last seen.
 SEEN_BY_CLOSING = 0.95
+# A last year with less than this share of the usual diagnoses, beyond chance, is incomplete.
+WHOLE_YEAR = 0.8
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,11 @@ def closing_day(cohort: Cohort) -> tuple[float, list[Note]]:
     """The closing date as given, or as the living show it."""
     exits = cohort.diagnosis_day + cohort.time * DAYS_PER_YEAR
     living = exits if cohort.dead.all() else exits[~cohort.dead]
-    seen, blur = float(np.quantile(living, SEEN_BY_CLOSING)), cohort.reading.time_step * DAYS_PER_YEAR
+    seen = float(np.quantile(living, SEEN_BY_CLOSING))
+    blur = DAYS_PER_YEAR * (cohort.reading.time_step if "diagnosis_date" in cohort.reading.roles else 1)
+    if blur:
+        # Whole units, or a mere year of diagnosis, scatter the exits on both sides of the day.
+        seen = float(living[living >= seen - blur - 1].mean())
     taken = f"Follow-up is taken to be complete to the end of {_last_whole_year(seen)}"
     if cohort.reading.closing_date:
         day = parameter_day(cohort.reading.closing_date, "closing_date")
@@ -58,8 +64,7 @@ def closing_day(cohort: Cohort) -> tuple[float, list[Note]]:
             "Some deaths come after the last contact with any living patient, which makes survival too low."
         )
         notes.append(Note(f"{text} Set `closing_date`.", warning=True))
-    # Whole units put an exit up to half a unit late.
-    return seen - blur / 2, notes
+    return seen, notes
 
 
 def _last_whole_year(day: float) -> int:
@@ -72,6 +77,19 @@ def without_stray_periods(periods: list[Period], year: Ints, least: int) -> list
     if not first:
         return periods
     return [replace(periods[first], first=int(year[periods[first].holds(year)].min())), *periods[first + 1 :]]
+
+
+def last_year_notes(year: Ints) -> list[Note]:
+    """Periods are counted back from the last year of diagnosis, so a few late records move them all."""
+    sizes = np.bincount(year - year.min())
+    usual = sizes[sizes > 0][:-1][-3:].max(initial=0)
+    if sizes[-1] >= WHOLE_YEAR * usual - 2 * np.sqrt(usual):
+        return []
+    text = (
+        f"{year.max()} has far fewer diagnoses than the years before it, yet the last period ends with it. If its "
+        f"records are incomplete, leave them out with `keep: {{year: {{max: {year.max() - 1}}}}}`."
+    )
+    return [Note(text, warning=True)]
 
 
 def periods_of(

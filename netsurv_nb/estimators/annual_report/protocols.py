@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from itertools import pairwise
 
-from netsurv_nb.data.sites import Site, listed_site
+from netsurv_nb.data.sites import Site
 from netsurv_nb.estimators.core.standardisation import Standard, StandardChoice
 
 
@@ -30,8 +30,7 @@ class Protocol:
             return [Standard.of(site.standard)]
         if self.standard or not self.is_nordcan:
             return [Standard.of(self.standard or (site.standard if site else "icss1"))]
-        like = listed_site(site.codes) if site else None
-        return _nordcan_standards(_NORDCAN_GROUPS.get(like.name if like else "", "most sites"))
+        return _nordcan_standards(_NORDCAN_GROUPS.get(site.like if site else "", "most sites"))
 
 
 PROTOCOLS = {

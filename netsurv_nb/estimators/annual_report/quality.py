@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from netsurv_nb.arrays import Bools, Ints
-from netsurv_nb.data.cohort import Cohort, distinct_names
-from netsurv_nb.data.cohort.selection import is_certificate
+from netsurv_nb.data.cohort import Cohort, basis, distinct_names
 from netsurv_nb.data.dates import DAYS_PER_YEAR
 from netsurv_nb.data.table import MISSING, Level, as_key, as_list, header_key
 from netsurv_nb.estimators.annual_report.cases import Cases
@@ -22,9 +21,6 @@ MOST_STAGES = 30
 LOST_BEFORE = 31
 _STAGE_HEADERS = ("stage", "tnmstage", "stagegroup", "stagebest", "summarystage")
 _NO_STAGE = re.compile(r"(stage )?(x+|u|9+|-[19]|unk|nk|unstaged|not (staged|recorded|stated))|unknown.*")
-# ENCR's codes: 5 cytology, 6 and 7 histology, 8 cytogenetic or molecular.
-_MICROSCOPIC = re.compile(r"^[5-8](\.\d)?$|histol|cytol|microscop")
-_DENIED = re.compile(r"\b(no|not|non|without)\b")
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,14 +68,17 @@ def stages_of(cohort: Cohort, stage: str | None, unknown: Any) -> tuple[Categori
         if stage:
             raise InputError(text, "stage")
         return None, [Note(text, warning=True)]
+    named = usual = np.array([bool(_NO_STAGE.fullmatch(as_key(level.name))) for level in levels])
     if as_list(unknown):
         named = np.bincount(index, table.matches(column, unknown, "unknown")[0], len(levels)) > 0
-    else:
-        named = np.array([bool(_NO_STAGE.fullmatch(as_key(level.name))) for level in levels])
     is_unknown = named | [level.is_unknown or level.code == MISSING for level in levels]
-    values = quoted((level.name for level, one in zip(levels, is_unknown, strict=True) if one), last="or")
-    text = f"Stage comes from '{column}', where {values or 'no value'} counts as unknown. `unknown` names others."
-    return _categories(column, index, levels, is_unknown), [Note(text)]
+    values, passed_over = (
+        quoted((level.name for level, one in zip(levels, marked, strict=True) if one), last="or")
+        for marked in (is_unknown, usual & ~is_unknown)
+    )
+    text = f"Stage comes from '{column}', where {values or 'no value'} counts as unknown. `unknown` replaces that list."
+    doubt = Note(f"In '{column}', {passed_over} is taken as a stage, since `unknown` does not name it.", True)
+    return _categories(column, index, levels, is_unknown), [Note(text), *[doubt] * bool(passed_over)]
 
 
 def quality_by_site(cases: Cases, stages: Categories | None, closing: float) -> pd.DataFrame:
@@ -88,11 +87,12 @@ def quality_by_site(cases: Cases, stages: Categories | None, closing: float) -> 
     nothing = np.full(len(cohort), np.nan)
     certificate = microscopic = nothing
     if "basis" in reading.roles:
-        index, levels = cohort.table.levels(reading.roles["basis"])
-        certificate = np.array([is_certificate(level) for level in levels])[index]
-        keys = [as_key(level.name) for level in levels]
-        verified = np.array([bool(_MICROSCOPIC.search(key) and not _DENIED.search(key)) for key in keys])
-        microscopic = verified[index] if verified.any() else nothing
+        column = reading.roles["basis"]
+        kept = basis.certificate_only(cohort.table, column)
+        kept &= kept.any() and cohort.dead_in_file[kept].mean() >= basis.NEARLY_ALL
+        # A file without any may have been cleared of them, or code them otherwise: 0% would be a claim.
+        certificate = kept if kept.any() or len(reading.certificate_only) else nothing
+        microscopic = nothing if (found := basis.microscopic(cohort.table, column)) is None else found
     blur = reading.time_resolution + 0.5 * ("diagnosis_date" not in reading.roles)
     lost = ~cohort.dead & (cohort.time + blur < cohort.years_until(closing) - LOST_BEFORE / DAYS_PER_YEAR)
     unknown = stages.unknown if stages else nothing

@@ -135,13 +135,11 @@ class Standard:
         )
         return f"Estimates are age-standardised to {self.name}, {how}: {weights}."
 
+    def lacks(self, age: Floats) -> Bools:
+        return (age < self.edges[0]) | (age >= self.edges[-1])
+
     def notes(self, age: Floats, standardisation: str, merging: bool = False) -> list[Note]:
-        notes = [Note(self.description(standardisation))]
-        if outside := int(((age < self.edges[0]) | (age >= self.edges[-1])).sum()):
-            text = f"The standard has no band for the age of {count(outside, 'patient')}, counted in the nearest one."
-            notes.append(
-                Note(f"{text} Use `keep` to leave such patients out.", warning=outside > 0.01 * len(age))
-            )
+        notes = [Note(self.description(standardisation)), *outside_notes(self.lacks(age))]
         empty = [label for label, rows in zip(self.labels, self.members(age), strict=True) if not len(rows)]
         if empty and not merging:
             text = (
@@ -151,6 +149,15 @@ class Standard:
             )
             notes.append(Note(text, warning=True))
         return notes
+
+
+def outside_notes(outside: Bools) -> list[Note]:
+    """``outside`` says of each patient whether their standard `Standard.lacks` their age."""
+    text = (
+        f"The standard has no band for the age of {count(int(outside.sum()), 'patient')}, counted in the nearest "
+        "one. Use `keep` to leave such patients out."
+    )
+    return [Note(text, warning=bool(outside.mean() > 0.01))] if outside.any() else []
 
 
 @dataclass(frozen=True, eq=False)

@@ -31,7 +31,7 @@ from netsurv_nb.estimators.core.standardisation import (
     StandardChoice,
 )
 from netsurv_nb.estimators.core.suppression import Suppressed, Suppression
-from netsurv_nb.estimators.core.whole_units import WholeUnits
+from netsurv_nb.estimators.core.whole_units import WholeUnits, unit_notes
 from netsurv_nb.estimators.core.windows import Conditional, Window, follow_up_window
 from netsurv_nb.messages import Note, check_choice
 
@@ -232,12 +232,7 @@ class Study:
         shifts = [shift for own in self._shifts.values() for shift in own]
         notes = matching_notes(self.cohort, self.life_table)
         notes += [*borrowed_rates.shift_notes(shifts, self.life_table), *self.window.notes]
-        if self.patients.step:
-            unit = "year" if self.patients.step >= 1 else "month"
-            text = (
-                f"Follow-up is in whole {unit}s. A patient censored in one is at risk for about half of it."
-            )
-            notes.append(Note(text))
+        notes += unit_notes(self.patients.step)
         if self.standard:
             ages = self.cohort.age[self.contributes]
             notes += self.standard.notes(ages, self.standardisation, self.merges_sparse_ages)

@@ -7,6 +7,7 @@ import numpy as np
 from netsurv_nb.arrays import Floats
 from netsurv_nb.estimators.core import curves
 from netsurv_nb.estimators.core.curves import Curve, Estimates
+from netsurv_nb.messages import Note
 
 BETWEEN_UNITS = "between whole years"
 COARSE_TIMES = "coarse times"
@@ -30,6 +31,12 @@ def unit_start(time: Floats | float, step: float) -> Floats:
 def unit_end(time: Floats | float, step: float) -> Floats:
     """The first end of a unit at or after ``time``."""
     return np.ceil(np.divide(time, step) - _ROUNDING) / (1 / step) + 0.0
+
+
+def unit_notes(step: float) -> list[Note]:
+    unit = "year" if step >= 1 else "month"
+    text = f"Follow-up is in whole {unit}s. A patient censored in one is at risk for about half of it."
+    return [Note(text)] if step else []
 
 
 def earliness(knots: Floats, dying: Floats, step: float) -> Floats:

@@ -60,10 +60,6 @@ def follow_up_window(
         # A recorded unit cannot be split, so it counts whole if it starts inside the window.
         opens, closes = unit_end(opens, step), unit_end(closes, step)
         asked, origin = origin, float(unit_end(origin, step))
-        if period:
-            notes.append(
-                Note("A month or year of follow-up, as recorded, counts if it starts within the period.")
-            )
         if abs(origin - asked) > 1e-6:
             text = f"Follow-up is in whole units, so `conditional_on` is moved from {asked:g} to {origin:g} years."
             notes.append(Note(text, warning=True))
@@ -109,10 +105,16 @@ def _period(cohort: Cohort, period: Sequence[str | date], hybrid: bool) -> tuple
     elif lag > 0:
         text = f"Diagnoses end in {last_year}, before the period does, so early follow-up is thin. Consider `hybrid`."
         notes.append(Note(text, warning=True))
-    if "diagnosis_date" not in cohort.reading.roles:
-        text = "Without dates of diagnosis, follow-up is assigned to the period only roughly."
-        notes.append(Note(text, warning=True))
-    return opens, closes, notes
+    return opens, closes, notes + coarse_period_notes(cohort)
+
+
+def coarse_period_notes(cohort: Cohort) -> list[Note]:
+    """What any period analysis of this file must assume."""
+    rough = Note(
+        "Without dates of diagnosis, follow-up is assigned to the period only roughly.", warning=True
+    )
+    whole = Note("A month or year of follow-up, as recorded, counts if it starts within the period.")
+    return [rough] * ("diagnosis_date" not in cohort.reading.roles) + [whole] * bool(cohort.reading.time_step)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,19 +6,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 import netsurv_nb as ns
-from netsurv_nb.data import catalogue
 from netsurv_nb.simulate.extract import CANCERS, simulate_extract
 
 NUMBERS = ["estimate", "se", "lower", "upper", "at_risk"]
 CODES = {"Colorectum": "C18|C20", "Lung": "C34", "Cervix": "C53", "Prostate": "C61", "Testis": "C62"}
 STANDARDS = {"Cervix": "icss2", "Prostate": "prostate", "Testis": "icss3"}
-
-
-@pytest.fixture(scope="module")
-def frame():
-    frame = pd.read_csv(catalogue.locate("example:extract", "data"))
-    born, diagnosed = (pd.to_datetime(frame[name]) for name in ("birth_date", "diagnosis_date"))
-    return frame.assign(years_old=(diagnosed - born).dt.days / 365.25, dx_year=diagnosed.dt.year)
 
 
 @pytest.fixture(scope="module")
