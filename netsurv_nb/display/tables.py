@@ -23,7 +23,7 @@ from netsurv_nb.estimators.core.result import SurvivalResult
 
 # More reporting times than this do not fit across a page.
 MOST_COLUMNS = 4
-_MARKS = "*†‡§¶‖"
+_MARKS, _LETTERS = "*†‡§¶‖", "ᵃᵇᶜᵈᵉᶠᵍʰʲᵏᵐⁿᵖʳˢᵗᵘᵛʷ"
 NO_ROWS = (
     SurvivalResult([]).tabulate([], 1).astype(dict.fromkeys(("measure", "method", "group", "flag"), str))
 )
@@ -48,22 +48,29 @@ def time_digits(times: pd.Series) -> dict[str, int]:
 
 
 class Footnotes:
-    """Gives each flag in a table a mark, in the order in which journals use them."""
+    """Gives each flag in a table a mark, in the order in which journals use them.
 
-    def __init__(self) -> None:
-        self._marks: dict[str, str] = {}
+    Tables that are given the same flags as ``known`` have the same mark for each: a letter, if they are many.
+    """
+
+    def __init__(self, known: Iterable[str] = ()) -> None:
+        self._order, self._used = list(known), set[int]()
+        self._signs = _LETTERS if len(self._order) > len(_MARKS) else _MARKS
 
     def of(self, flags: str) -> str:
         named = [flag for flag in flags.split("; ") if flag]
-        for flag in named:
-            rounds, position = divmod(len(self._marks), len(_MARKS))
-            self._marks.setdefault(flag, _MARKS[position] * (rounds + 1))
-        return ("," if len(self._marks) > len(_MARKS) else "").join(self._marks[flag] for flag in named)
+        self._order += [flag for flag in named if flag not in self._order]
+        positions = sorted(map(self._order.index, named))
+        self._used.update(positions)
+        return ("," if max(positions, default=0) >= len(self._signs) else "").join(map(self._mark, positions))
+
+    def _mark(self, position: int) -> str:
+        rounds, place = divmod(position, len(self._signs))
+        return self._signs[place] * (rounds + 1)
 
     def text(self) -> str:
-        return " ".join(
-            f"{mark}{flag_footnote([flag]) or capitalised(flag)}" for flag, mark in self._marks.items()
-        )
+        flags = {self._mark(position): self._order[position] for position in sorted(self._used)}
+        return " ".join(f"{mark}{flag_footnote([flag]) or capitalised(flag)}" for mark, flag in flags.items())
 
 
 def interval_cell(estimate: float, lower: float, upper: float, digits: int = 1, signed: bool = False) -> str:
@@ -83,12 +90,13 @@ def journal_table(
     rows: pd.DataFrame,
     cells: Iterable[str],
     note: str,
+    known_flags: Iterable[str] = (),
 ) -> TableBlock:
     """A row for each combination of ``keys`` and a column for each time, with the flags as footnotes.
 
     ``keys`` and ``cells`` have an item for each of the summary's ``rows``. Too many times become rows as well.
     """
-    marks, lines = Footnotes(), dict[tuple[str, ...], dict[str, str]]()
+    marks, lines = Footnotes(known_flags), dict[tuple[str, ...], dict[str, str]]()
     times = np.unique(rows["time"])
     names = {time: years(time) for time in times}
     if len(set(names.values())) < len(times):
@@ -110,6 +118,7 @@ def estimates_table(
     heading: str = "Estimate (%)",
     scale: float = 100,
     methods: Mapping[str, str] | None = None,
+    known_flags: Iterable[str] = (),
 ) -> TableBlock:
     """A journal's table of a summary's rows; the workbook gets a line for each.
 
@@ -139,7 +148,7 @@ def estimates_table(
     cells = [interval_cell(one, low, high, decimals, signed) for one, low, high in zip(*values, strict=True)]
     unit = "%" if heading.endswith("(%)") else heading.lower()
     note = f"Data are {unit}{f' ({level(confidence)} CI)' * (not np.isnan(values[1]).all())}."
-    printed = journal_table(name, caption, keys or {GROUP: words["group"]}, rows, cells, note)
+    printed = journal_table(name, caption, keys or {GROUP: words["group"]}, rows, cells, note, known_flags)
     digits = dict.fromkeys(numbers, decimals) | time_digits(rows["time"]) | {"At risk": 0}
     return TableBlock(name, caption, frame, digits, flag_footnote(flags), len(keys), printed)
 

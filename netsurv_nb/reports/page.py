@@ -13,6 +13,8 @@ from netsurv_nb.display.blocks import STYLE
 
 # Cells with this tag speak to somebody who has the notebook open.
 NOTEBOOK_ONLY = "notebook-only"
+MOST_SECTIONS_UNLISTED = 15
+_HEADING = re.compile(r'<h2((?: style="[^"]*")?)>([^<]*)</h2>')
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _LONE_GREEK_LETTER = re.compile(r"<mi>(&#x003[9A-F][0-9A-F];|[\u0390-\u03ff])</mi>")
 
@@ -66,7 +68,22 @@ def notebook_page(notebook: NotebookNode, title: str, subtitle: str) -> str:
             if outputs := "".join(map(_output, cell.outputs)):
                 parts += [_folded(code), outputs]
                 code = []
-    return page(title, "\n".join([*parts, _folded(code) if code else ""]), subtitle)
+    return page(title, _with_contents("\n".join([*parts, _folded(code) if code else ""])), subtitle)
+
+
+def _with_contents(body: str) -> str:
+    """A long page starts with links to its sections."""
+    links: list[str] = []
+
+    def anchored(heading: re.Match[str]) -> str:
+        links.append(f'<li><a href="#section-{len(links) + 1}">{heading[2]}</a></li>')
+        return f'<h2 id="section-{len(links)}"{heading[1]}>{heading[2]}</h2>'
+
+    linked = _HEADING.sub(anchored, body)
+    if len(links) <= MOST_SECTIONS_UNLISTED:
+        return body
+    listed = f"<details><summary>Contents</summary><ul>{''.join(links)}</ul></details>"
+    return f'<nav class="ns-screen-only" aria-label="Contents">{listed}</nav>\n{linked}'
 
 
 def _folded(sources: list[str]) -> str:

@@ -135,22 +135,21 @@ class AnnualReportAnalysis(Analysis[AnnualReportParameters, AnnualReport]):
 
     @section
     def index(self) -> list[Block]:
-        cells, what = self.cells, "The all-cancer index of net survival"
+        cells = self.cells
         if cells[INDEX].empty:
             return []
         rows, changes = cells[INDEX], cells[INDEX_CHANGE]
         keys = {"Sex": "Sex", "Period": "Period"}
         blocks: list[Block] = [
-            Heading("All cancers: an index with a fixed mix"),
-            Paragraph(text.INDEX_MEANING),
+            Heading(f"{capitalised(cells.scope)}: an index with a fixed mix"),
+            Paragraph(text.index_meaning(cells)),
         ]
-        blocks.append(tables.survival_table("index", what, rows, keys, cells.confidence))
+        what = f"The index of net survival for {cells.scope}"
+        blocks.append(tables.survival_table(cells, "index", what, rows, keys))
         if len(changes):
             caption = f"Change in the index from {changes['Part'].iloc[0]} to {changes['Period'].iloc[0]}"
             blocks.append(
-                tables.survival_table(
-                    "index change", caption, changes, {"Sex": "Sex"}, cells.confidence, is_change=True
-                )
+                tables.survival_table(cells, "index change", caption, changes, {"Sex": "Sex"}, is_change=True)
             )
         return blocks
 
@@ -160,7 +159,7 @@ class AnnualReportAnalysis(Analysis[AnnualReportParameters, AnnualReport]):
         if REGION not in cells.layout.parts:
             return []
         rows = cells.worded(self.result.funnel(cells.time).rename(columns={"region": "part"}), BY[REGION])
-        rows = reliable(rows.assign(lower=np.nan)).dropna(subset="precision")
+        rows, total = reliable(rows.assign(lower=np.nan)).dropna(subset="precision"), len(rows)
         rows = rows[rows.groupby("site")["site"].transform("size") > 1]
         if rows.empty:
             return [Heading("Regions"), Paragraph("No site has reliable estimates for two regions.")]
@@ -168,7 +167,7 @@ class AnnualReportAnalysis(Analysis[AnnualReportParameters, AnnualReport]):
             rows[name] = ~rows["estimate"].between(rows[f"lower_{100 * one:g}"], rows[f"upper_{100 * one:g}"])
         blocks: list[Block] = [
             Heading("Regions"),
-            Paragraph(text.funnel_sentence(rows)),
+            Paragraph(text.funnel_sentence(rows, total)),
             *figures.funnels(cells, rows),
         ]
         outside = rows[rows["near"]]
@@ -192,7 +191,9 @@ class AnnualReportAnalysis(Analysis[AnnualReportParameters, AnnualReport]):
         if rows.empty:
             return []
         caption, confidence = f"Differences in {WHAT} from {self.reference}", self.result.confidence
-        table = estimates_table("differences", caption, rows, confidence, "Percentage points")
+        table = estimates_table(
+            "differences", caption, rows, confidence, "Percentage points", known_flags=self.cells.flags
+        )
         return [Heading("Differences"), table]
 
     @section
@@ -211,13 +212,12 @@ class AnnualReportAnalysis(Analysis[AnnualReportParameters, AnnualReport]):
         yield Paragraph(f"{text.site_sentence(cells, site)} {text.site_definition(cells, site)}")
         if site == ALL_CANCERS:
             yield Paragraph(
-                "The mix of sites changes over time. The index holds it fixed; these estimates do not."
+                "The mix of sites changes over time, and these estimates move with it."
+                + " The index holds it fixed." * (not cells[INDEX].empty)
             )
         rows, keys = cells.of_site(NET_SURVIVAL, site), {"Sex": "Sex", "Period": "Period"}
         caption = f"{name}: {WHAT} by sex and period"
-        yield tables.survival_table(
-            f"{number} {name}", caption, rows, keys, cells.confidence, marks_joined=True
-        )
+        yield tables.survival_table(cells, f"{number} {name}", caption, rows, keys, marks_joined=True)
         parts = {kind: own for kind in BY if len(own := cells.of_site(BY[kind], site))}
         if not parts:
             return
@@ -228,9 +228,7 @@ class AnnualReportAnalysis(Analysis[AnnualReportParameters, AnnualReport]):
             f"{whom}: net survival by age{f' and, age-standardised, by {standardised}' * bool(standardised)}"
         )
         keys = {"By": "By", "Category": "Part"}
-        yield tables.survival_table(
-            f"{number} by age {name}", caption, rows, keys, cells.confidence, marks_joined=True
-        )
+        yield tables.survival_table(cells, f"{number} by age {name}", caption, rows, keys, marks_joined=True)
 
     @section
     def reading(self) -> list[Block]:

@@ -1,17 +1,33 @@
 """The rows of results.csv with their places in the tables, in a reader's words."""
 
+from collections import Counter
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from netsurv_nb.data.sex import SEXES, sex_of
+from netsurv_nb.data.sites import ALL_CANCERS
 from netsurv_nb.display.labels import Labels
 from netsurv_nb.display.sentences import headline_time
+from netsurv_nb.estimators.annual_report.cell_curves import PERIOD_ESTIMATE
 from netsurv_nb.estimators.annual_report.layout import AGE, BOTH
-from netsurv_nb.estimators.annual_report.result import BY, AnnualReport
+from netsurv_nb.estimators.annual_report.result import BY, INDEX, AnnualReport
+from netsurv_nb.estimators.core.curves import BEYOND_FOLLOW_UP, FLAG_MEANINGS
 from netsurv_nb.estimators.core.result import NET_SURVIVAL
+from netsurv_nb.messages import listing
 
 _SEXES = {"male": "Men", "female": "Women", BOTH: "Both"}
+ALL, MOST_NAMED = "all cancers", 4
+# A wider interval says nothing about a share of the patients.
+WIDEST_INTERVAL = 1.0
+# Reasons for a gap in a printed table. results.csv keeps its own flags.
+TOO_SOON, TOO_VAGUE = "not yet known", "too imprecise"
+FLAG_MEANINGS |= {
+    TOO_SOON: "the period's patients have not all been followed this long, and the diagnoses do not go back far "
+    "enough for a period estimate",
+    TOO_VAGUE: f"the interval spans more than {100 * WIDEST_INTERVAL:.0f} points, so the value is only in the workbook",
+}
 
 
 def dashed(text: str) -> str:
@@ -74,6 +90,25 @@ class Cells:
         }
         return rows.assign(**words).reset_index(drop=True)
 
+    def printable(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Rows of survival as they are printed: without values that say nothing, and with the reason for a gap."""
+        starts = {period.first: period for period in self.layout.periods}
+        ends = {period.last: period for period in self.layout.periods}
+        periods = [starts[int(name[:4])].joined(ends[int(name[-4:])]) for name in rows["period"]]
+        too_soon = [one.is_beyond(time) for one, time in zip(periods, rows["time"].to_numpy(), strict=True)]
+        vague = rows["upper"] - rows["lower"] > WIDEST_INTERVAL
+        flags = rows["flag"].mask(
+            (rows["flag"] == BEYOND_FOLLOW_UP) & np.array(too_soon, dtype=bool), TOO_SOON
+        )
+        return rows.assign(estimate=rows["estimate"].mask(vague), flag=flags.mask(vague, TOO_VAGUE))
+
+    @cached_property
+    def flags(self) -> list[str]:
+        """Those that the report prints, so that each has one mark throughout. The commonest come first."""
+        rows = [self.printable(self[measure]) for measure in (NET_SURVIVAL, INDEX, *BY.values())]
+        sizes = Counter(flag for own in rows for text in own["flag"] for flag in text.split("; ") if flag)
+        return sorted(sizes, key=lambda flag: (flag != PERIOD_ESTIMATE, -sizes[flag], flag))
+
     def of_lead(self, rows: pd.DataFrame) -> pd.DataFrame:
         """For each site, its lead sex."""
         shown = {site: sex for site, sex in self.layout.trends if self.lead[site] in (sex, BOTH)}
@@ -84,6 +119,15 @@ class Cells:
     def latest(self) -> pd.DataFrame:
         """Each site and sex in its last period."""
         return self[NET_SURVIVAL].drop_duplicates(["site", "sex", "time"], keep="last")
+
+    @cached_property
+    def scope(self) -> str:
+        """What the index is of: "all cancers", unless the report is of some sites only."""
+        cases = self.layout.cases
+        if cases.has_all_cancers:
+            return ALL
+        names = [self.site_name(one.site.name) for one in cases.sites if one.site.name != ALL_CANCERS]
+        return f"{listing(names)} together" if len(names) <= MOST_NAMED else "this report's cancers together"
 
     @cached_property
     def time(self) -> float:

@@ -49,17 +49,18 @@ def _numbers(
 
 
 def survival_table(
+    cells: Cells,
     name: str,
     caption: str,
     rows: pd.DataFrame,
     keys: Mapping[str, str],
-    confidence: float,
     *,
     is_change: bool = False,
     marks_joined: bool = False,
 ) -> TableBlock:
     """A line for each combination of ``keys``, which are headings with their columns, and a column for each time."""
-    flags, unit = rows["flag"], "points" if is_change else "%"
+    shown, confidence = rows if is_change else cells.printable(rows), cells.confidence
+    flags, unit = shown["flag"], "points" if is_change else "%"
     note = f"Data are {'percentage points' if is_change else '%'} ({level(confidence)} CI)."
     if not is_change and _all_by_period(rows):
         flags = flags.str.replace(PERIOD_ESTIMATE, "")
@@ -67,7 +68,8 @@ def survival_table(
     lines = {heading: rows[column] for heading, column in keys.items()}
     if rows["patients"].notna().any():
         lines["Patients"] = rows["patients"].map(lambda size: "–" if np.isnan(size) else f"{size:,.0f}")
-    printed = journal_table(name, caption, lines, rows.assign(flag=flags), _texts(rows, is_change), note)
+    texts = _texts(shown, is_change)
+    printed = journal_table(name, caption, lines, shown.assign(flag=flags), texts, note, cells.flags)
     if "Time" not in printed.frame:
         printed = replace(printed, keys=len(keys))
         if marks_joined and rows["joined_bands"].any():
@@ -90,14 +92,14 @@ def main_table(cells: Cells, what: str) -> TableBlock:
     longer = rows["flag"].str.contains(JOINED_PERIODS)
     rows = rows.assign(Site=rows["Site"].mask(longer, rows["Site"] + ", " + rows["Period"]))
     caption = f"{capitalised(what)} by site, {cells.period}"
-    return survival_table("net survival", caption, rows, {"Site": "Site"}, cells.confidence)
+    return survival_table(cells, "net survival", caption, rows, {"Site": "Site"})
 
 
 def _side_by_side(
-    keys: list[str], parts: Mapping[str, pd.DataFrame], signed: str = ""
+    cells: Cells, keys: list[str], parts: Mapping[str, pd.DataFrame], signed: str = ""
 ) -> tuple[pd.DataFrame, str]:
     """A column for each part, and the footnotes."""
-    marks, lines = Footnotes(), dict[tuple[str, ...], dict[str, str]]()
+    marks, lines = Footnotes(cells.flags), dict[tuple[str, ...], dict[str, str]]()
     for heading, rows in parts.items():
         texts = _texts(rows, heading == signed)
         for key, text, flag in zip(rows[keys].to_numpy().tolist(), texts, rows["flag"], strict=True):
@@ -107,7 +109,10 @@ def _side_by_side(
 
 def all_cells_table(cells: Cells, what: str) -> TableBlock:
     """The workbook gets every site, sex, period and time; the page, the sexes in the last period."""
-    rows, keys = cells.at_time(cells.latest), {name: name for name in ("Site", "Sex", "Period")}
+    rows, keys = (
+        cells.printable(cells.at_time(cells.latest)),
+        {name: name for name in ("Site", "Sex", "Period")},
+    )
     note = f"Data are % ({level(cells.confidence)} CI)."
     if _all_by_period(rows):
         rows, note = (
@@ -117,7 +122,7 @@ def all_cells_table(cells: Cells, what: str) -> TableBlock:
     by_sex = {
         name: rows[rows["sex"] == sex] for sex, name in cells.sexes.items() if (rows["sex"] == sex).any()
     }
-    frame, footnotes = _side_by_side(["Site"], by_sex)
+    frame, footnotes = _side_by_side(cells, ["Site"], by_sex)
     frame = frame.set_index("Site").loc[rows["Site"].unique()].reset_index()
     caption = f"{capitalised(what)} at {years(cells.time)} by site and sex, {cells.period}"
     printed = TableBlock("by sex", caption, frame, footnote=f"{note} {footnotes}".strip(), keys=1)
@@ -128,14 +133,14 @@ def all_cells_table(cells: Cells, what: str) -> TableBlock:
 
 def change_table(cells: Cells, what: str) -> TableBlock:
     changes, ends = cells.of_lead(cells.at_time(cells[CHANGE])), cells.at_time(cells[NET_SURVIVAL])
-    ends, parts = ends.drop(columns="Site"), {}
+    ends, parts = cells.printable(ends).drop(columns="Site"), {}
     for heading, column in (("Part", "part"), ("Period", "period")):
         wanted = changes[["Site", "site", "sex"]].assign(period=changes[column])
         names = changes[heading].unique()
         title = names[0] if len(names) == 1 else "First period" if column == "part" else "Last period"
         parts[title] = wanted.merge(ends, on=["site", "sex", "period"])
     # The two estimates carry the marks.
-    frame, footnotes = _side_by_side(["Site"], parts | {"Change": changes.assign(flag="")}, "Change")
+    frame, footnotes = _side_by_side(cells, ["Site"], parts | {"Change": changes.assign(flag="")}, "Change")
     if "First period" in parts or "Last period" in parts:
         frame.insert(1, "Periods", (changes["Part"] + " to " + changes["Period"]).to_numpy())
     note = f"Data are %, and the change is in percentage points ({level(cells.confidence)} CI). {BEFORE_ROUNDING}"

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from netsurv_nb.analyses.annual_report.cells import Cells, dashed
+from netsurv_nb.analyses.annual_report.cells import ALL, Cells, dashed
 from netsurv_nb.data.sites import ALL_CANCERS
 from netsurv_nb.display.sentences import reliable
 from netsurv_nb.display.words import level, points, with_interval, years
@@ -22,13 +22,16 @@ REFERENCES = (
     "Quaresma M, Coleman MP, Rachet B (2015). 40-year trends in an index of survival for all cancers combined and "
     "survival adjusted for age and sex for each cancer in England and Wales, 1971–2011. Lancet 385, 1206–1218.",
 )
-INDEX_MEANING = (
-    "Survival from all cancers together rises when more of the cancers are of kinds that few die of, even if no "
-    "patient fares better. The index cannot: it is a mean of the age-standardised estimates in which each site and "
-    "sex has the same weight in every period, its share of the patients in all of them. Sites with fewer than "
-    f"{FEWEST_IN_PART} patients of a sex in some period are pooled. Another registry has another mix, so compare "
-    "the index over time only."
-)
+
+
+def index_meaning(cells: Cells) -> str:
+    return (
+        f"Survival from {'all' if cells.scope == ALL else 'several'} cancers together rises when more of them are "
+        "of kinds that few die of, even if no patient fares better. The index cannot: it is a mean of the "
+        "age-standardised estimates in which each site and sex has the same weight in every period, its share of the "
+        f"patients in all of them. Sites with fewer than {FEWEST_IN_PART} patients of a sex in some period are "
+        "pooled. Another registry has another mix, so compare the index over time only."
+    )
 
 
 def _change(row: pd.Series, confidence: float) -> str:
@@ -63,7 +66,8 @@ def index_sentence(cells: Cells) -> str:
     if rows.empty:
         return ""
     changes = _firm(cells, cells[INDEX_CHANGE][cells[INDEX_CHANGE]["sex"] == BOTH])
-    sentence = f"The index for all cancers, with a fixed mix of age, sex and site, was {with_interval(rows.iloc[0])}."
+    subject = f"The index for {cells.scope}, with a fixed mix of age, sex and site,"
+    sentence = f"{subject} was {with_interval(rows.iloc[0])}."
     return f"{sentence} {_change(changes.iloc[0], cells.confidence)}" if len(changes) else sentence
 
 
@@ -102,13 +106,18 @@ def site_definition(cells: Cells, site: str) -> str:
     )
 
 
-def funnel_sentence(rows: pd.DataFrame) -> str:
+def funnel_sentence(rows: pd.DataFrame, total: int) -> str:
+    """``rows`` are those of the ``total`` that are drawn."""
+    others = f" Another {total - len(rows):,} cannot be judged, for want of reliable estimates." * (
+        total > len(rows)
+    )
     near, far = (int(rows[column].sum()) for column in ("near", "far"))
     return (
         f"Of {count(len(rows), 'estimate')} by site and region, {near} {'lies' if near == 1 else 'lie'} outside the "
         f"{level(LEVELS[0])} limits, where chance alone would put about {(1 - LEVELS[0]) * len(rows):.1f}, and "
-        f"{far} outside the {level(LEVELS[1])} limits, where it would put {(1 - LEVELS[1]) * len(rows):.1f}. A "
-        "region outside the limits deserves a look at its records, its life table and its stages before its care."
+        f"{far} outside the {level(LEVELS[1])} limits, where it would put {(1 - LEVELS[1]) * len(rows):.1f}."
+        f"{others} A region outside the limits deserves a look at its records, its life table and its stages "
+        "before its care."
     )
 
 
@@ -137,6 +146,7 @@ def method_sentences(cells: Cells) -> str:
     first, last = layout.periods[0].first, layout.periods[-1].last
     sentences = {
         f"We included each person's first tumour in a site, at ages {protocol.ages[0]}–{protocol.ages[-1]}.": True,
+        "A person with cancer in two sites counts as a patient in each.": (layout.cases.has_persons_twice),
         f"Net survival for {dashed(f'{first}-{last}')} was estimated by site, sex and period of diagnosis with the "
         "continuous-time Pohar Perme estimator (Pohar Perme et al. 2012): by the cohort approach where all of a "
         "period's patients could have been followed to that time, and otherwise by the period approach"
@@ -145,7 +155,9 @@ def method_sentences(cells: Cells) -> str:
         f"An age band with fewer than {FEWEST_IN_A_BAND} patients, or whose follow-up broke off, was joined to its "
         "neighbour, and intervals were widened for sparse and joined bands.": result.study.merges_sparse_ages,
         "The intervals of changes allow for deaths that count in both periods.": len(cells[CHANGE]),
-        "The all-cancer index fixes the mix of age, sex and site (Quaresma et al. 2015).": len(cells[INDEX]),
+        f"The index for {cells.scope} fixes the mix of age, sex and site (Quaresma et al. 2015).": len(
+            cells[INDEX]
+        ),
         "Regions were compared in funnel plots on the square-root scale (Quaresma et al. 2014), with limits that "
         "allow for each being part of the whole.": REGION in layout.parts,
         f"We give {level(cells.confidence)} confidence intervals, computed on the {result.interval} scale.": True,

@@ -100,6 +100,12 @@ class Cases:
         names = [one.site.name for one in self.sites]
         return ALL_CANCERS in names and not self.lacking and len(names) > FEWEST_SITES_OF_ALL
 
+    @property
+    def has_persons_twice(self) -> bool:
+        rows, person, _ = self._repeated
+        analysed = person[np.isin(rows, self._in_file[self.analysed])]
+        return len(np.unique(analysed)) < len(analysed)
+
     def _leave_out(self, reason: str, rows: Bools) -> None:
         if number := int(np.count_nonzero(self._eligible & rows)):
             self.left_out[reason] = number

@@ -103,8 +103,7 @@ class CellCurve(ByTime):
         self._shares_from = min(self._shares_from, time)
 
     def _parts(self, times: Floats) -> list[tuple[Floats, Estimates]]:
-        is_cohort = self.cell.period.is_cohort(times)
-        beyond = ~is_cohort & (times >= self.cell.period.history)
+        is_cohort, beyond = self.cell.period.is_cohort(times), self.cell.period.is_beyond(times)
         chosen = {False: times[is_cohort], True: times[~is_cohort & ~beyond]}
         nothing, nobody = np.full(len(times), np.nan), np.zeros(len(times), dtype=np.intp)
         parts = [(times, Estimates(nothing, nothing, nobody, {curves.BEYOND_FOLLOW_UP: beyond}))]

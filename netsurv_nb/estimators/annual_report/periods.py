@@ -39,6 +39,10 @@ class Period:
     def is_cohort(self, times: Floats) -> Bools:
         return times <= self.reach
 
+    def is_beyond(self, times: Floats) -> Bools:
+        """The times that neither the cohort nor the period approach reaches."""
+        return (times > self.reach) & (times >= self.history)
+
     def joined(self, later: "Period") -> "Period":
         return Period(self.first, later.last, later.reach, later.history)
 
