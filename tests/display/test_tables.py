@@ -41,7 +41,7 @@ def test_a_row_is_a_group_a_column_a_time_and_a_flag_a_footnote():
     )
     assert table.printed.frame.to_dict("list") == {
         "Group": ["a", "b"],
-        "1 year": ["80.0 (70.0–90.0)", "50.0 (40.0–60.0)†*"],
+        "1 year": ["80.0 (70.0–90.0)", "50.0 (40.0–60.0)*†"],
         "5 years": ["63.0 (57.3–69.3)*", "–‡"],
     }
     assert table.printed.footnote.startswith("Data are % (90% CI). *Few at risk: fewer than 10")

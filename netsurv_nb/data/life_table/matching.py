@@ -56,8 +56,8 @@ def _strata_of(cohort: Cohort, table: LifeTable) -> Ints:
             index = _match_values(cohort, table, columns[name], name, levels)
         of_patient = of_patient * len(levels) + index
         of_stratum = of_stratum * len(levels) + [levels.index(level) for level in per_stratum]
-    order = np.argsort(of_stratum)
-    stratum = order[np.searchsorted(of_stratum[order], of_patient).clip(max=len(order) - 1)]
+    order = of_stratum.argsort()
+    stratum = order.take(of_stratum[order].searchsorted(of_patient), mode="clip")
     if (unmatched := of_stratum[stratum] != of_patient).any():
         problem = f"{table.name} has no stratum for this combination of {listing(table.strata)}"
         cohort.table.refuse(list(columns.values())[-1], unmatched, problem, "Add it to the table.", "match")
@@ -152,8 +152,8 @@ def _match_sex(cohort: Cohort, table: LifeTable, levels: list[Level]) -> Ints:
 def _table_sexes(cohort: Cohort, table: LifeTable, levels: list[Level]) -> list[str | None]:
     """The sex of each of the table's values. The cohort's codes serve a table that names none itself."""
     own = [level.name if level.name in SEXES else None for level in levels]
-    borrowed = [sex_of(level, cohort.reading.sex_codes, levels) for level in levels]
-    return borrowed if not any(own) and all(borrowed) else own
+    borrowed = own if any(own) else [sex_of(level, cohort.reading.sex_codes, levels) for level in levels]
+    return borrowed if all(borrowed) else own
 
 
 def _same_codes(cohort: Cohort, levels: list[Level]) -> bool:

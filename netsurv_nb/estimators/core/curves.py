@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Protocol
 
 import numpy as np
@@ -62,7 +62,7 @@ class Estimates:
     def flagged(self, names: Iterable[str]) -> Bools:
         """The times that have one of these flags."""
         marked = [self.flags[name] for name in names if name in self.flags]
-        return np.any(marked, axis=0) if marked else np.zeros(len(self.estimate), dtype=bool)
+        return reduce(np.logical_or, marked, np.zeros(len(self.estimate), dtype=bool))
 
     def flag_texts(self) -> list[str]:
         texts = [""] * len(self.estimate)

@@ -94,7 +94,7 @@ class WeightedProductLimit:
 
     @cached_property
     def _first_death(self) -> int:
-        return int(np.append(self.observed_steps > 0, True).argmax())
+        return int(np.concatenate([self.observed_steps > 0, [True]]).argmax())
 
     @cached_property
     def rounding_doubt(self) -> Floats:
@@ -140,12 +140,16 @@ class WeightedProductLimit:
         return Estimates(estimate, se, at_risk, flags).withheld(risk.beyond(times), curves.BEYOND_FOLLOW_UP)
 
 
+def _growth_steps(risk: RiskSet) -> Floats:
+    return np.concatenate([[1.0], ratio(risk.before[1:], risk.after[:-1], 1.0)])
+
+
 class WeightGrowth:
     """The factor by which the weight at risk has grown, leaving aside the steps at entries and exits."""
 
     def __init__(self, risk: RiskSet) -> None:
         self._risk = risk
-        self.steps = np.append(1.0, ratio(risk.before[1:], risk.after[:-1], 1.0))
+        self.steps = _growth_steps(risk)
         self.at_knots = self.steps.cumprod()
 
     def at(self, times: Floats) -> Floats:
@@ -193,7 +197,7 @@ class PoharPerme(WeightedProductLimit):
         """
         risk, squares, case = self.risk, self.risk.squared(), self.risk.patients.weight
         typical = ratio(squares.before, risk.before)
-        growth = np.append(1.0, ratio(squares.before[1:], squares.after[:-1], 1.0))
+        growth = _growth_steps(squares)
         # What the heavier patients' own population hazard adds, beyond the mean that dΛ_E takes off.
         heavier = ratio(typical, risk.before) * (np.log(growth) / 2 - np.log(self._growth.steps))
         deaths = risk.at_exits(self._dying * case) * typical * self.per_squared_death

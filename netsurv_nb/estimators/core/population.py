@@ -89,18 +89,19 @@ class PopulationHazard:
         of cumulative hazard at mid-year, and the two fractions between them."""
         width = self.second - self.first
         before = self._by_anniversary(self.cell, self.cell + self.middle, self.rates.take(self.cell), width)
-        own = np.array([self.first, self.second, width, before]).repeat(count, axis=1)
-        first, second, width, before = own
+        breaks = np.array([self.first, self.second]).repeat(count, axis=1)
+        first, second = breaks
         cells = np.empty((3, len(year)), dtype=np.intp)
         np.add(self.cell.repeat(count), year * self.step, out=cells[0])
         np.add(cells[0], self.middle.repeat(count), out=cells[1])
         np.add(cells[0], self.step, out=cells[2])
-        rates, (early, between) = self.rates.take(cells), self.running.take(cells[:2])
-        level = np.empty_like(rates)
-        np.add(early + width * (between - early) - before, (1.5 - second) * rates[0], out=level[0])
+        rates, level = self.rates.take(cells), np.empty(cells.shape)
+        early = self.running.take(cells[0])
+        start = early + (second - first) * (self.running.take(cells[1]) - early) - before.repeat(count)
+        np.add(start, (1.5 - second) * rates[0], out=level[0])
         np.add(level[0], (rates[1] - rates[0]) * (0.5 - first), out=level[1])
         np.add(level[1], (rates[2] - rates[1]) * (0.5 - second), out=level[2])
-        return rates, level, own[:2]
+        return rates, level, breaks
 
     def rate(self, time: float | Floats) -> Floats:
         """The hazard at ``time``: one time, one per patient, or a column of times for a matrix."""

@@ -32,7 +32,7 @@ NET_SURVIVAL = "net_survival"
 # The methods, and of Cronin and Feuer's the measures, that cannot lie outside 0 to 1. Relative survival can.
 _PROBABILITIES = {"kaplan-meier", "weighted-nelson-aalen", "cox", "cronin-feuer", "crude_cancer_death"}
 # What this version of pandas keeps text as.
-_TEXT = pd.Series([""]).dtype
+_TEXT, _HEADINGS = pd.Series([""]).dtype, pd.Index(COLUMNS)
 Times = float | Sequence[float] | Floats
 
 
@@ -192,8 +192,11 @@ class SurvivalResult:
         *reals, at_risk = np.concatenate(numbers, axis=1)
         # A suppressed group has no number at risk.
         counts = pd.array(at_risk, dtype="Int64") if np.isnan(at_risk).any() else at_risk.astype(np.int64)
-        columns = dict(zip(COLUMNS, (*names, *reals, counts, flags), strict=True))
-        return pd.DataFrame(columns, index=pd.RangeIndex(size), copy=False)
+        frame = pd.DataFrame(
+            dict(enumerate((*names, *reals, counts, flags))), pd.RangeIndex(size), copy=False
+        )
+        frame.columns = _HEADINGS.copy()
+        return frame
 
     def plot(
         self,

@@ -93,7 +93,7 @@ class RiskSet:
     _summed: Floats | None = None
 
     def __init__(self, patients: Patients) -> None:
-        order, self.given = np.argsort(patients.time), len(patients)
+        order, self.given = patients.time.argsort(), len(patients)
         # Positions, in the patients as given, of those who are ever at risk.
         self.order = order[(patients.entry < patients.time)[order]]
         self.patients = patients.take(self.order)
@@ -107,17 +107,17 @@ class RiskSet:
         self.late_entry = bool(entry.any())
         is_new = time > np.concatenate([[0.0], time[:-1]])
         if self.late_entry:
-            self.knots = np.union1d(time[is_new], np.append(entry, 0.0))
+            self.knots = _merged(time, entry, [0.0])
             self.exit_knot = self.knots.searchsorted(time)
         else:
-            self.knots = np.append(0.0, time[is_new])
+            self.knots = np.concatenate([[0.0], time[is_new]])
             self.exit_knot = is_new.cumsum()
         self._squares_staying: Floats | None = None
         self._sorted_entry = np.sort(entry) if self.late_entry else entry
 
     def at_exits(self, values: Floats | Bools) -> Floats:
         """Per knot, the sum of one value per patient over those who leave there."""
-        return np.bincount(self.exit_knot, values, len(self.knots)).astype(float)
+        return np.bincount(self.exit_knot, values, len(self.knots)).astype(float, copy=False)
 
     def number_at_risk(self, times: Floats) -> Ints:
         """At the origin, those followed from then."""
@@ -174,7 +174,7 @@ class RiskSet:
         patients, hazard, step = self.patients, self.patients.hazard, self.patients.step or 1.0
         if hazard is None or "staying" in vars(self) or not len(self.exit_weight):
             return
-        times = np.union1d(self.knots, unit_start(np.arange(0, self.end + step, step), step))
+        times = _merged(self.knots, unit_start(np.arange(0, self.end + step, step), step))
         both = weights_at_risk(hazard, patients.entry, patients.time, patients.weight, times, True)
         self._summed, both = np.array([times, both.real]), both[times.searchsorted(self.knots)]
         self.staying, self._squares_staying = both.real.copy(), both.imag.copy()
@@ -189,7 +189,7 @@ class RiskSet:
         """The weight at risk just after each knot, with those who enter there."""
         patients = self.patients
         if not self.late_entry:
-            return np.append(patients.weight.sum(), self.staying[1:])
+            return np.concatenate([[patients.weight.sum()], self.staying[1:]])
         return self.staying + np.bincount(self.entry_knot, self.entry_weight, len(self.knots))
 
     @cached_property
@@ -240,3 +240,9 @@ class RiskSet:
     def last_knot(self, times: Floats) -> Ints:
         """The index of the last knot at or before each time."""
         return self.knots.searchsorted(times, side="right") - 1
+
+
+def _merged(*parts: Floats | list[float]) -> Floats:
+    """Their distinct values in order. NumPy's own union hashes them first, which takes longer than sorting."""
+    values = np.sort(np.concatenate(parts))
+    return values[np.concatenate([[True], values[1:] > values[:-1]])]

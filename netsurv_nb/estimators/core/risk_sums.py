@@ -57,7 +57,8 @@ def weights_at_risk(
     for years in _spans(starts):
         window = slice(starts[years.start], starts[years.stop])
         if window.start < window.stop:
-            sums[window] = _Span(times[window], years, squares).sums(hazard, entry, exit, factor)
+            span = _Span(times[window], years, squares, bool(entry.any()))
+            sums[window] = span.sums(hazard, entry, exit, factor)
     # Nobody is at risk at diagnosis itself.
     sums[times <= 0] = 0
     return sums
@@ -75,113 +76,120 @@ class _Span:
     """The sums at the ``times`` of some whole ``years`` of follow-up.
 
     A change is binned by the number of times before it. Each year has one further bin, for the changes that
-    come before all of its times.
+    come before all of its times. Arrays are reused and let go early, since new memory costs more than the sums.
     """
 
-    def __init__(self, times: Floats, years: range, squares: bool) -> None:
-        self.times, self.years, self.squares = times, years, squares
+    def __init__(self, times: Floats, years: range, squares: bool, late: bool) -> None:
+        self.times, self.years, self.squares, self.late = times, years, squares, late
         self.starts = times.searchsorted(np.arange(years.stop + 1))
         self.power = 2 if squares else 1
         self.kind: np.dtype[Any] = np.dtype(complex if squares else float)
-        self.coefficients: list[Floats] = []
-        self.removed = np.zeros(len(times) + years.stop, self.kind)
+        # A row for what late entries took out, if there are any, and one for each of the ``powers`` in use.
+        self.changes, self.powers = np.empty((late + len(_REACHES), len(times) + years.stop), self.kind), 0
+        self.changes[:late] = 0
 
     def sums(self, hazard: PopulationHazard, entry: Floats, exit: Floats, factor: Floats) -> Floats:
-        times, years, late = self.times, self.years, bool(entry.any())
+        times, years = self.times, self.years
         first = np.maximum(entry.astype(np.intp), years.start)
         lived = np.maximum(np.minimum(np.ceil(exit).astype(np.intp), years.stop) - first, 0)
         total, sums = lived.cumsum(), np.zeros(len(times), self.kind)
         counter = _Counter(times, years, 2 * int(total[-1]))
-        limits = [times.searchsorted(exit), *([times.searchsorted(entry, side="right")] if late else [])]
         cuts = total.searchsorted(np.arange(0, total[-1], BLOCK // 2), side="right").tolist()
         for start, stop in pairwise(dict.fromkeys([*cuts, len(exit)])):
             block = slice(start, stop)
-            part, count = hazard.take(block), lived[block]
+            part, count, own = hazard.take(block), lived[block], (entry[block], exit[block], factor[block])
             year = np.arange(count.sum()) + (first[block] + count - count.cumsum()).repeat(count)
             rates, level, breaks = part.along_years(year, count)
+            ends = self._ends(counter(np.add(breaks, year, out=breaks)), year, *own[:2], count)
+            del year, breaks
             rates -= USUAL_RATE
-            distance = np.abs(rates).max(axis=0)
-            if (steep := self.power * distance > STEEP_RATE).any():
-                steep = np.isin(np.arange(len(count)), np.arange(len(count)).repeat(count)[steep])
-                own = entry[block][steep], exit[block][steep], factor[block][steep]
-                sums += _direct(part.take(steep), *own, times, self.squares)
+            reach = self.power * np.abs(rates).max(axis=0)
+            if reach.max() > STEEP_RATE:
+                steep = np.isin(
+                    np.arange(len(count)), np.arange(len(count)).repeat(count)[reach > STEEP_RATE]
+                )
+                sums += _direct(part.take(steep), *(one[steep] for one in own), times, self.squares)
                 rows = steep.repeat(count)
-                level[:, rows], rates[:, rows], distance[rows] = -np.inf, 0, 0
-            breaks += year
-            ends = self._ends(counter(breaks), year, [limit[block].repeat(count) for limit in limits])
-            self._add(self._terms(level, factor[block].repeat(count), late), rates, distance, ends)
-        if not self.coefficients:
+                level[:, rows], rates[:, rows], reach[rows] = -np.inf, 0, 0
+            level, rates = self._terms(level, own[2].repeat(count)), self._paired(rates)
+            self._add(level, rates, reach, ends)
+            del level, rates, reach, ends
+        if not self.powers:
             return sums
-        running = self._sums_after(np.array([*self.coefficients, *[self.removed] * late]))
-        sums += self._evaluate(running[: len(self.coefficients)])
-        if late:
-            lost = sums - CANCELLATION * running[-1]
+        bins = np.arange(1, len(times) + 1) + times.astype(np.intp)
+        running = self._sums_after()
+        sums += self._evaluate(running[self.late :], bins)
+        if self.late:
+            lost = sums - CANCELLATION * running[0, bins]
             doubtful = np.flatnonzero((lost.real < 0) | (lost.imag < 0))
             sums[doubtful] = _direct(hazard, entry, exit, factor, times[doubtful], self.squares)
         return sums
 
-    def _ends(self, breaks: Ints, year: Ints, limits: list[Ints]) -> Ints:
-        """The bins of the end of each piece and, in a row above them, of a late entry."""
-        ends = np.empty((2 + len(limits), len(year)), dtype=np.intp)
-        np.minimum(limits[0], self.starts[1:].take(year), out=ends[-1])
-        if len(limits) > 1:
-            np.minimum(np.maximum(limits[1], self.starts.take(year)), ends[-1], out=ends[0])
-            np.maximum(breaks, ends[0], out=breaks)
-        np.minimum(breaks, ends[-1], out=ends[-3:-1])
+    def _ends(self, breaks: Ints, year: Ints, entry: Floats, exit: Floats, count: Ints) -> Ints:
+        """A row of bins for the end of each piece, from the last to the first, and one for a late entry."""
+        ends = np.empty((3 + self.late, len(year)), dtype=np.intp)
+        np.minimum(self.times.searchsorted(exit).repeat(count), self.starts[1:].take(year), out=ends[0])
+        if self.late:
+            entered = np.maximum(self.times.searchsorted(entry, "right").repeat(count), self.starts.take(year))
+            np.maximum(breaks, np.minimum(entered, ends[0], out=ends[3]), out=breaks)
+        np.minimum(breaks[::-1], ends[0], out=ends[1:3])
         return np.add(ends, year, out=ends)
 
-    def _terms(self, level: Floats, factor: Floats, late: bool) -> Floats:
-        """The pieces' weights at mid-year, with a row of zeros for after the exit and one for before a late entry."""
-        terms = np.zeros((4 + late, len(factor)), self.kind)
-        weights, pieces = np.exp(level, out=level), terms[-4:-1]
-        np.multiply(weights, factor, out=pieces.real)
+    def _terms(self, level: Floats, factor: Floats) -> Floats:
+        """The three pieces' weights at mid-year. From the last of them on, the rows go with those of `_ends`."""
+        terms, weights = np.empty((5 + self.late, len(factor)), self.kind), np.exp(level, out=level)
+        np.multiply(weights, factor, out=terms[:3].real)
         if self.squares:
-            np.multiply(weights, pieces.real, out=pieces.imag)
+            np.multiply(weights, terms[:3].real, out=terms[:3].imag)
         return terms
 
-    def _add(self, terms: Floats, rates: Floats, distance: Floats, ends: Ints) -> None:
+    def _paired(self, rates: Floats) -> Floats:
+        """A rate for each part of a term: as pairs of real numbers, complex ones multiply twice as fast."""
+        if not self.squares:
+            return rates
+        paired = np.empty(rates.shape, complex)
+        paired.real = paired.imag = rates
+        return paired
+
+    def _add(self, terms: Floats, rates: Floats, reach: Floats, ends: Ints) -> None:
         """Record, for each power of time, how its coefficient changes on going back past each end."""
-        if len(ends) == 4:
-            np.add.at(self.removed, ends[0], terms[1])
-        reach, done = self.power * distance, 0
-        # As pairs of real numbers, complex terms multiply twice as fast.
-        rates = rates * (1 + 2j) if self.squares else rates
-        highest = int(_REACHES.searchsorted(reach.max()))
-        self.coefficients += [
-            np.zeros(len(self.removed), self.kind) for _ in range(len(self.coefficients), highest + 1)
-        ]
+        if self.late:
+            np.add.at(self.changes[0], ends[3], terms[0])
+        highest, coefficients, done = int(_REACHES.searchsorted(reach.max())), self.changes[self.late :], 0
+        coefficients[self.powers : highest + 1], self.powers = 0, max(self.powers, highest + 1)
         for degree in [*(one for one in DROP_AFTER if one < highest and len(reach) > FEW_YEARS), highest]:
             if done:
                 left = np.flatnonzero(reach > _REACHES[done - 1])
                 terms, rates, ends, reach = (one.take(left, axis=-1) for one in (terms, rates, ends, reach))
-            changes = np.empty(ends.shape, self.kind)
-            own, factor, difference = terms.view(float), rates.view(float), changes.view(float)
-            pieces, above, below, bins, changes = own[-4:-1], own[:-1], own[1:], ends.ravel(), changes.ravel()
+            own, factor, changes, bins = terms.view(float), rates.view(float), terms[2:].ravel(), ends.ravel()
+            pieces, earlier, later, at_breaks = own[:3], own[:2], own[1:3], own[4:2:-1]
             for order in range(done, degree + 1):
                 if order:
                     pieces *= factor
-                np.subtract(above, below, out=difference)
-                np.add.at(self.coefficients[order], bins, changes)
+                np.subtract(earlier, later, out=at_breaks)
+                if self.late:
+                    np.negative(own[0], out=own[5])
+                np.add.at(coefficients[order], bins, changes)
             done = degree + 1
 
-    def _sums_after(self, changes: Floats) -> Floats:
+    def _sums_after(self) -> Floats:
         # Summed from the end, an exit is an addition: a huge weight leaves no rounding error behind it.
-        running, starts = np.empty((len(changes), len(self.times)), self.kind), self.starts.tolist()
+        changes, starts = self.changes[: self.late + self.powers], self.starts.tolist()
         for year in self.years:
-            start, stop = starts[year], starts[year + 1]
-            changes[:, stop + year : start + year : -1].cumsum(axis=1, out=running[:, start:stop][:, ::-1])
-        return running
+            backwards = changes[:, starts[year + 1] + year : starts[year] + year : -1]
+            backwards.cumsum(axis=1, out=backwards)
+        return changes
 
-    def _evaluate(self, running: Floats) -> Floats:
-        offset = self.times - (np.floor(self.times) + 0.5)
-        total = running[-1]
+    def _evaluate(self, running: Floats, bins: Ints) -> Floats:
+        offset = np.zeros(running.shape[1])
+        offset[bins] = self.times - (np.floor(self.times) + 0.5)
+        # The squares grow twice as fast.
+        offset = (offset * (1 + 2j)).view(float) if self.squares else offset
+        running, total = running.view(float), running[-1].view(float)
         for order in range(len(running) - 1, 0, -1):
-            total = running[order - 1] + total * (offset / order)
-        usual = np.exp(USUAL_RATE * offset)
-        total = total * usual
-        if self.squares:
-            total.imag *= usual
-        return total
+            total *= offset / order
+            total += running[order - 1]
+        return (total * np.exp(USUAL_RATE * offset)).view(self.kind)[bins]
 
 
 class _Counter:
@@ -195,7 +203,7 @@ class _Counter:
             self._table = np.where(inside > 1, -1, inside.cumsum() - inside)
 
     def _bucket(self, values: Floats) -> Ints:
-        return ((values - self._first) * self._per_year).astype(np.intp)
+        return ((values - self._first if self._first else values) * self._per_year).astype(np.intp)
 
     def __call__(self, values: Floats) -> Ints:
         if self._table is None:

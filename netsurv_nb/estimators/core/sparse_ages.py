@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -30,6 +31,7 @@ def merged(standard: Standard, patients: Patients, age: Floats, fewest: int = FE
     reached = (origin + span for span in SPANS if (patients.time >= origin + span).sum() >= FEW_LEFT)
     horizon = next(reached, origin)
 
+    @cache
     def thin(first: int, stop: int) -> bool:
         rows = (first <= band) & (band < stop)
         return early[first:stop].sum() < fewest or _breaks_off(

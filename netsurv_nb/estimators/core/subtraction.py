@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pandas as pd
 
 from netsurv_nb.arrays import Ints
 
@@ -21,12 +22,13 @@ def atoms_of(sets: Sequence[Ints]) -> tuple[list[Atoms], list[int]]:
     """Each set of patients' numbers as its atoms, and the atoms' sizes. The largest atom comes first."""
     atom, made = np.zeros(max(int(rows.max(initial=0)) for rows in sets) + 1, dtype=np.intp), 1
     for rows in sets:
-        split, index = np.unique(atom[rows], return_inverse=True)
+        index, split = pd.factorize(atom[rows], sort=True)
         atom[rows], made = made + index, made + len(split)
     _, atom, sizes = np.unique(atom, return_inverse=True, return_counts=True)
     order = np.argsort(-sizes, kind="stable")
     atom = np.argsort(order)[atom]
-    return [frozenset(np.unique(atom[rows]).tolist()) for rows in sets], sizes[order].tolist()
+    held = (np.flatnonzero(np.bincount(atom[rows])) for rows in sets)
+    return [frozenset(own.tolist()) for own in held], sizes[order].tolist()
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,8 @@ def _eliminate(vector: _Vector, row: _Vector, lead: int) -> _Vector:
     """Take from ``vector``, in place, the multiple of ``row`` that clears ``lead``."""
     factor = vector[lead]
     for atom, value in row.items():
-        vector[atom] = (vector.get(atom, 0) - factor * value) % _PRIME
-        if not vector[atom]:
+        if rest := (vector.get(atom, 0) - factor * value) % _PRIME:
+            vector[atom] = rest
+        else:
             del vector[atom]
     return vector
