@@ -53,14 +53,14 @@ def weights_at_risk(
     if len(times) <= FEW_TIMES or len(times) * len(exit) <= FEW_PAIRS:
         return _direct(hazard, entry, exit, factor, times, squares)
     sums = np.zeros(len(times), complex if squares else float)
-    starts = times.searchsorted(np.arange(int(min(times[-1], exit[-1])) + 2))
+    # Nobody is at risk at diagnosis itself, or from the last exit on. A year holds its end, and not its start.
+    times = times[: times.searchsorted(exit[-1])]
+    starts = times.searchsorted(np.arange(math.ceil(times.max(initial=0)) + 1), "right")
     for years in _spans(starts):
         window = slice(starts[years.start], starts[years.stop])
         if window.start < window.stop:
             span = _Span(times[window], years, squares, bool(entry.any()))
             sums[window] = span.sums(hazard, entry, exit, factor)
-    # Nobody is at risk at diagnosis itself.
-    sums[times <= 0] = 0
     return sums
 
 
@@ -81,7 +81,7 @@ class _Span:
 
     def __init__(self, times: Floats, years: range, squares: bool, late: bool) -> None:
         self.times, self.years, self.squares, self.late = times, years, squares, late
-        self.starts = times.searchsorted(np.arange(years.stop + 1))
+        self.starts = times.searchsorted(np.arange(years.stop + 1), "right")
         self.power = 2 if squares else 1
         self.kind: np.dtype[Any] = np.dtype(complex if squares else float)
         # A row for what late entries took out, if there are any, and one for each of the ``powers`` in use.
@@ -116,7 +116,7 @@ class _Span:
             del level, rates, reach, ends
         if not self.powers:
             return sums
-        bins = np.arange(1, len(times) + 1) + times.astype(np.intp)
+        bins = np.arange(len(times)) + np.ceil(times).astype(np.intp)
         running = self._sums_after()
         sums += self._evaluate(running[self.late :], bins)
         if self.late:
@@ -182,7 +182,7 @@ class _Span:
 
     def _evaluate(self, running: Floats, bins: Ints) -> Floats:
         offset = np.zeros(running.shape[1])
-        offset[bins] = self.times - (np.floor(self.times) + 0.5)
+        offset[bins] = self.times - (np.ceil(self.times) - 0.5)
         # The squares grow twice as fast.
         offset = (offset * (1 + 2j)).view(float) if self.squares else offset
         running, total = running.view(float), running[-1].view(float)
@@ -193,7 +193,7 @@ class _Span:
 
 
 class _Counter:
-    """``times.searchsorted``, by a table wherever a value's bucket holds one time at most, if ``uses`` repay that."""
+    """Counts the times up to each value: by a table where its bucket holds one at most, if ``uses`` repay that."""
 
     def __init__(self, times: Floats, years: range, uses: int) -> None:
         self._times, self._first, self._table = np.append(times, np.inf), years.start, None
@@ -207,12 +207,12 @@ class _Counter:
 
     def __call__(self, values: Floats) -> Ints:
         if self._table is None:
-            return self._times.searchsorted(values)
+            return self._times.searchsorted(values, "right")
         counts = self._table.take(self._bucket(values))
-        counts += self._times.take(counts) < values
+        counts += self._times.take(counts) <= values
         if counts.min() < 0:
             unsure = np.flatnonzero(counts < 0)
-            counts.ravel()[unsure] = self._times.searchsorted(values.take(unsure))
+            counts.ravel()[unsure] = self._times.searchsorted(values.take(unsure), "right")
         return counts
 
 

@@ -37,3 +37,19 @@ def test_follow_up_that_is_not_read_changes_nothing(cohort, horizon):
     whole, cut = (PoharPerme(RiskSet(one)).at(times) for one in (patients, patients.as_far_as(horizon)))
     assert_allclose([cut.estimate, cut.se, cut.at_risk], [whole.estimate, whole.se, whole.at_risk], rtol=1e-8)
     assert cut.flag_texts() == whole.flag_texts()
+
+
+@pytest.mark.parametrize("late", [False, True])
+def test_times_birthdays_and_new_years_that_fall_on_anniversaries(monkeypatch, late):
+    monkeypatch.setattr(risk_sums, "FEW_PAIRS", 0)
+    cohort = direct.random_cohort(4, 300, grid=2, late=late)
+    cohort = cohort.take(cohort.time.argsort())
+    age, year = np.round(2 * cohort.age) / 2, np.round(cohort.year)
+    hazard = PopulationHazard.from_arrays(direct.TABLE, np.arange(300) % 2, age, year, 40)
+    times = np.arange(0, cohort.time.max() + 1, 0.25)
+    at_risk = (cohort.entry < times[:, None]) & (times[:, None] < cohort.time)
+    assert_allclose(
+        risk_sums.weights_at_risk(hazard, cohort.entry, cohort.time, cohort.weight, times),
+        (np.exp(hazard.cumulative(times[:, None])) * at_risk) @ cohort.weight,
+        rtol=1e-9,
+    )
