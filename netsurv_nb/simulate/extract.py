@@ -88,6 +88,7 @@ def simulate_extract(
     *,
     cancers: Sequence[Cancer] = CANCERS[:9],
     life_table: LifeTable | None = None,
+    progress: float = PROGRESS,
 ) -> SimulatedExtract:
     """That many tumours. The defaults give ``example:extract``.
 
@@ -104,7 +105,7 @@ def simulate_extract(
     age = np.round((96 - np.abs(96 - np.abs(age))) * DAYS_PER_YEAR) / DAYS_PER_YEAR
     stage, region = rng.choice(4, persons, p=_STAGE_SHARES), rng.choice(8, persons, p=_REGION_SHARES)
     limit = fatal[site] * np.take(_STAGE_RATIOS, stage) * NORTH_RATIO ** (region == REGIONS.index("North"))
-    limit *= np.exp(_AGE_EFFECT * (age - 65) - PROGRESS * (year - 2006))
+    limit *= np.exp(_AGE_EFFECT * (age - 65) - progress * (year - 2006))
 
     needed, cancer = rng.exponential(size=persons) / limit, np.full(persons, np.inf)
     cancer[needed < 1] = _YEARS * (-np.log1p(-needed[needed < 1])) ** (1 / _SHAPE)

@@ -14,6 +14,7 @@ import netsurv_nb as ns
 from netsurv_nb.data import catalogue
 from netsurv_nb.display.blocks import TableBlock
 from netsurv_nb.display.figures import FigureBlock
+from netsurv_nb.display.words import years
 
 SITES = ["Colon", "Lung", "Prostate"]
 
@@ -110,3 +111,31 @@ def test_totals_are_withheld_where_they_would_give_a_small_cell_away(tmp_path):
 def test_what_cannot_be_done_is_refused_before_estimating(options, message):
     with pytest.raises(ns.InputError, match=message):
         ns.analyse("annual-report", options)
+
+
+def test_a_mark_means_the_same_in_every_table(analysis):
+    footnotes = " ".join(
+        (table.printed or table).footnote
+        for name in analysis.section_names()
+        for table in tables(analysis, name)
+    )
+    marks = set(re.findall(r"(?<= )([*†‡§¶‖ʰ-ʷᵃ-ᶻ]+)([A-Z][\w ]+):", footnotes))
+    assert len(marks) == len({mark for mark, _ in marks}) == len({meaning for _, meaning in marks}) > 4
+
+
+def test_a_gap_says_why_and_an_interval_that_says_nothing_is_only_in_the_workbook():
+    by_sex, by_part = tables(run_analysis("annual-report", sites="Cervix"), "sites")
+    assert by_sex.printed.frame["10 years"][1].startswith("–") and "Not yet known" in by_sex.printed.footnote
+    vague = by_part.frame[by_part.frame["Upper 95%"] - by_part.frame["Lower 95%"] > 100]
+    printed = by_part.printed.frame.set_index("Category")
+    assert len(vague) and "Too imprecise" in by_part.printed.footnote
+    for category, time in zip(vague["Category"], vague["Years"], strict=True):
+        assert printed.loc[category, years(time)].startswith("–")
+
+
+def test_the_index_is_called_that_of_all_cancers_only_if_it_is(analysis):
+    assert "The index for Colon, Keuhko <b> and Prostate together," in analysis.finding()
+    assert "The index for all cancers," in run_analysis("annual-report", times=[1]).finding()
+    kept = run_analysis("annual-report", times=[1], exclude={"Lung": {"site": "C34*"}})
+    assert "The index for this report's cancers together," in kept.finding()
+    assert any("leaves out Lung, so 'All cancers" in note.text for note in kept.notes() if note.warning)

@@ -97,10 +97,12 @@ class _Span:
         cuts = total.searchsorted(np.arange(0, total[-1], BLOCK // 2), side="right").tolist()
         for start, stop in pairwise(dict.fromkeys([*cuts, len(exit)])):
             block = slice(start, stop)
-            part, count, own = hazard.take(block), lived[block], (entry[block], exit[block], factor[block])
+            part, count = hazard.take(block), lived[block]
             year = np.arange(count.sum()) + (first[block] + count - count.cumsum()).repeat(count)
             rates, level, breaks = part.along_years(year, count)
-            ends = self._ends(counter(np.add(breaks, year, out=breaks)), year, *own[:2], count)
+            ends = self._ends(
+                counter(np.add(breaks, year, out=breaks)), year, entry[block], exit[block], count
+            )
             del year, breaks
             rates -= USUAL_RATE
             reach = self.power * np.abs(rates).max(axis=0)
@@ -108,10 +110,11 @@ class _Span:
                 steep = np.isin(
                     np.arange(len(count)), np.arange(len(count)).repeat(count)[reach > STEEP_RATE]
                 )
-                sums += _direct(part.take(steep), *(one[steep] for one in own), times, self.squares)
+                own = entry[block][steep], exit[block][steep], factor[block][steep]
+                sums += _direct(part.take(steep), *own, times, self.squares)
                 rows = steep.repeat(count)
                 level[:, rows], rates[:, rows], reach[rows] = -np.inf, 0, 0
-            level, rates = self._terms(level, own[2].repeat(count)), self._paired(rates)
+            level, rates = self._terms(level, factor[block].repeat(count)), self._paired(rates)
             self._add(level, rates, reach, ends)
             del level, rates, reach, ends
         if not self.powers:
@@ -130,7 +133,9 @@ class _Span:
         ends = np.empty((3 + self.late, len(year)), dtype=np.intp)
         np.minimum(self.times.searchsorted(exit).repeat(count), self.starts[1:].take(year), out=ends[0])
         if self.late:
-            entered = np.maximum(self.times.searchsorted(entry, "right").repeat(count), self.starts.take(year))
+            entered = np.maximum(
+                self.times.searchsorted(entry, "right").repeat(count), self.starts.take(year)
+            )
             np.maximum(breaks, np.minimum(entered, ends[0], out=ends[3]), out=breaks)
         np.minimum(breaks[::-1], ends[0], out=ends[1:3])
         return np.add(ends, year, out=ends)
