@@ -118,7 +118,6 @@ def estimates_table(
     heading: str = "Estimate (%)",
     scale: float = 100,
     methods: Mapping[str, str] | None = None,
-    known_flags: Iterable[str] = (),
 ) -> TableBlock:
     """A journal's table of a summary's rows; the workbook gets a line for each.
 
@@ -148,7 +147,7 @@ def estimates_table(
     cells = [interval_cell(one, low, high, decimals, signed) for one, low, high in zip(*values, strict=True)]
     unit = "%" if heading.endswith("(%)") else heading.lower()
     note = f"Data are {unit}{f' ({level(confidence)} CI)' * (not np.isnan(values[1]).all())}."
-    printed = journal_table(name, caption, keys or {GROUP: words["group"]}, rows, cells, note, known_flags)
+    printed = journal_table(name, caption, keys or {GROUP: words["group"]}, rows, cells, note)
     digits = dict.fromkeys(numbers, decimals) | time_digits(rows["time"]) | {"At risk": 0}
     return TableBlock(name, caption, frame, digits, flag_footnote(flags), len(keys), printed)
 

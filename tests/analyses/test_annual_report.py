@@ -68,6 +68,12 @@ def test_a_reference_adds_differences_which_the_script_gives_too(analysis):
     women, men = (row_of(analysis, f"site=Lung, sex={sex}, period=2004-2008") for sex in ("female", "male"))
     difference = row_of(analysis, women["group"], "net_survival_difference")
     assert difference["estimate"] == pytest.approx(women["estimate"] - men["estimate"])
+    [table] = tables(analysis, "group_differences")
+    own = table.frame.query(
+        "Site == 'Keuhko <b>' and Sex == 'Women' and Period == '2004–2008' and Years == 5"
+    )
+    assert_allclose(own["Estimate (points)"], [100 * difference["estimate"]])
+    assert table.caption.endswith("with Miehet as the reference")
     assert_frame_equal(script_results(analysis), analysis.results)
     since = (
         analysis.result.differences([10], "1999-2003")
@@ -125,7 +131,7 @@ def test_a_mark_means_the_same_in_every_table(analysis):
 
 def test_a_gap_says_why_and_an_interval_that_says_nothing_is_only_in_the_workbook():
     by_sex, by_part = tables(run_analysis("annual-report", sites="Cervix"), "sites")
-    assert by_sex.printed.frame["10 years"][1].startswith("–") and "Not yet known" in by_sex.printed.footnote
+    assert by_sex.printed.frame["10 years"][1].startswith("–") and "Out of reach" in by_sex.printed.footnote
     vague = by_part.frame[by_part.frame["Upper 95%"] - by_part.frame["Lower 95%"] > 100]
     printed = by_part.printed.frame.set_index("Category")
     assert len(vague) and "Too imprecise" in by_part.printed.footnote

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from netsurv_nb.analyses.annual_report import figures, tables, text
-from netsurv_nb.analyses.annual_report.cells import Cells
+from netsurv_nb.analyses.annual_report.cells import Cells, dashed
 from netsurv_nb.analyses.annual_report.parameters import AnnualReportParameters
 from netsurv_nb.analyses.base import Analysis, section
 from netsurv_nb.analyses.disclosure import Published
@@ -21,14 +21,12 @@ from netsurv_nb.data.sites import ALL_CANCERS
 from netsurv_nb.data.sites_of_tumours import site_column
 from netsurv_nb.display.blocks import Block, Heading, Paragraph, TableBlock
 from netsurv_nb.display.sentences import doubts, reliable
-from netsurv_nb.display.tables import estimates_table
 from netsurv_nb.display.words import capitalised, level, years
 from netsurv_nb.estimators.annual_report import annual_report
 from netsurv_nb.estimators.annual_report.funnel import LEVELS
 from netsurv_nb.estimators.annual_report.layout import AGE, BOTH, REGION, STAGE
 from netsurv_nb.estimators.annual_report.quality import regions_of, stages_of
 from netsurv_nb.estimators.annual_report.result import BY, CHANGE, INDEX, INDEX_CHANGE, AnnualReport
-from netsurv_nb.estimators.core.differences import DIFFERENCE
 from netsurv_nb.estimators.core.result import NET_SURVIVAL
 from netsurv_nb.estimators.core.suppression import without_counts
 from netsurv_nb.messages import Note
@@ -187,14 +185,22 @@ class AnnualReportAnalysis(Analysis[AnnualReportParameters, AnnualReport]):
 
     @section
     def group_differences(self) -> list[Block]:
-        rows = self.rows(DIFFERENCE)
+        cells, rows = self.cells, self.cells.differences
         if rows.empty:
             return []
-        caption, confidence = f"Differences in {WHAT} from {self.reference}", self.result.confidence
-        table = estimates_table(
-            "differences", caption, rows, confidence, "Percentage points", known_flags=self.cells.flags
+        keys = {name: name for name in ("Site", "Sex", "Period")} | (
+            {"Region": "Part"} if rows["Part"].any() else {}
         )
-        return [Heading("Differences"), table]
+        reference = str(self.reference).rpartition("=")[2]
+        column = cells.layout.parts[REGION].column if "Region" in keys else None
+        named = (
+            self.labels.value(column, reference) if column else cells.sexes.get(reference, dashed(reference))
+        )
+        caption = f"Differences in {WHAT}, with {named} as the reference"
+        return [
+            Heading("Differences"),
+            tables.survival_table(cells, "differences", caption, rows, keys, is_change=True),
+        ]
 
     @section
     def patients(self) -> list[Block]:

@@ -11,9 +11,10 @@ from netsurv_nb.data.sites import ALL_CANCERS
 from netsurv_nb.display.labels import Labels
 from netsurv_nb.display.sentences import headline_time
 from netsurv_nb.estimators.annual_report.cell_curves import PERIOD_ESTIMATE
-from netsurv_nb.estimators.annual_report.layout import AGE, BOTH
-from netsurv_nb.estimators.annual_report.result import BY, INDEX, AnnualReport
+from netsurv_nb.estimators.annual_report.layout import AGE, BOTH, REGION
+from netsurv_nb.estimators.annual_report.result import BY, INDEX, INDEX_CHANGE, AnnualReport
 from netsurv_nb.estimators.core.curves import BEYOND_FOLLOW_UP, FLAG_MEANINGS
+from netsurv_nb.estimators.core.differences import DIFFERENCE
 from netsurv_nb.estimators.core.result import NET_SURVIVAL
 from netsurv_nb.messages import listing
 
@@ -22,10 +23,9 @@ ALL, MOST_NAMED = "all cancers", 4
 # A wider interval says nothing about a share of the patients.
 WIDEST_INTERVAL = 1.0
 # Reasons for a gap in a printed table. results.csv keeps its own flags.
-TOO_SOON, TOO_VAGUE = "not yet known", "too imprecise"
+TOO_SOON, TOO_VAGUE = "out of reach", "too imprecise"
 FLAG_MEANINGS |= {
-    TOO_SOON: "the period's patients have not all been followed this long, and the diagnoses do not go back far "
-    "enough for a period estimate",
+    TOO_SOON: "this would be a period estimate, and the diagnoses do not go back far enough for one",
     TOO_VAGUE: f"the interval spans more than {100 * WIDEST_INTERVAL:.0f} points, so the value is only in the workbook",
 }
 
@@ -73,6 +73,14 @@ class Cells:
             )
         return self._tables[measure]
 
+    @cached_property
+    def differences(self) -> pd.DataFrame:
+        """Each in the place of the cell that is compared with the reference."""
+        places = pd.concat([self[NET_SURVIVAL], self[BY[REGION]]]).drop_duplicates("group")
+        rows = self._results[self._results["measure"] == DIFFERENCE]
+        places = places[["group", "period", "Site", "Sex", "Period", "Part"]]
+        return rows.merge(places, on="group").assign(patients=np.nan, joined_bands="")
+
     def of_site(self, measure: str, site: str) -> pd.DataFrame:
         return self[measure][self[measure]["site"] == site]
 
@@ -90,13 +98,13 @@ class Cells:
         }
         return rows.assign(**words).reset_index(drop=True)
 
-    def printable(self, rows: pd.DataFrame) -> pd.DataFrame:
-        """Rows of survival as they are printed: without values that say nothing, and with the reason for a gap."""
+    def printable(self, rows: pd.DataFrame, is_change: bool = False) -> pd.DataFrame:
+        """Rows as they are printed: without values that say nothing, and with the reason for a gap."""
         starts = {period.first: period for period in self.layout.periods}
         ends = {period.last: period for period in self.layout.periods}
         periods = [starts[int(name[:4])].joined(ends[int(name[-4:])]) for name in rows["period"]]
         too_soon = [one.is_beyond(time) for one, time in zip(periods, rows["time"].to_numpy(), strict=True)]
-        vague = rows["upper"] - rows["lower"] > WIDEST_INTERVAL
+        vague = (rows["upper"] - rows["lower"] > WIDEST_INTERVAL) & (not is_change)
         flags = rows["flag"].mask(
             (rows["flag"] == BEYOND_FOLLOW_UP) & np.array(too_soon, dtype=bool), TOO_SOON
         )
@@ -106,6 +114,7 @@ class Cells:
     def flags(self) -> list[str]:
         """Those that the report prints, so that each has one mark throughout. The commonest come first."""
         rows = [self.printable(self[measure]) for measure in (NET_SURVIVAL, INDEX, *BY.values())]
+        rows += [self.printable(self[INDEX_CHANGE], True), self.printable(self.differences, True)]
         sizes = Counter(flag for own in rows for text in own["flag"] for flag in text.split("; ") if flag)
         return sorted(sizes, key=lambda flag: (flag != PERIOD_ESTIMATE, -sizes[flag], flag))
 

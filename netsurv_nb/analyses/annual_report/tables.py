@@ -59,7 +59,7 @@ def survival_table(
     marks_joined: bool = False,
 ) -> TableBlock:
     """A line for each combination of ``keys``, which are headings with their columns, and a column for each time."""
-    shown, confidence = rows if is_change else cells.printable(rows), cells.confidence
+    shown, confidence = cells.printable(rows, is_change), cells.confidence
     flags, unit = shown["flag"], "points" if is_change else "%"
     note = f"Data are {'percentage points' if is_change else '%'} ({level(confidence)} CI)."
     if not is_change and _all_by_period(rows):

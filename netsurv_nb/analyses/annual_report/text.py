@@ -54,9 +54,9 @@ def finding(cells: Cells) -> str:
         said = f"ranged from {said.removeprefix('was ')} to {with_interval(high)} for {high['Site']}"
     sentences = [f"In {cells.period}, age-standardised net survival at {years(cells.time)} {said}."]
     if rows["flag"].str.contains(PERIOD_ESTIMATE).any():
-        sentences.append(
-            "These are period estimates, since the latest patients have not yet been followed that long."
-        )
+        why = "since the latest patients have not yet been followed that long"
+        why = "as the protocol asks for the last period" if cells.result.protocol.is_nordcan else why
+        sentences.append(f"These are period estimates, {why}.")
     return " ".join(filter(None, [*sentences, index_sentence(cells), trend_sentence(cells)]))
 
 
