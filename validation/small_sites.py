@@ -11,13 +11,15 @@ from netsurv_nb.data.codes import site_code
 from netsurv_nb.data.dates import DAYS_PER_YEAR
 from netsurv_nb.data.sites import ALL_CANCERS, SITES, Site
 from netsurv_nb.display.sentences import reliable
+from netsurv_nb.estimators.annual_report.cell_curves import PERIOD_ESTIMATE
 from netsurv_nb.estimators.core.standardisation import Standard
 from netsurv_nb.simulate.extract import CANCERS, Cancer, simulate_extract
 from validation.harness import Study, named_table, print_table
 
 TIME, COHORT, PERIOD = 5.0, "1999-2003", "2009-2013"
 # Three periods, less the second tumours and death certificates, leave 200 patients in each.
-TUMOURS, POPULATION = 625, 1_000_000
+TUMOURS = 625
+POPULATION, TRUTH_ERROR = 1_000_000, 0.0005
 
 
 def _sites() -> dict[Cancer, Site]:
@@ -33,15 +35,33 @@ def _sites() -> dict[Cancer, Site]:
 SITE_OF = _sites()
 
 
-def truth(cancer: Cancer, period: str) -> float:
-    """The standardised mean of a large population's own chances. It uses no estimator."""
-    extract = simulate_extract(POPULATION, 0, cancers=[cancer], progress=0)
-    frame, standard = extract.frame, Standard.of(SITE_OF[cancer].standard)
-    age = ((frame["diagnosis_date"] - frame["birth_date"]).dt.days / DAYS_PER_YEAR).to_numpy()
-    in_period = frame["diagnosis_date"].dt.year.between(*map(int, period.split("-")))
-    own = (in_period & (frame["tumour_number"] == 1)).to_numpy() & (age >= 15)
-    survival = extract.net_survival_of_each(TIME)[own]
-    return float(standard.weights @ [survival[rows].mean() for rows in standard.members(age[own])])
+def truth(cancer: Cancer) -> dict[str, float]:
+    """By period, the standardised mean of a large population's own chances. It uses no estimator.
+
+    The population grows until its rarest ages are common enough.
+    """
+    standard, parts = Standard.of(SITE_OF[cancer].standard), []
+    while True:
+        extract = simulate_extract(POPULATION, len(parts), cancers=[cancer], progress=0)
+        frame = extract.frame
+        age = ((frame["diagnosis_date"] - frame["birth_date"]).dt.days / DAYS_PER_YEAR).to_numpy()
+        year = frame["diagnosis_date"].dt.year
+        own = {
+            "period": pd.cut(year, [1998, 2003, 2008, 2013], labels=[COHORT, "between", PERIOD]),
+            "band": standard.bands(age),
+            "survival": extract.net_survival_of_each(TIME),
+        }
+        counted = pd.DataFrame(own)[(frame["tumour_number"] == 1) & (age >= 15)]
+        parts.append(
+            counted.groupby(["period", "band"], observed=False)["survival"].agg(["sum", "size", "var"])
+        )
+        sums = (
+            pd.concat(parts)
+            .groupby(level=[0, 1], observed=False)
+            .agg({"sum": "sum", "size": "sum", "var": "mean"})
+        )
+        if ((sums["var"] / sums["size"]).unstack() @ standard.weights**2).max() < TRUTH_ERROR**2:
+            return dict((sums["sum"] / sums["size"]).unstack() @ standard.weights)
 
 
 def replicate(rng: np.random.Generator) -> pd.DataFrame:
@@ -58,12 +78,8 @@ def replicate(rng: np.random.Generator) -> pd.DataFrame:
 
 def main() -> None:
     rows = pd.concat(Study.from_command_line(__doc__).run(replicate), ignore_index=True)
-    true = {
-        (site.name, period): truth(cancer, period)
-        for cancer, site in SITE_OF.items()
-        for period in (COHORT, PERIOD)
-    }
-    rows["truth"] = [true[key] for key in zip(rows["site"], rows["period"], strict=True)]
+    true = {site.name: truth(cancer) for cancer, site in SITE_OF.items()}
+    rows["truth"] = [true[site][period] for site, period in zip(rows["site"], rows["period"], strict=True)]
     rows["printed"], rows["quoted"] = rows["estimate"].notna(), rows.index.isin(reliable(rows).index)
     rows["bias"] = rows["estimate"] - rows["truth"]
     rows["coverage"] = (
@@ -75,6 +91,11 @@ def main() -> None:
     print_table("At five years, in % or points, of all that are printed", means.reset_index(), 1)
     ranges = means.groupby("period").agg(["min", "max"]).stack(future_stack=True)
     print_table("Over the sites", ranges.reset_index(names=["period", "end"]), 2)
+    rows["flag"] = rows["flag"].str.replace(f"{PERIOD_ESTIMATE}(; )?", "", regex=True)
+    by_flag = rows.groupby("flag").agg(
+        estimates=("bias", "size"), bias=("bias", "mean"), coverage=("coverage", "mean")
+    )
+    print_table("By flag", by_flag.reset_index())
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ import numpy as np
 from netsurv_nb.arrays import Bools, Floats
 from netsurv_nb.estimators.core import curves
 from netsurv_nb.estimators.core.curves import Estimates
-from netsurv_nb.estimators.core.reliability import unstable_from
+from netsurv_nb.estimators.core.reliability import LARGE_SHARE, unstable_from
 from netsurv_nb.estimators.core.risk_set import RiskSet
 from netsurv_nb.estimators.core.whole_units import COARSE_TIMES, earliness, matters
 
@@ -33,6 +33,8 @@ class WeightedProductLimit:
 
     ``events`` has one value per patient of ``risk``, in its order.
     """
+
+    _large_share = LARGE_SHARE
 
     def __init__(self, risk: RiskSet, events: Bools | Floats, importance: float = 1.0) -> None:
         self.risk, self.events, self.end, self._importance = risk, events, risk.end, importance
@@ -113,7 +115,7 @@ class WeightedProductLimit:
 
     @cached_property
     def unstable_from(self) -> float:
-        return unstable_from(self.risk, self._importance)
+        return unstable_from(self.risk, self._importance, self._large_share)
 
     def population_factor(self, times: Floats) -> float | Floats:
         """What the product is multiplied by for the population's mortality."""
@@ -170,9 +172,11 @@ class PoharPerme(WeightedProductLimit):
     estimate is too high. The ``robust`` one is its mean with the variance that the patients at risk predict.
     """
 
-    def __init__(self, risk: RiskSet, importance: float = 1.0, robust: bool = True) -> None:
+    def __init__(
+        self, risk: RiskSet, importance: float = 1.0, robust: bool = True, large_share: float = LARGE_SHARE
+    ) -> None:
         super().__init__(risk, risk.patients.dead, importance)
-        self._growth, self._robust = WeightGrowth(risk), robust
+        self._growth, self._robust, self._large_share = WeightGrowth(risk), robust, large_share
 
     def among(self, inside: Bools) -> "PoharPerme":
         return PoharPerme(RiskSet(self.risk.patients.take(inside)), robust=self._robust)

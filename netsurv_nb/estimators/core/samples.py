@@ -10,6 +10,7 @@ from netsurv_nb.estimators.core.curves import Curve
 from netsurv_nb.estimators.core.individual_weights import FixedAgeMix, with_age_mix
 from netsurv_nb.estimators.core.pohar_perme import PoharPerme, WeightedProductLimit
 from netsurv_nb.estimators.core.population import PopulationHazard
+from netsurv_nb.estimators.core.reliability import LARGE_SHARE
 from netsurv_nb.estimators.core.risk_set import Patients, RiskSet
 from netsurv_nb.estimators.core.standardisation import FEW_DEATHS, BandSize, Standard, StandardisedCurve
 
@@ -19,7 +20,8 @@ class Sample:
     """Patients who are estimated together: a group, or one age band of it. ``rows`` are theirs in the cohort.
 
     ``patients`` hold the follow-up that counts, and the life table's hazard. ``age_mix`` asks for individual
-    weights, ``importance`` is an age band's weight in the standard, and ``misplaced`` is as in `BandSize`.
+    weights, ``importance`` is an age band's weight in the standard, and ``misplaced`` is as in `BandSize`. A
+    patient with more than ``large_share`` of Pohar Perme's weight makes it unstable.
     """
 
     rows: Ints
@@ -29,6 +31,7 @@ class Sample:
     age_mix: Standard | None = None
     importance: float = 1.0
     misplaced: float = 0.0
+    large_share: float = LARGE_SHARE
 
     def weighted(self, patients: Patients) -> Patients:
         """These patients, changed in any way, with the individual weights that give them the standard's mix."""
@@ -49,7 +52,7 @@ class Sample:
         risk = self.risk(self.patients.hazard if hazard is None else hazard)
         if self.robust:
             risk.expect_squares()
-        return PoharPerme(risk, self.importance, self.robust)
+        return PoharPerme(risk, self.importance, self.robust, self.large_share)
 
     def product_limit(self, events: Bools | Floats, hazard: PopulationHazard | None) -> WeightedProductLimit:
         """Survival from ``events``; without a hazard to weight by, Kaplan–Meier."""

@@ -19,6 +19,7 @@ from netsurv_nb.estimators.core.borrowed_rates import Shift
 from netsurv_nb.estimators.core.curves import Curve, Estimates, Flagged
 from netsurv_nb.estimators.core.individual_weights import with_age_mix
 from netsurv_nb.estimators.core.population import PopulationHazard
+from netsurv_nb.estimators.core.reliability import LARGE_SHARE, LARGE_SHARE_IF_JOINED
 from netsurv_nb.estimators.core.result import Series
 from netsurv_nb.estimators.core.risk_set import Patients
 from netsurv_nb.estimators.core.samples import Sample, Samples
@@ -155,15 +156,17 @@ class Study:
         if self.standardisation == "individual":
             return Samples([replace(self._sample(rows), age_mix=standard)])
         bands = zip(standard.members(self.cohort.age[rows]), standard.weights, strict=True)
-        parts = [self._sample(rows[band], weight) if len(band) else None for band, weight in bands]
+        share = LARGE_SHARE_IF_JOINED if self.merges_sparse_ages and self.robust else LARGE_SHARE
+        parts = [self._sample(rows[band], weight, share) if len(band) else None for band, weight in bands]
         if self.standard and standard is not self.standard:
             parts = [
                 one and replace(one, misplaced=self.standard.misplaced(one.age, standard)) for one in parts
             ]
         return Samples(parts, standard.weights, self.merges_sparse_ages)
 
-    def _sample(self, rows: Ints, importance: float = 1.0) -> Sample:
-        return Sample(rows, self.patients.take(rows), self.cohort.age[rows], self.robust, None, importance)
+    def _sample(self, rows: Ints, importance: float = 1.0, large_share: float = LARGE_SHARE) -> Sample:
+        patients, age = self.patients.take(rows), self.cohort.age[rows]
+        return Sample(rows, patients, age, self.robust, None, importance, large_share=large_share)
 
     def series(
         self,

@@ -1,5 +1,7 @@
 """Thin age bands: how they are joined, and when an estimate that rests on one is not quoted."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from builders import make_cohort, make_table
@@ -129,3 +131,22 @@ def test_an_unknown_rule_is_refused_and_one_without_a_standard_is_remarked():
     with pytest.raises(ns.InputError, match="sparse_ages"):
         fitted(cohort_of([40] * 5), sparse_ages="drop")
     assert "`sparse_ages` has no effect" in repr(fitted(cohort_of([40] * 5), standard=None))
+
+
+@pytest.mark.parametrize(
+    ("share", "flagged"), [(0.04, []), (0.07, ["keep", "classic"]), (0.12, ["keep", "classic", "merge"])]
+)
+def test_with_joined_bands_a_weight_is_too_large_from_a_tenth(share, flagged):
+    """One old man among 199 whom the life table spares, so that his share of the weight is known."""
+    flat = make_table(0.01)
+    is_old = np.array(flat.ages)[:, None] >= 90
+    table = replace(flat, rates=np.ones_like(flat.rates) * is_old * np.log(180 * share / (1 - share)) / 5)
+    time = np.append(np.linspace(0.1, 1, 19), np.full(181, 5.01))
+    cohort = make_cohort(time, time < 5, age=np.append(np.full(199, 60.0), 90.0))
+    choices = {
+        "keep": {},
+        "classic": {"sparse_ages": "merge", "variance": "classic"},
+        "merge": {"sparse_ages": "merge"},
+    }
+    fits = {name: ns.net_survival(cohort, table, standard={"15+": 1}, **own) for name, own in choices.items()}
+    assert [name for name, fit in fits.items() if "unstable weights" in fit.summary(5)["flag"][0]] == flagged
