@@ -104,7 +104,8 @@ class Tumours:
 
     def among(self, codes: Codes) -> Bools:
         """By kind. Values that are no ICD-10, such as ICD-9's, can be given as prefixes and ranges too."""
-        tests = [test for value in codes.others if (test := pattern_test(value))]
+        patterns = codes.others and codes.others.difference(*(level.keys for level in self.levels))
+        tests = [test for value in patterns if (test := pattern_test(value))]
 
         def holds(code: str, level: Level) -> bool:
             if code and codes.holds(code):

@@ -41,18 +41,17 @@ def microscopic(table: Table, column: str) -> Bools | None:
     index, levels = table.levels(column)
     keys = [as_key(level.name) for level in levels]
     in_words = np.array([bool(_MICROSCOPIC.search(key) and not _DENIED.search(key)) for key in keys])
-    if in_words.any():
-        return in_words[index]
     by_code = np.array([_code(level) in _MICROSCOPIC_CODES for level in levels])[index]
     is_encr = by_code.mean() > 0.5 or (by_code.any() and 0 in map(_code, levels))
-    return by_code if is_encr else None
+    return in_words[index] | (by_code & is_encr) if is_encr or in_words.any() else None
 
 
 def _is_certificate(level: Level) -> bool:
     key = as_key(level.name)
-    if _CERTIFICATE.search(key):
-        return "only" in key or not (_TRACED.search(key) or _DENIED.search(key))
-    return _code(level) == 0
+    if not (found := _CERTIFICATE.search(key)):
+        return _code(level) == 0
+    is_traced = _TRACED.search(key) and "only" not in key and not _DENIED.search(key)
+    return not (is_traced or _DENIED.search(key[: found.start()]))
 
 
 def _code(level: Level) -> int | None:

@@ -21,8 +21,10 @@ _SKIN, _BENIGN = Codes.of("C44"), Codes.of("D00-D48")
 SWAPPED_SEXES = 0.5
 # A file with no more sites than this was made for a study of those.
 FEWEST_SITES_OF_ALL = 5
-# So many patients with one basis of diagnosis, nearly all dead within so many years, were found at death.
-FEWEST_TO_DOUBT, AT_ONCE = 10, 16 / DAYS_PER_YEAR
+# Among fewer tumours, a pattern may be chance.
+FEWEST_TO_DOUBT = 10
+# A death within so many years may have been on the day of diagnosis, if only its month is known.
+AT_ONCE = 16 / DAYS_PER_YEAR
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +92,7 @@ class Cases:
             site.name
             for site, own in kinds.items()
             if site.name in self.absent
-            and sizes[own].sum() >= max(named_from, 1)
+            and sizes[own].sum() >= max(named_from, FEWEST_TO_DOUBT)
             and not any(map(site.codes.within, OF_ONE_SEX.values()))
         ]
 

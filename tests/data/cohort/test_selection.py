@@ -75,6 +75,23 @@ def test_losses_are_counted_within_the_site_in_the_order_given():
     assert len(ns.read_cohort(frame, keep={"basis": [0, 7]})) == 7
 
 
+@pytest.mark.parametrize(
+    ("basis", "is_left_out"),
+    [
+        *(
+            (text, True)
+            for text in ("00", "0 = perusta", "DCO, not traced back", "Death certificate (no histology)")
+        ),
+        *(
+            (text, False)
+            for text in ("01", "Non-DCO", "Not death certificate only", "Death certificate initiated")
+        ),
+    ],
+)
+def test_which_basis_is_a_death_certificate_only(basis, is_left_out):
+    assert rows(tumours(basis=[basis, "Histology"])) == [0, 1][is_left_out:]
+
+
 def test_a_basis_of_zero_among_the_living_is_no_death_certificate():
     with pytest.warns(ns.DataWarning, match="not taken to mean a death certificate"):
         assert rows(tumours(basis=[0, 0, 1], status=[0, 1, 1])) == [0, 1, 2]
