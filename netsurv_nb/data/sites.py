@@ -141,11 +141,5 @@ def _site(name: str, rule: Any) -> Site:
     named = (_BY_KEY[key] for key in (as_key(name), *sorted(codes.others)) if key in _BY_KEY)
     like = next(named, None) if codes.others else _listed_around(codes)
     written = ", ".join(map(as_text, as_list(given["codes"])))
-    return Site(
-        name,
-        written,
-        codes,
-        own or (like.standard if like else "icss1"),
-        bool(own),
-        like.name if like else "",
-    )
+    standard, like_name = (like.standard, like.name) if like else ("icss1", "")
+    return Site(name, written, codes, own or standard, bool(own), like_name)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from netsurv_nb.analyses.annual_report import figures, tables, text
-from netsurv_nb.analyses.annual_report.cells import Cells, dashed
+from netsurv_nb.analyses.annual_report.cells import Cells
 from netsurv_nb.analyses.annual_report.parameters import AnnualReportParameters
 from netsurv_nb.analyses.base import Analysis, section
 from netsurv_nb.analyses.disclosure import Published
@@ -185,22 +185,9 @@ class AnnualReportAnalysis(Analysis[AnnualReportParameters, AnnualReport]):
 
     @section
     def group_differences(self) -> list[Block]:
-        cells, rows = self.cells, self.cells.differences
-        if rows.empty:
+        if self.cells.differences.empty:
             return []
-        keys = {name: name for name in ("Site", "Sex", "Period")} | (
-            {"Region": "Part"} if rows["Part"].any() else {}
-        )
-        reference = str(self.reference).rpartition("=")[2]
-        column = cells.layout.parts[REGION].column if "Region" in keys else None
-        named = (
-            self.labels.value(column, reference) if column else cells.sexes.get(reference, dashed(reference))
-        )
-        caption = f"Differences in {WHAT}, with {named} as the reference"
-        return [
-            Heading("Differences"),
-            tables.survival_table(cells, "differences", caption, rows, keys, is_change=True),
-        ]
+        return [Heading("Differences"), tables.differences_table(self.cells, WHAT, str(self.reference))]
 
     @section
     def patients(self) -> list[Block]:

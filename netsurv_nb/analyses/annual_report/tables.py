@@ -6,17 +6,18 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from netsurv_nb.analyses.annual_report.cells import Cells
+from netsurv_nb.analyses.annual_report.cells import Cells, dashed
 from netsurv_nb.display.blocks import TableBlock
 from netsurv_nb.display.tables import Footnotes, flag_footnote, interval_cell, journal_table, time_digits
 from netsurv_nb.display.words import BEFORE_ROUNDING, capitalised, level, years
 from netsurv_nb.estimators.annual_report.cell_curves import PERIOD_ESTIMATE
-from netsurv_nb.estimators.annual_report.layout import JOINED_PERIODS
+from netsurv_nb.estimators.annual_report.layout import JOINED_PERIODS, REGION
 from netsurv_nb.estimators.annual_report.quality import LOST_BEFORE, SHARES
 from netsurv_nb.estimators.annual_report.result import CHANGE
 from netsurv_nb.estimators.core.result import NET_SURVIVAL
 from netsurv_nb.estimators.core.standardisation import Standard
 
+_PLACE = {name: name for name in ("Site", "Sex", "Period")}
 _SHARES = ("Death certificate only (%)", "Microscopically verified (%)", "Lost (%)", "Stage unknown (%)")
 
 
@@ -109,10 +110,7 @@ def _side_by_side(
 
 def all_cells_table(cells: Cells, what: str) -> TableBlock:
     """The workbook gets every site, sex, period and time; the page, the sexes in the last period."""
-    rows, keys = (
-        cells.printable(cells.at_time(cells.latest)),
-        {name: name for name in ("Site", "Sex", "Period")},
-    )
+    rows = cells.printable(cells.at_time(cells.latest))
     note = f"Data are % ({level(cells.confidence)} CI)."
     if _all_by_period(rows):
         rows, note = (
@@ -127,7 +125,7 @@ def all_cells_table(cells: Cells, what: str) -> TableBlock:
     caption = f"{capitalised(what)} at {years(cells.time)} by site and sex, {cells.period}"
     printed = TableBlock("by sex", caption, frame, footnote=f"{note} {footnotes}".strip(), keys=1)
     whole = f"{capitalised(what)} by site, sex and period"
-    numbers = _numbers("site sex period", whole, cells[NET_SURVIVAL], keys, cells.confidence, "%")
+    numbers = _numbers("site sex period", whole, cells[NET_SURVIVAL], _PLACE, cells.confidence, "%")
     return replace(numbers, printed=printed)
 
 
@@ -149,6 +147,15 @@ def change_table(cells: Cells, what: str) -> TableBlock:
     keys = {"Site": "Site", "Sex": "Sex", "From": "Part", "To": "Period"}
     numbers = _numbers("change", f"Change in {what}", cells[CHANGE], keys, cells.confidence, "points")
     return replace(numbers, printed=printed)
+
+
+def differences_table(cells: Cells, what: str, reference: str) -> TableBlock:
+    rows, keys, value = cells.differences, dict(_PLACE), reference.rpartition("=")[2]
+    named = cells.sexes.get(value, dashed(value))
+    if rows["Part"].any():
+        keys["Region"], named = "Part", cells.labels.value(cells.layout.parts[REGION].column, value)
+    caption = f"Differences in {what}, with {named} as the reference"
+    return survival_table(cells, "differences", caption, rows, keys, is_change=True)
 
 
 def quality_table(cells: Cells) -> TableBlock:

@@ -108,9 +108,8 @@ def site_definition(cells: Cells, site: str) -> str:
 
 def funnel_sentence(rows: pd.DataFrame, total: int) -> str:
     """``rows`` are those of the ``total`` that are drawn."""
-    others = f" Another {total - len(rows):,} cannot be judged, for want of reliable estimates." * (
-        total > len(rows)
-    )
+    left = total - len(rows)
+    others = f" Another {left:,} cannot be judged, for want of reliable estimates." if left else ""
     near, far = (int(rows[column].sum()) for column in ("near", "far"))
     return (
         f"Of {count(len(rows), 'estimate')} by site and region, {near} {'lies' if near == 1 else 'lie'} outside the "
@@ -146,7 +145,7 @@ def method_sentences(cells: Cells) -> str:
     first, last = layout.periods[0].first, layout.periods[-1].last
     sentences = {
         f"We included each person's first tumour in a site, at ages {protocol.ages[0]}–{protocol.ages[-1]}.": True,
-        "A person with cancer in two sites counts as a patient in each.": (layout.cases.has_persons_twice),
+        "A person with cancer in two sites counts as a patient in each.": layout.cases.has_persons_twice,
         f"Net survival for {dashed(f'{first}-{last}')} was estimated by site, sex and period of diagnosis with the "
         "continuous-time Pohar Perme estimator (Pohar Perme et al. 2012): by the cohort approach where all of a "
         "period's patients could have been followed to that time, and otherwise by the period approach"
@@ -155,9 +154,7 @@ def method_sentences(cells: Cells) -> str:
         f"An age band with fewer than {FEWEST_IN_A_BAND} patients, or whose follow-up broke off, was joined to its "
         "neighbour, and intervals were widened for sparse and joined bands.": result.study.merges_sparse_ages,
         "The intervals of changes allow for deaths that count in both periods.": len(cells[CHANGE]),
-        f"The index for {cells.scope} fixes the mix of age, sex and site (Quaresma et al. 2015).": len(
-            cells[INDEX]
-        ),
+        "The index fixes the mix of age, sex and site (Quaresma et al. 2015).": len(cells[INDEX]),
         "Regions were compared in funnel plots on the square-root scale (Quaresma et al. 2014), with limits that "
         "allow for each being part of the whole.": REGION in layout.parts,
         f"We give {level(cells.confidence)} confidence intervals, computed on the {result.interval} scale.": True,

@@ -97,9 +97,8 @@ def alternatives(
 ) -> list[Alternative]:
     found = []
     for flag, other in plausible.items():
-        changed = (
-            (other.rates != hazard.rates).reshape(-1, len(hazard.ages), len(hazard.years)).any(axis=(0, 2))
-        )
+        cells = (other.rates != hazard.rates).reshape(-1, len(hazard.ages), len(hazard.years))
+        changed = cells.any(axis=(0, 2))
         reached = (cohort.age + cohort.time > hazard.ages[changed.argmax()]) & changed.any()
         if reached.any():
             time = cohort.time[reached]
