@@ -174,10 +174,13 @@ class BandSize:
         lacking = 1 - self.first_deaths.searchsorted(times, "right") / FEW_DEATHS
         return np.where(extinct, 1.0, UNSEEN_DEATHS * lacking) / max(self.patients, 1) ** 2
 
-    def plausible_bias(self, survival: Floats) -> Floats:
-        """What the band's own mix of ages may do to the standardised estimate."""
-        survival = survival.clip(1e-9, 1)
-        return -STEP_BETWEEN_BANDS * self.misplaced * survival * np.log(survival)
+    def plausible_bias(self, survival: Floats, se: Floats) -> Floats:
+        """What the band's own mix of ages may do to the standardised estimate.
+
+        It goes by the lower limit of survival: by the estimate it would vanish just when that is too high.
+        """
+        lower = np.maximum(np.minimum(survival, 1) - 2 * se, 1e-9)
+        return -STEP_BETWEEN_BANDS * self.misplaced * lower * np.log(lower)
 
 
 @dataclass(frozen=True, eq=False)
@@ -226,7 +229,7 @@ class StandardisedCurve:
             harmful = (variances * unstable).sum(axis=0) >= UNSTABLE_SHARE * variance
             flags[curves.UNSTABLE_WEIGHTS] &= harmful | (unstable & np.isnan(errors) & ~extinct).any(axis=0)
         if self.sizes and self.is_survival:
-            variance = variance + self._unseen_variance(times, survival, extinct) * (variance > 0)
+            variance = variance + self._unseen_variance(times, survival, errors, extinct) * (variance > 0)
         if self.is_estimated:
             flags |= self._doubts(each, extinct, variance, informed)
         flags[curves.ABOVE_ONE] = (estimate > 1 + 1e-12) & self.is_survival
@@ -240,11 +243,14 @@ class StandardisedCurve:
             times > self.end, curves.BEYOND_FOLLOW_UP
         )
 
-    def _unseen_variance(self, times: Floats, survival: Floats, extinct: Bools) -> Floats:
+    def _unseen_variance(self, times: Floats, survival: Floats, errors: Floats, extinct: Bools) -> Floats:
         sizes = self.sizes or ()
-        unseen = [size.unseen_variance(times, own) for size, own in zip(sizes, extinct, strict=True)]
-        bias = sum(size.plausible_bias(own) for size, own in zip(sizes, survival, strict=True))
-        return self.weights**2 @ np.array(unseen) + np.nan_to_num(bias) ** 2
+        unseen = np.array(
+            [size.unseen_variance(times, own) for size, own in zip(sizes, extinct, strict=True)]
+        )
+        widened = np.sqrt(np.nan_to_num(errors) ** 2 + unseen)
+        bias = sum(size.plausible_bias(*own) for size, *own in zip(sizes, survival, widened, strict=True))
+        return self.weights**2 @ unseen + np.nan_to_num(bias) ** 2
 
     def _band_at(self, band: Curve, times: Floats) -> Estimates:
         """Once everybody in a band has died, its survival stays 0."""

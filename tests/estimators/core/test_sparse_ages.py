@@ -91,8 +91,9 @@ def test_the_variance_allows_for_the_ages_that_a_joined_band_lacks():
     """The standard has half of 65+ in the older band, and the patients a tenth."""
     sizes, by_hand = [200, 200, 200, 90, 10], {"15-44": 0.07, "45-54": 0.12, "55-64": 0.23, "65+": 0.58}
     cohort = cohort_of(sizes)
-    oldest = five_years(fitted(cohort.take(cohort.age > 65), standard=None, sparse_ages=None)).estimate
-    bias = 0.2 * 0.58 * (0.5 - 0.1) * oldest * np.log(oldest)
+    oldest = five_years(fitted(cohort.take(cohort.age > 65), standard=None, sparse_ages=None))
+    lower = oldest.estimate - 2 * oldest.se
+    bias = 0.2 * 0.58 * (0.5 - 0.1) * lower * np.log(lower)
     plain = five_years(fitted(cohort, standard=by_hand, sparse_ages=None))
     assert_allclose(five_years(fitted(cohort)).se ** 2, plain.se**2 + bias**2)
 
