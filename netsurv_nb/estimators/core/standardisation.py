@@ -177,10 +177,10 @@ class BandSize:
     def plausible_bias(self, survival: Floats, se: Floats) -> Floats:
         """What the band's own mix of ages may do to the standardised estimate.
 
-        It goes by the lower limit of survival: by the estimate it would vanish just when that is too high.
+        By the estimate alone it would vanish just when that is too high, so its lower limit counts as well.
         """
-        lower = np.maximum(np.minimum(survival, 1) - 2 * se, 1e-9)
-        return -STEP_BETWEEN_BANDS * self.misplaced * lower * np.log(lower)
+        both = np.maximum(np.minimum(survival, 1) - np.array([[0], [2]]) * se, 1e-9)
+        return STEP_BETWEEN_BANDS * self.misplaced * (-both * np.log(both)).max(axis=0)
 
 
 @dataclass(frozen=True, eq=False)
