@@ -40,7 +40,7 @@ def truth(cancer: Cancer) -> dict[str, float]:
 
     The population grows until its rarest ages are common enough.
     """
-    standard, parts = Standard.of(SITE_OF[cancer].standard), []
+    standard, parts = Standard.of(SITE_OF[cancer].standard), list[pd.DataFrame]()
     while True:
         extract = simulate_extract(POPULATION, len(parts), cancers=[cancer], progress=0)
         frame = extract.frame
