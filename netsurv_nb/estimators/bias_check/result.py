@@ -93,7 +93,9 @@ class BiasCheckResult(SurvivalResult):
         """
         rows = self.tabulate(self.select(SHIFT), self.default_times() if times is None else times)
         doubts = curves.UNRELIABLE | curves.UNQUOTABLE
-        firm = rows["estimate"].notna() & rows["flag"].map(lambda text: doubts.isdisjoint(text.split("; ")))
+        firm = rows["estimate"].notna() & rows["flag"].map(
+            lambda text: doubts.isdisjoint(text.split("; "))
+        ).astype(bool)
         looks = (firm & (rows["time"] > 0)).groupby(rows["method"]).transform("sum").clip(lower=1)
         stricter = (
             looks.map(lambda count: normal_quantile(1 - (1 - self.confidence) / count)) / self._quantile
