@@ -23,7 +23,7 @@ from netsurv_nb.estimators.core.result import SurvivalResult
 
 # More reporting times than this do not fit across a page.
 MOST_COLUMNS = 4
-_MARKS, _LETTERS = "*†‡§¶‖", "ᵃᵇᶜᵈᵉᶠᵍʰʲᵏᵐⁿᵖʳˢᵗᵘᵛʷ"
+_MARKS, _LETTERS = "*†‡§¶‖", "ᵃᵇᶜᵈᵉᶠᵍʰᵏᵐⁿᵖʳˢᵗᵘᵛʷ"
 NO_ROWS = (
     SurvivalResult([]).tabulate([], 1).astype(dict.fromkeys(("measure", "method", "group", "flag"), str))
 )
