@@ -10,6 +10,18 @@ Outcome = TypeVar("Outcome")
 CONNECT_SECONDS = 10
 
 
+def use_one_thread() -> None:
+    """From now on, do this process's linear algebra in one thread.
+
+    Several threads add up their parts in another order, so the last digits would depend on the number of cores.
+    """
+    # SciPy brings its own copy of the library, which can be limited only once it is loaded.
+    import scipy.linalg  # noqa: F401
+    from threadpoolctl import threadpool_limits
+
+    threadpool_limits(1, "blas")
+
+
 def run_tasks(
     function: Callable[[Task], Outcome],
     tasks: Sequence[Task],

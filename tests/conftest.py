@@ -8,9 +8,12 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import netsurv_nb as ns
+from netsurv_nb.parallel import use_one_thread
 from netsurv_nb.reports.startup import skip_slow_import
 
 skip_slow_import()
+# The workers already fill the cores. This sets no variable, so programs that a test starts are not limited.
+use_one_thread()
 settings.register_profile(
     "seeded",
     derandomize=True,

@@ -17,10 +17,6 @@ defaults:
   run:
     shell: bash
 
-env:
-  OMP_NUM_THREADS: "1"
-  OPENBLAS_NUM_THREADS: "1"
-
 jobs:
   lint:
     runs-on: ubuntu-latest

@@ -15,6 +15,7 @@ from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.display.blocks import Block, TableBlock, blocks_html
 from netsurv_nb.display.figures import FigureBlock
 from netsurv_nb.display.workbook import write_workbook
+from netsurv_nb.parallel import use_one_thread
 from netsurv_nb.reports.headline import leave_headline
 from netsurv_nb.reports.templates import analysis_class
 
@@ -104,7 +105,8 @@ class Report:
 def analyse(template: str, namespace: Mapping[str, Any]) -> Report:
     """Read the inputs of a template's analysis, with its parameters taken from a notebook's ``globals()``.
 
-    A parameter that the notebook leaves empty is set there to the value that the analysis takes for it.
+    A parameter that the notebook leaves empty is set there to the value that the analysis takes for it. A
+    notebook's linear algebra is limited to one thread, so that it gives the same digits however it is run.
 
     Examples
     --------
@@ -125,6 +127,7 @@ def analyse(template: str, namespace: Mapping[str, Any]) -> Report:
         given["life_table"] = namespace.get(_LIFE_TABLE_SOURCE, given["life_table"])
     parameters = analysis.model.validated(given)
     if is_notebook and isinstance(namespace, dict):
+        use_one_thread()
         namespace[_LIFE_TABLE_SOURCE] = given.get("life_table")
         for name, value in parameters.model_dump(include=given.keys() - {"data", "life_table"}).items():
             if plain(given[name]) in (None, [], {}):

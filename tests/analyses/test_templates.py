@@ -68,7 +68,7 @@ def test_plain_papermill_gives_a_byte_identical_result(report, tmp_path):
         "-f",
         "parameters.yaml",
     ]
-    path = os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]])
+    path = os.pathsep.join([os.path.dirname(sys.executable), os.environ.get("PATH", os.defpath)])
     environment = ENVIRONMENT | {FOLDER_VARIABLE: str(tmp_path), "PATH": path}
     done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
