@@ -27,6 +27,7 @@ REFERENCES = (
     "causes. Statistics in Medicine 19, 1729–1740.",
     "Falcaro M, Carpenter JR (2017). Correcting bias due to missing stage data in the non-parametric estimation of "
     "stage-specific net survival for colorectal cancer using multiple imputation. Cancer Epidemiology 48, 16–21.",
+    "Firth D (1993). Bias reduction of maximum likelihood estimates. Biometrika 80, 27–38.",
     "Goungounga JA, Touraine C, Grafféo N, Giorgi R (2019). Correcting for misclassification and selection effects "
     "in estimating net survival in clinical trials. BMC Medical Research Methodology 19, 104.",
     "Grafféo N, Castell F, Belot A, Giorgi R (2016). A log-rank-type test to compare net survival distributions. "
@@ -39,6 +40,8 @@ REFERENCES = (
     "Lin DY, Wei LJ, Ying Z (1993). Checking the Cox model with cumulative sums of martingale-based residuals. "
     "Biometrika 80, 557–572.",
     "Pohar Perme M, Stare J, Estève J (2012). On estimation in relative survival. Biometrics 68, 113–120.",
+    "Robins JM, Rotnitzky A (1992). Recovery of information and adjustment for dependent censoring using surrogate "
+    "markers. In: AIDS Epidemiology: Methodological Issues. Birkhäuser, 297–331.",
     "Schaffar R, Rachet B, Belot A, Woods L (2015). Cause-specific or relative survival setting to estimate "
     "population-based net survival from cancer? Cancer Epidemiology 39, 465–472.",
 )

@@ -21,9 +21,11 @@ from netsurv_nb.estimators.core.result import NET_SURVIVAL, Times
 NAMES = {
     PLAIN: "Pohar Perme, plain",
     checks.CENSORING.method: "Censoring allowed for",
+    checks.LOSSES.method: "Losses allowed for",
     checks.LIFE_TABLE.method: "Life table corrected",
     checks.STAGE.method: "Stage imputed",
     COMBINED: "Combined",
+    checks.TREND.method: "If the trend goes on",
     checks.OTHER_CAUSES.method: "If the table is rescaled",
     checks.CAUSE.method: "If causes are right",
 }

@@ -159,6 +159,9 @@ def model_sentences(result: "ExcessHazardResult") -> str:
         f"The log excess hazard is {shape_in_time(workings.model.basis)}, and has {terms}.": True,
         "Smooth terms are natural cubic splines and their tensor products, with the smoothness chosen by marginal "
         f"likelihood; the model has {result.edf:.1f} effective degrees of freedom.": workings.model.smooth,
+        "Half a death was added to each category without excess deaths beyond chance (Firth 1993).": (
+            workings.model.smooth and workings.model.sparse
+        ),
         f"The effect of {changing} could change with time.": changing,
         f"Each death was taken as somewhere within its {'year' if step >= 1 else 'month'} of follow-up.": step,
         f"Follow-up was censored at {asked.horizon or 0:.3g} years.": (asked.horizon or np.inf)

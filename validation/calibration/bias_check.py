@@ -10,8 +10,9 @@ import pandas as pd
 
 import netsurv_nb as ns
 from netsurv_nb.arrays import Floats, Ints
+from validation.calibration import departures
 from validation.calibration import population as known
-from validation.calibration.cells import Cell, Key, row_of_test
+from validation.calibration.cells import Cell, Key, row_of_alarm
 from validation.calibration.life_table_correction import world
 from validation.calibration.missing_stage import with_stage_missing
 from validation.calibration.population import Population, as_recorded, life_table
@@ -20,12 +21,12 @@ from validation.calibration.truth import Kinds, at_times, standardised
 NET, SHIFT, ALARM = "net_survival", "net_survival_shift", "false_alarm"
 PLAIN, COMBINED = "pohar-perme", "combined"
 CURES = ("doubly-robust", "corrected", "multiple-imputation")
-SCENARIOS = ("rescaled-pohar-perme", "weighted-nelson-aalen")
+SCENARIOS = ("rescaled-pohar-perme", "weighted-nelson-aalen", "trend-adjusted")
 ALONE = "{}, with three biases"
 COMPARATORS = {
     (NET, ALONE.format(method)): "cures at most one of the three biases, and is shown to fall short"
     for method in (PLAIN, *CURES)
-}
+} | departures.COMPARATORS
 TIMES, IMPUTATIONS = (1.0, 5.0), 4
 # Diagnoses span so many years. With a bias, the hazard of the closing date rises by this much a year of age.
 SPAN, LATER_A_YEAR_OF_AGE = 12, 0.035
@@ -109,10 +110,7 @@ class BiasCheck(Cell):
                 method=[one if one == COMBINED else ALONE.format(one) for one in rows["method"]]
             )
         ran = fit.verdicts().query("verdict != 'not run'")
-        alarms = [
-            row_of_test(ALARM, one, float(said != "matters"))
-            for one, said in ran[["method", "verdict"]].values
-        ]
+        alarms = [row_of_alarm(one, said == "matters") for one, said in ran[["method", "verdict"]].values]
         return pd.concat([rows, *alarms])
 
     def truth(self) -> Mapping[Key, float]:
@@ -137,4 +135,9 @@ class BiasCheck(Cell):
 CELLS = [
     BiasCheck("dates", "staggered", 2000, "young", "poor", "biased", 300),
     BiasCheck("years", "staggered", 2000, "young", "poor", "", 300),
+    departures.Checked("dates", "staggered", 5000, "old", "good", "curved", 150),
+    departures.Checked("dates", "staggered", 2000, "old", "poor", "crossing", 150),
+    departures.Checked("dates", "staggered", 2000, "old", "poor", "lasting", 150),
+    departures.Checked("dates", "staggered", 5000, "young", "poor", "trend", 150),
+    departures.Checked("dates", "staggered", 2000, "old", "poor", "losses", 150),
 ]

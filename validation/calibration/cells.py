@@ -91,7 +91,7 @@ class Cell(ABC):
 def _summed_up(rows: pd.DataFrame, truth: float, replicates: int) -> dict[str, float]:
     doubted = rows["flag"].map(lambda text: not _NO_DOUBT.issuperset(text.split("; ")))
     firm = rows[~doubted & rows["estimate"].notna()]
-    spread, limited = firm["estimate"].std(), firm.dropna(subset=["lower", "upper"])
+    spread = firm["estimate"].std()
     return {
         "truth": truth,
         "replicates": replicates,
@@ -99,8 +99,14 @@ def _summed_up(rows: pd.DataFrame, truth: float, replicates: int) -> dict[str, f
         "bias": firm["estimate"].mean() - truth,
         "sd": spread,
         "se_over_sd": np.sqrt((firm["se"] ** 2).mean()) / spread if spread > 0 else np.nan,
-        "coverage": ((limited["lower"] <= truth) & (truth <= limited["upper"])).mean(),
+        "coverage": _coverage(firm, truth),
+        "printed_coverage": _coverage(rows, truth),
     }
+
+
+def _coverage(rows: pd.DataFrame, truth: float) -> float:
+    limited = rows.dropna(subset=["estimate", "lower", "upper"])
+    return float(((limited["lower"] <= truth) & (truth <= limited["upper"])).mean())
 
 
 def family(measure: str) -> str:
@@ -116,7 +122,7 @@ def coefficient_rows(table: pd.DataFrame) -> pd.DataFrame:
         "method": table["model"],
         "group": table["term"],
         "time": 0.0,
-        "flag": "",
+        "flag": table["flag"].fillna("") if "flag" in table else "",
     }
     return logs.assign(se=(logs["upper"] - logs["lower"]) / (2 * 1.959964), **labels)
 
@@ -126,6 +132,11 @@ def median_rows(fit: SurvivalResult) -> pd.DataFrame:
     rows = fit.medians()
     width = rows["upper"] - rows["lower"]
     return rows.assign(time=0.0, se=width / (2 * 1.959964), upper=rows["upper"].fillna(np.inf))
+
+
+def row_of_alarm(method: str, is_raised: bool) -> pd.DataFrame:
+    """A check that has nothing to find. Its coverage is the share of the time that it stays silent."""
+    return row_of_test("false_alarm", method, float(not is_raised))
 
 
 def row_of_test(measure: str, method: str, p_value: float) -> pd.DataFrame:

@@ -10,6 +10,7 @@ import pandas as pd
 import netsurv_nb as ns
 from netsurv_nb.arrays import Floats
 from netsurv_nb.estimators.doubly_robust.result import DoublyRobustResult
+from validation.calibration import departures
 from validation.calibration import population as known
 from validation.calibration.cells import TIMES, Cell, Key, coefficient_rows, median_rows, row_of_test
 from validation.calibration.net_survival import NET, curve_values, derived, overall
@@ -22,15 +23,19 @@ DEATH_RATE, BY_AGE, BY_SEX = 0.14, 0.04, 0.2
 MODELLED = ("doubly-robust", "weighted-pohar-perme", "outcome-regression")
 CLASSIC, WRONG, DEPENDENT = "{}, classic variance", "{}, model wrong", "{}, censoring depends on age"
 _UNCORRECTED = "shown for comparison: it makes no correction for censoring"
-COMPARATORS = {
-    (measure, method): reason
-    for measure in (NET, "unstandardised_net_survival", "net_survival_difference", "median_net_survival")
-    for method, reason in {
-        CLASSIC.format("doubly-robust"): "the paper's variance, for comparison with the default",
-        WRONG.format("outcome-regression"): "it rests on the outcome model alone, which does not fit",
-        DEPENDENT.format("pohar-perme"): _UNCORRECTED,
-    }.items()
-} | {("overall_survival", DEPENDENT.format("kaplan-meier")): _UNCORRECTED}
+COMPARATORS = (
+    {
+        (measure, method): reason
+        for measure in (NET, "unstandardised_net_survival", "net_survival_difference", "median_net_survival")
+        for method, reason in {
+            CLASSIC.format("doubly-robust"): "the paper's variance, for comparison with the default",
+            WRONG.format("outcome-regression"): "it rests on the outcome model alone, which does not fit",
+            DEPENDENT.format("pohar-perme"): _UNCORRECTED,
+        }.items()
+    }
+    | {("overall_survival", DEPENDENT.format("kaplan-meier")): _UNCORRECTED}
+    | departures.COMPARATORS
+)
 
 
 def death_rate(age: Floats, male: Floats) -> Floats:
@@ -112,4 +117,6 @@ CELLS = [
     DoublyRobust("years", "staggered", 2000, "old", "poor", "merge condition", 200),
     DoublyRobust("years", "staggered", 2000, "young", "good", "proportional", 250),
     DoublyRobust("years", "staggered", 20_000, "old", "good", "", 80),
+    departures.LossWeighted("dates", "staggered", 2000, "old", "poor", "losses", 300),
+    departures.LossWeighted("months", "staggered", 2000, "young", "poor", "losses", 200),
 ]

@@ -17,40 +17,48 @@ import pandas as pd
 import netsurv_nb as ns
 from netsurv_nb.analyses.excess_hazard.choice import default_model
 from netsurv_nb.arrays import Floats, Ints
-from netsurv_nb.estimators.excess_hazard.lifetime import CURED_SHARE
-from netsurv_nb.estimators.excess_hazard.measures import ALSO, MODEL, PREDICTED
+from netsurv_nb.estimators.excess_hazard.cure import CURED_SHARE
+from netsurv_nb.estimators.excess_hazard.late_hazard import LATE_HAZARD
+from netsurv_nb.estimators.excess_hazard.measures import ALSO, MODEL, PREDICTED, ModelMeasures
 from validation.calibration import population as known
-from validation.calibration.cells import TIMES, Cell, Key, coefficient_rows, median_rows, row_of_test
-from validation.calibration.population import Population, as_recorded, life_table
+from validation.calibration.cells import (
+    TIMES,
+    Cell,
+    Key,
+    coefficient_rows,
+    median_rows,
+    row_of_alarm,
+    row_of_test,
+)
+from validation.calibration.departures import Modelled
+from validation.calibration.population import Population, Spared, as_recorded, life_table, with_cancer_deaths
 from validation.calibration.truth import ICSS_EDGES, ICSS_WEIGHTS
 
 NET, LOST, MEN = "net_survival", "life_expectancy_lost", "sex=male"
-PROFILE_AGE, DRAWS = 70, 1000
+PROFILE_AGE, DRAWS, LASTING_HAZARD = 70, 1000, 0.008
 # To the end of the longest life, with closer steps early on.
 GRID = np.union1d(100 * np.linspace(0, 1, 501) ** 3, TIMES)
-ASSUMED = "extrapolates as if the hazard stayed or ended, to show how much that matters"
-COMPARATORS = {
-    (f"{prefix}{LOST}_if_{way}", MODEL): ASSUMED for prefix in ("", PREDICTED) for way in ("constant", "cure")
-}
-
-
-class Spared(Population):
-    """Nobody dies of the cancer."""
-
-    def excess_scale(self, age: Floats, sex: Ints, stage: Ints) -> Floats:
-        return np.full(len(age), 1e-30)
+ASSUMED = "extrapolates as if the hazard took another course, to show how much that matters"
+WAYS = ("log_time", "constant", "cure")
+COMPARATORS = {(f"{prefix}{LOST}_if_{way}", MODEL): ASSUMED for prefix in ("", PREDICTED) for way in WAYS}
 
 
 @dataclass(frozen=True)
 class ExcessHazard(Cell):
-    """The option "cure" lets the hazard fade within some years. The contrast is between the sexes."""
+    """The option "cure" lets the hazard fade within some years, and "lasting" lets it fade to a small constant, so
+    that the cure model's assumption is wrong. The contrast is between the sexes."""
+
+    @property
+    def fades(self) -> bool:
+        return "cure" in self.options or "lasting" in self.options
 
     def cumulative(self, time: Floats, age: Floats, sex: Ints, stage: Ints) -> Floats:
         scale, power = known.PROGNOSES[self.prognosis]
-        shape = -2 * np.expm1(-((time / 1.5) ** 0.9)) if "cure" in self.options else time**power
+        shape = -2 * np.expm1(-((time / 1.5) ** 0.9)) if self.fades else time**power
         ratio = np.exp(0.01 * (age - 65) + 0.15 * ((age - 60) / 20) ** 2) * known.MALE_RATIO**sex
         peak = -0.15 * np.exp(0.04 * (age - 70)) * np.expm1(-time / 0.1)
-        return scale * (0.8 * shape * ratio * known.STAGE_RATIOS[stage] + peak)
+        lasting = LASTING_HAZARD * time if "lasting" in self.options else 0.0
+        return scale * (0.8 * shape * ratio * known.STAGE_RATIOS[stage] + peak) + lasting
 
     def draw(self, rng: np.random.Generator) -> pd.DataFrame:
         size, late = self.patients * (1 + ("groups" in self.options)), self.entry == "late"
@@ -60,40 +68,53 @@ class ExcessHazard(Cell):
             known.SEXES.searchsorted(frame["sex"]),
             known.STAGES.searchsorted(frame["stage"]),
         )
-        target, low, high = rng.exponential(size=len(frame)), np.zeros(len(frame)), frame["time"].to_numpy()
-        dies = self.cumulative(high, *kind) > target
-        for _ in range(24):
-            middle = (low + high) / 2
-            before = self.cumulative(middle, *kind) > target
-            low, high = np.where(before, low, middle), np.where(before, middle, high)
-        frame = frame.assign(time=high, status=frame["status"] | dies).drop(columns=["stage", "cause"])
+        frame = with_cancer_deaths(frame, lambda time: self.cumulative(time, *kind), rng)
         return frame[frame["entry"] < frame["time"]].iloc[:size]
 
     def estimate(self, rng: np.random.Generator) -> pd.DataFrame:
-        cohort, keywords = as_recorded(self.draw(rng), self.recorded), self.keywords
+        exact, keywords = self.draw(rng), self.keywords
+        cohort = as_recorded(exact.drop(columns="stage"), self.recorded)
         model = default_model(cohort, ["sex"], with_year="period" not in keywords)
         try:
             fit = ns.excess_hazard(
                 cohort, life_table(), model, draws=DRAWS, seed=int(rng.integers(2**32)), **keywords
             )
         except ns.InputError:
-            return row_of_test("fit_check", MODEL, np.nan)
+            return row_of_test("false_alarm", MODEL, np.nan)
         also = () if "conditional_on" in keywords else ALSO
-        measures = fit.measures("sex", profiles={"age": PROFILE_AGE}, also=also)
+        extrapolation = "constant" if "lasting" in self.options else "log-time"
+        measures = fit.measures("sex", profiles={"age": PROFILE_AGE}, also=also, extrapolation=extrapolation)
         rows = [measures.summary(TIMES).fillna({"time": 0.0}), self.ratio_errors(fit.hazard_ratios(TIMES))]
         rows += [measures.differences(TIMES)] if "by" in keywords else []
-        rows += [median_rows(measures)] if self.prognosis == "poor" and "cure" not in self.options else []
+        rows += [median_rows(measures)] if self.prognosis == "poor" and not self.fades else []
         # Deaths are judged as a share of the men, of whom a period counts those diagnosed in it.
         men = (cohort.table.frame["sex"] == "male") & fit.study.contributes & (fit.study.window.opens == 0)
         rows[0].loc[rows[0]["measure"] == "avoidable_deaths", ["estimate", "se", "lower", "upper"]] /= max(
             men.sum(), 1
         )
-        strays = fit.check_fit(TIMES)["strays"].any()
-        # The check is meant to cry wolf less often than a test, so its row holds the share of alarms.
-        alarm = row_of_test("fit_check", MODEL, 1.0).assign(
-            estimate=float(strays), lower=np.nan, upper=np.nan
+        for series in (*measures.select(LATE_HAZARD), *measures.select(PREDICTED + LATE_HAZARD)):
+            own = (rows[0]["measure"] == series.measure) & (rows[0]["group"] == series.group)
+            rows[0].loc[own, ["estimate", "lower", "upper"]] -= self.late_hazard(
+                measures, series.curve, exact
+            )
+        return pd.concat([*rows, row_of_alarm(MODEL, fit.check_fit()["strays"].any())])
+
+    def late_hazard(self, measures: ModelMeasures, curve: Any, exact: pd.DataFrame) -> float:
+        """The true one over the person-years that were counted. They vary with the sample, so it is taken off."""
+        cure = curve.lifetime
+        rows = cure.fitted.rows[cure.rows]
+        patients, kinds = measures.study.patients.take(rows), exact.iloc[rows]
+        first, last = (
+            times.clip(cure.late.start, cure.late.end) for times in (patients.entry, patients.time)
         )
-        return pd.concat([*rows, alarm])
+        kind = (
+            kinds["age"].to_numpy(),
+            known.SEXES.searchsorted(kinds["sex"]),
+            known.STAGES.searchsorted(kinds["stage"]),
+        )
+        return float(
+            (self.cumulative(last, *kind) - self.cumulative(first, *kind)).sum() / (last - first).sum()
+        )
 
     def ratio_errors(self, ratios: pd.DataFrame) -> pd.DataFrame:
         """The ages and years that a ratio compares vary with the sample, so each is given less its truth."""
@@ -164,9 +185,9 @@ class ExcessHazard(Cell):
             "population_life_expectancy": whole,
             "life_expectancy": whole - lost,
             f"{LOST}_share": lost / whole,
-            **dict.fromkeys([LOST, f"{LOST}_if_constant", f"{LOST}_if_cure"], lost),
+            **dict.fromkeys([LOST, *(f"{LOST}_if_{way}" for way in WAYS)], lost),
         }
-        # Without cure, these are right only where they are withheld.
+        # Without cure, these are right only where they are flagged.
         cured = survival[-1] if "cure" in self.options else 0.0
         return values | {
             "cure_fraction": cured,
@@ -206,7 +227,9 @@ class ExcessHazard(Cell):
                 values[NET, MODEL, MEN] - values[NET, MODEL, "sex=female"]
             )
         times = [time for time in TIMES if time > self.keywords.get("conditional_on", 0)]
-        truth: dict[Key, float] = {("fit_check", MODEL, "all", 0.0): 0.0}
+        truth: dict[Key, float] = {("false_alarm", MODEL, "all", 0.0): 0.0}
+        truth |= {(LATE_HAZARD, MODEL, group, 0.0): 0.0 for group in groups}
+        truth[PREDICTED + LATE_HAZARD, MODEL, f"age={PROFILE_AGE}", 0.0] = 0.0
         for key, value in values.items():
             at = {time: value[GRID.searchsorted(time)] for time in times} if np.ndim(value) else {0.0: value}
             truth |= {(*key, time): float(one) for time, one in at.items()}
@@ -226,4 +249,12 @@ CELLS = [
     ExcessHazard("years", "staggered", 2000, "old", "poor", "standard", 200),
     ExcessHazard("dates", "staggered", 20_000, "old", "good", "", 60),
     ExcessHazard("months", "staggered", 2000, "old", "poor", "cure", 200),
+    ExcessHazard("dates", "staggered", 20_000, "young", "poor", "cure", 60),
+    ExcessHazard("dates", "staggered", 2000, "young", "poor", "lasting", 200),
+    Modelled("dates", "staggered", 4000, "old", "good", "curved", 200),
+    Modelled("dates", "staggered", 4000, "old", "poor", "crossing", 200),
+    Modelled("dates", "staggered", 4000, "old", "poor", "trend", 200),
+    Modelled("dates", "staggered", 4000, "old", "good", "curved stiff", 200),
+    Modelled("dates", "staggered", 4000, "old", "poor", "crossing stiff", 200),
+    Modelled("dates", "staggered", 4000, "old", "poor", "trend stiff", 200),
 ]

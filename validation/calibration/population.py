@@ -4,6 +4,7 @@ It shares no code with the package. Ages, sexes and stages have fixed distributi
 a power of time, and the life table's rates follow Gompertz's law by single year of age.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 
@@ -105,6 +106,26 @@ class Population:
             "cause": np.where(death < closing, np.where(cancer < other, "cancer", "other"), "alive"),
         }
         return pd.DataFrame(columns)[entry < columns["time"]].iloc[:patients]
+
+
+class Spared(Population):
+    """Nobody dies of the cancer."""
+
+    def excess_scale(self, age: Floats, sex: Ints, stage: Ints) -> Floats:
+        return np.full(len(age), 1e-30)
+
+
+def with_cancer_deaths(
+    spared: pd.DataFrame, cumulative: Callable[[Floats], Floats], rng: np.random.Generator
+) -> pd.DataFrame:
+    """Patients of a `Spared` population, dying under any ``cumulative`` excess hazard. The times are found by halving."""
+    target, low, high = rng.exponential(size=len(spared)), np.zeros(len(spared)), spared["time"].to_numpy()
+    dies = cumulative(high) > target
+    for _ in range(24):
+        middle = (low + high) / 2
+        before = cumulative(middle) > target
+        low, high = np.where(before, low, middle), np.where(before, middle, high)
+    return spared.assign(time=high, status=spared["status"] | dies).drop(columns="cause")
 
 
 def as_recorded(exact: pd.DataFrame, recorded: str) -> ns.Cohort:

@@ -14,7 +14,16 @@ from netsurv_nb.estimators.excess_hazard.result import ExcessHazardResult
 from netsurv_nb.estimators.excess_hazard.selection import TAKEN_OVER
 from netsurv_nb.estimators.net_survival.log_rank import log_rank_test
 from validation.calibration import population as known
-from validation.calibration.cells import TIMES, Cell, Key, coefficient_rows, median_rows, row_of_test
+from validation.calibration.cells import (
+    TIMES,
+    Cell,
+    Key,
+    coefficient_rows,
+    median_rows,
+    row_of_alarm,
+    row_of_test,
+)
+from validation.calibration.departures import Modelled
 from validation.calibration.population import Population, as_recorded, life_table
 from validation.calibration.truth import Kinds, Measure, at_times, groups_of, median, standardised
 
@@ -62,14 +71,18 @@ class RbsTrial(Cell):
         rows += [median_rows(compared)] if "medians" in self.options else []
         # Halves of the cohort do not differ, whatever the sexes do.
         test = log_rank_test(fit.study.patients.censored_at(max(TIMES)), halves)
-        return pd.concat([*rows, row_of_test("group_test", "log-rank-type", test.p_value)])
+        alarm = row_of_alarm("rbs", fit.check_fit()["strays"].any())
+        return pd.concat([*rows, row_of_test("group_test", "log-rank-type", test.p_value), alarm])
 
     def truth(self) -> Mapping[Key, float]:
         measures: dict[str, Measure] = dict.fromkeys(
             ["rbs", PENALISED, "rescaled-pohar-perme", "cox", *["pohar-perme"] * (self.alpha == 1)], Kinds.net
         )
         measures["kaplan-meier"], measures["weighted-nelson-aalen"] = cause_specific, self.weighted
-        truth: dict[Key, float] = {("group_test", "log-rank-type", "all", 0.0): 0.0}
+        truth: dict[Key, float] = {
+            ("group_test", "log-rank-type", "all", 0.0): 0.0,
+            ("false_alarm", "rbs", "all", 0.0): 0.0,
+        }
         for group, kinds in groups_of(
             Kinds.of(Population(self.ages, self.prognosis)), self.keywords | {"by": "sex"}
         ):
@@ -117,9 +130,8 @@ def coefficients(fit: ExcessHazardResult) -> pd.DataFrame:
     with np.errstate(divide="ignore", invalid="ignore"):
         rows = coefficient_rows(pd.concat([fit.hazard_ratios(), alpha], ignore_index=True))
     warnings = " ".join(note.text for note in fit.notes if note.warning)
-    rows["flag"] = (
-        TOO_FEW_KNOTS if "too stiff" in warnings else "alpha at 0" if "boundary" in warnings else ""
-    )
+    if "clearly better" in warnings or "boundary" in warnings:
+        rows["flag"] = TOO_FEW_KNOTS if "clearly better" in warnings else "alpha at 0"
     if TAKEN_OVER in fit.notes:
         rows["flag"] = ALPHA_TOO_LOW
     rows.loc[(rows["group"] == "alpha") & (BARELY_IDENTIFIED in warnings), "flag"] = BARELY_IDENTIFIED
@@ -136,4 +148,6 @@ CELLS = [
     RbsTrial("dates", "staggered", 20_000, "old", "good", "selected penalised", 200),
     RbsTrial("dates", "staggered", 20_000, "old", "poor", "selected penalised standard", 50),
     RbsTrial("years", "staggered", 2000, "old", "poor", "selected penalised", 200),
+    Modelled("dates", "staggered", 4000, "old", "good", "curved trial", 200),
+    Modelled("dates", "staggered", 4000, "old", "poor", "crossing trial", 200),
 ]

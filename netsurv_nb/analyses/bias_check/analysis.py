@@ -1,4 +1,4 @@
-"""The bias-check template: how far five known biases move one cohort's net survival."""
+"""The bias-check template: how far seven known biases move one cohort's net survival."""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -81,9 +81,7 @@ class BiasCheckAnalysis(Analysis[BiasCheckParameters, BiasCheckResult]):
         return text.gravest_rows(self.result.shifts(self.times), self.result, self._time)
 
     def finding(self) -> str:
-        return text.finding(
-            self._found, self.rows(NET_SURVIVAL), self._time, self.named(), self.result.confidence
-        )
+        return text.finding(self._found, self.rows(NET_SURVIVAL), self._time, self.named(), self.result)
 
     def method_text(self) -> str:
         return text.method_sentences(self.asked, self.result)
@@ -108,7 +106,8 @@ class BiasCheckAnalysis(Analysis[BiasCheckParameters, BiasCheckResult]):
         for check in CHECKS:
             if check not in self._found:
                 reason = self.result.not_run[check.name]
-                blocks.append(Notes([Note(f"{capitalised(text.BIASES[check])}: not checked. {reason}")]))
+                word = "not checked" if text.is_unchecked(check, self.result) else "none"
+                blocks.append(Notes([Note(f"{capitalised(text.BIASES[check])}: {word}. {reason}")]))
                 continue
             sentences = text.verdict(check, self._found[check], self.result)
             blocks.append(Notes([Note(sentences + " For the full report:" * (check in commands))]))
@@ -134,6 +133,8 @@ class BiasCheckAnalysis(Analysis[BiasCheckParameters, BiasCheckResult]):
             both = self._found.get(checks.CENSORING, {}).get("verdict") == MATTERS
             values = {name: value for name, value in values.items() if both or name not in WORKING_MODELS}
             values |= {"estimator": "doubly-robust"} if both else {}
+        if check is checks.LOSSES:
+            values["loss_model"] = self.result.formulas["loss"]
         if check is checks.OTHER_CAUSES:
             # That template compares arms, so the first column of groups, or else sex, stands in for them.
             values["treatment"] = next(

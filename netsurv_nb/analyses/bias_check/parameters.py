@@ -11,6 +11,7 @@ from netsurv_nb.analyses.life_table_correction.parameters import LifeTableCorrec
 from netsurv_nb.analyses.missing_stage.parameters import ImputationParameters, field_of
 from netsurv_nb.estimators.bias_check.checks import BOOTSTRAP
 from netsurv_nb.estimators.regression.formula_syntax import check_formula
+from netsurv_nb.estimators.regression.smooth_syntax import split_smooths
 from netsurv_nb.messages import InputError
 from netsurv_nb.simulate.registry import CLOSING_DATE
 
@@ -32,9 +33,12 @@ class BiasCheckParameters(LifeTableCorrectionParameters, ImputationParameters):
     stage: Annotated[str | None, ColumnName()] = Field(
         None, description="The column that holds the stage; else one named stage, if there is one."
     )
+    loss_model: str | None = Field(
+        None, description="The covariates of loss to follow-up: age, sex and any stage unless given."
+    )
     covariates: str | None = Field(
         None,
-        description="The formula of the model that estimates other-cause mortality: age + sex unless given.",
+        description="The formula of the model that estimates other-cause mortality: age, sex and year unless given.",
     )
     cause: str | None = field_of(CauseOfDeathParameters, "cause")
     cancer_death: Values = field_of(CauseOfDeathParameters, "cancer_death")
@@ -55,7 +59,8 @@ class BiasCheckParameters(LifeTableCorrectionParameters, ImputationParameters):
             super().check()
         else:
             ImputationParameters.check(self)
-        check_formula(self.covariates or "", "covariates")
+        check_formula(split_smooths(self.covariates or "", "covariates")[0], "covariates")
+        check_formula(self.loss_model or "", "loss_model")
         if self.cause or self.cancer_death:
             self.require("cause", "cancer_death")
         if self.reference is not None:

@@ -11,6 +11,7 @@ import pandas as pd
 from netsurv_nb.display.sentences import reliable
 from netsurv_nb.display.words import capitalised, level, percent, points, with_interval, years
 from netsurv_nb.estimators.bias_check import result as checks
+from netsurv_nb.estimators.bias_check.checks import NOBODY_LOST, NOTHING_MISSING
 from netsurv_nb.estimators.bias_check.cures import COMBINED, PLAIN
 from netsurv_nb.estimators.bias_check.result import (
     CHECKS,
@@ -29,6 +30,8 @@ BIASES = {
     checks.STAGE: "missing stage",
     checks.OTHER_CAUSES: "other-cause mortality unlike the population's",
     checks.CAUSE: "cause-specific against relative survival",
+    checks.LOSSES: "loss to follow-up",
+    checks.TREND: "a trend in survival by year of diagnosis",
 }
 _CURES = {
     checks.CENSORING: "allowing for censoring",
@@ -36,15 +39,20 @@ _CURES = {
     checks.STAGE: "imputing stage",
     checks.OTHER_CAUSES: "rescaling the life table",
     checks.CAUSE: "using the recorded causes of death",
+    checks.LOSSES: "allowing for losses",
+    checks.TREND: "allowing for the trend",
 }
 _CAVEATS = {
     checks.OTHER_CAUSES: "A covariate missing from the model can do the same, so this is a scenario and no correction.",
     checks.CAUSE: "The data cannot say whether the causes or the life table are at fault.",
+    checks.TREND: "The combined estimate does not allow for it. Report shorter periods of diagnosis, or use a period "
+    "analysis for the latest patients.",
 }
 RULE = (
     "A shift matters if it is a percentage point or more and beyond chance, allowing for the number of groups and "
     "times at which its check looks. Each check's largest shift is quoted."
 )
+_NUMBERS = {2: "Two", 3: "Three", 4: "Four", 5: "Five"}
 _VERDICTS = {MATTERS: "matters", UNCLEAR: "not shown, and not ruled out", SMALL: "under a point"}
 
 
@@ -75,37 +83,48 @@ def finding(
     estimates: pd.DataFrame,
     time: float,
     what: str,
-    confidence: float,
+    fit: BiasCheckResult,
 ) -> str:
-    cures = {check: row for check, row in found.items() if not check.is_scenario}
-    grave = [check for check, row in cures.items() if row["verdict"] == MATTERS]
-    grave.sort(key=lambda check: -abs(cures[check]["estimate"]))
+    # A trend biases the plain estimate as surely as the others do, although its correction is a scenario.
+    biases = {check: row for check, row in found.items() if not check.is_scenario or check is checks.TREND}
+    grave, confidence = [check for check, row in biases.items() if row["verdict"] == MATTERS], fit.confidence
+    grave.sort(key=lambda check: -abs(biases[check]["estimate"]))
     if grave:
-        count = "One bias matters" if len(grave) == 1 else f"{('Two', 'Three')[len(grave) - 2]} biases matter"
+        count = "One bias matters" if len(grave) == 1 else f"{_NUMBERS[len(grave)]} biases matter"
         sentences = [f"{count} for these patients: {listing(BIASES[check] for check in grave)}."]
-        sentences += [f"{capitalised(_moves(check, cures[check], confidence))}." for check in grave]
-    elif not cures:
-        sentences = ["None of the three checks that remove a bias could run; what each needs is said below."]
-    elif all(row["verdict"] == SMALL for row in cures.values()):
+        sentences += [f"{capitalised(_moves(check, biases[check], confidence))}." for check in grave]
+    elif not biases:
+        sentences = ["None of the checks for a bias in the plain estimate could run."]
+    elif all(row["verdict"] == SMALL for row in biases.values()):
         sentences = [
-            f"At {years(time)}, {listing((_CURES[check] for check in cures), last='or')} moves no reliable "
+            f"At {years(time)}, {listing((_CURES[check] for check in biases), last='or')} moves no reliable "
             f"estimate of {what} by as much as a percentage point."
         ]
     else:
-        open_ = listing((BIASES[check] for check, row in cures.items() if row["verdict"] != SMALL), last="or")
+        open_ = listing(
+            (BIASES[check] for check, row in biases.items() if row["verdict"] != SMALL), last="or"
+        )
         sentences = [
             f"No bias is shown to matter, though these data cannot rule out a point or more from {open_}."
         ]
-    group = cures[grave[0]]["group"] if grave else estimates["group"].iloc[0]
-    sentences.append(
-        _together(estimates, group, cures[grave[0]]["time"] if grave else time, what, confidence)
-    )
+    group = biases[grave[0]]["group"] if grave else estimates["group"].iloc[0]
+    together = _together(estimates, group, biases[grave[0]]["time"] if grave else time, what, confidence)
+    sentences.append(together)
+    if checks.TREND in grave and "combined" in together:
+        sentences.append("Neither allows for the trend.")
     sentences += [
         f"As a scenario, {_moves(check, row, confidence)}."
         for check, row in found.items()
-        if check.is_scenario and row["verdict"] == MATTERS
+        if check not in biases and row["verdict"] == MATTERS
     ]
+    if unchecked := [BIASES[check] for check in CHECKS if is_unchecked(check, fit)]:
+        sentences.append(f"Not checked: {'; '.join(unchecked)}.")
     return " ".join(filter(None, sentences))
+
+
+def is_unchecked(check: Check, fit: BiasCheckResult) -> bool:
+    """A check may also not run because there is nothing to correct."""
+    return fit.not_run.get(check.name) not in (None, NOBODY_LOST, NOTHING_MISSING)
 
 
 def _together(estimates: pd.DataFrame, group: str, time: float, what: str, confidence: float) -> str:
@@ -125,10 +144,9 @@ def _together(estimates: pd.DataFrame, group: str, time: float, what: str, confi
 def verdict(check: Check, row: Mapping[Any, Any], fit: BiasCheckResult) -> str:
     if "time" not in row:
         return f"{capitalised(BIASES[check])}: no reliable estimate. The tables' notes say why."
-    word = (
-        "the two disagree" if check.is_scenario and row["verdict"] == MATTERS else _VERDICTS[row["verdict"]]
-    )
-    word = "the model finds it" if check is checks.OTHER_CAUSES and row["verdict"] == MATTERS else word
+    word = _VERDICTS[row["verdict"]]
+    if row["verdict"] == MATTERS:
+        word = {checks.CAUSE: "the two disagree", checks.OTHER_CAUSES: "the model finds it"}.get(check, word)
     sentences = [
         f"{capitalised(BIASES[check])}: {word}.",
         f"{capitalised(_moves(check, row, fit.confidence))}.",
@@ -145,7 +163,10 @@ def verdict(check: Check, row: Mapping[Any, Any], fit: BiasCheckResult) -> str:
         sentences.append(
             f"The model puts other-cause mortality at {alpha['estimate']:.2f} times the table's{limits}."
         )
-    return " ".join([*sentences, *[_CAVEATS.get(check, "")] * (row["verdict"] == MATTERS)]).strip()
+    sentences.append(fit.checked[check.name])
+    if row["verdict"] == MATTERS and check in _CAVEATS:
+        sentences.append(_CAVEATS[check])
+    return " ".join(sentences)
 
 
 def command(template: str, values: Mapping[str, Any]) -> str:
@@ -178,6 +199,10 @@ def method_sentences(asked: SimpleNamespace, fit: BiasCheckResult) -> str:
         checks.OTHER_CAUSES: "In a sensitivity analysis, the life table was multiplied by the factor that a rescaled "
         "excess hazard model estimated (Goungounga et al. 2019).",
         checks.CAUSE: "Weighted cause-specific survival was estimated for comparison (Schaffar et al. 2015).",
+        checks.LOSSES: f"Loss to follow-up was allowed for by a further Cox model ({models.get('loss')}), with the "
+        "augmentation of Robins and Rotnitzky (1992).",
+        checks.TREND: "The bias from a trend by year of diagnosis was estimated, by a rule of this package, as the "
+        "difference between the means of excess hazard models with and without the year.",
     }
     cures = [accounts[check] for check in ran if not check.is_scenario]
     sentences = [

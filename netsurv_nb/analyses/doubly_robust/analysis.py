@@ -20,7 +20,7 @@ from netsurv_nb.estimators.doubly_robust import doubly_robust
 from netsurv_nb.estimators.doubly_robust.closing import potential_follow_up
 from netsurv_nb.estimators.doubly_robust.estimators import DOUBLY_ROBUST, REGRESSION, WEIGHTED
 from netsurv_nb.estimators.doubly_robust.groups import WorkingModels, refuse_period
-from netsurv_nb.estimators.doubly_robust.models import CENSORING, OUTCOME
+from netsurv_nb.estimators.doubly_robust.models import CENSORING, LOSS, OUTCOME
 from netsurv_nb.estimators.doubly_robust.result import DoublyRobustResult
 from netsurv_nb.estimators.net_survival import OVERALL
 from netsurv_nb.messages import Note
@@ -174,6 +174,7 @@ class DoublyRobustAnalysis(Analysis[DoublyRobustParameters, DoublyRobustResult])
             *(Paragraph(self._about(group, text.relation_sentence(p))) for group, p in tests),
             figures.mix_figure(patients, potential_follow_up(patients, self.asked.end_of_follow_up).years),
             *self._hazard_ratios(CENSORING, caption),
+            *self._hazard_ratios(LOSS, "The loss model: above 1, patients are lost to follow-up sooner"),
         ]
 
     @cached_property

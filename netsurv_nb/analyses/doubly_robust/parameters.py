@@ -26,6 +26,11 @@ class DoublyRobustParameters(StandardisedParameters):
     outcome_model: str | None = Field(
         None, description="The covariates of the time to death: age + sex unless given, 1 for none."
     )
+    loss_model: str | None = Field(
+        None,
+        description="The covariates of being lost to follow-up before the closing date, such as age + C(stage). Left "
+        "empty, losses are taken to be unrelated to them.",
+    )
     truncate_weights: float | None = Field(None, gt=1, description="The largest censoring weight allowed.")
     simulations: int = Field(
         SIMULATIONS, ge=FEWEST_SIMULATIONS, le=10_000, description="Simulated paths for each model check."
@@ -39,5 +44,5 @@ class DoublyRobustParameters(StandardisedParameters):
     def check(self) -> None:
         super().check()
         self.require("end_of_follow_up")
-        for name in ("censoring_model", "outcome_model"):
+        for name in ("censoring_model", "outcome_model", "loss_model"):
             check_formula(getattr(self, name) or "", name)

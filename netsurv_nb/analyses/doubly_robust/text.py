@@ -10,7 +10,7 @@ from netsurv_nb.data.table import as_list
 from netsurv_nb.display.sentences import reliable
 from netsurv_nb.display.words import level, p_value, rounding_note, years
 from netsurv_nb.estimators.doubly_robust.estimators import DOUBLY_ROBUST, EXTREME_WEIGHTS
-from netsurv_nb.estimators.doubly_robust.models import CENSORING, OUTCOME
+from netsurv_nb.estimators.doubly_robust.models import CENSORING, LOSS, OUTCOME
 from netsurv_nb.messages import Note, listing
 
 SIGNIFICANCE = 0.05
@@ -30,11 +30,16 @@ def method_sentences(asked: SimpleNamespace, formulas: Mapping[str, str]) -> str
         f"models for the time to the closing date (covariates: {covariates[CENSORING]}) and for the time to "
         f"death from any cause (covariates: {covariates[OUTCOME]}){', fitted in each group' * bool(as_list(asked.by))}."
     ]
+    if LOSS in formulas:
+        sentences.append(
+            f"Loss to follow-up was allowed for by a third Cox model (covariates: {covariates[LOSS]}), with the "
+            "augmentation of Robins and Rotnitzky (1992)."
+        )
     if asked.truncate_weights:
         sentences.append(f"Censoring weights were truncated at {asked.truncate_weights:g}.")
     sentences.append(
         f"The {level(asked.confidence)} confidence intervals come from the influence function, and allow "
-        "for the estimation of both models. The models were checked by cumulative martingale residuals (Lin, "
+        "for the estimation of the models. The models were checked by cumulative martingale residuals (Lin, "
         "Wei and Ying 1993)."
     )
     return " ".join(sentences)
@@ -85,11 +90,12 @@ def failed_checks(checks: pd.DataFrame, model: str, simulations: int) -> list[st
 
 
 def unprotected(checks: pd.DataFrame, simulations: int) -> list[Note]:
-    """A warning that names the groups in which neither model passes its checks."""
+    """A warning that names the groups in which neither the weights' models nor the outcome model pass their checks."""
     groups = [
         str(group)
         for group, own in checks.groupby("group", sort=False)
-        if all(failed_checks(own, model, simulations) for model in (CENSORING, OUTCOME))
+        if failed_checks(own, OUTCOME, simulations)
+        and any(failed_checks(own, model, simulations) for model in (CENSORING, LOSS))
     ]
     where = "" if groups == ["all"] else f" for {listing(groups, most=4)}"
     text = (
@@ -103,14 +109,18 @@ def advice(rows: pd.DataFrame, checks: pd.DataFrame, simulations: int) -> str:
     gap = largest_gap(rows)
     if gap is None:
         return "No reporting time has a reliable doubly robust estimate; the table's notes say why."
-    failures = {model: failed_checks(checks, model, simulations) for model in (CENSORING, OUTCOME)}
+    models = [CENSORING, LOSS, OUTCOME] if (checks["model"] == LOSS).any() else [CENSORING, OUTCOME]
+    failures = {model: failed_checks(checks, model, simulations) for model in models}
     sentences = [
         f"The {model} model fails its checks ({listing(failed, most=3)})."
         if failed
         else f"The {model} model passes its checks."
+        if (checks["model"] == model).any()
+        else f"The {model} model has nothing to check."
         for model, failed in failures.items()
     ]
-    sentences += [gap_sentence(*gap), _verdict(bool(failures[CENSORING]), bool(failures[OUTCOME]), gap[1])]
+    weights_fail = bool(failures[CENSORING] or failures.get(LOSS))
+    sentences += [gap_sentence(*gap), _verdict(weights_fail, bool(failures[OUTCOME]), gap[1])]
     robust = rows[rows["method"] == DOUBLY_ROBUST]
     if doubtful := sorted(set(robust.loc[robust["flag"] != "", "time"]) - set(reliable(robust)["time"])):
         sentences.append(f"None of this holds at {listing(map(years, doubtful))}: see the table's notes.")
@@ -135,7 +145,7 @@ def _verdict(censoring_fails: bool, outcome_fails: bool, gap: float) -> str:
     if censoring_fails:
         return (
             "Prefer the doubly robust estimate, which needs only one right model and here rests on the outcome "
-            "model. Do not use weighted Pohar Perme, which rests on the censoring model alone."
+            "model. Do not use weighted Pohar Perme, which rests on the weights alone."
         )
     if outcome_fails:
         return (

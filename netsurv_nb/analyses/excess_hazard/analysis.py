@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from netsurv_nb.analyses import model_check
 from netsurv_nb.analyses.base import Analysis, section
 from netsurv_nb.analyses.excess_hazard import figures, text
 from netsurv_nb.analyses.excess_hazard.choice import default_model
@@ -150,24 +151,20 @@ class ExcessHazardAnalysis(Analysis[ExcessHazardParameters, ModelMeasures]):
     def _ratios(self) -> pd.DataFrame:
         return self.publishable(self.fitted.hazard_ratios(self.times), self.fitted.cohort).assign(model=MODEL)
 
-    @cached_property
-    def _check(self) -> pd.DataFrame:
-        return self.fitted.check_fit(self.times)
-
     def coefficients(self) -> pd.DataFrame:
         return self._ratios[["model", "term", "estimate", "lower", "upper"]]
 
     def own_notes(self) -> list[Note]:
         chosen = not self.parameters.model and self.asked.covariates == self.formula
-        notes = [Note(f"No `model` was given, so this one was chosen: {self.formula}.")] * chosen
-        return notes + [Note(text.verdict(self._check), warning=True)] * bool(self._check["strays"].any())
+        return [Note(f"No `model` was given, so this one was chosen: {self.formula}.")] if chosen else []
 
     def notes(self) -> list[Note]:
         return [replace(note, text=_renamed(note.text)) for note in super().notes()]
 
     def finding(self) -> str:
         confidence, rows = self.result.confidence, self.rows(NET_SURVIVAL, MODEL)
-        return estimate_sentences(rows, f"{self.named()} under the model", confidence)
+        estimates = estimate_sentences(rows, f"{self.named()} under the model", confidence)
+        return f"{estimates} {model_check.misfit_sentence(self.fitted)}".strip()
 
     def difference_finding(self) -> str:
         """With all else that follows the groups' own estimates."""
@@ -192,14 +189,17 @@ class ExcessHazardAnalysis(Analysis[ExcessHazardParameters, ModelMeasures]):
     def _lifetime_sentences(self) -> str:
         confidence, asked = self.result.confidence, self.asked
         lost = text.life_lost_sentence(
-            self.rows(LIFE_LOST), asked.extrapolation, confidence, bool(asked.standard)
+            self.rows(LIFE_LOST),
+            self.rows(f"{LIFE_LOST}_share"),
+            asked.extrapolation,
+            confidence,
+            bool(asked.standard),
         )
         return f"{lost} {text.cure_sentence(self.rows(CURE_FRACTION), confidence)}".strip()
 
     def method_text(self) -> str:
-        return (
-            f"{model_sentences(self.fitted)} {text.measures_sentences(self.asked, self.result.compared_with)}"
-        )
+        measures = text.measures_sentences(self.asked, self.result.compared_with)
+        return " ".join([model_sentences(self.fitted), measures, *model_check.method_sentences(self.fitted)])
 
     def curves(self) -> list[Block]:
         lines, what = lines_of(self.drawable(NET_SURVIVAL, MODEL)), capitalised(self.named())
@@ -349,12 +349,7 @@ class ExcessHazardAnalysis(Analysis[ExcessHazardParameters, ModelMeasures]):
     def model_fit(self) -> list[Block]:
         caption = f"{capitalised(self.named())}{self.by_groups}, by both methods (%)"
         return [
-            Paragraph(text.verdict(self._check)),
-            *(
-                figures.check_blocks(self._check, self.result.confidence, self.labels)
-                if len(self._check)
-                else []
-            ),
+            *model_check.check_blocks(self.fitted, self.times, self.labels),
             comparison_table("both methods", caption, self.rows(NET_SURVIVAL)),
         ]
 

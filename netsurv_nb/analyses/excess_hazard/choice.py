@@ -7,11 +7,12 @@ import numpy as np
 from netsurv_nb.arrays import Floats
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.estimators.excess_hazard.basis import MONTH
+from netsurv_nb.estimators.regression.design import holds_categories
 
-# With fewer deaths than these, the effect of age is a straight line, or does not change with time.
+# With fewer deaths than these, effects are straight lines and proportional, or that of age does not change with time.
 DEATHS_FOR_CURVES, DEATHS_FOR_SURFACE = 50, 200
-# A column's effect may change with time if it has this many values at most, each with this many deaths.
-MOST_VALUES, DEATHS_FOR_OWN_SHAPE = 8, 100
+# Each value of a compared column gets its own curve in time, if there are this many values at most.
+MOST_VALUES = 30
 # A column of numbers with more values than this is a measurement.
 MOST_CODES = 12
 FEWEST_YEARS, FEWEST_UNITS = 5, 3
@@ -47,7 +48,7 @@ def default_model(
             columns[sex] = (sex, False)
     for column, (name, is_compared) in columns.items():
         dead, written = _deaths(followed, column), name if name.isidentifier() else f"`{name}`"
-        is_number = followed.table.frame[column].dtype.kind in "iuf" and column not in followed.table.labels
+        is_number = not holds_categories(followed.table, column)
         if len(dead) < 2:
             continue
         if is_number and not is_compared and len(dead) > MOST_CODES:
@@ -61,7 +62,7 @@ def default_model(
             terms.append(f"C({written}, reference={reference!r})")
         else:
             terms.append(f"C({written})" if is_number else written)
-        if is_compared and in_time and len(dead) <= MOST_VALUES and dead.min() >= DEATHS_FOR_OWN_SHAPE:
+        if is_compared and in_time and len(dead) <= MOST_VALUES and deaths >= DEATHS_FOR_CURVES:
             terms.append(f"s(time, by={written})")
     return " + ".join(terms)
 

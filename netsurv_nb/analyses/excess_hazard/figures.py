@@ -14,7 +14,6 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 from netsurv_nb.arrays import Floats
 from netsurv_nb.display.blocks import Block, TableBlock
 from netsurv_nb.display.curves import DOTTED, MOST_LINES, X_LABEL
-from netsurv_nb.display.dots import dot_blocks
 from netsurv_nb.display.drawing import add_legend
 from netsurv_nb.display.excess_hazard import ratio_ticks
 from netsurv_nb.display.figures import GREY, NARROW, WIDTH, FigureBlock, new_figure
@@ -25,13 +24,12 @@ from netsurv_nb.display.tables import (
     flag_footnote,
     interval_cell,
     journal_table,
-    time_digits,
 )
 from netsurv_nb.display.words import level, years
 from netsurv_nb.estimators.core.curves import UNRELIABLE, Curve, Estimates
-from netsurv_nb.estimators.core.intervals import normal_quantile
 from netsurv_nb.estimators.core.result import Series
 from netsurv_nb.estimators.excess_hazard.fitting import Fitted
+from netsurv_nb.estimators.excess_hazard.late_hazard import LATE_HAZARD
 from netsurv_nb.estimators.excess_hazard.lifetime import CURE_FRACTION, LIFE_LOST, TIME_TO_CURE
 from netsurv_nb.estimators.excess_hazard.measures import PREDICTED
 from netsurv_nb.estimators.excess_hazard.profiles import Profile
@@ -53,6 +51,7 @@ LIFETIME = {
     f"{LIFE_LOST}_if_cure": ("Years lost if the hazard ends", 1, 1),
     CURE_FRACTION: ("Cure fraction, %", 100, 1),
     TIME_TO_CURE: ("Time to cure, years", 1, 1),
+    LATE_HAZARD: ("Excess deaths per 100 person-years, second half of follow-up", 100, 2),
 }
 
 
@@ -253,6 +252,8 @@ def surface_block(fitted: Fitted, end: float) -> FigureBlock:
         "The excess hazard by time and age at diagnosis, averaged over the other covariates. It is blank "
         "where nobody that old was followed that long."
     )
+    if fitted.check.misfits_along("age"):
+        caption += " The model does not fit some of these ages; see the check of fit."
     alt = f"Contour plot of the excess hazard, from {seen.min():.2g} to {seen.max():.2g} deaths per person-year."
     draw = partial(_draw_surface, times, ages, seen)
     return FigureBlock("hazard_surface", caption, alt, draw, partial(draw, NARROW))
@@ -272,36 +273,6 @@ def _draw_surface(times: Floats, ages: Floats, hazard: Any, width: float = WIDTH
     ax.set(xlabel=X_LABEL, ylabel="Age at diagnosis")
     ax.grid(False)
     return figure
-
-
-def check_blocks(check: pd.DataFrame, confidence: float, labels: Labels) -> list[Block]:
-    margin = normal_quantile(confidence) * check["se"]
-    observed = check["pohar_perme"]
-    rows = pd.concat(
-        [
-            check.assign(kind="Model", estimate=check["model"], lower=np.nan, upper=np.nan),
-            check.assign(
-                kind="Pohar Perme", estimate=observed, lower=observed - margin, upper=observed + margin
-            ),
-        ]
-    ).assign(flag="")
-    numbers = {
-        "Model (%)": 100 * check["model"],
-        "Pohar Perme (%)": 100 * observed,
-        "Gap (points)": 100 * (observed - check["model"]),
-        "z": check["z"],
-    }
-    verdicts = {"Strays": np.where(check["strays"], "yes", "no")}
-    frame = pd.DataFrame({"Group": check["group"], "Years": check["time"], **numbers, **verdicts})
-    caption = "The model beside Pohar Perme's estimate, by age at diagnosis"
-    footnote = (
-        "As Pohar Perme's, the model's estimate is for the patients at risk. z is the gap in standard errors."
-    )
-    digits = dict.fromkeys(numbers, 1) | time_digits(check["time"])
-    return [
-        *dot_blocks("model_fit", f"{caption}.", rows, confidence, "Net survival (%)", labels),
-        TableBlock("check of fit", caption, frame, digits, footnote, 1),
-    ]
 
 
 def terms_table(terms: pd.DataFrame) -> TableBlock:

@@ -9,11 +9,14 @@ import pandas as pd
 from netsurv_nb.data.table import as_list
 from netsurv_nb.display.sentences import MOST_GROUPS_NAMED, headline_time, reliable
 from netsurv_nb.display.words import level, percent, years
-from netsurv_nb.estimators.excess_hazard.lifetime import CURED_SHARE, NO_PLATEAU
+from netsurv_nb.estimators.excess_hazard.cure import CURED_SHARE, LEVEL_HAZARD, NO_PLATEAU
 from netsurv_nb.estimators.excess_hazard.measures import EXTRAPOLATED
 from netsurv_nb.messages import listing
 
 REFERENCES = (
+    "Andersson TML, Dickman PW, Eloranta S, Lambert PC (2011). Estimating and modelling cure in population-based "
+    "cancer studies within the framework of flexible parametric survival models. BMC Medical Research Methodology 11, "
+    "96.",
     "Andersson TML, Dickman PW, Eloranta S, Lambe M, Lambert PC (2013). Estimating the loss in expectation of life "
     "due to cancer using flexible parametric survival models. Statistics in Medicine 32, 5286–5300.",
     "Boussari O, Romain G, Remontet L, et al. (2018). A new approach to estimate time-to-cure from cancer "
@@ -23,7 +26,6 @@ ADJUSTED = (
     "Every patient is given the one value and then the other, and keeps their other covariates. That adjusts for "
     "those in the model and for nothing else."
 )
-BETTER_MODEL = "Add ti(time, age) or other terms to `model`, or raise their k."
 
 
 def _number(row: Mapping[Any, Any], digits: int, unit: str, confidence: float | None) -> str:
@@ -33,44 +35,60 @@ def _number(row: Mapping[Any, Any], digits: int, unit: str, confidence: float | 
     return f"{estimate}{unit} ({f'{level(confidence)} CI ' if confidence else ''}{lower} to {upper})"
 
 
-def _each(rows: pd.DataFrame, digits: int, unit: str, confidence: float) -> str:
-    """The groups' estimates, or of many the lowest and the highest."""
+def _whose(group: str) -> str:
+    return "" if group == "all" else f" for {group}"
+
+
+def _named(rows: pd.DataFrame) -> list[dict[Any, Any]]:
+    """All the groups, or of many those with the lowest and the highest estimate."""
     quoted = rows.to_dict("records")
-    named = (
-        quoted
-        if len(quoted) <= MOST_GROUPS_NAMED
-        else [pick(quoted, key=lambda row: row["estimate"]) for pick in (min, max)]
-    )
+    if len(quoted) <= MOST_GROUPS_NAMED:
+        return quoted
+    return [pick(quoted, key=lambda row: row["estimate"]) for pick in (min, max)]
+
+
+def _each(rows: pd.DataFrame, digits: int, unit: str, confidence: float) -> str:
+    named = _named(rows)
     phrases = [
-        _number(row, digits, unit, None if n else confidence)
-        + f" for {row['group']}" * (row["group"] != "all")
+        _number(row, digits, unit, None if n else confidence) + _whose(row["group"])
         for n, row in enumerate(named)
     ]
-    return listing(phrases) if named is quoted else f"from {' to '.join(phrases)}"
+    return listing(phrases) if len(named) == len(rows) else f"from {' to '.join(phrases)}"
 
 
-def life_lost_sentence(rows: pd.DataFrame, extrapolation: str, confidence: float, standardised: bool) -> str:
-    if (firm := reliable(rows)).empty:
+def life_lost_sentence(
+    lost: pd.DataFrame, shares: pd.DataFrame, extrapolation: str, confidence: float, standardised: bool
+) -> str:
+    """The years lost, and the same groups' ``shares``: who has more years to lose may lose more and a smaller share."""
+    if (firm := reliable(lost)).empty:
         return ""
-    return (
+    named, share = _named(firm), shares.set_index("group")["estimate"]
+    each = listing(percent(share[row["group"]], 0) + _whose(row["group"]) for row in named)
+    sentences = [
         f"If the excess hazard {EXTRAPOLATED[extrapolation]} after follow-up, the "
         f"{'age-standardised' if standardised else 'mean'} loss in life expectancy is "
-        f"{_each(firm, 1, ' years', confidence)}."
-    )
+        f"{_each(firm, 1, ' years', confidence)}.",
+        f"As a share of the life that they could otherwise expect, that is {each}.",
+    ]
+    most_years = max(named, key=lambda row: row["estimate"])["group"]
+    if share[most_years] < max(share[row["group"]] for row in named):
+        sentences.append("Those who lose the most years had more to lose, and do not lose the largest share.")
+    return " ".join(sentences)
 
 
 def cure_sentence(rows: pd.DataFrame, confidence: float) -> str:
-    firm, open_ended = reliable(rows), rows.loc[rows["flag"] == NO_PLATEAU, "group"]
-    sentences = []
+    firm, sentences = reliable(rows), []
     if len(firm):
         shares = firm.assign(**{key: 100 * firm[key] for key in ("estimate", "lower", "upper")})
         sentences.append(
-            f"Net survival levels off, at a cure fraction of {_each(shares, 1, '%', confidence)}."
+            "The late deaths bear out the assumption that the excess hazard ends, and the cure fraction is "
+            f"{_each(shares, 1, '%', confidence)}."
         )
-    if len(open_ended):
-        whose = f" for {listing(open_ended)}" * (set(open_ended) != {"all"})
+    if len(doubted := rows.loc[rows["flag"].str.contains(NO_PLATEAU), "group"]):
+        whose = "" if set(doubted) == {"all"} else f" for {listing(doubted, 4)}"
         sentences.append(
-            f"Net survival is not seen to level off{whose}, so no cure fraction is given{' there' * bool(whose)}."
+            f"The late deaths do not show that the excess hazard ends{whose}, so the cure fraction in the table rests "
+            "on that assumption alone."
         )
     return " ".join(sentences)
 
@@ -91,26 +109,6 @@ def avoidable_sentence(rows: pd.DataFrame, reference: str, confidence: float) ->
     )
 
 
-def verdict(check: pd.DataFrame) -> str:
-    if check.empty:
-        return (
-            "The fit cannot be checked: no age group has enough patients at risk for Pohar Perme's estimate."
-        )
-    strays = check[check["strays"]]
-    if strays.empty:
-        largest = 100 * (check["pohar_perme"] - check["model"]).abs().max()
-        return (
-            "The model passes the check of fit: in no age group does it differ from Pohar Perme's estimate by both "
-            f"more than a point and more than chance explains. The largest difference is {largest:.1f} points."
-        )
-    worst = strays.loc[strays["z"].abs().idxmax()].to_dict()
-    return (
-        f"The model does not fit: it strays from Pohar Perme's estimate in {len(strays)} of {len(check)} comparisons "
-        f"by age. For {worst['group']} at {years(worst['time'])} it gives {percent(worst['model'])} against "
-        f"{percent(worst['pohar_perme'])}. {BETTER_MODEL}"
-    )
-
-
 def measures_sentences(asked: SimpleNamespace, compared_with: str | None) -> str:
     also = as_list(asked.also)
     spread = "the sampling of patients and " * (asked.variance == "robust")
@@ -120,11 +118,13 @@ def measures_sentences(asked: SimpleNamespace, compared_with: str | None) -> str
         f"Adjusted differences and hazard ratios against {compared_with} come from giving every patient each value "
         "in turn.": compared_with,
         "Loss in life expectancy (Andersson et al. 2013) takes it that after follow-up the excess hazard "
-        f"{EXTRAPOLATED[asked.extrapolation]}.": "life-expectancy" in also,
-        "The cure fraction is net survival where it has levelled off, and the time to cure is when "
+        f"{EXTRAPOLATED[asked.extrapolation]}. By a rule of this package, its interval includes the Poisson error of the "
+        "late excess hazard.": "life-expectancy" in also,
+        "The cure fraction comes from a flexible parametric cure model in each group (Andersson et al. 2011), which "
+        "assumes that the excess hazard is zero after the last death. By a rule of this package, it is flagged unless "
+        f"the interval of the late excess hazard holds zero and lies below {LEVEL_HAZARD:g} a year. The time to cure is when "
         f"{CURED_SHARE:.0%} of survivors are cured (Boussari et al. 2018).": "cure" in also,
         "Avoidable deaths are the patients' expected survival times the net survival that they would gain with the "
         "reference's excess hazard.": "avoidable-deaths" in also,
-        "We checked the fit by age group against the estimator of Pohar Perme et al. (2012).": True,
     }
     return " ".join(sentence for sentence, holds in sentences.items() if holds)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from netsurv_nb.analyses import model_check
 from netsurv_nb.analyses.base import Analysis, section
 from netsurv_nb.analyses.rbs_trial import figures, text
 from netsurv_nb.analyses.rbs_trial.parameters import RbsTrialParameters
@@ -151,6 +152,7 @@ class RbsTrialAnalysis(Analysis[RbsTrialParameters, Comparison]):
         confidence, rows = self.result.confidence, self.rows(NET_SURVIVAL, self._method)
         sentences = [
             estimate_sentences(rows, self.named(), confidence),
+            model_check.misfit_sentence(self.fitted),
             self._adjusted_difference() or super().difference_finding(),
             text.effect_sentence(self._ratios[self._ratios["model"] == self._method], self._varies, rows),
             self._selection_sentences(),
@@ -187,7 +189,8 @@ class RbsTrialAnalysis(Analysis[RbsTrialParameters, Comparison]):
         return bool(changing & set(arms)) or any(map(model.smooths_together, arms))
 
     def method_text(self) -> str:
-        return f"{model_sentences(self.fitted)} {text.inference_sentences(self.asked, len(self._arms) > 1)}"
+        inference = text.inference_sentences(self.asked, len(self._arms) > 1)
+        return " ".join([model_sentences(self.fitted), inference, *model_check.method_sentences(self.fitted)])
 
     @property
     def _arms(self) -> dict[str, Ints]:
@@ -309,7 +312,8 @@ class RbsTrialAnalysis(Analysis[RbsTrialParameters, Comparison]):
             "the one with the lower AIC."
         )
         figure = self._methods_figure("model_fit", caption, (self._method, other), other)
-        return figure if np.isnan(self.fitted.aic) else [*figure, Paragraph(advice)]
+        blocks = [*figure, *model_check.check_blocks(self.fitted, self.times, self.labels)]
+        return blocks if np.isnan(self.fitted.aic) else [*blocks, Paragraph(advice)]
 
 
 ANALYSIS = RbsTrialAnalysis

@@ -8,6 +8,9 @@ import pandas as pd
 from netsurv_nb.display.excess_hazard import ratio_text
 from netsurv_nb.display.sentences import reliable
 from netsurv_nb.display.words import level, p_value, percent, years
+from netsurv_nb.estimators.core.curves import FLAG_MEANINGS
+from netsurv_nb.estimators.excess_hazard.ratios import ratio_flags
+from netsurv_nb.estimators.excess_hazard.selection import WIDE
 from netsurv_nb.estimators.net_survival.log_rank import LogRankTest
 from netsurv_nb.messages import count, listing
 
@@ -35,6 +38,8 @@ def selection_sentence(alpha: pd.DataFrame, confidence: float) -> str:
             f"Mortality from other causes, as a multiple of the life table's, was fitted as {each}. "
             f"Selection can move such a ratio from 1, and so can {fault}."
         )
+    if not rows[0]["upper"] <= WIDE * rows[0]["lower"] and not rows[0]["p_value"] < 1 - confidence:
+        return "Mortality from other causes is barely identified, so the data neither show selection nor rule it out."
     if np.isnan(rows[0]["p_value"]):
         return f"{fitted}, but the test of α = 1 did not converge."
     if rows[0]["p_value"] >= 1 - confidence:
@@ -48,9 +53,17 @@ def effect_sentence(ratios: pd.DataFrame, varies: bool, survival: pd.DataFrame) 
     arms, firm = list(survival["group"].unique()), set(reliable(survival)["group"])
     if varies:
         return "The model lets the effect of treatment vary, so no single excess hazard ratio describes it."
-    rows = ratios[ratios["term"].isin(firm)].dropna(subset="estimate").to_dict("records")
-    each = listing(ratio_text(row) + f" for {row['term']}" * (len(arms) > 2) for row in rows)
-    return f"The excess hazard ratio was {each}." if each and arms[0] in firm else ""
+    if arms[0] not in firm:
+        return ""
+    own = ratios[ratios["term"].isin(firm)].dropna(subset="estimate")
+    flags, sentences = ratio_flags(own), []
+    if rows := own[flags == ""].to_dict("records"):
+        each = listing(ratio_text(row) + f" for {row['term']}" * (len(arms) > 2) for row in rows)
+        sentences.append(f"The excess hazard ratio was {each}.")
+    for flag in flags[flags != ""].unique():
+        whose = f" for {listing(own.loc[flags == flag, 'term'])}" if len(arms) > 2 else ""
+        sentences.append(f"The excess hazard ratio{whose} is not fit to quote: {FLAG_MEANINGS[flag]}.")
+    return " ".join(sentences)
 
 
 def methods_sentence(rows: pd.DataFrame, model: str, control: str) -> str:

@@ -10,6 +10,7 @@ from netsurv_nb.arrays import Bools
 from netsurv_nb.data.cohort import Cohort, Reading, exits
 from netsurv_nb.data.cohort.closing import Closing
 from netsurv_nb.data.cohort.derive import derive_columns
+from netsurv_nb.data.cohort.first_day import first_day_notes
 from netsurv_nb.data.cohort.follow_up import ENOUGH_TO_DOUBT, FollowUpReader
 from netsurv_nb.data.cohort.keep import label_notes
 from netsurv_nb.data.cohort.options import CohortOptions
@@ -69,6 +70,7 @@ class Examination:
         problems = self.problems + self.sex_problems * leave_out
         valid, invalid, notes = settle(table, problems, self._kept, leave_out)
         notes += guard_deaths(table, problems, self._kept & self._dead, valid)
+        notes += first_day_notes(self._time[valid & self._dead])
         if pair := [roles[role] for role in EXIT_PAIR if role in roles]:
             # Estimators look for the end of follow-up in one column.
             roles["exit_date"] = " or ".join(pair)

@@ -1,4 +1,4 @@
-"""How far net survival can be trusted: five checks on one cohort, and three of their cures together."""
+"""How far net survival can be trusted: seven checks on one cohort, and four of their corrections together."""
 
 from netsurv_nb.estimators.bias_check.checks import bias_check
 

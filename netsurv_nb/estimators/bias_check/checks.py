@@ -1,11 +1,12 @@
 """Finds which checks the data allow, and runs them."""
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from netsurv_nb.calls import recorded
@@ -19,6 +20,7 @@ from netsurv_nb.estimators.bias_check import result as names
 from netsurv_nb.estimators.bias_check import scenarios
 from netsurv_nb.estimators.bias_check.cures import Cures
 from netsurv_nb.estimators.bias_check.result import BiasCheckResult, Check
+from netsurv_nb.estimators.bias_check.trend import trend_series
 from netsurv_nb.estimators.cause_of_death import cause_of_death
 from netsurv_nb.estimators.core.intervals import INTERVALS, normal_quantile
 from netsurv_nb.estimators.core.result import (
@@ -31,19 +33,26 @@ from netsurv_nb.estimators.core.result import (
 from netsurv_nb.estimators.core.standardisation import StandardChoice
 from netsurv_nb.estimators.core.study import Study
 from netsurv_nb.estimators.core.suppression import without_counts
+from netsurv_nb.estimators.doubly_robust.closing import potential_follow_up
+from netsurv_nb.estimators.doubly_robust.models import CENSORING, FEWEST_LOST, LOSS, OUTCOME
 from netsurv_nb.estimators.life_table_correction import correct_life_table
 from netsurv_nb.estimators.life_table_correction.corrected_table import CorrectedLifeTable, check_bootstrap
 from netsurv_nb.estimators.missing_stage.completed import Cell, cells_of, staged
 from netsurv_nb.estimators.missing_stage.estimator import CHECKED_TIMES
 from netsurv_nb.estimators.missing_stage.plan import Plan, further_groups
-from netsurv_nb.estimators.missing_stage.stages import Stages, read_stages
+from netsurv_nb.estimators.missing_stage.stages import MOST_STAGES, Stages, read_stages
 from netsurv_nb.estimators.missing_stage.weighting import Weighting
 from netsurv_nb.estimators.regression.design import Design
-from netsurv_nb.messages import DataWarning, InputError, Note, announce, check_choice, check_whole
+from netsurv_nb.estimators.regression.smooth_syntax import split_smooths
+from netsurv_nb.messages import DataWarning, InputError, Note, announce, check_choice, check_whole, listing
 from netsurv_nb.progress import track
 
 BOOTSTRAP = 20
 NOTHING_MISSING = "Every patient's stage is known, so there is nothing to impute."
+NOBODY_LOST = "Nobody was lost before the closing date, so there is nothing to allow for."
+TOO_FEW_LOST = (
+    f"Fewer than {FEWEST_LOST} patients were lost before the closing date, which is too few for a model."
+)
 
 
 @recorded
@@ -55,6 +64,7 @@ def bias_check(
     end_of_follow_up: str | date | None = None,
     censoring_model: str | None = None,
     outcome_model: str | None = None,
+    loss_model: str | None = None,
     truncate_weights: float | None = None,
     incidence: Incidence | Source | None = None,
     population: Source | None = None,
@@ -87,11 +97,12 @@ def bias_check(
     interval: str = "log",
     variance: str = "robust",
 ) -> BiasCheckResult:
-    """Find how far five known biases move these patients' net survival, as far as the data allow.
+    """Find how far seven known biases move these patients' net survival, as far as the data allow.
 
-    Three checks remove a bias: censoring that depends on covariates, a life table that holds the cancer's deaths,
-    and missing stage. The method "combined" applies them together. Two are scenarios: other-cause mortality unlike
-    the population's, and recorded causes of death in place of the life table.
+    Four checks remove a bias: censoring that depends on covariates, loss to follow-up, a life table that holds the
+    cancer's deaths, and missing stage. The method "combined" applies them together. Three are scenarios: a trend in
+    survival that goes on for the latest patients, other-cause mortality unlike the population's, and recorded causes
+    of death in place of the life table.
 
     Parameters
     ----------
@@ -99,6 +110,8 @@ def bias_check(
         The columns whose values form the groups. If some stages are unknown, each group is also split by stage.
     end_of_follow_up, censoring_model, outcome_model, truncate_weights : optional
         As in `doubly_robust`. The check needs a closing date, which may be the cohort's.
+    loss_model : str, optional
+        The covariates of loss to follow-up. By default age, sex and any stage. This check needs the closing date too.
     incidence, population, survival, tail_points : optional
         As in `correct_life_table`. The check needs one of the first two.
     registry : Cohort, optional
@@ -110,7 +123,7 @@ def bias_check(
         combined estimate takes 10 imputations.
     covariates : str, optional
         The formula of the excess hazard model that estimates α, the patients' other-cause mortality relative to
-        the life table. By default "age + sex". The effect of age changes with time.
+        the life table. By default a cubic in age, sex and the year. The effect of age changes with time.
     cause, cancer_death, unknown_cause, unknown_rule, weights : optional
         As in `cause_of_death`. The check needs the first two.
     standard, standardisation, sparse_ages, period, hybrid, conditional_on, min_patients, min_per_age_band : optional
@@ -121,7 +134,7 @@ def bias_check(
     Returns
     -------
     BiasCheckResult
-        Besides ``summary`` and ``plot`` it has ``verdicts``, ``shifts``, ``not_run`` and ``alpha``.
+        Besides ``summary`` and ``plot`` it has ``verdicts``, ``shifts``, ``not_run``, ``checked`` and ``alpha``.
 
     Examples
     --------
@@ -162,6 +175,8 @@ def bias_check(
         names.STAGE: no_imputation,
         names.CAUSE: "It needs the cause of death: set `cause` and `cancer_death`." * (cause is None),
     }
+    needs[names.LOSSES] = needs[names.CENSORING] or _loss_needs(cohort, end_of_follow_up)
+    needs[names.TREND] = _trend_needs(grouped, bool(period or hybrid))
     not_run = {check: reason for check, reason in needs.items() if reason}
     apart, alphas = list[Series](), list[pd.DataFrame]()
 
@@ -170,6 +185,15 @@ def bias_check(
             cohort, stages, end_of_follow_up, censoring_model, outcome_model, truncate_weights
         )
         cures.weight(weighting, CHECKED_TIMES if reported is None else reported)
+
+    def weight_losses() -> None:
+        formula = loss_model or _default_loss_model(cohort, stage, stages)
+        try:
+            cures.weight_losses(formula, CHECKED_TIMES if reported is None else reported)
+        except InputError as error:
+            if loss_model:
+                raise
+            not_run[names.LOSSES] = f"The model of the losses could not be fitted. {error}"
 
     def correct() -> None:
         how: dict[str, Any] = {
@@ -188,17 +212,43 @@ def bias_check(
         assert stages is not None
         cures.impute(Plan(stages, columns, imputation_method, imputation_model, imputations, seed), grouped)
 
-    def rescale() -> None:
-        Design(cohort, covariates or "", "covariates")
-        given = options | {"confidence": confidence, "seed": seed}
-        # A model's mean needs no patients at risk in each age band.
-        del given["sparse_ages"]
-        failures = _rescale(cures, grouped, covariates, given, apart, alphas)
-        if failures and not alphas:
-            not_run[names.OTHER_CAUSES] = (
-                f"The model that estimates it could not be fitted. {failures[0].text}"
+    # A model's mean needs no patients at risk in each age band.
+    for_models = {name: value for name, value in options.items() if name != "sparse_ages"}
+    for_models |= {"confidence": confidence, "seed": seed}
+
+    def in_each_group(check: Check, series_of: Callable[[str], Iterable[Series]]) -> None:
+        """A check whose model can be fitted in no group has not run."""
+        failures = {}
+        for group in grouped.published:
+            try:
+                apart.extend(list(series_of(group)))
+            except InputError as error:
+                failures[group] = error
+        if failures and len(failures) == len(grouped.published):
+            not_run[check] = f"Its model could not be fitted. {next(iter(failures.values()))}"
+            return
+        for group, failure in failures.items():
+            cures.notes.append(
+                Note(f"The check of {check.name} did not run for {group}. {failure}", warning=True)
             )
-        cures.notes += failures if alphas else []
+
+    def rescaled(group: str) -> Iterable[Series]:
+        model = scenarios.selection_model(grouped, group, covariates, for_models)
+        alphas.append(model.alpha[["group", "estimate", "lower", "upper"]].assign(group=group))
+        if not model.alpha.loc[0, "estimate"]:
+            where = "" if group == "all" else f" for {group}"
+            text = f"The model puts other-cause mortality{where} at zero, which is not credible."
+            cures.notes.append(
+                Note(f"{text} Do not rely on the scenario with a rescaled table.", warning=True)
+            )
+        return scenarios.rescaled_series(cures.study, group, model, cures.interval)
+
+    def rescale() -> None:
+        Design(cohort, split_smooths(covariates or "", "covariates")[0], "covariates")
+        in_each_group(names.OTHER_CAUSES, rescaled)
+
+    def follow_trend() -> None:
+        in_each_group(names.TREND, lambda group: trend_series(cures.study, group, for_models))
 
     def compare_causes() -> None:
         assert cause is not None
@@ -213,9 +263,15 @@ def bias_check(
         shared = grouped.notes()
         cures.notes += [note for note in fit.notes if note not in shared]
 
-    steps: Mapping[Check, Callable[[], None]] = dict(
-        zip(names.CHECKS, (weight, correct, impute, rescale, compare_causes), strict=True)
-    )
+    steps: Mapping[Check, Callable[[], None]] = {
+        names.CENSORING: weight,
+        names.LOSSES: weight_losses,
+        names.LIFE_TABLE: correct,
+        names.STAGE: impute,
+        names.TREND: follow_trend,
+        names.OTHER_CAUSES: rescale,
+        names.CAUSE: compare_causes,
+    }
     with warnings.catch_warnings(action="ignore", category=DataWarning):
         for check in track([check for check in steps if check not in not_run], "Running the checks"):
             steps[check]()
@@ -231,7 +287,8 @@ def bias_check(
         else pd.DataFrame(columns=["group", "estimate", "lower", "upper"])
     )
     shown = map(without_counts, notes) if cures.study.suppressed else notes
-    result = BiasCheckResult(series, shown, cures, not_run, alpha, reported)
+    checked = _what_was_checked(cures.weighting.texts if cures.weighting else {}, covariates)
+    result = BiasCheckResult(series, shown, cures, not_run, alpha, reported, checked)
     announce(result.notes)
     return result
 
@@ -292,28 +349,43 @@ def _correction_needs(life_table: LifeTable, has_incidence: bool) -> str:
     return ""
 
 
-def _rescale(
-    cures: Cures,
-    grouped: Study,
-    covariates: str | None,
-    options: dict[str, Any],
-    series: list[Series],
-    alphas: list[pd.DataFrame],
-) -> list[Note]:
-    """Add each group's curves and α, and say where the model could not be fitted."""
-    failures = []
-    for group in grouped.published:
-        where = "" if group == "all" else f" for {group}"
-        try:
-            model = scenarios.selection_model(grouped, group, covariates, options)
-        except InputError as error:
-            failures.append(Note(f"Other-cause mortality is not estimated{where}. {error}"))
-            continue
-        series.extend(scenarios.rescaled_series(cures.study, group, model, cures.interval))
-        alphas.append(model.alpha[["group", "estimate", "lower", "upper"]].assign(group=group))
-        if not model.alpha.loc[0, "estimate"]:
-            text = f"The model puts other-cause mortality{where} at zero, which is not credible."
-            cures.notes.append(
-                Note(f"{text} Do not rely on the scenario with a rescaled table.", warning=True)
-            )
-    return failures
+def _loss_needs(cohort: Cohort, end_of_follow_up: str | date | None) -> str:
+    lost = int(potential_follow_up(cohort, end_of_follow_up).lost.sum())
+    if not lost:
+        return NOBODY_LOST
+    return TOO_FEW_LOST if lost < FEWEST_LOST else ""
+
+
+def _default_loss_model(cohort: Cohort, stage: str | None, stages: Stages | None) -> str:
+    """Age, sex and stage, since losses matter as far as they go with prognosis."""
+    terms = ["age", "sex"] if "sex" in cohort.reading.roles else ["age"]
+    headers = {header_key(header): header for header in cohort.table.frame}
+    if column := stages.column if stages else headers.get(header_key(stage or "stage")):
+        cells = cohort.table.frame[column]
+        if stages or (cells.notna().all() and cells.nunique() <= MOST_STAGES):
+            terms.append(f"C({column})" if column.isidentifier() else f"C(`{column}`)")
+    return " + ".join(terms)
+
+
+def _trend_needs(study: Study, has_period: bool) -> str:
+    if has_period:
+        return "A period analysis already rests on the latest mortality."
+    if np.ptp(study.cohort.year) < 1:
+        return "It needs diagnoses from more than one year."
+    return ""
+
+
+def _what_was_checked(formulas: Mapping[str, str], covariates: str | None) -> dict[Check, str]:
+    closing = listing(dict.fromkeys(formulas.get(kind, "") for kind in (CENSORING, OUTCOME)), last="and to")
+    return {
+        names.CENSORING: f"This covers censoring at the closing date that is related to {closing}, and to no other "
+        "covariate.",
+        names.LOSSES: f"This covers losses that are related to {formulas.get(LOSS)}. It cannot show whether the lost "
+        "were iller than others like them.",
+        names.LIFE_TABLE: "This covers the cancer's own deaths in the table, and no other fault of it.",
+        names.STAGE: "This takes stage to be missing at random, which the data cannot confirm.",
+        names.TREND: "This takes the excess hazard to change steadily by year of diagnosis, also at times that the "
+        "latest patients have not reached.",
+        names.OTHER_CAUSES: f"This covers one factor for all ages and times, beside {covariates or 'age, sex and year'}.",
+        names.CAUSE: "This compares the two estimates, and cannot find a fault that they share.",
+    }

@@ -1,4 +1,4 @@
-"""The three checks that remove a bias, alone and together."""
+"""The checks that remove a bias, alone and together."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -24,7 +24,7 @@ from netsurv_nb.estimators.missing_stage.stages import UNKNOWN
 from netsurv_nb.estimators.missing_stage.weighting import Weighting, weighted_curve, weighting_notes
 from netsurv_nb.messages import Note
 
-PLAIN, COMBINED = "pohar-perme", "combined"
+PLAIN, COMBINED, LOSS_WEIGHTED = "pohar-perme", "combined", "loss-weighted"
 # Unless a number is asked for: doubly robust estimates are slow, and Rubin's intervals allow for fewer.
 WEIGHTED_IMPUTATIONS = 10
 
@@ -47,6 +47,7 @@ class Cures:
     notes: list[Note] = field(default_factory=list)
     imputations: dict[str, int] = field(default_factory=dict)
     predictors: list[str] = field(default_factory=list)
+    _closing_notes: list[Note] = field(default_factory=list)
     _of_correction: dict[str, Variance] = field(default_factory=dict)
 
     @cached_property
@@ -60,8 +61,20 @@ class Cures:
     def weight(self, weighting: Weighting, times: Floats) -> None:
         self.weighting, models = weighting, self._models_as_recorded(weighting)
         self.notes += weighting_notes(models, self.study, times)
+        self._closing_notes = models.potential.notes
         for group in self.study.groups:
             self.series += self._direct(DOUBLY_ROBUST, self.study, group, models)
+
+    def weight_losses(self, formula: str, times: Floats) -> None:
+        """After `weight`. Alone, this check leaves the closing date aside; the combined estimate allows for both."""
+        assert self.weighting is not None
+        models = self._models_as_recorded(replace(self.weighting, censoring_model="1", loss_model=formula))
+        notes = weighting_notes(models, self.study, times)
+        self.weighting = replace(self.weighting, loss_model=formula)
+        # The censoring check's note says that losses are not allowed for.
+        self.notes = [note for note in self.notes if note not in self._closing_notes] + notes
+        for group in self.study.groups:
+            self.series += self._direct(LOSS_WEIGHTED, self.study, group, models)
 
     def correct(self, corrected: CorrectedLifeTable, bootstrap: int, seed: int) -> None:
         self.corrected = corrected
@@ -90,7 +103,10 @@ class Cures:
         done = list(self.series)
         for group, cell in self.cells.items():
             imputes = bool(self.plan and (cell.stage is not None or (weighting and weighting.uses_stage)))
-            if imputes + bool(weighting) + bool(self.corrected) == 1:
+            if (
+                imputes + bool(weighting) + bool(weighting and weighting.loss_model) + bool(self.corrected)
+                == 1
+            ):
                 self.series += [replace(one, method=COMBINED) for one in done if one.group == group]
             elif imputes:
                 to_impute.append(group)

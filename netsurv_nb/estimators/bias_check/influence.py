@@ -64,7 +64,10 @@ def _on_product(patients: Patients, times: Floats) -> Floats:
         present = patients.take(rows)
         dying = present.dead & (present.time <= stop)
         share = np.where(dying, stop, present.time.clip(max=stop)) - present.entry.clip(min=start)
-        before, after = share * present.weights_at(start), share * present.weights_at(stop) * ~dying
+        assert present.hazard is not None
+        # A reporting time may lie past all follow-up, where there is no population hazard and no estimate.
+        first, last = (present.weights_at(min(time, present.hazard.horizon)) for time in (start, stop))
+        before, after = share * first, share * last * ~dying
         if not after.any():
             break
         survival *= after.sum() / before.sum()

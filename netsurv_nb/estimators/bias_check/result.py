@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from netsurv_nb.arrays import Floats
-from netsurv_nb.estimators.bias_check.cures import COMBINED, Cures
+from netsurv_nb.estimators.bias_check.cures import COMBINED, LOSS_WEIGHTED, Cures
 from netsurv_nb.estimators.bias_check.shifts import SHIFT
+from netsurv_nb.estimators.bias_check.trend import TREND_ADJUSTED
 from netsurv_nb.estimators.cause_of_death.result import CAUSE_SPECIFIC
 from netsurv_nb.estimators.core import curves
 from netsurv_nb.estimators.core.intervals import normal_quantile
@@ -26,7 +27,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Check:
-    """``template`` gives the full report. A scenario stays out of the combined estimate."""
+    """``template`` gives the full report. A scenario rests on what the data cannot confirm, and stays out of the
+    combined estimate."""
 
     name: str
     method: str
@@ -34,12 +36,14 @@ class Check:
     is_scenario: bool = False
 
 
-CENSORING, LIFE_TABLE, STAGE, OTHER_CAUSES, CAUSE = CHECKS = (
+CENSORING, LIFE_TABLE, STAGE, OTHER_CAUSES, CAUSE, LOSSES, TREND = CHECKS = (
     Check("censoring", DOUBLY_ROBUST, "doubly-robust"),
     Check("life table", CORRECTED, "life-table-correction"),
     Check("missing stage", IMPUTED, "missing-stage"),
     Check("other-cause mortality", RESCALED_POHAR_PERME, "rbs-trial", is_scenario=True),
     Check("cause of death", CAUSE_SPECIFIC, "cause-of-death", is_scenario=True),
+    Check("loss to follow-up", LOSS_WEIGHTED, "doubly-robust"),
+    Check("trend", TREND_ADJUSTED, "excess-hazard", is_scenario=True),
 )
 MATTERS, UNCLEAR, SMALL, NO_ESTIMATE, NOT_RUN = (
     "matters",
@@ -50,7 +54,18 @@ MATTERS, UNCLEAR, SMALL, NO_ESTIMATE, NOT_RUN = (
 )
 # A shift matters from one percentage point.
 NOTABLE = 0.01
-_VERDICT_COLUMNS = ["check", "method", "verdict", "group", "time", "shift", "lower", "upper", "reason"]
+_VERDICT_COLUMNS = [
+    "check",
+    "method",
+    "verdict",
+    "group",
+    "time",
+    "shift",
+    "lower",
+    "upper",
+    "reason",
+    "checked",
+]
 
 
 class BiasCheckResult(SurvivalResult):
@@ -60,10 +75,12 @@ class BiasCheckResult(SurvivalResult):
     ----------
     not_run : dict
         For each check that could not run, what it needs.
+    checked : dict
+        For each check that ran, what it looked at and what it could not see.
     alpha : DataFrame
         By group, the patients' other-cause mortality as a multiple of the life table's, with its limits.
     formulas : dict
-        The covariates of the "censoring" and of the "outcome" model, if that check ran.
+        The covariates of the "censoring", "outcome" and "loss" models, if those checks ran.
     imputations : dict
         By method, how many completed data sets were pooled.
     """
@@ -76,10 +93,12 @@ class BiasCheckResult(SurvivalResult):
         not_run: Mapping[Check, str],
         alpha: pd.DataFrame,
         times: Floats | None,
+        checked: Mapping[Check, str],
     ) -> None:
         super().__init__(series, notes, cures.confidence, cures.interval, cures.study)
         self.not_run = {check.name: not_run[check] for check in CHECKS if check in not_run}
         self.alpha, self.imputations, self._times = alpha, cures.imputations, times
+        self.checked = {check.name: checked[check] for check in CHECKS if check not in not_run}
         self.formulas = cures.weighting.texts if cures.weighting else {}
 
     def default_times(self) -> list[float]:
@@ -109,13 +128,17 @@ class BiasCheckResult(SurvivalResult):
         return rows.assign(verdict=np.select(verdicts, [NO_ESTIMATE, MATTERS, SMALL], UNCLEAR))
 
     def verdicts(self, times: Times | None = None) -> pd.DataFrame:
-        """For each check: its gravest verdict at any of the times, and the largest shift that has it."""
+        """For each check: its gravest verdict at any of the times, and the largest shift that has it.
+
+        ``checked`` says what the verdict covers, and ``reason`` why a check did not run.
+        """
         rows, lines = self.shifts(times).rename(columns={"estimate": "shift"}), []
         for check in CHECKS:
             line = gravest(rows[rows["method"] == check.method], "shift")
             if check.name in self.not_run:
                 line = {"verdict": NOT_RUN, "reason": self.not_run[check.name]}
-            lines.append({"reason": "", **line, "check": check.name, "method": check.method})
+            named = {"check": check.name, "method": check.method, "checked": self.checked.get(check.name, "")}
+            lines.append({"reason": "", **line, **named})
         return pd.DataFrame(lines, columns=_VERDICT_COLUMNS)
 
     def reference_group(self, reference: Any = None) -> str:
@@ -139,7 +162,7 @@ class BiasCheckResult(SurvivalResult):
     def __repr__(self) -> str:
         warnings = [f"Warning: {note.text}" for note in self.notes if note.warning]
         reasons = [f"Not run, {name}: {reason}" for name, reason in self.not_run.items()]
-        verdicts = self.verdicts().query("verdict != @NOT_RUN").drop(columns="reason")
+        verdicts = self.verdicts().query("verdict != @NOT_RUN").drop(columns=["reason", "checked"])
         return "\n".join([verdicts.round(4).to_string(index=False), *reasons, *warnings])
 
     def _repr_html_(self) -> str:

@@ -1,4 +1,4 @@
-"""The two checks that ask what if. They concern deaths from other causes, and take all stages together."""
+"""Two checks that ask what if. They concern deaths from other causes, and take all stages together."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -11,22 +11,27 @@ import numpy as np
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.estimators.bias_check.shifts import SHIFT, Rescaled, RescaledShift
 from netsurv_nb.estimators.cause_of_death.result import CAUSE_SPECIFIC, GAP, CauseOfDeathResult
-from netsurv_nb.estimators.core.curves import Curve, Deferred
+from netsurv_nb.estimators.core.curves import Curve, Deferred, Flagged
 from netsurv_nb.estimators.core.pohar_perme import PoharPerme
 from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series
 from netsurv_nb.estimators.core.samples import Sample
 from netsurv_nb.estimators.core.study import NOT_AT_ALL, Study
 from netsurv_nb.estimators.excess_hazard.comparators import RESCALED_POHAR_PERME
+from netsurv_nb.estimators.excess_hazard.fit_check import MISFIT
 from netsurv_nb.estimators.excess_hazard.regression import FEWEST_DRAWS, excess_hazard
 from netsurv_nb.estimators.excess_hazard.result import ExcessHazardResult
 from netsurv_nb.estimators.missing_stage.hazards import bands
 from netsurv_nb.estimators.regression.design import Design, repeated_columns
+from netsurv_nb.estimators.regression.smooth_syntax import split_smooths
 from netsurv_nb.messages import InputError
 
 # An upper limit of α above this says nothing, and its weights would overflow.
 LARGEST_ALPHA = 10.0
 # In each band of time that has its own excess hazard.
 FEWEST_DEATHS = 40
+# α takes up any curve in the effect of age that the model lacks, and so also what a penalty would smooth away.
+CUBIC_IN_AGE = "age + I(age**2) + I(age**3)"
+FEWEST_AGES_FOR_A_CURVE = 5
 
 
 def selection_model(
@@ -34,11 +39,16 @@ def selection_model(
 ) -> ExcessHazardResult:
     """The group's rescaled model. Age's effect changes with time where it can, lest α stand in for that change."""
     cohort = study.cohort.take(study.members[group])
-    formula = covariates or default_covariates(cohort)
+    formula = covariates
+    if not formula:
+        cohort, terms = with_year_of_diagnosis(cohort), default_covariates(cohort, CUBIC_IN_AGE)
+        formula = " + ".join([*terms, "year"] if np.ptp(cohort.year) >= 1 else terms)
     fit = partial(
         excess_hazard, cohort, study.life_table, formula, rescale=True, draws=FEWEST_DRAWS, **options
     )
-    if "age" in Design(cohort, formula, "covariates").terms and (knots := _knots(study, group)):
+    if "age" in Design(cohort, split_smooths(formula, "covariates")[0], "covariates").terms and (
+        knots := _knots(study, group)
+    ):
         with suppress(InputError):
             return fit(baseline="piecewise", knots=knots, time_dependent="age")
     return fit()
@@ -54,11 +64,19 @@ def _knots(study: Study, group: str) -> list[float]:
     return knots
 
 
-def default_covariates(cohort: Cohort) -> str:
-    has_both = "sex" in cohort.reading.roles and repeated_columns(
-        Design(cohort, "sex", "covariates").matrix
-    ).tolist() == [False]
-    return "age + sex" if has_both else "age"
+def default_covariates(cohort: Cohort, curved_age: str) -> list[str]:
+    """The terms of age and sex, where these vary. ``curved_age`` serves if there are enough different ages."""
+    ages = len(np.unique(cohort.age))
+    terms = [curved_age] if ages >= FEWEST_AGES_FOR_A_CURVE else ["age"] if ages > 1 else []
+    if "sex" in cohort.reading.roles:
+        sex = Design(cohort, "sex", "covariates").matrix
+        terms += ["sex"] if repeated_columns(sex).tolist() == [False] else []
+    return terms
+
+
+def with_year_of_diagnosis(cohort: Cohort) -> Cohort:
+    """So that `year` means the year of diagnosis in a formula, whatever a column of that name holds."""
+    return replace(cohort, table=cohort.table.with_columns({"year": cohort.year}))
 
 
 def rescaled_series(study: Study, group: str, model: ExcessHazardResult, interval: str) -> Iterator[Series]:
@@ -74,8 +92,14 @@ def rescaled_series(study: Study, group: str, model: ExcessHazardResult, interva
     alpha, *ends = model.alpha.loc[0, ["estimate", "lower", "upper"]]
     lower, upper = (curve(end) if end <= LARGEST_ALPHA else None for end in ends)
     shift = RescaledShift(curve(np.fmin(alpha, LARGEST_ALPHA)), curve(1.0), (lower, upper), model.confidence)
-    yield study.series(NET_SURVIVAL, RESCALED_POHAR_PERME, group, lambda: Rescaled(shift, interval))
-    yield study.series(SHIFT, RESCALED_POHAR_PERME, group, lambda: shift, "plain", life_table=NOT_AT_ALL)
+    # A model that is wrong by age says nothing of α.
+    strays = bool(model._fit().check.misfits_along("age"))
+    rescaled, moved = (
+        Flagged(one, MISFIT, lambda times, _: np.full(len(times), strays))
+        for one in (Rescaled(shift, interval), shift)
+    )
+    yield study.series(NET_SURVIVAL, RESCALED_POHAR_PERME, group, lambda: rescaled)
+    yield study.series(SHIFT, RESCALED_POHAR_PERME, group, lambda: moved, "plain", life_table=NOT_AT_ALL)
 
 
 def cause_series(fit: CauseOfDeathResult) -> list[Series]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from netsurv_nb.arrays import Bools, Floats
 from netsurv_nb.data.cohort import Cohort
+from netsurv_nb.data.cohort.basis import NEARLY_ALL
 from netsurv_nb.data.dates import DAYS_PER_YEAR, parameter_day
 from netsurv_nb.estimators.core.whole_units import unit_start
 from netsurv_nb.estimators.core.windows import exit_columns
@@ -22,15 +23,21 @@ GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 @dataclass(frozen=True, eq=False)
 class PotentialFollowUp:
-    """``years`` is never less than ``exits``, which are exact times. ``common``: all share one closing date."""
+    """``years`` is never less than ``exits``, which are exact times. ``common``: all share one closing date.
+
+    The ``lost`` left alive before their closing date.
+    """
 
     years: Floats
     exits: Floats
     common: bool
+    lost: Bools
     notes: list[Note]
 
 
-def potential_follow_up(cohort: Cohort, end_of_follow_up: str | date | None) -> PotentialFollowUp:
+def potential_follow_up(
+    cohort: Cohort, end_of_follow_up: str | date | None, models_losses: bool = False
+) -> PotentialFollowUp:
     """From a date, a column of dates, or the cohort's closing date. An exit after the closing date is an error."""
     closing, wording = _closing_day(cohort, end_of_follow_up or cohort.reading.closing_date)
     years, roles = cohort.years_until(closing), cohort.reading.roles
@@ -43,6 +50,8 @@ def potential_follow_up(cohort: Cohort, end_of_follow_up: str | date | None) -> 
             "and so is the censoring model. Give dates of diagnosis if you can."
         )
         notes.append(Note(text, warning=True))
+    if np.ndim(closing):
+        _refuse_dates_of_death(cohort, str(end_of_follow_up), np.asarray(closing), rounding)
     cohort.table.refuse(
         exit_columns(cohort)[0],
         cohort.time > years + rounding,
@@ -57,8 +66,8 @@ def potential_follow_up(cohort: Cohort, end_of_follow_up: str | date | None) -> 
     if moved := int((np.abs(aligned - years) > 1.5 / DAYS_PER_YEAR).sum()):
         text = f"For {count(moved, 'patient')} the exit and the closing date differ by rounding alone"
         notes.append(Note(f"{text}, and are taken to coincide."))
-    notes.append(_loss_note(int(lost.sum()), int((~cohort.dead).sum())))
-    return PotentialFollowUp(aligned, exits, bool(np.ptp(closing) == 0), notes)
+    notes.append(_loss_note(int(lost.sum()), int((~cohort.dead).sum()), models_losses))
+    return PotentialFollowUp(aligned, exits, bool(np.ptp(closing) == 0), lost, notes)
 
 
 def _exact_exits(cohort: Cohort, closing: Floats, lost: Bools) -> Floats:
@@ -93,12 +102,29 @@ def _closing_day(cohort: Cohort, given: str | date | None) -> tuple[float | Floa
     return days, f"the date in column '{column}'"
 
 
-def _loss_note(lost: int, survivors: int) -> Note:
+def _refuse_dates_of_death(cohort: Cohort, name: str, closing: Floats, rounding: float) -> None:
+    """A column under any name is the date of exit if the dead die on it, each on a day of their own."""
+    years = cohort.years_until(closing)
+    on_the_day = cohort.dead & (np.abs(years - cohort.time) <= rounding)
+    # Coarse times may also put most deaths near a few true closing dates, or near a fixed length of follow-up.
+    distinct = min(len(np.unique(values[cohort.dead].round(2))) for values in (closing, years))
+    if on_the_day.sum() >= NEARLY_ALL * cohort.dead.sum() and distinct > min(10, cohort.dead.sum() / 2):
+        remedy = (
+            f"That is each patient's own exit, and `{PARAMETER}` is the date until which they would have been followed "
+            "had they not died. Give the registry's closing date, such as 1995-12-31."
+        )
+        problem = "nearly every death falls on this date"
+        cohort.table.refuse(cohort.column(name, PARAMETER), on_the_day, problem, remedy, PARAMETER)
+
+
+def _loss_note(lost: int, survivors: int, is_modelled: bool) -> Note:
     if not lost:
         return Note("Nobody was lost to follow-up before the closing date.")
-    text = (
-        f"Follow-up of {count(lost, 'patient')} ended alive before the closing date. They count as censored "
-        "then, for reasons unrelated to their covariates or survival: no estimator here corrects for such losses."
+    text = f"Follow-up of {count(lost, 'patient')} ended alive before the closing date. " + (
+        "Given the covariates of the loss model, they are taken to have survived like those who stayed."
+        if is_modelled
+        else "They count as censored then, for reasons unrelated to their covariates or survival. To allow for the "
+        "covariates, set `loss_model`."
     )
     if lost <= NOTABLE_SHARE_LOST * survivors:
         return Note(text)

@@ -61,12 +61,14 @@ class _Band:
 
         def product(ends: Patients, among: Patients, *fits: CoxFit | None) -> WeightedProduct:
             deaths = np.sort(among.time[among.dead])
-            return WeightedProduct(ends, rows, layout, deaths, fits[0], fits[1], weights.cap, share)
+            return WeightedProduct(ends, rows, layout, deaths, fits[0], fits[1], weights.cap, share, fits[2])
 
         closing = replace(patients, time=weights.potential[rows], dead=np.zeros(len(rows), dtype=bool))
-        self._weighted = product(patients, patients, weights.fit, None)
-        self._augmentation = product(closing, group.patients, weights.fit, outcome)
-        self._regression = product(replace(closing, time=np.full(len(rows), np.inf)), closing, None, outcome)
+        self._weighted = product(patients, patients, weights.fit, None, weights.loss)
+        self._augmentation = product(closing, group.patients, weights.fit, outcome, weights.loss)
+        self._regression = product(
+            replace(closing, time=np.full(len(rows), np.inf)), closing, None, outcome, None
+        )
 
     def sweep(self, times: Floats) -> Iterator[Values]:
         # Pohar Perme is known exactly, so the grid is trusted only with what the censoring weights change.
@@ -94,7 +96,7 @@ class _Band:
 
 
 class GroupEstimators:
-    """Nothing is computed until some times are asked for. Age bands share the group's two fits.
+    """Nothing is computed until some times are asked for. Age bands share the group's fits.
 
     ``patients`` have exact times from diagnosis on. The study's ``samples`` give Pohar Perme's curve, which the
     weighted estimates correct.
@@ -110,7 +112,7 @@ class GroupEstimators:
         standard: Standard | None,
     ) -> None:
         self.patients, self.weights, self.outcome, self._samples = patients, weights, outcome, samples
-        self.layout = Derivative(weights.fit, outcome)
+        self.layout = Derivative(*filter(None, (weights.fit, outcome, weights.loss)))
         self._parts: Sequence[tuple[Ints, float]] = [(np.arange(len(patients)), 1.0)]
         self._fixed_bands: Sequence[Ints] = []
         self._weight = patients.weight

@@ -28,6 +28,7 @@ def doubly_robust(
     end_of_follow_up: str | date | None = None,
     censoring_model: str | None = None,
     outcome_model: str | None = None,
+    loss_model: str | None = None,
     truncate_weights: float | None = None,
     standard: StandardChoice | None = None,
     standardisation: str = "traditional",
@@ -56,8 +57,12 @@ def doubly_robust(
     censoring_model, outcome_model
         The covariates of the time to the closing date, and of the time to death from any cause. By default
         "age + sex", or "age" in a file without a column for sex; "1" means none.
+    loss_model
+        The covariates of the hazard of being lost to follow-up before the closing date, such as "age + C(stage)".
+        The doubly robust estimate then needs both this and the censoring model to be right, or else the outcome
+        model. Without it, losses are taken to be unrelated to the covariates.
     truncate_weights
-        The largest censoring weight allowed.
+        The largest weight allowed for censoring at the closing date.
     standard, standardisation, sparse_ages, conditional_on, min_patients, min_per_age_band
         As in `net_survival`.
     period, hybrid
@@ -90,7 +95,9 @@ def doubly_robust(
     """
     check_arguments(cohort, life_table)
     refuse_period(period, hybrid)
-    models = WorkingModels.of(cohort, end_of_follow_up, censoring_model, outcome_model, truncate_weights)
+    models = WorkingModels.of(
+        cohort, end_of_follow_up, censoring_model, outcome_model, truncate_weights, loss_model
+    )
     plain = net_survival(
         cohort,
         life_table,

@@ -1,4 +1,4 @@
-"""The two working models, checked once for a cohort and fitted to each group of a study."""
+"""The working models, checked once for a cohort and fitted to each group of a study."""
 
 from dataclasses import dataclass, replace
 from datetime import date
@@ -12,7 +12,7 @@ from netsurv_nb.estimators.core.risk_set import Patients
 from netsurv_nb.estimators.core.study import Study
 from netsurv_nb.estimators.doubly_robust.closing import PotentialFollowUp, potential_follow_up
 from netsurv_nb.estimators.doubly_robust.estimators import GroupEstimators, ModelledCurve
-from netsurv_nb.estimators.doubly_robust.models import CENSORING, OUTCOME, Model, ModelFormula
+from netsurv_nb.estimators.doubly_robust.models import CENSORING, LOSS, OUTCOME, Model, ModelFormula
 from netsurv_nb.estimators.doubly_robust.weights import CensoringWeights
 from netsurv_nb.messages import InputError
 
@@ -34,6 +34,7 @@ class WorkingModels:
         censoring_model: str | None = None,
         outcome_model: str | None = None,
         truncate_weights: float | None = None,
+        loss_model: str | None = None,
     ) -> "WorkingModels":
         refuse_late_entry(cohort)
         cap = np.inf if truncate_weights is None else truncate_weights
@@ -42,12 +43,14 @@ class WorkingModels:
                 f"`truncate_weights` is {cap}. Give the largest weight allowed, a number above 1 such as 20.",
                 "truncate_weights",
             )
-        potential = potential_follow_up(cohort, end_of_follow_up)
+        potential = potential_follow_up(cohort, end_of_follow_up, bool(loss_model))
         exact = replace(cohort, time=potential.exits)
         formulas = {
             kind: ModelFormula(exact, kind, formula, potential.common)
             for kind, formula in ((CENSORING, censoring_model), (OUTCOME, outcome_model))
         }
+        if loss_model:
+            formulas[LOSS] = ModelFormula(exact, LOSS, loss_model, potential.common)
         return cls(exact, potential, formulas, cap)
 
     def fit(self, study: Study, group: str) -> "GroupFit":
@@ -64,15 +67,19 @@ class WorkingModels:
             CENSORING: self.formulas[CENSORING].fit(group, members, closing, np.ones(len(rows), dtype=bool)),
             OUTCOME: self.formulas[OUTCOME].fit(group, members, members.time, members.dead),
         }
+        if LOSS in self.formulas and (lost := self.potential.lost[rows]).any():
+            models[LOSS] = self.formulas[LOSS].fit(group, members, members.time, lost)
+        # Without covariates, everybody would get the same weight.
+        loss = models[LOSS].fit if LOSS in models and models[LOSS].fit.names else None
         patients = replace(Patients.of(members, study.hazard.take(rows)), step=0.0)
         return GroupFit(
-            study, group, models, patients, CensoringWeights(models[CENSORING].fit, closing, self.cap)
+            study, group, models, patients, CensoringWeights(models[CENSORING].fit, closing, self.cap, loss)
         )
 
 
 @dataclass(frozen=True, eq=False)
 class GroupFit:
-    """``models`` holds the censoring and the outcome model, and ``patients`` are all the group's members."""
+    """``models`` holds the censoring model, the outcome model and any loss model, and ``patients`` are all the group's members."""
 
     study: Study
     group: str

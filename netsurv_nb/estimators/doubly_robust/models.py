@@ -1,4 +1,4 @@
-"""The Cox models for the time to the closing date and for the time to death, from formulas."""
+"""The Cox models for the times to the closing date, to death and to loss to follow-up, from formulas."""
 
 from dataclasses import dataclass
 
@@ -8,12 +8,12 @@ from netsurv_nb.arrays import Bools, Floats
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.estimators.core.windows import exit_columns
 from netsurv_nb.estimators.regression.cox import CoxFit, fit_cox
-from netsurv_nb.estimators.regression.design import Design
+from netsurv_nb.estimators.regression.design import Design, repeated_columns
 from netsurv_nb.messages import InputError, Note, quoted
 
-CENSORING, OUTCOME = "censoring", "outcome"
-# A column whose part beside the earlier ones is this small, relative to its own spread, repeats them.
-REPEATED = 1e-7
+CENSORING, OUTCOME, LOSS = "censoring", "outcome", "loss"
+# With fewer patients lost, a group's loss model has no covariates.
+FEWEST_LOST = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,7 @@ class Model:
 
 
 class ModelFormula:
-    """A formula checked against the whole cohort. ``kind`` is CENSORING or OUTCOME."""
+    """A formula checked against the whole cohort. ``kind`` is CENSORING, OUTCOME or LOSS."""
 
     def __init__(self, cohort: Cohort, kind: str, formula: str | None, common_closing: bool) -> None:
         self.kind, self.parameter, self._cohort = kind, f"{kind}_model", cohort
@@ -55,11 +55,12 @@ class ModelFormula:
         whole = len(patients) == len(self._cohort)
         design = self._design if whole else Design(patients, self.text, self.parameter)
         name = f"the {self.kind} model" + ("" if group == "all" else f" for {group}")
-        idle = (np.ptp(design.matrix, axis=0) == 0) | (not event.any())
+        too_few = event.sum() < (FEWEST_LOST if self.kind == LOSS else 1)
+        idle = (np.ptp(design.matrix, axis=0) == 0) | too_few
         if not whole:
             # What is collinear in the whole cohort is a mistake in the formula, which the fit will name.
-            mistakes = np.array(self._design.names)[_repeated(self._design.matrix)]
-            idle |= _repeated(design.matrix) & ~np.isin(design.names, mistakes)
+            mistakes = np.array(self._design.names)[repeated_columns(self._design.matrix)]
+            idle |= repeated_columns(design.matrix) & ~np.isin(design.names, mistakes)
         names = [column for column, unused in zip(design.names, idle, strict=True) if not unused]
         try:
             fit = fit_cox(
@@ -70,6 +71,8 @@ class ModelFormula:
                 patients.weight,
                 model=name,
                 parameter=self.parameter,
+                # It is usual for a category to lose nobody, and its patients then need no weight.
+                allow_zero_hazard=self.kind == LOSS,
             )
         except InputError as error:
             if self.kind == CENSORING and "in order" in str(error):
@@ -84,18 +87,10 @@ class ModelFormula:
         ]
         why = "since it does not vary" if event.any() else "since nobody died"
         why = why if whole else "in groups that hold no information on it"
+        if too_few and self.kind == LOSS:
+            why = f"where fewer than {FEWEST_LOST} patients were lost"
         notes = [Note(f"The {self.kind} model goes without {quoted(left_out)}, {why}.")] if left_out else []
         return Model(fit, _numeric_variables(patients, design), notes)
-
-
-def _repeated(matrix: Floats) -> Bools:
-    """The columns that are a constant plus a combination of the columns before them."""
-    repeated, basis = np.ones(matrix.shape[1], dtype=bool), np.empty((len(matrix), 0))
-    for position, column in enumerate((matrix - matrix.mean(axis=0)).T):
-        rest = column - basis @ (column @ basis)
-        if np.ptp(column) > 0 and np.linalg.norm(rest) > REPEATED * np.linalg.norm(column):
-            repeated[position], basis = False, np.column_stack([basis, rest / np.linalg.norm(rest)])
-    return repeated
 
 
 def _numeric_variables(patients: Cohort, design: Design) -> dict[str, Floats]:

@@ -27,7 +27,7 @@ class DoublyRobustResult(SurvivalResult):
     Attributes
     ----------
     formulas : dict
-        The covariates of the "censoring" and of the "outcome" model.
+        The covariates of the "censoring" model, the "outcome" model and any "loss" model.
     """
 
     # Each request for times sweeps the whole follow-up again, so the median is interpolated from one.
@@ -63,7 +63,7 @@ class DoublyRobustResult(SurvivalResult):
         return self._times.tolist()
 
     def coefficients(self) -> pd.DataFrame:
-        """Both models' hazard ratios by group, with robust confidence limits."""
+        """Each model's hazard ratios by group, with robust confidence limits."""
         lines = []
         for group, fitted in self.groups.items():
             for kind, model in fitted.models.items():
@@ -112,7 +112,7 @@ class DoublyRobustResult(SurvivalResult):
         return self._checks[simulations, seed]
 
     def model_checks(self, simulations: int = SIMULATIONS, seed: int = 1) -> pd.DataFrame:
-        """Lin, Wei and Ying's supremum tests of both models. A small p speaks against the model."""
+        """Lin, Wei and Ying's supremum tests of each model. A small p speaks against the model."""
         lines = [
             (group, model, check.kind, check.term, check.supremum, check.p)
             for (group, model), checks in self.residual_paths(simulations, seed).items()

@@ -23,16 +23,24 @@ COLUMNS = ("followed", *QUANTILES, "mean", "truncated")
 
 @dataclass(frozen=True, eq=False)
 class CensoringWeights:
-    """One over the fitted chance that the closing date is still to come, and at most ``cap``."""
+    """One over the fitted chance that the closing date is still to come, and at most ``cap``.
+
+    With a model of ``loss`` to follow-up, they are also divided by the fitted chance of not being lost.
+    """
 
     fit: CoxFit
     potential: Floats
     cap: float
+    loss: CoxFit | None = None
 
     def at(self, time: float) -> Floats:
         """The weights of the patients, dead or alive, who could be followed until ``time``."""
-        exponent = self.fit.risk[self.potential >= time] * self.fit.cumulative_hazard(np.array(time), "left")
-        return np.minimum(np.exp(np.minimum(exponent, HIGHEST_CUMULATIVE_HAZARD)), self.cap)
+        weights = np.minimum(self._inverse_chance(self.fit, time), self.cap)
+        return weights * self._inverse_chance(self.loss, time) if self.loss else weights
+
+    def _inverse_chance(self, fit: CoxFit, time: float) -> Floats:
+        exponent = fit.risk[self.potential >= time] * fit.cumulative_hazard(np.array(time), "left")
+        return np.exp(np.minimum(exponent, HIGHEST_CUMULATIVE_HAZARD))
 
     def extreme(self, time: float) -> bool:
         weights = self.at(time)
@@ -44,7 +52,8 @@ class CensoringWeights:
         if not len(weights):
             return (0, *[np.nan] * (len(QUANTILES) + 1), 0)
         quantiles = np.quantile(weights, list(QUANTILES.values()))
-        return (len(weights), *quantiles, weights.mean(), int((weights >= self.cap).sum()))
+        truncated = int((self._inverse_chance(self.fit, time) >= self.cap).sum())
+        return (len(weights), *quantiles, weights.mean(), truncated)
 
     def positive_until(self, weight: Floats) -> float:
         """The last time at which positivity holds for patients with these case weights; may be infinite."""

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from netsurv_nb.arrays import Floats, Ints
+from netsurv_nb.data.cohort.first_day import FIRST_DAY_ENDS
 from netsurv_nb.estimators.regression.splines import PenalisedSpline
 
 # A hazard that changes 10,000-fold between two knots is still integrated to six digits.
@@ -25,8 +26,8 @@ class TimeBasis:
 
     edges: Floats
     degree: int
-    # Only a `SmoothBasis` can have a line in time.
-    fades = False
+    # Only a `SmoothBasis` can give the day of diagnosis a level of its own.
+    first_day_apart = False
 
     def __len__(self) -> int:
         return len(self.edges) - 1 + self.degree
@@ -38,6 +39,12 @@ class TimeBasis:
     @property
     def end(self) -> float:
         return float(self.edges[-1])
+
+    @property
+    def knots(self) -> Floats:
+        """The interior ones."""
+        inside = self.edges[1:-1]
+        return inside[inside != FIRST_DAY_ENDS]
 
     @property
     def constant(self) -> Floats:
@@ -82,21 +89,25 @@ class SmoothBasis(TimeBasis):
     """The constant, and then the other functions of each penalised spline, which is known by its knots in years.
 
     With a ``shift``, they are splines of log(time + shift), in which hazards bend about as much early as late.
-    If it ``fades``, time itself is the last function.
+    With the ``first_day_apart``, the last function is 1 on the day of diagnosis and 0 afterwards.
     """
 
     splines: dict[tuple[float, ...], PenalisedSpline]
     shift: float
-    fades: bool
+    first_day_apart: bool
 
     @classmethod
-    def of(cls, span: TimeBasis, knots: list[tuple[float, ...]], shift: float, fades: bool) -> "SmoothBasis":
+    def of(
+        cls, span: TimeBasis, knots: list[tuple[float, ...]], shift: float, first_day_apart: bool
+    ) -> "SmoothBasis":
         inside = [knot for own in knots for knot in own if span.start + 1e-6 < knot < span.end - 1e-6]
         splines = {own: PenalisedSpline(_scaled(np.array(own), shift)) for own in knots}
-        return cls(np.unique([span.start, *inside, span.end]), 3, splines, shift, fades)
+        if first_day_apart:
+            inside.append(FIRST_DAY_ENDS)
+        return cls(np.unique([span.start, *inside, span.end]), 3, splines, shift, first_day_apart)
 
     def __len__(self) -> int:
-        return 1 + sum(len(spline) - 1 for spline in self.splines.values()) + self.fades
+        return 1 + sum(len(spline) - 1 for spline in self.splines.values()) + self.first_day_apart
 
     @property
     def constant(self) -> Floats:
@@ -108,9 +119,11 @@ class SmoothBasis(TimeBasis):
         return self.splines[knots], np.append(0, before + np.arange(1, len(knots)))
 
     def at(self, times: Floats) -> Floats:
-        scaled, share = _scaled(times, self.shift), (times - self.start) / (self.end - self.start)
-        curves = (one.at(scaled)[:, 1:] for one in self.splines.values())
-        return np.column_stack([np.ones(len(times)), *curves, *[share] * self.fades])
+        scaled = _scaled(times, self.shift)
+        functions = [np.ones(len(times)), *(one.at(scaled)[:, 1:] for one in self.splines.values())]
+        if self.first_day_apart:
+            functions.append(1.0 * (times <= FIRST_DAY_ENDS))
+        return np.column_stack(functions)
 
     @property
     def nodes(self) -> Floats:

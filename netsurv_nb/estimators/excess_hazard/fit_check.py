@@ -1,69 +1,173 @@
-"""Sets a model beside Pohar Perme's estimate, which assumes nothing about the excess hazard, by age group."""
+"""Checks a model against Pohar Perme's estimate, which assumes nothing about the excess hazard.
 
-from dataclasses import replace
+The check is made in every group that is published, in each value of the model's covariates, by age and by year.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from netsurv_nb.arrays import Floats, Ints
+from netsurv_nb.arrays import Bools, Floats, Ints
 from netsurv_nb.estimators.core import curves
+from netsurv_nb.estimators.core.individual_weights import with_age_mix
 from netsurv_nb.estimators.core.intervals import normal_quantile
+from netsurv_nb.estimators.core.risk_set import Patients
 from netsurv_nb.estimators.core.samples import Sample
-from netsurv_nb.estimators.core.standardisation import Standard
-from netsurv_nb.estimators.core.study import NOT_AT_ALL
 from netsurv_nb.estimators.core.whole_units import unit_end, unit_start
-from netsurv_nb.estimators.excess_hazard.fitting import Fitted
+from netsurv_nb.estimators.excess_hazard.prediction import Predictor
+from netsurv_nb.estimators.excess_hazard.subgroups import Subgroup
+from netsurv_nb.messages import Note, listing
 
+MISFIT = "model does not fit"
+curves.FLAG_MEANINGS[MISFIT] = (
+    "for these patients the model strays from Pohar Perme's estimate; do not rely on it"
+)
+curves.UNRELIABLE.add(MISFIT)
 COLUMNS = ["group", "time", "model", "pohar_perme", "se", "z", "strays"]
-# An age group needs this many patients, and this many at risk, to say anything of the fit.
+# Years from the start of the curves. They are fixed, so that a flag does not depend on the times reported.
+CHECKED_AFTER = np.array([0.5, 1, 2, 3, 5, 10, 15, 20])
+# A subgroup needs this many patients at risk to say anything of the fit.
 FEWEST_PATIENTS = 30
 # The chance of a false alarm in the whole table, and the smallest difference that counts as one.
 FALSE_ALARM, MATTERS = 0.05, 0.01
 STEPS = 40
 
 
-def check_fit(fitted: Fitted, times: Floats) -> pd.DataFrame:
-    study, lines = fitted.study, []
-    standard, step = study.standard or Standard.of("icss1"), study.patients.step
-    times = np.unique(unit_start(times, step)) if step else times
-    times = times[(times > study.window.origin) & (times <= fitted.model.basis.end)]
-    labels = [f"<{standard.edges[1]:.0f}", *standard.labels[1:-1], f"{standard.edges[-2]:.0f}+"]
-    for label, rows in zip(labels, standard.members(fitted.cohort.age), strict=False):
-        if len(rows) < max(FEWEST_PATIENTS, study.suppression.min_patients) or not len(times):
-            continue
-        patients = replace(
-            fitted.model.patients.take(rows), hazard=fitted.other_hazard.take(fitted.rows[rows])
-        )
-        sample = Sample(fitted.rows[rows], patients, fitted.cohort.age[rows], True, None, 1.0)
-        values = study.series("", "", f"age={label}", sample.pohar_perme, life_table=NOT_AT_ALL).curve.at(
-            times
-        )
-        firm = (values.se > 0) & (values.at_risk >= FEWEST_PATIENTS)
-        firm &= ~values.flagged(curves.UNRELIABLE | curves.UNQUOTABLE)
-        columns = np.column_stack(
-            [times, _among_those_at_risk(fitted, rows, times), values.estimate, values.se]
-        )
-        lines += [(f"age={label}", *line) for line in columns[firm]]
-    table = pd.DataFrame(lines, columns=COLUMNS[:5]).astype(dict.fromkeys(COLUMNS[1:5], float))
-    gap = table["pohar_perme"] - table["model"]
-    table["z"] = gap / table["se"]
-    limit = normal_quantile(1 - FALSE_ALARM / max(len(table), 1))
-    return table.assign(strays=(table["z"].abs() > limit) & (gap.abs() > MATTERS))
+@dataclass(frozen=True, eq=False)
+class Misfit:
+    """A subgroup in which the model strays: the ``times`` checked, and whether it ``agrees`` within a point at each."""
+
+    times: Floats
+    agrees: Bools
+
+    def of_survival(self, times: Floats) -> Bools:
+        """Survival is doubted unless it agrees at the checked times on both sides."""
+        before = (self.times.searchsorted(times + 1e-9) - 1).clip(min=0)
+        after = self.times.searchsorted(times - 1e-9)
+        return ~(self.agrees[before] & np.append(self.agrees, False)[after])
 
 
-def _among_those_at_risk(fitted: Fitted, rows: Ints, times: Floats) -> Floats:
-    """What Pohar Perme's estimate would be if the model were true.
+class FitCheck:
+    """``patients`` are the model's, with their hazard of other deaths. ``table`` has every comparison made."""
 
-    It is not the mean of the patients' curves: if survival improves, late follow-up comes from the early years.
-    """
-    patients, start, simulator = fitted.model.patients.take(rows), fitted.model.basis.start, fitted.simulator
-    grid = np.union1d(start + (times[-1] - start) * np.linspace(0, 1, STEPS + 1)[:-1] ** 1.5, times)
-    grid = np.unique(unit_end(grid, patients.step)) if patients.step else grid
-    hazard, sums = fitted.other_hazard.take(fitted.rows[rows]), np.zeros((2, len(grid) - 1))
-    for _, part, hazards in simulator.in_parts(simulator.fitted, fitted.model.design.matrix[rows], len(grid)):
-        present = (patients.entry[part, None] <= grid[:-1] + 1e-9) & (patients.time[part, None] > grid[:-1])
-        other = hazard.take(part).cumulative(grid[:-1, None]).T
-        weights = np.where(present, patients.weight[part, None] * np.exp(other * present), 0)
-        sums += [(weights * np.exp(-np.diff(hazards.cumulative(grid)[0]))).sum(axis=0), weights.sum(axis=0)]
-    steps = np.divide(sums[0], sums[1], out=np.ones(len(grid) - 1), where=sums[1] > 0)
-    return np.interp(times, grid[1:], steps.cumprod())
+    def __init__(
+        self,
+        predictor: Predictor,
+        patients: Patients,
+        age: Floats,
+        subgroups: Sequence[Subgroup],
+        fewest: int,
+    ) -> None:
+        self._predictor, self._patients, self._age, self._subgroups = predictor, patients, age, subgroups
+        self._large = [one for one in subgroups if len(one.rows) >= max(FEWEST_PATIENTS, fewest)]
+        compared = self._compared(predictor.model.basis.start + CHECKED_AFTER)
+        self._limit = normal_quantile(1 - FALSE_ALARM / max(len(compared), 1))
+        self.table = self._judged(compared)
+        self._checked = set(self.table["group"])
+        self._misfits = {
+            name: Misfit(
+                own["time"].to_numpy(), ((own["pohar_perme"] - own["model"]).abs() <= MATTERS).to_numpy()
+            )
+            for name, own in self.table.groupby("group", sort=False)
+            if own["strays"].any()
+        }
+
+    def at(self, times: Floats) -> pd.DataFrame:
+        """The comparisons at other times, judged by the same limit."""
+        return self._judged(self._compared(times))
+
+    def misfits_of(self, rows: Ints) -> list[Misfit]:
+        """Those of just these patients or, if they could not be checked alone, of the subgroups that hold them."""
+        holding = [one for one in self._large if one.name in self._checked and one.holds(rows)]
+        return self._among([one for one in holding if len(one.rows) == len(rows)] or holding)
+
+    def misfits_along(self, column: str, row: int | None = None) -> list[Misfit]:
+        """Those of a column's subgroups, or of the one that holds the patient in ``row``."""
+        own = (one for one in self._large if one.column == column)
+        return self._among(one for one in own if row is None or one.holds(np.array([row])))
+
+    def notes(self) -> list[Note]:
+        """A warning if the model strays, and a note on the published groups that could not be checked."""
+        notes = []
+        if len(strays := self.table[self.table["strays"]]):
+            worst = strays.iloc[(strays["pohar_perme"] - strays["model"]).abs().argmax()]
+            text = (
+                f"The model does not fit {listing(map(_in_words, self._misfits), most=4)}. For "
+                f"{_in_words(worst['group'])} it gives {worst['model']:.1%} in year {worst['time']:g}, where Pohar "
+                f"Perme's estimate is {worst['pohar_perme']:.1%}. What it says of those patients is flagged. Add the "
+                "missing covariate, or let an effect be curved or change with time."
+            )
+            notes.append(Note(text, warning=True))
+        if unchecked := [
+            one.name for one in self._subgroups if one.is_published and one.name not in self._checked
+        ]:
+            text = (
+                f"The model's fit was not checked for {listing(map(_in_words, unchecked), most=4)}: that takes "
+                f"{FEWEST_PATIENTS} patients at risk and a reliable Pohar Perme estimate."
+            )
+            notes.append(Note(text))
+        return notes
+
+    def _among(self, subgroups: Iterable[Subgroup]) -> list[Misfit]:
+        return [self._misfits[one.name] for one in subgroups if one.name in self._misfits]
+
+    def _judged(self, table: pd.DataFrame) -> pd.DataFrame:
+        gap = table["pohar_perme"] - table["model"]
+        z = gap / table["se"]
+        return table.assign(z=z, strays=(z.abs() > self._limit) & (gap.abs() > MATTERS))
+
+    def _compared(self, times: Floats) -> pd.DataFrame:
+        basis, step, lines = self._predictor.model.basis, self._patients.step, []
+        times = np.unique(unit_start(times, step)) if step else times
+        times = times[(times > basis.start) & (times <= basis.end)]
+        if len(times) and self._large:
+            members = [self._members(one) for one in self._large]
+            for one, patients, modelled in zip(
+                self._large, members, self._among_those_at_risk(members, times), strict=True
+            ):
+                values = Sample(one.rows, patients, self._age[one.rows], True).pohar_perme().at(times)
+                firm = (values.se > 0) & (values.at_risk >= FEWEST_PATIENTS)
+                firm &= ~values.flagged(curves.UNRELIABLE | curves.UNQUOTABLE)
+                columns = np.column_stack([times, modelled, values.estimate, values.se])
+                lines += [(one.name, *line) for line in columns[firm]]
+        return pd.DataFrame(lines, columns=COLUMNS[:5]).astype(dict.fromkeys(COLUMNS[1:5], float))
+
+    def _members(self, subgroup: Subgroup) -> Patients:
+        """A group that is published age-standardised is checked with the standard's mix of ages."""
+        patients = self._patients.take(subgroup.rows)
+        if subgroup.standard is None:
+            return patients
+        reweighted = with_age_mix(replace(patients, hazard=None), self._age[subgroup.rows], subgroup.standard)
+        return replace(patients, weight=reweighted.weight)
+
+    def _among_those_at_risk(self, members: list[Patients], times: Floats) -> list[Floats]:
+        """For each subgroup, what Pohar Perme's estimate would be if the model were true.
+
+        It is not the mean of the patients' curves: if survival improves, late follow-up comes from the early years.
+        """
+        patients, predictor, start = self._patients, self._predictor, self._predictor.model.basis.start
+        assert patients.hazard is not None
+        grid = np.union1d(start + (times[-1] - start) * np.linspace(0, 1, STEPS + 1)[:-1] ** 2, times)
+        grid = np.unique(unit_end(grid, patients.step)) if patients.step else grid
+        surviving, at_risk = np.zeros((2, len(members), len(grid) - 1))
+        for _, part, hazards in predictor.in_parts(
+            predictor.fitted, predictor.model.design.matrix, len(grid)
+        ):
+            present = (patients.entry[part, None] < grid[1:] - 1e-9) & (patients.time[part, None] > grid[:-1])
+            # A late entrant counts for the part of a step in which they are at risk.
+            share = ((grid[1:] - patients.entry[part, None]) / np.diff(grid)).clip(0, 1) * present
+            weights = share * np.exp(patients.hazard.take(part).cumulative(grid[:-1, None]).T * present)
+            spared = weights * np.exp(-np.diff(hazards.cumulative(grid)[0]))
+            for position, (subgroup, own) in enumerate(zip(self._large, members, strict=True)):
+                inside = slice(*subgroup.rows.searchsorted([part.start, part.stop]))
+                rows = subgroup.rows[inside] - part.start
+                surviving[position] += own.weight[inside] @ spared[rows]
+                at_risk[position] += own.weight[inside] @ weights[rows]
+        steps = np.divide(surviving, at_risk, out=np.ones(at_risk.shape), where=at_risk > 0)
+        return [np.interp(times, grid[1:], own.cumprod()) for own in steps]
+
+
+def _in_words(group: str) -> str:
+    return "the patients as a whole" if group == "all" else group

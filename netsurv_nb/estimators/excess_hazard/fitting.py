@@ -11,12 +11,14 @@ from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table.matching import match_strata
 from netsurv_nb.estimators.core.intervals import normal_quantile
 from netsurv_nb.estimators.core.population import PopulationHazard
+from netsurv_nb.estimators.core.risk_set import Patients
 from netsurv_nb.estimators.core.sparse_ages import merged
 from netsurv_nb.estimators.core.standardisation import Standard
 from netsurv_nb.estimators.core.study import Study
 from netsurv_nb.estimators.excess_hazard.basis import SmoothBasis, TimeBasis
+from netsurv_nb.estimators.excess_hazard.fit_check import FitCheck
 from netsurv_nb.estimators.excess_hazard.inputs import Knots, time_basis
-from netsurv_nb.estimators.excess_hazard.mix import Mix, Support, takes_over
+from netsurv_nb.estimators.excess_hazard.mix import Doubts, Mix, Support, takes_over
 from netsurv_nb.estimators.excess_hazard.model import Model, varying_terms
 from netsurv_nb.estimators.excess_hazard.prediction import (
     ALPHA_AT_ZERO,
@@ -35,6 +37,7 @@ from netsurv_nb.estimators.excess_hazard.selection import (
     selection_notes,
 )
 from netsurv_nb.estimators.excess_hazard.simulated_curves import MeanSurvival, Subjects
+from netsurv_nb.estimators.excess_hazard.subgroups import subgroups_of
 from netsurv_nb.estimators.regression.design import Design, variables_of
 from netsurv_nb.estimators.regression.formula_syntax import check_formula
 from netsurv_nb.estimators.regression.newton import Fit
@@ -104,8 +107,7 @@ class Maximum:
             likelihood, quantile, smoothness.fit.coefficients if smoothness else None
         )
         model.check(fit)
-        penalty, held = likelihood.penalty, fit.coefficients[: model.size]
-        plain = fit.log_likelihood + float(penalty[: model.size] @ held**2) / 2
+        penalty, plain = likelihood.penalty, fit.log_likelihood + likelihood.penalty_at(fit.coefficients)
         freedom = 1 - fit.covariance.diagonal() * penalty
         if smoothness is None:
             return cls(fit, profiles, penalty, plain, freedom, likelihood.size)
@@ -198,6 +200,7 @@ class Fitted:
             confidence,
             flagged_after,
             rival,
+            rng.standard_normal(draws),
         )
         return cls(
             study,
@@ -229,20 +232,55 @@ class Fitted:
         joins = standard and self.study.merges_sparse_ages
         return merged(standard, self.model.patients, self.cohort.age) if standard and joins else standard
 
+    @cached_property
+    def patients(self) -> Patients:
+        """The model's, with the hazard of other deaths that it takes."""
+        return replace(self.model.patients, hazard=self.other_hazard.take(self.rows))
+
+    @cached_property
+    def check(self) -> FitCheck:
+        study = self.study
+        published = {group: (rows, study.standard_of(group)) for group, rows in self.groups.items()}
+        ages = study.standard or Standard.of("icss1")
+        subgroups = subgroups_of(self.cohort, self.model.design, published, self.by, ages)
+        return FitCheck(
+            self.simulator, self.patients, self.cohort.age, subgroups, study.suppression.min_patients
+        )
+
+    def doubts(self, rows: Ints) -> Doubts:
+        """About the patients in ``rows`` as a group."""
+        sparse = self.model.sparse if self.model.smooth else ()
+        return Doubts(self.check.misfits_of(rows), any(np.isin(rows, one.rows).all() for one in sparse))
+
     def mix(self, rows: Ints, standard: Standard | None) -> Mix:
         window = self.study.window
         return Mix.of(rows, self.cohort.age, standard, window.opens[self.rows] <= window.origin)
 
     def support(
-        self, rows: Ints, standard: Standard | None = None, mix: Mix | None = None, fills: bool = False
+        self,
+        rows: Ints,
+        standard: Standard | None = None,
+        mix: Mix | None = None,
+        fills: bool = False,
+        doubts: Doubts | None = None,
     ) -> Support:
-        patients = self.model.patients
+        patients = self.patients
         shares = [mix.shares(patients.weight, self.lost * part) for part in (1, 0)] if mix else None
         bands = standard.members(self.cohort.age[rows]) if standard else None
-        return Support(patients.take(rows), bands, shares is not None and takes_over(*shares), fills)
+        unstable = shares is not None and takes_over(*shares)
+        return Support(patients.take(rows), bands, unstable, fills, doubts or self.doubts(rows))
 
-    def subjects(self, rows: Ints, standard: Standard | None, everybody_as: Floats | None = None) -> Subjects:
-        """The patients in ``rows``, or on their evidence all patients with the design ``everybody_as``."""
+    def subjects(
+        self,
+        rows: Ints,
+        standard: Standard | None,
+        everybody_as: Floats | None = None,
+        doubts: Doubts | None = None,
+    ) -> Subjects:
+        """The patients in ``rows``, or on their evidence all patients with the design ``everybody_as``.
+
+        Unless they are given, the ``doubts`` are those about the patients in ``rows``.
+        """
         chosen, matrix = rows, self.model.design.matrix
         if everybody_as is not None:
             chosen, matrix = np.arange(len(self.rows)), everybody_as
@@ -251,7 +289,7 @@ class Fitted:
         mix = self.mix(chosen, standard)
         fills = "age" in self.model.design.columns and len(np.unique(mix.band)) == len(mix.band_weights)
         shares = mix.shares(self.model.patients.weight, self.lost)
-        support = self.support(rows, standard, mix, fills)
+        support = self.support(rows, standard, mix, fills, doubts)
         return Subjects(self.simulator, support, matrix[mix.rows], shares / shares.sum(), mix)
 
     def mean(self, group: str, standardised: bool = True) -> MeanSurvival:
@@ -328,10 +366,10 @@ def shape_in_time(basis: TimeBasis) -> str:
     """To follow "The log excess hazard is"."""
     shapes = ("piecewise constant", "linear", "a quadratic B-spline", "a penalised cubic spline")
     scale = "the logarithm of time plus a month" if isinstance(basis, SmoothBasis) and basis.shift else "time"
-    knots = listing((f"{knot:.3g}" for knot in basis.edges[1:-1]), most=12)
+    knots = listing((f"{knot:.3g}" for knot in basis.knots), most=12)
     placed = f"knots at {knots} years" if knots else "no interior knot"
-    line = ", plus a straight line in time" * basis.fades
-    return f"{shapes[basis.degree]} in {scale}, with {placed}{line}"
+    shape = f"{shapes[basis.degree]} in {scale}, with {placed}"
+    return f"{shape} and a level of its own on the day of diagnosis" if basis.first_day_apart else shape
 
 
 def _model_notes(model: Model, study: Study, asked: Specification) -> list[Note]:
@@ -339,6 +377,8 @@ def _model_notes(model: Model, study: Study, asked: Specification) -> list[Note]
     unit = "year" if patients.step >= 1 else "month"
     absent = [name for name in asked.by if cohort.column(name, "by") not in columns.values()]
     ageless = "age" not in columns and np.ptp(cohort.age) > 0
+    numbers = model.design.labelled_numbers()
+    sparse = [one.name for one in model.sparse if len(one.rows) >= study.suppression.min_patients]
     notes = {
         Note(f"The log excess hazard is {shape_in_time(basis)}."): True,
         Note(
@@ -371,6 +411,15 @@ def _model_notes(model: Model, study: Study, asked: Specification) -> list[Note]
             "`covariates` has no `age`, so the standard acts only through the terms that go with age.",
             True,
         ): ageless and study.standard,
+        Note(
+            f"The file labels only some values of {quoted(numbers)}, so the model takes it as a number, with a straight "
+            "line for its effect. If it holds categories, put it inside C(...) in `covariates`.",
+            True,
+        ): numbers,
+        Note(
+            f"No excess deaths beyond chance are seen for {listing(sparse) or 'a small category'}. Half a death is "
+            "added to such a category, so that its excess hazard has a finite estimate (Firth 1993)."
+        ): model.smooth and model.sparse,
     }
     return [note for note, holds in notes.items() if holds]
 

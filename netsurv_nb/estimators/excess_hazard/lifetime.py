@@ -1,10 +1,12 @@
-"""Measures that reach beyond follow-up or count deaths: life expectancy and its loss, cure, avoidable deaths.
+"""Measures that reach beyond follow-up or count deaths: life expectancy and its loss, and avoidable deaths.
 
 Andersson TML, Dickman PW, Eloranta S, Lambe M, Lambert PC (2013). Statistics in Medicine 32, 5286–5300.
-Boussari O et al. (2018). Cancer Epidemiology 53, 72–80.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
@@ -12,36 +14,35 @@ from netsurv_nb.arrays import Floats, Ints
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.estimators.core import curves
 from netsurv_nb.estimators.core.curves import Estimates
+from netsurv_nb.estimators.core.intervals import normal_quantile
 from netsurv_nb.estimators.core.population import PopulationHazard
-from netsurv_nb.estimators.core.standardisation import THIN_BAND
+from netsurv_nb.estimators.core.risk_set import Patients, RiskSet
+from netsurv_nb.estimators.core.standardisation import EMPTY_BAND, THIN_BAND
 from netsurv_nb.estimators.excess_hazard.basis import gauss_rule
-from netsurv_nb.estimators.excess_hazard.mix import MODELLED_BAND
+from netsurv_nb.estimators.excess_hazard.fit_check import MISFIT
+from netsurv_nb.estimators.excess_hazard.late_hazard import LATE_HAZARD, LateHazard
+from netsurv_nb.estimators.excess_hazard.mix import FEW_EXCESS, MODELLED_BAND
 from netsurv_nb.estimators.excess_hazard.prediction import Hazards
-from netsurv_nb.estimators.excess_hazard.simulated_curves import Mean, MeanSurvival, Subjects
+from netsurv_nb.estimators.excess_hazard.simulated_curves import Mean, MeanHazard, Subjects
 from netsurv_nb.estimators.regression.smooth_syntax import TIME
 
 EXTRAPOLATIONS = ("log-time", "constant", "cure")
 LIFE_LOST, CURE_FRACTION, TIME_TO_CURE = "life_expectancy_lost", "cure_fraction", "time_to_cure"
-NO_PLATEAU, SHORT_FOLLOW_UP, YEAR_EXTRAPOLATED = "no plateau", "short follow-up", "year extrapolated"
+SHORT_FOLLOW_UP, YEAR_EXTRAPOLATED = "short follow-up", "year extrapolated"
 # The model is trusted up to the time when this many patients are left.
 LEFT_AT_THE_END = 30
 FEWEST_YEARS = 4.0
 OLDEST_AGE = 115.0
-# Net survival has levelled off if, over the last share of follow-up, the excess hazard is at most this a year,
-# at most that in nine draws of ten, and at most this share of its mean before.
-LAST_SHARE, LEVEL_HAZARD, LEVEL_LIMIT, LEVEL_SHARE = 1 / 3, 0.005, 0.015, 0.1
-# Cure is reached when this share of those whom the cancer has spared so far are cured.
-CURED_SHARE = 0.95
 curves.FLAG_MEANINGS |= {
-    NO_PLATEAU: "net survival is not seen to level off within follow-up, so no share can be called cured",
     SHORT_FOLLOW_UP: f"the hazard of a lifetime is extrapolated from under {FEWEST_YEARS:g} years; do not rely on it",
     YEAR_EXTRAPOLATED: "the model's trend by year is extrapolated to times that the latest patients have not reached",
 }
 curves.UNRELIABLE |= {SHORT_FOLLOW_UP, YEAR_EXTRAPOLATED}
 
 
-def last_trusted(curve: Mean) -> float:
-    return min(curve.end, curve.subjects.support.last_with(LEFT_AT_THE_END))
+def last_trusted(patients: Patients, end: float) -> float:
+    """The time after which fewer than LEFT_AT_THE_END of the patients are still to leave, or else ``end``."""
+    return min(end, float(np.sort(patients.time)[-min(LEFT_AT_THE_END, len(patients))]))
 
 
 class WithLifeTable(Mean):
@@ -72,6 +73,8 @@ class LifeExpectancy(WithLifeTable):
     ``counterparts`` has each subject's stratum of the life table, age and year.
     """
 
+    is_survival = False
+
     def __init__(
         self,
         subjects: Subjects,
@@ -91,6 +94,40 @@ class LifeExpectancy(WithLifeTable):
             LIFE_LOST,
             *others,
         ]
+
+    @property
+    def curve(self) -> Mean:
+        return self
+
+    def value(self, measure: str) -> Estimates:
+        """One of ``measures``, as a single estimate."""
+        column = [self.measures.index(measure)]
+        return self.judged(self._trusted_until, *(part[..., column] for part in self._with_late_hazard))
+
+    @cached_property
+    def _trusted_until(self) -> Floats:
+        return np.array([last_trusted(self.subjects.support.patients, self.end)])
+
+    @cached_property
+    def _with_late_hazard(self) -> tuple[Floats, Floats, Floats]:
+        """As `sampled`, with the Poisson error of the late hazard added to the hazard that is extrapolated.
+
+        A model's hazard at the end of follow-up mostly continues its earlier course, so the coefficients' own
+        error says too little of what the late deaths leave open.
+        """
+        end, simulator = self._trusted_until, self.simulator
+        estimate, doubt, draws = self.sampled(end)
+        late = LateHazard.of(
+            self.subjects.support.patients, end.item(), normal_quantile(simulator.confidence)
+        )
+        hazard = MeanHazard(self.subjects).sampled(end)[0].item()
+        # The loss after follow-up is about proportional to the hazard, which cannot fall below zero.
+        change = (simulator.late_noise * np.nan_to_num(late.se) / max(hazard, 1e-12)).clip(min=-1)
+        losses = slice(self.measures.index(LIFE_LOST), None)
+        after_follow_up = estimate[losses] - estimate[losses][self._ways.index("cure")]
+        expected = draws[:, :1]
+        lost = (draws[:, losses] + change[:, None] * after_follow_up).clip(0, expected)
+        return estimate, doubt, self.combined(np.hstack([expected, lost]), end)
 
     def width(self, times: Floats) -> int:
         return 64
@@ -119,61 +156,51 @@ class LifeExpectancy(WithLifeTable):
         return np.hstack([expected, (expected - lost[:, :1]).clip(min=0), lost[:, :1] / expected, lost])
 
 
-class Cure(MeanSurvival):
-    """Read at the one time when the cured are counted, it gives their share, the time to cure, and the late hazard."""
+class Lifetime(Protocol):
+    """Some ``measures`` of a lifetime, for the patients on whom ``curve`` rests."""
 
-    bounds = (0.0, np.inf)
-    measures = (CURE_FRACTION, TIME_TO_CURE)
-    _SHARES = np.union1d(np.linspace(0, 1, 61) ** 2, [1 - LAST_SHARE])
+    @property
+    def measures(self) -> Sequence[str]: ...
 
-    def width(self, times: Floats) -> int:
-        return len(self._SHARES)
+    @property
+    def curve(self) -> Mean: ...
 
-    def each(self, hazards: Hazards, positions: Ints, times: Floats) -> Floats:
-        return hazards.dying(times.item() * self._SHARES)
-
-    def combined(self, means: Floats, times: Floats) -> Floats:
-        cumulative, grid = super().combined(means, times), times.item() * self._SHARES
-        reached = [np.interp(row[-1] + np.log(CURED_SHARE), row, grid) for row in cumulative]
-        late = cumulative[:, -1] - cumulative[:, self._SHARES.searchsorted(1 - LAST_SHARE)]
-        return np.column_stack([cumulative[:, -1], reached, late.clip(min=0) / (LAST_SHARE * times.item())])
-
-    def scaled(self, positive: Floats) -> Floats:
-        return np.hstack([np.exp(-positive[:, :1]), positive[:, 1:]])
-
-    def has_plateau(self) -> bool:
-        end = last_trusted(self)
-        (fraction, _, late), _, draws = self.sampled(np.array([end]))
-        before = (-np.log(fraction) / end - LAST_SHARE * late) / (1 - LAST_SHARE)
-        level = (
-            late <= min(LEVEL_HAZARD, LEVEL_SHARE * before) and np.quantile(draws[:, 2], 0.9) <= LEVEL_LIMIT
-        )
-        return bool(level and end >= FEWEST_YEARS)
+    def value(self, measure: str) -> Estimates: ...
 
 
 @dataclass(frozen=True, eq=False)
 class Timeless:
-    """One ``column`` of a lifetime's measures, as a curve that is the same at every time."""
+    """One measure of a lifetime, as a curve that is the same at every time."""
 
-    curve: LifeExpectancy | Cure
-    column: int
+    lifetime: Lifetime
+    measure: str
 
     @property
     def end(self) -> float:
-        return last_trusted(self.curve)
+        curve = self.lifetime.curve
+        return last_trusted(curve.subjects.support.patients, curve.end)
 
     def at(self, times: Floats) -> Estimates:
-        curve, end, same = self.curve, np.full(len(times), self.end), np.full(len(times), self.column)
-        values = curve.judged(end, *(part[..., same] for part in curve.sampled(end[:1])))
+        curve, values = self.lifetime.curve, self.lifetime.value(self.measure)
+        support, end = curve.subjects.support, np.array([self.end])
+        flags = dict(values.flags)
+        if self.measure in ("population_life_expectancy", LATE_HAZARD):
+            # These owe nothing to the model.
+            flags = {name: marked for name, marked in flags.items() if name not in (MISFIT, FEW_EXCESS)}
+        else:
+            flags[SHORT_FOLLOW_UP] = end < FEWEST_YEARS
+            flags[YEAR_EXTRAPOLATED] = np.array([curve.simulator.model.smooths_together(TIME, "year")])
         # Old age bands die out long before the end, which is no want of data.
-        at_start = curve.supports[0].judged(0 * end, replace(values, flags={}))
-        doubts = {name: at_start.flagged([name]) for name in (THIN_BAND, MODELLED_BAND)}
-        extrapolated = {
-            SHORT_FOLLOW_UP: end < FEWEST_YEARS,
-            YEAR_EXTRAPOLATED: np.full(len(times), curve.simulator.model.smooths_together(TIME, "year")),
-        }
-        doubts |= extrapolated if curve.measures[self.column] != "population_life_expectancy" else {}
-        values = replace(values, flags=values.flags | doubts)
-        if isinstance(curve, Cure) and not curve.has_plateau():
-            return values.withheld(~np.isnan(values.estimate), NO_PLATEAU)
-        return values
+        at_start = support.judged(0 * end, replace(values, flags={}))
+        if self.measure != LATE_HAZARD:
+            flags |= {name: at_start.flagged([name]) for name in (THIN_BAND, MODELLED_BAND)}
+        assert values.limits is not None
+        same = np.zeros(len(times), dtype=np.intp)
+        at_risk = RiskSet(support.patients).number_at_risk(end)
+        return Estimates(
+            values.estimate[same],
+            values.se[same],
+            at_risk[same],
+            {name: marked[same] for name, marked in flags.items()},
+            (values.limits[0][same], values.limits[1][same]),
+        ).withheld(at_start.flagged([EMPTY_BAND])[same], EMPTY_BAND)

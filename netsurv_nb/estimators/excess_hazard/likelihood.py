@@ -84,7 +84,7 @@ class Likelihood:
     ``selection`` numbers each patient's group from 0, and each group gets an α. Without it α is 1.
     ``groups`` is how many there are, if some have no patient here. ``used`` says which products of a varying column
     and a function of time have a coefficient, if not all. `objective` takes off half of each squared coefficient
-    times its ``penalty``.
+    times its ``penalty``, and adds the log hazards at any ``added_deaths``.
     """
 
     def __init__(
@@ -113,6 +113,8 @@ class Likelihood:
             in_time = self.products(self.varying[rows], follow_up.basis_at_death[block])
             self.at_death[block] = np.hstack([in_time, covariates[rows], -self._membership(rows)])
         self.penalty = np.zeros(self.size)
+        # The sum, over made-up excess deaths, of what multiplies each coefficient in their log hazard.
+        self.added_deaths = np.zeros(self.size)
         self._latest: dict[bytes, Derivatives] = {}
         self._death_weight = follow_up.weight[deaths]
         expected = follow_up.weight * follow_up.expected
@@ -214,11 +216,24 @@ class Likelihood:
             self._latest = {coefficients.tobytes(): self.derivatives(coefficients)}
         plain, held = self._latest[coefficients.tobytes()], np.where(self.penalty > 0, coefficients, 0)
         return Derivatives(
-            plain.log_likelihood - float(self.penalty @ held**2) / 2,
-            plain.score - self.penalty * held,
+            plain.log_likelihood - self.penalty_at(coefficients),
+            plain.score - self.penalty * held + self.added_deaths,
             plain.complete + np.diag(self.penalty),
             plain.missing,
         )
+
+    def penalty_at(self, coefficients: Floats) -> float:
+        """How far `objective` lies below the log-likelihood."""
+        # A coefficient that nothing holds may be infinite.
+        held = np.where((self.penalty > 0) | (self.added_deaths != 0), coefficients, 0)
+        return float(self.penalty @ held**2 / 2 - self.added_deaths @ held)
+
+    def add_death(self, rows: Ints, size: float) -> None:
+        """Add an excess death of that ``size``, spread evenly over the follow-up of the patients in ``rows``."""
+        exposure = self.follow_up.exposure[rows]
+        in_time = self.products(self.varying[rows], exposure @ self.follow_up.basis.at_nodes).sum(axis=0)
+        totals = np.append(in_time, exposure.sum(axis=1) @ self.covariates[rows])
+        self.added_deaths[: len(totals)] += size * totals / exposure.sum()
 
     def hazards_at_death(self, coefficients: Floats) -> tuple[Floats, Floats]:
         """The excess and the other-cause hazard of each patient who died."""

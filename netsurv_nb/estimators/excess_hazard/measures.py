@@ -15,13 +15,14 @@ from netsurv_nb.estimators.core.study import NOT_AT_ALL, Study
 from netsurv_nb.estimators.core.suppression import Suppressed
 from netsurv_nb.estimators.excess_hazard.comparison import Comparators, SharedFitResult
 from netsurv_nb.estimators.excess_hazard.contrasts import Contrast
+from netsurv_nb.estimators.excess_hazard.cure import Cure
 from netsurv_nb.estimators.excess_hazard.fitting import Fitted
 from netsurv_nb.estimators.excess_hazard.lifetime import (
     CURE_FRACTION,
     EXTRAPOLATIONS,
     LIFE_LOST,
-    Cure,
     LifeExpectancy,
+    Lifetime,
     Timeless,
 )
 from netsurv_nb.estimators.excess_hazard.profiles import Profile, Profiles, profile_rows
@@ -142,9 +143,12 @@ class _Gathered:
             if table.ages[-1] < OLD_ENOUGH:
                 text = f"{table.name} ends at age {table.ages[-1]}, so life expectancy and its loss may be too high."
                 self.notes.append(Note(text, warning=True))
-        if "cure" in also and not (fitted and fitted.model.basis.fades):
-            text = "This model lags behind a hazard that dies away, so cure tends to come out too late and too rare."
-            self.notes.append(Note(text))
+        if "cure" in also:
+            text = (
+                "The cure model assumes that the excess hazard falls to zero by the time of a group's last death, and "
+                "stays there. The late excess hazard, over the second half of follow-up, is the test of that."
+            )
+            self.notes.append(Note(f"{text} It takes α as known." if fitted and fitted.profiles else text))
 
     def place(self, series: Series) -> int:
         return [one.measure for one in self.series].index(series.measure)
@@ -164,9 +168,8 @@ class _Gathered:
         self.series.append(self._published(EXCESS_HAZARD, MODEL, group, partial(MeanHazard, subjects)))
         if self._also:
             stratum = match_strata(cohort, self._study.life_table)
-            self._add_lifetime(
-                "", group, subjects, (stratum[fitted.rows], fitted.cohort.age, fitted.cohort.year)
-            )
+            counterparts = stratum[fitted.rows], fitted.cohort.age, fitted.cohort.year
+            self._add_lifetime("", group, subjects, fitted.groups[group], counterparts)
 
     def add_profile(self, values: Mapping[str, Any]) -> None:
         assert self._fitted is not None
@@ -178,20 +181,26 @@ class _Gathered:
             )
         self.notes += profile.notes(subjects.matrix)
         if self._also:
-            self._add_lifetime(PREDICTED, profile.name, subjects, profile.counterparts())
+            self._add_lifetime(PREDICTED, profile.name, subjects, profile.alike(), profile.counterparts())
 
     def _add_lifetime(
-        self, prefix: str, group: str, subjects: Subjects, counterparts: tuple[Ints, Floats, Floats]
+        self,
+        prefix: str,
+        group: str,
+        subjects: Subjects,
+        alike: Ints,
+        counterparts: tuple[Ints, Floats, Floats],
     ) -> None:
-        assert subjects.mix is not None
+        """The cure model is fitted to the patients who are ``alike``."""
+        assert subjects.mix is not None and self._fitted is not None
         (stratum, age, year), rows = counterparts, subjects.mix.rows
-        wanted: list[LifeExpectancy | Cure] = []
+        wanted: list[Lifetime] = []
         if "life-expectancy" in self._also:
             own = stratum[rows], age[rows], year[rows]
             wanted.append(LifeExpectancy(subjects, self._study.life_table, own, self._extrapolation))
         if "cure" in self._also:
-            wanted.append(Cure(subjects))
-        for curve in wanted:
-            for column, measure in enumerate(curve.measures):
-                self.series.append(Series(prefix + measure, MODEL, group, Timeless(curve, column)))
+            wanted.append(Cure(self._fitted, subjects, alike))
+        for lifetime in wanted:
+            for measure in lifetime.measures:
+                self.series.append(Series(prefix + measure, MODEL, group, Timeless(lifetime, measure)))
                 self.timeless.add(prefix + measure)

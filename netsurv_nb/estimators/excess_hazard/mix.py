@@ -1,6 +1,8 @@
 """The patients over whom a model's predictions are averaged, and the share that each gets."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,11 +12,18 @@ from netsurv_nb.estimators.core.curves import Estimates
 from netsurv_nb.estimators.core.reliability import LARGE_SHARE, TIMES_THE_MEAN
 from netsurv_nb.estimators.core.risk_set import Patients, RiskSet
 from netsurv_nb.estimators.core.standardisation import EMPTY_BAND, EXHAUSTED_BAND, THIN_BAND, Standard
+from netsurv_nb.estimators.excess_hazard.fit_check import MISFIT, Misfit
 
 MODELLED_BAND = "age band from the model"
 curves.FLAG_MEANINGS[MODELLED_BAND] = (
     "nobody of this group in one age band was followed this long, so that band rests on the model's effect of age"
 )
+FEW_EXCESS = "few excess deaths"
+curves.FLAG_MEANINGS[FEW_EXCESS] = (
+    "a category has no more deaths than the life table and chance explain, so the data only set an upper limit to its "
+    "excess hazard"
+)
+curves.UNQUOTABLE.add(FEW_EXCESS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +60,20 @@ class Mix:
         return influence
 
 
+class Doubts(NamedTuple):
+    """What speaks against a model for some patients: subgroups that it does not fit, and too few excess deaths."""
+
+    misfits: Sequence[Misfit] = ()
+    is_sparse: bool = False
+
+    def flags(self, times: Floats, is_survival: bool) -> dict[str, Bools]:
+        """A hazard or a lifetime's measure is wrong throughout if the curve is wrong anywhere."""
+        strays = np.zeros(len(times), dtype=bool)
+        for misfit in self.misfits:
+            strays |= misfit.of_survival(times) if is_survival else True
+        return {MISFIT: strays, FEW_EXCESS: np.full(len(times), self.is_sparse)}
+
+
 class Support:
     """How far the follow-up of a group's ``patients`` bears out a model's curve for them.
 
@@ -59,16 +82,12 @@ class Support:
     """
 
     def __init__(
-        self, patients: Patients, bands: list[Ints] | None = None, unstable: bool = False, fills: bool = False
+        self, patients: Patients, bands: list[Ints] | None, unstable: bool, fills: bool, doubts: Doubts
     ) -> None:
+        self.patients, self.doubts = patients, doubts
         self._risk, self._unstable, self._fills = RiskSet(patients), unstable, fills
         self._bands = [RiskSet(patients.take(rows)) for rows in bands or ()]
         self.end = self._risk.end
-
-    def last_with(self, patients: int) -> float:
-        """The time after which fewer than that many patients are still to leave."""
-        exits = self._risk.patients.time
-        return float(exits[-min(patients, len(exits))])
 
     def judged(self, times: Floats, values: Estimates) -> Estimates:
         """``values`` with these patients added to its numbers at risk, and with their flags."""

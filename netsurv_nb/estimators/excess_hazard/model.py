@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from netsurv_nb.arrays import Bools, Floats, Ints
+from netsurv_nb.data.cohort.first_day import ADVICE, heaped_on_first_day
 from netsurv_nb.estimators.core.risk_set import Patients
 from netsurv_nb.estimators.excess_hazard.basis import TimeBasis
 from netsurv_nb.estimators.excess_hazard.likelihood import BLOCK, FollowUp, Likelihood
@@ -18,8 +20,16 @@ from netsurv_nb.messages import InputError, count, quoted, suggestion
 
 # Halving the quadrature's intervals may change the expected excess deaths by this share, and no more.
 QUADRATURE_ERROR = 1e-3
-# A third unpenalised function of time needs this many deaths, and this many whole months or years.
-DEATHS_TO_FADE, UNITS_TO_FADE = 50, 5
+# What Firth's correction adds to a count of deaths (Firth 1993, Biometrika 80, 27–38).
+HALF_A_DEATH = 0.5
+
+
+class Category(NamedTuple):
+    """The patients who have one value of a term, such as "stage=I" of "stage"."""
+
+    term: str
+    name: str
+    rows: Ints
 
 
 class Model:
@@ -27,6 +37,9 @@ class Model:
 
     ``smooth`` adds the columns of any penalised terms. ``labels`` names what each coefficient of the excess hazard
     belongs to, with nothing for the baseline, and ``penalties`` has a row per smoothing parameter.
+
+    ``sparse`` has the categories that show no excess deaths beyond chance. Their log hazard may have no finite
+    maximum, so in a penalised model each is given half a death.
     """
 
     def __init__(
@@ -45,16 +58,21 @@ class Model:
         self.design, self.time_dependent = design, time_dependent
         self.centre, self.scale = design.matrix.mean(axis=0), design.matrix.std(axis=0)
         self._check_rank()
-        # Beside α, a hazard that may rise steadily with time would take over other deaths.
-        may_fade = selection is None and patients.dead.sum() >= DEATHS_TO_FADE
-        may_fade = bool(may_fade and basis.end - basis.start > (UNITS_TO_FADE - 0.5) * patients.step)
-        self.smooth = SmoothTerms(smooths, design, basis, time_dependent, may_fade) if smooths else None
+        self.heaped_deaths = heaped_on_first_day(
+            patients.time[patients.dead & (patients.entry < patients.time)]
+        )
+        self.smooth = (
+            SmoothTerms(smooths, design, basis, time_dependent, self.heaped_deaths > 0) if smooths else None
+        )
         self.basis, used = (self.smooth.basis, self.smooth.used) if self.smooth else (basis, None)
         self.varies = np.array([term in time_dependent and used is None for term in design.terms], dtype=bool)
         follow_up = FollowUp.of(self.patients, self.basis)
         self.likelihood = Likelihood(follow_up, *self.split(design.matrix), selection, used=used)
         if patients.step:
             self.likelihood = WholeUnitLikelihood(self.likelihood, self.patients)
+        self.sparse = self._sparse_categories(follow_up)
+        for category in self.sparse if self.smooth else ():
+            self.likelihood.add_death(category.rows, HALF_A_DEATH)
         self.labels, self.penalties = self._described()
         self.size, unpenalised = len(self.labels), int((~self.penalties.any(axis=0)).sum())
         if unpenalised > len(follow_up.deaths) or self.likelihood.size > MOST_COEFFICIENTS:
@@ -70,6 +88,19 @@ class Model:
             return proportional, varying
         constant, changing = self.smooth.columns(matrix)
         return np.hstack([proportional, constant]), np.hstack([varying, changing])
+
+    def _sparse_categories(self, follow_up: FollowUp) -> list[Category]:
+        died = np.zeros(len(self.patients))
+        died[follow_up.deaths] = follow_up.weight[follow_up.deaths]
+        categories = [Category(*one) for one in self.design.categories()]
+        sparse = []
+        for category in categories:
+            rows = category.rows
+            deaths, expected = died[rows].sum(), follow_up.weight[rows] @ follow_up.expected[rows]
+            # The left side is about the lower 95% limit of a Poisson count.
+            if deaths - 2 * np.sqrt(deaths) <= expected and follow_up.exposure[rows].any():
+                sparse.append(category)
+        return [one for one in sparse if len(one.rows) < len(self.patients)]
 
     def _described(self) -> tuple[list[str], Floats]:
         names, smooth = np.array(self.design.names, dtype=object), self.smooth
@@ -87,6 +118,9 @@ class Model:
         """Whether one penalised term holds all these, as variables or as `by`."""
         terms = ({*map(term_key, one.variables), term_key(one.by or "")} for one in self.smooths)
         return any(set(map(term_key, variables)) <= held for held in terms)
+
+    def is_smoothed(self, term: str) -> bool:
+        return term_key(term) in {term_key(name) for smooth in self.smooths for name in smooth.variables}
 
     @property
     def smooths(self) -> list[Smooth]:
@@ -123,18 +157,24 @@ class Model:
     def check(self, fit: Fit) -> None:
         """Raise unless ``fit`` is a maximum with finite effects."""
         labels, unbounded = np.array(self.labels), fit.unbounded[: self.size]
+        sparse = quoted(one.name for one in self.sparse)
         if not fit.converged or not self._integrates(fit.coefficients):
+            if self.heaped_deaths:
+                refuse("the fit does not converge, because deaths are heaped on the day of diagnosis", ADVICE)
+            where = f", as in {sparse}" if sparse else " or in some category"
             refuse(
-                "the fit does not converge, as when the patients have no excess deaths for part of the follow-up "
-                "or in some category",
+                f"the fit does not converge, as when the patients have no excess deaths for part of the follow-up{where}",
                 "Use fewer `knots`, an earlier `horizon` or fewer covariates, and check the life table",
             )
         baseline_gone = unbounded[labels == ""].all()
         if endless := list(dict.fromkeys(filter(None, labels[unbounded].tolist()))):
+            # If the reference has no excess deaths, it is the other categories' ratios that run away.
+            cause = f"since {sparse} has" if sparse else "as when a category has"
+            named = "" if sparse else f" of {quoted(endless)}"
             refuse(
-                f"the excess hazard ratio of {quoted(endless)} runs to "
-                "zero or infinity, as when a category has no more deaths than the life table predicts",
-                "Merge categories, or take that term out of `covariates`",
+                f"the excess hazard ratio{named} runs to zero or infinity, {cause} no more deaths than the life "
+                "table predicts",
+                "Merge categories, take that term out of `covariates`, or add s(time) for a penalised model",
             )
         if baseline_gone:
             refuse(

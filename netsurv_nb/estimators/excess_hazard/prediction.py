@@ -14,7 +14,7 @@ ALPHA_AT_ZERO, ALPHA_TOO_LOW = "alpha at 0", "alpha too low"
 NO_EXCESS = "no excess deaths"
 TOO_FEW_KNOTS = "too few knots"
 curves.FLAG_MEANINGS[TOO_FEW_KNOTS] = (
-    "a spline with more knots fits clearly better, and gives another estimate"
+    "a model with more knots in time, or a curve in age, fits clearly better, and gives another estimate"
 )
 curves.FLAG_MEANINGS[ALPHA_AT_ZERO] = "the model puts every death down to the cancer; do not rely on it"
 curves.FLAG_MEANINGS[NO_EXCESS] = (
@@ -210,8 +210,10 @@ class Simulator(Predictor):
     confidence: float
     # For each flag, the time after which it applies.
     flagged_after: dict[str, float]
-    # The model with more knots, if that fits clearly better.
+    # A suppler model, if one fits clearly better.
     rival: Predictor | None
+    # A standard normal number for each draw, for the error of the hazard that is extrapolated.
+    late_noise: Floats
 
     @cached_property
     def steps(self) -> Floats:

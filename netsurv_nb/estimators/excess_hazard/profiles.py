@@ -12,6 +12,7 @@ from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table.matching import match_strata, stratum_columns
 from netsurv_nb.data.table import as_text
 from netsurv_nb.estimators.excess_hazard.fitting import Fitted
+from netsurv_nb.estimators.excess_hazard.mix import Doubts
 from netsurv_nb.estimators.excess_hazard.simulated_curves import Subjects
 from netsurv_nb.estimators.regression.design import variables_of
 from netsurv_nb.estimators.regression.smooth_syntax import TIME
@@ -97,7 +98,38 @@ class Profile:
             later = np.flatnonzero(fitted.cohort.year >= int(self._given("year")))
             rows = later if len(later) else rows
         matrix = fitted.model.design.matrix_for(frame.assign(**cells))
-        return fitted.subjects(rows, None if "age" in self.values else fitted.standard, matrix)
+        return fitted.subjects(rows, None if "age" in self.values else fitted.standard, matrix, self.doubts())
+
+    def alike(self) -> Ints:
+        """The patients who are in the profile's categories; all, if nobody is."""
+        fitted, design = self.fitted, self.fitted.model.design
+        categories = {design.columns.get(term) for term, *_ in design.categories()}
+        alike = np.ones(len(fitted.rows), dtype=bool)
+        for column, value in self._cells(fitted.cohort).items():
+            if column in categories:
+                index = fitted.cohort.table.levels(column)[0]
+                alike &= index == index[self._nearest(column, value)]
+        return np.flatnonzero(alike if alike.any() else ~alike)
+
+    def doubts(self) -> Doubts:
+        """Those about the patients in its categories, and about the subgroups in which its numbers lie."""
+        fitted = self.fitted
+        given = {name: self._given(name) for name in _RANGES if name in self.values} | self._cells(
+            fitted.cohort
+        )
+        doubts = fitted.doubts(self.alike())
+        nearby = [
+            misfit
+            for column, value in given.items()
+            for misfit in fitted.check.misfits_along(column, self._nearest(column, value))
+        ]
+        return doubts._replace(misfits=[*doubts.misfits, *nearby])
+
+    def _nearest(self, column: str, value: Any) -> int:
+        """A patient with that value, or with the nearest number."""
+        cohort = self.fitted.cohort
+        cells = pd.Series(getattr(cohort, column)) if column in _RANGES else cohort.table.frame[column]
+        return int((cells - value).abs().argmin() if cells.dtype.kind in "iuf" else (cells == value).argmax())
 
     def counterparts(self) -> tuple[Ints, Floats, Floats]:
         """Each patient's stratum of the life table, age and year."""

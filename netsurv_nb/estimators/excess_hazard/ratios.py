@@ -23,12 +23,14 @@ FLAG_MEANINGS[BARELY_IDENTIFIED] = (
 
 
 def ratio_flags(ratios: pd.DataFrame) -> pd.Series:
-    return (ratios["upper"] > WIDEST_FACTOR * ratios["lower"]).map({True: BARELY_IDENTIFIED, False: ""})
+    """A ratio's own ``flag`` where it has one, and otherwise whether its interval is too wide to quote."""
+    wide = (ratios["upper"] > WIDEST_FACTOR * ratios["lower"]).map({True: BARELY_IDENTIFIED, False: ""})
+    return ratios["flag"].where(ratios["flag"].fillna("") != "", wide) if "flag" in ratios else wide
 
 
-def ratio_contrasts(model: Model, times: Floats) -> tuple[list[str], Floats]:
-    """Each ratio's name, and a row that turns the coefficients into its logarithm."""
-    basis, names, rows = model.basis, [], [np.empty((0, model.size))]
+def ratio_contrasts(model: Model, times: Floats) -> tuple[list[str], list[int], Floats]:
+    """Each ratio's name, its column of the design, and a row that turns the coefficients into its logarithm."""
+    basis, names, columns, rows = model.basis, [], [], [np.empty((0, model.size))]
     unseen = (times < basis.start) | (times > basis.end) | model.shape_unknown(times)
     for name, column, own, other in _pairs(model):
         varies = model.varies[column] or model.smooths_together(TIME, model.design.terms[column])
@@ -37,20 +39,17 @@ def ratio_contrasts(model: Model, times: Floats) -> tuple[list[str], Floats]:
         names += [f"{name} at year {time:g}" for time in times] if varies else [name]
         if varies:
             contrast[unseen | _are_too_few(model, column, own[column], other[column], times)] = np.nan
+        columns += [column] * len(contrast)
         rows.append(contrast)
-    return names, np.concatenate(rows)
+    return names, columns, np.concatenate(rows)
 
 
 def _are_too_few(model: Model, column: int, value: float, middle: float, times: Floats) -> Bools:
     """Only a smoothed covariate borrows from its other values."""
-    if not _is_smoothed(model, model.design.terms[column]):
+    if not model.is_smoothed(model.design.terms[column]):
         return np.zeros(len(times), dtype=bool)
     patients = model.patients.take((model.design.matrix[:, column] - value) * (value - middle) >= 0)
     return RiskSet(patients).number_at_risk(times) < FEWEST_AT_THE_VALUE
-
-
-def _is_smoothed(model: Model, term: str) -> bool:
-    return term_key(term) in {term_key(name) for smooth in model.smooths for name in smooth.variables}
 
 
 def _pairs(model: Model) -> Iterator[tuple[str, int, Floats, Floats]]:
@@ -59,7 +58,7 @@ def _pairs(model: Model) -> Iterator[tuple[str, int, Floats, Floats]]:
     typical = np.quantile(design.matrix, 0.5, axis=0, method="lower") if design.names else np.empty(0)
     for column, (name, term) in enumerate(zip(design.names, design.terms, strict=True)):
         other, unit = typical * (np.array(design.terms) != term), np.eye(len(typical))[column]
-        if not _is_smoothed(model, term):
+        if not model.is_smoothed(term):
             yield name, column, other + unit, other
             continue
         low, middle, high = round_quantiles(design.matrix[:, column])

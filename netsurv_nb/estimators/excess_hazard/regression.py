@@ -111,6 +111,9 @@ def excess_hazard(
         Besides ``summary`` and ``plot``: ``hazard_ratios``, ``alpha``, ``profile``, ``aic``, ``edf``, ``predict``,
         ``differences``, ``measures``, ``check_fit``, ``log_rank_test``, ``compare`` and ``rescaled_table``.
 
+        The model is checked against Pohar Perme's estimate, and whatever it says of patients whom it does not fit
+        is flagged.
+
     Raises
     ------
     InputError
@@ -185,7 +188,7 @@ def excess_hazard(
         )
     notes += study.notes()
     fitted = Fitted.of(study, cohort, asked, confidence, draws, seed) if study.published else None
-    notes += fitted.notes if fitted else []
+    notes += [*fitted.notes, *fitted.check.notes()] if fitted else []
     announce(notes)
     return ExcessHazardResult(study, cohort, asked.method, fitted, notes, confidence)
 

@@ -1,5 +1,6 @@
 """A fitted excess hazard model, and what can be asked of it."""
 
+import re
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -22,10 +23,11 @@ from netsurv_nb.estimators.core.windows import Conditional
 from netsurv_nb.estimators.excess_hazard.comparators import ratio_table
 from netsurv_nb.estimators.excess_hazard.comparison import Comparators, Comparison, SharedFitResult
 from netsurv_nb.estimators.excess_hazard.contrasts import STANDARDISED_DIFFERENCE, Contrast
-from netsurv_nb.estimators.excess_hazard.fit_check import check_fit
+from netsurv_nb.estimators.excess_hazard.fit_check import MISFIT
 from netsurv_nb.estimators.excess_hazard.fitting import Fitted
 from netsurv_nb.estimators.excess_hazard.measures import EXCESS_HAZARD, ModelMeasures
-from netsurv_nb.estimators.excess_hazard.profiles import Profiles, check_year, profile_rows
+from netsurv_nb.estimators.excess_hazard.mix import FEW_EXCESS
+from netsurv_nb.estimators.excess_hazard.profiles import Profile, Profiles, check_year, profile_rows
 from netsurv_nb.estimators.excess_hazard.ratios import freedom_table, ratio_contrasts
 from netsurv_nb.estimators.excess_hazard.simulated_curves import (
     Difference,
@@ -112,21 +114,25 @@ class ExcessHazardResult(SharedFitResult):
         )
         self.aic = 2 * (fitted.maximum.spent - self.log_likelihood) if fitted else np.nan
         self.edf = float(fitted.maximum.freedom.sum()) if fitted else np.nan
-        self.knots: list[float] = fitted.model.basis.edges[1:-1].tolist() if fitted else []
+        self.knots: list[float] = fitted.model.basis.knots.tolist() if fitted else []
 
     def hazard_ratios(self, times: Times | None = None) -> pd.DataFrame:
         """Excess hazard ratios with Wald intervals.
 
         A time-dependent one is given at each of ``times``, and is NaN where the follow-up cannot show it. A
         smoothed covariate's low and high values are set against its middle, with the others at their medians;
-        at a time, that takes 30 patients at risk with the value or a more extreme one.
+        at a time, that takes 30 patients at risk with the value or a more extreme one. ``flag`` marks the ratios
+        of a covariate along which the model does not fit, and of a category with hardly any excess deaths.
         """
         fitted, at = self._fitted, reporting_times(self.default_times() if times is None else times)
         if fitted is None:
-            return ratio_table(self._method, [], np.empty(0), np.empty(0), self._quantile)
-        terms, contrasts = ratio_contrasts(fitted.model, at)
+            return ratio_table(self._method, [], np.empty(0), np.empty(0), self._quantile).assign(flag="")
+        terms, columns, contrasts = ratio_contrasts(fitted.model, at)
         se = np.sqrt(((contrasts @ fitted.covariance) * contrasts).sum(axis=1))
-        return ratio_table(self._method, terms, contrasts @ fitted.simulator.coefficients, se, self._quantile)
+        table = ratio_table(
+            self._method, terms, contrasts @ fitted.simulator.coefficients, se, self._quantile
+        )
+        return table.assign(flag=pd.Series([_ratio_flag(fitted, column) for column in columns], dtype=str))
 
     def terms(self) -> pd.DataFrame:
         """Each ``term`` with its number of ``coefficients`` and its effective degrees of freedom, ``edf``."""
@@ -164,7 +170,7 @@ class ExcessHazardResult(SharedFitResult):
         frame = profile_rows(covariates, "covariates", MOST_PREDICTIONS)
         fitted, origin = self._fit(), self.study.window.origin
         simulator, design = fitted.simulator, fitted.model.design
-        support = fitted.support(np.arange(len(fitted.rows)))
+        everybody = np.arange(len(fitted.rows))
         named = [
             column for column in frame if column in {*design.columns, *design.columns.values()}
         ] or frame.columns
@@ -174,6 +180,12 @@ class ExcessHazardResult(SharedFitResult):
         ):
             group = ", ".join(f"{name}={as_text(value)}" for name, value in values.items()) or "all"
             check_year(fitted, values.get("year"), "covariates")
+            known = {
+                name: value
+                for name, value in values.items()
+                if name in {*design.columns, *design.columns.values()}
+            }
+            support = fitted.support(everybody, doubts=Profile(fitted, known).doubts())
             subjects = Subjects(simulator, support, row[None], np.ones(1))
             curve = MeanHazard(subjects) if measure == EXCESS_HAZARD else MeanSurvival(subjects)
             series[group] = Series(
@@ -242,12 +254,14 @@ class ExcessHazardResult(SharedFitResult):
         return made
 
     def check_fit(self, times: Times | None = None) -> pd.DataFrame:
-        """By age group and time, Pohar Perme's estimate and the ``model``'s for the same patients at risk.
+        """By subgroup and time, Pohar Perme's estimate and the ``model``'s for the same patients at risk.
 
-        ``z`` is their difference in standard errors. ``strays`` marks one of over a point that chance, over all the
-        rows, does not explain.
+        The subgroups are the groups of ``by``, each covariate's values, age groups and years of diagnosis. ``z`` is
+        the difference in standard errors. ``strays`` marks one of over a point that chance, over all the comparisons,
+        does not explain. Without ``times``, these are the comparisons that set the model's flags.
         """
-        return check_fit(self._fit(), reporting_times(self.default_times() if times is None else times))
+        check = self._fit().check
+        return check.table.copy() if times is None else check.at(reporting_times(times))
 
     def log_rank_test(self, strata: str | Sequence[str] | None = None) -> LogRankTest:
         """Grafféo's test that the groups have the same net survival. It uses neither the model nor α.
@@ -346,3 +360,21 @@ class ExcessHazardResult(SharedFitResult):
 
     def _standardised_series(self, reference: str) -> list[Series]:
         return Contrast(self.study, self._fitted, self._method, None, reference).differences()
+
+
+def _ratio_flag(fitted: Fitted, column: int) -> str:
+    """For the hazard ratios of one column of the design."""
+    model, design = fitted.model, fitted.model.design
+    term, name = design.terms[column], design.names[column]
+    variables = (
+        header
+        for variable, header in design.columns.items()
+        if re.search(rf"(?<!\w){re.escape(variable)}(?!\w)", term)
+    )
+    if any(fitted.check.misfits_along(header) for header in variables):
+        return MISFIT
+    # The reference is the category that has no column.
+    compared = (
+        one for one in model.sparse if one.term == term and (one.name == name or one.name not in design.names)
+    )
+    return FEW_EXCESS if model.smooth and any(compared) else ""

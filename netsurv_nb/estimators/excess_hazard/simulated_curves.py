@@ -52,6 +52,8 @@ class SimulatedCurve(ABC):
     """A function of the coefficients. Its limits are quantiles of that function over the draws."""
 
     bounds = (0.0, np.inf)
+    # False for a hazard or a lifetime's measure.
+    is_survival = True
 
     def __init__(self, simulator: Simulator, *supports: Support) -> None:
         """``supports`` hold the patients on whom the curve rests."""
@@ -93,6 +95,11 @@ class SimulatedCurve(ABC):
             TOO_FEW_KNOTS: matters(doubt, se),
             COARSE_TIMES: self.within_first_unit(times),
         }
+        for support in self.supports:
+            for flag, marked in support.doubts.flags(times, self.is_survival).items():
+                flags[flag] = flags.get(flag, False) | (
+                    marked & (times > self.basis.start if self.is_survival else True)
+                )
         values = Estimates(estimate, se, np.zeros(len(times), np.intp), flags, self.simulator.limits(draws))
         for support in self.supports:
             values = support.judged(times, values)
@@ -195,6 +202,18 @@ class Mean(SimulatedCurve):
 class MeanSurvival(Mean):
     bounds = (0.0, 1.0)
 
+    def with_influence(self, times: Floats, on_coefficients: Floats) -> tuple[Floats, Floats]:
+        """The estimates, and by patient and time the influence on them, given each patient's on the coefficients."""
+        times, simulator = times.clip(self.basis.start, self.end), self.simulator
+        mean = self.simulate(times)
+        assert mean.rows is not None
+        fitted, nudged = (
+            self.scaled(self._of_few(simulator, times, sets)) for sets in (simulator.fitted, None)
+        )
+        influence = on_coefficients @ (nudged - fitted) / NUDGE
+        influence[mean.rows] += mean.influence
+        return mean.estimate, influence
+
     def each(self, hazards: Hazards, positions: Ints, times: Floats) -> Floats:
         return hazards.dying(times)
 
@@ -207,6 +226,8 @@ class MeanSurvival(Mean):
 
 class MeanHazard(Mean):
     """Excess deaths per person-year among those whom the cancer has spared: the hazard of their mean net survival."""
+
+    is_survival = False
 
     def within_first_unit(self, times: Floats) -> Bools:
         return self.simulator.model.shape_unknown(times)
@@ -229,6 +250,7 @@ class Difference(SimulatedCurve):
     def __init__(self, curve: Mean, reference: Mean) -> None:
         super().__init__(curve.simulator, *curve.supports, *reference.supports)
         self._curves, self.bounds = (curve, reference), (-curve.bounds[1], curve.bounds[1])
+        self.is_survival = curve.is_survival
 
     def within_first_unit(self, times: Floats) -> Bools:
         return self._curves[0].within_first_unit(times)

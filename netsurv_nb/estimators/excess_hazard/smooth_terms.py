@@ -53,8 +53,8 @@ class SmoothTerms:
     ``in_time`` and ``constant`` hold the coefficients. If no term holds time, ``in_time`` is empty and ``basis``
     is the one given; otherwise only that basis's span is kept.
 
-    A penalty in log time pulls the hazard towards a power of time, which never levels survival off. If the hazard
-    ``may_fade``, the baseline also gets an unpenalised line in time, by which it can die away.
+    No smooth curve can follow a heap of deaths on the day of diagnosis. With the ``first_day_apart``, the baseline
+    gets a level of its own for that day.
     """
 
     def __init__(
@@ -63,7 +63,7 @@ class SmoothTerms:
         design: Design,
         basis: TimeBasis,
         time_dependent: Sequence[str],
-        may_fade: bool,
+        first_day_apart: bool,
     ) -> None:
         self.design, self.basis, self.penalties = design, basis, 0
         self.smooths = _completed(smooths, time_dependent)
@@ -75,10 +75,11 @@ class SmoothTerms:
         coefficients = []
         if timed:
             shift = 0.0 if any(isinstance(_asked(one, TIME), tuple) for one in timed) else MONTH
-            fades = may_fade and shift > 0
-            self.basis = SmoothBasis.of(basis, list(dict.fromkeys(self._time_knots.values())), shift, fades)
+            self.basis = SmoothBasis.of(
+                basis, list(dict.fromkeys(self._time_knots.values())), shift, first_day_apart
+            )
             coefficients.append(Coefficient("", (Multiplier(), ()), 0))
-            if fades:
+            if first_day_apart:
                 baseline = next(one for one in timed if _is_baseline(one))
                 coefficients.append(Coefficient(str(baseline), (Multiplier(), ()), len(self.basis) - 1))
         for smooth in self.smooths:

@@ -25,7 +25,7 @@ curves.FLAG_MEANINGS[NO_FIT] = "a Cox model has no finite fit to these patients,
 
 @dataclass(frozen=True, eq=False)
 class Weighting:
-    """The two working models as they were asked for. They are fitted anew to each group and imputation."""
+    """The working models as they were asked for. They are fitted anew to each group and imputation."""
 
     cohort: Cohort
     stages: Stages | None
@@ -33,6 +33,7 @@ class Weighting:
     censoring_model: str | None
     outcome_model: str | None
     truncate_weights: float | None
+    loss_model: str | None = None
 
     @cached_property
     def checked(self) -> WorkingModels:
@@ -62,7 +63,9 @@ class Weighting:
             self.stages.completed(self.cohort, stage) if self.stages and stage is not None else self.cohort
         )
         formulas = (self.censoring_model, self.outcome_model)
-        return WorkingModels.of(cohort, self.end_of_follow_up, *formulas, self.truncate_weights)
+        return WorkingModels.of(
+            cohort, self.end_of_follow_up, *formulas, self.truncate_weights, self.loss_model
+        )
 
 
 def weighted_curve(models: WorkingModels, study: Study, group: str, standardised: bool = True) -> Curve:

@@ -222,12 +222,14 @@ def fit_cox(
     model: str = "the Cox model",
     parameter: str | None = None,
     step: float = 0.0,
+    allow_zero_hazard: bool = False,
 ) -> CoxFit:
     """Maximise the partial likelihood by Newton's method. A patient is at risk when entry < t <= time.
 
     ``matrix`` has a row per patient and may have no columns. An `InputError` names the term that is constant,
     collinear or without a finite estimate, calls the model ``model``, and points at ``parameter``.
-    With a ``step``, events are known only to lie in units of that many years, and stand in their middle.
+    With a ``step``, events are known only to lie in units of that many years, and stand in their middle. With
+    ``allow_zero_hazard``, a ratio that runs to zero or infinity stops where the likelihood has become flat.
     """
     event, entry = np.asarray(event, dtype=bool), np.zeros(len(time)) if step and entry is None else entry
     if step:
@@ -238,7 +240,8 @@ def fit_cox(
     centre = sets.weight @ matrix / sets.weight.sum()
     centred = np.asfortranarray(matrix - centre)
     if not step or entry is None or not len(sets.times):
-        return _maximum(CoxFit(sets, centred, centre, names, np.zeros(len(names))), model, parameter)
+        start = CoxFit(sets, centred, centre, names, np.zeros(len(names)))
+        return _maximum(start, model, parameter, allow_zero_hazard)
     # Expectation and maximisation in turn, with the moments of death as what is missing.
     whole = sets.in_units(time, entry, step)
     fit = CoxFit(whole, centred, centre, names, np.zeros(len(names)))
@@ -252,7 +255,7 @@ def fit_cox(
     return GroupedCoxFit(fit, curved)
 
 
-def _maximum(fit: CoxFit, model: str, parameter: str | None) -> CoxFit:
+def _maximum(fit: CoxFit, model: str, parameter: str | None, allow_zero_hazard: bool = False) -> CoxFit:
     sets, centred, centre, names = fit.sets, fit.centred, fit.centre, fit.names
     if not len(names):
         return fit
@@ -277,6 +280,8 @@ def _maximum(fit: CoxFit, model: str, parameter: str | None) -> CoxFit:
         if abs(step @ (fit.score / spread)) < FLAT_GAIN * sets.weight.mean():
             if np.abs(step).max() < LONG_STEP:
                 return CoxFit(sets, centred, centre, names, fit.coefficients + step / spread)
+            if allow_zero_hazard:
+                return fit
             refuse(
                 f"the hazard ratio of {_moving_terms(names, step)} runs to zero or infinity, as when a category "
                 "has no events or a covariate puts the times in order (separation)",

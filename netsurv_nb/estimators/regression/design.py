@@ -2,7 +2,7 @@
 
 import ast
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any, Literal
@@ -54,7 +54,7 @@ class Design:
     ):
         self.formula = check_formula(formula, parameter)
         table, self.columns = _variables(cohort, self.formula, extra or {})
-        self._template = table.take(np.arange(0))
+        self._table, self._template = table, table.take(np.arange(0))
         self._translator = _Translator(table, self.formula, self.columns, _recorded_whole(cohort))
         if any(not any(map(self._translator.has_categories, nest)) for nest in self.formula.nested):
             self.formula.refuse("outside I(...), / nests one term in another. For a ratio, write I(a / b)")
@@ -71,6 +71,22 @@ class Design:
             for term, positions in list(self._specification.term_indices.items())[1:]:
                 self.terms += [self._translator.wording(str(term))] * len(positions)
             self.names = [self._translator.wording(name) for name in self._specification.column_names[1:]]
+
+    def categories(self) -> Iterator[tuple[str, str, Ints]]:
+        """For each value of each column of categories, the reference too: the term, a name and the patients."""
+        for term, levels, view in self._translator.categories():
+            codes = view(self._table).codes
+            for position, level in enumerate(levels):
+                yield term, f"{term}={level.name}", np.flatnonzero(codes == position)
+
+    def labelled_numbers(self) -> list[str]:
+        """The columns that count as plain numbers although the file labels some of their values."""
+        categories = {term for term, *_ in self._translator.categories()}
+        return [
+            header
+            for name, header in self.columns.items()
+            if self._table.labels.get(header) and name in self.terms and name not in categories
+        ]
 
     def drop_idle_columns(self, whole: "Design") -> None:
         """Drop what these patients hold no information on, unless the ``whole`` cohort holds none either."""
@@ -123,6 +139,14 @@ class Design:
                 f"{table.locate(name, bad[:, position])}: not a finite number. {remedy}", parameter
             )
         return matrix[:, self._kept]
+
+
+def holds_categories(table: Table, header: str) -> bool:
+    """Whether a formula takes the column as categories by itself: it holds text, or all its numbers have labels."""
+    if table.frame[header].dtype.kind not in "iuf":
+        return True
+    labels = table.labels.get(header, {})
+    return bool(labels) and all(level.code in {*labels, MISSING} for level in table.levels(header)[1])
 
 
 def repeated_columns(matrix: Floats) -> Bools:
@@ -224,6 +248,9 @@ class _Translator:
             isinstance(node, ast.Compare) for node in ast.walk(factor)
         )
 
+    def categories(self) -> list[tuple[str, list[Level], View]]:
+        return [(self._wordings[alias], levels, self.views[alias]) for alias, levels in self._levels.items()]
+
     def width(self, term: str) -> int:
         return int(
             np.prod([float(len(self._levels.get(factor, "1"))) for factor in term.split(":")]).clip(max=1e9)
@@ -259,13 +286,7 @@ class _Translator:
         return replace(table, frame=pd.DataFrame({header: _completed(table.numbers(header))}))
 
     def _is_categorical(self, name: ast.Name) -> bool:
-        header = self._header(name)
-        if self.table.frame[header].dtype.kind not in "iuf":
-            return True
-        labels = self.table.labels.get(header)
-        return bool(labels) and all(
-            level.code in {*(labels or ()), MISSING} for level in self.table.levels(header)[1]
-        )
+        return holds_categories(self.table, self._header(name))
 
     def _categories(self, name: ast.Name, reference: Any) -> str:
         header, parameter = self._header(name), self.formula.parameter
