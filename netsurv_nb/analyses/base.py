@@ -336,6 +336,7 @@ class Analysis(ABC, Generic[P, R]):
         sentences = []
         if self._has_estimates:
             sentences = [
+                common_sections.selection(self.asked.cohort),
                 self.finding(),
                 self.difference_finding(),
                 common_sections.scope(self.asked, self.study),

@@ -17,7 +17,7 @@ from netsurv_nb.data.table import as_list
 from netsurv_nb.display.blocks import Block, Code, Paragraph, TableBlock
 from netsurv_nb.display.words import years
 from netsurv_nb.estimators.core.study import Study
-from netsurv_nb.messages import count, listing
+from netsurv_nb.messages import count, listing, quoted
 
 _ROLES = {
     "time": "Follow-up time",
@@ -38,6 +38,19 @@ def simulated_notice(cohort: Cohort) -> list[Block]:
             "small",
         )
     ]
+
+
+def selection(cohort: Cohort) -> str:
+    """Whom the report is about, where `keep` or `exclude` has narrowed the file."""
+    reading, sentences = cohort.reading, []
+    if reading.conditions:
+        whose = " and whose ".join(reading.conditions)
+        sentences.append(f"This report covers only the patients whose {whose}.")
+    if reading.exclusions:
+        sentences.append(
+            f"{'It' if sentences else 'This report'} leaves out those listed as {quoted(reading.exclusions, 4)}."
+        )
+    return " ".join(sentences)
 
 
 def scope(asked: SimpleNamespace, study: Study) -> str:

@@ -64,7 +64,7 @@ def methods_blocks(
         "These weights are from Corazziari et al. (2004)."
         * bool(study.standard and "ICSS" in study.standard.name),
         "In a group with too few patients in an age band, that band was joined to its neighbour."
-        * bool(study.standard and asked.sparse_ages),
+        * any(study.standard_of(group) is not study.standard for group in study.published),
         scope(asked, study),
         _suppression(asked) * bool(published.hidden),
         f"Analyses used netsurv-nb {__version__} in Python {'.'.join(platform.python_version_tuple()[:2])}.",
@@ -106,10 +106,13 @@ def _plain_reason(reason: str) -> str:
 def _life_table(table: LifeTable) -> str:
     data_set = catalogue.look_up(table.name)
     source = data_set.credit.removesuffix(".") if data_set else table.name
-    strata = listing(["single year of age", "calendar year", *table.strata])
+    # The file may have had ages in groups, or a single year.
+    by_year = len(table.years) > 1
+    strata = listing(["age", "calendar year", *table.strata] if by_year else ["age", *table.strata])
+    years = f"years {table.years[0]}–{table.years[-1]}" if by_year else f"year {table.years[0]}"
     return (
         f"Expected mortality came from life tables by {strata}, for ages {table.ages[0]}–{table.ages[-1]} and the "
-        f"years {table.years[0]}–{table.years[-1]} (source: {source})."
+        f"{years} (source: {source})."
     )
 
 

@@ -9,7 +9,7 @@ from netsurv_nb.analyses.disclosure import WITHHELD, Published, too_few
 from netsurv_nb.arrays import Floats, Ints
 from netsurv_nb.data.cohort import Cohort, distinct_names
 from netsurv_nb.display.blocks import GROUP, TableBlock
-from netsurv_nb.display.labels import EVERYBODY, Labels
+from netsurv_nb.display.labels import Labels
 
 # With more groups than this, or longer labels, each gets a row and not a column.
 MOST_COLUMNS, LONGEST_HEADING = 4, 40
@@ -21,10 +21,11 @@ def cohort_table(published: Published, labels: Labels, least: int) -> TableBlock
     """No category of age or sex is given with fewer than ``least`` patients."""
     cohort, groups = published.followed, dict(published.groups)
     shown = {name: rows for name, rows in groups.items() if len(rows)}
-    total = {"All published groups" if published.hidden else EVERYBODY: np.arange(len(cohort))}
+    everybody = labels.group("all")
+    total = {"All published groups" if published.hidden else everybody: np.arange(len(cohort))}
     total = total if len(shown) > 1 else {}
     lines = [
-        {GROUP: EVERYBODY if name == "all" else name, **(_described(cohort, rows) if len(rows) else {})}
+        {GROUP: everybody if name == "all" else name, **(_described(cohort, rows) if len(rows) else {})}
         for name, rows in (groups | total).items()
     ]
     frame, printed = pd.DataFrame(lines).round(), None
@@ -82,7 +83,7 @@ def _characteristics(
         ["Person-years", "", *(f"{followed[rows].sum():,.0f}" for rows in columns.values())],
         ["Deaths", "", *(share(cohort.dead[rows].sum(), len(rows)) for rows in columns.values())],
     ]
-    headings = [EVERYBODY if name == "all" else name for name in columns]
+    headings = [labels.group("all") if name == "all" else name for name in columns]
     frame = pd.DataFrame(lines, columns=["Characteristic", "", *headings])
     notes = ["Data are n (%) unless stated. IQR: interquartile range."]
     notes += ["–: withheld, as too few patients or a clue to them."] * bool((frame == "–").any(axis=None))

@@ -17,7 +17,7 @@ from netsurv_nb.display.words import capitalised
 from netsurv_nb.estimators.core.result import SurvivalResult
 from netsurv_nb.messages import InputError, Note, listing, quoted, suggestion
 
-EVERYBODY = "All patients"
+EVERYBODY, EVERYBODY_KEPT = "All patients", "Selected patients"
 # Among a column's labels, the key of the column's own name.
 NAME = "name"
 # Values that say nothing without their column's name: numbers, codes, numerals and such words as "yes".
@@ -46,6 +46,7 @@ class Labels:
         colours: GivenColours | None = None,
     ) -> None:
         self._groups, self._cohort, self._life_table = list(dict.fromkeys(groups)), cohort, life_table
+        self._everybody = EVERYBODY_KEPT if cohort and cohort.reading.conditions else EVERYBODY
         self._headers = [*map(str, cohort.table.frame.columns), *cohort.reading.roles] if cohort else []
         self._strata = life_table.strata if life_table else {}
         self._headers += self._strata
@@ -87,7 +88,7 @@ class Labels:
     def group(self, group: str) -> str:
         """For a legend, a title or a table: "Localised, female", "Stage II"."""
         if (group, None) in self._words or not (parts := self.parts(group)):
-            return self._words.get((group, None), EVERYBODY if group == "all" else group)
+            return self._words.get((group, None), self._everybody if group == "all" else group)
         words = [self._value(*part) for part in parts]
         text = ", ".join(words)
         return (
@@ -99,7 +100,7 @@ class Labels:
     def phrase(self, group: str, article: bool = True) -> str:
         """For the middle of a sentence: "females (stage II)", "the Localised group"."""
         if (group, None) in self._words or not (parts := self.parts(group)):
-            return self._words.get((group, None), EVERYBODY.lower() if group == "all" else group)
+            return self._words.get((group, None), self._everybody.lower() if group == "all" else group)
         first, *others = (self._value(*part) for part in parts)
         if article and self._given(*parts[0]) is None:
             first = f"{first}s" if first in SEXES else f"the {first} group" if first == parts[0][1] else first

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series, SurvivalResult
+from netsurv_nb.estimators.core.study import Study
 
 METHODS = {
     "pohar-perme": "Pohar Perme",
@@ -48,6 +49,13 @@ def what_is_estimated(result: SurvivalResult, chosen: Sequence[Series]) -> str:
         noun = f"{' and '.join(sorted(kinds))} survival"
     options = {"age-standardised": study and study.standard, "conditional": study and study.window.origin}
     return " ".join([*(word for word, holds in options.items() if holds), noun])
+
+
+def pohar_perme_words(study: Study) -> str:
+    """The form of the estimator that suits the recorded times."""
+    if not (step := study.patients.step):
+        return "the continuous-time Pohar Perme estimator"
+    return f"an actuarial form, for whole {'years' if step >= 1 else 'months'} of follow-up, of the Pohar Perme estimator"
 
 
 def group_name(group: str) -> str:

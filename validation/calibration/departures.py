@@ -60,7 +60,9 @@ class Departure(Cell):
         if self.departure == "losses":
             leaves = rng.exponential(-1 / np.log1p(-LOST_BY_STAGE[stage]))
             lost = leaves < np.minimum(exact["time"], 1)
-            exact = exact.assign(time=exact["time"].mask(lost, leaves), status=exact["status"].mask(lost, 0))
+            exact = exact.assign(
+                time=exact["time"].mask(lost, leaves), status=exact["status"].mask(lost, False)
+            )
         return as_recorded(exact, self.recorded)
 
     def true_survival(self, sexes: tuple[int, ...] = (0, 1)) -> dict[float, float]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import netsurv_nb as ns
-from netsurv_nb.estimators.excess_hazard.prediction import ALPHA_TOO_LOW, TOO_FEW_KNOTS
+from netsurv_nb.estimators.excess_hazard.prediction import ALPHA_TOO_LOW
 from netsurv_nb.estimators.excess_hazard.ratios import BARELY_IDENTIFIED, ratio_flags
 from netsurv_nb.estimators.excess_hazard.result import ExcessHazardResult
 from netsurv_nb.estimators.excess_hazard.selection import TAKEN_OVER
@@ -130,8 +130,10 @@ def coefficients(fit: ExcessHazardResult) -> pd.DataFrame:
     with np.errstate(divide="ignore", invalid="ignore"):
         rows = coefficient_rows(pd.concat([fit.hazard_ratios(), alpha], ignore_index=True))
     warnings = " ".join(note.text for note in fit.notes if note.warning)
-    if "clearly better" in warnings or "boundary" in warnings:
-        rows["flag"] = TOO_FEW_KNOTS if "clearly better" in warnings else "alpha at 0"
+    if rival := fit._fit().simulator.rival:
+        rows["flag"] = rival.flag
+    elif "boundary" in warnings:
+        rows["flag"] = "alpha at 0"
     if TAKEN_OVER in fit.notes:
         rows["flag"] = ALPHA_TOO_LOW
     rows.loc[(rows["group"] == "alpha") & (BARELY_IDENTIFIED in warnings), "flag"] = BARELY_IDENTIFIED

@@ -5,7 +5,7 @@ import pandas as pd
 from netsurv_nb.analyses.annual_report.cells import ALL, Cells, dashed
 from netsurv_nb.data.sites import ALL_CANCERS
 from netsurv_nb.display.sentences import reliable
-from netsurv_nb.display.words import level, points, with_interval, years
+from netsurv_nb.display.words import level, pohar_perme_words, points, with_interval, years
 from netsurv_nb.estimators.annual_report.cell_curves import PERIOD_ESTIMATE
 from netsurv_nb.estimators.annual_report.funnel import LEVELS
 from netsurv_nb.estimators.annual_report.index import FEWEST_IN_PART
@@ -30,7 +30,7 @@ def index_meaning(cells: Cells) -> str:
         "of kinds that few die of, even if no patient fares better. The index cannot: it is a mean of the "
         "age-standardised estimates in which each site and sex has the same weight in every period, its share of the "
         f"patients in all of them. Sites with fewer than {FEWEST_IN_PART} patients of a sex in some period are "
-        "pooled. Another registry has another mix, so compare the index over time only."
+        "pooled with the unlisted ones, and weighted so that their mix is fixed too. Another registry has another mix, so compare the index over time only."
     )
 
 
@@ -142,18 +142,24 @@ def method_sentences(cells: Cells) -> str:
     individual = result.study.asked_standardisation == "individual"
     how = "individual weights (for period estimates, the weighted mean over age bands)"
     how = how if individual else "the weighted mean over age bands"
+    has_persons = "id" in layout.cases.cohort.reading.roles
+    tumours = (
+        "each person's first tumour in a site" if has_persons else "every tumour as a patient of its own"
+    )
     first, last = layout.periods[0].first, layout.periods[-1].last
     sentences = {
-        f"We included each person's first tumour in a site, at ages {protocol.ages[0]}–{protocol.ages[-1]}.": True,
+        f"We included {tumours}, at ages {protocol.ages[0]}–{protocol.ages[-1]}.": True,
         "A person with cancer in two sites counts as a patient in each.": layout.cases.has_persons_twice,
-        f"Net survival for {dashed(f'{first}-{last}')} was estimated by site, sex and period of diagnosis with the "
-        "continuous-time Pohar Perme estimator (Pohar Perme et al. 2012): by the cohort approach where all of a "
+        f"Net survival for {dashed(f'{first}-{last}')} was estimated by site, sex and period of diagnosis with "
+        f"{pohar_perme_words(result.study)} (Pohar Perme et al. 2012): by the cohort approach where all of a "
         "period's patients could have been followed to that time, and otherwise by the period approach"
         f"{', as always for the last period' * protocol.is_nordcan}.": True,
         f"Estimates were age-standardised to {source}, by {how}.": True,
         f"An age band with fewer than {FEWEST_IN_A_BAND} patients, or whose follow-up broke off, was joined to its "
-        "neighbour, and intervals were widened for sparse and joined bands.": result.study.merges_sparse_ages,
-        "The intervals of changes allow for deaths that count in both periods.": len(cells[CHANGE]),
+        "neighbour, and intervals were widened for sparse and joined bands.": (
+            result.study.merges_sparse_ages and (cells[NET_SURVIVAL]["joined_bands"] != "").any()
+        ),
+        "The intervals of changes allow for any deaths that count in both periods.": len(cells[CHANGE]),
         "The index fixes the mix of age, sex and site (Quaresma et al. 2015).": len(cells[INDEX]),
         "Regions were compared in funnel plots on the square-root scale (Quaresma et al. 2014), with limits that "
         "allow for each being part of the whole.": REGION in layout.parts,

@@ -60,7 +60,7 @@ class NetSurvivalAnalysis(Analysis[NetSurvivalParameters, NetSurvivalResult]):
         return f"The report covers {patients_covered(self.published)}. {estimates}"
 
     def method_text(self) -> str:
-        return text.method_sentences(self.asked, self._tested)
+        return text.method_sentences(self.asked, self.study, self._tested)
 
     def curves(self) -> list[Block]:
         lines, what = lines_of(self.drawable(self._main.measure)), capitalised(self._what())

@@ -6,12 +6,12 @@ import pandas as pd
 
 from netsurv_nb.data.table import as_list
 from netsurv_nb.display.sentences import headline_time, reliable
-from netsurv_nb.display.words import level, p_value, percent, years
+from netsurv_nb.display.words import level, p_value, percent, pohar_perme_words, years
+from netsurv_nb.estimators.core.study import Study
 from netsurv_nb.estimators.net_survival.log_rank import LogRankTest
 from netsurv_nb.messages import listing
 
 _CITATIONS = {
-    "pohar-perme": "the continuous-time Pohar Perme estimator (Pohar Perme, Stare and Estève 2012)",
     "ederer1": "the Ederer I method",
     "ederer2": "the Ederer II method",
     "hakulinen": "Hakulinen's method (1982)",
@@ -25,9 +25,12 @@ NOT_NET_SURVIVAL = (
 )
 
 
-def method_sentences(asked: SimpleNamespace, tested: bool) -> str:
+def method_sentences(asked: SimpleNamespace, study: Study, tested: bool) -> str:
+    citations = _CITATIONS | {
+        "pohar-perme": f"{pohar_perme_words(study)} (Pohar Perme, Stare and Estève 2012)"
+    }
     sentences = [
-        f"Survival was estimated by {listing(_CITATIONS[method] for method in as_list(asked.methods))}."
+        f"Survival was estimated by {listing(citations[method] for method in as_list(asked.methods))}."
     ]
     if {"crude", "years-lost"} & set(as_list(asked.also)):
         sentences.append("Crude probabilities of death follow Cronin and Feuer (2000).")

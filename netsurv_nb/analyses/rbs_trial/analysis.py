@@ -189,7 +189,9 @@ class RbsTrialAnalysis(Analysis[RbsTrialParameters, Comparison]):
         return bool(changing & set(arms)) or any(map(model.smooths_together, arms))
 
     def method_text(self) -> str:
-        inference = text.inference_sentences(self.asked, len(self._arms) > 1)
+        inference = text.inference_sentences(
+            self.asked, len(self._arms) > 1, self.result.penalised is not None
+        )
         return " ".join([model_sentences(self.fitted), inference, *model_check.method_sentences(self.fitted)])
 
     @property

@@ -102,7 +102,7 @@ def twin_sentence(alpha: pd.DataFrame, gain: float) -> str:
     return f"With penalised time and age, a model {fits}, that ratio is {each}." if rows else ""
 
 
-def inference_sentences(asked: SimpleNamespace, tested: bool) -> str:
+def inference_sentences(asked: SimpleNamespace, tested: bool, has_twin: bool) -> str:
     profile = ", from the profile likelihood for α," * bool(asked.rescale)
     return (
         (
@@ -110,5 +110,5 @@ def inference_sentences(asked: SimpleNamespace, tested: bool) -> str:
             f"{asked.draws:,} Monte Carlo draws for net survival{profile} and from Wald's method for hazard ratios."
         )
         + " Arms were also compared by a log-rank-type test (Grafféo et al. 2016)." * tested
-        + TWIN * bool(asked.penalised)
+        + TWIN * has_twin
     )

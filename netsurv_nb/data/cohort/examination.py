@@ -82,6 +82,8 @@ class Examination:
             rows_read=len(table),
             left_out=self._selection.left_out | invalid,
             notes=tuple(dict.fromkeys([*notes, *self.notes])),
+            conditions=tuple(self._selection.conditions),
+            exclusions=tuple(self._selection.exclusions),
             time_resolution=self._reader.time_resolution,
             time_step=self._reader.time_step,
             closing_date=None

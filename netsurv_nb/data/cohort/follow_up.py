@@ -9,6 +9,7 @@ import numpy as np
 from netsurv_nb.arrays import Bools, Floats
 from netsurv_nb.data.cohort import late_entry
 from netsurv_nb.data.cohort.roles import unit_in_header
+from netsurv_nb.data.cohort.rounded_parts import RoundedPart, heaped_on_whole_numbers, rounded_part
 from netsurv_nb.data.date_columns import MID_MONTH, Dates
 from netsurv_nb.data.dates import DAYS_PER_YEAR, calendar_dates, day_to_year, parameter_day, year_to_day
 from netsurv_nb.data.problems import Problem
@@ -66,6 +67,8 @@ class FollowUpReader:
                 year = year + self.midpoint / 2
                 moment = "in the middle" if self.midpoint else "at the start"
                 self.notes.append(Note(f"Only the year of diagnosis is known. Diagnosis is put {moment}."))
+            elif self.midpoint and (part := self._rounded_part(role, year) or heaped_on_whole_numbers(year)):
+                year = year + self._half_unit_in_part(role, part, "year")
             day = year_to_day(year)
         year = day_to_year(day)
         remedy = "Years need four digits, and day counts the right `date_origin`."
@@ -90,7 +93,36 @@ class FollowUpReader:
         elif whole:
             age = age + self._half_unit("age", self.table.numbers(self.roles["age"]), "Ages", "year")
             self._doubt_age_codes(recorded)
+        elif self.midpoint and (
+            part := self._rounded_part("age", recorded) or heaped_on_whole_numbers(recorded)
+        ):
+            age = age + self._half_unit_in_part("age", part, "year")
         return age
+
+    def _rounded_part(self, role: str, recorded: Floats) -> RoundedPart | None:
+        outcomes = [
+            self.roles[one] for one in (role, "status", "exit_date", "death_date") if one in self.roles
+        ]
+        part = rounded_part(self.table, recorded, outcomes)
+        # A part in which nobody died was censored on anniversaries, whatever column shows it.
+        if part and role == "time" and "status" in self.roles:
+            return part if self.table.frame[self.roles["status"]][part.rows].nunique() > 1 else None
+        return part
+
+    def _half_unit_in_part(self, role: str, part: RoundedPart, unit: str, advice: str = "") -> Floats:
+        """What to add to a column in which only a part of the file has completed units."""
+        if (part.rows & self.kept).any():
+            where = (
+                f"for some values of '{part.column}'"
+                if part.column
+                else "far more often than chance explains"
+            )
+            text = (
+                f"Column '{self.roles[role]}' has whole {unit}s {where}, beside exact values. Those are taken as "
+                f"completed {unit}s, so half a {unit} is added to them. If they are exact, set `whole_numbers: exact`."
+            )
+            self.notes.append(Note(f"{text} {advice}".strip(), warning=True))
+        return part.rows / 2
 
     def _doubt_age_codes(self, ages: Floats) -> None:
         ages = ages[self.valid()]
@@ -114,6 +146,13 @@ class FollowUpReader:
                 self.refuse(role, rows & (days < 0), "the exit is before diagnosis")
                 np.copyto(recorded, days, where=rows)
         whole = (unit != "days" or (recorded == 0).any()) and _in_whole_units(recorded)
+        if unit != "days" and not whole and self.midpoint and (part := self._rounded_part("time", recorded)):
+            whole = bool((part.rows | ~self.kept | np.isnan(recorded)).all())
+            if not whole:
+                advice = (
+                    "The method for whole units serves that part only if it is analysed alone, with `keep`."
+                )
+                recorded = recorded + self._half_unit_in_part("time", part, unit[:-1], advice)
         if unit != "days" and (whole or _all_whole(recorded + 0.5)):
             self.time_resolution = 1 / UNITS_PER_YEAR[unit]
             self.time_step = self.time_resolution * self.midpoint

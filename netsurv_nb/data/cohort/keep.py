@@ -47,6 +47,15 @@ class Rules:
             return _within(self.table, column, rule, self.days, self.parameter), column, _range_words(rule)
         return self._holding(column, rule), column, listing(map(as_text, as_list(rule)), last="or")
 
+    def in_words(self, name: str, rule: Any) -> str:
+        """Such as "stage is Localised", with a code's label where the file has one."""
+        rule, column = self._in_one_form(name, rule), self.column(name)
+        if isinstance(rule, Mapping):
+            return f"{name} is {_range_words(rule)}"
+        labels = self.table.labels.get(column or "", {})
+        values = (labels.get(as_text(value), as_text(value)) for value in as_list(rule))
+        return f"{name} is {listing(values, last='or')}"
+
     def _in_one_form(self, name: str, rule: Any) -> Any:
         """Ages and years such as 15-99 become limits, and limits such as C18 and C20 a range of codes."""
         if isinstance(rule, Mapping):

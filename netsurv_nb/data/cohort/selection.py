@@ -10,6 +10,7 @@ from netsurv_nb.arrays import Bools, Floats, Ints
 from netsurv_nb.data.codes import site_reader
 from netsurv_nb.data.cohort.basis import NEARLY_ALL, certificate_only
 from netsurv_nb.data.cohort.keep import apply_keep, excluded_rows
+from netsurv_nb.data.cohort.persons import persons
 from netsurv_nb.data.cohort.whole_file import WholeFile
 from netsurv_nb.data.dates import calendar_dates
 from netsurv_nb.data.table import Level, Table, as_key
@@ -28,6 +29,9 @@ class Selection:
         self.kept: Bools = np.ones(len(file.table), dtype=bool)
         self.left_out: dict[str, int] = {}
         self.notes: list[Note] = []
+        # The rules of `keep` that left anybody out, in words, and the like names from `exclude`.
+        self.conditions: list[str] = []
+        self.exclusions: list[str] = []
         self.certificate_only: Bools = np.zeros(len(file.table), dtype=bool)
 
     def leave_out(self, reason: str, rows: Bools, parameter: str, even_if_none: bool = False) -> None:
@@ -43,9 +47,17 @@ class Selection:
         self.kept, self.left_out, self.notes = apply_keep(
             file.table, file.options.keep, file.roles, file.days, lambda: file.age
         )
+        rules = file.rules("keep")
+        self.conditions = [
+            rules.in_words(name, rule)
+            for name, rule in file.options.keep.items()
+            if not rules.met(name, rule)[0].all()
+        ]
         rules = file.rules("exclude")
         for reason, rows in excluded_rows(rules, file.options.exclude).items():
             self.leave_out(reason, rows, "exclude", even_if_none=True)
+            if self.left_out[reason]:
+                self.exclusions.append(reason)
         self.notes += rules.notes
 
     def leave_out_death_certificates(self, dead: Bools) -> None:
@@ -84,7 +96,9 @@ class Selection:
                 f"{{{example}}}.",
                 "columns",
             )
-        number, unit = tumour_numbers(file.table, file.roles), persons(file.table, file.roles)
+        number = tumour_numbers(file.table, file.roles)
+        unit, doubts = persons(file.table, file.roles, file.diagnosis_day, file.age)
+        self.notes += doubts
         if rule == "first-per-site":
             index, levels = file.table.levels(column := file.roles["site"])
             code_of = site_reader(column, levels)
@@ -102,12 +116,6 @@ class Selection:
         )
         by = "" if rule == "first" else ", a site being the first three characters of an ICD code"
         self.notes.append(Note(f"Only a person's first tumour{where} counts, among all the file's rows{by}."))
-
-
-def persons(table: Table, roles: Mapping[str, str]) -> Ints:
-    """A number for each row's person. A row without an identifier is a person of its own."""
-    person = pd.factorize(table.frame[roles["id"]])[0] if "id" in roles else np.full(len(table), -1)
-    return np.where(person < 0, len(table) + np.arange(len(table)), person)
 
 
 def tumour_numbers(table: Table, roles: Mapping[str, str]) -> Floats:

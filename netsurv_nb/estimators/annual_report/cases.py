@@ -8,19 +8,19 @@ import numpy as np
 
 from netsurv_nb.arrays import Bools, Ints
 from netsurv_nb.data.cohort import Cohort, basis
-from netsurv_nb.data.cohort.selection import after_first, persons, tumour_numbers
+from netsurv_nb.data.cohort.persons import persons
+from netsurv_nb.data.cohort.selection import after_first, tumour_numbers
 from netsurv_nb.data.dates import DAYS_PER_YEAR
 from netsurv_nb.data.sex import SEXES, sex_of
 from netsurv_nb.data.sites import ALL_CANCERS, OF_ONE_SEX, SITES, Codes, Site
 from netsurv_nb.data.sites_of_tumours import NOT_MALIGNANT, Tumours
+from netsurv_nb.estimators.annual_report.coverage import FEWEST_SITES_OF_ALL, coverage_of
 from netsurv_nb.estimators.annual_report.protocols import Protocol
 from netsurv_nb.messages import InputError, Note, count, listing, quoted
 
 _SKIN, _BENIGN = Codes.of("C44"), Codes.of("D00-D48")
 # More than this share of the tumours of one sex's organs in the other sex is no slip of the pen.
 SWAPPED_SEXES = 0.5
-# A file with no more sites than this was made for a study of those.
-FEWEST_SITES_OF_ALL = 5
 # Among fewer tumours, a pattern may be chance.
 FEWEST_TO_DOUBT = 10
 # A death within so many years may have been on the day of diagnosis, if only its month is known.
@@ -48,6 +48,7 @@ class Cases:
         # An earlier tumour counts as the first even if it is not itself analysed.
         self._file = whole.table if whole else cohort.table
         self._day = whole.diagnosis_day if whole else cohort.diagnosis_day
+        self._age = whole.age if whole else cohort.age
         self._in_file = self._file.rows.searchsorted(cohort.table.rows) if whole else np.arange(len(cohort))
         self._tumours = Tumours.of(self._file, reading.roles)
         self._kind = self._tumours.kind[self._in_file]
@@ -60,7 +61,10 @@ class Cases:
         found = [self._of_site(site, own) for site, own in kinds.items()]
         self.sites = [one for one in found if len(one.registered)]
         self.absent = [one.site.name for one in found if not len(one.registered)]
-        self.lacking = self._sites_lost_in_reading(kinds, named_from)
+        present = np.bincount(self._kind, minlength=len(self._tumours.codes)) > 0
+        coverage = coverage_of(cohort, self._tumours, present, kinds)
+        self.has_all_cancers = coverage.has_all_cancers and len(self.sites) > FEWEST_SITES_OF_ALL
+        self.notes += coverage.notes
         listed = np.any([own & (site.name != ALL_CANCERS) for site, own in kinds.items()], axis=0)
         self.unlisted = np.flatnonzero(self._eligible & ~listed[self._kind])
         self._unlisted_first = self._first(
@@ -68,16 +72,13 @@ class Cases:
         )
         if len(self.unlisted):
             named = self._codes_of(self.unlisted, named_from)
-            self.notes.append(
-                Note(f"Cancers in no listed site{named} count only in all cancers and the index.")
-            )
-        if self.lacking and any(one.site.name == ALL_CANCERS for one in self.sites):
-            text = f"`keep` or `exclude` leaves out {listing(self.lacking, 4)}, so '{ALL_CANCERS}' holds only the rest."
-            self.notes.append(Note(f"{text} To report on some sites, name them in `sites`.", warning=True))
+            where = "the index" if ALL_CANCERS in coverage.withheld else "all cancers and the index"
+            self.notes.append(Note(f"Cancers in no listed site{named} count only in {where}."))
         self.analysed = np.zeros(len(cohort), dtype=bool)
         for rows in (self._unlisted_first, *(one.rows for one in self.sites)):
             self.analysed[rows] = True
         self._leave_out("not the person's first tumour in its site", ~self.analysed)
+        self.sites = [one for one in self.sites if one.site.name not in coverage.withheld]
         if not self.analysed.any():
             raise InputError(
                 f"{cohort.table.name}: no tumour is left, since each has or is {listing(self.left_out, last='or')}. "
@@ -85,22 +86,13 @@ class Cases:
                 "protocol",
             )
 
-    def _sites_lost_in_reading(self, kinds: dict[Site, Bools], named_from: int) -> list[str]:
-        """The file has them, but `keep` or `exclude` took all their tumours. A choice of sex does not count."""
-        sizes = np.bincount(self._tumours.kind, minlength=len(self._tumours.codes))
-        return [
-            site.name
-            for site, own in kinds.items()
-            if site.name in self.absent
-            and sizes[own].sum() >= max(named_from, FEWEST_TO_DOUBT)
-            and not any(map(site.codes.within, OF_ONE_SEX.values()))
+    @cached_property
+    def categories(self) -> Ints:
+        """For each tumour, a number for its three-character category of ICD, or for the file's own value."""
+        pairs = zip(self._tumours.codes, self._tumours.levels, strict=True)
+        return np.unique([code[:3] or level.code for code, level in pairs], return_inverse=True)[1][
+            self._kind
         ]
-
-    @property
-    def has_all_cancers(self) -> bool:
-        """Whether the tumours analysed can be called all cancers: no choice of sites narrows them."""
-        names = [one.site.name for one in self.sites]
-        return ALL_CANCERS in names and not self.lacking and len(names) > FEWEST_SITES_OF_ALL
 
     @property
     def has_persons_twice(self) -> bool:
@@ -202,7 +194,8 @@ class Cases:
     def _repeated(self) -> tuple[Ints, Ints, Ints]:
         """The file's rows whose person has several, that person, and the tumour's number."""
         roles = self.cohort.reading.roles
-        person = persons(self._file, roles)
+        person, doubts = persons(self._file, roles, self._day, self._age)
+        self.notes += doubts
         rows = np.flatnonzero(np.bincount(person)[person] > 1)
         return rows, person[rows], tumour_numbers(self._file, roles)[rows]
 

@@ -44,7 +44,8 @@ class Estimator:
         if by_period:
             rows, window = cell.pool, self._window(cell.period)
             rows = rows[window.opens[rows] < np.minimum(window.closes[rows], self._cohort.time[rows])]
-        return self._study.of_part(rows, cell.name, window, cell.standard), rows
+        weights = None if cell.weights is None else cell.weights[rows]
+        return self._study.of_part(rows, cell.name, window, cell.standard, weights), rows
 
 
 class ByTime(ABC):

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from netsurv_nb.arrays import Floats
+from netsurv_nb.arrays import Floats, Ints
 from netsurv_nb.data.sex import SEXES
 from netsurv_nb.data.sites import ALL_CANCERS
 from netsurv_nb.estimators.annual_report.cell_curves import PERIOD_ESTIMATE, CellCurve
@@ -27,7 +27,7 @@ curves.FLAG_MEANINGS[CARRIED] = (
     "follow-up ends early in some age band of sites that weigh much, and its last estimate stands in"
 )
 curves.UNRELIABLE.add(CARRIED)
-# A site and sex with fewer patients in any period is pooled with the other such sites.
+# A site and sex with fewer patients in any period is pooled with the other such sites and the unlisted ones.
 FEWEST_IN_PART = 50
 # The index leaves out a period that has less than this share of the largest one's patients.
 SMALLEST_PERIOD = 0.1
@@ -65,12 +65,29 @@ def index_parts(layout: Layout, standards: list[Standard]) -> dict[str, list[lis
             rows = np.flatnonzero(rest)
             others = [layout.cell(OTHER_SITES, sex, period, rows, rows, standards) for period in periods]
             if not len(rows) or is_large(others):
-                parts[sex] = alone + [others] * bool(len(rows))
+                parts[sex] = [*alone, _with_fixed_mix(layout, others, rows)] if len(rows) else alone
                 break
             if not alone:
                 return {}
             alone.pop()
     return parts
+
+
+def _with_fixed_mix(layout: Layout, cells: list[Cell], pool: Ints) -> list[Cell]:
+    """The pooled sites' cells, with weights that give each site the same share of the pool in every period.
+
+    A site that some period lacks can have no share there, so all such sites count as one.
+    """
+    year, site = layout.cases.cohort.year.astype(np.intp)[pool], layout.cases.categories[pool]
+    in_period = [cell.period.holds(year) for cell in cells]
+    counts = np.array([np.bincount(site[inside], minlength=site.max() + 1) for inside in in_period])
+    site = np.where(counts.all(axis=0)[site], site + 1, 0)
+    counts = np.array([np.bincount(site[inside], minlength=site.max() + 1) for inside in in_period])
+    shares = counts.sum(axis=0) / counts.sum()
+    weights = np.ones(len(layout.cases.cohort))
+    for inside, own in zip(in_period, counts, strict=True):
+        weights[pool[inside]] = shares[site[inside]] * own.sum() / own[site[inside]]
+    return [replace(cell, weights=weights) for cell in cells]
 
 
 def _published(layout: Layout, site: str, sex: str, periods: list[Period]) -> list[Cell]:

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from netsurv_nb.arrays import Ints
+from netsurv_nb.arrays import Floats, Ints
 from netsurv_nb.data.sex import SEXES
 from netsurv_nb.data.sites import ALL_CANCERS
 from netsurv_nb.estimators.annual_report.cases import Cases, SiteCases
@@ -35,7 +35,8 @@ class Cell:
     """``pool`` has the patients of all years, whom a period estimate draws on, and ``rows`` those of the period.
 
     ``tumours`` adds persons' later tumours to these: with them, colon and rectum add up to colorectum exactly.
-    ``part`` is empty, or such as ("stage", "II").
+    ``part`` is empty, or such as ("stage", "II"). ``weights``, one for each patient of the cohort, multiply the case
+    weights.
     """
 
     site: str
@@ -47,6 +48,7 @@ class Cell:
     standard: Standard | None
     part: tuple[str, ...] = ()
     flags: tuple[str, ...] = ()
+    weights: Floats | None = None
 
     @property
     def name(self) -> str:

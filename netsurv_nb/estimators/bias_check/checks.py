@@ -123,7 +123,7 @@ def bias_check(
         combined estimate takes 10 imputations.
     covariates : str, optional
         The formula of the excess hazard model that estimates α, the patients' other-cause mortality relative to
-        the life table. By default a cubic in age, sex and the year. The effect of age changes with time.
+        the life table. By default age, sex and the year. The effects of age and sex change with time.
     cause, cancer_death, unknown_cause, unknown_rule, weights : optional
         As in `cause_of_death`. The check needs the first two.
     standard, standardisation, sparse_ages, period, hybrid, conditional_on, min_patients, min_per_age_band : optional
@@ -233,7 +233,8 @@ def bias_check(
             )
 
     def rescaled(group: str) -> Iterable[Series]:
-        model = scenarios.selection_model(grouped, group, covariates, for_models)
+        selection = scenarios.selection_model(grouped, group, covariates, for_models)
+        model = selection.model
         alphas.append(model.alpha[["group", "estimate", "lower", "upper"]].assign(group=group))
         if not model.alpha.loc[0, "estimate"]:
             where = "" if group == "all" else f" for {group}"
@@ -241,7 +242,7 @@ def bias_check(
             cures.notes.append(
                 Note(f"{text} Do not rely on the scenario with a rescaled table.", warning=True)
             )
-        return scenarios.rescaled_series(cures.study, group, model, cures.interval)
+        return scenarios.rescaled_series(cures.study, group, selection, cures.interval)
 
     def rescale() -> None:
         Design(cohort, split_smooths(covariates or "", "covariates")[0], "covariates")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -16,8 +16,8 @@ from netsurv_nb.estimators.core.pohar_perme import PoharPerme
 from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series
 from netsurv_nb.estimators.core.samples import Sample
 from netsurv_nb.estimators.core.study import NOT_AT_ALL, Study
+from netsurv_nb.estimators.excess_hazard.absorption import ALPHA_IN_DOUBT
 from netsurv_nb.estimators.excess_hazard.comparators import RESCALED_POHAR_PERME
-from netsurv_nb.estimators.excess_hazard.fit_check import MISFIT
 from netsurv_nb.estimators.excess_hazard.regression import FEWEST_DRAWS, excess_hazard
 from netsurv_nb.estimators.excess_hazard.result import ExcessHazardResult
 from netsurv_nb.estimators.missing_stage.hazards import bands
@@ -29,28 +29,66 @@ from netsurv_nb.messages import InputError
 LARGEST_ALPHA = 10.0
 # In each band of time that has its own excess hazard.
 FEWEST_DEATHS = 40
-# α takes up any curve in the effect of age that the model lacks, and so also what a penalty would smooth away.
+# It has no penalty, since α would take up whatever that smoothed away.
 CUBIC_IN_AGE = "age + I(age**2) + I(age**3)"
 FEWEST_AGES_FOR_A_CURVE = 5
 
 
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """A group's rescaled ``model``, and whether its α is ``in_doubt``."""
+
+    model: ExcessHazardResult
+    in_doubt: bool
+
+
 def selection_model(
     study: Study, group: str, covariates: str | None, options: Mapping[str, Any]
-) -> ExcessHazardResult:
-    """The group's rescaled model. Age's effect changes with time where it can, lest α stand in for that change."""
+) -> Selection:
+    """With the user's ``covariates``, or else with age, sex and the year of diagnosis.
+
+    α takes up any curve in the effect of age that a straight line lacks. So it is estimated again beside a cubic in
+    age, and stands only if both models put it on the same side of 1. The cubic cannot serve alone, because it can
+    take over other deaths.
+    """
     cohort = study.cohort.take(study.members[group])
-    formula = covariates
-    if not formula:
-        cohort, terms = with_year_of_diagnosis(cohort), default_covariates(cohort, CUBIC_IN_AGE)
-        formula = " + ".join([*terms, "year"] if np.ptp(cohort.year) >= 1 else terms)
+    if covariates:
+        model = _rescaled_model(study, group, cohort, covariates, options)
+        return Selection(model, bool(model._fit().check.misfits_along("age")))
+    cohort = with_year_of_diagnosis(cohort)
+    year = ["year"] if np.ptp(cohort.year) >= 1 else []
+    straight, cubic = (" + ".join([*default_covariates(cohort, age), *year]) for age in ("age", CUBIC_IN_AGE))
+    model = _rescaled_model(study, group, cohort, straight, options)
+    side = _side_of_one(model)
+    try:
+        curved = _rescaled_model(study, group, cohort, cubic, options)
+    except InputError:
+        return Selection(model, side != 0)
+    if _side_of_one(curved) != side:
+        return Selection(model, True)
+    if side and curved.aic < model.aic:
+        model = curved
+    return Selection(model, bool(model._fit().check.misfits_along("age")))
+
+
+def _side_of_one(model: ExcessHazardResult) -> int:
+    """1 if α's interval lies above 1, −1 if it lies below, and otherwise 0."""
+    lower, upper = model.alpha.loc[0, ["lower", "upper"]]
+    return int(lower > 1) - int(upper < 1)
+
+
+def _rescaled_model(
+    study: Study, group: str, cohort: Cohort, formula: str, options: Mapping[str, Any]
+) -> ExcessHazardResult:
+    """The effects of age and sex change with time where they can, lest α stand in for that change."""
     fit = partial(
         excess_hazard, cohort, study.life_table, formula, rescale=True, draws=FEWEST_DRAWS, **options
     )
-    if "age" in Design(cohort, split_smooths(formula, "covariates")[0], "covariates").terms and (
-        knots := _knots(study, group)
-    ):
-        with suppress(InputError):
-            return fit(baseline="piecewise", knots=knots, time_dependent="age")
+    terms = Design(cohort, split_smooths(formula, "covariates")[0], "covariates").terms
+    if (changing := [term for term in ("age", "sex") if term in terms]) and (knots := _knots(study, group)):
+        for varying in (changing, changing[:1]):
+            with suppress(InputError):
+                return fit(baseline="piecewise", knots=knots, time_dependent=varying)
     return fit()
 
 
@@ -79,7 +117,7 @@ def with_year_of_diagnosis(cohort: Cohort) -> Cohort:
     return replace(cohort, table=cohort.table.with_columns({"year": cohort.year}))
 
 
-def rescaled_series(study: Study, group: str, model: ExcessHazardResult, interval: str) -> Iterator[Series]:
+def rescaled_series(study: Study, group: str, selection: Selection, interval: str) -> Iterator[Series]:
     """Pohar Perme's estimate on the life table times the model's α, and its shift."""
 
     def estimate(alpha: float, sample: Sample) -> PoharPerme:
@@ -89,13 +127,12 @@ def rescaled_series(study: Study, group: str, model: ExcessHazardResult, interva
     def curve(alpha: float) -> Curve:
         return Deferred(partial(study.samples(group).curve, partial(estimate, alpha)))
 
+    model = selection.model
     alpha, *ends = model.alpha.loc[0, ["estimate", "lower", "upper"]]
     lower, upper = (curve(end) if end <= LARGEST_ALPHA else None for end in ends)
     shift = RescaledShift(curve(np.fmin(alpha, LARGEST_ALPHA)), curve(1.0), (lower, upper), model.confidence)
-    # A model that is wrong by age says nothing of α.
-    strays = bool(model._fit().check.misfits_along("age"))
     rescaled, moved = (
-        Flagged(one, MISFIT, lambda times, _: np.full(len(times), strays))
+        Flagged(one, ALPHA_IN_DOUBT, lambda times, _: np.full(len(times), selection.in_doubt))
         for one in (Rescaled(shift, interval), shift)
     )
     yield study.series(NET_SURVIVAL, RESCALED_POHAR_PERME, group, lambda: rescaled)

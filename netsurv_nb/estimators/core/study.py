@@ -203,14 +203,18 @@ class Study:
     def _plausible_hazards(self) -> dict[str, PopulationHazard]:
         return borrowed_rates.plausible_hazards(self.followed, self.life_table, self.hazard)
 
-    def of_part(self, rows: Ints, group: str, window: Window, standard: Standard | None) -> "Study":
+    def of_part(
+        self, rows: Ints, group: str, window: Window, standard: Standard | None, weights: Floats | None = None
+    ) -> "Study":
         """A study of those patients alone, as one ``group``. It shares this one's hazards, and has no columns.
 
-        ``window`` is the whole cohort's, and must lie within this study's own.
+        ``window`` is the whole cohort's, and must lie within this study's own. Any ``weights`` multiply those
+        patients' case weights.
         """
+        cohort = self.cohort.without_columns(rows)
         part = replace(
             self,
-            cohort=self.cohort.without_columns(rows),
+            cohort=cohort if weights is None else replace(cohort, weight=cohort.weight * weights),
             members={group: np.arange(len(rows))},
             window=replace(window, opens=window.opens[rows], closes=window.closes[rows]),
             standard=standard,

@@ -15,6 +15,7 @@ from netsurv_nb.estimators.core.risk_set import Patients
 from netsurv_nb.estimators.core.sparse_ages import merged
 from netsurv_nb.estimators.core.standardisation import Standard
 from netsurv_nb.estimators.core.study import Study
+from netsurv_nb.estimators.excess_hazard.absorption import absorbed_by_alpha
 from netsurv_nb.estimators.excess_hazard.basis import SmoothBasis, TimeBasis
 from netsurv_nb.estimators.excess_hazard.fit_check import FitCheck
 from netsurv_nb.estimators.excess_hazard.inputs import Knots, time_basis
@@ -181,7 +182,10 @@ class Fitted:
             when = listing(f"{start:.3g}–{stop:.3g}" for start, stop in spans)
             text = f"The excess hazard falls to zero in years {when}, and the intervals take that as known."
             notes.append(Note(f"{text} Fewer `knots` or an earlier `horizon` may suit these patients.", True))
-        rival, advice = rival_of(model, fit)
+        finds_selection = any(low > 1 or high < 1 for _, _, low, high, *_ in alphas)
+        rival, advice = absorbed_by_alpha(model, fit, finds_selection, asked.by)
+        if rival is None:
+            rival, advice = rival_of(model, fit)
 
         size, rng = model.size, np.random.default_rng(seed)
         influence = model.influence(fit) if model.weighted else None
@@ -412,8 +416,8 @@ def _model_notes(model: Model, study: Study, asked: Specification) -> list[Note]
             True,
         ): ageless and study.standard,
         Note(
-            f"The file labels only some values of {quoted(numbers)}, so the model takes it as a number, with a straight "
-            "line for its effect. If it holds categories, put it inside C(...) in `covariates`.",
+            f"The file labels only some values of {quoted(numbers)}, so the model takes it as a number, with a "
+            "straight line for its effect. If it holds categories, put it inside C(...) in `covariates`.",
             True,
         ): numbers,
         Note(

@@ -70,7 +70,8 @@ class DeathsFromCancer(WithLifeTable):
 class LifeExpectancy(WithLifeTable):
     """Read at the one time from which the hazard is extrapolated, it gives a column for each of ``measures``.
 
-    ``counterparts`` has each subject's stratum of the life table, age and year.
+    ``counterparts`` has each subject's stratum of the life table, age and year. The late hazard is judged among
+    the patients who are ``alike``.
     """
 
     is_survival = False
@@ -78,11 +79,13 @@ class LifeExpectancy(WithLifeTable):
     def __init__(
         self,
         subjects: Subjects,
+        alike: Subjects,
         table: LifeTable,
         counterparts: tuple[Ints, Floats, Floats],
         extrapolation: str,
     ) -> None:
         super().__init__(subjects)
+        self._alike = alike
         self._last = max(OLDEST_AGE - counterparts[1].min(), self.end + 1)
         self._hazard = PopulationHazard.from_arrays(table, *counterparts, self._last)
         self._ways = sorted(EXTRAPOLATIONS, key=lambda way: way != extrapolation)
@@ -110,19 +113,20 @@ class LifeExpectancy(WithLifeTable):
 
     @cached_property
     def _with_late_hazard(self) -> tuple[Floats, Floats, Floats]:
-        """As `sampled`, with the Poisson error of the late hazard added to the hazard that is extrapolated.
+        """As `sampled`, with what the late deaths leave open about the hazard that is extrapolated.
 
-        A model's hazard at the end of follow-up mostly continues its earlier course, so the coefficients' own
-        error says too little of what the late deaths leave open.
+        A model's hazard at the end of follow-up mostly continues its earlier fall. The deaths cannot tell that from
+        a hazard that has levelled off, so upwards the draws reach the upper limit of the late hazard itself, and
+        downwards they have its Poisson error.
         """
-        end, simulator = self._trusted_until, self.simulator
+        end, noise = self._trusted_until, self.simulator.late_noise
         estimate, doubt, draws = self.sampled(end)
-        late = LateHazard.of(
-            self.subjects.support.patients, end.item(), normal_quantile(simulator.confidence)
-        )
-        hazard = MeanHazard(self.subjects).sampled(end)[0].item()
+        quantile = normal_quantile(self.simulator.confidence)
+        late = LateHazard.of(self._alike.support.patients, end.item(), quantile)
+        hazard, of_alike = (MeanHazard(one).sampled(end)[0].item() for one in (self.subjects, self._alike))
+        down, up = np.nan_to_num([late.se, max(late.se, (late.upper - of_alike) / quantile)])
         # The loss after follow-up is about proportional to the hazard, which cannot fall below zero.
-        change = (simulator.late_noise * np.nan_to_num(late.se) / max(hazard, 1e-12)).clip(min=-1)
+        change = (noise * np.where(noise > 0, up, down) / max(hazard, 1e-12)).clip(min=-1)
         losses = slice(self.measures.index(LIFE_LOST), None)
         after_follow_up = estimate[losses] - estimate[losses][self._ways.index("cure")]
         expected = draws[:, :1]

@@ -191,13 +191,14 @@ class _Gathered:
         alike: Ints,
         counterparts: tuple[Ints, Floats, Floats],
     ) -> None:
-        """The cure model is fitted to the patients who are ``alike``."""
+        """The cure model and the late hazard come from the patients who are ``alike``."""
         assert subjects.mix is not None and self._fitted is not None
         (stratum, age, year), rows = counterparts, subjects.mix.rows
         wanted: list[Lifetime] = []
         if "life-expectancy" in self._also:
             own = stratum[rows], age[rows], year[rows]
-            wanted.append(LifeExpectancy(subjects, self._study.life_table, own, self._extrapolation))
+            others = self._fitted.subjects(alike, None)
+            wanted.append(LifeExpectancy(subjects, others, self._study.life_table, own, self._extrapolation))
         if "cure" in self._also:
             wanted.append(Cure(self._fitted, subjects, alike))
         for lifetime in wanted:

@@ -163,7 +163,8 @@ class Model:
                 refuse("the fit does not converge, because deaths are heaped on the day of diagnosis", ADVICE)
             where = f", as in {sparse}" if sparse else " or in some category"
             refuse(
-                f"the fit does not converge, as when the patients have no excess deaths for part of the follow-up{where}",
+                f"the fit does not converge, as when the patients have no excess deaths for part of the "
+                f"follow-up{where}",
                 "Use fewer `knots`, an earlier `horizon` or fewer covariates, and check the life table",
             )
         baseline_gone = unbounded[labels == ""].all()

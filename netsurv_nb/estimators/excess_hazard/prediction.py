@@ -6,15 +6,16 @@ from functools import cached_property
 
 import numpy as np
 
-from netsurv_nb.arrays import Floats, Ints
+from netsurv_nb.arrays import Bools, Floats, Ints
 from netsurv_nb.estimators.core import curves
+from netsurv_nb.estimators.core.whole_units import matters
 from netsurv_nb.estimators.excess_hazard.model import Model
 
 ALPHA_AT_ZERO, ALPHA_TOO_LOW = "alpha at 0", "alpha too low"
 NO_EXCESS = "no excess deaths"
 TOO_FEW_KNOTS = "too few knots"
 curves.FLAG_MEANINGS[TOO_FEW_KNOTS] = (
-    "a model with more knots in time, or a curve in age, fits clearly better, and gives another estimate"
+    "a spline with more knots fits clearly better, and gives another estimate"
 )
 curves.FLAG_MEANINGS[ALPHA_AT_ZERO] = "the model puts every death down to the cancer; do not rely on it"
 curves.FLAG_MEANINGS[NO_EXCESS] = (
@@ -202,6 +203,13 @@ class Predictor:
 
 
 @dataclass(frozen=True, eq=False)
+class Rival(Predictor):
+    """An alternative model. An estimate that it would change gets its ``flag``."""
+
+    flag: str
+
+
+@dataclass(frozen=True, eq=False)
 class Simulator(Predictor):
     """Without ``sampling``, the patients' covariates count as fixed."""
 
@@ -210,10 +218,15 @@ class Simulator(Predictor):
     confidence: float
     # For each flag, the time after which it applies.
     flagged_after: dict[str, float]
-    # A suppler model, if one fits clearly better.
-    rival: Predictor | None
+    # A suppler model that casts doubt on this one.
+    rival: Rival | None
     # A standard normal number for each draw, for the error of the hazard that is extrapolated.
     late_noise: Floats
+
+    def flags(self, times: Floats, doubt: Floats, se: Floats) -> dict[str, Bools]:
+        """Those of the fit as a whole, for estimates that the rival would change by ``doubt``."""
+        flags = {flag: times > start for flag, start in self.flagged_after.items()}
+        return flags | {self.rival.flag: matters(doubt, se)} if self.rival else flags
 
     @cached_property
     def steps(self) -> Floats:

@@ -11,12 +11,11 @@ from netsurv_nb.arrays import Bools, Floats, Ints
 from netsurv_nb.estimators.core import curves
 from netsurv_nb.estimators.core.curves import Curve, Estimates
 from netsurv_nb.estimators.core.differences import difference
-from netsurv_nb.estimators.core.whole_units import COARSE_TIMES, matters
+from netsurv_nb.estimators.core.whole_units import COARSE_TIMES
 from netsurv_nb.estimators.excess_hazard.mix import Mix, Support
 from netsurv_nb.estimators.excess_hazard.prediction import (
     CELLS,
     NUDGE,
-    TOO_FEW_KNOTS,
     Draws,
     Hazards,
     Predictor,
@@ -29,8 +28,8 @@ REPRESENTATIVES = 256
 MOST_INFLUENCES = 64 * CELLS
 FAINT, FAINT_HAZARD = 0.005, "hazard near zero"
 curves.FLAG_MEANINGS[FAINT_HAZARD] = (
-    f"under {FAINT:g} a year, a model of the log hazard lags behind one that dies away, so the truth may lie below "
-    "the interval"
+    f"the interval reaches under {FAINT:g} a year, where a model of the log hazard lags behind one that dies away, so "
+    "the truth may lie below it"
 )
 
 
@@ -90,11 +89,7 @@ class SimulatedCurve(ABC):
 
     def judged(self, times: Floats, estimate: Floats, doubt: Floats, draws: Floats) -> Estimates:
         se = draws.std(axis=0, ddof=1)
-        flags = {
-            **{flag: times > start for flag, start in self.simulator.flagged_after.items()},
-            TOO_FEW_KNOTS: matters(doubt, se),
-            COARSE_TIMES: self.within_first_unit(times),
-        }
+        flags = self.simulator.flags(times, doubt, se) | {COARSE_TIMES: self.within_first_unit(times)}
         for support in self.supports:
             for flag, marked in support.doubts.flags(times, self.is_survival).items():
                 flags[flag] = flags.get(flag, False) | (
@@ -234,7 +229,8 @@ class MeanHazard(Mean):
 
     def at(self, times: Floats) -> Estimates:
         values = super().at(times)
-        return replace(values, flags=values.flags | {FAINT_HAZARD: values.estimate < FAINT})
+        assert values.limits is not None
+        return replace(values, flags=values.flags | {FAINT_HAZARD: values.limits[0] < FAINT})
 
     def each(self, hazards: Hazards, positions: Ints, times: Floats) -> Floats:
         alive = np.exp(-hazards.cumulative(times).clip(max=50))
@@ -330,7 +326,6 @@ class WithAlpha:
         part = simulator.sampling.through_alpha(draws)
         se = np.hypot(values.se, part.std(axis=0, ddof=1))
         shifted = self.shifted(values.estimate, values.se, simulator.sampling.normal[:, None])
-        doubts = {flag: times > start for flag, start in simulator.flagged_after.items()}
-        doubts[TOO_FEW_KNOTS] = matters(doubt, se)
+        doubts = simulator.flags(times, doubt, se)
         flags = values.flags | {flag: marked & ~np.isnan(values.estimate) for flag, marked in doubts.items()}
         return replace(values, se=se, flags=flags, limits=simulator.limits(shifted + part))

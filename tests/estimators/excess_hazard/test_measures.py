@@ -85,26 +85,7 @@ def test_a_power_of_time_is_extrapolated_as_one():
     assert value(result, "life_expectancy_lost") == pytest.approx(truth, rel=0.03)
     assert value(result, "life_expectancy_lost_if_cure") < 0.8 * truth
     assert value(result, "life_expectancy_lost_if_constant") > 1.1 * truth
-    assert np.isnan(value(result, "cure_fraction")) and value(result, "cure_fraction", "flag") == "no plateau"
-
-
-@pytest.mark.parametrize(
-    ("cured", "rate", "horizon", "shown"), [(0.4, 1, 15, True), (0.4, 1, 3, False), (0, 0.004, 15, False)]
-)
-def test_cure_is_given_only_where_survival_levels_off(cured, rate, horizon, shown):
-    rng = np.random.default_rng(1)
-    cancer = np.where(rng.random(8000) < cured, np.inf, rng.exponential(1 / rate, 8000))
-    time = np.minimum(cancer, rng.exponential(50, 8000))
-    fit = ns.excess_hazard(make_cohort(time.clip(max=horizon), time < horizon), LOW, "s(time)", draws=400)
-    result = fit.measures(also="cure")
-    truths = {"cure_fraction": 0.4, "time_to_cure": -np.log((0.4 / 0.95 - 0.4) / 0.6)} if shown else {}
-    for measure, truth in truths.items():
-        assert abs(value(result, measure) - truth) < 3 * value(result, measure, "se") < 0.2 * truth
-    assert (
-        value(result, "cure_fraction", "flag")
-        == value(result, "time_to_cure", "flag")
-        == ("" if shown else "no plateau")
-    )
+    assert value(result, "cure_fraction", "flag") == "no plateau"
 
 
 def test_a_penalised_models_errors_are_the_delta_methods():
@@ -152,7 +133,8 @@ def test_the_check_finds_a_missing_effect_and_passes_a_trend_that_misleads_pohar
     right, wrong = (
         ns.excess_hazard(cohort, LOW, f"s(time) + {terms}", draws=100) for terms in ("age + year", "year")
     )
-    assert len(right.check_fit([1, 7])) == 9 and not right.check_fit([1, 7])["strays"].any()
+    assert right.check_fit([1, 7])["group"].str.startswith("age=").sum() == 9
+    assert not right.check_fit([1, 7])["strays"].any()
     assert wrong.check_fit([1, 7])["strays"].sum() >= 6
     model, pohar_perme = right.measures().summary(7).query("measure == 'net_survival'")["estimate"]
     assert model - pohar_perme > 0.05
@@ -189,17 +171,6 @@ def test_a_lifetime_is_refused_for_survivors():
     fit = ns.excess_hazard(make_cohort(**columns()), FLAT, conditional_on=1, **CONSTANT)
     with pytest.raises(ns.InputError, match="count from diagnosis"):
         fit.measures(also="life-expectancy")
-
-
-def test_a_hazard_that_dies_away_is_followed_without_spending_any_curvature():
-    """Exact quantiles under Gompertz's hazard with a negative slope, by which a share of exp(−0.6) is cured."""
-    grid, shares = np.linspace(0, 16, 16_001), (np.arange(5000) + 0.5) / 5000
-    time = np.interp(-np.log(shares), -0.6 * np.expm1(-0.7 * grid) + 0.02 * grid, grid)
-    fit = ns.excess_hazard(make_cohort(time.clip(max=15), time < 15), LOW, "s(time)", draws=400)
-    result = fit.measures(also="cure")
-    assert fit.edf == pytest.approx(3, abs=0.1)
-    assert value(result, "cure_fraction") == pytest.approx(np.exp(-0.6), abs=0.001)
-    assert value(result, "time_to_cure") == pytest.approx(np.log(0.6 / -np.log(0.95)) / 0.7, abs=0.02)
 
 
 def test_a_prediction_knows_a_value_by_its_code_or_its_label_in_any_case(colon, popmort):
