@@ -55,7 +55,8 @@ def pohar_perme_words(study: Study) -> str:
     """The form of the estimator that suits the recorded times."""
     if not (step := study.patients.step):
         return "the continuous-time Pohar Perme estimator"
-    return f"an actuarial form, for whole {'years' if step >= 1 else 'months'} of follow-up, of the Pohar Perme estimator"
+    units = "years" if step >= 1 else "months"
+    return f"an actuarial form, for whole {units} of follow-up, of the Pohar Perme estimator"
 
 
 def group_name(group: str) -> str:

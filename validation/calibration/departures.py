@@ -81,7 +81,7 @@ class Departure(Cell):
 @dataclass(frozen=True)
 class Modelled(Departure):
     """Net survival by sex from a model. A further option makes it the "stiff" one that a user might write, with
-    proportional hazards and a straight line in age, or the "trial"'s. Otherwise it is the one that the template chooses.
+    proportional hazards and a straight line in age, or the "trial"'s. Otherwise it is the template's own choice.
     """
 
     @property

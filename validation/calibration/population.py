@@ -118,7 +118,7 @@ class Spared(Population):
 def with_cancer_deaths(
     spared: pd.DataFrame, cumulative: Callable[[Floats], Floats], rng: np.random.Generator
 ) -> pd.DataFrame:
-    """Patients of a `Spared` population, dying under any ``cumulative`` excess hazard. The times are found by halving."""
+    """Patients of a `Spared` population, dying under any ``cumulative`` excess hazard, at times found by halving."""
     target, low, high = rng.exponential(size=len(spared)), np.zeros(len(spared)), spared["time"].to_numpy()
     dies = cumulative(high) > target
     for _ in range(24):

@@ -30,7 +30,8 @@ def index_meaning(cells: Cells) -> str:
         "of kinds that few die of, even if no patient fares better. The index cannot: it is a mean of the "
         "age-standardised estimates in which each site and sex has the same weight in every period, its share of the "
         f"patients in all of them. Sites with fewer than {FEWEST_IN_PART} patients of a sex in some period are "
-        "pooled with the unlisted ones, and weighted so that their mix is fixed too. Another registry has another mix, so compare the index over time only."
+        "pooled with the unlisted ones, and weighted so that their mix is fixed too. Another registry has "
+        "another mix, so compare the index over time only."
     )
 
 

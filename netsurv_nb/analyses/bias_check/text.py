@@ -11,7 +11,7 @@ import pandas as pd
 from netsurv_nb.display.sentences import reliable
 from netsurv_nb.display.words import capitalised, level, percent, points, with_interval, years
 from netsurv_nb.estimators.bias_check import result as checks
-from netsurv_nb.estimators.bias_check.checks import NOBODY_LOST, NOTHING_MISSING
+from netsurv_nb.estimators.bias_check.checks import NOTHING_MISSING
 from netsurv_nb.estimators.bias_check.cures import COMBINED, PLAIN
 from netsurv_nb.estimators.bias_check.result import (
     CHECKS,
@@ -22,6 +22,7 @@ from netsurv_nb.estimators.bias_check.result import (
     Check,
     gravest,
 )
+from netsurv_nb.estimators.bias_check.scope import NOBODY_LOST
 from netsurv_nb.messages import listing
 
 BIASES = {

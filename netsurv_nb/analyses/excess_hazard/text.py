@@ -118,12 +118,12 @@ def measures_sentences(asked: SimpleNamespace, compared_with: str | None) -> str
         f"Adjusted differences and hazard ratios against {compared_with} come from giving every patient each value "
         "in turn.": compared_with,
         "Loss in life expectancy (Andersson et al. 2013) takes it that after follow-up the excess hazard "
-        f"{EXTRAPOLATED[asked.extrapolation]}. By a rule of this package, its interval includes the Poisson error of the "
-        "late excess hazard.": "life-expectancy" in also,
+        f"{EXTRAPOLATED[asked.extrapolation]}. By a rule of this package, its interval includes the Poisson error "
+        "of the late excess hazard.": "life-expectancy" in also,
         "The cure fraction comes from a flexible parametric cure model in each group (Andersson et al. 2011), which "
         "assumes that the excess hazard is zero after the last death. By a rule of this package, it is flagged unless "
-        f"the interval of the late excess hazard holds zero and lies below {LEVEL_HAZARD:g} a year. The time to cure is when "
-        f"{CURED_SHARE:.0%} of survivors are cured (Boussari et al. 2018).": "cure" in also,
+        f"the interval of the late excess hazard holds zero and lies below {LEVEL_HAZARD:g} a year. The time to "
+        f"cure is when {CURED_SHARE:.0%} of survivors are cured (Boussari et al. 2018).": "cure" in also,
         "Avoidable deaths are the patients' expected survival times the net survival that they would gain with the "
         "reference's excess hazard.": "avoidable-deaths" in also,
     }

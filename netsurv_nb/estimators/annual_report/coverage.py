@@ -56,7 +56,7 @@ def coverage_of(cohort: Cohort, tumours: Tumours, present: Bools, sites: dict[Si
             withheld.add(site.name)
             notes.append(Note(f"'{site.name}' is not published, since {problem}.", warning=bool(lost)))
         else:
-            text = f"'{site.name}' holds less than its name says, since {problem}. Give it a name of its own in `sites`."
+            text = f"'{site.name}' holds less than its name says, since {problem}. Give it its own name in `sites`."
             notes.append(Note(text, warning=True))
     is_total = any(site.name == ALL_CANCERS for site in held) and ALL_CANCERS not in withheld
     is_wide = sum(bool((kinds & present).any()) for kinds in listed.values()) >= FEWEST_SITES_OF_ALL

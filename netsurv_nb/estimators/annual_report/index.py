@@ -81,7 +81,7 @@ def _with_fixed_mix(layout: Layout, cells: list[Cell], pool: Ints) -> list[Cell]
     year, site = layout.cases.cohort.year.astype(np.intp)[pool], layout.cases.categories[pool]
     in_period = [cell.period.holds(year) for cell in cells]
     counts = np.array([np.bincount(site[inside], minlength=site.max() + 1) for inside in in_period])
-    site = np.where(counts.all(axis=0)[site], site + 1, 0)
+    site = np.where(counts.min(axis=0)[site] > 0, site + 1, 0)
     counts = np.array([np.bincount(site[inside], minlength=site.max() + 1) for inside in in_period])
     shares = counts.sum(axis=0) / counts.sum()
     weights = np.ones(len(layout.cases.cohort))

@@ -6,7 +6,6 @@ from dataclasses import replace
 from datetime import date
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from netsurv_nb.calls import recorded
@@ -17,7 +16,7 @@ from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.data.life_table.matching import check_arguments
 from netsurv_nb.data.table import as_list, header_key
 from netsurv_nb.estimators.bias_check import result as names
-from netsurv_nb.estimators.bias_check import scenarios
+from netsurv_nb.estimators.bias_check import scenarios, scope
 from netsurv_nb.estimators.bias_check.cures import Cures
 from netsurv_nb.estimators.bias_check.result import BiasCheckResult, Check
 from netsurv_nb.estimators.bias_check.trend import trend_series
@@ -33,26 +32,20 @@ from netsurv_nb.estimators.core.result import (
 from netsurv_nb.estimators.core.standardisation import StandardChoice
 from netsurv_nb.estimators.core.study import Study
 from netsurv_nb.estimators.core.suppression import without_counts
-from netsurv_nb.estimators.doubly_robust.closing import potential_follow_up
-from netsurv_nb.estimators.doubly_robust.models import CENSORING, FEWEST_LOST, LOSS, OUTCOME
 from netsurv_nb.estimators.life_table_correction import correct_life_table
-from netsurv_nb.estimators.life_table_correction.corrected_table import CorrectedLifeTable, check_bootstrap
+from netsurv_nb.estimators.life_table_correction.corrected_table import check_bootstrap
 from netsurv_nb.estimators.missing_stage.completed import Cell, cells_of, staged
 from netsurv_nb.estimators.missing_stage.estimator import CHECKED_TIMES
 from netsurv_nb.estimators.missing_stage.plan import Plan, further_groups
-from netsurv_nb.estimators.missing_stage.stages import MOST_STAGES, Stages, read_stages
+from netsurv_nb.estimators.missing_stage.stages import Stages, read_stages
 from netsurv_nb.estimators.missing_stage.weighting import Weighting
 from netsurv_nb.estimators.regression.design import Design
 from netsurv_nb.estimators.regression.smooth_syntax import split_smooths
-from netsurv_nb.messages import DataWarning, InputError, Note, announce, check_choice, check_whole, listing
+from netsurv_nb.messages import DataWarning, InputError, Note, announce, check_choice, check_whole
 from netsurv_nb.progress import track
 
 BOOTSTRAP = 20
 NOTHING_MISSING = "Every patient's stage is known, so there is nothing to impute."
-NOBODY_LOST = "Nobody was lost before the closing date, so there is nothing to allow for."
-TOO_FEW_LOST = (
-    f"Fewer than {FEWEST_LOST} patients were lost before the closing date, which is too few for a model."
-)
 
 
 @recorded
@@ -170,13 +163,13 @@ def bias_check(
     grouped = Study.of(cohort, life_table, columns, **options)
     cures = Cures(*_with_stages(grouped, stages, stage), interval, confidence)
     needs = {
-        names.CENSORING: _censoring_needs(grouped, end_of_follow_up, bool(period or hybrid)),
-        names.LIFE_TABLE: _correction_needs(life_table, incidence is not None or population is not None),
+        names.CENSORING: scope.censoring_needs(grouped, end_of_follow_up, bool(period or hybrid)),
+        names.LIFE_TABLE: scope.correction_needs(life_table, incidence is not None or population is not None),
         names.STAGE: no_imputation,
         names.CAUSE: "It needs the cause of death: set `cause` and `cancer_death`." * (cause is None),
     }
-    needs[names.LOSSES] = needs[names.CENSORING] or _loss_needs(cohort, end_of_follow_up)
-    needs[names.TREND] = _trend_needs(grouped, bool(period or hybrid))
+    needs[names.LOSSES] = needs[names.CENSORING] or scope.loss_needs(cohort, end_of_follow_up)
+    needs[names.TREND] = scope.trend_needs(grouped, bool(period or hybrid))
     not_run = {check: reason for check, reason in needs.items() if reason}
     apart, alphas = list[Series](), list[pd.DataFrame]()
 
@@ -187,7 +180,7 @@ def bias_check(
         cures.weight(weighting, CHECKED_TIMES if reported is None else reported)
 
     def weight_losses() -> None:
-        formula = loss_model or _default_loss_model(cohort, stage, stages)
+        formula = loss_model or scope.default_loss_model(cohort, stage, stages)
         try:
             cures.weight_losses(formula, CHECKED_TIMES if reported is None else reported)
         except InputError as error:
@@ -288,7 +281,7 @@ def bias_check(
         else pd.DataFrame(columns=["group", "estimate", "lower", "upper"])
     )
     shown = map(without_counts, notes) if cures.study.suppressed else notes
-    checked = _what_was_checked(cures.weighting.texts if cures.weighting else {}, covariates)
+    checked = scope.what_was_checked(cures.weighting.texts if cures.weighting else {}, covariates)
     result = BiasCheckResult(series, shown, cures, not_run, alpha, reported, checked)
     announce(result.notes)
     return result
@@ -328,65 +321,3 @@ def _with_stages(grouped: Study, stages: Stages | None, stage: str | None) -> tu
             {name: len(study.groups[name]) for name in own}, study.suppressed
         )
     return (replace(study, also_hidden=frozenset(hidden)) if hidden else study), cells
-
-
-def _censoring_needs(study: Study, end_of_follow_up: str | date | None, has_period: bool) -> str:
-    cohort = study.cohort
-    if has_period or cohort.entry.any():
-        obstacle = "a `period`" if has_period else "late entry"
-        return f"It needs every patient from diagnosis on, and so cannot go with {obstacle}."
-    if study.window.origin and study.standard and study.standardisation == "individual":
-        return "With `conditional_on` it needs traditional `standardisation`."
-    if not (end_of_follow_up or cohort.reading.closing_date):
-        return "It needs the date on which follow-up closed: set `end_of_follow_up` or `closing_date`."
-    return ""
-
-
-def _correction_needs(life_table: LifeTable, has_incidence: bool) -> str:
-    if isinstance(life_table, CorrectedLifeTable):
-        return "The life table is corrected already. It needs the published one."
-    if not has_incidence:
-        return "It needs the cancer's rates in `incidence`, or the population's person-years in `population`."
-    return ""
-
-
-def _loss_needs(cohort: Cohort, end_of_follow_up: str | date | None) -> str:
-    lost = int(potential_follow_up(cohort, end_of_follow_up).lost.sum())
-    if not lost:
-        return NOBODY_LOST
-    return TOO_FEW_LOST if lost < FEWEST_LOST else ""
-
-
-def _default_loss_model(cohort: Cohort, stage: str | None, stages: Stages | None) -> str:
-    """Age, sex and stage, since losses matter as far as they go with prognosis."""
-    terms = ["age", "sex"] if "sex" in cohort.reading.roles else ["age"]
-    headers = {header_key(header): header for header in cohort.table.frame}
-    if column := stages.column if stages else headers.get(header_key(stage or "stage")):
-        cells = cohort.table.frame[column]
-        if stages or (cells.notna().all() and cells.nunique() <= MOST_STAGES):
-            terms.append(f"C({column})" if column.isidentifier() else f"C(`{column}`)")
-    return " + ".join(terms)
-
-
-def _trend_needs(study: Study, has_period: bool) -> str:
-    if has_period:
-        return "A period analysis already rests on the latest mortality."
-    if np.ptp(study.cohort.year) < 1:
-        return "It needs diagnoses from more than one year."
-    return ""
-
-
-def _what_was_checked(formulas: Mapping[str, str], covariates: str | None) -> dict[Check, str]:
-    closing = listing(dict.fromkeys(formulas.get(kind, "") for kind in (CENSORING, OUTCOME)), last="and to")
-    return {
-        names.CENSORING: f"This covers censoring at the closing date that is related to {closing}, and to no other "
-        "covariate.",
-        names.LOSSES: f"This covers losses that are related to {formulas.get(LOSS)}. It cannot show whether the lost "
-        "were iller than others like them.",
-        names.LIFE_TABLE: "This covers the cancer's own deaths in the table, and no other fault of it.",
-        names.STAGE: "This takes stage to be missing at random, which the data cannot confirm.",
-        names.TREND: "This takes the excess hazard to change steadily by year of diagnosis, also at times that the "
-        "latest patients have not reached.",
-        names.OTHER_CAUSES: f"This covers one factor for all ages and times, beside {covariates or 'age, sex and year'}.",
-        names.CAUSE: "This compares the two estimates, and cannot find a fault that they share.",
-    }

@@ -79,7 +79,7 @@ class WorkingModels:
 
 @dataclass(frozen=True, eq=False)
 class GroupFit:
-    """``models`` holds the censoring model, the outcome model and any loss model, and ``patients`` are all the group's members."""
+    """``models`` holds the models of censoring, outcome and any losses. ``patients`` are all the group's members."""
 
     study: Study
     group: str

@@ -29,14 +29,14 @@ MOST_STEPS = 40
 
 @dataclass(frozen=True, eq=False)
 class ModelSlopes:
-    """Derivatives in one Cox model: in its cumulative baseline hazard after each event time, and in its coefficients."""
+    """Derivatives in a Cox model's cumulative baseline hazard after each event time, and in its coefficients."""
 
     levels: Floats
     coefficients: Floats
 
 
 class LossMartingale:
-    """The factor m of the patients in ``rows`` of the two fits. Matrices have a row per step and a column per patient."""
+    """The factor m of the patients in ``rows`` of both fits. A matrix has steps as rows and patients as columns."""
 
     def __init__(self, loss: CoxFit, outcome: CoxFit, rows: Ints) -> None:
         self._loss, self._outcome, self._rows = loss, outcome, rows

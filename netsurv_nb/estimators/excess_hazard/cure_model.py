@@ -155,7 +155,7 @@ class CureModel:
     influence: Floats
 
     def survival(self, matrix: Floats, time: float) -> tuple[Floats, Floats]:
-        """Each row's net survival, and its derivatives in the coefficients. At the last knot it is the cure fraction."""
+        """Each row's net survival, which ends at the cure fraction, and its derivatives in the coefficients."""
         rows = self.terms.at(matrix, np.full(len(matrix), time))
         cumulative = np.exp((rows @ self.coefficients).clip(max=50))
         survival = np.exp(-cumulative)

@@ -83,6 +83,18 @@ class FitCheck:
         holding = [one for one in self._large if one.name in self._checked and one.holds(rows)]
         return self._among([one for one in holding if len(one.rows) == len(rows)] or holding)
 
+    @property
+    def biased_after(self) -> float:
+        """If the model misses a trend by year of diagnosis, the last checked time that the latest patients reach.
+
+        Later survival is known from earlier patients alone, so Pohar Perme's estimate shares the model's bias.
+        """
+        years = [one for one in self._large if one.column == "year" and not one.is_published]
+        if not self._among(years):
+            return np.inf
+        reached = self.table.loc[self.table["group"] == years[-1].name, "time"]
+        return np.inf if reached.max() == self.table["time"].max() else max(reached, default=0.0)
+
     def misfits_along(self, column: str, row: int | None = None) -> list[Misfit]:
         """Those of a column's subgroups, or of the one that holds the patient in ``row``."""
         own = (one for one in self._large if one.column == column)
@@ -99,6 +111,11 @@ class FitCheck:
                 f"Perme's estimate is {worst['pohar_perme']:.1%}. What it says of those patients is flagged. Add the "
                 "missing covariate, or let an effect be curved or change with time."
             )
+            if np.isfinite(self.biased_after):
+                text += (
+                    f" Since it misses a trend by year of diagnosis, every estimate after year {self.biased_after:g} "
+                    "is flagged too: the latest patients have not been followed for so long."
+                )
             notes.append(Note(text, warning=True))
         if unchecked := [
             one.name for one in self._subgroups if one.is_published and one.name not in self._checked

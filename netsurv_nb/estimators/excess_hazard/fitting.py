@@ -254,7 +254,8 @@ class Fitted:
     def doubts(self, rows: Ints) -> Doubts:
         """About the patients in ``rows`` as a group."""
         sparse = self.model.sparse if self.model.smooth else ()
-        return Doubts(self.check.misfits_of(rows), any(np.isin(rows, one.rows).all() for one in sparse))
+        is_sparse = any(np.isin(rows, one.rows).all() for one in sparse)
+        return Doubts(self.check.misfits_of(rows), is_sparse, self.check.biased_after)
 
     def mix(self, rows: Ints, standard: Standard | None) -> Mix:
         window = self.study.window

@@ -61,14 +61,17 @@ class Mix:
 
 
 class Doubts(NamedTuple):
-    """What speaks against a model for some patients: subgroups that it does not fit, and too few excess deaths."""
+    """What speaks against a model for some patients: subgroups that it does not fit, too few excess deaths, and
+    the time after which a trend that it lacks biases it.
+    """
 
     misfits: Sequence[Misfit] = ()
     is_sparse: bool = False
+    biased_after: float = np.inf
 
     def flags(self, times: Floats, is_survival: bool) -> dict[str, Bools]:
         """A hazard or a lifetime's measure is wrong throughout if the curve is wrong anywhere."""
-        strays = np.zeros(len(times), dtype=bool)
+        strays = times > self.biased_after
         for misfit in self.misfits:
             strays |= misfit.of_survival(times) if is_survival else True
         return {MISFIT: strays, FEW_EXCESS: np.full(len(times), self.is_sparse)}
@@ -82,9 +85,14 @@ class Support:
     """
 
     def __init__(
-        self, patients: Patients, bands: list[Ints] | None, unstable: bool, fills: bool, doubts: Doubts
+        self,
+        patients: Patients,
+        bands: list[Ints] | None = None,
+        unstable: bool = False,
+        fills: bool = False,
+        doubts: Doubts | None = None,
     ) -> None:
-        self.patients, self.doubts = patients, doubts
+        self.patients, self.doubts = patients, doubts or Doubts()
         self._risk, self._unstable, self._fills = RiskSet(patients), unstable, fills
         self._bands = [RiskSet(patients.take(rows)) for rows in bands or ()]
         self.end = self._risk.end

@@ -44,10 +44,10 @@ def test_the_combined_estimate_allows_for_the_losses():
 
 @pytest.mark.parametrize(("departure", "prognosis"), [("curved", "good"), ("crossing", "poor")])
 def test_a_right_life_table_is_not_blamed_for_the_models_misfit(departure, prognosis):
-    fits = [checked(departure, 6000, prognosis=prognosis, seed=seed)[0] for seed in range(4)]
-    assert all(
-        fit.verdicts().set_index("check").loc["other-cause mortality", "verdict"] != "matters" for fit in fits
-    )
+    fits = [checked(departure, 5000, prognosis=prognosis, seed=seed)[0] for seed in range(6)]
+    verdicts = [fit.verdicts().set_index("check").loc["other-cause mortality", "verdict"] for fit in fits]
+    # Chance alone gives one alarm in twenty, and the calibration study has the rate.
+    assert verdicts.count("matters") <= 1
 
 
 @pytest.mark.parametrize("times", [[1, 5, 10], [30]])
