@@ -14,8 +14,9 @@ import netsurv_nb as ns
 from benchmarks.harness import processor_seconds, run_r, show
 from benchmarks.net_survival import POPEPI_SETUP
 from netsurv_nb.display.sentences import reliable
-from netsurv_nb.estimators.annual_report.cell_curves import PERIOD_ESTIMATE, CellCurve
+from netsurv_nb.estimators.annual_report.cell_curves import CellCurve
 from netsurv_nb.estimators.annual_report.result import AnnualReport
+from netsurv_nb.estimators.core.flags import PERIOD_ESTIMATE
 from netsurv_nb.reports.job import values_in_file
 from netsurv_nb.reports.templates import Template
 

@@ -7,11 +7,21 @@ from netsurv_nb.version import __version__ as __version__
 
 # Imported on first use, so that a script pays only for what it calls.
 _MODULES = {
+    "AnnualReport": "estimators.annual_report.result",
+    "BiasCheckResult": "estimators.bias_check.result",
+    "CauseOfDeathResult": "estimators.cause_of_death.result",
     "Cohort": "data.cohort",
+    "ComparisonResult": "estimators.life_table_correction.comparison",
+    "CorrectedLifeTable": "estimators.life_table_correction.corrected_table",
     "DataWarning": "messages",
+    "DoublyRobustResult": "estimators.doubly_robust.result",
+    "ExcessHazardResult": "estimators.excess_hazard.result",
+    "ImputationResult": "estimators.missing_stage.result",
     "Incidence": "data.incidence",
     "InputError": "messages",
     "LifeTable": "data.life_table",
+    "NetSurvivalResult": "estimators.net_survival",
+    "SurvivalResult": "estimators.core.result",
     "analyse": "reports.notebook_report",
     "annual_report": "estimators.annual_report",
     "bias_check": "estimators.bias_check",
@@ -38,12 +48,24 @@ if TYPE_CHECKING:
     from netsurv_nb.data.life_table import LifeTable as LifeTable
     from netsurv_nb.data.life_table.reader import read_life_table as read_life_table
     from netsurv_nb.estimators.annual_report import annual_report as annual_report
+    from netsurv_nb.estimators.annual_report.result import AnnualReport as AnnualReport
     from netsurv_nb.estimators.bias_check import bias_check as bias_check
+    from netsurv_nb.estimators.bias_check.result import BiasCheckResult as BiasCheckResult
     from netsurv_nb.estimators.cause_of_death import cause_of_death as cause_of_death
+    from netsurv_nb.estimators.cause_of_death.result import CauseOfDeathResult as CauseOfDeathResult
+    from netsurv_nb.estimators.core.result import SurvivalResult as SurvivalResult
     from netsurv_nb.estimators.doubly_robust import doubly_robust as doubly_robust
+    from netsurv_nb.estimators.doubly_robust.result import DoublyRobustResult as DoublyRobustResult
     from netsurv_nb.estimators.excess_hazard import excess_hazard as excess_hazard
+    from netsurv_nb.estimators.excess_hazard.result import ExcessHazardResult as ExcessHazardResult
     from netsurv_nb.estimators.life_table_correction import correct_life_table as correct_life_table
+    from netsurv_nb.estimators.life_table_correction.comparison import ComparisonResult as ComparisonResult
+    from netsurv_nb.estimators.life_table_correction.corrected_table import (
+        CorrectedLifeTable as CorrectedLifeTable,
+    )
     from netsurv_nb.estimators.missing_stage import impute_net_survival as impute_net_survival
+    from netsurv_nb.estimators.missing_stage.result import ImputationResult as ImputationResult
+    from netsurv_nb.estimators.net_survival import NetSurvivalResult as NetSurvivalResult
     from netsurv_nb.estimators.net_survival import net_survival as net_survival
     from netsurv_nb.messages import DataWarning as DataWarning
     from netsurv_nb.messages import InputError as InputError

@@ -54,19 +54,44 @@ def test_every_measure_that_a_template_prints_is_in_the_study(template):
     assert analysis.coefficients() is None or "log_ratio" in set(studied["measure"])
 
 
+def cells_of(template):
+    return import_module(f"validation.calibration.{module_of(template)}").CELLS
+
+
 @pytest.mark.parametrize("template", NAMES)
-def test_every_cell_has_results_and_still_runs(template):
-    cells = import_module(f"validation.calibration.{module_of(template)}").CELLS
-    studied = verdicts.stored(module_of(template))
+def test_every_cell_has_results_and_its_truth_is_unchanged(template):
+    cells, studied = cells_of(template), verdicts.stored(module_of(template))
     assert set(studied[list(DESIGN)].itertuples(index=False, name=None)) == {
         tuple(cell.design.values()) for cell in cells
     }
     assert set(studied["recorded"]) >= {"dates", "years"}
     smallest = min(cells, key=lambda cell: cell.patients)
-    again = smallest.run(2, seed=1, jobs=1, scheduler=None).merge(studied, on=[*DESIGN, *KEY])
-    assert len(again) and np.allclose(
-        again["truth_x"], again["truth_y"], rtol=1e-3, atol=1e-6, equal_nan=True
-    )
+    own, truth = studied[(studied[list(DESIGN)] == pd.Series(smallest.design)).all(axis=1)], smallest.truth()
+    again = [truth[key] for key in own[KEY].itertuples(index=False, name=None)]
+    assert len(again) and np.allclose(again, own["truth"], rtol=1e-3, atol=1e-6, equal_nan=True)
+
+
+@pytest.mark.parametrize("template", NAMES)
+def test_no_estimator_has_changed_since_its_cells_were_run(template):
+    for position, cell in enumerate(cells_of(template)):
+        changed = verdicts.changed_rows(module_of(template), cell, cell.seeded())
+        remedy = f"python -m validation.calibration {template} --cells {position}"
+        assert changed.empty, f"If this change is meant, run `{remedy}`.\n{changed.to_string()}"
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda rows: rows.assign(estimate=0.9 * rows["estimate"]),
+        lambda rows: rows.assign(se=1.1 * rows["se"]),
+        lambda rows: rows.assign(upper=np.nan),
+        lambda rows: rows.assign(flag=""),
+        lambda rows: rows[1:],
+    ],
+)
+def test_a_changed_estimate_error_limit_or_flag_is_noticed(change):
+    cell = cells_of("net-survival")[0]
+    assert len(verdicts.changed_rows("net_survival", cell, change(cell.seeded())))
 
 
 def test_what_misses_a_target_is_rare_and_listed_in_the_manual():

@@ -11,7 +11,7 @@ from netsurv_nb.data.codes import site_code
 from netsurv_nb.data.dates import DAYS_PER_YEAR
 from netsurv_nb.data.sites import ALL_CANCERS, SITES, Site
 from netsurv_nb.display.sentences import reliable
-from netsurv_nb.estimators.annual_report.cell_curves import PERIOD_ESTIMATE
+from netsurv_nb.estimators.core.flags import PERIOD_ESTIMATE
 from netsurv_nb.estimators.core.standardisation import Standard
 from netsurv_nb.simulate.extract import CANCERS, Cancer, simulate_extract
 from validation.harness import Study, named_table, print_table

@@ -7,7 +7,7 @@ from importlib import import_module
 import numpy as np
 import pandas as pd
 
-from netsurv_nb.estimators.core.curves import UNQUOTABLE, UNRELIABLE
+from netsurv_nb.estimators.core.flags import UNQUOTABLE, UNRELIABLE
 from netsurv_nb.estimators.core.result import NET_SURVIVAL, SurvivalResult
 from netsurv_nb.estimators.core.samples import Sample
 from netsurv_nb.estimators.core.sparse_ages import FEWEST_IN_A_BAND, merged

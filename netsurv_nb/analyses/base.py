@@ -35,9 +35,9 @@ from netsurv_nb.display.sentences import doubts, records
 from netsurv_nb.display.tables import NO_ROWS, rows_of
 from netsurv_nb.display.wording import in_words
 from netsurv_nb.estimators.core.differences import DIFFERENCE
+from netsurv_nb.estimators.core.flags import EMPTY_BAND
 from netsurv_nb.estimators.core.median import MEDIAN
 from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series, SurvivalResult, reporting_times
-from netsurv_nb.estimators.core.standardisation import EMPTY_BAND
 from netsurv_nb.estimators.core.study import Study
 from netsurv_nb.estimators.core.suppression import without_counts
 from netsurv_nb.estimators.core.windows import Window, follow_up_window

@@ -13,6 +13,11 @@ from netsurv_nb.display.labels import hex_colour
 from netsurv_nb.estimators.core.standardisation import Standard
 from netsurv_nb.messages import InputError, suggestion
 
+Interval = Literal["score", "log", "log-log", "plain"]
+INTERVAL = (
+    "Score limits for product-limit estimates, or the scale of symmetric limits: log, log-log or plain."
+)
+
 
 class Parameters(ReadingParameters):
     """A template's subclass is the only definition of its parameters. Every field needs a default."""
@@ -27,9 +32,7 @@ class Parameters(ReadingParameters):
         [1, 5, 10], validate_default=True, description="Reporting times, in years since diagnosis."
     )
     confidence: float = Field(0.95, gt=0, lt=1, description="The level of the confidence intervals.")
-    interval: Literal["log", "log-log", "plain"] = Field(
-        "log", description="The scale on which intervals are symmetric."
-    )
+    interval: Interval = Field("log", description=INTERVAL)
     seed: int = Field(1, ge=0, description="The seed of any random numbers.")
     title: str | None = Field(None, description="The report's heading.")
     labels: dict[str, str | dict[str, str]] = Field(
@@ -122,8 +125,9 @@ class StandardisedParameters(Parameters):
     standardisation: Literal["traditional", "individual"] = Field(
         "traditional", description="Average the age bands' estimates, or give each patient a weight."
     )
-    sparse_ages: Literal["merge"] | None = Field(
-        None, description="With merge, an age band with too few patients is joined to its neighbour."
+    sparse_ages: Literal["merge", "keep"] | None = Field(
+        None,
+        description="With merge, an age band with too few patients is joined to its neighbour; keep is the default.",
     )
     period: Annotated[list[Date], Field(min_length=2, max_length=2)] | None = Field(
         None, description="The first and last date of a period analysis, such as [2010-01-01, 2013-12-31]."
@@ -154,3 +158,9 @@ class StandardisedParameters(Parameters):
         for entry in self.colours.values() if isinstance(self.colours, dict) else self.colours:
             for colour in entry.values() if isinstance(entry, dict) else [entry]:
                 hex_colour(colour)
+
+
+class ProductLimitParameters(StandardisedParameters):
+    """For a template whose main estimates are product-limit ones, and so have score limits."""
+
+    interval: Interval = Field("score", description=INTERVAL)

@@ -20,7 +20,7 @@ from netsurv_nb.display.figures import NARROW, FigureBlock, axes_for
 from netsurv_nb.display.labels import PLAIN, GivenColours, GivenLabels, Labels
 from netsurv_nb.display.lettering import wrapped
 from netsurv_nb.display.words import capitalised, level, method_name, percent, what_is_estimated, years
-from netsurv_nb.estimators.core.curves import UNQUOTABLE, UNRELIABLE
+from netsurv_nb.estimators.core.flags import UNQUOTABLE, UNRELIABLE
 from netsurv_nb.estimators.core.result import Series, SurvivalResult
 from netsurv_nb.messages import listing
 

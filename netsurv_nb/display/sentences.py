@@ -8,13 +8,7 @@ import numpy as np
 import pandas as pd
 
 from netsurv_nb.display.words import with_interval, years
-from netsurv_nb.estimators.core.curves import (
-    FEW_AT_RISK,
-    FLAG_MEANINGS,
-    UNQUOTABLE,
-    UNRELIABLE,
-)
-from netsurv_nb.estimators.core.suppression import SUPPRESSED
+from netsurv_nb.estimators.core.flags import FEW_AT_RISK, FLAG_MEANINGS, SUPPRESSED, UNQUOTABLE, UNRELIABLE
 from netsurv_nb.messages import Note, listing
 
 HEADLINE_TIME = 5

@@ -18,7 +18,7 @@ from netsurv_nb.display.words import (
     what_is_estimated,
     years,
 )
-from netsurv_nb.estimators.core.curves import FLAG_MEANINGS
+from netsurv_nb.estimators.core.flags import FLAG_MEANINGS
 from netsurv_nb.estimators.core.result import SurvivalResult
 
 # More reporting times than this do not fit across a page.

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from netsurv_nb.estimators.core.intervals import SCORE
 from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series, SurvivalResult
 from netsurv_nb.estimators.core.study import Study
 
@@ -49,6 +50,12 @@ def what_is_estimated(result: SurvivalResult, chosen: Sequence[Series]) -> str:
         noun = f"{' and '.join(sorted(kinds))} survival"
     options = {"age-standardised": study and study.standard, "conditional": study and study.window.origin}
     return " ".join([*(word for word, holds in options.items() if holds), noun])
+
+
+def interval_sentence(confidence: float, interval: str) -> str:
+    """Score limits have a sentence of their own in every methods paragraph."""
+    scale = "" if interval == SCORE else f", computed on the {interval} scale"
+    return f"We give {level(confidence)} confidence intervals{scale}."
 
 
 def pohar_perme_words(study: Study) -> str:

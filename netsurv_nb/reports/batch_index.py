@@ -17,8 +17,8 @@ from netsurv_nb.display.blocks import Notes, Paragraph
 from netsurv_nb.display.sentences import headline_time, reliable
 from netsurv_nb.display.tables import interval_cell
 from netsurv_nb.display.words import years
+from netsurv_nb.estimators.core.flags import SUPPRESSED
 from netsurv_nb.estimators.core.result import COLUMNS
-from netsurv_nb.estimators.core.suppression import SUPPRESSED
 from netsurv_nb.messages import InputError, Note, count, listing
 from netsurv_nb.reports.batch_file import Batch
 from netsurv_nb.reports.folder import write_whole

@@ -31,7 +31,8 @@ class _OfOneFile:
 def _shared_names(template: str) -> set[str]:
     """The parameters that mean the same there as in other templates."""
     analysis, usual = analysis_class(template), StandardisedParameters.model_fields
-    return {
+    # The default interval differs between templates, but a chosen one means the same in all.
+    return {"interval"} | {
         name
         for name, own in analysis.model.model_fields.items()
         if name in usual

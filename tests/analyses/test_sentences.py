@@ -10,7 +10,7 @@ from builders import run_analysis
 from netsurv_nb.analyses.rbs_trial.text import selection_sentence
 from netsurv_nb.display.blocks import Paragraph
 from netsurv_nb.display.sentences import estimate_sentences
-from netsurv_nb.estimators.core.curves import UNQUOTABLE, UNRELIABLE
+from netsurv_nb.estimators.core.flags import UNQUOTABLE, UNRELIABLE
 from netsurv_nb.reports.templates import NAMES
 
 QUICK = {

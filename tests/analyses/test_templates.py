@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose
 
 import netsurv_nb as ns
 from netsurv_nb.data import catalogue
-from netsurv_nb.estimators.core.curves import FLAG_MEANINGS
+from netsurv_nb.estimators.core.flags import FLAG_MEANINGS
 from netsurv_nb.estimators.core.result import COLUMNS
 from netsurv_nb.reports.notebook_report import FOLDER_VARIABLE
 from netsurv_nb.reports.parameter_files import read_mapping

@@ -29,9 +29,9 @@ def main() -> None:
         cells = import_module(f"validation.calibration.{module}").CELLS
         for position in given.cells or range(len(cells)):
             print(f"{module} {position}: {cells[position]}", flush=True)
-            store(
-                module, cells, cells[position].run(given.replicates, given.seed, given.jobs, given.scheduler)
-            )
+            results = cells[position].run(given.replicates, given.seed, given.jobs, given.scheduler)
+            store(verdicts.RESULTS / f"{module}.csv", cells, results, "%.4g")
+            store(verdicts.SEEDED / f"{module}.csv", cells, cells[position].seeded(), "%.6g")
     if given.picture:
         draw_coverage(given.picture)
     rows = pd.concat(map(verdicts.stored, modules), ignore_index=True) if modules else verdicts.all_stored()
@@ -39,13 +39,15 @@ def main() -> None:
     print_table("Off target", verdicts.misses(rows).drop(columns=["family", "comparator"]), 4)
 
 
-def store(module: str, cells: list[Cell], rows: pd.DataFrame) -> None:
+def store(path: Path, cells: list[Cell], rows: pd.DataFrame, number_format: str) -> None:
     """Put one cell's rows in place of its earlier ones, and drop those of cells that are gone."""
-    path, design = verdicts.RESULTS / f"{module}.csv", list(cells[0].design)
+    design = list(cells[0].design)
     earlier = pd.read_csv(path).fillna({"options": ""}) if path.exists() else rows[:0]
     by_cell = dict(iter(earlier.groupby(design))) | dict(iter(rows.groupby(design)))
     keys = [tuple(cell.design.values()) for cell in cells]
-    pd.concat([by_cell[key] for key in keys if key in by_cell]).to_csv(path, index=False, float_format="%.4g")
+    pd.concat([by_cell[key] for key in keys if key in by_cell]).to_csv(
+        path, index=False, float_format=number_format
+    )
 
 
 if __name__ == "__main__":

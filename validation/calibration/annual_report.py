@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 import netsurv_nb as ns
-from netsurv_nb.estimators.annual_report.cell_curves import METHOD, PERIOD_ESTIMATE
+from netsurv_nb.estimators.annual_report.cell_curves import METHOD
 from netsurv_nb.estimators.annual_report.result import BY, CHANGE, INDEX, INDEX_CHANGE, AnnualReport, Place
 from netsurv_nb.estimators.core.differences import DIFFERENCE
+from netsurv_nb.estimators.core.flags import PERIOD_ESTIMATE
 from validation.calibration.cells import TIMES, Cell, Key
 from validation.calibration.population import STAGES, Population, as_recorded, life_table
 from validation.calibration.truth import Kinds, at_times, standardised

@@ -12,14 +12,14 @@ import numpy as np
 import pandas as pd
 
 from netsurv_nb import DataWarning
-from netsurv_nb.estimators.cause_of_death.closing import WITHIN_CHANCE
-from netsurv_nb.estimators.core.curves import ABOVE_ONE, BELOW_ZERO
+from netsurv_nb.estimators.core.flags import ABOVE_ONE, BELOW_ZERO, WITHIN_CHANCE
 from netsurv_nb.estimators.core.result import SurvivalResult
 from netsurv_nb.simulate.study import run_study
 
 KEY = ["measure", "method", "group", "time"]
 # An estimate's measure, method, group and time. What has no time, such as a ratio, takes 0.
 Key = tuple[str, str, str, float]
+NUMBERS = ["estimate", "se", "lower", "upper"]
 DESIGN = ("recorded", "entry", "patients", "ages", "prognosis", "options")
 TIMES = (1.0, 5.0, 10.0)
 PERIOD = ("2010-01-01", "2014-12-31")
@@ -73,7 +73,12 @@ class Cell(ABC):
 
     def _quietly(self, rng: np.random.Generator) -> pd.DataFrame:
         with warnings.catch_warnings(action="ignore", category=DataWarning):
-            return self.estimate(rng)[[*KEY, "estimate", "se", "lower", "upper", "flag"]]
+            return self.estimate(rng)[[*KEY, *NUMBERS, "flag"]]
+
+    def seeded(self) -> pd.DataFrame:
+        """The rows of one fixed cohort. They are stored with the results, and show when an estimator has changed."""
+        rows = self._quietly(np.random.default_rng(zlib.crc32(str(self.design).encode())))
+        return rows.assign(**self.design)[[*DESIGN, *rows]]
 
     def run(self, replicates: int | None, seed: int, jobs: int | None, scheduler: str | None) -> pd.DataFrame:
         """A row for each estimate. Bias, SE over SD and coverage are those of the unflagged replicates."""

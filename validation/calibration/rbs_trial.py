@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 import netsurv_nb as ns
-from netsurv_nb.estimators.excess_hazard.prediction import ALPHA_TOO_LOW
-from netsurv_nb.estimators.excess_hazard.ratios import BARELY_IDENTIFIED, ratio_flags
+from netsurv_nb.estimators.core.flags import ALPHA_IN_DOUBT, BARELY_IDENTIFIED
+from netsurv_nb.estimators.excess_hazard.ratios import ratio_flags
 from netsurv_nb.estimators.excess_hazard.result import ExcessHazardResult
 from netsurv_nb.estimators.excess_hazard.selection import TAKEN_OVER
 from netsurv_nb.estimators.net_survival.log_rank import log_rank_test
@@ -133,9 +133,9 @@ def coefficients(fit: ExcessHazardResult) -> pd.DataFrame:
     if rival := fit._fit().simulator.rival:
         rows["flag"] = rival.flag
     elif "boundary" in warnings:
-        rows["flag"] = "alpha at 0"
+        rows["flag"] = ALPHA_IN_DOUBT
     if TAKEN_OVER in fit.notes:
-        rows["flag"] = ALPHA_TOO_LOW
+        rows["flag"] = ALPHA_IN_DOUBT
     rows.loc[(rows["group"] == "alpha") & (BARELY_IDENTIFIED in warnings), "flag"] = BARELY_IDENTIFIED
     rows.loc[np.flatnonzero(ratio_flags(fit.hazard_ratios())), "flag"] = BARELY_IDENTIFIED
     return rows

@@ -6,9 +6,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from validation.calibration.cells import family
+from validation.calibration.cells import DESIGN, KEY, NUMBERS, Cell, family
 
 RESULTS = Path(__file__).with_name("results")
+SEEDED = Path(__file__).with_name("seeded")
+# A stored estimate, error or limit counts as unchanged within this much, or this share of itself if it is above 1.
+UNCHANGED = 0.0005
 # The targets hold from this many patients up, for estimates that are unflagged in this many replicates.
 JUDGED_FROM, FEWEST_UNFLAGGED = 2000, 50
 COVERAGE = (0.93, 0.97)
@@ -28,6 +31,21 @@ def stored(module: str) -> pd.DataFrame:
     rows["family"] = rows["measure"].map(family)
     keys = zip(rows["family"], rows["method"], strict=True)
     return rows.assign(template=module.replace("_", "-"), comparator=[reasons.get(key, "") for key in keys])
+
+
+def changed_rows(module: str, cell: Cell, rows: pd.DataFrame) -> pd.DataFrame:
+    """Those of a cell's seeded ``rows`` that differ from the stored ones, or that only one side has."""
+    kept = pd.read_csv(SEEDED / f"{module}.csv", dtype={"options": str, "flag": str})
+    kept = kept.fillna({"options": "", "flag": ""})
+    kept = kept[(kept[list(DESIGN)] == pd.Series(cell.design)).all(axis=1)]
+    both = kept.merge(rows.astype({"time": float}), "outer", KEY, suffixes=("_stored", ""))
+    stored_numbers, numbers = (
+        both[[name + end for name in NUMBERS]].to_numpy(float) for end in ("_stored", "")
+    )
+    is_close = np.isclose(numbers, stored_numbers, rtol=0, atol=UNCHANGED, equal_nan=True)
+    is_close |= np.isclose(numbers, stored_numbers, rtol=UNCHANGED, atol=0)
+    differs = ~is_close.all(axis=1) | (both["flag"] != both["flag_stored"])
+    return both.loc[differs, [*KEY, *(name + end for name in (*NUMBERS, "flag") for end in ("_stored", ""))]]
 
 
 def all_stored() -> pd.DataFrame:

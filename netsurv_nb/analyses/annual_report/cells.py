@@ -10,11 +10,10 @@ from netsurv_nb.data.sex import SEXES, sex_of
 from netsurv_nb.data.sites import ALL_CANCERS
 from netsurv_nb.display.labels import Labels
 from netsurv_nb.display.sentences import headline_time
-from netsurv_nb.estimators.annual_report.cell_curves import PERIOD_ESTIMATE
 from netsurv_nb.estimators.annual_report.layout import AGE, BOTH, REGION
 from netsurv_nb.estimators.annual_report.result import BY, INDEX, INDEX_CHANGE, AnnualReport
-from netsurv_nb.estimators.core.curves import BEYOND_FOLLOW_UP, FLAG_MEANINGS
 from netsurv_nb.estimators.core.differences import DIFFERENCE
+from netsurv_nb.estimators.core.flags import BEYOND_FOLLOW_UP, PERIOD_ESTIMATE, TOO_SOON, TOO_VAGUE
 from netsurv_nb.estimators.core.result import NET_SURVIVAL
 from netsurv_nb.messages import listing
 
@@ -23,11 +22,6 @@ ALL, MOST_NAMED = "all cancers", 4
 # A wider interval says nothing about a share of the patients.
 WIDEST_INTERVAL = 1.0
 # Reasons for a gap in a printed table. results.csv keeps its own flags.
-TOO_SOON, TOO_VAGUE = "out of reach", "too imprecise"
-FLAG_MEANINGS |= {
-    TOO_SOON: "this would be a period estimate, and the diagnoses do not go back far enough for one",
-    TOO_VAGUE: f"the interval spans more than {100 * WIDEST_INTERVAL:.0f} points, so the value is only in the workbook",
-}
 
 
 def dashed(text: str) -> str:

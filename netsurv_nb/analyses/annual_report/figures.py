@@ -19,10 +19,10 @@ from netsurv_nb.display.figures import GREY, WIDTH, FigureBlock
 from netsurv_nb.display.lettering import fitted, line_count
 from netsurv_nb.display.sentences import reliable
 from netsurv_nb.display.words import capitalised, level, points, years
-from netsurv_nb.estimators.annual_report.cell_curves import PERIOD_ESTIMATE
 from netsurv_nb.estimators.annual_report.funnel import LEVELS, funnel_limits
 from netsurv_nb.estimators.annual_report.layout import BOTH, STAGE
 from netsurv_nb.estimators.annual_report.quality import UNKNOWN
+from netsurv_nb.estimators.core.flags import PERIOD_ESTIMATE
 
 # Panels in one figure, which then fits a page.
 MOST_PANELS, COLUMNS = 15, 3

@@ -6,14 +6,14 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import Field
 
 from netsurv_nb.analyses.fields import ColumnName, Value, Values, ValuesOf
-from netsurv_nb.analyses.parameters import StandardisedParameters
+from netsurv_nb.analyses.parameters import ProductLimitParameters
 from netsurv_nb.data.sites import chosen_sites
 from netsurv_nb.estimators.annual_report import FEWEST_PATIENTS
 from netsurv_nb.estimators.core.standardisation import Standard
 from netsurv_nb.messages import InputError
 
 
-class AnnualReportParameters(StandardisedParameters):
+class AnnualReportParameters(ProductLimitParameters):
     example: ClassVar[Mapping[str, Any]] = {"data": "example:extract", "regions": "region"}
 
     sites: dict[str, Any] | list[str] | str | None = Field(
@@ -40,7 +40,7 @@ class AnnualReportParameters(StandardisedParameters):
     standardisation: Literal["traditional", "individual"] | None = Field(  # type: ignore[assignment]
         None, description="In place of the protocol's: traditional for icss, individual for nordcan."
     )
-    sparse_ages: Literal["merge", "keep"] | None = Field(  # type: ignore[assignment]
+    sparse_ages: Literal["merge", "keep"] | None = Field(
         None,
         description="Join thin age bands, or keep them. Left empty, merge; but nordcan has its own rule.",
     )

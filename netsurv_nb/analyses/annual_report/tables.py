@@ -10,10 +10,10 @@ from netsurv_nb.analyses.annual_report.cells import Cells, dashed
 from netsurv_nb.display.blocks import TableBlock
 from netsurv_nb.display.tables import Footnotes, flag_footnote, interval_cell, journal_table, time_digits
 from netsurv_nb.display.words import BEFORE_ROUNDING, capitalised, level, years
-from netsurv_nb.estimators.annual_report.cell_curves import PERIOD_ESTIMATE
-from netsurv_nb.estimators.annual_report.layout import JOINED_PERIODS, REGION
+from netsurv_nb.estimators.annual_report.layout import REGION
 from netsurv_nb.estimators.annual_report.quality import LOST_BEFORE, SHARES
 from netsurv_nb.estimators.annual_report.result import CHANGE
+from netsurv_nb.estimators.core.flags import JOINED_PERIODS, PERIOD_ESTIMATE
 from netsurv_nb.estimators.core.result import NET_SURVIVAL
 from netsurv_nb.estimators.core.standardisation import Standard
 

@@ -5,13 +5,12 @@ import pandas as pd
 from netsurv_nb.analyses.annual_report.cells import ALL, Cells, dashed
 from netsurv_nb.data.sites import ALL_CANCERS
 from netsurv_nb.display.sentences import reliable
-from netsurv_nb.display.words import level, pohar_perme_words, points, with_interval, years
-from netsurv_nb.estimators.annual_report.cell_curves import PERIOD_ESTIMATE
+from netsurv_nb.display.words import interval_sentence, level, pohar_perme_words, points, with_interval, years
 from netsurv_nb.estimators.annual_report.funnel import LEVELS
 from netsurv_nb.estimators.annual_report.index import FEWEST_IN_PART
 from netsurv_nb.estimators.annual_report.layout import BOTH, REGION
 from netsurv_nb.estimators.annual_report.result import CHANGE, INDEX, INDEX_CHANGE
-from netsurv_nb.estimators.core.curves import UNRELIABLE
+from netsurv_nb.estimators.core.flags import PERIOD_ESTIMATE, UNRELIABLE
 from netsurv_nb.estimators.core.result import NET_SURVIVAL
 from netsurv_nb.estimators.core.sparse_ages import FEWEST_IN_A_BAND
 from netsurv_nb.messages import Note, count, listing
@@ -157,14 +156,12 @@ def method_sentences(cells: Cells) -> str:
         f"{', as always for the last period' * protocol.is_nordcan}.": True,
         f"Estimates were age-standardised to {source}, by {how}.": True,
         f"An age band with fewer than {FEWEST_IN_A_BAND} patients, or whose follow-up broke off, was joined to its "
-        "neighbour, and intervals were widened for sparse and joined bands.": (
-            result.study.merges_sparse_ages and (cells[NET_SURVIVAL]["joined_bands"] != "").any()
-        ),
+        "neighbour.": (result.study.merges_sparse_ages and (cells[NET_SURVIVAL]["joined_bands"] != "").any()),
         "The intervals of changes allow for any deaths that count in both periods.": len(cells[CHANGE]),
         "The index fixes the mix of age, sex and site (Quaresma et al. 2015).": len(cells[INDEX]),
         "Regions were compared in funnel plots on the square-root scale (Quaresma et al. 2014), with limits that "
         "allow for each being part of the whole.": REGION in layout.parts,
-        f"We give {level(cells.confidence)} confidence intervals, computed on the {result.interval} scale.": True,
+        interval_sentence(cells.confidence, result.interval): True,
         f"Cells with fewer than {layout.rule.min_patients} patients"
         f"{f', or {layout.rule.min_per_age_band} in an age band,' * bool(layout.rule.min_per_age_band)} were "
         "suppressed, as were those from which they would follow by subtraction.": layout.hidden,

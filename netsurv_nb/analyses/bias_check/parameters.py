@@ -9,6 +9,7 @@ from netsurv_nb.analyses.cause_of_death.parameters import CauseOfDeathParameters
 from netsurv_nb.analyses.fields import ColumnName, Values
 from netsurv_nb.analyses.life_table_correction.parameters import LifeTableCorrectionParameters
 from netsurv_nb.analyses.missing_stage.parameters import ImputationParameters, field_of
+from netsurv_nb.analyses.parameters import Interval
 from netsurv_nb.estimators.bias_check.checks import BOOTSTRAP
 from netsurv_nb.estimators.regression.formula_syntax import check_formula
 from netsurv_nb.estimators.regression.smooth_syntax import split_smooths
@@ -24,6 +25,7 @@ class BiasCheckParameters(LifeTableCorrectionParameters, ImputationParameters):
         "cancer_death": ["cancer"],
     }
 
+    interval: Interval = field_of(ImputationParameters, "interval")
     bootstrap: int = Field(
         BOOTSTRAP,
         ge=0,

@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import BeforeValidator, Field
 
 from netsurv_nb.analyses.fields import ColumnName, OneOrMore, Values, ValuesOf
-from netsurv_nb.analyses.parameters import StandardisedParameters
+from netsurv_nb.analyses.parameters import ProductLimitParameters
 from netsurv_nb.data.table import as_list
 from netsurv_nb.estimators.cause_of_death import RATIOS, SHARES
 from netsurv_nb.estimators.cause_of_death.mortality_ratios import read_mortality_ratios
@@ -18,7 +18,7 @@ from netsurv_nb.estimators.cause_of_death.result import (
 _OneOrMoreScenarios = BeforeValidator(lambda given: [given] if isinstance(given, Mapping) else as_list(given))
 
 
-class CauseOfDeathParameters(StandardisedParameters):
+class CauseOfDeathParameters(ProductLimitParameters):
     example: ClassVar[Mapping[str, Any]] = {
         "data": "example:registry",
         "cause": "cause",

@@ -21,7 +21,7 @@ from netsurv_nb.display.labels import Labels
 from netsurv_nb.display.lettering import wrapped
 from netsurv_nb.display.tables import time_digits, with_intervals
 from netsurv_nb.display.words import level, p_value
-from netsurv_nb.estimators.core.curves import UNRELIABLE
+from netsurv_nb.estimators.core.flags import UNRELIABLE
 from netsurv_nb.estimators.regression.cox_checks import FORM, PATHS_KEPT, PROPORTIONALITY, ResidualCheck
 from netsurv_nb.messages import listing
 

@@ -9,7 +9,8 @@ import pandas as pd
 from netsurv_nb.data.table import as_list
 from netsurv_nb.display.sentences import reliable
 from netsurv_nb.display.words import level, p_value, rounding_note, years
-from netsurv_nb.estimators.doubly_robust.estimators import DOUBLY_ROBUST, EXTREME_WEIGHTS
+from netsurv_nb.estimators.core.flags import EXTREME_WEIGHTS
+from netsurv_nb.estimators.doubly_robust.estimators import DOUBLY_ROBUST
 from netsurv_nb.estimators.doubly_robust.models import CENSORING, LOSS, OUTCOME
 from netsurv_nb.messages import Note, listing
 

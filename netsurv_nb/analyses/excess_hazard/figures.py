@@ -26,7 +26,8 @@ from netsurv_nb.display.tables import (
     journal_table,
 )
 from netsurv_nb.display.words import level, years
-from netsurv_nb.estimators.core.curves import UNRELIABLE, Curve, Estimates
+from netsurv_nb.estimators.core.curves import Curve, Estimates
+from netsurv_nb.estimators.core.flags import UNRELIABLE
 from netsurv_nb.estimators.core.result import Series
 from netsurv_nb.estimators.excess_hazard.fitting import Fitted
 from netsurv_nb.estimators.excess_hazard.late_hazard import LATE_HAZARD

@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import Field
 
 from netsurv_nb.analyses.fields import InputFile, Value
-from netsurv_nb.analyses.parameters import StandardisedParameters
+from netsurv_nb.analyses.parameters import ProductLimitParameters
 from netsurv_nb.analyses.reading_parameters import DecimalMark, Separator
 from netsurv_nb.data.incidence.reader import check_one_source
 from netsurv_nb.estimators.life_table_correction import check_tail
@@ -16,7 +16,7 @@ from netsurv_nb.messages import InputError
 _FILES = ("incidence", "population")
 
 
-class LifeTableCorrectionParameters(StandardisedParameters):
+class LifeTableCorrectionParameters(ProductLimitParameters):
     example: ClassVar[Mapping[str, Any]] = {
         "data": "example:common-cancer",
         "incidence": "example:common-cancer-incidence",

@@ -8,6 +8,7 @@ from netsurv_nb.arrays import Bools
 from netsurv_nb.data.table import as_list
 from netsurv_nb.display.sentences import reliable
 from netsurv_nb.display.words import level, percent, years
+from netsurv_nb.estimators.core.intervals import symmetric_scale
 from netsurv_nb.estimators.missing_stage.result import ImputationResult
 from netsurv_nb.messages import count, listing
 
@@ -60,7 +61,8 @@ def method_sentences(asked: SimpleNamespace, fit: ImputationResult, advanced: li
     sentences += [
         f"Stage was assumed missing at random. It was imputed {fit.imputations} times "
         f"{_MODELS[asked.imputation_method]} {listing(fit.predictors, most=30)}.",
-        f"The completed data sets' estimates were pooled by Rubin's rules on the {asked.interval} scale "
+        "The completed data sets' estimates were pooled by Rubin's rules "
+        f"on the {symmetric_scale(asked.interval)} scale "
         f"where possible, with {level(asked.confidence)} confidence intervals from the t distribution.",
     ]
     if shifts := sorted(set(map(float, as_list(asked.delta))) - {0}):

@@ -14,7 +14,7 @@ from netsurv_nb.display.figures import COLOURS, GREY
 from netsurv_nb.display.sentences import estimate_sentences
 from netsurv_nb.display.tables import comparison_table, estimates_table, unstandardised_tables
 from netsurv_nb.display.words import capitalised, measure_name, method_name, p_value
-from netsurv_nb.estimators.core.curves import UNSTABLE_WEIGHTS
+from netsurv_nb.estimators.core.flags import UNSTABLE_WEIGHTS
 from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series
 from netsurv_nb.estimators.core.standardisation import UNSTANDARDISED
 from netsurv_nb.estimators.net_survival import (

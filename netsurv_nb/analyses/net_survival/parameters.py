@@ -5,13 +5,13 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from netsurv_nb.analyses.fields import Date, OneOrMore
-from netsurv_nb.analyses.parameters import StandardisedParameters
+from netsurv_nb.analyses.parameters import ProductLimitParameters
 
 Method = Literal["pohar-perme", "ederer1", "ederer2", "hakulinen", "kaplan-meier"]
 Extra = Literal["overall", "expected", "crude", "years-lost"]
 
 
-class NetSurvivalParameters(StandardisedParameters):
+class NetSurvivalParameters(ProductLimitParameters):
     methods: Annotated[list[Method], OneOrMore] = Field(
         ["pohar-perme"],
         min_length=1,

@@ -6,7 +6,7 @@ import pandas as pd
 
 from netsurv_nb.data.table import as_list
 from netsurv_nb.display.sentences import headline_time, reliable
-from netsurv_nb.display.words import level, p_value, percent, pohar_perme_words, years
+from netsurv_nb.display.words import interval_sentence, p_value, percent, pohar_perme_words, years
 from netsurv_nb.estimators.core.study import Study
 from netsurv_nb.estimators.net_survival.log_rank import LogRankTest
 from netsurv_nb.messages import listing
@@ -36,8 +36,7 @@ def method_sentences(asked: SimpleNamespace, study: Study, tested: bool) -> str:
         sentences.append("Crude probabilities of death follow Cronin and Feuer (2000).")
     if tested:
         sentences.append("Groups were compared by the log-rank-type test of Grafféo et al. (2016).")
-    intervals = f"{level(asked.confidence)} confidence intervals"
-    return " ".join([*sentences, f"We give {intervals}, computed on the {asked.interval} scale."])
+    return " ".join([*sentences, interval_sentence(asked.confidence, asked.interval)])
 
 
 def difference_sentence(test: LogRankTest, horizon: float, asked: SimpleNamespace, some_hidden: bool) -> str:

@@ -8,7 +8,7 @@ import pandas as pd
 from netsurv_nb.display.excess_hazard import ratio_text
 from netsurv_nb.display.sentences import reliable
 from netsurv_nb.display.words import level, p_value, percent, years
-from netsurv_nb.estimators.core.curves import FLAG_MEANINGS
+from netsurv_nb.estimators.core.flags import FLAG_MEANINGS
 from netsurv_nb.estimators.excess_hazard.ratios import ratio_flags
 from netsurv_nb.estimators.excess_hazard.selection import WIDE
 from netsurv_nb.estimators.net_survival.log_rank import LogRankTest

@@ -54,7 +54,7 @@ def annual_report(
     min_patients: int = FEWEST_PATIENTS,
     min_per_age_band: int = 0,
     confidence: float = 0.95,
-    interval: str = "log",
+    interval: str = "score",
     variance: str = "robust",
 ) -> AnnualReport:
     """Estimate age-standardised net survival by site, sex and period, from a registry's whole extract.
@@ -102,13 +102,14 @@ def annual_report(
     rule = Suppression(
         max(min_patients, rules.fewest), max(min_per_age_band, rules.fewest_in_band), rules.standards(None)[0]
     )
-    check_choice(sparse_ages := sparse_ages or rules.sparse_ages, ("merge", "keep"), "sparse_ages")
     study = Study.of(
         cohort,
         life_table,
         standardisation=standardisation or rules.standardisation,
+        confidence=confidence,
+        interval=interval,
         variance=variance,
-        sparse_ages="merge" if sparse_ages == "merge" else None,
+        sparse_ages=sparse_ages or rules.sparse_ages,
     )
     cases = Cases(cohort, chosen_sites(sites), rules, rule.min_patients)
     closing, closing_notes = closing_day(cohort)

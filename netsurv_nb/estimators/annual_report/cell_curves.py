@@ -9,20 +9,16 @@ import numpy as np
 from netsurv_nb.arrays import Floats, Ints
 from netsurv_nb.estimators.annual_report.layout import Cell
 from netsurv_nb.estimators.annual_report.periods import Period
-from netsurv_nb.estimators.core import curves
 from netsurv_nb.estimators.core.curves import Curve, Estimates
-from netsurv_nb.estimators.core.differences import difference
-from netsurv_nb.estimators.core.pohar_perme import PoharPerme, ratio
+from netsurv_nb.estimators.core.differences import correlated, difference
+from netsurv_nb.estimators.core.flags import BEYOND_FOLLOW_UP, PERIOD_ESTIMATE
+from netsurv_nb.estimators.core.pohar_perme import PoharPerme
 from netsurv_nb.estimators.core.result import NET_SURVIVAL
-from netsurv_nb.estimators.core.samples import Sample, Samples
+from netsurv_nb.estimators.core.samples import Samples
 from netsurv_nb.estimators.core.study import Study
 from netsurv_nb.estimators.core.windows import Window, follow_up_window
 
 METHOD = "pohar-perme"
-PERIOD_ESTIMATE = "period estimate"
-curves.FLAG_MEANINGS[PERIOD_ESTIMATE] = (
-    "a forecast for the period's patients, from the deaths in those years among all who were diagnosed by then"
-)
 
 
 class Estimator:
@@ -68,6 +64,12 @@ class ByTime(ABC):
         found = [self._known[time] for time in times.tolist()]
         shown = {name for one, n in found for name, marked in one.flags.items() if marked[n]}
         names = sorted(shown, key=lambda name: (name != PERIOD_ESTIMATE, name))
+        limits = None
+        if any(one.limits for one, _ in found):
+            pairs = [
+                (one.limits[0][n], one.limits[1][n]) if one.limits else (np.nan, np.nan) for one, n in found
+            ]
+            limits = np.array(pairs)[:, 0], np.array(pairs)[:, 1]
         return Estimates(
             np.array([one.estimate[n] for one, n in found]),
             np.array([one.se[n] for one, n in found]),
@@ -76,38 +78,39 @@ class ByTime(ABC):
                 name: np.array([name in one.flags and one.flags[name][n] for one, n in found])
                 for name in names
             },
+            limits,
         )
 
 
 @dataclass(frozen=True, eq=False)
-class Deaths:
-    """The dead patients' ``rows``, and how far each death moves an estimate."""
+class Influences:
+    """The patients' ``rows`` in the whole cohort, and the influence of each on an estimate."""
 
     rows: Ints
-    effect: Floats
+    values: Floats
 
-    def correlation(self, other: "Deaths") -> float:
-        _, own, others = np.intersect1d(self.rows, other.rows, return_indices=True)
-        scale = np.sqrt((self.effect @ self.effect) * (other.effect @ other.effect))
-        return float(self.effect[own] @ other.effect[others] / scale) if scale else 0.0
+    def correlation(self, other: "Influences") -> float:
+        _, own, others = np.intersect1d(self.rows, other.rows, assume_unique=True, return_indices=True)
+        scale = np.sqrt((self.values @ self.values) * (other.values @ other.values))
+        return float(self.values[own] @ other.values[others] / scale) if scale else 0.0
 
 
 class CellCurve(ByTime):
     def __init__(self, estimator: Estimator, cell: Cell) -> None:
         self.estimator, self.cell, self._shares_from = estimator, cell, np.inf
-        self.deaths: dict[float, Deaths] = {}
+        self.influences: dict[float, Influences] = {}
         # For the times read so far, the age bands that were made by joining.
         self.joined: dict[float, list[str]] = {}
 
     def share_from(self, time: float) -> None:
-        """From then on it may share deaths with a cell that it is compared with, and so keeps them."""
+        """From then on it may share follow-up with a cell that it is compared with, and so keeps the influences."""
         self._shares_from = min(self._shares_from, time)
 
     def _parts(self, times: Floats) -> list[tuple[Floats, Estimates]]:
         is_cohort, beyond = self.cell.period.is_cohort(times), self.cell.period.is_beyond(times)
         chosen = {False: times[is_cohort], True: times[~is_cohort & ~beyond]}
         nothing, nobody = np.full(len(times), np.nan), np.zeros(len(times), dtype=np.intp)
-        parts = [(times, Estimates(nothing, nothing, nobody, {curves.BEYOND_FOLLOW_UP: beyond}))]
+        parts = [(times, Estimates(nothing, nothing, nobody, {BEYOND_FOLLOW_UP: beyond}))]
         return parts + [
             (own, self._estimate(own, by_period)) for by_period, own in chosen.items() if len(own)
         ]
@@ -119,26 +122,20 @@ class CellCurve(ByTime):
         values = study.series(NET_SURVIVAL, METHOD, name, lambda: self._combined(samples, fits)).curve.at(
             times
         )
-        for time in times[times > self._shares_from].tolist():
-            dead, effects = zip(*map(_deaths, samples, fits, [time] * len(fits)), strict=True)
-            self.deaths[time] = Deaths(rows[np.concatenate(dead)], np.concatenate(effects))
+        if len(shared := times[times > self._shares_from]):
+            members = rows[np.concatenate([one.rows for one in samples] or [rows[:0]])]
+            influences = np.hstack([one.influence(shared) for one in samples] or [np.empty((len(shared), 0))])
+            for time, own in zip(shared.tolist(), influences, strict=True):
+                self.influences[time] = Influences(members, own)
         if (used := study.standard_of(name)) and study.standard and used is not study.standard:
             joined = [label for label in used.labels if label not in study.standard.labels]
             self.joined.update(dict.fromkeys(times.tolist(), joined))
         marked = ~np.isnan(values.estimate)
-        own = dict.fromkeys((*[PERIOD_ESTIMATE] * by_period, *self.cell.flags), marked)
-        return replace(values, flags=own | values.flags)
+        names = (PERIOD_ESTIMATE, *self.cell.flags) if by_period else self.cell.flags
+        return replace(values, flags=dict.fromkeys(names, marked) | values.flags)
 
     def _combined(self, samples: Samples, fits: list[PoharPerme]) -> Curve:
         return samples.combine(fits)
-
-
-def _deaths(sample: Sample, curve: PoharPerme, time: float) -> tuple[Ints, Floats]:
-    risk = curve.risk
-    dead = risk.patients.dead & (risk.patients.time <= time)
-    survival = curve.estimate(risk.knots[risk.last_knot(np.array([time]))])
-    shares = ratio(risk.exit_weight[dead], curve.exposed[risk.exit_knot[dead]])
-    return sample.rows[risk.order[dead]], sample.importance * survival * shares
 
 
 class Change(ByTime):
@@ -157,11 +154,11 @@ class Change(ByTime):
         base, other = self.base.at(times), self.other.at(times)
         known = ~np.isnan(base.estimate + other.estimate)
         correlation = [
-            self.base.deaths[time].correlation(self.other.deaths[time])
+            self.base.influences[time].correlation(self.other.influences[time])
             if has_both and time > self._shared
             else 0.0
             for time, has_both in zip(times.tolist(), known, strict=True)
         ]
-        variance = base.se**2 + other.se**2 - 2 * np.array(correlation) * base.se * other.se
-        values = difference(other, base, np.sqrt(variance.clip(min=0)))
-        return [(times, replace(values, at_risk=np.full(len(times), np.nan)))]
+        se, limits = correlated(other, base, np.array(correlation))
+        values = difference(other, base, se)
+        return [(times, replace(values, at_risk=np.full(len(times), np.nan), limits=limits))]

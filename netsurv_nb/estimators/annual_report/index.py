@@ -12,21 +12,25 @@ import numpy as np
 from netsurv_nb.arrays import Floats, Ints
 from netsurv_nb.data.sex import SEXES
 from netsurv_nb.data.sites import ALL_CANCERS
-from netsurv_nb.estimators.annual_report.cell_curves import PERIOD_ESTIMATE, CellCurve
+from netsurv_nb.estimators.annual_report.cell_curves import CellCurve
 from netsurv_nb.estimators.annual_report.layout import Cell, Layout
 from netsurv_nb.estimators.annual_report.periods import Period
-from netsurv_nb.estimators.core import curves
 from netsurv_nb.estimators.core.curves import Curve, Estimates
+from netsurv_nb.estimators.core.flags import (
+    ABOVE_ONE,
+    BEYOND_FOLLOW_UP,
+    CARRIED,
+    EXHAUSTED_BAND,
+    PERIOD_ESTIMATE,
+    UNRELIABLE,
+)
 from netsurv_nb.estimators.core.pohar_perme import PoharPerme
+from netsurv_nb.estimators.core.risk_set import RiskSet
 from netsurv_nb.estimators.core.samples import Samples
-from netsurv_nb.estimators.core.standardisation import EXHAUSTED_BAND, Standard
+from netsurv_nb.estimators.core.standardisation import Standard
+from netsurv_nb.estimators.core.standardised_curve import limits_of_mean
 
 OTHER_SITES = "Other sites"
-CARRIED = "carried forward"
-curves.FLAG_MEANINGS[CARRIED] = (
-    "follow-up ends early in some age band of sites that weigh much, and its last estimate stands in"
-)
-curves.UNRELIABLE.add(CARRIED)
 # A site and sex with fewer patients in any period is pooled with the other such sites and the unlisted ones.
 FEWEST_IN_PART = 50
 # The index leaves out a period that has less than this share of the largest one's patients.
@@ -105,8 +109,8 @@ class IndexPart(CellCurve):
 
     def _parts(self, times: Floats) -> list[tuple[Floats, Estimates]]:
         values = self.curve.at(times)
-        self.deaths |= self.curve.deaths
-        ended = times[values.flagged([EXHAUSTED_BAND, curves.BEYOND_FOLLOW_UP])]
+        self.influences |= self.curve.influences
+        ended = times[values.flagged([EXHAUSTED_BAND, BEYOND_FOLLOW_UP])]
         return [(times, values), *(super()._parts(ended) if len(ended) else ())]
 
     def share_from(self, time: float) -> None:
@@ -119,8 +123,20 @@ class IndexPart(CellCurve):
 
 @dataclass(frozen=True, eq=False)
 class _Carried:
-    curve: Curve
+    """A band's curve, which stays at its last value for ever."""
+
+    curve: PoharPerme
     end: float = np.inf
+
+    @property
+    def risk(self) -> RiskSet:
+        return self.curve.risk
+
+    def population_factor(self, times: Floats) -> Floats:
+        return self.curve.population_factor(times.clip(max=self.curve.end))
+
+    def patients_behind_zero(self) -> float:
+        return self.curve.patients_behind_zero()
 
     def at(self, times: Floats) -> Estimates:
         values = self.curve.at(times.clip(max=self.curve.end))
@@ -145,8 +161,8 @@ class WeightedMean:
             marked = np.array([one.flagged([name]) for one in values])
             weighty = (weights * marked).sum(axis=0) > TELLING_SHARE
             telling = weighty | ((variances * marked).sum(axis=0) > TELLING_SHARE * variance)
-            passes_on = name == PERIOD_ESTIMATE or name in curves.UNRELIABLE
+            passes_on = name == PERIOD_ESTIMATE or name in UNRELIABLE
             flags[name] = np.where(known, telling & passes_on, (marked & np.isnan(estimates)).any(axis=0))
-        return Estimates(
-            estimate, np.where(known, np.sqrt(variance), np.nan), np.full(len(times), np.nan), flags
-        )
+        flags[ABOVE_ONE] = estimate > 1
+        se, limits = np.where(known, np.sqrt(variance), np.nan), limits_of_mean(self.weights, values)
+        return Estimates(estimate, se, np.full(len(times), np.nan), flags, limits)

@@ -13,7 +13,7 @@ from netsurv_nb.estimators.annual_report.cases import Cases, SiteCases
 from netsurv_nb.estimators.annual_report.periods import Period
 from netsurv_nb.estimators.annual_report.protocols import Protocol
 from netsurv_nb.estimators.annual_report.quality import Categories
-from netsurv_nb.estimators.core import curves
+from netsurv_nb.estimators.core.flags import JOINED_PERIODS, THREE_BANDS
 from netsurv_nb.estimators.core.standardisation import Standard, outside_notes
 from netsurv_nb.estimators.core.subtraction import Atoms, Knowledge, atoms_of
 from netsurv_nb.estimators.core.suppression import Suppression, without_counts
@@ -21,11 +21,6 @@ from netsurv_nb.messages import Note
 
 BOTH = "all"
 AGE, STAGE, REGION = "age", "stage", "region"
-THREE_BANDS, JOINED_PERIODS = "three age bands", "two periods joined"
-curves.FLAG_MEANINGS |= {
-    THREE_BANDS: "an age band had too few patients, so NORDCAN's three bands are used in place of five",
-    JOINED_PERIODS: "a period had too few patients, so two are taken together",
-}
 # Where one sex has this share of a site, its own figures matter more than those of both.
 DOMINANT = 0.9
 

@@ -15,7 +15,7 @@ from netsurv_nb.estimators.annual_report.layout import AGE, BOTH, REGION, STAGE,
 from netsurv_nb.estimators.annual_report.protocols import Protocol
 from netsurv_nb.estimators.annual_report.quality import SHARES, UNKNOWN
 from netsurv_nb.estimators.core.curves import Curve
-from netsurv_nb.estimators.core.differences import DIFFERENCE, IndependentDifference
+from netsurv_nb.estimators.core.differences import DIFFERENCE, Difference
 from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series, SurvivalResult, Times, reporting_times
 from netsurv_nb.estimators.core.study import Study
 from netsurv_nb.estimators.core.suppression import Suppressed
@@ -80,7 +80,7 @@ class AnnualReport(SurvivalResult):
     def tabulate(self, chosen: Iterable[Series], times: Times) -> pd.DataFrame:
         return super().tabulate(track(list(chosen), "Estimating the cells"), times)
 
-    def table(self, measure: str = NET_SURVIVAL, times: Times | None = None) -> pd.DataFrame:
+    def table(self, measure: str = NET_SURVIVAL, times: Times | None = None) -> pd.DataFrame:  # type: ignore[override]
         """One measure's rows of `summary`, with ``site``, ``sex``, ``period``, ``part`` and ``patients`` as columns.
 
         ``part`` is the age group, stage or region; for a change, the period that it is counted from.
@@ -160,7 +160,7 @@ class AnnualReport(SurvivalResult):
             f"`reference` is {reference!r}. Name a sex, a period or a region: {choices}.", "reference"
         )
 
-    def plot(self, ax: "Axes | None" = None, *, labels: Any = None, colours: Any = None) -> "Axes":
+    def _draw(self, ax: "Axes | None", labels: Any, colours: Any) -> "Axes":
         """Draw the sites in order of their latest survival, at the reporting time nearest to five years."""
         from netsurv_nb.display.figures import axes_for
         from netsurv_nb.display.labels import Labels
@@ -183,7 +183,7 @@ class AnnualReport(SurvivalResult):
 def _difference(one: Series, other: Series, varied: str) -> Series:
     curve: Curve = Suppressed()
     if isinstance(one.curve, CellCurve) and isinstance(other.curve, CellCurve):
-        # Periods may share deaths, which curves keep only if they are told to beforehand.
+        # Periods may share follow-up, and curves keep their influences only if they are told to beforehand.
         fresh = (CellCurve(own.estimator, own.cell) for own in (other.curve, one.curve))
-        curve = Change(*fresh) if varied == "period" else IndependentDifference(one.curve, other.curve)
+        curve = Change(*fresh) if varied == "period" else Difference(one.curve, other.curve)
     return Series(DIFFERENCE, one.method, one.group, curve, "plain")

@@ -160,7 +160,7 @@ def bias_check(
     }
     stages, no_imputation = stages_to_impute(cohort, stage, unknown)
     columns = further_groups(cohort, by, stages) if stages else as_list(by)
-    grouped = Study.of(cohort, life_table, columns, **options)
+    grouped = Study.of(cohort, life_table, columns, **options, confidence=confidence, interval=interval)
     cures = Cures(*_with_stages(grouped, stages, stage), interval, confidence)
     needs = {
         names.CENSORING: scope.censoring_needs(grouped, end_of_follow_up, bool(period or hybrid)),

@@ -8,7 +8,7 @@ import numpy as np
 
 from netsurv_nb.arrays import Floats
 from netsurv_nb.estimators.bias_check.influence import Influence, TracedCurve, TracedData
-from netsurv_nb.estimators.bias_check.shifts import SHIFT, Shift, Variance, bootstrapped, paired, summed
+from netsurv_nb.estimators.bias_check.shifts import SHIFT, Variance, bootstrapped, paired, shift, summed
 from netsurv_nb.estimators.core.curves import Curve
 from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series
 from netsurv_nb.estimators.core.study import NOT_AT_ALL, Study
@@ -179,8 +179,8 @@ class Cures:
         return [new, self._shift(new, variance)]
 
     def _shift(self, new: Series, variance: Variance) -> Series:
-        shift = partial(Shift, new.curve, self.plain[new.group].curve, variance, self.confidence)
-        return self.study.series(SHIFT, new.method, new.group, shift, "plain", life_table=NOT_AT_ALL)
+        moved = partial(shift, new.curve, self.plain[new.group].curve, variance, self.confidence)
+        return self.study.series(SHIFT, new.method, new.group, moved, "plain", life_table=NOT_AT_ALL)
 
     @cached_property
     def _exactly_timed(self) -> Study:
@@ -188,7 +188,4 @@ class Cures:
         assert self.weighting is not None
         if not self.study.patients.step:
             return self.study
-        cohort = self.study.cohort
-        exact = replace(self.study, cohort=replace(cohort, time=self.weighting.checked.potential.exits))
-        vars(exact)["patients"] = replace(exact.patients, step=0.0)
-        return exact
+        return self.study.with_exact_times(self.weighting.checked.potential.exits)

@@ -6,20 +6,15 @@ the squared differences of their influences. Arrays have a row per time and a co
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import numpy as np
 
 from netsurv_nb.arrays import Floats, Ints
 from netsurv_nb.estimators.core.curves import Curve, Estimates
-from netsurv_nb.estimators.core.risk_set import Patients
 from netsurv_nb.estimators.core.study import Study
-from netsurv_nb.estimators.core.whole_units import unit_end
 from netsurv_nb.estimators.doubly_robust.estimators import METHODS, GroupEstimators, ModelledCurve, Values
 from netsurv_nb.estimators.missing_stage.completed import CompletedData, Imputed
 
-# Pohar Perme's influences are those of a product over so many intervals, each with as many exits.
-INTERVALS = 60
 # Influences are taken along with the estimates if no more times than this are asked for.
 FEW_TIMES = 12
 
@@ -40,39 +35,7 @@ class Influence:
 def on_pohar_perme(study: Study, group: str, times: Floats) -> Floats:
     influence = np.zeros((len(times), len(study.cohort)))
     for sample in study.samples(group):
-        patients = sample.weighted(sample.patients)
-        own = sample.importance * _on_product(patients, times)
-        # Individual weights fix each band's total, so a patient gains only at the others' cost.
-        for rows in filter(len, sample.age_mix.members(sample.age) if sample.age_mix else ()):
-            weights = patients.take(rows).weights_at(patients.origin)
-            own[:, rows] -= np.outer(own[:, rows].sum(axis=1), weights / weights.sum())
-        influence[:, sample.rows] = own
-    return influence
-
-
-def _on_product(patients: Patients, times: Floats) -> Floats:
-    """Over each interval survival changes as the weight does, of those who are there for all or part of it."""
-    influence = np.zeros((len(times), len(patients)))
-    if not len(patients):
-        return influence
-    edges = np.quantile(patients.time, np.linspace(0, 1, INTERVALS + 1))
-    edges = np.union1d(unit_end(edges, patients.step) if patients.step else edges, [patients.origin, *times])
-    edges = edges[(edges >= patients.origin) & (edges <= times[-1])]
-    survival, on_log = 1.0, np.zeros(len(patients))
-    for start, stop in pairwise(edges):
-        rows = np.flatnonzero((patients.time > start) & (patients.entry < stop))
-        present = patients.take(rows)
-        dying = present.dead & (present.time <= stop)
-        share = np.where(dying, stop, present.time.clip(max=stop)) - present.entry.clip(min=start)
-        assert present.hazard is not None
-        # A reporting time may lie past all follow-up, where there is no population hazard and no estimate.
-        first, last = (present.weights_at(min(time, present.hazard.horizon)) for time in (start, stop))
-        before, after = share * first, share * last * ~dying
-        if not after.any():
-            break
-        survival *= after.sum() / before.sum()
-        on_log[rows] += after / after.sum() - before / before.sum()
-        influence[times == stop] = survival * on_log
+        influence[:, sample.rows] = sample.influence(times)
     return influence
 
 

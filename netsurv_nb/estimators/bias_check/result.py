@@ -1,6 +1,6 @@
 """What `bias_check` returns, and the rule by which a bias is said to matter."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +12,7 @@ from netsurv_nb.estimators.bias_check.cures import COMBINED, LOSS_WEIGHTED, Cure
 from netsurv_nb.estimators.bias_check.shifts import SHIFT
 from netsurv_nb.estimators.bias_check.trend import TREND_ADJUSTED
 from netsurv_nb.estimators.cause_of_death.result import CAUSE_SPECIFIC
-from netsurv_nb.estimators.core import curves
+from netsurv_nb.estimators.core.flags import UNQUOTABLE, UNRELIABLE
 from netsurv_nb.estimators.core.intervals import normal_quantile
 from netsurv_nb.estimators.core.result import Series, SurvivalResult, Times
 from netsurv_nb.estimators.doubly_robust.estimators import DOUBLY_ROBUST
@@ -111,7 +111,7 @@ class BiasCheckResult(SurvivalResult):
         and times at which that check looks. It is "small" if its interval stays within a point, and else "unclear".
         """
         rows = self.tabulate(self.select(SHIFT), self.default_times() if times is None else times)
-        doubts = curves.UNRELIABLE | curves.UNQUOTABLE
+        doubts = UNRELIABLE | UNQUOTABLE
         firm = rows["estimate"].notna() & rows["flag"].map(
             lambda text: doubts.isdisjoint(text.split("; "))
         ).astype(bool)
@@ -147,13 +147,7 @@ class BiasCheckResult(SurvivalResult):
             "reference",
         )
 
-    def plot(
-        self,
-        ax: "Axes | None" = None,
-        *,
-        labels: Mapping[Any, Any] | None = None,
-        colours: Mapping[Any, Any] | Sequence[str] | None = None,
-    ) -> "Axes":
+    def _draw(self, ax: "Axes | None", labels: Any, colours: Any) -> "Axes":
         """Draw each check's shift with its interval, at the default time nearest to five years."""
         from netsurv_nb.display.bias_check import plot_shifts
 

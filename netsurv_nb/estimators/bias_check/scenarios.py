@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from netsurv_nb.data.cohort import Cohort
-from netsurv_nb.estimators.bias_check.shifts import SHIFT, Rescaled, RescaledShift
+from netsurv_nb.estimators.bias_check.shifts import SHIFT, Rescaled, rescaled_shift
 from netsurv_nb.estimators.cause_of_death.result import CAUSE_SPECIFIC, GAP, CauseOfDeathResult
 from netsurv_nb.estimators.core.curves import Curve, Deferred, Flagged
+from netsurv_nb.estimators.core.flags import ALPHA_IN_DOUBT
 from netsurv_nb.estimators.core.pohar_perme import PoharPerme
 from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series
 from netsurv_nb.estimators.core.samples import Sample
 from netsurv_nb.estimators.core.study import NOT_AT_ALL, Study
-from netsurv_nb.estimators.excess_hazard.absorption import ALPHA_IN_DOUBT
 from netsurv_nb.estimators.excess_hazard.comparators import RESCALED_POHAR_PERME
 from netsurv_nb.estimators.excess_hazard.regression import FEWEST_DRAWS, excess_hazard
 from netsurv_nb.estimators.excess_hazard.result import ExcessHazardResult
@@ -130,10 +130,10 @@ def rescaled_series(study: Study, group: str, selection: Selection, interval: st
     model = selection.model
     alpha, *ends = model.alpha.loc[0, ["estimate", "lower", "upper"]]
     lower, upper = (curve(end) if end <= LARGEST_ALPHA else None for end in ends)
-    shift = RescaledShift(curve(np.fmin(alpha, LARGEST_ALPHA)), curve(1.0), (lower, upper), model.confidence)
+    shift = rescaled_shift(curve(np.fmin(alpha, LARGEST_ALPHA)), curve(1.0), (lower, upper), model.confidence)
     rescaled, moved = (
         Flagged(one, ALPHA_IN_DOUBT, lambda times, _: np.full(len(times), selection.in_doubt))
-        for one in (Rescaled(shift, interval), shift)
+        for one in (Rescaled(shift, interval, model.confidence), shift)
     )
     yield study.series(NET_SURVIVAL, RESCALED_POHAR_PERME, group, lambda: rescaled)
     yield study.series(SHIFT, RESCALED_POHAR_PERME, group, lambda: moved, "plain", life_table=NOT_AT_ALL)

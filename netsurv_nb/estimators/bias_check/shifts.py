@@ -9,7 +9,7 @@ import numpy as np
 from netsurv_nb.arrays import Floats
 from netsurv_nb.estimators.bias_check.influence import Influence, TracedCurve
 from netsurv_nb.estimators.core.curves import Curve, Estimates
-from netsurv_nb.estimators.core.differences import difference
+from netsurv_nb.estimators.core.differences import Difference, Uncertainty
 from netsurv_nb.estimators.core.intervals import confidence_limits, normal_quantile
 from netsurv_nb.estimators.core.pohar_perme import ratio
 from netsurv_nb.estimators.core.study import Study
@@ -41,10 +41,7 @@ def bootstrapped(
     @lru_cache(maxsize=1)
     def until(horizon: float) -> Bootstrap:
         # Later follow-up changes nothing, and the classic variance spares a third table.
-        shortened = replace(study, robust=False)
-        vars(shortened)["_merged"] = {group: study.standard_of(group) for group in study.groups}
-        vars(shortened)["patients"] = study.patients.censored_at(horizon)
-        return Bootstrap(correction, shortened, replicates, seed)
+        return Bootstrap(correction, study.censored_at(horizon, robust=False), replicates, seed)
 
     def variance(group: str, times: Floats) -> tuple[Floats, float]:
         if not replicates:
@@ -69,64 +66,53 @@ def _freedom(total: Floats, doubt: Floats | float) -> Floats:
     return ratio(total**2, np.broadcast_to(doubt, total.shape), np.inf)
 
 
-@dataclass(frozen=True, eq=False)
-class Shift:
-    new: Curve
-    plain: Curve
-    variance: Variance
-    confidence: float
+def shift(new: Curve, plain: Curve, variance: Variance, confidence: float) -> Difference:
+    """The ``new`` curve less the ``plain`` one, with limits from the t distribution."""
 
-    @property
-    def end(self) -> float:
-        return min(self.new.end, self.plain.end)
-
-    def at(self, times: Floats) -> Estimates:
+    def uncertainty(times: Floats, first: Estimates, second: Estimates) -> Uncertainty:
         from scipy.special import stdtrit
 
-        new, plain = self.new.at(times), self.plain.at(times)
-        variance, freedom = self.variance(times)
-        values = difference(new, plain, np.where(np.isnan(plain.se), np.nan, np.sqrt(variance)))
-        margin = stdtrit(freedom, (1 + self.confidence) / 2) * values.se
-        return replace(values, limits=(values.estimate - margin, values.estimate + margin))
+        squared_error, freedom = variance(times)
+        se = np.where(np.isnan(second.se), np.nan, np.sqrt(squared_error))
+        centre, margin = first.estimate - second.estimate, stdtrit(freedom, (1 + confidence) / 2) * se
+        return se, (centre - margin, centre + margin)
+
+    return Difference(new, plain, uncertainty)
 
 
-@dataclass(frozen=True, eq=False)
-class RescaledShift:
+def rescaled_shift(
+    new: Curve, plain: Curve, at_limits: tuple[Curve | None, Curve | None], confidence: float
+) -> Difference:
     """Net survival rises with the life table's multiple α, so the shift's limits are those at the ends of α's."""
 
-    new: Curve
-    plain: Curve
-    at_limits: tuple[Curve | None, Curve | None]
-    confidence: float
-
-    @property
-    def end(self) -> float:
-        return self.plain.end
-
-    def at(self, times: Floats) -> Estimates:
-        plain = self.plain.at(times)
+    def uncertainty(times: Floats, first: Estimates, second: Estimates) -> Uncertainty:
         lower, upper = (
-            (curve.at(times).estimate if curve else np.nan) - plain.estimate for curve in self.at_limits
+            (curve.at(times).estimate if curve else np.nan) - second.estimate for curve in at_limits
         )
-        se = (upper - lower) / (2 * normal_quantile(self.confidence))
-        return replace(difference(self.new.at(times), plain, se), limits=(lower, upper))
+        return (upper - lower) / (2 * normal_quantile(confidence)), (lower, upper)
+
+    return Difference(new, plain, uncertainty)
 
 
 @dataclass(frozen=True, eq=False)
 class Rescaled:
     """The rescaled curve, each side of whose interval is widened by that side of its shift's."""
 
-    shift: RescaledShift
+    shift: Difference
     interval: str
+    confidence: float
 
     @property
     def end(self) -> float:
         return self.shift.end
 
     def at(self, times: Floats) -> Estimates:
-        values, shift = self.shift.new.at(times), self.shift.at(times)
+        values, shift = self.shift.first.at(times), self.shift.at(times)
         assert shift.limits is not None
-        estimate, quantile = values.estimate, normal_quantile(self.shift.confidence)
-        own = np.array(confidence_limits(estimate, values.se, quantile, self.interval)) - estimate
+        estimate, quantile = values.estimate, normal_quantile(self.confidence)
+        own = (
+            np.array(values.limits or confidence_limits(estimate, values.se, quantile, self.interval))
+            - estimate
+        )
         below, above = np.hypot(own, np.array(shift.limits) - shift.estimate)
         return replace(values, se=np.hypot(values.se, shift.se), limits=(estimate - below, estimate + above))

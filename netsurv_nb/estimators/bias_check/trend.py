@@ -17,9 +17,9 @@ from netsurv_nb.arrays import Floats
 from netsurv_nb.estimators.bias_check.influence import on_pohar_perme
 from netsurv_nb.estimators.bias_check.scenarios import default_covariates, with_year_of_diagnosis
 from netsurv_nb.estimators.bias_check.shifts import SHIFT
-from netsurv_nb.estimators.core import curves
 from netsurv_nb.estimators.core.curves import Curve, Estimates
 from netsurv_nb.estimators.core.differences import difference
+from netsurv_nb.estimators.core.flags import ABOVE_ONE, BEYOND_FOLLOW_UP
 from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series
 from netsurv_nb.estimators.core.samples import Sample
 from netsurv_nb.estimators.core.study import NOT_AT_ALL, Study
@@ -52,7 +52,7 @@ class TrendShift:
         plain, (shift, influence) = self.plain.at(times), self.with_influence(times)
         shifted = replace(plain, estimate=plain.estimate + shift)
         values = difference(shifted, plain, np.linalg.norm(influence, axis=1))
-        return values.withheld(times > self.without.model.basis.end, curves.BEYOND_FOLLOW_UP)
+        return values.withheld(times > self.without.model.basis.end, BEYOND_FOLLOW_UP)
 
     def with_influence(self, times: Floats) -> tuple[Floats, Floats]:
         """The shift, and by time and patient of the study the influence on it."""
@@ -79,9 +79,9 @@ class TrendAdjusted:
         on_plain = on_pohar_perme(self.shift.study, self.shift.group, times)
         variance = plain.se**2 + (on_shift * (on_shift + 2 * on_plain)).sum(axis=1)
         estimate = plain.estimate + shift
-        flags = plain.flags | {curves.ABOVE_ONE: estimate > 1}
+        flags = plain.flags | {ABOVE_ONE: estimate > 1}
         values = Estimates(estimate, np.sqrt(variance.clip(min=0)), plain.at_risk, flags)
-        return values.withheld(times > self.shift.without.model.basis.end, curves.BEYOND_FOLLOW_UP)
+        return values.withheld(times > self.shift.without.model.basis.end, BEYOND_FOLLOW_UP)
 
 
 def trend_series(study: Study, group: str, options: Mapping[str, Any]) -> Iterator[Series]:

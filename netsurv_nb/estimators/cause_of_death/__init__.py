@@ -61,7 +61,7 @@ def cause_of_death(
     min_per_age_band: int = 0,
     seed: int = 1,
     confidence: float = 0.95,
-    interval: str = "log",
+    interval: str = "score",
     variance: str = "robust",
 ) -> CauseOfDeathResult:
     """Estimate net survival from causes of death and from life tables, and find what would make them agree.
@@ -138,6 +138,8 @@ def cause_of_death(
         conditional_on=conditional_on,
         min_patients=min_patients,
         min_per_age_band=min_per_age_band,
+        confidence=confidence,
+        interval=interval,
         variance=variance,
     )
     cancer, notes = cancer_deaths(cohort, cause, cancer_death, unknown_cause, unknown_rule)

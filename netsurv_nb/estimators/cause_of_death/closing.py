@@ -11,20 +11,14 @@ from netsurv_nb.arrays import Floats
 from netsurv_nb.estimators.cause_of_death.gap import without_error
 from netsurv_nb.estimators.cause_of_death.mortality_ratios import HIGHEST_RATIO, LOWEST_RATIO
 from netsurv_nb.estimators.cause_of_death.settings import Comparison, Settings
-from netsurv_nb.estimators.core import curves
 from netsurv_nb.estimators.core.curves import Curve, Estimates
+from netsurv_nb.estimators.core.flags import NO_SOLUTION, UNSTABLE_WEIGHTS, WITHIN_CHANCE
 from netsurv_nb.estimators.core.intervals import normal_quantile
 from netsurv_nb.estimators.core.pohar_perme import PoharPerme, WeightedProductLimit
 from netsurv_nb.estimators.core.whole_units import unit_end, unit_start
 from netsurv_nb.messages import InputError
 from netsurv_nb.progress import track
 
-NO_SOLUTION = "no solution"
-WITHIN_CHANCE = "gap within chance"
-curves.FLAG_MEANINGS |= {
-    NO_SOLUTION: f"no share of the deaths, or no ratio from {LOWEST_RATIO:g} to {HIGHEST_RATIO:g}, closes the gap",
-    WITHIN_CHANCE: "the gap's confidence interval includes zero, so there may be nothing to explain",
-}
 TOLERANCE = 1e-6
 # Tried in turn, so that the solution found is the one that departs least from the data as recorded.
 _SHARES = (0.0, 0.3, 1.0)
@@ -118,7 +112,7 @@ class _Problem:
     def ratio(self) -> Solution:
         @lru_cache(1)
         def scaled(ratio: float) -> list[PoharPerme]:
-            risks = ((one.trial_risk(one.population.multiplied(ratio)), one.sample) for one in self._cut)
+            risks = ((one.sample.risk(one.population.multiplied(ratio)), one.sample) for one in self._cut)
             return [PoharPerme(risk, sample.importance) for risk, sample in risks]
 
         @cache
@@ -165,7 +159,7 @@ class Closing:
         unstable = np.array([solution.unstable for solution in solutions], dtype=bool)
         values = without_error(gap)
         flags = values.flags | {
-            curves.UNSTABLE_WEIGHTS: gap.flagged([curves.UNSTABLE_WEIGHTS]) | unstable,
+            UNSTABLE_WEIGHTS: gap.flagged([UNSTABLE_WEIGHTS]) | unstable,
             WITHIN_CHANCE: np.abs(gap.estimate) <= normal_quantile(self.confidence) * gap.se,
             NO_SOLUTION: np.isnan(estimate) & followed,
         }

@@ -7,17 +7,16 @@ import numpy as np
 
 from netsurv_nb.arrays import Floats, Ints
 from netsurv_nb.estimators.cause_of_death.settings import Comparison, Settings
-from netsurv_nb.estimators.core import curves
 from netsurv_nb.estimators.core.curves import Curve, Estimates
 from netsurv_nb.estimators.core.differences import difference
+from netsurv_nb.estimators.core.flags import ALL_DIED, NO_DEATHS, THIN_BAND, UNRELIABLE
 from netsurv_nb.estimators.core.pohar_perme import WeightedProductLimit, ratio
-from netsurv_nb.estimators.core.standardisation import THIN_BAND
 
 # Lowess needs a few points to each local line.
 FEWEST_TO_SMOOTH = 4
 FEWEST_OTHER_DEATHS = 10
 # These say that a curve has no standard error. The gap has one as long as the relative-survival curve does.
-WITHOUT_ERROR = (curves.NO_DEATHS, curves.ALL_DIED)
+WITHOUT_ERROR = (NO_DEATHS, ALL_DIED)
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,14 +148,14 @@ def without_error(values: Estimates) -> Estimates:
     """With no standard error, and none of the flags that are about one."""
     dropped = (*WITHOUT_ERROR, THIN_BAND)
     flags = {name: marked for name, marked in values.flags.items() if name not in dropped}
-    return replace(values, se=np.full(len(values.se), np.nan), flags=flags)
+    return replace(values, se=np.full(len(values.se), np.nan), flags=flags, limits=None)
 
 
 def smoothed(times: Floats, values: Estimates, span: float) -> Floats:
     """Lowess through the reliable values, each local line fitted to the share ``span`` of them."""
     from statsmodels.nonparametric.smoothers_lowess import lowess
 
-    firm = np.isfinite(values.estimate) & ~values.flagged(curves.UNRELIABLE)
+    firm = np.isfinite(values.estimate) & ~values.flagged(UNRELIABLE)
     smooth = np.where(firm, values.estimate, np.nan)
     if firm.sum() > FEWEST_TO_SMOOTH:
         share = max(span, FEWEST_TO_SMOOTH / firm.sum())

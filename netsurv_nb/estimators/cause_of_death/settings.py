@@ -12,7 +12,6 @@ import numpy as np
 
 from netsurv_nb.arrays import Bools, Floats
 from netsurv_nb.data.life_table import LifeTable
-from netsurv_nb.estimators.cause_of_death.interpolated_weights import quick_risk_set
 from netsurv_nb.estimators.core.curves import Curve
 from netsurv_nb.estimators.core.pohar_perme import PoharPerme, WeightedProductLimit
 from netsurv_nb.estimators.core.population import PopulationHazard
@@ -46,7 +45,6 @@ class Settings:
     sample: Sample
     cancer: Bools
     internal: InternalTables | None
-    is_scenario: bool = False
 
     @property
     def population(self) -> PopulationHazard:
@@ -55,12 +53,7 @@ class Settings:
 
     @cached_property
     def relative(self) -> PoharPerme:
-        if not self.is_scenario:
-            return self.sample.pohar_perme()
-        risk = self.trial_risk(self.population)
-        if self.sample.robust:
-            risk.expect_squares()
-        return PoharPerme(risk, self.sample.importance, self.sample.robust)
+        return self.sample.pohar_perme()
 
     @cached_property
     def cause_specific(self) -> WeightedProductLimit:
@@ -77,15 +70,11 @@ class Settings:
     def survival_from(self, events: Bools | Floats, risk: RiskSet) -> WeightedProductLimit:
         return WeightedProductLimit(risk, events[risk.order], self.sample.importance)
 
-    def trial_risk(self, hazard: PopulationHazard) -> RiskSet:
-        """The risk set under one of the many hazards that scenarios and the solver go through."""
-        return quick_risk_set(self.sample.weighted(replace(self.sample.patients, hazard=hazard)))
-
     def risk_after(self, share: float) -> RiskSet:
         """With the cause-specific weights once that share of the deaths has moved."""
         if self.internal is None:
             return self.relative.risk
-        return self.trial_risk(self.population.in_table(self.internal(share)))
+        return self.sample.risk(self.population.in_table(self.internal(share)))
 
     def with_share_moved(self, share: float) -> WeightedProductLimit:
         """The cause-specific curve with that fraction of every death moved: the mean over reassignments."""
@@ -100,7 +89,7 @@ class Settings:
 
     def with_population(self, hazard: PopulationHazard) -> "Settings":
         patients = replace(self.sample.patients, hazard=hazard)
-        changed = replace(self, sample=replace(self.sample, patients=patients), is_scenario=True)
+        changed = replace(self, sample=replace(self.sample, patients=patients))
         if self.internal:
             # The life table has no part in this curve.
             vars(changed)["cause_specific"] = self.cause_specific

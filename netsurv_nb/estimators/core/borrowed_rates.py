@@ -14,18 +14,12 @@ from netsurv_nb.arrays import Bools, Floats, Ints
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.data.life_table.grid import BorrowedRates
-from netsurv_nb.estimators.core import curves
 from netsurv_nb.estimators.core.curves import Estimates
+from netsurv_nb.estimators.core.flags import BORROWED_AGES, BORROWED_YEARS
 from netsurv_nb.estimators.core.population import PopulationHazard
 from netsurv_nb.estimators.core.risk_set import Patients
 from netsurv_nb.messages import Note
 
-BORROWED_AGES, BORROWED_YEARS = "life table too short", "years outside the life table"
-curves.FLAG_MEANINGS |= {
-    BORROWED_AGES: "patients older than the life table's last age carry enough weight to bias the estimate",
-    BORROWED_YEARS: "enough follow-up lies in years that the life table lacks to bias the estimate",
-}
-curves.UNRELIABLE.add(BORROWED_AGES)
 # Mortality rises with age by at most this share a year, and levels off at this rate.
 STEEPEST_AGEING, PLATEAU = 0.11, 0.7
 # Mortality falls by about this share a calendar year, for a table too short to show its own trend.

@@ -9,33 +9,6 @@ import numpy as np
 
 from netsurv_nb.arrays import Bools, Floats, Ints
 
-BEYOND_FOLLOW_UP = "beyond follow-up"
-UNSTABLE_WEIGHTS = "unstable weights"
-FEW_AT_RISK = "few at risk"
-ABOVE_ONE = "above 1"
-BELOW_ZERO = "below 0"
-EMPTY_RISK_SET = "empty risk set"
-NO_DEATHS = "no deaths"
-ALL_DIED = "all died"
-
-FEWEST_AT_RISK = 10
-
-# Reports explain each flag that they show. An estimator with flags of its own adds them here on import.
-FLAG_MEANINGS = {
-    BEYOND_FOLLOW_UP: "the follow-up analysed ends before this, so there is no estimate",
-    UNSTABLE_WEIGHTS: "a few patients with very large weights drive the estimate; do not rely on it",
-    FEW_AT_RISK: f"fewer than {FEWEST_AT_RISK} patients are at risk",
-    ABOVE_ONE: "the patients died less than the life table predicts",
-    BELOW_ZERO: "the patients died less than the life table predicts",
-    EMPTY_RISK_SET: "nobody was at risk for part of the time before, and no excess deaths are assumed there",
-    NO_DEATHS: "nobody has died yet, so the uncertainty cannot be estimated",
-    ALL_DIED: "everybody at risk died, so the uncertainty cannot be estimated",
-}
-# An estimate with one of these flags is drawn dotted and never quoted as a finding. Estimators may add theirs.
-UNRELIABLE = {UNSTABLE_WEIGHTS, FEW_AT_RISK, EMPTY_RISK_SET}
-# An estimate with one of these is drawn as usual, but is not quoted either.
-UNQUOTABLE = {NO_DEATHS, ALL_DIED}
-
 
 @dataclass(frozen=True, eq=False)
 class Estimates:

@@ -1,20 +1,23 @@
 """Differences between curves, and the choice of the group that others are compared with."""
 
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from netsurv_nb.arrays import Floats
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.table import Level, as_key, as_list
-from netsurv_nb.estimators.core import curves
 from netsurv_nb.estimators.core.curves import Curve, Estimates
+from netsurv_nb.estimators.core.flags import ABOVE_ONE, BELOW_ZERO
+from netsurv_nb.estimators.core.intervals import Limits, mover_of_difference
 from netsurv_nb.messages import InputError, quoted
 
 DIFFERENCE = "net_survival_difference"
+# A standard error, and limits if they do not follow from it.
+Uncertainty: TypeAlias = tuple[Floats, Limits | None]
 
 
 def difference(first: Estimates, second: Estimates, se: Floats) -> Estimates:
@@ -26,17 +29,31 @@ def difference(first: Estimates, second: Estimates, se: Floats) -> Estimates:
         marks = (
             one.flagged([name]) & (np.isnan(one.estimate) | ~np.isnan(estimate)) for one in (first, second)
         )
-        if name not in (curves.ABOVE_ONE, curves.BELOW_ZERO):
+        if name not in (ABOVE_ONE, BELOW_ZERO):
             flags[name] = np.logical_or(*marks)
     return Estimates(estimate, np.where(np.isnan(estimate), np.nan, se), first.at_risk, flags)
 
 
+def correlated(first: Estimates, second: Estimates, correlation: Floats | float) -> Uncertainty:
+    """Var(A − B) = Var A + Var B − 2 ρ se(A) se(B). If both have limits of their own, MOVER combines those."""
+    se = np.sqrt((first.se**2 + second.se**2 - 2 * correlation * first.se * second.se).clip(min=0))
+    if first.limits is None or second.limits is None:
+        return se, None
+    return se, mover_of_difference(first.estimate, first.limits, second.estimate, second.limits, correlation)
+
+
+def independent(times: Floats, first: Estimates, second: Estimates) -> Uncertainty:
+    """For two groups that share no patient and no fitted model."""
+    return correlated(first, second, 0.0)
+
+
 @dataclass(frozen=True, eq=False)
-class IndependentDifference:
-    """The difference between the curves of two groups that share no patient and no fitted model."""
+class Difference:
+    """One curve less another. ``uncertainty`` takes the times and both curves' values, and knows how they covary."""
 
     first: Curve
     second: Curve
+    uncertainty: Callable[[Floats, Estimates, Estimates], Uncertainty] = independent
 
     @property
     def end(self) -> float:
@@ -44,7 +61,8 @@ class IndependentDifference:
 
     def at(self, times: Floats) -> Estimates:
         first, second = self.first.at(times), self.second.at(times)
-        return difference(first, second, np.hypot(first.se, second.se))
+        se, limits = self.uncertainty(times, first, second)
+        return replace(difference(first, second, se), limits=limits)
 
 
 def reference_group(reference: Any, groups: Sequence[str], cohort: Cohort | None) -> str:

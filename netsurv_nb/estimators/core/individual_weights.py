@@ -11,11 +11,11 @@ from functools import cached_property
 import numpy as np
 
 from netsurv_nb.arrays import Floats, Ints
-from netsurv_nb.estimators.core import curves
 from netsurv_nb.estimators.core.curves import Curve, Estimates
+from netsurv_nb.estimators.core.flags import BEYOND_FOLLOW_UP, EMPTY_BAND, EXHAUSTED_BAND, HEAVY_THIN_BAND
 from netsurv_nb.estimators.core.pohar_perme import WeightedProductLimit, ratio
 from netsurv_nb.estimators.core.risk_set import Patients
-from netsurv_nb.estimators.core.standardisation import EMPTY_BAND, EXHAUSTED_BAND, EXTINCT_BAND, Standard
+from netsurv_nb.estimators.core.standardisation import Standard
 
 
 def with_age_mix(patients: Patients, age: Floats, standard: Standard) -> Patients:
@@ -53,10 +53,10 @@ class FixedAgeMix:
             values = replace(values, se=se)
         for rows in self.bands:
             time, dead = self.patients.time[rows], self.patients.dead[rows]
-            within = ~values.flagged([curves.BEYOND_FOLLOW_UP, EXHAUSTED_BAND])
+            within = ~values.flagged([BEYOND_FOLLOW_UP, EXHAUSTED_BAND])
             if dead[time == time.max()].all():
-                died_out = values.flagged([EXTINCT_BAND]) | ((times >= time.max()) & within)
-                values = replace(values, flags=values.flags | {EXTINCT_BAND: died_out})
+                died_out = values.flagged([HEAVY_THIN_BAND]) | ((times >= time.max()) & within)
+                values = replace(values, flags=values.flags | {HEAVY_THIN_BAND: died_out})
             else:
                 values = values.withheld((times > time.max()) & within, EXHAUSTED_BAND)
         return values

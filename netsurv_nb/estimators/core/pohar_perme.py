@@ -11,11 +11,21 @@ from functools import cached_property
 import numpy as np
 
 from netsurv_nb.arrays import Bools, Floats
-from netsurv_nb.estimators.core import curves
 from netsurv_nb.estimators.core.curves import Estimates
-from netsurv_nb.estimators.core.reliability import LARGE_SHARE, unstable_from
+from netsurv_nb.estimators.core.flags import (
+    ABOVE_ONE,
+    ALL_DIED,
+    BEYOND_FOLLOW_UP,
+    COARSE_TIMES,
+    EMPTY_RISK_SET,
+    FEW_AT_RISK,
+    FEWEST_AT_RISK,
+    NO_DEATHS,
+    UNSTABLE_WEIGHTS,
+)
+from netsurv_nb.estimators.core.reliability import unstable_from
 from netsurv_nb.estimators.core.risk_set import RiskSet
-from netsurv_nb.estimators.core.whole_units import COARSE_TIMES, earliness, matters
+from netsurv_nb.estimators.core.whole_units import earliness, matters
 
 # The weight taken off for parts of a unit may be wrong by this share of itself.
 DOUBT_IN_FIRST_UNIT, DOUBT_LATER = 0.08, 0.02
@@ -33,8 +43,6 @@ class WeightedProductLimit:
 
     ``events`` has one value per patient of ``risk``, in its order.
     """
-
-    _large_share = LARGE_SHARE
 
     def __init__(self, risk: RiskSet, events: Bools | Floats, importance: float = 1.0) -> None:
         self.risk, self.events, self.end, self._importance = risk, events, risk.end, importance
@@ -115,11 +123,19 @@ class WeightedProductLimit:
 
     @cached_property
     def unstable_from(self) -> float:
-        return unstable_from(self.risk, self._importance, self._large_share)
+        return unstable_from(self.risk, self._importance)
 
     def population_factor(self, times: Floats) -> float | Floats:
         """What the product is multiplied by for the population's mortality."""
         return 1.0
+
+    def patients_behind_zero(self) -> float:
+        """Peto's effective number: those last at risk, over the product just before they died.
+
+        If nobody was censored, that is the number of patients.
+        """
+        last = int((self._survival == 0).argmax())
+        return float(self.risk.number_at_knots[last] / self._survival[last - 1])
 
     def at(self, times: Floats) -> Estimates:
         risk = self.risk
@@ -129,17 +145,19 @@ class WeightedProductLimit:
         all_died = self._survival[knot] == 0
         no_deaths = (knot < self._first_death) & ~all_died & (times > risk.patients.origin)
         flags = {
-            curves.UNSTABLE_WEIGHTS: times > self.unstable_from,
-            curves.EMPTY_RISK_SET: times > risk.first_gap,
-            curves.FEW_AT_RISK: at_risk < curves.FEWEST_AT_RISK,
-            curves.ABOVE_ONE: estimate > 1,
-            curves.NO_DEATHS: no_deaths,
-            curves.ALL_DIED: all_died,
+            UNSTABLE_WEIGHTS: times > self.unstable_from,
+            EMPTY_RISK_SET: times > risk.first_gap,
+            FEW_AT_RISK: at_risk < FEWEST_AT_RISK,
+            ABOVE_ONE: estimate > 1,
+            NO_DEATHS: no_deaths,
+            ALL_DIED: all_died,
         }
         se = np.where(no_deaths | all_died, np.nan, estimate * np.sqrt(variance))
         if risk.patients.step:
             flags[COARSE_TIMES] = matters(estimate * self.rounding_doubt[knot], se)
-        return Estimates(estimate, se, at_risk, flags).withheld(risk.beyond(times), curves.BEYOND_FOLLOW_UP)
+        # If every patient died, survival is known to stay at 0.
+        beyond = risk.beyond(times) & ~(all_died & np.all(self.events))
+        return Estimates(estimate, se, at_risk, flags).withheld(beyond, BEYOND_FOLLOW_UP)
 
 
 def _growth_steps(risk: RiskSet) -> Floats:
@@ -172,11 +190,9 @@ class PoharPerme(WeightedProductLimit):
     estimate is too high. The ``robust`` one is its mean with the variance that the patients at risk predict.
     """
 
-    def __init__(
-        self, risk: RiskSet, importance: float = 1.0, robust: bool = True, large_share: float = LARGE_SHARE
-    ) -> None:
+    def __init__(self, risk: RiskSet, importance: float = 1.0, robust: bool = True) -> None:
         super().__init__(risk, risk.patients.dead, importance)
-        self._growth, self._robust, self._large_share = WeightGrowth(risk), robust, large_share
+        self._growth, self._robust = WeightGrowth(risk), robust
 
     def among(self, inside: Bools) -> "PoharPerme":
         return PoharPerme(RiskSet(self.risk.patients.take(inside)), robust=self._robust)

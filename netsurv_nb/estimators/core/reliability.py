@@ -9,11 +9,9 @@ from netsurv_nb.estimators.core.risk_set import Patients, RiskSet
 # condition keeps a small risk set of equal weights from being blamed on its weights.
 LARGE_SHARE = 0.05
 TIMES_THE_MEAN = 5
-# With thin age bands joined and the robust variance, intervals hold up to this share: validation/small_sites.py.
-LARGE_SHARE_IF_JOINED = 0.1
 
 
-def unstable_from(risk: RiskSet, importance: float = 1.0, large_share: float = LARGE_SHARE) -> float:
+def unstable_from(risk: RiskSet, importance: float = 1.0) -> float:
     """The last time before some weight becomes too large; infinity if none does.
 
     Every later estimate counts as unstable: what that patient did to the curve stays in it. An age band
@@ -21,7 +19,7 @@ def unstable_from(risk: RiskSet, importance: float = 1.0, large_share: float = L
     """
     times_the_mean = max(TIMES_THE_MEAN * importance, 2)
     limit = risk.before * np.maximum(
-        large_share / importance, times_the_mean / np.maximum(risk.number_at_knots, 1)
+        LARGE_SHARE / importance, times_the_mean / np.maximum(risk.number_at_knots, 1)
     )
     patients, onset = risk.patients, len(risk.knots)
     # Weights only grow, so a patient can pass the limit only where it is below their weight at exit.

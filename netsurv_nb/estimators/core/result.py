@@ -13,7 +13,8 @@ from netsurv_nb.calls import Call
 from netsurv_nb.estimators.core.curves import Curve, Estimates
 from netsurv_nb.estimators.core.differences import (
     DIFFERENCE,
-    IndependentDifference,
+    Difference,
+    group_parts,
     is_unknown,
     reference_group,
 )
@@ -119,23 +120,68 @@ class SurvivalResult:
         ]
 
     def summary(self, times: Times | None = None) -> pd.DataFrame:
-        """The estimates at ``times`` (years), with the columns of results.csv."""
+        """Every curve's estimates, a row for each time.
+
+        Parameters
+        ----------
+        times : float or list, optional
+            Years since diagnosis. By default those of 1, 5 and 10 that follow-up reaches.
+
+        Returns
+        -------
+        DataFrame
+            The columns of results.csv: ``measure``, ``method``, ``group``, ``time``, ``estimate``, its standard error
+            ``se``, the limits ``lower`` and ``upper``, the number ``at_risk``, and any ``flag``.
+        """
         return self.tabulate(self.series, self.default_times() if times is None else times)
 
-    def differences(self, times: Times | None = None, reference: Any = None) -> pd.DataFrame:
-        """Each group's net survival less that of the ``reference`` group, with the columns of results.csv.
+    def table(self, times: Times | None = None) -> pd.DataFrame:
+        """The `summary`, with a column for each of those that form the groups.
 
-        ``reference`` is a group's name or its value, such as "sex=male" or "male"; by default the first group
-        whose value is known.
+        Parameters
+        ----------
+        times : float or list, optional
+            Years since diagnosis, as in `summary`.
+
+        Returns
+        -------
+        DataFrame
+            The new columns come first. They hold text, and "all" in a row that is not split by them. One whose name
+            the summary has already, such as "method", is called "method_group".
+        """
+        rows = self.summary(times)
+        values = pd.DataFrame([{} if group == "all" else dict(group_parts(group)) for group in rows["group"]])
+        values = values.fillna("all").rename(columns={name: f"{name}_group" for name in rows})
+        return pd.concat([values, rows], axis=1)
+
+    def differences(self, times: Times | None = None, reference: Any = None) -> pd.DataFrame:
+        """Each group's net survival less that of another.
+
+        Parameters
+        ----------
+        times : float or list, optional
+            Years since diagnosis, as in `summary`.
+        reference : str or dict, optional
+            The group to compare with, by its name or its value, such as "sex=male" or "male". By default the first
+            group whose value is known.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `summary`, with the measure "net_survival_difference".
         """
         return self.tabulate(
             self.difference_series(reference), self.default_times() if times is None else times
         )
 
     def medians(self) -> pd.DataFrame:
-        """The years until net survival first falls to a half, for each curve that does, as rows of results.csv.
+        """The years until net survival first falls to a half, for each curve that does.
 
-        The limits are when the curve's limits do. An upper one that is never reached is empty.
+        Returns
+        -------
+        DataFrame
+            The columns of `summary`. The limits are the times at which the curve's own limits reach a half. An upper
+            one that is never reached is empty.
         """
         rows = [
             {"measure": MEDIAN, "method": series.method, "group": series.group, **asdict(found)}
@@ -165,7 +211,7 @@ class SurvivalResult:
 
     def difference(self, series: Series, reference: Series) -> Curve:
         """One group's curve less another's. A result whose groups are not independent overrides this."""
-        return IndependentDifference(series.curve, reference.curve)
+        return Difference(series.curve, reference.curve)
 
     def limits(self, series: Series, values: Estimates) -> tuple[Floats, Floats]:
         scale = series.interval or self.interval
@@ -204,11 +250,32 @@ class SurvivalResult:
         *,
         labels: Mapping[Any, Any] | None = None,
         colours: Mapping[Any, Any] | Sequence[str] | None = None,
+        **keywords: Any,
     ) -> "Axes":
-        """Draw the main measure's curves with their confidence bands, on ``ax`` or in a new figure.
+        """Draw the main measure with its confidence intervals.
 
-        ``labels`` and ``colours`` are as in a report, such as {"sex": {"male": "Men"}}.
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default in a new figure.
+        labels : dict, optional
+            Words for the groups, as in a report: ``{"sex": {"male": "Men"}}``.
+        colours : dict or list, optional
+            The groups' colours, in the same form or as a list.
+        **keywords
+            ``figsize``, ``legend`` and ``grid``; settings of the axes, such as ``title``, ``xlabel`` and ``ylim``;
+            and properties of the lines, such as ``color``, ``linestyle``, ``linewidth`` and ``label``.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
         """
+        from netsurv_nb.display.plot_keywords import drawn_with
+
+        return drawn_with(keywords, ax, lambda axes: self._draw(axes, labels, colours))
+
+    def _draw(self, ax: "Axes | None", labels: Any, colours: Any) -> "Axes":
         from netsurv_nb.display.curves import plot_result
 
         return plot_result(self, ax, labels, colours)

@@ -8,11 +8,13 @@ import numpy as np
 from netsurv_nb.arrays import Bools, Floats, Ints
 from netsurv_nb.estimators.core.curves import Curve
 from netsurv_nb.estimators.core.individual_weights import FixedAgeMix, with_age_mix
+from netsurv_nb.estimators.core.influence import influence_on_pohar_perme
 from netsurv_nb.estimators.core.pohar_perme import PoharPerme, WeightedProductLimit
 from netsurv_nb.estimators.core.population import PopulationHazard
-from netsurv_nb.estimators.core.reliability import LARGE_SHARE
 from netsurv_nb.estimators.core.risk_set import Patients, RiskSet
-from netsurv_nb.estimators.core.standardisation import FEW_DEATHS, BandSize, Standard, StandardisedCurve
+from netsurv_nb.estimators.core.score_limits import ProductLimit, WithScoreLimits
+from netsurv_nb.estimators.core.standardisation import Standard
+from netsurv_nb.estimators.core.standardised_curve import StandardisedCurve
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,8 +22,7 @@ class Sample:
     """Patients who are estimated together: a group, or one age band of it. ``rows`` are theirs in the cohort.
 
     ``patients`` hold the follow-up that counts, and the life table's hazard. ``age_mix`` asks for individual
-    weights, ``importance`` is an age band's weight in the standard, and ``misplaced`` is as in `BandSize`. A
-    patient with more than ``large_share`` of Pohar Perme's weight makes it unstable.
+    weights, and ``importance`` is an age band's weight in the standard.
     """
 
     rows: Ints
@@ -30,18 +31,10 @@ class Sample:
     robust: bool
     age_mix: Standard | None = None
     importance: float = 1.0
-    misplaced: float = 0.0
-    large_share: float = LARGE_SHARE
 
     def weighted(self, patients: Patients) -> Patients:
         """These patients, changed in any way, with the individual weights that give them the standard's mix."""
         return with_age_mix(patients, self.age, self.age_mix) if self.age_mix else patients
-
-    @property
-    def size(self) -> BandSize:
-        patients = self.patients
-        early = int((patients.entry < patients.origin + 1).sum())
-        return BandSize(early, np.sort(patients.time[patients.dead])[:FEW_DEATHS], self.misplaced)
 
     def risk(self, hazard: PopulationHazard | None) -> RiskSet:
         """The risk set under a hazard of these patients; with None, under their case weights alone."""
@@ -52,7 +45,17 @@ class Sample:
         risk = self.risk(self.patients.hazard if hazard is None else hazard)
         if self.robust:
             risk.expect_squares()
-        return PoharPerme(risk, self.importance, self.robust, self.large_share)
+        return PoharPerme(risk, self.importance, self.robust)
+
+    def influence(self, times: Floats) -> Floats:
+        """By time and patient, the influence on this sample's part of the group's Pohar Perme estimate."""
+        patients = self.weighted(self.patients)
+        influence = self.importance * influence_on_pohar_perme(patients, times)
+        # Individual weights fix each band's total, so a patient gains only at the others' cost.
+        for rows in filter(len, self.age_mix.members(self.age) if self.age_mix else ()):
+            weights = patients.take(rows).weights_at(patients.origin)
+            influence[:, rows] -= np.outer(influence[:, rows].sum(axis=1), weights / weights.sum())
+        return influence
 
     def product_limit(self, events: Bools | Floats, hazard: PopulationHazard | None) -> WeightedProductLimit:
         """Survival from ``events``; without a hazard to weight by, Kaplan–Meier."""
@@ -66,8 +69,8 @@ class Samples:
 
     parts: Sequence[Sample | None]
     band_weights: Floats | None = None
-    # Whether thin bands were joined, if there were any.
-    merged: bool = False
+    # The normal quantile of score limits, if those are wanted.
+    score_quantile: float | None = None
 
     def __iter__(self) -> Iterator[Sample]:
         return (part for part in self.parts if part is not None)
@@ -75,14 +78,19 @@ class Samples:
     def combine(self, curves: Sequence[Curve], is_survival: bool = True, is_estimated: bool = True) -> Curve:
         """The group's curve from one for each sample. `StandardisedCurve` explains the two options."""
         if self.band_weights is not None:
-            given = iter(curves)
+            given = (self._with_limits(curve, curve) for curve in curves)
             bands = [None if part is None else next(given) for part in self.parts]
-            sizes = [sample.size for sample in self] if self.merged else None
-            return StandardisedCurve(bands, self.band_weights, is_survival, is_estimated, sizes)
+            return StandardisedCurve(bands, self.band_weights, is_survival, is_estimated)
         [sample], [curve] = self, curves
         if sample.age_mix is None:
+            return self._with_limits(curve, curve)
+        standardised = FixedAgeMix(curve, sample.patients, sample.age_mix.members(sample.age))
+        return self._with_limits(standardised, curve)
+
+    def _with_limits(self, curve: Curve, estimator: object) -> Curve:
+        if self.score_quantile is None or not isinstance(estimator, ProductLimit):
             return curve
-        return FixedAgeMix(curve, sample.patients, sample.age_mix.members(sample.age))
+        return WithScoreLimits(curve, estimator, self.score_quantile)
 
     def curve(self, estimator: Callable[[Sample], Curve]) -> Curve:
         """The group's survival by an estimator of one sample's."""

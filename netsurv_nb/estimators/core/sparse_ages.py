@@ -1,4 +1,4 @@
-"""Joins a standard's thin age bands with their neighbours. validation/sparse_ages.py chose the numbers."""
+"""Joins a standard's thin age bands with their neighbours."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -9,18 +9,18 @@ import numpy as np
 
 from netsurv_nb.arrays import Bools, Floats
 from netsurv_nb.estimators.core.risk_set import Patients
-from netsurv_nb.estimators.core.standardisation import FEW_DEATHS, Standard
+from netsurv_nb.estimators.core.standardisation import Standard
 from netsurv_nb.messages import Note, count, listing
 
-FEWEST_IN_A_BAND = 15
+# This is the minimum of NORDCAN's protocol.
+FEWEST_IN_A_BAND = 3
 # Every band must be followed for the first of these spans after which the group has a few patients left.
 SPANS, FEW_LEFT = (5.0, 1.0), 5
 MOST_GROUPS_NAMED = 8
 RULE = (
     f"An age band is thin if fewer than {FEWEST_IN_A_BAND} of its patients are at risk in the first year, or if "
     "its follow-up breaks off within five years while the group's goes on. The thinnest is joined with its "
-    "smaller neighbour and their weights are added, until none is thin. The interval is widened for bands with "
-    f"fewer than {FEW_DEATHS} deaths, for bands that died out, and for the ages that a joined band lacks."
+    "smaller neighbour and their weights are added, until none is thin."
 )
 
 

@@ -17,15 +17,15 @@ from netsurv_nb.data.life_table.matching import check_arguments, matching_notes
 from netsurv_nb.estimators.core import borrowed_rates
 from netsurv_nb.estimators.core.borrowed_rates import Shift
 from netsurv_nb.estimators.core.curves import Curve, Estimates, Flagged
+from netsurv_nb.estimators.core.flags import ONE_BAND
 from netsurv_nb.estimators.core.individual_weights import with_age_mix
+from netsurv_nb.estimators.core.intervals import INTERVALS, SCORE, normal_quantile
 from netsurv_nb.estimators.core.population import PopulationHazard
-from netsurv_nb.estimators.core.reliability import LARGE_SHARE, LARGE_SHARE_IF_JOINED
 from netsurv_nb.estimators.core.result import Series
 from netsurv_nb.estimators.core.risk_set import Patients
 from netsurv_nb.estimators.core.samples import Sample, Samples
 from netsurv_nb.estimators.core.sparse_ages import merged, merging_notes
 from netsurv_nb.estimators.core.standardisation import (
-    ONE_BAND,
     STANDARDISATIONS,
     UNSTANDARDISED,
     Standard,
@@ -56,6 +56,8 @@ class Study:
     # Groups that are large enough, but would give a suppressed one away.
     also_hidden: frozenset[str] = frozenset()
     merges_sparse_ages: bool = False
+    # The normal quantile of score limits, if those are wanted.
+    score_quantile: float | None = None
 
     @classmethod
     def of(
@@ -73,12 +75,15 @@ class Study:
         min_per_age_band: int = 0,
         variance: str = "robust",
         sparse_ages: str | None = None,
+        confidence: float = 0.95,
+        interval: str = "log",
     ) -> "Study":
         check_arguments(cohort, life_table)
         check_choice(standardisation, STANDARDISATIONS, "standardisation")
         check_choice(variance, VARIANCES, "variance")
         if sparse_ages is not None:
-            check_choice(sparse_ages, ("merge",), "sparse_ages")
+            check_choice(sparse_ages, ("merge", "keep"), "sparse_ages")
+        check_choice(interval, INTERVALS, "interval")
         ages = None if standard is None else Standard.of(standard)
         return cls(
             cohort,
@@ -89,7 +94,8 @@ class Study:
             standardisation,
             Suppression(min_patients, min_per_age_band, ages),
             variance == "robust",
-            merges_sparse_ages=sparse_ages is not None,
+            merges_sparse_ages=sparse_ages == "merge",
+            score_quantile=normal_quantile(confidence) if interval == SCORE else None,
         )
 
     @cached_property
@@ -152,21 +158,15 @@ class Study:
     def samples(self, group: str, standardised: bool = True) -> Samples:
         rows, standard = self.groups[group], self.standard_of(group)
         if not (standard and standardised):
-            return Samples([self._sample(rows)])
+            return Samples([self._sample(rows)], None, self.score_quantile)
         if self.standardisation == "individual":
-            return Samples([replace(self._sample(rows), age_mix=standard)])
+            return Samples([replace(self._sample(rows), age_mix=standard)], None, self.score_quantile)
         bands = zip(standard.members(self.cohort.age[rows]), standard.weights, strict=True)
-        share = LARGE_SHARE_IF_JOINED if self.merges_sparse_ages and self.robust else LARGE_SHARE
-        parts = [self._sample(rows[band], weight, share) if len(band) else None for band, weight in bands]
-        if self.standard and standard is not self.standard:
-            parts = [
-                one and replace(one, misplaced=self.standard.misplaced(one.age, standard)) for one in parts
-            ]
-        return Samples(parts, standard.weights, self.merges_sparse_ages)
+        parts = [self._sample(rows[band], weight) if len(band) else None for band, weight in bands]
+        return Samples(parts, standard.weights, self.score_quantile)
 
-    def _sample(self, rows: Ints, importance: float = 1.0, large_share: float = LARGE_SHARE) -> Sample:
-        patients, age = self.patients.take(rows), self.cohort.age[rows]
-        return Sample(rows, patients, age, self.robust, None, importance, large_share=large_share)
+    def _sample(self, rows: Ints, importance: float = 1.0) -> Sample:
+        return Sample(rows, self.patients.take(rows), self.cohort.age[rows], self.robust, None, importance)
 
     def series(
         self,
@@ -220,8 +220,37 @@ class Study:
             standard=standard,
         )
         plausible = {flag: hazard.take(rows) for flag, hazard in self._plausible_hazards.items()}
-        vars(part).update(hazard=self.hazard.take(rows), _plausible_hazards=plausible)
-        return part
+        return part._knowing(hazard=self.hazard.take(rows), _plausible_hazards=plausible)
+
+    def regrouped(self, members: Mapping[str, Ints]) -> "Study":
+        """The same patients in other groups. Groups of the same names keep the age bands that were joined here."""
+        regrouped = replace(self, members=members)._knowing(**self._regardless_of_groups())
+        return (
+            regrouped._knowing(_merged=self._merged) if members.keys() == self.members.keys() else regrouped
+        )
+
+    def censored_at(self, horizon: float, robust: bool) -> "Study":
+        """For estimates up to ``horizon``, which later follow-up would only slow down. They have no score limits."""
+        known = self._regardless_of_groups() | {"patients": self.patients.censored_at(horizon)}
+        return replace(self, robust=robust, score_quantile=None)._knowing(**known, _merged=self._merged)
+
+    def with_exact_times(self, exits: Floats) -> "Study":
+        """With these times of exit in place of grouped ones."""
+        exact = replace(self, cohort=replace(self.cohort, time=exits))
+        return exact._knowing(patients=replace(exact.patients, step=0.0))
+
+    def with_interval(self, interval: str, confidence: float) -> "Study":
+        quantile = normal_quantile(confidence) if interval == SCORE else None
+        return replace(self, score_quantile=quantile)._knowing(**self._regardless_of_groups())
+
+    def _regardless_of_groups(self) -> dict[str, object]:
+        names = ("followed", "contributes", "hazard", "patients", "standardisation")
+        return {name: getattr(self, name) for name in names}
+
+    def _knowing(self, **properties: object) -> "Study":
+        """Fill in cached properties of a new study, which are costly to work out again."""
+        vars(self).update(properties)
+        return self
 
     @cached_property
     def _shifts(self) -> dict[str, list[Shift]]:

@@ -7,13 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from netsurv_nb.arrays import Floats
-from netsurv_nb.estimators.core import curves
 from netsurv_nb.estimators.core.curves import Estimates
+from netsurv_nb.estimators.core.flags import SUPPRESSED
 from netsurv_nb.estimators.core.standardisation import Standard
 from netsurv_nb.messages import InputError, Note
-
-SUPPRESSED = "suppressed"
-curves.FLAG_MEANINGS[SUPPRESSED] = "the group is too small to publish"
 
 
 @dataclass(frozen=True)

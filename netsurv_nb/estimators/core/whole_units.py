@@ -5,18 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from netsurv_nb.arrays import Floats
-from netsurv_nb.estimators.core import curves
 from netsurv_nb.estimators.core.curves import Curve, Estimates
+from netsurv_nb.estimators.core.flags import BETWEEN_UNITS
 from netsurv_nb.messages import Note
 
-BETWEEN_UNITS = "between whole years"
-COARSE_TIMES = "coarse times"
-curves.FLAG_MEANINGS |= {
-    BETWEEN_UNITS: "follow-up is in whole years, so the estimate is interpolated",
-    COARSE_TIMES: "the estimate depends on when in a month or year things happened, which the file does not say",
-}
-curves.UNRELIABLE.add(COARSE_TIMES)
-curves.UNQUOTABLE.add(BETWEEN_UNITS)
 # A bias of this many standard errors takes a 95% interval's coverage down to 94%.
 TOLERATED_BIAS = 0.3
 # Whatever the standard error, a doubt of more than this is flagged.

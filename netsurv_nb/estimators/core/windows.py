@@ -10,13 +10,10 @@ from netsurv_nb.arrays import Floats, Ints
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.dates import DAYS_PER_YEAR, day_to_year, parameter_day
 from netsurv_nb.data.table import as_list
-from netsurv_nb.estimators.core import curves
 from netsurv_nb.estimators.core.curves import Curve, Estimates
+from netsurv_nb.estimators.core.flags import BEFORE_CONDITION
 from netsurv_nb.estimators.core.whole_units import unit_end
 from netsurv_nb.messages import InputError, Note
-
-BEFORE_CONDITION = "before the condition"
-curves.FLAG_MEANINGS[BEFORE_CONDITION] = "the estimates are for patients who had survived longer than this"
 
 
 @dataclass(frozen=True, eq=False)

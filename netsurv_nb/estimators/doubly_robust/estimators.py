@@ -8,30 +8,27 @@ import numpy as np
 
 from netsurv_nb import progress
 from netsurv_nb.arrays import Bools, Floats, Ints
-from netsurv_nb.estimators.core import curves
 from netsurv_nb.estimators.core.curves import Curve, Estimates
+from netsurv_nb.estimators.core.flags import (
+    ABOVE_ONE,
+    BEYOND_FOLLOW_UP,
+    EXTRAPOLATED,
+    EXTREME_WEIGHTS,
+    NO_POSITIVITY,
+    UNSTABLE_WEIGHTS,
+)
 from netsurv_nb.estimators.core.pohar_perme import PoharPerme, ratio
 from netsurv_nb.estimators.core.risk_set import Patients, RiskSet
 from netsurv_nb.estimators.core.samples import Samples
 from netsurv_nb.estimators.core.standardisation import Standard
 from netsurv_nb.estimators.doubly_robust.grid import time_grid
 from netsurv_nb.estimators.doubly_robust.products import Derivative, WeightedProduct
-from netsurv_nb.estimators.doubly_robust.weights import EXTREME, CensoringWeights
+from netsurv_nb.estimators.doubly_robust.weights import CensoringWeights
 from netsurv_nb.estimators.regression.cox import CoxFit
 
 DOUBLY_ROBUST, WEIGHTED, REGRESSION = "doubly-robust", "weighted-pohar-perme", "outcome-regression"
 METHODS = (DOUBLY_ROBUST, WEIGHTED, REGRESSION)
 
-NO_POSITIVITY = "positivity fails"
-EXTRAPOLATED = "extrapolated"
-EXTREME_WEIGHTS = "extreme censoring weights"
-curves.FLAG_MEANINGS |= {
-    NO_POSITIVITY: "some kinds of patient were all diagnosed too recently to be followed this long, so no weight "
-    "can stand in for them and there is no estimate",
-    EXTRAPOLATED: "for some kinds of patient the estimate rests on the outcome model alone",
-    EXTREME_WEIGHTS: f"some censoring weight is more than {EXTREME} times the mean",
-}
-curves.UNRELIABLE.add(EXTRAPOLATED)
 # A figure and a table each ask for all three estimators at their own times.
 REMEMBERED_REQUESTS = 4
 
@@ -111,7 +108,9 @@ class GroupEstimators:
         samples: Samples,
         standard: Standard | None,
     ) -> None:
-        self.patients, self.weights, self.outcome, self._samples = patients, weights, outcome, samples
+        self.patients, self.weights, self.outcome = patients, weights, outcome
+        # These estimators have no score limits, so they need the flags that go with symmetric ones.
+        self._samples = replace(samples, score_quantile=None)
         self.layout = Derivative(*filter(None, (weights.fit, outcome, weights.loss)))
         self._parts: Sequence[tuple[Ints, float]] = [(np.arange(len(patients)), 1.0)]
         self._fixed_bands: Sequence[Ints] = []
@@ -137,7 +136,7 @@ class GroupEstimators:
     @cached_property
     def classic(self) -> Curve:
         """Pohar Perme's curve with the variance of the deaths that happened, as the influence terms have it."""
-        return replace(self._samples, merged=False).combine([one.classic() for one in self._plain])
+        return self._samples.combine([one.classic() for one in self._plain])
 
     @cached_property
     def _bands(self) -> list[_Band]:
@@ -190,19 +189,19 @@ class ModelledCurve:
 
     def at(self, times: Floats) -> Estimates:
         group = self.estimators
-        plain = group.pohar_perme.at(times)
+        plain = group.pohar_perme.at(times).withheld(times > self.end, BEYOND_FOLLOW_UP)
         known = ~np.isnan(plain.estimate)
         estimate, se = np.full((2, len(times)), np.nan)
         unstable = np.zeros(len(times), dtype=bool)
         rows = (figures[METHODS.index(self.method)] for figures in group.evaluate(times[known]))
         estimate[known], se[known], unstable[known] = rows
-        flags = plain.flags | {curves.ABOVE_ONE: estimate > 1 + 1e-12}
+        flags = plain.flags | {ABOVE_ONE: estimate > 1 + 1e-12}
         unsupported = known & (times > group.positive_until)
         if self.method == REGRESSION:
-            flags |= {curves.UNSTABLE_WEIGHTS: unstable, EXTRAPOLATED: unsupported}
+            flags |= {UNSTABLE_WEIGHTS: unstable, EXTRAPOLATED: unsupported}
         else:
             se *= ratio(plain.se, np.nan_to_num(group.classic.at(times).se), 1.0)
-            flags[curves.UNSTABLE_WEIGHTS] = unstable | plain.flagged([curves.UNSTABLE_WEIGHTS])
+            flags[UNSTABLE_WEIGHTS] = unstable | plain.flagged([UNSTABLE_WEIGHTS])
             flags[EXTREME_WEIGHTS] = known & np.array([group.weights.extreme(time) for time in times])
         values = Estimates(estimate, np.where(np.isnan(plain.se), np.nan, se), plain.at_risk, flags)
         return values if self.method == REGRESSION else values.withheld(unsupported, NO_POSITIVITY)

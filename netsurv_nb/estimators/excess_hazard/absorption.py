@@ -10,7 +10,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from netsurv_nb.estimators.core import curves
+from netsurv_nb.estimators.core.flags import ALPHA_IN_DOUBT
 from netsurv_nb.estimators.excess_hazard.model import Model
 from netsurv_nb.estimators.excess_hazard.prediction import Rival
 from netsurv_nb.estimators.excess_hazard.rival import is_clearly_better
@@ -18,11 +18,6 @@ from netsurv_nb.estimators.regression.newton import Fit, maximise
 from netsurv_nb.estimators.regression.smooth_syntax import Smooth
 from netsurv_nb.messages import InputError, Note
 
-ALPHA_IN_DOUBT = "alpha in doubt"
-curves.FLAG_MEANINGS[ALPHA_IN_DOUBT] = (
-    "α may stand in for an effect of age or time that the model lacks: another model gives another answer"
-)
-curves.UNRELIABLE.add(ALPHA_IN_DOUBT)
 # By the usual reading of the AIC, a model within this of another fits as well.
 AS_GOOD = 2.0
 # With three knots, a natural spline has one bend.

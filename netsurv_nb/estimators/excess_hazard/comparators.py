@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from netsurv_nb.arrays import Bools, Floats
-from netsurv_nb.estimators.core import curves
 from netsurv_nb.estimators.core.curves import Estimates
+from netsurv_nb.estimators.core.flags import NO_DEATHS
 from netsurv_nb.estimators.core.risk_set import Patients
 from netsurv_nb.estimators.core.whole_units import unit_start
 from netsurv_nb.estimators.excess_hazard.mix import Mix, Support
@@ -86,7 +86,7 @@ class CoxSurvival:
             estimate[position], se[position] = mean - other, np.linalg.norm(influence - its)
         no_deaths = (self.cox.fit.cumulative_hazard(times) == 0) & (times > self.cox.patients.origin)
         values = Estimates(estimate, np.where(no_deaths, np.nan, se), np.zeros(len(times), dtype=np.intp))
-        values = self.support.judged(times, replace(values, flags={curves.NO_DEATHS: no_deaths}))
+        values = self.support.judged(times, replace(values, flags={NO_DEATHS: no_deaths}))
         return self._reference.support.judged(times, values) if self._reference else values
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from netsurv_nb.arrays import Bools, Floats, Ints
 from netsurv_nb.data.cohort.cause import cancer_deaths
 from netsurv_nb.estimators.core.curves import Curve
-from netsurv_nb.estimators.core.differences import DIFFERENCE, IndependentDifference
+from netsurv_nb.estimators.core.differences import DIFFERENCE, Difference
 from netsurv_nb.estimators.core.intervals import confidence_limits, normal_quantile
 from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series, SurvivalResult
 from netsurv_nb.estimators.core.samples import Sample
@@ -23,9 +23,9 @@ from netsurv_nb.estimators.excess_hazard.comparators import (
 )
 from netsurv_nb.estimators.excess_hazard.fitting import Fitted
 from netsurv_nb.estimators.excess_hazard.simulated_curves import (
-    Difference,
     JointDifference,
     MeanSurvival,
+    ModelDifference,
     WithAlpha,
 )
 from netsurv_nb.estimators.regression.smooth_syntax import TIME
@@ -102,8 +102,8 @@ class Comparators:
             lambda group: WithAlpha(known[group], means[group], partial(shifted, interval)),
         )
         self.joint[RESCALED_POHAR_PERME] = lambda group, other: WithAlpha(
-            IndependentDifference(known[group], known[other]),
-            Difference(means[group], means[other]),
+            Difference(known[group], known[other]),
+            ModelDifference(means[group], means[other]),
             partial(shifted, "plain"),
         )
 

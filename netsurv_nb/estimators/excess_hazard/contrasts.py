@@ -16,9 +16,9 @@ from netsurv_nb.estimators.core.suppression import Suppressed
 from netsurv_nb.estimators.excess_hazard.fitting import Fitted
 from netsurv_nb.estimators.excess_hazard.lifetime import DeathsFromCancer
 from netsurv_nb.estimators.excess_hazard.simulated_curves import (
-    Difference,
     MeanHazard,
     MeanSurvival,
+    ModelDifference,
     Ratio,
     Subjects,
 )
@@ -74,7 +74,7 @@ class Contrast:
         ]
 
     def differences(self) -> list[Series]:
-        return self._compared(STANDARDISED_DIFFERENCE, lambda *two: Difference(*map(MeanSurvival, two)))
+        return self._compared(STANDARDISED_DIFFERENCE, lambda *two: ModelDifference(*map(MeanSurvival, two)))
 
     def ratios(self) -> list[Series]:
         return self._compared(STANDARDISED_RATIO, lambda *two: Ratio(*map(MeanHazard, two)))
@@ -99,7 +99,7 @@ class Contrast:
         moved = replace(own, matrix=self._designs[self.reference][own.mix.rows], support=support)
         hazard, patients = fitted.model.patients.hazard, fitted.cohort.weight[own.mix.rows].sum()
         assert hazard is not None
-        return Difference(
+        return ModelDifference(
             *(DeathsFromCancer(one, hazard.take(own.mix.rows), patients) for one in (own, moved))
         )
 

@@ -10,25 +10,19 @@ from functools import cached_property
 import numpy as np
 
 from netsurv_nb.arrays import Floats, Ints
-from netsurv_nb.estimators.core import curves
 from netsurv_nb.estimators.core.curves import Estimates
+from netsurv_nb.estimators.core.flags import BEYOND_FOLLOW_UP, NO_FIT, NO_PLATEAU
 from netsurv_nb.estimators.core.intervals import confidence_limits, normal_quantile
-from netsurv_nb.estimators.excess_hazard.cure_model import FEWEST_DEATHS, CureModel, fit_cure_model
+from netsurv_nb.estimators.excess_hazard.cure_model import CureModel, fit_cure_model
 from netsurv_nb.estimators.excess_hazard.fitting import Fitted
 from netsurv_nb.estimators.excess_hazard.late_hazard import LATE_HAZARD, LateHazard
 from netsurv_nb.estimators.excess_hazard.lifetime import CURE_FRACTION, TIME_TO_CURE, last_trusted
 from netsurv_nb.estimators.excess_hazard.simulated_curves import MeanSurvival, Subjects
 
-NO_PLATEAU, NO_CURE_MODEL = "no plateau", "no cure model"
 # An excess hazard of at most this a year counts as none.
 LEVEL_HAZARD = 0.005
 # Cure is reached when this share of those whom the cancer has spared so far are cured.
 CURED_SHARE = 0.95
-curves.FLAG_MEANINGS |= {
-    NO_PLATEAU: "the cure model assumes that the excess hazard ends, and the late deaths do not show that it does",
-    NO_CURE_MODEL: f"the cure model needs {FEWEST_DEATHS} deaths and a fit that converges, so there is no estimate",
-}
-curves.UNRELIABLE.add(NO_PLATEAU)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,9 +63,9 @@ class Cure:
         if measure == LATE_HAZARD:
             late = self.late
             values = _single(late.estimate, late.se, (late.lower, late.upper))
-            return values.withheld(np.isnan(values.estimate), curves.BEYOND_FOLLOW_UP)
+            return values.withheld(np.isnan(values.estimate), BEYOND_FOLLOW_UP)
         if self.model is None:
-            return _single(np.nan, np.nan, (np.nan, np.nan)).withheld(np.array([True]), NO_CURE_MODEL)
+            return _single(np.nan, np.nan, (np.nan, np.nan)).withheld(np.array([True]), NO_FIT)
         estimate, se = self._fraction() if measure == CURE_FRACTION else self._time_to_cure()
         scale = "log-log" if measure == CURE_FRACTION else "log"
         limits = confidence_limits(np.array(estimate), np.array(se), self._quantile, scale)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from netsurv_nb.arrays import Bools, Floats, Ints
-from netsurv_nb.estimators.core import curves
+from netsurv_nb.estimators.core.flags import UNQUOTABLE, UNRELIABLE
 from netsurv_nb.estimators.core.individual_weights import with_age_mix
 from netsurv_nb.estimators.core.intervals import normal_quantile
 from netsurv_nb.estimators.core.risk_set import Patients
@@ -20,11 +20,6 @@ from netsurv_nb.estimators.excess_hazard.prediction import Predictor
 from netsurv_nb.estimators.excess_hazard.subgroups import Subgroup
 from netsurv_nb.messages import Note, listing
 
-MISFIT = "model does not fit"
-curves.FLAG_MEANINGS[MISFIT] = (
-    "for these patients the model strays from Pohar Perme's estimate; do not rely on it"
-)
-curves.UNRELIABLE.add(MISFIT)
 COLUMNS = ["group", "time", "model", "pohar_perme", "se", "z", "strays"]
 # Years from the start of the curves. They are fixed, so that a flag does not depend on the times reported.
 CHECKED_AFTER = np.array([0.5, 1, 2, 3, 5, 10, 15, 20])
@@ -146,7 +141,7 @@ class FitCheck:
             ):
                 values = Sample(one.rows, patients, self._age[one.rows], True).pohar_perme().at(times)
                 firm = (values.se > 0) & (values.at_risk >= FEWEST_PATIENTS)
-                firm &= ~values.flagged(curves.UNRELIABLE | curves.UNQUOTABLE)
+                firm &= ~values.flagged(UNRELIABLE | UNQUOTABLE)
                 columns = np.column_stack([times, modelled, values.estimate, values.se])
                 lines += [(one.name, *line) for line in columns[firm]]
         return pd.DataFrame(lines, columns=COLUMNS[:5]).astype(dict.fromkeys(COLUMNS[1:5], float))

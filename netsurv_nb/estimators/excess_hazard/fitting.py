@@ -9,6 +9,7 @@ import numpy as np
 from netsurv_nb.arrays import Floats, Ints
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table.matching import match_strata
+from netsurv_nb.estimators.core.flags import ALPHA_IN_DOUBT, NO_EXCESS
 from netsurv_nb.estimators.core.intervals import normal_quantile
 from netsurv_nb.estimators.core.population import PopulationHazard
 from netsurv_nb.estimators.core.risk_set import Patients
@@ -21,13 +22,7 @@ from netsurv_nb.estimators.excess_hazard.fit_check import FitCheck
 from netsurv_nb.estimators.excess_hazard.inputs import Knots, time_basis
 from netsurv_nb.estimators.excess_hazard.mix import Doubts, Mix, Support, takes_over
 from netsurv_nb.estimators.excess_hazard.model import Model, varying_terms
-from netsurv_nb.estimators.excess_hazard.prediction import (
-    ALPHA_AT_ZERO,
-    ALPHA_TOO_LOW,
-    NO_EXCESS,
-    Sampling,
-    Simulator,
-)
+from netsurv_nb.estimators.excess_hazard.prediction import Sampling, Simulator
 from netsurv_nb.estimators.excess_hazard.rival import rival_of
 from netsurv_nb.estimators.excess_hazard.selection import (
     TAKEN_OVER,
@@ -170,12 +165,12 @@ class Fitted:
             if len(rescaled[name]) >= study.suppression.min_patients
         ]
         notes += [note for row in alphas for note in selection_notes(*row[:4])]
-        flagged_after = {} if all(one.estimate for one in profiles) else {ALPHA_AT_ZERO: basis.start}
+        flagged_after = {} if all(one.estimate for one in profiles) else {ALPHA_IN_DOUBT: basis.start}
         firm = (
             is_firm(model.patients.dead[rescaled[name]].sum(), low, high) for name, _, low, high, *_ in alphas
         )
         if model.smooths_together(TIME, "age") and not all(firm):
-            flagged_after[ALPHA_TOO_LOW] = basis.start
+            flagged_after[ALPHA_IN_DOUBT] = basis.start
             notes.append(TAKEN_OVER)
         if spans := _without_excess(model, fit):
             flagged_after[NO_EXCESS] = spans[0][0]

@@ -12,32 +12,30 @@ import numpy as np
 
 from netsurv_nb.arrays import Floats, Ints
 from netsurv_nb.data.life_table import LifeTable
-from netsurv_nb.estimators.core import curves
 from netsurv_nb.estimators.core.curves import Estimates
+from netsurv_nb.estimators.core.flags import (
+    EMPTY_BAND,
+    EXTRAPOLATED,
+    FEW_EXCESS,
+    MISFIT,
+    MODELLED_BAND,
+    THIN_BAND,
+)
 from netsurv_nb.estimators.core.intervals import normal_quantile
 from netsurv_nb.estimators.core.population import PopulationHazard
 from netsurv_nb.estimators.core.risk_set import Patients, RiskSet
-from netsurv_nb.estimators.core.standardisation import EMPTY_BAND, THIN_BAND
 from netsurv_nb.estimators.excess_hazard.basis import gauss_rule
-from netsurv_nb.estimators.excess_hazard.fit_check import MISFIT
 from netsurv_nb.estimators.excess_hazard.late_hazard import LATE_HAZARD, LateHazard
-from netsurv_nb.estimators.excess_hazard.mix import FEW_EXCESS, MODELLED_BAND
 from netsurv_nb.estimators.excess_hazard.prediction import Hazards
 from netsurv_nb.estimators.excess_hazard.simulated_curves import Mean, MeanHazard, Subjects
 from netsurv_nb.estimators.regression.smooth_syntax import TIME
 
 EXTRAPOLATIONS = ("log-time", "constant", "cure")
 LIFE_LOST, CURE_FRACTION, TIME_TO_CURE = "life_expectancy_lost", "cure_fraction", "time_to_cure"
-SHORT_FOLLOW_UP, YEAR_EXTRAPOLATED = "short follow-up", "year extrapolated"
 # The model is trusted up to the time when this many patients are left.
 LEFT_AT_THE_END = 30
 FEWEST_YEARS = 4.0
 OLDEST_AGE = 115.0
-curves.FLAG_MEANINGS |= {
-    SHORT_FOLLOW_UP: f"the hazard of a lifetime is extrapolated from under {FEWEST_YEARS:g} years; do not rely on it",
-    YEAR_EXTRAPOLATED: "the model's trend by year is extrapolated to times that the latest patients have not reached",
-}
-curves.UNRELIABLE |= {SHORT_FOLLOW_UP, YEAR_EXTRAPOLATED}
 
 
 def last_trusted(patients: Patients, end: float) -> float:
@@ -192,8 +190,8 @@ class Timeless:
             # These owe nothing to the model.
             flags = {name: marked for name, marked in flags.items() if name not in (MISFIT, FEW_EXCESS)}
         else:
-            flags[SHORT_FOLLOW_UP] = end < FEWEST_YEARS
-            flags[YEAR_EXTRAPOLATED] = np.array([curve.simulator.model.smooths_together(TIME, "year")])
+            # A surface in time and year goes on to times that the latest patients have not reached.
+            flags[EXTRAPOLATED] = (end < FEWEST_YEARS) | curve.simulator.model.smooths_together(TIME, "year")
         # Old age bands die out long before the end, which is no want of data.
         at_start = support.judged(0 * end, replace(values, flags={}))
         if self.measure != LATE_HAZARD:

@@ -77,7 +77,7 @@ class ModelMeasures(SharedFitResult):
             contrast = Contrast(study, fitted, MODEL, column, reference)
             compared = [*contrast.adjusted(), *contrast.differences(), *contrast.ratios()]
             compared += contrast.avoidable_deaths() if "avoidable-deaths" in also else []
-        others = Comparators(study, fitted, gathered.means)
+        others = Comparators(study.with_interval(interval, model.confidence), fitted, gathered.means)
         others.add_pohar_perme(interval)
         own = [replace(series, method=MODEL) for series in model.series]
         series = [*own, *others.series, *compared, *sorted(gathered.series, key=gathered.place)]

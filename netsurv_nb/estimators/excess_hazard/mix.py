@@ -7,23 +7,24 @@ from typing import NamedTuple
 import numpy as np
 
 from netsurv_nb.arrays import Bools, Floats, Ints
-from netsurv_nb.estimators.core import curves
 from netsurv_nb.estimators.core.curves import Estimates
+from netsurv_nb.estimators.core.flags import (
+    BEYOND_FOLLOW_UP,
+    EMPTY_BAND,
+    EMPTY_RISK_SET,
+    EXHAUSTED_BAND,
+    FEW_AT_RISK,
+    FEW_EXCESS,
+    FEWEST_AT_RISK,
+    MISFIT,
+    MODELLED_BAND,
+    THIN_BAND,
+    UNSTABLE_WEIGHTS,
+)
 from netsurv_nb.estimators.core.reliability import LARGE_SHARE, TIMES_THE_MEAN
 from netsurv_nb.estimators.core.risk_set import Patients, RiskSet
-from netsurv_nb.estimators.core.standardisation import EMPTY_BAND, EXHAUSTED_BAND, THIN_BAND, Standard
-from netsurv_nb.estimators.excess_hazard.fit_check import MISFIT, Misfit
-
-MODELLED_BAND = "age band from the model"
-curves.FLAG_MEANINGS[MODELLED_BAND] = (
-    "nobody of this group in one age band was followed this long, so that band rests on the model's effect of age"
-)
-FEW_EXCESS = "few excess deaths"
-curves.FLAG_MEANINGS[FEW_EXCESS] = (
-    "a category has no more deaths than the life table and chance explain, so the data only set an upper limit to its "
-    "excess hazard"
-)
-curves.UNQUOTABLE.add(FEW_EXCESS)
+from netsurv_nb.estimators.core.standardisation import Standard
+from netsurv_nb.estimators.excess_hazard.fit_check import Misfit
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,11 +102,10 @@ class Support:
         """``values`` with these patients added to its numbers at risk, and with their flags."""
         at_risk = self._risk.number_at_risk(times)
         own = {
-            curves.EMPTY_RISK_SET: times > self._risk.first_gap,
-            curves.FEW_AT_RISK: at_risk < curves.FEWEST_AT_RISK,
-            curves.UNSTABLE_WEIGHTS: np.full(len(times), self._unstable),
-            THIN_BAND: sum(band.number_at_risk(times) < curves.FEWEST_AT_RISK for band in self._bands)
-            > 0 * times,
+            EMPTY_RISK_SET: times > self._risk.first_gap,
+            FEW_AT_RISK: at_risk < FEWEST_AT_RISK,
+            UNSTABLE_WEIGHTS: np.full(len(times), self._unstable),
+            THIN_BAND: sum(band.number_at_risk(times) < FEWEST_AT_RISK for band in self._bands) > 0 * times,
         }
         if self._fills:
             del own[THIN_BAND]
@@ -119,7 +119,7 @@ class Support:
             last = band.patients.time == band.end
             if not band.patients.dead[last].all():
                 values = values.withheld(times > band.end, EXHAUSTED_BAND)
-        values = values.withheld(times > self.end, curves.BEYOND_FOLLOW_UP)
+        values = values.withheld(times > self.end, BEYOND_FOLLOW_UP)
         return values.withheld(np.full(len(times), any(not band.end for band in bands)), EMPTY_BAND)
 
 

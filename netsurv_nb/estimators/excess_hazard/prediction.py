@@ -7,25 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from netsurv_nb.arrays import Bools, Floats, Ints
-from netsurv_nb.estimators.core import curves
 from netsurv_nb.estimators.core.whole_units import matters
 from netsurv_nb.estimators.excess_hazard.model import Model
-
-ALPHA_AT_ZERO, ALPHA_TOO_LOW = "alpha at 0", "alpha too low"
-NO_EXCESS = "no excess deaths"
-TOO_FEW_KNOTS = "too few knots"
-curves.FLAG_MEANINGS[TOO_FEW_KNOTS] = (
-    "a spline with more knots fits clearly better, and gives another estimate"
-)
-curves.FLAG_MEANINGS[ALPHA_AT_ZERO] = "the model puts every death down to the cancer; do not rely on it"
-curves.FLAG_MEANINGS[NO_EXCESS] = (
-    "the excess hazard is zero for part of the time, and the interval takes that as known"
-)
-curves.FLAG_MEANINGS[ALPHA_TOO_LOW] = (
-    "a smooth surface in time and age can take over the other deaths, which makes α and net survival too low; do not "
-    "rely on it"
-)
-curves.UNRELIABLE |= {ALPHA_AT_ZERO, ALPHA_TOO_LOW}
 
 # The size of the largest array held at once.
 CELLS = 2**18
@@ -226,7 +209,9 @@ class Simulator(Predictor):
     def flags(self, times: Floats, doubt: Floats, se: Floats) -> dict[str, Bools]:
         """Those of the fit as a whole, for estimates that the rival would change by ``doubt``."""
         flags = {flag: times > start for flag, start in self.flagged_after.items()}
-        return flags | {self.rival.flag: matters(doubt, se)} if self.rival else flags
+        if self.rival:
+            flags[self.rival.flag] = flags.get(self.rival.flag, False) | matters(doubt, se)
+        return flags
 
     @cached_property
     def steps(self) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from netsurv_nb.arrays import Bools, Floats
-from netsurv_nb.estimators.core.curves import FLAG_MEANINGS
+from netsurv_nb.estimators.core.flags import BARELY_IDENTIFIED
 from netsurv_nb.estimators.core.risk_set import RiskSet
 from netsurv_nb.estimators.excess_hazard.model import Model
 from netsurv_nb.estimators.regression.smooth_syntax import TIME, term_key
@@ -15,11 +15,7 @@ from netsurv_nb.estimators.regression.smooth_syntax import TIME, term_key
 QUANTILES = (0.1, 0.5, 0.9)
 # With fewer patients at risk at a value or beyond it, a ratio at that time mostly continues the earlier ones.
 FEWEST_AT_THE_VALUE = 30
-WIDEST_FACTOR, BARELY_IDENTIFIED = 100, "barely identified"
-FLAG_MEANINGS[BARELY_IDENTIFIED] = (
-    f"the interval spans a factor of over {WIDEST_FACTOR}, as when a category has hardly any excess deaths, and the "
-    "estimate tends to be too extreme"
-)
+WIDEST_FACTOR = 100
 
 
 def ratio_flags(ratios: pd.DataFrame) -> pd.Series:

@@ -16,6 +16,7 @@ from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.data.table import as_list, as_text
 from netsurv_nb.estimators.core.curves import Curve, Deferred
 from netsurv_nb.estimators.core.differences import DIFFERENCE
+from netsurv_nb.estimators.core.flags import FEW_EXCESS, MISFIT
 from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series, SurvivalResult, Times, reporting_times
 from netsurv_nb.estimators.core.standardisation import UNSTANDARDISED
 from netsurv_nb.estimators.core.study import BY_RATES, Study
@@ -23,16 +24,14 @@ from netsurv_nb.estimators.core.windows import Conditional
 from netsurv_nb.estimators.excess_hazard.comparators import ratio_table
 from netsurv_nb.estimators.excess_hazard.comparison import Comparators, Comparison, SharedFitResult
 from netsurv_nb.estimators.excess_hazard.contrasts import STANDARDISED_DIFFERENCE, Contrast
-from netsurv_nb.estimators.excess_hazard.fit_check import MISFIT
 from netsurv_nb.estimators.excess_hazard.fitting import Fitted
 from netsurv_nb.estimators.excess_hazard.measures import EXCESS_HAZARD, ModelMeasures
-from netsurv_nb.estimators.excess_hazard.mix import FEW_EXCESS
 from netsurv_nb.estimators.excess_hazard.profiles import Profile, Profiles, check_year, profile_rows
 from netsurv_nb.estimators.excess_hazard.ratios import freedom_table, ratio_contrasts
 from netsurv_nb.estimators.excess_hazard.simulated_curves import (
-    Difference,
     MeanHazard,
     MeanSurvival,
+    ModelDifference,
     Subjects,
 )
 from netsurv_nb.estimators.net_survival.log_rank import LogRankTest, log_rank_test
@@ -50,13 +49,7 @@ PENALISED = "s(time) + s(age) + ti(time, age)"
 class OtherCurves(SurvivalResult):
     """Hazards or differences, which do not suit an axis from 0 to 100%."""
 
-    def plot(
-        self,
-        ax: "Axes | None" = None,
-        *,
-        labels: Mapping[Any, Any] | None = None,
-        colours: Mapping[Any, Any] | Sequence[str] | None = None,
-    ) -> "Axes":
+    def _draw(self, ax: "Axes | None", labels: Any, colours: Any) -> "Axes":
         from netsurv_nb.display.excess_hazard import plot_other_curves
 
         return plot_other_curves(self, ax, labels, colours)
@@ -96,7 +89,7 @@ class ExcessHazardResult(SharedFitResult):
         """There is no fit if every group is suppressed."""
         self.cohort, self._fitted, self._method = cohort, fitted, method
         means = self._means = {group: fitted.mean(group) for group in fitted.groups} if fitted else {}
-        self._joint = {method: lambda group, other: Difference(means[group], means[other])}
+        self._joint = {method: lambda group, other: ModelDifference(means[group], means[other])}
         published = partial(study.series, life_table=BY_RATES, stepwise=False)
         series = [
             published(NET_SURVIVAL, method, group, partial(means.__getitem__, group))
@@ -294,7 +287,7 @@ class ExcessHazardResult(SharedFitResult):
         """
         if cause is None and as_list(cancer_death):
             raise InputError("`cancer_death` needs `cause`, the column that holds it.", "cause")
-        others = Comparators(self.study, self._fitted, self._means)
+        others = Comparators(self.study.with_interval(interval, self.confidence), self._fitted, self._means)
         others.add_pohar_perme(interval)
         if cause is not None:
             others.add_cause_specific(cause, cancer_death, unknown_cause, unknown_rule)

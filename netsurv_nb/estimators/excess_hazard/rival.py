@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from netsurv_nb.estimators.core.flags import TOO_FEW_KNOTS
 from netsurv_nb.estimators.core.whole_units import unit_end
 from netsurv_nb.estimators.excess_hazard.basis import SmoothBasis, TimeBasis
 from netsurv_nb.estimators.excess_hazard.inputs import MOST_KNOTS
 from netsurv_nb.estimators.excess_hazard.model import Model
-from netsurv_nb.estimators.excess_hazard.prediction import TOO_FEW_KNOTS, Rival
+from netsurv_nb.estimators.excess_hazard.prediction import Rival
 from netsurv_nb.estimators.excess_hazard.whole_units import is_identified
 from netsurv_nb.estimators.regression.newton import Fit, maximise
 from netsurv_nb.messages import InputError, Note

@@ -8,10 +8,9 @@ from functools import cached_property, partial
 import numpy as np
 
 from netsurv_nb.arrays import Bools, Floats, Ints
-from netsurv_nb.estimators.core import curves
 from netsurv_nb.estimators.core.curves import Curve, Estimates
 from netsurv_nb.estimators.core.differences import difference
-from netsurv_nb.estimators.core.whole_units import COARSE_TIMES
+from netsurv_nb.estimators.core.flags import BEYOND_FOLLOW_UP, COARSE_TIMES, FAINT_HAZARD
 from netsurv_nb.estimators.excess_hazard.mix import Mix, Support
 from netsurv_nb.estimators.excess_hazard.prediction import (
     CELLS,
@@ -26,11 +25,7 @@ from netsurv_nb.estimators.excess_hazard.prediction import (
 REPRESENTATIVES = 256
 # Patients × times held at once.
 MOST_INFLUENCES = 64 * CELLS
-FAINT, FAINT_HAZARD = 0.005, "hazard near zero"
-curves.FLAG_MEANINGS[FAINT_HAZARD] = (
-    f"the interval reaches under {FAINT:g} a year, where a model of the log hazard lags behind one that dies away, so "
-    "the truth may lie below it"
-)
+FAINT = 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +93,7 @@ class SimulatedCurve(ABC):
         values = Estimates(estimate, se, np.zeros(len(times), np.intp), flags, self.simulator.limits(draws))
         for support in self.supports:
             values = support.judged(times, values)
-        return values.withheld(times > self.end, curves.BEYOND_FOLLOW_UP)
+        return values.withheld(times > self.end, BEYOND_FOLLOW_UP)
 
 
 @dataclass(frozen=True, eq=False)
@@ -240,7 +235,7 @@ class MeanHazard(Mean):
         return means[:, : len(times)] / means[:, len(times) :]
 
 
-class Difference(SimulatedCurve):
+class ModelDifference(SimulatedCurve):
     """One mean less another, draw by draw."""
 
     def __init__(self, curve: Mean, reference: Mean) -> None:
@@ -256,7 +251,7 @@ class Difference(SimulatedCurve):
         return _joined(own, other, own.estimate - other.estimate, own.draws - other.draws, 1.0, -1.0)
 
 
-class Ratio(Difference):
+class Ratio(ModelDifference):
     """One mean over another, draw by draw."""
 
     def __init__(self, curve: Mean, reference: Mean) -> None:

@@ -7,7 +7,8 @@ import pandas as pd
 
 from netsurv_nb.arrays import Floats, Ints
 from netsurv_nb.data.life_table import LifeTable
-from netsurv_nb.estimators.core.curves import FLAG_MEANINGS, Curve, Estimates
+from netsurv_nb.estimators.core.curves import Curve, Estimates
+from netsurv_nb.estimators.core.flags import TOO_FINE
 from netsurv_nb.estimators.core.pohar_perme import PoharPerme, ratio
 from netsurv_nb.estimators.core.samples import Sample, Samples
 from netsurv_nb.estimators.core.study import Study
@@ -19,10 +20,7 @@ POINTS_A_YEAR = 12
 # The tables with which each replicate is estimated: corrected anew, published, and corrected as it was.
 _REDONE, _PUBLISHED, _FIXED = range(3)
 # Twice what the correction's whole years of age and time can add to a change.
-FINEST_ERROR, TOO_FINE = 0.001, "interval too fine"
-FLAG_MEANINGS[TOO_FINE] = (
-    "the interval leaves out the correction's own error of about 0.05 points, from working in whole years"
-)
+FINEST_ERROR = 0.001
 
 
 def curve_with(samples: Samples, table: LifeTable) -> Curve:
@@ -122,4 +120,10 @@ class _WithError:
         values = self.curve.at(times)
         se = np.interp(times, self.grid, self.error) * (values.se if self.is_factor else 1.0)
         se = np.where(np.isnan(values.estimate) | ((se == 0) & (times > self.grid[0])), np.nan, se)
-        return replace(values, se=se, flags=values.flags | {TOO_FINE: (se > 0) & (se < self.finest)})
+        flags, limits = values.flags | {TOO_FINE: (se > 0) & (se < self.finest)}, values.limits
+        if limits:
+            # Score limits move away from the estimate in proportion to the standard error.
+            growth = np.nan_to_num(ratio(se, values.se, 1.0), nan=1.0)
+            lower, upper = values.estimate + growth * (np.array(limits) - values.estimate)
+            limits = lower, upper
+        return replace(values, se=se, flags=flags, limits=limits)

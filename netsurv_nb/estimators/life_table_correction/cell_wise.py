@@ -3,7 +3,7 @@
 import numpy as np
 
 from netsurv_nb.arrays import Floats, Ints
-from netsurv_nb.estimators.core.curves import FEWEST_AT_RISK
+from netsurv_nb.estimators.core.flags import FEWEST_AT_RISK
 from netsurv_nb.estimators.life_table_correction.cells import PatientCells, RelativeSurvival
 
 # A cell is sparse unless it has ten at risk this long, which gives its tail four points.

@@ -6,7 +6,7 @@ from netsurv_nb.arrays import Bools, Ints
 from netsurv_nb.data.incidence import YEARS_CARRIED
 from netsurv_nb.data.incidence.strata import strata_notes
 from netsurv_nb.data.life_table import LifeTable
-from netsurv_nb.estimators.core.curves import FEWEST_AT_RISK
+from netsurv_nb.estimators.core.flags import FEWEST_AT_RISK
 from netsurv_nb.estimators.life_table_correction.cells import FEWEST_IN_STRATUM
 from netsurv_nb.estimators.life_table_correction.correction import CELL_WISE, Correction
 from netsurv_nb.estimators.life_table_correction.pooled import AGE_WINDOW, YEAR_WINDOWS

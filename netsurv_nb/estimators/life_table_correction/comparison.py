@@ -1,7 +1,7 @@
 """Net survival with the corrected and the published table, with bootstrap intervals and sensitivity."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from netsurv_nb.arrays import Floats
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.estimators.core.curves import Curve, Deferred, Estimates
-from netsurv_nb.estimators.core.differences import difference
+from netsurv_nb.estimators.core.differences import Difference, Uncertainty
 from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series, SurvivalResult
 from netsurv_nb.estimators.core.standardisation import UNSTANDARDISED
 from netsurv_nb.estimators.core.study import NOT_AT_ALL, Study
@@ -30,19 +30,8 @@ TAILS = {
 NO_EARLIER_CASES, NO_LATER_CASES = "no_earlier_cases", "no_later_cases"
 
 
-@dataclass(frozen=True, eq=False)
-class _Change:
-    """One curve less another. Its standard error is unknown without the bootstrap."""
-
-    new: Curve
-    old: Curve
-
-    @property
-    def end(self) -> float:
-        return self.new.end
-
-    def at(self, times: Floats) -> Estimates:
-        return difference(self.new.at(times), self.old.at(times), np.full(len(times), np.nan))
+def _unknown_without_bootstrap(times: Floats, new: Estimates, old: Estimates) -> Uncertainty:
+    return np.full(len(times), np.nan), None
 
 
 class ComparisonResult(SurvivalResult):
@@ -88,7 +77,7 @@ def compared_series(study: Study, published: LifeTable, bootstrap: Bootstrap | N
     old = {group: _series(study, NET_SURVIVAL, UNCORRECTED, group, published) for group in study.groups}
     changes = []
     for group in study.groups:
-        change = partial(_Change, new[group].curve, old[group].curve)
+        change = partial(Difference, new[group].curve, old[group].curve, _unknown_without_bootstrap)
         changes.append(study.series(CHANGE, CORRECTED, group, change, "plain", life_table=NOT_AT_ALL))
         if bootstrap and group in study.published:
             new[group] = replace(new[group], curve=bootstrap.corrected(new[group].curve, group))

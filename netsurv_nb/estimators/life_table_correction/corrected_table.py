@@ -83,7 +83,7 @@ class CorrectedLifeTable(LifeTable):
         min_per_age_band: int = 0,
         seed: int = 1,
         confidence: float = 0.95,
-        interval: str = "log",
+        interval: str = "score",
         variance: str = "robust",
     ) -> SurvivalResult:
         """Pohar Perme estimates with this table and with the published one, and the change between them.
@@ -117,6 +117,8 @@ class CorrectedLifeTable(LifeTable):
             conditional_on=conditional_on,
             min_patients=min_patients,
             min_per_age_band=min_per_age_band,
+            confidence=confidence,
+            interval=interval,
             variance=variance,
         )
         replicates = Bootstrap(self.correction, study, bootstrap, seed) if bootstrap else None

@@ -9,7 +9,7 @@ from itertools import count, islice
 import numpy as np
 
 from netsurv_nb.arrays import Floats, Ints
-from netsurv_nb.estimators.core.curves import FEWEST_AT_RISK
+from netsurv_nb.estimators.core.flags import FEWEST_AT_RISK
 from netsurv_nb.estimators.life_table_correction.cells import PatientCells, RelativeSurvival
 
 # Ages on either side. The window widens until it holds this many patients of any year.

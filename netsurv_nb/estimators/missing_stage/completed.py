@@ -5,27 +5,24 @@ The imputations are drawn again from their seeds for each new set of times, and 
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise
 
 import numpy as np
 
 from netsurv_nb.arrays import Bools, Floats, Ints
 from netsurv_nb.estimators.core.curves import Curve, Estimates
-from netsurv_nb.estimators.core.pohar_perme import PoharPerme
 from netsurv_nb.estimators.core.samples import Sample
 from netsurv_nb.estimators.core.study import Study
 from netsurv_nb.estimators.missing_stage.imputer import Imputer
 from netsurv_nb.estimators.missing_stage.stages import UNKNOWN, Stages
-from netsurv_nb.estimators.missing_stage.totals import TabulatedRiskSet, Totals, is_quick_exactly, next_point
 from netsurv_nb.estimators.missing_stage.weighting import Weighting, weighted_curve
 from netsurv_nb.progress import track
 
 # Sets of times for which the estimates are kept.
 REMEMBERED = 32
-# Imputations handled at once; fewer, if their sums would hold more numbers than this.
-BATCH, MOST_NUMBERS = 20, 2**22
+# Follow-up is cut this many years after the last time that is read, so that nobody is censored at that very time.
+MARGIN = 1 / 24
 # One imputation: every patient's stage, the study that follows, and its published cells' curves.
 Completed = tuple[Ints, Study, Mapping[str, Curve]]
 
@@ -54,15 +51,11 @@ def cells_of(groups: Mapping[str, Ints], stages: Stages, column: str) -> dict[st
 
 
 def staged(study: Study, cells: Mapping[str, Cell], stage: Ints) -> Study:
-    """The study whose groups are the ``cells``, if the patients have these stages."""
-    regrouped = replace(study, members={name: cell.members(stage) for name, cell in cells.items()})
-    # What does not depend on the groups is costly to make again.
-    for name in ("followed", "contributes", "hazard", "patients", "standardisation"):
-        vars(regrouped)[name] = getattr(study, name)
-    if cells.keys() == study.members.keys():
-        # Age bands stay as they were joined for the staged patients, so that every imputation has the same estimand.
-        vars(regrouped)["_merged"] = {name: study.standard_of(name) for name in cells}
-    return regrouped
+    """The study whose groups are the ``cells``, if the patients have these stages.
+
+    Age bands stay as they were joined for the staged patients, so that every imputation has the same estimand.
+    """
+    return study.regrouped({name: cell.members(stage) for name, cell in cells.items()})
 
 
 def pohar_perme(study: Study, group: str, standardised: bool) -> Curve:
@@ -155,54 +148,12 @@ class CompletedData:
 
     def _plain(self, times: Floats, delta: float, standardised: bool) -> Iterator[Completed]:
         # Later follow-up changes nothing at these times, and takes longest.
-        shortened, patients = staged(self.study, self.cells, self.stages.index), self.study.patients
-        horizon = next_point(max(times[-1], patients.entry[self.study.contributes].max(initial=0)))
-        vars(shortened)["patients"] = patients.censored_at(horizon)
-        totals, exit_weight = self._totals(shortened, times, standardised), np.empty(len(patients))
-        for one in totals.values():
-            exit_weight[one.rows] = one.exit_weight
-        points = len(self.stages.names) * sum(len(one.grid) for one in totals.values())
-        size = int(np.clip(MOST_NUMBERS // max(len(patients) // 8, 4 * points, 1), 1, BATCH))
-        for start in range(0, self.count, size):
-            numbers = range(self.count)[start : start + size]
-            stages = np.array([self.stage(number, delta).astype(np.int8) for number in numbers])
-            sums = {key: one.completed(stages.T) for key, one in totals.items()}
-            for column, stage in enumerate(stages):
-                study, curves = staged(shortened, self.cells, stage), {}
-                for name in self.study.published:
-                    cell, samples, parts = self.cells[name], study.samples(name, standardised), []
-                    for ages, sample in zip(_bands(study, name, standardised), samples.parts, strict=False):
-                        if sample and cell.stage is not None and (key := (cell.group, *ages)) in totals:
-                            staying = sums[key](column, cell.stage)
-                            risk = TabulatedRiskSet(sample.patients, exit_weight[sample.rows], staying)
-                            parts.append(PoharPerme(risk, sample.importance, sample.robust))
-                        elif sample:
-                            parts.append(sample.pohar_perme())
-                    curves[name] = samples.combine(parts)
-                yield stage, study, curves
-
-    def _totals(
-        self, study: Study, times: Floats, standardised: bool
-    ) -> dict[tuple[str, float, float], Totals]:
-        """By group of ``by`` and age band. Individual weights change with the imputation, and so have none."""
-        if not self.imputer or (standardised and study.standard and study.standardisation == "individual"):
-            return {}
-        totals = {}
-        for name in self.study.published:
-            cell = self.cells[name]
-            rows = cell.rows[study.contributes[cell.rows]]
-            for youngest, oldest in _bands(study, name, standardised):
-                band = rows[(youngest <= study.cohort.age[rows]) & (study.cohort.age[rows] < oldest)]
-                if len(band) and (cell.group, youngest, oldest) not in totals:
-                    # Judged on the whole follow-up, so that no estimate depends on the other times asked for.
-                    unstaged = int((self.stages.index[band] == UNKNOWN).sum())
-                    exact = is_quick_exactly(self.study.patients.take(band), unstaged)
-                    given = (self.stages.index, len(self.stages.names), times, study.robust, exact)
-                    totals[cell.group, youngest, oldest] = Totals(study.patients, band, *given)
-        return totals
-
-
-def _bands(study: Study, cell: str, standardised: bool) -> list[tuple[float, float]]:
-    """The ages from and below which each of the cell's samples goes."""
-    standard = study.standard_of(cell) if standardised else None
-    return list(pairwise([-np.inf, *(standard.edges[1:-1] if standard else ()), np.inf]))
+        last_entry = self.study.patients.entry[self.study.contributes].max(initial=0)
+        shortened = self.study.censored_at(max(times[-1], last_entry) + MARGIN, self.study.robust)
+        for stage in (self.stage(number, delta) for number in range(self.count)):
+            study = staged(shortened, self.cells, stage)
+            yield (
+                stage,
+                study,
+                {name: pohar_perme(study, name, standardised) for name in self.study.published},
+            )

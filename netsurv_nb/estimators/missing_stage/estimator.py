@@ -155,6 +155,8 @@ def impute_net_survival(
         conditional_on=conditional_on,
         min_patients=min_patients,
         min_per_age_band=min_per_age_band,
+        confidence=confidence,
+        interval=interval,
         variance=variance,
     )
     cells = cells_of(grouped.members, stages, stage)

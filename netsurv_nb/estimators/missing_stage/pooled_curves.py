@@ -1,28 +1,31 @@
 """Curves pooled over imputations, at whatever times they are read."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from netsurv_nb.arrays import Floats
-from netsurv_nb.estimators.core import curves
 from netsurv_nb.estimators.core.curves import Curve, Estimates
-from netsurv_nb.estimators.core.differences import difference
-from netsurv_nb.estimators.core.standardisation import EMPTY_BAND
+from netsurv_nb.estimators.core.differences import Uncertainty
+from netsurv_nb.estimators.core.flags import (
+    ABOVE_ONE,
+    ALL_DIED,
+    BEYOND_FOLLOW_UP,
+    EMPTY_BAND,
+    FEW_AT_RISK,
+    FEWEST_AT_RISK,
+    MUCH_IMPUTED,
+    NO_DEATHS,
+    NO_STAGED_PATIENT,
+)
+from netsurv_nb.estimators.core.intervals import symmetric_scale
 from netsurv_nb.estimators.missing_stage.completed import CompletedData, Imputed
 from netsurv_nb.estimators.missing_stage.rubin import Pooled, pool
 from netsurv_nb.estimators.missing_stage.stages import UNKNOWN
 
-NO_STAGED_PATIENT, MUCH_IMPUTED = "no staged patient", "much imputed"
 # The validation finds biases within half a point with 30% of stages missing, and beyond it with 50%.
 LARGE_SHARE_IMPUTED = 0.4
-curves.FLAG_MEANINGS |= {
-    NO_STAGED_PATIENT: "nobody known to have this stage was followed this long, so an estimate would rest on the "
-    "imputation model alone",
-    MUCH_IMPUTED: f"over {LARGE_SHARE_IMPUTED:.0%} of these patients were given their stage by the imputation model, "
-    "which can then bias the estimate by a point or so",
-}
 # A doubt is shown if it applies to this share of the imputations.
 FLAGGED_SHARE = 0.2
 ROUNDING = 1e-12
@@ -48,7 +51,7 @@ class PooledCurve:
 
     def pooled(self, times: Floats) -> Pooled:
         imputed = self.imputed(times)
-        return pool(imputed.estimate, imputed.variance, self.interval, self.confidence)
+        return pool(imputed.estimate, imputed.variance, symmetric_scale(self.interval), self.confidence)
 
     def at(self, times: Floats) -> Estimates:
         imputed, pooled, count = self.imputed(times), self.pooled(times), self.data.count
@@ -56,10 +59,10 @@ class PooledCurve:
         flags = {name: marked >= FLAGGED_SHARE * count for name, marked in imputed.flagged.items()}
         # These say something of the numbers shown, and so follow the pooled ones.
         shown = {
-            curves.FEW_AT_RISK: at_risk < curves.FEWEST_AT_RISK,
-            curves.ABOVE_ONE: pooled.estimate > 1 + ROUNDING,
-            curves.NO_DEATHS: np.isnan(pooled.se) & (imputed.flagged.get(curves.NO_DEATHS, 0) > 0),
-            curves.ALL_DIED: pooled.estimate == 0,
+            FEW_AT_RISK: at_risk < FEWEST_AT_RISK,
+            ABOVE_ONE: pooled.estimate > 1 + ROUNDING,
+            NO_DEATHS: np.isnan(pooled.se) & (imputed.flagged.get(NO_DEATHS, 0) > 0),
+            ALL_DIED: pooled.estimate == 0,
         }
         flags |= {name: marked for name, marked in shown.items() if name in flags}
         known = len(self.data.study.groups[self.cell]) * count
@@ -69,7 +72,7 @@ class PooledCurve:
             values = values.withheld(marked, name)
         beyond = ((times > self.end) | (self.end == 0)) & ~values.flagged([EMPTY_BAND])
         imputed_only = beyond & (times <= self._last_unstaged_exit)
-        return values.withheld(beyond, curves.BEYOND_FOLLOW_UP).withheld(imputed_only, NO_STAGED_PATIENT)
+        return values.withheld(beyond, BEYOND_FOLLOW_UP).withheld(imputed_only, NO_STAGED_PATIENT)
 
     @cached_property
     def _last_unstaged_exit(self) -> float:
@@ -96,24 +99,13 @@ class PooledGap:
         return Estimates(gap.estimate, gap.se, np.zeros(len(times), np.intp), {}, (gap.lower, gap.upper))
 
 
-@dataclass(frozen=True, eq=False)
-class PooledDifference:
-    """The difference between two curves as they are published, with the uncertainty of their ``gap``."""
-
-    first: Curve
-    second: Curve
-    gap: Curve
-
-    @property
-    def end(self) -> float:
-        return min(self.first.end, self.second.end)
-
-    def at(self, times: Floats) -> Estimates:
-        first, second, gap = (curve.at(times) for curve in (self.first, self.second, self.gap))
-        values = difference(first, second, np.where(np.isnan(first.se + second.se), np.nan, gap.se))
-        assert gap.limits is not None
-        margin = np.where(np.isnan(values.se), np.nan, gap.limits[1] - gap.estimate)
-        return replace(values, limits=(values.estimate - margin, values.estimate + margin))
+def uncertainty_of_gap(gap: Curve, times: Floats, first: Estimates, second: Estimates) -> Uncertainty:
+    """The margin of the pooled ``gap``, around the difference between two curves as they are published."""
+    pooled, is_unknown = gap.at(times), np.isnan(first.se + second.se)
+    assert pooled.limits is not None
+    margin = np.where(is_unknown, np.nan, pooled.limits[1] - pooled.estimate)
+    centre = first.estimate - second.estimate
+    return np.where(is_unknown, np.nan, pooled.se), (centre - margin, centre + margin)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,8 @@
 """What `impute_net_survival` returns."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 from netsurv_nb.arrays import Floats, Ints
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.estimators.core.curves import Curve
+from netsurv_nb.estimators.core.differences import Difference
 from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series, SurvivalResult, Times, reporting_times
 from netsurv_nb.estimators.core.standardisation import UNSTANDARDISED
 from netsurv_nb.estimators.core.suppression import Suppressed
@@ -17,9 +19,9 @@ from netsurv_nb.estimators.core.whole_units import WholeUnits, unit_end
 from netsurv_nb.estimators.missing_stage.completed import CompletedData
 from netsurv_nb.estimators.missing_stage.pooled_curves import (
     PooledCurve,
-    PooledDifference,
     PooledGap,
     Sampled,
+    uncertainty_of_gap,
 )
 from netsurv_nb.messages import InputError, Note
 
@@ -68,13 +70,7 @@ class ImputationResult(SurvivalResult):
         self._data, self._deltas = data, sorted({0.0, *deltas})
         self.formulas = data.weighting.texts if data.weighting else {}
 
-    def plot(
-        self,
-        ax: "Axes | None" = None,
-        *,
-        labels: Mapping[Any, Any] | None = None,
-        colours: Mapping[Any, Any] | Sequence[str] | None = None,
-    ) -> "Axes":
+    def _draw(self, ax: "Axes | None", labels: Any, colours: Any) -> "Axes":
         """Draw the imputed curves with their confidence bands, and the complete records' curves dashed."""
         from netsurv_nb.display.imputation import plot_imputation
 
@@ -105,7 +101,9 @@ class ImputationResult(SurvivalResult):
         if series.method != IMPUTED:
             return super().difference(series, reference)
         gap, step = PooledGap(*map(self._pooled_curve, (series, reference))), self.study.patients.step
-        return PooledDifference(series.curve, reference.curve, WholeUnits(gap, step) if step else gap)
+        return Difference(
+            series.curve, reference.curve, partial(uncertainty_of_gap, WholeUnits(gap, step) if step else gap)
+        )
 
     def medians(self) -> pd.DataFrame:
         """The years until net survival first falls to a half, for each curve that does, as rows of results.csv.

@@ -9,8 +9,8 @@ import numpy as np
 
 from netsurv_nb.arrays import Floats, Ints
 from netsurv_nb.data.cohort import Cohort
-from netsurv_nb.estimators.core import curves
 from netsurv_nb.estimators.core.curves import Curve, Estimates
+from netsurv_nb.estimators.core.flags import NO_FIT
 from netsurv_nb.estimators.core.samples import Sample
 from netsurv_nb.estimators.core.study import Study
 from netsurv_nb.estimators.doubly_robust.estimators import DOUBLY_ROBUST
@@ -18,9 +18,6 @@ from netsurv_nb.estimators.doubly_robust.groups import WorkingModels
 from netsurv_nb.estimators.doubly_robust.result import _weight_notes
 from netsurv_nb.estimators.missing_stage.stages import Stages
 from netsurv_nb.messages import InputError, Note
-
-NO_FIT = "model not fitted"
-curves.FLAG_MEANINGS[NO_FIT] = "a Cox model has no finite fit to these patients, so there is no estimate"
 
 
 @dataclass(frozen=True, eq=False)

@@ -88,7 +88,7 @@ def net_survival(
     min_patients: int = 0,
     min_per_age_band: int = 0,
     confidence: float = 0.95,
-    interval: str = "log",
+    interval: str = "score",
     variance: str = "robust",
 ) -> NetSurvivalResult:
     """Estimate net survival without a model. The options combine, and apply to every measure.
@@ -143,6 +143,8 @@ def net_survival(
         conditional_on=conditional_on,
         min_patients=min_patients,
         min_per_age_band=min_per_age_band,
+        confidence=confidence,
+        interval=interval,
         variance=variance,
         sparse_ages=sparse_ages,
     )

@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from netsurv_nb.arrays import Floats, Ints
-from netsurv_nb.estimators.core import curves
 from netsurv_nb.estimators.core.curves import Estimates
+from netsurv_nb.estimators.core.flags import BELOW_ZERO, BEYOND_FOLLOW_UP, COARSE_TIMES
 from netsurv_nb.estimators.core.pohar_perme import WeightedProductLimit
-from netsurv_nb.estimators.core.whole_units import COARSE_TIMES, matters, unit_end, unit_start
+from netsurv_nb.estimators.core.whole_units import matters, unit_end, unit_start
 from netsurv_nb.estimators.net_survival.expected import MeanHazardAtRisk
 from netsurv_nb.estimators.net_survival.influence import SamplingVariance, through_deaths
 
@@ -138,8 +138,8 @@ class CrudeCurve:
         crude, row = self.mortality, QUANTITIES.index(self.quantity)
         overall, estimate = crude.overall.at(times), crude.estimates(times)[row]
         se = np.where(np.isnan(overall.se), np.nan, np.sqrt(crude.variances(times)[row]))
-        flags = overall.flags | {curves.BELOW_ZERO: estimate < -1e-12}
+        flags = overall.flags | {BELOW_ZERO: estimate < -1e-12}
         if crude.overall.risk.patients.step:
             flags[COARSE_TIMES] = flags[COARSE_TIMES] | matters(crude.rounding_doubt(times)[row], se)
         values = replace(overall, estimate=estimate, se=se, flags=flags)
-        return values.withheld(np.isnan(overall.estimate), curves.BEYOND_FOLLOW_UP)
+        return values.withheld(np.isnan(overall.estimate), BEYOND_FOLLOW_UP)

@@ -7,8 +7,8 @@ from typing import Protocol
 import numpy as np
 
 from netsurv_nb.arrays import Floats, Ints
-from netsurv_nb.estimators.core import curves
 from netsurv_nb.estimators.core.curves import Estimates
+from netsurv_nb.estimators.core.flags import ABOVE_ONE, BEYOND_FOLLOW_UP
 from netsurv_nb.estimators.core.pohar_perme import WeightedProductLimit, WeightGrowth, ratio
 from netsurv_nb.estimators.core.population import PopulationHazard
 from netsurv_nb.estimators.core.risk_set import Patients, RiskSet
@@ -116,7 +116,7 @@ class RelativeSurvival:
     def __init__(
         self, observed: WeightedProductLimit, expected: Expected, robust: bool, fixed_bands: Sequence[Ints]
     ) -> None:
-        self.end, self._observed, self._expected = observed.end, observed, expected
+        self.end, self.risk, self._observed, self._expected = observed.end, observed.risk, observed, expected
         sampling = SamplingVariance(observed.risk, self._influences, self._classic, fixed_bands)
         self._log_variance = sampling.at if robust else self._classic
 
@@ -128,13 +128,17 @@ class RelativeSurvival:
         for time, influence in zip(nodes[1:], on_expected, strict=True):
             yield on_log_survival(self._observed, time)[None], influence[None]
 
+    def population_factor(self, times: Floats) -> Floats:
+        return ratio(np.ones(len(times)), self._expected.survival(times), np.nan)
+
+    def patients_behind_zero(self) -> float:
+        return self._observed.patients_behind_zero()
+
     def at(self, times: Floats) -> Estimates:
         values = self._observed.at(times)
-        estimate = ratio(values.estimate, self._expected.survival(times), np.nan)
+        estimate = np.where(values.estimate == 0, 0.0, values.estimate * self.population_factor(times))
         se = np.where(np.isnan(values.se), np.nan, estimate * np.sqrt(self._log_variance(times)[0]))
-        return replace(
-            values, estimate=estimate, se=se, flags=values.flags | {curves.ABOVE_ONE: estimate > 1}
-        )
+        return replace(values, estimate=estimate, se=se, flags=values.flags | {ABOVE_ONE: estimate > 1})
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,4 +156,4 @@ class ExpectedSurvival:
         values = Estimates(
             self.expected.survival(times), np.full(len(times), np.nan), self.risk.number_at_risk(times)
         )
-        return values.withheld(self.risk.beyond(times), curves.BEYOND_FOLLOW_UP)
+        return values.withheld(self.risk.beyond(times), BEYOND_FOLLOW_UP)

@@ -10,7 +10,6 @@ from netsurv_nb.estimators.core.curves import Curve
 from netsurv_nb.estimators.core.pohar_perme import WeightedProductLimit
 from netsurv_nb.estimators.core.population import PopulationHazard
 from netsurv_nb.estimators.core.samples import Sample
-from netsurv_nb.estimators.net_survival.as_far_as_read import AsFarAsRead
 from netsurv_nb.estimators.net_survival.crude import CrudeCurve, CrudeMortality
 from netsurv_nb.estimators.net_survival.expected import (
     Expected,
@@ -33,8 +32,7 @@ class SampleCurves:
         """A method's curve, or "expected", or a quantity of `CrudeCurve`."""
         match name:
             case "pohar-perme":
-                # The variance under individual weights needs the estimator itself.
-                return self.sample.pohar_perme() if self.sample.age_mix else AsFarAsRead(self.sample)
+                return self.sample.pohar_perme()
             case "kaplan-meier":
                 return self._overall
             case "ederer1":

@@ -8,7 +8,7 @@ from builders import make_cohort, make_table
 from numpy.testing import assert_allclose
 
 import netsurv_nb as ns
-from netsurv_nb.estimators.core.curves import UNRELIABLE
+from netsurv_nb.estimators.core.flags import UNRELIABLE
 
 AGES = [30, 50, 60, 70, 80]
 
