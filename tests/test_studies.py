@@ -7,12 +7,12 @@ from command_line import ENVIRONMENT, ROOT
 
 
 def test_a_study_prints_the_same_table_from_one_process_and_from_two():
-    command = [sys.executable, "-m", "validation.sparse_ages", "--replicates", "11", "--jobs"]
+    command = [sys.executable, "-m", "validation.variances", "--replicates", "11", "--jobs"]
     one, two = (
         subprocess.run(
             [*command, jobs], cwd=ROOT, env=ENVIRONMENT, capture_output=True, text=True, check=True
         ).stdout
         for jobs in "12"
     )
-    assert "| old, good, ICSS 1 | 15 |" in one
+    assert "| good | 300 |" in one
     assert one == two

@@ -23,9 +23,9 @@ class Study:
     scheduler: str | None = None
 
     @classmethod
-    def from_command_line(cls, description: str | None) -> "Study":
+    def from_command_line(cls, description: str | None, replicates: int = 1000) -> "Study":
         parser = argparse.ArgumentParser(description=description)
-        parser.add_argument("--replicates", type=int, default=cls.replicates)
+        parser.add_argument("--replicates", type=int, default=replicates)
         parser.add_argument("--seed", type=int, default=cls.seed)
         parser.add_argument("--jobs", type=int, help="processes; by default one per core")
         parser.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler to run on")

@@ -60,15 +60,23 @@ def verdict(model: ExcessHazardResult) -> str:
     return f"{scope} {outcome} {unseen}"
 
 
-def check_blocks(model: ExcessHazardResult, times: Sequence[float], labels: Labels) -> list[Block]:
-    """The verdict, and the comparisons at the reporting ``times`` and wherever else the model strays."""
+def check_blocks(
+    model: ExcessHazardResult, times: Sequence[float], labels: Labels, figure: str
+) -> list[Block]:
+    """The verdict, and the comparisons at the reporting ``times`` and wherever else the model strays.
+
+    ``figure`` names their figure's files.
+    """
     check = model.check_fit()
     shown = check[check["time"].isin(times) | check["strays"]]
     shown = shown if len(shown) else check
-    return [Paragraph(verdict(model)), *(_comparisons(shown, model.confidence, labels) if len(shown) else [])]
+    return [
+        Paragraph(verdict(model)),
+        *(_comparisons(shown, model.confidence, labels, figure) if len(shown) else []),
+    ]
 
 
-def _comparisons(check: pd.DataFrame, confidence: float, labels: Labels) -> list[Block]:
+def _comparisons(check: pd.DataFrame, confidence: float, labels: Labels, figure: str) -> list[Block]:
     margin = normal_quantile(confidence) * check["se"]
     observed = check["pohar_perme"]
     rows = pd.concat(
@@ -93,6 +101,6 @@ def _comparisons(check: pd.DataFrame, confidence: float, labels: Labels) -> list
     )
     digits = dict.fromkeys(numbers, 1) | time_digits(check["time"])
     return [
-        *dot_blocks("model_fit", f"{caption}.", rows, confidence, "Net survival (%)", labels),
+        *dot_blocks(figure, f"{caption}.", rows, confidence, "Net survival (%)", labels),
         TableBlock("check of fit", caption, frame, digits, footnote, 1),
     ]

@@ -144,4 +144,8 @@ def test_the_index_is_called_that_of_all_cancers_only_if_it_is(analysis):
     assert "The index for all cancers," in run_analysis("annual-report", times=[1]).finding()
     kept = run_analysis("annual-report", times=[1], exclude={"Lung": {"site": "C34*"}})
     assert "The index for this report's cancers together," in kept.finding()
-    assert any("leaves out Lung, so 'All cancers" in note.text for note in kept.notes() if note.warning)
+    assert any(
+        "is not published, since `keep` or `exclude` leaves out Lung" in note.text
+        for note in kept.notes()
+        if note.warning
+    )

@@ -28,10 +28,10 @@ def analysis(tmp_path_factory):
 def test_the_finding_names_the_bias_that_matters_with_its_shift(analysis):
     text = analysis.blocks("findings")[0].text
     rows = analysis.rows("net_survival_shift", "multiple-imputation").query("time == 5")
-    assert text.startswith("One bias matters for these patients: missing stage. Imputing stage moves")
+    assert "at most 89. One bias matters for these patients: missing stage. Imputing stage moves" in text
     assert any(f"by −{-100 * shift:.1f} points" in text for shift in rows["estimate"])
     verdicts = "".join(block.html() for block in analysis.blocks("verdicts"))
-    assert verdicts.count("not checked") == 3
+    assert verdicts.count("not checked") == 4
     assert "<code>end_of_follow_up</code>" in verdicts
 
 

@@ -50,7 +50,7 @@ def test_everything_at_once(run):
     assert (rows.loc["avoidable_deaths"].query("group == 'stage=I'")["estimate"] < 0).all()
     finding = analysis.blocks("findings")[0].text
     assert "Compared with stage II" in finding and "loss in life expectancy" in finding and "Men" in finding
-    assert "The model passes" in analysis.blocks("model_fit")[0].text
+    assert "It passes the check of fit" in analysis.blocks("model_fit")[0].text
     cited = [text.split()[0] for text in analysis.methods()[1].texts]
     assert cited == ["Andersson", "Boussari", "Corazziari", "Fauvernier", "Pohar"]
     assert figure_faults(all_blocks(analysis)) == []

@@ -157,4 +157,4 @@ def test_a_surface_in_time_and_age_mends_alpha_in_a_registry_and_is_flagged_in_a
     assert registry.alpha["lower"].item() < 1 < registry.alpha["upper"].item()
     assert registry.summary(5)["flag"].item() == ""
     trial = ns.excess_hazard(ns.read_cohort("example:trial"), ns.read_life_table("example:usa"), **model)
-    assert "alpha too low" in trial.summary(5)["flag"].item()
+    assert "alpha in doubt" in trial.summary(5)["flag"].item()

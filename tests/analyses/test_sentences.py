@@ -67,7 +67,7 @@ def test_no_sentence_quotes_a_flagged_estimate(name):
 def test_a_figures_description_quotes_no_unreliable_estimate():
     analysis = run_analysis("net-survival", keep={"age_group": "75+", "stage": "IV"}, times=[10])
     assert "few at risk" in analysis.results["flag"][0]
-    assert analysis.curves()[0].alt.endswith("All patients unreliable.")
+    assert analysis.curves()[0].alt.endswith("Selected patients unreliable.")
 
 
 def test_a_suppressed_group_is_not_called_unreliable():

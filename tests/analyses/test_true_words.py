@@ -43,10 +43,10 @@ def test_age_bands_are_said_to_be_joined_only_if_they_were():
 @pytest.mark.parametrize("template", NAMES)
 def test_a_filtered_report_opens_by_saying_whom_it_covers(template):
     quick = {"missing-stage": {"imputations": 2}, "bias-check": {"imputations": 2, "bootstrap": 0}}
-    rules = {"keep": {"sex": "female", "age": {"max": 74}}, "exclude": {"Young": {"age": {"max": 59}}}}
+    rules = {"keep": {"sex": "female", "age": {"max": 69}}, "exclude": {"Young": {"age": {"max": 59}}}}
     analysis = run_analysis(template, times=[5], **rules | quick.get(template, {}))
     opening = analysis.blocks("findings")[0].text
-    assert "whose age is at most 74. It leaves out those listed as 'Young'." in opening[:160]
+    assert "whose age is at most 69. It leaves out those listed as 'Young'." in opening[:160]
     assert analysis.labels.group("all") == "Selected patients"
 
 

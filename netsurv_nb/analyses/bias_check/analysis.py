@@ -133,7 +133,7 @@ class BiasCheckAnalysis(Analysis[BiasCheckParameters, BiasCheckResult]):
             both = self._found.get(checks.CENSORING, {}).get("verdict") == MATTERS
             values = {name: value for name, value in values.items() if both or name not in WORKING_MODELS}
             values |= {"estimator": "doubly-robust"} if both else {}
-        if check is checks.LOSSES:
+        if check is checks.LOSSES and "loss" in self.result.formulas:
             values["loss_model"] = self.result.formulas["loss"]
         if check is checks.OTHER_CAUSES:
             # That template compares arms, so the first column of groups, or else sex, stands in for them.

@@ -349,7 +349,7 @@ class ExcessHazardAnalysis(Analysis[ExcessHazardParameters, ModelMeasures]):
     def model_fit(self) -> list[Block]:
         caption = f"{capitalised(self.named())}{self.by_groups}, by both methods (%)"
         return [
-            *model_check.check_blocks(self.fitted, self.times, self.labels),
+            *model_check.check_blocks(self.fitted, self.times, self.labels, "model_fit"),
             comparison_table("both methods", caption, self.rows(NET_SURVIVAL)),
         ]
 

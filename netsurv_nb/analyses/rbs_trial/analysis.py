@@ -314,7 +314,7 @@ class RbsTrialAnalysis(Analysis[RbsTrialParameters, Comparison]):
             "the one with the lower AIC."
         )
         figure = self._methods_figure("model_fit", caption, (self._method, other), other)
-        blocks = [*figure, *model_check.check_blocks(self.fitted, self.times, self.labels)]
+        blocks = [*figure, *model_check.check_blocks(self.fitted, self.times, self.labels, "check_of_fit")]
         return blocks if np.isnan(self.fitted.aic) else [*blocks, Paragraph(advice)]
 
 

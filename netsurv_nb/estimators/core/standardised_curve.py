@@ -28,9 +28,6 @@ from netsurv_nb.estimators.core.intervals import Limits, mover_of_sum
 NOTABLE_SHARE, HEAVY_SHARE = 0.1, 0.25
 # A band's unstable weights are the mean's too if they are behind this share of its variance.
 UNSTABLE_SHARE = 0.5
-# Even score limits are in doubt if censoring leaves so few at risk in so much of the weight,
-# and one more death among them would move it by a standard error.
-DWINDLED, DWINDLED_WEIGHT = 5, 0.15
 # These flags of a band say nothing true of the mean.
 _OF_ONE_BAND = {
     BEYOND_FOLLOW_UP,
@@ -103,27 +100,17 @@ class StandardisedCurve:
     def _flags_of_thin_bands(
         self, mean: Estimates, each: list[Estimates], died_out: Bools
     ) -> dict[str, Bools]:
-        """Where the interval does not hold. Score limits allow for a band with few deaths or no survivor."""
+        """Where symmetric limits do not hold. Score limits allow for a band with few deaths or no survivor."""
         has_error, variance = ~np.isnan(mean.se), np.nan_to_num(mean.se) ** 2
         no_deaths = ~has_error & ~died_out
         if mean.limits is not None:
-            is_heavy = np.where(has_error, self._has_dwindled(each, variance), died_out)
-            return {NO_DEATHS: no_deaths, HEAVY_THIN_BAND: is_heavy}
+            return {NO_DEATHS: no_deaths, ALL_DIED: ~has_error & (mean.estimate == 0)}
         thin = [_thin_variances(one, self.is_survival) for one in each]
         from_few, missing = np.stack(thin, -1) @ self.weights**2
         doubtful, whole = from_few + missing, variance + missing
         is_heavy = died_out | (has_error & (doubtful > HEAVY_SHARE * whole))
         is_thin = (doubtful > NOTABLE_SHARE * whole) & ~is_heavy
         return {NO_DEATHS: no_deaths, THIN_BAND: is_thin, HEAVY_THIN_BAND: is_heavy}
-
-    def _has_dwindled(self, each: list[Estimates], variance: Floats) -> Bools:
-        """Whether bands that are down to a handful, but not through deaths, weigh much and could move the mean."""
-        at_risk = np.array([one.at_risk for one in each])
-        stood_for = np.array([_stood_for(one, self.is_survival) for one in each])
-        few = (at_risk > 0) & (at_risk < DWINDLED)
-        effect_of_a_death = np.divide(self.weights[:, None], stood_for, out=np.zeros(few.shape), where=few)
-        weight = self.weights @ (few & (stood_for < 2 * DWINDLED))
-        return (effect_of_a_death.max(axis=0) ** 2 > variance) & (weight > DWINDLED_WEIGHT)
 
 
 def _flags_from_bands(each: list[Estimates], variances: Floats, lacks_error: Bools) -> dict[str, Bools]:
@@ -138,18 +125,13 @@ def _flags_from_bands(each: list[Estimates], variances: Floats, lacks_error: Boo
     return flags
 
 
-def _stood_for(band: Estimates, is_survival: bool) -> Floats:
-    """The patients whom those at risk stand for: they, and as many as have died."""
-    return band.at_risk / (np.nan_to_num(band.estimate).clip(0.02, 1) if is_survival else 0.5)
-
-
 def _thin_variances(band: Estimates, is_survival: bool) -> tuple[Floats, Floats]:
     """A band's variance where it comes from a handful of patients, and what it lacks for want of deaths.
 
-    The band is taken as a proportion among the patients that those at risk stand for, with one death and one
+    The band is taken as a proportion among those at risk and as many as have died, with one death and one
     survivor added. Other measures count as one of unknown size.
     """
-    patients = _stood_for(band, is_survival)
+    patients = band.at_risk / (np.nan_to_num(band.estimate).clip(0.02, 1) if is_survival else 0.5)
     adjusted = (band.at_risk + 1) / (patients + 2)
     known, few = np.nan_to_num(band.se) ** 2, band.at_risk < FEWEST_AT_RISK
     blind = (few | (np.isnan(band.se) & is_survival)) & (band.se != 0) & (band.at_risk > 0)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import netsurv_nb as ns
-from netsurv_nb.estimators.bias_check.result import BiasCheckResult
+from netsurv_nb.estimators.bias_check.result import CHECKS, BiasCheckResult
 
 CLOSING, TIMES, NUMBERS = "2013-12-31", [1, 4], ["estimate", "se", "lower", "upper"]
 OPTIONS = {"standard": {"0-69": 1, "70+": 1}, "conditional_on": 0.25}
@@ -87,7 +87,7 @@ def test_combined_is_the_imputed_doubly_robust_estimate_on_the_corrected_table(
     given = {"end_of_follow_up": CLOSING, **OPTIONS}
     imputed = ns.impute_net_survival(cohort, corrected, estimator="doubly-robust", imputations=2, **given)
     assert_same(rows_of(fit, "combined", stages=True), rows_of(imputed, "multiple-imputation"))
-    weighted = ns.doubly_robust(cohort, corrected, **given)
+    weighted = ns.doubly_robust(cohort, corrected, loss_model=fit.formulas["loss"], **given)
     assert_same(rows_of(fit, "combined", stages=False), rows_of(weighted, "doubly-robust"))
 
 
@@ -107,8 +107,16 @@ def test_a_check_that_cannot_run_says_what_it_needs(finland):
     rng = np.random.default_rng(1)
     cohort = make_cohort(rng.uniform(0.1, 9, 300), rng.random(300) < 0.5, rng.uniform(40, 90, 300))
     fit = ns.bias_check(replace(cohort, weight=rng.uniform(1, 2, 300)), finland)
-    needs = ["`end_of_follow_up`", "`incidence`", "`stage`", "case weights", "`cause`"]
-    assert all(need in reason for need, reason in zip(needs, fit.not_run.values(), strict=True))
+    needs = [
+        "`end_of_follow_up`",
+        "`incidence`",
+        "`stage`",
+        "case weights",
+        "`cause`",
+        "`end_of_follow_up`",
+        "one year",
+    ]
+    assert all(need in fit.not_run[check.name] for need, check in zip(needs, CHECKS, strict=True))
     assert set(fit.verdicts()["verdict"]) == {"not run"}
     assert set(fit.summary()["method"]) == {"pohar-perme"}
 
@@ -132,7 +140,7 @@ def test_as_a_covariate_stage_is_imputed_for_all_stages_together(cohort, finland
     assert_same(rows_of(fit, "doubly-robust", stages=False), rows_of(alone, "doubly-robust"))
     completed = ns.impute_net_survival(holed, finland, estimator="doubly-robust", imputations=2, **given)
     each = [
-        rows_of(ns.doubly_robust(one, finland, **given), "doubly-robust")
+        rows_of(ns.doubly_robust(one, finland, loss_model=fit.formulas["loss"], **given), "doubly-robust")
         for one in completed.imputed_cohorts()
     ]
     assert_allclose(

@@ -90,7 +90,7 @@ def test_cure_is_flagged_where_the_late_deaths_do_not_bear_it_out(world):
 
 def test_too_few_deaths_give_no_cure_fraction():
     row = lifetime(mixture(50)).loc["cure_fraction"]
-    assert np.isnan(row["estimate"]) and "no cure model" in row["flag"]
+    assert np.isnan(row["estimate"]) and "model not fitted" in row["flag"]
 
 
 def test_the_late_hazard_worked_by_hand():

@@ -110,7 +110,7 @@ def test_alpha_at_its_boundary_is_flagged():
         fit = by_age([300, 280])
     assert fit.alpha.loc[0, ["estimate", "lower"]].tolist() == [0, 0]
     assert 0 < fit.alpha.loc[0, "upper"] < 1
-    assert fit.summary(1)["flag"].item() == "alpha at 0"
+    assert "alpha in doubt" in fit.summary(1)["flag"].item()
 
 
 def test_a_barely_identified_alpha_is_warned_of():
@@ -236,7 +236,7 @@ def test_a_band_without_excess_deaths_is_flat_and_flagged():
     with pytest.warns(ns.DataWarning, match="falls to zero in years 1–2"):
         rows = cured(5).summary([1, 2])
     assert rows["estimate"].tolist() == pytest.approx([np.exp(-0.4001)] * 2, abs=1e-5)
-    assert rows["flag"].tolist() == ["", "no excess deaths"]
+    assert rows["flag"].str.contains("no excess deaths").tolist() == [False, True]
 
 
 def test_a_band_with_almost_no_excess_keeps_a_sensible_interval():
@@ -260,7 +260,7 @@ def test_a_fit_that_has_not_converged_is_no_result(trial, monkeypatch):
 
 
 def test_an_infinite_ratio_or_no_excess_at_all_is_no_result():
-    with pytest.raises(ns.InputError, match="'group=b' runs to zero or infinity"):
+    with pytest.raises(ns.InputError, match="runs to zero or infinity, since 'group=b'"):
         constant_hazard(two_groups([30, 5]))
     with pytest.raises(ns.InputError, match="leave no excess hazard"):
         constant_hazard(two_groups([5, 5]), "")

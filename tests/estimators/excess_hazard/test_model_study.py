@@ -201,5 +201,8 @@ def test_a_spline_that_misses_an_early_peak_is_flagged_until_it_has_the_knots():
     with pytest.warns(ns.DataWarning, match=r"too stiff .* `knots` at \["):
         stiff = ns.excess_hazard(cohort, NONE, draws=200).summary(0.5).iloc[0]
     supple = ns.excess_hazard(cohort, NONE, draws=200, knots=[0.1, 0.3, 0.6, 2, 5]).summary(0.5).iloc[0]
-    assert abs(stiff["estimate"] - (time > 0.5).mean()) > 0.02 and stiff["flag"] == "too few knots"
+    assert (
+        abs(stiff["estimate"] - (time > 0.5).mean()) > 0.02
+        and stiff["flag"] == "too few knots; model does not fit"
+    )
     assert abs(supple["estimate"] - (time > 0.5).mean()) < 0.005 and supple["flag"] == ""

@@ -128,10 +128,11 @@ def test_nothing_is_claimed_of_the_hazard_inside_the_first_year():
     assert fit.hazard_ratios([0.5, 2])["estimate"].tolist() == pytest.approx(
         [np.nan, 1], nan_ok=True, abs=1e-4
     )
-    assert fit.predict({"arm": 0}, "excess_hazard").summary([0, 0.5, 2])["flag"].tolist() == [
-        "coarse times",
-        "coarse times",
-        "",
+    flags = fit.predict({"arm": 0}, "excess_hazard").summary([0, 0.5, 2])["flag"]
+    assert flags.str.contains("coarse times").tolist() == [
+        True,
+        True,
+        False,
     ]
 
 
