@@ -112,7 +112,7 @@ def _robust_steps(settings: Settings) -> Floats:
     risk = relative.risk
     case, cancer = risk.patients.weight, settings.cancer[risk.order]
     typical, other = (
-        ratio(risk.squared().before, risk.before),
+        ratio(risk.squared.before, risk.before),
         risk.exit_weight * (risk.patients.dead & ~cancer),
     )
     for_cancer, for_other = (

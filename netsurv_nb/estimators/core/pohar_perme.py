@@ -215,7 +215,7 @@ class PoharPerme(WeightedProductLimit):
         The squared weights grow by 2 w² dΛ_P, so their sum gives the first part without a time grid. Case
         weights may depend on the outcome, so the deaths keep their own.
         """
-        risk, squares, case = self.risk, self.risk.squared(), self.risk.patients.weight
+        risk, squares, case = self.risk, self.risk.squared, self.risk.patients.weight
         typical = ratio(squares.before, risk.before)
         growth = _growth_steps(squares)
         # What the heavier patients' own population hazard adds, beyond the mean that dΛ_E takes off.

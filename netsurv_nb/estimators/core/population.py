@@ -92,15 +92,15 @@ class PopulationHazard:
         breaks = np.array([self.first, self.second]).repeat(count, axis=1)
         first, second = breaks
         cells = np.empty((3, len(year)), dtype=np.intp)
-        np.add(self.cell.repeat(count), year * self.step, out=cells[0])
-        np.add(cells[0], self.middle.repeat(count), out=cells[1])
-        np.add(cells[0], self.step, out=cells[2])
+        cells[0] = self.cell.repeat(count) + year * self.step
+        cells[1], cells[2] = cells[0] + self.middle.repeat(count), cells[0] + self.step
         rates, level = self.rates.take(cells), np.empty(cells.shape)
         early = self.running.take(cells[0])
         start = early + (second - first) * (self.running.take(cells[1]) - early) - before.repeat(count)
-        np.add(start, (1.5 - second) * rates[0], out=level[0])
-        np.add(level[0], (rates[1] - rates[0]) * (0.5 - first), out=level[1])
-        np.add(level[1], (rates[2] - rates[1]) * (0.5 - second), out=level[2])
+        level[0] = start + (1.5 - second) * rates[0]
+        # Each line meets the one before at the break between their pieces.
+        level[1] = level[0] + (rates[1] - rates[0]) * (0.5 - first)
+        level[2] = level[1] + (rates[2] - rates[1]) * (0.5 - second)
         return rates, level, breaks
 
     def rate(self, time: float | Floats) -> Floats:

@@ -89,9 +89,6 @@ class RiskSet:
     entrant is there from the start of the unit, and `absent` takes off the part that they ``missed``.
     """
 
-    # Two rows: times for which `weight_staying` is known already, and its values there.
-    _summed: Floats | None = None
-
     def __init__(self, patients: Patients) -> None:
         order, self.given = patients.time.argsort(), len(patients)
         # Positions, in the patients as given, of those who are ever at risk.
@@ -112,7 +109,6 @@ class RiskSet:
         else:
             self.knots = np.concatenate([[0.0], time[is_new]])
             self.exit_knot = is_new.cumsum()
-        self._squares_staying: Floats | None = None
         self._sorted_entry = np.sort(entry) if self.late_entry else entry
 
     def at_exits(self, values: Floats | Bools) -> Floats:
@@ -140,10 +136,6 @@ class RiskSet:
         patients = self.patients
         if not len(patients):
             return np.zeros(len(times))
-        if self._summed is not None:
-            known, weights = self._summed.take(self._summed[0].searchsorted(times), axis=1, mode="clip")
-            if (known == times).all():
-                return weights
         if patients.hazard is not None:
             return weights_at_risk(patients.hazard, patients.entry, patients.time, patients.weight, times)
         leaving = times.searchsorted(patients.time)
@@ -165,19 +157,6 @@ class RiskSet:
     @cached_property
     def staying(self) -> Floats:
         return self.weight_staying(self.knots)
-
-    def expect_squares(self) -> None:
-        """Sum the weights for `squared` in the same pass as the weights themselves, which is quicker.
-
-        Curves are mostly read at whole years, or at the ends of whole units, so that pass takes those in too.
-        """
-        patients, hazard, step = self.patients, self.patients.hazard, self.patients.step or 1.0
-        if hazard is None or "staying" in vars(self) or not len(self.exit_weight):
-            return
-        times = _merged(self.knots, unit_start(np.arange(0, self.end + step, step), step))
-        both = weights_at_risk(hazard, patients.entry, patients.time, patients.weight, times, True)
-        self._summed, both = np.array([times, both.real]), both[times.searchsorted(self.knots)]
-        self.staying, self._squares_staying = both.real.copy(), both.imag.copy()
 
     @cached_property
     def before(self) -> Floats:
@@ -215,18 +194,15 @@ class RiskSet:
         weight = self.missed * self.patients.weights_at(middle) * (self.knots[knot] < middle + 1e-9)
         return np.bincount(knot, weight, len(self.knots))
 
+    @cached_property
     def squared(self) -> "RiskSet":
-        """The same knots, with the square of every inverse expected survival, and the case weights as they are."""
-        hazard = self.patients.hazard
-        hazard = None if hazard is None else hazard.multiplied(2)
+        """The same patients with every inverse expected survival squared, and the case weights as they are."""
         squared = copy(self)
-        squared.patients, squared._summed = replace(self.patients, hazard=hazard), None
-        for name in ("staying", "before", "after", "entry_weight", "missed_by_entrants"):
-            vars(squared).pop(name, None)
-        if self._squares_staying is not None:
-            squared.staying, squared._squares_staying = self._squares_staying, None
-        squared.exit_weight = self.exit_weight**2 / self.patients.weight
-        if self.late_entry:
+        if self.patients.hazard is not None:
+            squared.patients = replace(self.patients, hazard=self.patients.hazard.multiplied(2))
+            for name in ("staying", "before", "after", "missed_by_entrants"):
+                vars(squared).pop(name, None)
+            squared.exit_weight = self.exit_weight**2 / self.patients.weight
             squared.entry_weight = self.entry_weight**2 / self.patients.weight
         return squared
 

@@ -1,248 +1,201 @@
-"""Sums of population weights over the risk set, at many times, in time linear in person-years.
+"""The weight at risk at many times, in a time that is linear in person-years.
 
-A patient's weight is exponential between a birthday and a new year. Within one year of follow-up each such
-piece is therefore a short Taylor polynomial in time, and so is the sum over patients: its coefficients
-change only where a piece starts or ends.
+Summing every patient's weight at every event time would take patients × times steps. But the population hazard is
+constant between a birthday and a new year. So each year of a patient's follow-up has three pieces, and on a piece
+with the rate r the weight is
 
-The squared weights have the same pieces. They travel as the imaginary parts, so one pass gives both sums.
+    w(t) = w(m) exp(r (t − m)) = Σ_k w(m) r^k (t − m)^k / k!,
+
+where m is the middle of that year of follow-up. Within a year, the sum over the patients at risk is therefore a
+polynomial in t − m. Its coefficients Σ w(m) r^k change only where a piece starts or ends, and so are running sums.
 """
 
 import math
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
 from netsurv_nb.arrays import Floats, Ints
 from netsurv_nb.estimators.core.population import PopulationHazard
 
+# The series stops at the first term that is smaller than this share of the weight.
 TOLERANCE = 1e-11
-# Patients handled at once, or half as many person-years; their arrays then stay in the processor's cache.
-BLOCK = 8192
-# Years are handled together while they hold no more times than this.
+# Person-years, or pairs of a patient and a time, that are handled at once. They then stay in the processor's cache.
+BLOCK = 4096
+# Years are handled together while they hold no more times than this, which bounds the memory.
 MOST_TIMES = 16384
 # Up to this many times, or pairs of a time and a patient, summing directly is quicker.
 FEW_TIMES, FEW_PAIRS = 6, 8000
-# Above this yearly rate the series cancels badly, so the few such patients are summed directly.
+# Above this yearly rate the series loses digits, so the few such patients are summed directly.
 STEEP_RATE = 4.0
-# The series is in the rate less this one. Most patients' rates are near it, and need no high power.
-USUAL_RATE = 0.04
-# After these powers, a block of more person-years than this goes on with only those that need more.
-DROP_AFTER, FEW_YEARS = (5, 8), 500
-# A sum this far below what late entries took out of it has lost too many digits.
+# A sum this far below what late entries took out of it has lost too many digits, and is summed directly too.
 CANCELLATION = 1e-4
 
 
 def weights_at_risk(
-    hazard: PopulationHazard,
-    entry: Floats,
-    exit: Floats,
-    factor: Floats,
-    times: Floats,
-    squares: bool = False,
+    hazard: PopulationHazard, entry: Floats, exit: Floats, factor: Floats, times: Floats
 ) -> Floats:
-    """At each of the sorted ``times``, the sum of ``factor * exp(Λ(t))`` over entry < t < exit.
+    """At each of the sorted ``times``, the sum of ``factor * exp(Λ(t))`` over the patients with entry < t < exit.
 
-    With ``squares`` the sums are complex, and their imaginary parts are those of ``factor * exp(2 Λ(t))``.
-
-    The patients must come in order of increasing ``exit``, and ``factor`` must not be negative. Those who
-    enter or leave at t itself are left out: a caller can add them without loss of precision, but could not
-    subtract them.
+    The patients must come in order of increasing ``exit``, and ``factor`` must not be negative. Those who enter or
+    leave at t itself are left out: a caller can add them without loss of precision, but could not subtract them.
     """
     if len(times) <= FEW_TIMES or len(times) * len(exit) <= FEW_PAIRS:
-        return _direct(hazard, entry, exit, factor, times, squares)
-    sums = np.zeros(len(times), complex if squares else float)
+        return _summed_directly(hazard, entry, exit, factor, times)
+    sums = np.zeros(len(times))
     # Nobody is at risk at diagnosis itself, or from the last exit on. A year holds its end, and not its start.
     times = times[: times.searchsorted(exit[-1])]
-    starts = times.searchsorted(np.arange(math.ceil(times.max(initial=0)) + 1), "right")
-    for years in _spans(starts):
-        window = slice(starts[years.start], starts[years.stop])
-        if window.start < window.stop:
-            span = _Span(times[window], years, squares, bool(entry.any()))
-            sums[window] = span.sums(hazard, entry, exit, factor)
+    year_starts = times.searchsorted(np.arange(math.ceil(times.max(initial=0)) + 1), "right")
+    for years in _runs_of_years(year_starts):
+        inside = slice(year_starts[years.start], year_starts[years.stop])
+        if inside.start < inside.stop:
+            sums[inside] = _summed_by_series(hazard, entry, exit, factor, Polynomials(times[inside], years))
     return sums
 
 
-def _spans(starts: Ints) -> Iterator[range]:
+def _runs_of_years(year_starts: Ints) -> Iterator[range]:
     first = 0
-    while first < len(starts) - 1:
-        stop = max(int(starts.searchsorted(starts[first] + MOST_TIMES, side="right")) - 1, first + 1)
+    while first < len(year_starts) - 1:
+        stop = max(int(year_starts.searchsorted(year_starts[first] + MOST_TIMES, "right")) - 1, first + 1)
         yield range(first, stop)
         first = stop
 
 
-class _Span:
-    """The sums at the ``times`` of some whole ``years`` of follow-up.
+class TimeSearch:
+    """Finds many values among sorted ``times`` at once. A binary search for each would take a third of all the time.
 
-    A change is binned by the number of times before it. Each year has one further bin, for the changes that
-    come before all of its times. Arrays are reused and let go early, since new memory costs more than the sums.
+    The ``years`` are cut into equal buckets, so short that most hold one time at most. A table has the number of
+    times before each bucket, and one comparison settles the rest. Only values in a crowded bucket are searched for.
     """
 
-    def __init__(self, times: Floats, years: range, squares: bool, late: bool) -> None:
-        self.times, self.years, self.squares, self.late = times, years, squares, late
-        self.starts = times.searchsorted(np.arange(years.stop + 1), "right")
-        self.power = 2 if squares else 1
-        self.kind: np.dtype[Any] = np.dtype(complex if squares else float)
-        # A row for what late entries took out, if there are any, and one for each of the ``powers`` in use.
-        self.changes, self.powers = np.empty((late + len(_REACHES), len(times) + years.stop), self.kind), 0
-        self.changes[:late] = 0
+    BUCKETS_FOR_EACH_TIME = 4
 
-    def sums(self, hazard: PopulationHazard, entry: Floats, exit: Floats, factor: Floats) -> Floats:
-        times, years = self.times, self.years
-        first = np.maximum(entry.astype(np.intp), years.start)
-        lived = np.maximum(np.minimum(np.ceil(exit).astype(np.intp), years.stop) - first, 0)
-        total, sums = lived.cumsum(), np.zeros(len(times), self.kind)
-        counter = _Counter(times, years, 2 * int(total[-1]))
-        cuts = total.searchsorted(np.arange(0, total[-1], BLOCK // 2), side="right").tolist()
-        for start, stop in pairwise(dict.fromkeys([*cuts, len(exit)])):
-            block = slice(start, stop)
-            part, count = hazard.take(block), lived[block]
-            year = np.arange(count.sum()) + (first[block] + count - count.cumsum()).repeat(count)
-            rates, level, breaks = part.along_years(year, count)
-            ends = self._ends(
-                counter(np.add(breaks, year, out=breaks)), year, entry[block], exit[block], count
-            )
-            del year, breaks
-            rates -= USUAL_RATE
-            reach = self.power * np.abs(rates).max(axis=0)
-            if reach.max() > STEEP_RATE:
-                steep = np.isin(
-                    np.arange(len(count)), np.arange(len(count)).repeat(count)[reach > STEEP_RATE]
-                )
-                own = entry[block][steep], exit[block][steep], factor[block][steep]
-                sums += _direct(part.take(steep), *own, times, self.squares)
-                rows = steep.repeat(count)
-                level[:, rows], rates[:, rows], reach[rows] = -np.inf, 0, 0
-            level, rates = self._terms(level, factor[block].repeat(count)), self._paired(rates)
-            self._add(level, rates, reach, ends)
-            del level, rates, reach, ends
-        if not self.powers:
-            return sums
-        bins = np.arange(len(times)) + np.ceil(times).astype(np.intp)
-        running = self._sums_after()
-        sums += self._evaluate(running[self.late :], bins)
-        if self.late:
-            lost = sums - CANCELLATION * running[0, bins]
-            doubtful = np.flatnonzero((lost.real < 0) | (lost.imag < 0))
-            sums[doubtful] = _direct(hazard, entry, exit, factor, times[doubtful], self.squares)
-        return sums
-
-    def _ends(self, breaks: Ints, year: Ints, entry: Floats, exit: Floats, count: Ints) -> Ints:
-        """A row of bins for the end of each piece, from the last to the first, and one for a late entry."""
-        ends = np.empty((3 + self.late, len(year)), dtype=np.intp)
-        np.minimum(self.times.searchsorted(exit).repeat(count), self.starts[1:].take(year), out=ends[0])
-        if self.late:
-            entered = np.maximum(
-                self.times.searchsorted(entry, "right").repeat(count), self.starts.take(year)
-            )
-            np.maximum(breaks, np.minimum(entered, ends[0], out=ends[3]), out=breaks)
-        np.minimum(breaks[::-1], ends[0], out=ends[1:3])
-        return np.add(ends, year, out=ends)
-
-    def _terms(self, level: Floats, factor: Floats) -> Floats:
-        """The three pieces' weights at mid-year. From the last of them on, the rows go with those of `_ends`."""
-        terms, weights = np.empty((5 + self.late, len(factor)), self.kind), np.exp(level, out=level)
-        np.multiply(weights, factor, out=terms[:3].real)
-        if self.squares:
-            np.multiply(weights, terms[:3].real, out=terms[:3].imag)
-        return terms
-
-    def _paired(self, rates: Floats) -> Floats:
-        """A rate for each part of a term: as pairs of real numbers, complex ones multiply twice as fast."""
-        if not self.squares:
-            return rates
-        paired = np.empty(rates.shape, complex)
-        paired.real = paired.imag = rates
-        return paired
-
-    def _add(self, terms: Floats, rates: Floats, reach: Floats, ends: Ints) -> None:
-        """Record, for each power of time, how its coefficient changes on going back past each end."""
-        if self.late:
-            np.add.at(self.changes[0], ends[3], terms[0])
-        highest, coefficients, done = int(_REACHES.searchsorted(reach.max())), self.changes[self.late :], 0
-        coefficients[self.powers : highest + 1], self.powers = 0, max(self.powers, highest + 1)
-        for degree in [*(one for one in DROP_AFTER if one < highest and len(reach) > FEW_YEARS), highest]:
-            if done:
-                left = np.flatnonzero(reach > _REACHES[done - 1])
-                terms, rates, ends, reach = (one.take(left, axis=-1) for one in (terms, rates, ends, reach))
-            own, factor, changes, bins = terms.view(float), rates.view(float), terms[2:].ravel(), ends.ravel()
-            pieces, earlier, later, at_breaks = own[:3], own[:2], own[1:3], own[4:2:-1]
-            for order in range(done, degree + 1):
-                if order:
-                    pieces *= factor
-                np.subtract(earlier, later, out=at_breaks)
-                if self.late:
-                    np.negative(own[0], out=own[5])
-                np.add.at(coefficients[order], bins, changes)
-            done = degree + 1
-
-    def _sums_after(self) -> Floats:
-        # Summed from the end, an exit is an addition: a huge weight leaves no rounding error behind it.
-        changes, starts = self.changes[: self.late + self.powers], self.starts.tolist()
-        for year in self.years:
-            backwards = changes[:, starts[year + 1] + year : starts[year] + year : -1]
-            backwards.cumsum(axis=1, out=backwards)
-        return changes
-
-    def _evaluate(self, running: Floats, bins: Ints) -> Floats:
-        offset = np.zeros(running.shape[1])
-        offset[bins] = self.times - (np.ceil(self.times) - 0.5)
-        # The squares grow twice as fast.
-        offset = (offset * (1 + 2j)).view(float) if self.squares else offset
-        running, total = running.view(float), running[-1].view(float)
-        for order in range(len(running) - 1, 0, -1):
-            total *= offset / order
-            total += running[order - 1]
-        return (total * np.exp(USUAL_RATE * offset)).view(self.kind)[bins]
-
-
-class _Counter:
-    """Counts the times up to each value: by a table where its bucket holds one at most, if ``uses`` repay that."""
-
-    def __init__(self, times: Floats, years: range, uses: int) -> None:
-        self._times, self._first, self._table = np.append(times, np.inf), years.start, None
-        self._per_year = 1 << (4 * len(times) // len(years)).bit_length()
-        if 4 * uses > (buckets := self._per_year * len(years)):
-            inside = np.bincount(self._bucket(times), minlength=buckets + 1)
-            self._table = np.where(inside > 1, -1, inside.cumsum() - inside)
+    def __init__(self, times: Floats, years: range) -> None:
+        self._times, self._start = np.append(times, np.inf), years.start
+        self._buckets_a_year = self.BUCKETS_FOR_EACH_TIME * len(times) // len(years) + 1
+        inside = np.bincount(self._bucket(times), minlength=self._buckets_a_year * len(years) + 1)
+        self._before, self._is_crowded = inside.cumsum() - inside, inside > 1
 
     def _bucket(self, values: Floats) -> Ints:
-        return ((values - self._first if self._first else values) * self._per_year).astype(np.intp)
+        return ((values - self._start) * self._buckets_a_year).astype(np.intp)
 
-    def __call__(self, values: Floats) -> Ints:
-        if self._table is None:
-            return self._times.searchsorted(values, "right")
-        counts = self._table.take(self._bucket(values))
+    def times_up_to(self, values: Floats) -> Ints:
+        bucket = self._bucket(values)
+        counts = self._before.take(bucket)
         counts += self._times.take(counts) <= values
-        if counts.min() < 0:
-            unsure = np.flatnonzero(counts < 0)
-            counts.ravel()[unsure] = self._times.searchsorted(values.take(unsure), "right")
+        crowded = np.flatnonzero(self._is_crowded.take(bucket))
+        counts.flat[crowded] = self._times.searchsorted(values.take(crowded), "right")
         return counts
 
 
-def _reach(degree: int) -> float:
-    """How far a rate may lie from the usual one, for a series of this degree to be within the tolerance."""
-    first_guess = (TOLERANCE * math.factorial(degree + 1)) ** (1 / (degree + 1))
-    return 2 * first_guess * math.exp(-2 * first_guess / (degree + 1))
+class Polynomials:
+    """The coefficients of the sum at the ``times`` of some whole ``years`` of follow-up, kept as their changes.
+
+    A change goes into the bin numbered by the times before it plus its year. So each year has one bin more than it has
+    times, and no change passes from one year into another.
+    """
+
+    def __init__(self, times: Floats, years: range) -> None:
+        self.times, self.years = times, years
+        self._year_starts = times.searchsorted(np.arange(years.stop + 1), "right")
+        self._search = TimeSearch(times, years)
+        # One array for each power k, and one for the weight that late entries took out.
+        self._changes: list[Floats] = []
+        self._taken_out = np.zeros(len(times) + years.stop)
+
+    def bins(self, year: Ints, breaks: Floats, first: Ints, stop: Ints) -> Ints:
+        """For each person-year, the four edges of its pieces. Its patient is at risk at ``times[first:stop]``."""
+        end = np.minimum(stop, self._year_starts[year + 1])
+        start = np.minimum(np.maximum(first, self._year_starts[year]), end)
+        between = np.minimum(np.maximum(self._search.times_up_to(year + breaks), start), end)
+        return np.array([start, *between, end]) + year
+
+    def add(self, weights: Floats, rates: Floats, bins: Ints, has_late_entry: bool) -> None:
+        """``weights`` holds w(m), and ``rates`` r, by piece and person-year."""
+        # Nothing comes before the first piece or after the last.
+        terms = np.zeros((5, weights.shape[1]))
+        terms[1:4] = weights
+        # Without late entry the first edge is the start of the year, before which no time needs a sum.
+        first_edge = 0 if has_late_entry else 1
+        if has_late_entry:
+            np.add.at(self._taken_out, bins[0], weights[0])
+        for power in range(_terms_needed(np.abs(rates).max(initial=0))):
+            if power == len(self._changes):
+                self._changes.append(np.zeros(len(self._taken_out)))
+            # Going back in time past an edge, the earlier piece's term takes the place of the later one's.
+            changes = terms[first_edge:-1] - terms[first_edge + 1 :]
+            np.add.at(self._changes[power], bins[first_edge:].ravel(), changes.ravel())
+            terms[1:4] *= rates
+
+    def sums(self) -> tuple[Floats, Floats]:
+        """At each time, the weight at risk, and the weight of those who enter later in that year."""
+        running, year = np.array([self._taken_out, *self._changes]), np.ceil(self.times).astype(np.intp) - 1
+        for one in self.years:
+            # Summed from the year's end, an exit is an addition, so a huge weight leaves no rounding error behind it.
+            backwards = running[:, self._year_starts[one + 1] + one : self._year_starts[one] + one : -1]
+            backwards.cumsum(axis=1, out=backwards)
+        taken_out, *coefficients = running.take(np.arange(len(self.times)) + year + 1, axis=1)
+        # Horner's scheme gives Σ_k coefficient_k (t − m)^k / k!.
+        total, offset = np.zeros(len(self.times)), self.times - (year + 0.5)
+        for power in reversed(range(len(coefficients))):
+            total = coefficients[power] + total * offset / (power + 1)
+        return total, taken_out
 
 
-_REACHES = np.array([_reach(degree) for degree in range(24)])
-
-
-def _direct(
-    hazard: PopulationHazard, entry: Floats, exit: Floats, factor: Floats, times: Floats, squares: bool
+def _summed_by_series(
+    hazard: PopulationHazard, entry: Floats, exit: Floats, factor: Floats, polynomials: Polynomials
 ) -> Floats:
-    sums = np.zeros(len(times), complex if squares else float)
-    rows = max(1, BLOCK // max(len(exit), 1))
-    for start in range(0, len(times), rows):
-        column = times[start : start + rows, None]
+    times, years, has_late_entry = polynomials.times, polynomials.years, bool(entry.any())
+    first_year = np.maximum(entry.astype(np.intp), years.start)
+    years_lived = np.maximum(np.minimum(np.ceil(exit).astype(np.intp), years.stop) - first_year, 0)
+    first, stop, steep_sums = (
+        times.searchsorted(entry, "right"),
+        times.searchsorted(exit),
+        np.zeros(len(times)),
+    )
+    person_years = years_lived.cumsum()
+    cuts = person_years.searchsorted(np.arange(0, person_years[-1], BLOCK), "right").tolist()
+    for start, end in pairwise(dict.fromkeys([*cuts, len(exit)])):
+        # From here on, every array has a column for each year that each of these patients lived.
+        count = years_lived[start:end]
+        patient = np.arange(start, end).repeat(count)
+        year = first_year[patient] + np.arange(len(patient)) - (count.cumsum() - count).repeat(count)
+        rates, at_middle, breaks = hazard.take(slice(start, end)).along_years(year, count)
+        weights = factor[patient] * np.exp(at_middle)
+        if len(steep := np.unique(patient[np.abs(rates).max(axis=0) > STEEP_RATE])):
+            steep_sums += _summed_directly(
+                hazard.take(steep), entry[steep], exit[steep], factor[steep], times
+            )
+            own = np.isin(patient, steep)
+            weights[:, own] = rates[:, own] = 0.0
+        polynomials.add(
+            weights, rates, polynomials.bins(year, breaks, first[patient], stop[patient]), has_late_entry
+        )
+    sums, taken_out = polynomials.sums()
+    sums += steep_sums
+    doubtful = np.flatnonzero(sums < CANCELLATION * taken_out)
+    sums[doubtful] = _summed_directly(hazard, entry, exit, factor, times[doubtful])
+    return sums
+
+
+def _terms_needed(rate: float) -> int:
+    """No time is more than half a year from the middle of its year."""
+    terms = 1
+    while (rate / 2) ** terms / math.factorial(terms) > TOLERANCE:
+        terms += 1
+    return terms
+
+
+def _summed_directly(
+    hazard: PopulationHazard, entry: Floats, exit: Floats, factor: Floats, times: Floats
+) -> Floats:
+    sums, together = np.zeros(len(times)), max(1, BLOCK // max(len(exit), 1))
+    for start in range(0, len(times), together):
+        column = times[start : start + together, None]
         for first in range(int(exit.searchsorted(column[0, 0], side="right")), len(exit), BLOCK):
             block = slice(first, first + BLOCK)
             cumulative = hazard.take(block).cumulative(np.minimum(column, exit[-1]))
             at_risk = (entry[block] < column) & (column < exit[block])
-            weights = np.exp(cumulative * at_risk) * at_risk
-            sums[start : start + rows] += weights @ factor[block]
-            if squares:
-                sums.imag[start : start + rows] += weights**2 @ factor[block]
+            sums[start : start + together] += (np.exp(cumulative * at_risk) * at_risk) @ factor[block]
     return sums

@@ -43,8 +43,6 @@ class Sample:
     def pohar_perme(self, hazard: PopulationHazard | None = None) -> PoharPerme:
         """By default against the study's life table."""
         risk = self.risk(self.patients.hazard if hazard is None else hazard)
-        if self.robust:
-            risk.expect_squares()
         return PoharPerme(risk, self.importance, self.robust)
 
     def influence(self, times: Floats) -> Floats:

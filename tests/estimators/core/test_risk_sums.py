@@ -15,17 +15,16 @@ from netsurv_nb.estimators.core.risk_set import Patients, RiskSet
 
 @pytest.mark.parametrize("late", [False, True])
 @pytest.mark.parametrize("limits", [{}, {"BLOCK": 8, "STEEP_RATE": 0.5}, {"MOST_TIMES": 40}])
-def test_one_pass_gives_the_weights_and_their_squares(monkeypatch, late, limits):
+def test_the_series_gives_the_weights_and_their_squares(monkeypatch, late, limits):
     for name, value in (limits | {"FEW_PAIRS": 0}).items():
         monkeypatch.setattr(risk_sums, name, value)
     cohort = direct.random_cohort(3, 300, late=late, weighted=True)
     risk = RiskSet(Patients.of(cohort, PopulationHazard.of(cohort, direct.TABLE)))
-    risk.expect_squares()
     patients, times = risk.patients, risk.knots[:, None]
     weights = np.exp(patients.hazard.cumulative(times)) * ((patients.entry < times) & (times < patients.time))
     assert_allclose(risk.staying, weights @ patients.weight, rtol=1e-9)
-    assert_allclose(risk.squared().staying, weights**2 @ patients.weight, rtol=1e-9)
-    assert_allclose(risk.squared().squared().staying, weights**4 @ patients.weight, rtol=1e-8)
+    assert_allclose(risk.squared.staying, weights**2 @ patients.weight, rtol=1e-9)
+    assert_allclose(risk.squared.squared.staying, weights**4 @ patients.weight, rtol=1e-8)
 
 
 @given(direct.cohorts, st.sampled_from([0.5, 2.0, 4.0]))
