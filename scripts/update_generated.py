@@ -9,6 +9,8 @@ from netsurv_nb.analyses.fields import InputFile
 from netsurv_nb.analyses.parameters import Parameters, StandardisedParameters
 from netsurv_nb.analyses.reading_parameters import ReadingParameters
 from netsurv_nb.data.formats.options import SETTINGS
+from netsurv_nb.display.words import capitalised
+from netsurv_nb.estimators.core.flags import FLAGS, Use
 from netsurv_nb.reports.parameter_files import inline
 from netsurv_nb.reports.templates import NAMES, Template, analysis_class
 from validation.calibration import page as calibration
@@ -20,6 +22,12 @@ REPORT, SELECTION = "Reporting times and intervals", "Reading: which patients"
 PATIENTS, FORM = "Reading: the patients' columns", "Reading: the form of the patients' file"
 HOW_READ = "Reading: the {}"
 SELECTING = ("keep", "exclude", "multiple_primaries", "invalid_rows")
+
+FLAGS_OPENING = """# Flags
+
+The column `flag` of a result says what is doubtful about an estimate, or why there is none. Several flags are set apart
+by semicolons. A flag means the same in every analysis, and each method's page gives the limits at which it is set.
+An unreliable estimate is drawn dotted. A report's findings quote only estimates with no flag, or with a mere caveat."""
 
 PARAMETERS_OPENING = """# Parameters
 
@@ -108,9 +116,20 @@ def parameters_page() -> str:
     return "\n\n".join(parts) + "\n"
 
 
+def flags_page() -> str:
+    parts = [NOTICE, FLAGS_OPENING]
+    for use in Use:
+        rows = [
+            f"| `{name}` | {capitalised(flag.meaning)}. |" for name, flag in FLAGS.items() if flag.use is use
+        ]
+        parts += [f"## {use.value}", "\n".join(["| Flag | Meaning |", "| --- | --- |", *rows])]
+    return "\n\n".join(parts) + "\n"
+
+
 def generated() -> dict[Path, str]:
     pages = {
         ROOT / "docs" / "parameters.md": parameters_page(),
+        ROOT / "docs" / "flags.md": flags_page(),
         ROOT / "docs" / "validation" / "calibration.md": f"{NOTICE}\n\n{calibration.page()}",
     }
     return pages | {Template.find(name).path: template_text(name) for name in NAMES}

@@ -38,12 +38,12 @@ def hazards(cohort, time):
 def steps(cohort, time):
     """For each stretch without an entry or exit: who is at risk, who dies at its end, and Λ at both ends."""
     knots = sorted(knot for knot in {0.0, time, *cohort.time, *cohort.entry} if knot <= time)
-    at_knots = [hazards(cohort, knot) for knot in knots]
+    at_events = [hazards(cohort, knot) for knot in knots]
     for position, stop in enumerate(knots[1:]):
         at_risk = (cohort.entry < stop) & (stop <= cohort.time)
         if at_risk.any():
             dies = cohort.dead & (cohort.time == stop)
-            yield at_risk, dies[at_risk], at_knots[position][at_risk], at_knots[position + 1][at_risk]
+            yield at_risk, dies[at_risk], at_events[position][at_risk], at_events[position + 1][at_risk]
 
 
 def pohar_perme(cohort, time):

@@ -46,6 +46,21 @@ def test_a_folder_imports_only_from_those_before_it():
     assert upward == []
 
 
+def test_each_layer_of_the_excess_hazard_model_imports_only_those_before_it():
+    order, folder = (
+        ["fitting", "prediction", "measures", "result", "regression"],
+        PACKAGE / "estimators" / "excess_hazard",
+    )
+    upward = [
+        f"{path.name} imports {module}"
+        for position, own in enumerate(order)
+        for path in [*folder.glob(f"{own}/*.py"), *folder.glob(f"{own}.py")]
+        for module, _ in imported(ast.parse(path.read_text(encoding="utf-8")))
+        if any(f"estimators.excess_hazard.{later}." in module for later in order[position + 1 :])
+    ]
+    assert upward == []
+
+
 def test_estimating_loads_no_plotting_modelling_or_notebook_library():
     code = (
         "import sys, netsurv_nb as ns;"

@@ -23,8 +23,8 @@ from netsurv_nb.estimators.core.pohar_perme import PoharPerme
 from netsurv_nb.estimators.core.population import PopulationHazard
 from netsurv_nb.estimators.core.risk_set import Patients, RiskSet
 from netsurv_nb.estimators.core.samples import Sample
-from netsurv_nb.estimators.excess_hazard.comparators import CauseSpecificCox, CoxSurvival
-from netsurv_nb.estimators.excess_hazard.mix import Mix, Support
+from netsurv_nb.estimators.excess_hazard.measures.comparators import CauseSpecificCox, CoxSurvival
+from netsurv_nb.estimators.excess_hazard.prediction.mix import Mix, Support
 from netsurv_nb.estimators.excess_hazard.result import PENALISED
 from netsurv_nb.estimators.net_survival.log_rank import log_rank_test
 from netsurv_nb.estimators.regression.design import Design

@@ -115,6 +115,10 @@ class Analysis(ABC, Generic[P, R]):
     def method_text(self) -> str:
         """The method in sentences fit for a paper. The data and the study's options are described around it."""
 
+    def rules_used(self) -> list[str]:
+        """Those of `own_rules` that this analysis used, besides the ones that every study has."""
+        return []
+
     @abstractmethod
     def curves(self) -> list[Block]:
         """The section with the main figure, which the explorer redraws at every change."""
@@ -375,7 +379,15 @@ class Analysis(ABC, Generic[P, R]):
         sentences += [self.group_comparison.method_sentence()] if self.group_comparison else []
         if len(self.rows(MEDIAN, self.main_method)):
             sentences.append("Intervals for medians follow Brookmeyer and Crowley (1982).")
-        return methods_blocks(self.published, self.asked, self.study, " ".join(sentences), self.references)
+        return methods_blocks(
+            self.published,
+            self.asked,
+            self.result,
+            self.study,
+            " ".join(sentences),
+            self.references,
+            self.rules_used(),
+        )
 
     @section
     def provenance(self) -> list[Block]:

@@ -5,13 +5,14 @@ import re
 from collections.abc import Iterable
 from types import SimpleNamespace
 
+from netsurv_nb.analyses import own_rules
 from netsurv_nb.analyses.common_sections import exclusions, patients_covered, scope
 from netsurv_nb.analyses.disclosure import Published
 from netsurv_nb.analyses.patients import span
 from netsurv_nb.data import catalogue
 from netsurv_nb.data.life_table import LifeTable
-from netsurv_nb.data.table import as_list
 from netsurv_nb.display.blocks import Block, Paragraph, References
+from netsurv_nb.estimators.core.result import SurvivalResult
 from netsurv_nb.estimators.core.study import Study
 from netsurv_nb.messages import count, listing
 from netsurv_nb.version import __version__
@@ -44,6 +45,10 @@ REFERENCES = (
     "markers. In: AIDS Epidemiology: Methodological Issues. Birkhäuser, 297–331.",
     "Schaffar R, Rachet B, Belot A, Woods L (2015). Cause-specific or relative survival setting to estimate "
     "population-based net survival from cancer? Cancer Epidemiology 39, 465–472.",
+    "Wilson EB (1927). Probable inference, the law of succession, and statistical inference. Journal of the American "
+    "Statistical Association 22, 209–212.",
+    "Zou GY, Donner A (2008). Construction of confidence limits about effect measures: a general approach. Statistics "
+    "in Medicine 27, 1693–1702.",
 )
 _VARIANCES = {
     True: "Pohar Perme variances were the mean of the observed and the predictable one.",
@@ -51,31 +56,47 @@ _VARIANCES = {
 }
 
 
+_SCORE_LIMITS = (
+    "Product-limit estimates had score limits (Wilson 1927), which were combined over age bands and between groups "
+    "by the method of variance estimates recovery (Zou and Donner 2008)."
+)
+
+
 def methods_blocks(
-    published: Published, asked: SimpleNamespace, study: Study, method: str, further: Iterable[str]
+    published: Published,
+    asked: SimpleNamespace,
+    result: SurvivalResult,
+    study: Study,
+    method: str,
+    further: Iterable[str],
+    rules: Iterable[str],
 ) -> list[Block]:
-    """``method`` is the template's own account, and ``further`` has any references that only it cites."""
-    sentences = [
-        _patients(published),
-        _life_table(asked.life_table),
-        method,
-        _VARIANCES[study.robust] * ("Pohar Perme" in method and "pohar-perme" in _methods(asked)),
-        study.standard.description(study.standardisation) if study.standard else "",
-        "These weights are from Corazziari et al. (2004)."
-        * bool(study.standard and "ICSS" in study.standard.name),
-        "In a group with too few patients in an age band, that band was joined to its neighbour."
-        * any(study.standard_of(group) is not study.standard for group in study.published),
-        scope(asked, study),
-        _suppression(asked) * bool(published.hidden),
-        f"Analyses used netsurv-nb {__version__} in Python {'.'.join(platform.python_version_tuple()[:2])}.",
-    ]
+    """``method`` is the template's own account. ``further`` has the references that only it cites, and ``rules`` the
+    steps of it that are this package's own."""
+    has_pohar_perme = any("pohar-perme" in series.method for series in result.series)
+    sentences = [_patients(published), _life_table(asked.life_table), method]
+    if method and has_pohar_perme:
+        sentences.append(_VARIANCES[study.robust])
+    if method and study.score_quantile is not None:
+        sentences.append(_SCORE_LIMITS)
+    if study.standard:
+        sentences.append(study.standard.description(study.standardisation))
+    if study.standard and "ICSS" in study.standard.name:
+        sentences.append("These weights are from Corazziari et al. (2004).")
+    if study.has_joined_bands:
+        sentences.append(
+            "In a group with too few patients in an age band, that band was joined to its neighbour."
+        )
+    sentences.append(scope(asked, study))
+    if published.hidden:
+        sentences.append(_suppression(asked))
+    python = ".".join(platform.python_version_tuple()[:2])
+    sentences.append(f"Analyses used netsurv-nb {__version__} in Python {python}.")
+    if method:
+        sentences.append(own_rules.sentence([*own_rules.of_study(study, has_pohar_perme), *rules]))
     text = " ".join(filter(None, sentences))
     cited = sorted(one for one in {*REFERENCES, *further} if _is_cited(one, text))
     return [Paragraph(text, "quote"), *[References(cited)] * bool(cited)]
-
-
-def _methods(asked: SimpleNamespace) -> list[str]:
-    return as_list(getattr(asked, "methods", "pohar-perme"))
 
 
 def _is_cited(reference: str, text: str) -> bool:

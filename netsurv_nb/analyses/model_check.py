@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from netsurv_nb.analyses import own_rules
 from netsurv_nb.display.blocks import Block, Paragraph, TableBlock
 from netsurv_nb.display.dots import dot_blocks
 from netsurv_nb.display.labels import Labels
@@ -32,6 +33,16 @@ def method_sentences(model: ExcessHazardResult) -> list[str]:
         "patients and by covariate, age and year. By a rule of this package, a difference of over a point that was "
         "beyond chance after Bonferroni's correction was flagged."
     ]
+
+
+def rules_used(model: ExcessHazardResult) -> list[str]:
+    """The check of fit, the cure flag and the late hazard's error are named as ours in their own sentences."""
+    used = {
+        own_rules.CAUTIOUS_PENALTY: "penalised" in model.series[0].method,
+        own_rules.TEMPERED_DRAWS: True,
+        own_rules.CHECK_OF_ALPHA: len(model.alpha),
+    }
+    return [rule for rule, is_used in used.items() if is_used]
 
 
 def verdict(model: ExcessHazardResult) -> str:

@@ -14,7 +14,7 @@ from netsurv_nb.display.sentences import headline_time, reliable
 from netsurv_nb.display.tables import interval_cell
 from netsurv_nb.display.words import percent, points, years
 from netsurv_nb.estimators.bias_check import result as checks
-from netsurv_nb.estimators.bias_check.cures import COMBINED, PLAIN
+from netsurv_nb.estimators.bias_check.corrections import COMBINED, PLAIN
 from netsurv_nb.estimators.bias_check.result import MATTERS, NO_ESTIMATE, BiasCheckResult
 from netsurv_nb.estimators.core.result import NET_SURVIVAL, Times
 

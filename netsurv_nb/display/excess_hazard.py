@@ -23,9 +23,9 @@ from netsurv_nb.display.tables import with_intervals
 from netsurv_nb.display.wording import in_words
 from netsurv_nb.display.words import capitalised, group_name, level, measure_name, method_name
 from netsurv_nb.estimators.core.result import SurvivalResult
-from netsurv_nb.estimators.excess_hazard.fitting import shape_in_time
-from netsurv_nb.estimators.excess_hazard.inputs import LEFT_OUT
-from netsurv_nb.estimators.excess_hazard.ratios import ratio_flags
+from netsurv_nb.estimators.excess_hazard.fitting.inputs import LEFT_OUT
+from netsurv_nb.estimators.excess_hazard.measures.ratios import ratio_flags
+from netsurv_nb.estimators.excess_hazard.prediction.fitted import shape_in_time
 from netsurv_nb.messages import listing
 
 if TYPE_CHECKING:

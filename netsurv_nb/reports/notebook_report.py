@@ -108,6 +108,18 @@ def analyse(template: str, namespace: Mapping[str, Any]) -> Report:
     A parameter that the notebook leaves empty is set there to the value that the analysis takes for it. A
     notebook's linear algebra is limited to one thread, so that it gives the same digits however it is run.
 
+    Parameters
+    ----------
+    template : str
+        The template's name, such as ``"net-survival"``.
+    namespace : dict
+        The parameters by name. Other names in it are passed over.
+
+    Returns
+    -------
+    Report
+        With ``use``, ``show`` and ``save``, the inputs as they were read, and the ``results``.
+
     Examples
     --------
     >>> report = analyse("net-survival", {"by": "sex", "times": [5]})

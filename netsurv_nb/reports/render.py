@@ -27,18 +27,23 @@ def render(
     *,
     progress: bool = False,
 ) -> Path:
-    """Run a template and write its report folder, which is returned.
+    """Run a template and write its report folder.
 
     Parameters
     ----------
-    template
+    template : str or path
         A name such as ``"net-survival"``, or the path of a notebook started with ``netsurv-nb new``.
-    parameters
+    parameters : dict or path, optional
         Names and values, or the path of a YAML or JSON file. Without them the bundled example is used.
-    out
-        The folder; ``reports/TEMPLATE`` by default. An earlier report there is replaced only by a whole one.
-    progress
+    out : path, optional
+        The folder, by default ``reports/TEMPLATE``. An earlier report there is replaced only by a whole one.
+    progress : bool, default False
         Whether to show a progress bar.
+
+    Returns
+    -------
+    pathlib.Path
+        The folder.
     """
     found = Template.find(template)
     given = parameters or {}

@@ -4,7 +4,13 @@ from netsurv_nb.reports.notebook_report import Report
 
 
 def controls(report: Report) -> None:
-    """In JupyterLab, show a panel for the report's parameters. Under papermill nothing is shown."""
+    """In JupyterLab, show a panel for the report's parameters. Under papermill nothing is shown.
+
+    Parameters
+    ----------
+    report : Report
+        From `analyse`.
+    """
     if somebody_is_there():
         from netsurv_nb.widgets.panel import show_panel
 

@@ -33,11 +33,11 @@ def explore(
 
     Parameters
     ----------
-    data
-        The patients to start with: a path, or a name such as ``"public:colon"``. By default, an example.
-    template
+    data : path or str, optional
+        The patients to start with: a path, or a name such as ``"public:colon"``. By default an example.
+    template : str, default "net-survival"
         The analysis to start with.
-    **parameters
+    **parameters : optional
         Starting values of that template's parameters, such as ``by="stage"``.
     """
     is_bare = data is None and template == FIRST_TEMPLATE and not parameters

@@ -17,9 +17,9 @@ import pandas as pd
 import netsurv_nb as ns
 from netsurv_nb.analyses.excess_hazard.choice import default_model
 from netsurv_nb.arrays import Floats, Ints
-from netsurv_nb.estimators.excess_hazard.cure import CURED_SHARE
-from netsurv_nb.estimators.excess_hazard.late_hazard import LATE_HAZARD
-from netsurv_nb.estimators.excess_hazard.measures import ALSO, MODEL, PREDICTED, ModelMeasures
+from netsurv_nb.estimators.excess_hazard.fitting.late_hazard import LATE_HAZARD
+from netsurv_nb.estimators.excess_hazard.measures.cure import CURED_SHARE
+from netsurv_nb.estimators.excess_hazard.measures.model_measures import ALSO, MODEL, PREDICTED, ModelMeasures
 from validation.calibration import population as known
 from validation.calibration.cells import (
     TIMES,

@@ -9,9 +9,9 @@ import pandas as pd
 
 import netsurv_nb as ns
 from netsurv_nb.estimators.core.flags import ALPHA_IN_DOUBT, BARELY_IDENTIFIED
-from netsurv_nb.estimators.excess_hazard.ratios import ratio_flags
+from netsurv_nb.estimators.excess_hazard.fitting.selection import TAKEN_OVER
+from netsurv_nb.estimators.excess_hazard.measures.ratios import ratio_flags
 from netsurv_nb.estimators.excess_hazard.result import ExcessHazardResult
-from netsurv_nb.estimators.excess_hazard.selection import TAKEN_OVER
 from netsurv_nb.estimators.net_survival.log_rank import log_rank_test
 from validation.calibration import population as known
 from validation.calibration.cells import (
@@ -130,8 +130,8 @@ def coefficients(fit: ExcessHazardResult) -> pd.DataFrame:
     with np.errstate(divide="ignore", invalid="ignore"):
         rows = coefficient_rows(pd.concat([fit.hazard_ratios(), alpha], ignore_index=True))
     warnings = " ".join(note.text for note in fit.notes if note.warning)
-    if rival := fit._fit().simulator.rival:
-        rows["flag"] = rival.flag
+    if alternative := fit._fit().simulator.alternative:
+        rows["flag"] = alternative.flag
     elif "boundary" in warnings:
         rows["flag"] = ALPHA_IN_DOUBT
     if TAKEN_OVER in fit.notes:

@@ -79,13 +79,13 @@ def misses(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def by_measure(rows: pd.DataFrame) -> pd.DataFrame:
-    """From 2,000 patients up: the share flagged, and the others' bias and coverage, over all cells and times."""
+    """From 2,000 patients up: the share flagged, the others' bias and coverage, and the coverage of all printed."""
     lines = []
     for (template, measure, method), own in rows[rows["patients"] >= JUDGED_FROM].groupby(
         ["template", "family", "method"], sort=False
     ):
         firm = judged(own)
-        covered = firm.dropna(subset="coverage")
+        covered, printed = firm.dropna(subset="coverage"), own.dropna(subset="printed_coverage")
         lines.append(
             {
                 "template": template,
@@ -98,6 +98,7 @@ def by_measure(rows: pd.DataFrame) -> pd.DataFrame:
                 "coverage": np.average(covered["coverage"], weights=covered["unflagged"])
                 if len(covered)
                 else np.nan,
+                "printed": printed["printed_coverage"].mean(),
                 "lowest": covered["coverage"].min(),
                 "comparator": own["comparator"].iloc[0],
             }

@@ -10,6 +10,7 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
+from netsurv_nb.analyses import own_rules
 from netsurv_nb.analyses.annual_report import figures, tables, text
 from netsurv_nb.analyses.annual_report.cells import Cells
 from netsurv_nb.analyses.annual_report.parameters import AnnualReportParameters
@@ -101,6 +102,14 @@ class AnnualReportAnalysis(Analysis[AnnualReportParameters, AnnualReport]):
 
     def finding(self) -> str:
         return text.finding(self.cells)
+
+    def rules_used(self) -> list[str]:
+        used = {
+            own_rules.JOINED_BANDS: (self.cells[NET_SURVIVAL]["joined_bands"] != "").any(),
+            own_rules.INDEX_PARTS: self.result.select(INDEX),
+            own_rules.FUNNEL_PRECISION: self.result.select(BY[REGION]),
+        }
+        return [rule for rule, is_used in used.items() if is_used]
 
     def method_text(self) -> str:
         return text.method_sentences(self.cells)
@@ -235,7 +244,9 @@ class AnnualReportAnalysis(Analysis[AnnualReportParameters, AnnualReport]):
         # The method's own text states the rule of suppression, which the protocol may have tightened.
         asked = SimpleNamespace(**vars(self.asked) | {"min_patients": 0, "min_per_age_band": 0})
         method = self.method_text() if self._has_estimates else ""
-        return methods_blocks(self.published, asked, self.study, method, self.references)
+        return methods_blocks(
+            self.published, asked, self.result, self.study, method, self.references, self.rules_used()
+        )
 
 
 def _without_total(block: Block) -> Block:

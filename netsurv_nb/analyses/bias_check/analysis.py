@@ -7,6 +7,7 @@ from typing import Any, ClassVar, cast
 
 import pandas as pd
 
+from netsurv_nb.analyses import own_rules
 from netsurv_nb.analyses.base import Analysis, section
 from netsurv_nb.analyses.bias_check import figures, text
 from netsurv_nb.analyses.bias_check.parameters import BiasCheckParameters
@@ -24,7 +25,7 @@ from netsurv_nb.display.tables import NO_ROWS
 from netsurv_nb.display.words import capitalised
 from netsurv_nb.estimators.bias_check import result as checks
 from netsurv_nb.estimators.bias_check.checks import bias_check, stages_to_impute
-from netsurv_nb.estimators.bias_check.cures import PLAIN
+from netsurv_nb.estimators.bias_check.corrections import PLAIN
 from netsurv_nb.estimators.bias_check.result import CHECKS, MATTERS, BiasCheckResult, Check
 from netsurv_nb.estimators.bias_check.shifts import SHIFT
 from netsurv_nb.estimators.core.result import NET_SURVIVAL
@@ -82,6 +83,17 @@ class BiasCheckAnalysis(Analysis[BiasCheckParameters, BiasCheckResult]):
 
     def finding(self) -> str:
         return text.finding(self._found, self.rows(NET_SURVIVAL), self._time, self.named(), self.result)
+
+    def rules_used(self) -> list[str]:
+        ran = {series.method for series in self.result.series}
+        by_method = {
+            "doubly-robust": own_rules.POSITIVITY,
+            "corrected": own_rules.POOLED_SURVIVAL if self.asked.survival == "pooled" else "",
+            "multiple-imputation": own_rules.IMPUTATION_PRIORS,
+            "rescaled-pohar-perme": own_rules.CHECK_OF_ALPHA,
+            "weighted-nelson-aalen": own_rules.GAP_VARIANCE,
+        }
+        return [*(rule for method, rule in by_method.items() if rule and method in ran), own_rules.VERDICTS]
 
     def method_text(self) -> str:
         return text.method_sentences(self.asked, self.result)

@@ -11,7 +11,7 @@ from netsurv_nb.display.figures import NARROW, WIDTH, FigureBlock
 from netsurv_nb.display.labels import Labels
 from netsurv_nb.display.tables import estimates_table
 from netsurv_nb.display.words import level, points, years
-from netsurv_nb.estimators.bias_check.cures import PLAIN
+from netsurv_nb.estimators.bias_check.corrections import PLAIN
 from netsurv_nb.estimators.bias_check.result import MATTERS, NO_ESTIMATE
 from netsurv_nb.messages import listing
 

@@ -12,7 +12,7 @@ from netsurv_nb.display.sentences import reliable
 from netsurv_nb.display.words import capitalised, level, percent, points, with_interval, years
 from netsurv_nb.estimators.bias_check import result as checks
 from netsurv_nb.estimators.bias_check.checks import NOTHING_MISSING
-from netsurv_nb.estimators.bias_check.cures import COMBINED, PLAIN
+from netsurv_nb.estimators.bias_check.corrections import COMBINED, PLAIN
 from netsurv_nb.estimators.bias_check.result import (
     CHECKS,
     MATTERS,

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from netsurv_nb.analyses import own_rules
 from netsurv_nb.analyses.base import Analysis, section
 from netsurv_nb.analyses.cause_of_death import figures, tables, text
 from netsurv_nb.analyses.cause_of_death.parameters import CauseOfDeathParameters
@@ -63,6 +64,9 @@ class CauseOfDeathAnalysis(Analysis[CauseOfDeathParameters, CauseOfDeathResult])
 
     def finding(self) -> str:
         return text.finding(self.results, self.named(), self.result.confidence)
+
+    def rules_used(self) -> list[str]:
+        return [own_rules.OTHER_DEATHS, own_rules.GAP_VARIANCE]
 
     def method_text(self) -> str:
         return text.method_sentences(self.asked, self.result)

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from netsurv_nb.analyses import own_rules
 from netsurv_nb.analyses.base import Analysis, section
 from netsurv_nb.analyses.doubly_robust import figures, text
 from netsurv_nb.analyses.doubly_robust.parameters import DoublyRobustParameters
@@ -122,6 +123,9 @@ class DoublyRobustAnalysis(Analysis[DoublyRobustParameters, DoublyRobustResult])
                         f"The true value at {years(time)}, known by simulation, is {percent(true)}."
                     )
         return " ".join(sentences)
+
+    def rules_used(self) -> list[str]:
+        return [own_rules.POSITIVITY]
 
     def method_text(self) -> str:
         return text.method_sentences(self.asked, self.result.formulas)

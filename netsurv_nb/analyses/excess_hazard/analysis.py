@@ -29,22 +29,22 @@ from netsurv_nb.estimators.core.result import NET_SURVIVAL
 from netsurv_nb.estimators.core.standardisation import UNSTANDARDISED
 from netsurv_nb.estimators.core.suppression import Suppressed
 from netsurv_nb.estimators.core.windows import follow_up_window
-from netsurv_nb.estimators.excess_hazard.contrasts import (
+from netsurv_nb.estimators.excess_hazard.fitting.inputs import complete_cases
+from netsurv_nb.estimators.excess_hazard.measures.contrasts import (
     ADJUSTED,
     AVOIDABLE,
     STANDARDISED_DIFFERENCE,
     STANDARDISED_RATIO,
 )
-from netsurv_nb.estimators.excess_hazard.fitting import Fitted
-from netsurv_nb.estimators.excess_hazard.inputs import complete_cases
-from netsurv_nb.estimators.excess_hazard.lifetime import CURE_FRACTION, LIFE_LOST
-from netsurv_nb.estimators.excess_hazard.measures import (
+from netsurv_nb.estimators.excess_hazard.measures.lifetime import CURE_FRACTION, LIFE_LOST
+from netsurv_nb.estimators.excess_hazard.measures.model_measures import (
     EXCESS_HAZARD,
     MODEL,
     PREDICTED,
     ModelMeasures,
     profiles_of,
 )
+from netsurv_nb.estimators.excess_hazard.prediction.fitted import Fitted
 from netsurv_nb.estimators.excess_hazard.regression import excess_hazard
 from netsurv_nb.estimators.excess_hazard.result import ExcessHazardResult
 from netsurv_nb.estimators.regression.design import Design
@@ -196,6 +196,9 @@ class ExcessHazardAnalysis(Analysis[ExcessHazardParameters, ModelMeasures]):
             bool(asked.standard),
         )
         return f"{lost} {text.cure_sentence(self.rows(CURE_FRACTION), confidence)}".strip()
+
+    def rules_used(self) -> list[str]:
+        return model_check.rules_used(self.fitted)
 
     def method_text(self) -> str:
         measures = text.measures_sentences(self.asked, self.result.compared_with)

@@ -6,7 +6,7 @@ import numpy as np
 
 from netsurv_nb.arrays import Floats
 from netsurv_nb.data.cohort import Cohort
-from netsurv_nb.estimators.excess_hazard.basis import MONTH
+from netsurv_nb.estimators.excess_hazard.fitting.basis import MONTH
 from netsurv_nb.estimators.regression.design import holds_categories
 
 # With fewer deaths than these, effects are straight lines and proportional, or that of age does not change with time.

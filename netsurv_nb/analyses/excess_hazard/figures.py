@@ -29,13 +29,13 @@ from netsurv_nb.display.words import level, years
 from netsurv_nb.estimators.core.curves import Curve, Estimates
 from netsurv_nb.estimators.core.flags import UNRELIABLE
 from netsurv_nb.estimators.core.result import Series
-from netsurv_nb.estimators.excess_hazard.fitting import Fitted
-from netsurv_nb.estimators.excess_hazard.late_hazard import LATE_HAZARD
-from netsurv_nb.estimators.excess_hazard.lifetime import CURE_FRACTION, LIFE_LOST, TIME_TO_CURE
-from netsurv_nb.estimators.excess_hazard.measures import PREDICTED
-from netsurv_nb.estimators.excess_hazard.profiles import Profile
-from netsurv_nb.estimators.excess_hazard.ratios import round_quantiles
-from netsurv_nb.estimators.excess_hazard.simulated_curves import MeanHazard, MeanSurvival
+from netsurv_nb.estimators.excess_hazard.fitting.late_hazard import LATE_HAZARD
+from netsurv_nb.estimators.excess_hazard.measures.lifetime import CURE_FRACTION, LIFE_LOST, TIME_TO_CURE
+from netsurv_nb.estimators.excess_hazard.measures.model_measures import PREDICTED
+from netsurv_nb.estimators.excess_hazard.measures.profiles import Profile
+from netsurv_nb.estimators.excess_hazard.measures.ratios import round_quantiles
+from netsurv_nb.estimators.excess_hazard.prediction.fitted import Fitted
+from netsurv_nb.estimators.excess_hazard.prediction.simulated_curves import MeanHazard, MeanSurvival
 from netsurv_nb.estimators.regression.design import variables_of
 from netsurv_nb.messages import listing
 

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from netsurv_nb.analyses.fields import ColumnName, OneOrMore, Value
 from netsurv_nb.analyses.parameters import StandardisedParameters
-from netsurv_nb.estimators.excess_hazard.measures import check_options, profiles_of
+from netsurv_nb.estimators.excess_hazard.measures.model_measures import check_options, profiles_of
 from netsurv_nb.estimators.excess_hazard.regression import FEWEST_DRAWS, MOST_DRAWS
 from netsurv_nb.estimators.regression.formula_syntax import check_formula
 from netsurv_nb.estimators.regression.smooth_syntax import split_smooths

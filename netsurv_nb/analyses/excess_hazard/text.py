@@ -10,8 +10,8 @@ from netsurv_nb.data.table import as_list
 from netsurv_nb.display.sentences import MOST_GROUPS_NAMED, headline_time, reliable
 from netsurv_nb.display.words import level, percent, years
 from netsurv_nb.estimators.core.flags import NO_PLATEAU
-from netsurv_nb.estimators.excess_hazard.cure import CURED_SHARE, LEVEL_HAZARD
-from netsurv_nb.estimators.excess_hazard.measures import EXTRAPOLATED
+from netsurv_nb.estimators.excess_hazard.measures.cure import CURED_SHARE, LEVEL_HAZARD
+from netsurv_nb.estimators.excess_hazard.measures.model_measures import EXTRAPOLATED
 from netsurv_nb.messages import listing
 
 REFERENCES = (

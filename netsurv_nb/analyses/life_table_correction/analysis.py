@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from netsurv_nb.analyses import own_rules
 from netsurv_nb.analyses.base import Analysis, section
 from netsurv_nb.analyses.life_table_correction import figures, text
 from netsurv_nb.analyses.life_table_correction.parameters import LifeTableCorrectionParameters
@@ -84,6 +85,13 @@ class LifeTableCorrectionAnalysis(Analysis[LifeTableCorrectionParameters, Surviv
         rows, what = self.rows(NET_SURVIVAL, CORRECTED), f"{self.named()} with the corrected table"
         headline = estimate_sentences(rows[rows["time"] == headline_time(rows)], what, self.result.confidence)
         return f"{text.verdict(figures.paired(self.results), self.named())} {headline}"
+
+    def rules_used(self) -> list[str]:
+        used = {
+            own_rules.POOLED_SURVIVAL: self.asked.survival == "pooled",
+            own_rules.BOOTSTRAP_FACTOR: self.asked.bootstrap and self.study.robust,
+        }
+        return [rule for rule, is_used in used.items() if is_used]
 
     def method_text(self) -> str:
         return text.method_sentences(self.asked, self.corrected.correction)

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from netsurv_nb.analyses import own_rules
 from netsurv_nb.analyses.base import Analysis, section
 from netsurv_nb.analyses.missing_stage import figures, text
 from netsurv_nb.analyses.missing_stage.parameters import MissingStageParameters
@@ -119,6 +120,13 @@ class MissingStageAnalysis(Analysis[MissingStageParameters, ImputationResult]):
             return f"{text.NOTHING_MISSING} {estimates}"
         gap = text.complete_records_sentence(self._headline, self.rows(NET_SURVIVAL, COMPLETE_RECORDS))
         return f"{self._how_many} {estimates} {gap}".strip()
+
+    def rules_used(self) -> list[str]:
+        return (
+            [own_rules.IMPUTATION_PRIORS, own_rules.POSITIVITY]
+            if self.asked.estimator == "doubly-robust"
+            else [own_rules.IMPUTATION_PRIORS]
+        )
 
     def method_text(self) -> str:
         method = text.method_sentences(self.asked, self.result, self._advanced)

@@ -31,13 +31,13 @@ from netsurv_nb.display.tables import comparison_table, estimates_table, unstand
 from netsurv_nb.display.words import capitalised, measure_name
 from netsurv_nb.estimators.core.result import NET_SURVIVAL
 from netsurv_nb.estimators.core.standardisation import UNSTANDARDISED
-from netsurv_nb.estimators.excess_hazard.comparators import RESCALED_POHAR_PERME
-from netsurv_nb.estimators.excess_hazard.inputs import (
+from netsurv_nb.estimators.excess_hazard.fitting.inputs import (
     complete_cases,
     ordered_arms,
     recoded,
     time_basis,
 )
+from netsurv_nb.estimators.excess_hazard.measures.comparators import RESCALED_POHAR_PERME
 from netsurv_nb.estimators.excess_hazard.regression import excess_hazard
 from netsurv_nb.estimators.excess_hazard.result import (
     DIFFERENCE,
@@ -187,6 +187,13 @@ class RbsTrialAnalysis(Analysis[RbsTrialParameters, Comparison]):
         }
         arms, model = as_list(self.asked.by), self.fitted._fit().model
         return bool(changing & set(arms)) or any(map(model.smooths_together, arms))
+
+    def rules_used(self) -> list[str]:
+        return [
+            rule
+            for model in filter(None, [self.fitted, self.result.penalised])
+            for rule in model_check.rules_used(model)
+        ]
 
     def method_text(self) -> str:
         inference = text.inference_sentences(

@@ -21,7 +21,7 @@ from netsurv_nb.display.labels import Labels
 from netsurv_nb.display.words import capitalised, group_name, level, method_name
 from netsurv_nb.estimators.core.intervals import normal_quantile
 from netsurv_nb.estimators.core.result import Series
-from netsurv_nb.estimators.excess_hazard.comparators import RESCALED_POHAR_PERME
+from netsurv_nb.estimators.excess_hazard.measures.comparators import RESCALED_POHAR_PERME
 from netsurv_nb.messages import listing
 
 # A column of numbers with more values than this is described by its quartiles.

@@ -9,8 +9,8 @@ from netsurv_nb.display.excess_hazard import ratio_text
 from netsurv_nb.display.sentences import reliable
 from netsurv_nb.display.words import level, p_value, percent, years
 from netsurv_nb.estimators.core.flags import FLAG_MEANINGS
-from netsurv_nb.estimators.excess_hazard.ratios import ratio_flags
-from netsurv_nb.estimators.excess_hazard.selection import WIDE
+from netsurv_nb.estimators.excess_hazard.fitting.selection import WIDE
+from netsurv_nb.estimators.excess_hazard.measures.ratios import ratio_flags
 from netsurv_nb.estimators.net_survival.log_rank import LogRankTest
 from netsurv_nb.messages import count, listing
 

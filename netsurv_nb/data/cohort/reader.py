@@ -15,10 +15,12 @@ from netsurv_nb.data.formats.files import Source, read_table
 from netsurv_nb.data.formats.options import SETTINGS
 from netsurv_nb.data.sex import SexCodes
 from netsurv_nb.data.table import Table
+from netsurv_nb.docstrings import explained
 from netsurv_nb.messages import announce
 
 
 @checked
+@explained
 def read_cohort(
     data: Source,
     *,
@@ -45,9 +47,53 @@ def read_cohort(
     separator: str | None = None,
     decimal: str | None = None,
 ) -> Cohort:
-    """Read patients from a path, a DataFrame or a name such as ``"example:registry"``.
+    """Read the patients, and check every row. The keywords are the report parameters of the same names.
 
-    The keywords are the report parameters of the same names. What was assumed is in ``cohort.notes``.
+    Parameters
+    ----------
+    data : path, DataFrame or str
+        The patients, a row for each: a text, Excel, Stata, SAS, SPSS, R or Parquet file, or a name such as
+        ``"example:registry"`` or ``"public:colon"``.
+    columns : dict, optional
+        Role to column, such as ``{"time": "surv_mm"}``. Roles left out are recognised from the headers.
+    time_unit : {"days", "months", "years"}, optional
+        The unit of follow-up times. It is never guessed from the values.
+    age_unit : {"days", "months", "years"}, optional
+        The unit of ages. By default years.
+    dead : value or list, optional
+        The status values, as codes or labels, that mean death from any cause.
+    alive : value or list, optional
+        The status values that mean censoring. If they are given, any further value is an error.
+    closing_date : str or date, optional
+        Everybody is censored at this date, and the living who have no date are followed to it.
+    whole_numbers : {"midpoint", "exact"}, default "midpoint"
+        Whole ages and times are completed units and get half a unit, or are taken as exact.
+    date_origin : str or date, optional
+        The day from which dates held as numbers count.
+    date_format : str, optional
+        The format of dates held as text, such as ``"%d/%m/%Y"``.
+    sex : {"male", "female"}, optional
+        Every patient's sex, if no column holds it.
+    sex_codes : dict, optional
+        The file's codes for sex, such as ``{"male": 1, "female": 2}``.
+    keep : dict, optional
+        The patients to analyse, such as ``{"site": "C18-C20", "year": {"min": 1980}}``.
+    exclude : dict, optional
+        Named exclusions, counted in their order, such as ``{"Autopsy only": {"source": ["autopsy"]}}``.
+    multiple_primaries : str, default "all"
+        Which of a person's tumours count: "all", "first" or "first-per-site".
+    derive : dict, optional
+        New columns, such as ``{"age_group": {"age": [15, 45, 65]}}``.
+    match : dict, optional
+        For further strata of the life table, its column and the patients' column that goes with it.
+    invalid_rows : {"stop", "leave-out"}, optional
+        With "leave-out", invalid rows are left out and counted by reason. By default they stop the reading.
+    (shared parameters)
+
+    Returns
+    -------
+    Cohort
+        The patients, with times in years. Its ``notes`` say what was assumed.
 
     Examples
     --------

@@ -15,6 +15,7 @@ from netsurv_nb.data.incidence import Incidence, beyond_last_band, rates_from_co
 from netsurv_nb.data.incidence.cells import Cells, missing_column, read_cells
 from netsurv_nb.data.sex import SexCodes, check_sex_codes
 from netsurv_nb.data.table import header_key
+from netsurv_nb.docstrings import explained
 from netsurv_nb.messages import InputError, Note, announce, check_choice, count, listing
 
 UNITS = {"person": 1, "1000": 1_000, "100000": 100_000, "1000000": 1_000_000}
@@ -24,6 +25,7 @@ _UNIT_WORDS = {"person": "person", "personyear": "person", "100k": "100000", "mi
 
 
 @checked
+@explained
 def read_incidence(
     source: Source | None = None,
     *,
@@ -46,20 +48,28 @@ def read_incidence(
 
     Parameters
     ----------
-    columns
-        Role to column, where the headers do not tell: ``age``, ``year``, ``sex``, and ``rate``, or ``cases``
-        and ``person_years``. Other columns that tell rows apart are strata.
-    unit
-        Rates are per ``"person"``-year, or per ``1000``, ``100000`` or ``1000000``. By default the header
-        tells, or else the size of the rates: per person-year or per 100,000.
-    keep
+    source : path, DataFrame or str, optional
+        Published rates, or cases and person-years.
+    cohort : Cohort, optional
+        Instead of ``source``, the patients who are counted as the cases.
+    columns : dict, optional
+        Role to column, where the headers do not tell: ``age``, ``year``, ``sex``, and ``rate``, or ``cases`` and
+        ``person_years``. Other columns that tell rows apart are strata.
+    unit : {"person", 1000, 100000, 1000000}, optional
+        Rates are per person-year, or per so many. By default the header tells, or else the size of the rates: per
+        person-year or per 100,000.
+    keep : dict, optional
         The rows of the file to use, such as ``{"country": "Finland"}``.
-    sex_codes
+    sex_codes : dict, optional
         The file's own codes, such as ``{"male": 1, "female": 2}``, if they are not the patients'.
-    ignore_keep
+    ignore_keep : bool, default True
         Count every patient in the cohort's file, also those whom its own ``keep`` left out.
-    sheet, header_row, encoding, separator, decimal
-        The file's form, where it cannot be worked out.
+    (shared parameters)
+
+    Returns
+    -------
+    Incidence
+        New cases per person-year, by age, year and stratum.
 
     Examples
     --------

@@ -20,6 +20,7 @@ from netsurv_nb.data.life_table.reshaping import nothing_kept
 from netsurv_nb.data.life_table.words import PARAMETER, QUANTITIES
 from netsurv_nb.data.problems import refusal
 from netsurv_nb.data.sex import SEXES, SexCodes
+from netsurv_nb.docstrings import explained
 from netsurv_nb.messages import InputError, Note, announce, check_choice, quoted
 
 Sources: TypeAlias = Source | Sequence[Source] | Mapping[str, Source | Sequence[Source]]
@@ -31,6 +32,7 @@ POSSIBLE_RATES = (3e-4, 0.46)
 
 
 @checked
+@explained
 def read_life_table(
     source: Sources,
     *,
@@ -45,29 +47,34 @@ def read_life_table(
     separator: str | None = None,
     decimal: str | None = None,
 ) -> LifeTable:
-    """Read a life table from a path, a list of paths, a DataFrame or a name such as ``"example:usa"``.
-
-    A file for each sex is given as ``{"male": path, "female": path}``. What was assumed is in ``table.notes``.
+    """Read the population's mortality.
 
     Parameters
     ----------
-    columns
+    source : path, list, dict, DataFrame or str
+        One or more files, a file for each sex as ``{"male": path, "female": path}``, or a name such as
+        ``"example:usa"``.
+    columns : dict, optional
         Role to column, where the headers do not tell: ``age``, ``year``, ``sex``, and one of ``rate``,
-        ``death_probability`` and ``survival_probability``, or ``male`` and ``female`` for sexes side by side.
-        Other columns that tell rows apart are strata.
-    quantity
-        ``"rate"``, ``"death_probability"`` or ``"survival_probability"``, where no header tells.
-    rate_unit
-        Values are per person-``"year"`` (the default), per person-``"day"``, or per ``100``, ``1000`` or ``100000``.
-    sex_codes
+        ``death_probability`` and ``survival_probability``, or ``male`` and ``female`` for sexes side by side. Other
+        columns that tell rows apart are strata.
+    quantity : {"rate", "death_probability", "survival_probability"}, optional
+        What the values are, where no header tells.
+    rate_unit : {"year", "day", 100, 1000, 100000}, optional
+        Values are per person-year, which is the default, per person-day, or per so many.
+    sex_codes : dict, optional
         The table's own codes, such as ``{"male": 1, "female": 2}``.
-    keep
+    keep : dict, optional
         The rows to read, such as ``{"country": "India", "year": {"min": 1990}}``. A column that is kept to one
         value is no stratum.
-    sheet
-        One sheet or a list of them. By default every sheet that holds a life table is read.
-    header_row, encoding, separator, decimal
-        The file's form, where it cannot be told.
+    sheet : str or list, optional
+        The workbook's sheets. By default every sheet that holds a life table is read.
+    (shared parameters)
+
+    Returns
+    -------
+    LifeTable
+        Hazards by age, year and stratum. Its ``notes`` say what was assumed.
 
     Examples
     --------

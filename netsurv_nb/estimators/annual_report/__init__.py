@@ -11,6 +11,7 @@ from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.data.life_table.matching import check_arguments, matching_notes
 from netsurv_nb.data.sites import SiteChoice, chosen_sites
+from netsurv_nb.docstrings import explained
 from netsurv_nb.estimators.annual_report.cases import Cases
 from netsurv_nb.estimators.annual_report.cell_curves import Estimator
 from netsurv_nb.estimators.annual_report.layout import REGION, STAGE, Layout
@@ -24,12 +25,12 @@ from netsurv_nb.estimators.annual_report.protocols import PROTOCOLS
 from netsurv_nb.estimators.annual_report.quality import quality_by_site, regions_of, stages_of
 from netsurv_nb.estimators.annual_report.result import AnnualReport
 from netsurv_nb.estimators.annual_report.tables import Tables
+from netsurv_nb.estimators.core.grouped_times import unit_notes
 from netsurv_nb.estimators.core.result import Times, reporting_times
 from netsurv_nb.estimators.core.sparse_ages import RULE
 from netsurv_nb.estimators.core.standardisation import StandardChoice
 from netsurv_nb.estimators.core.study import Study
 from netsurv_nb.estimators.core.suppression import Suppression
-from netsurv_nb.estimators.core.whole_units import unit_notes
 from netsurv_nb.estimators.core.windows import coarse_period_notes
 from netsurv_nb.messages import Note, announce, check_choice, check_whole, listing
 
@@ -37,6 +38,7 @@ FEWEST_PATIENTS = 10
 
 
 @recorded
+@explained
 def annual_report(
     cohort: Cohort,
     life_table: LifeTable,
@@ -64,27 +66,31 @@ def annual_report(
 
     Parameters
     ----------
-    sites
+    sites : list or dict, optional
         By default some thirty, from ICD-10 or ICD-O-3. Names of these, or your own: ``{"Bowel": "C18-C20"}``.
-    periods
+    periods : int or list, default 5
         Their length in years, counted back from the last year of diagnosis; or their first years.
-    protocol
-        "icss" or "nordcan": the ages, the age standards and the rules for small cells.
-    regions
+    protocol : {"icss", "nordcan"}, default "icss"
+        The rules for ages, age standards and small cells.
+    regions : str, optional
         The column whose values are compared in funnel plots.
-    stage, unknown
-        The column of stages, if it is not called so, and the values that mean an unknown stage.
-    times
+    times : float or list, default (1, 5, 10)
         Years since diagnosis. Other times can be read later, at the cost of estimating again.
-    standard, standardisation
-        In place of the protocol's, for every site.
-    sparse_ages
-        "merge" joins thin neighbouring age bands, and is the default. "keep" does not, and is the default of
-        the "nordcan" protocol, which has a rule of its own.
-    min_patients, min_per_age_band
+    standard : str or dict, optional
+        An age standard for every site, in place of the protocol's.
+    standardisation : {"traditional", "individual"}, optional
+        In place of the protocol's: traditional for "icss", and individual for "nordcan".
+    sparse_ages : {"merge", "keep"}, optional
+        Join an age band that has under 3 patients, or whose follow-up breaks off, with its neighbour; or do not. By
+        default "merge", but the "nordcan" protocol has a rule of its own.
+    min_patients : int, default 10
         Smaller cells are suppressed, and so are those that would give them away.
-    confidence, interval, variance
-        As in `net_survival`.
+    (shared parameters)
+
+    Returns
+    -------
+    AnnualReport
+        With ``table``, ``summary``, ``plot``, ``differences``, ``funnel``, ``quality`` and ``mix``.
 
     Examples
     --------

@@ -15,9 +15,10 @@ from netsurv_nb.data.incidence import Incidence
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.data.life_table.matching import check_arguments
 from netsurv_nb.data.table import as_list, header_key
+from netsurv_nb.docstrings import explained
 from netsurv_nb.estimators.bias_check import result as names
 from netsurv_nb.estimators.bias_check import scenarios, scope
-from netsurv_nb.estimators.bias_check.cures import Cures
+from netsurv_nb.estimators.bias_check.corrections import Corrections
 from netsurv_nb.estimators.bias_check.result import BiasCheckResult, Check
 from netsurv_nb.estimators.bias_check.trend import trend_series
 from netsurv_nb.estimators.cause_of_death import cause_of_death
@@ -49,6 +50,7 @@ NOTHING_MISSING = "Every patient's stage is known, so there is nothing to impute
 
 
 @recorded
+@explained
 def bias_check(
     cohort: Cohort,
     life_table: LifeTable,
@@ -97,32 +99,27 @@ def bias_check(
     survival that goes on for the latest patients, other-cause mortality unlike the population's, and recorded causes
     of death in place of the life table.
 
+    The checks of censoring and losses need a closing date, that of the life table needs ``incidence`` or
+    ``population``, and that of the causes needs ``cause`` and ``cancer_death``. By default a column named "stage"
+    is imputed, and the combined estimate takes 10 imputations. The standard, period, condition and suppression
+    apply to every check.
+
     Parameters
     ----------
     by : str or list, optional
         The columns whose values form the groups. If some stages are unknown, each group is also split by stage.
-    end_of_follow_up, censoring_model, outcome_model, truncate_weights : optional
-        As in `doubly_robust`. The check needs a closing date, which may be the cohort's.
     loss_model : str, optional
-        The covariates of loss to follow-up. By default age, sex and any stage. This check needs the closing date too.
-    incidence, population, survival, tail_points : optional
-        As in `correct_life_table`. The check needs one of the first two.
+        The covariates of loss to follow-up. By default age, sex and any stage.
     registry : Cohort, optional
-        The patients who inform the correction; by default everybody in the cohort's file.
-    bootstrap : int
+        The patients who inform the correction of the life table. By default everybody in the cohort's file.
+    bootstrap : int, default 20
         The replicates behind the interval of the correction's shift; 0 for no interval.
-    stage, unknown, imputations, imputation_method, imputation_model : optional
-        As in `impute_net_survival`. By default a column named "stage" is used, if there is one, and the
-        combined estimate takes 10 imputations.
     covariates : str, optional
-        The formula of the excess hazard model that estimates α, the patients' other-cause mortality relative to
-        the life table. By default age, sex and the year. The effects of age and sex change with time.
-    cause, cancer_death, unknown_cause, unknown_rule, weights : optional
-        As in `cause_of_death`. The check needs the first two.
-    standard, standardisation, sparse_ages, period, hybrid, conditional_on, min_patients, min_per_age_band : optional
-        As in `net_survival`, as are ``confidence``, ``interval`` and ``variance``. They apply to every check.
+        The formula of the excess hazard model that estimates α, the patients' other-cause mortality relative to the
+        life table. By default age, sex and the year. The effects of age and sex change with time.
     times : list, optional
         The years at which the result reports by default; otherwise 1, 5 and 10.
+    (shared parameters)
 
     Returns
     -------
@@ -161,7 +158,7 @@ def bias_check(
     stages, no_imputation = stages_to_impute(cohort, stage, unknown)
     columns = further_groups(cohort, by, stages) if stages else as_list(by)
     grouped = Study.of(cohort, life_table, columns, **options, confidence=confidence, interval=interval)
-    cures = Cures(*_with_stages(grouped, stages, stage), interval, confidence)
+    corrections = Corrections(*_with_stages(grouped, stages, stage), interval, confidence)
     needs = {
         names.CENSORING: scope.censoring_needs(grouped, end_of_follow_up, bool(period or hybrid)),
         names.LIFE_TABLE: scope.correction_needs(life_table, incidence is not None or population is not None),
@@ -177,12 +174,12 @@ def bias_check(
         weighting = Weighting(
             cohort, stages, end_of_follow_up, censoring_model, outcome_model, truncate_weights
         )
-        cures.weight(weighting, CHECKED_TIMES if reported is None else reported)
+        corrections.weight(weighting, CHECKED_TIMES if reported is None else reported)
 
     def weight_losses() -> None:
         formula = loss_model or scope.default_loss_model(cohort, stage, stages)
         try:
-            cures.weight_losses(formula, CHECKED_TIMES if reported is None else reported)
+            corrections.weight_losses(formula, CHECKED_TIMES if reported is None else reported)
         except InputError as error:
             if loss_model:
                 raise
@@ -195,7 +192,7 @@ def bias_check(
             "ignore_keep": registry is None,
         }
         informing = cohort if registry is None else registry
-        cures.correct(
+        corrections.correct(
             correct_life_table(informing, life_table, incidence, population=population, **how),
             bootstrap,
             seed,
@@ -203,7 +200,9 @@ def bias_check(
 
     def impute() -> None:
         assert stages is not None
-        cures.impute(Plan(stages, columns, imputation_method, imputation_model, imputations, seed), grouped)
+        corrections.impute(
+            Plan(stages, columns, imputation_method, imputation_model, imputations, seed), grouped
+        )
 
     # A model's mean needs no patients at risk in each age band.
     for_models = {name: value for name, value in options.items() if name != "sparse_ages"}
@@ -221,7 +220,7 @@ def bias_check(
             not_run[check] = f"Its model could not be fitted. {next(iter(failures.values()))}"
             return
         for group, failure in failures.items():
-            cures.notes.append(
+            corrections.notes.append(
                 Note(f"The check of {check.name} did not run for {group}. {failure}", warning=True)
             )
 
@@ -232,17 +231,17 @@ def bias_check(
         if not model.alpha.loc[0, "estimate"]:
             where = "" if group == "all" else f" for {group}"
             text = f"The model puts other-cause mortality{where} at zero, which is not credible."
-            cures.notes.append(
+            corrections.notes.append(
                 Note(f"{text} Do not rely on the scenario with a rescaled table.", warning=True)
             )
-        return scenarios.rescaled_series(cures.study, group, selection, cures.interval)
+        return scenarios.rescaled_series(corrections.study, group, selection, corrections.interval)
 
     def rescale() -> None:
         Design(cohort, split_smooths(covariates or "", "covariates")[0], "covariates")
         in_each_group(names.OTHER_CAUSES, rescaled)
 
     def follow_trend() -> None:
-        in_each_group(names.TREND, lambda group: trend_series(cures.study, group, for_models))
+        in_each_group(names.TREND, lambda group: trend_series(corrections.study, group, for_models))
 
     def compare_causes() -> None:
         assert cause is not None
@@ -255,7 +254,7 @@ def bias_check(
         fit = cause_of_death(cohort, life_table, cause, cancer_death, columns, **given)
         apart.extend(scenarios.cause_series(fit))
         shared = grouped.notes()
-        cures.notes += [note for note in fit.notes if note not in shared]
+        corrections.notes += [note for note in fit.notes if note not in shared]
 
     steps: Mapping[Check, Callable[[], None]] = {
         names.CENSORING: weight,
@@ -269,10 +268,10 @@ def bias_check(
     with warnings.catch_warnings(action="ignore", category=DataWarning):
         for check in track([check for check in steps if check not in not_run], "Running the checks"):
             steps[check]()
-        cures.combine()
-    notes = [*cures.study.notes(), *cures.notes]
-    place = {group: position for position, group in enumerate(cures.cells)}
-    series = in_order_of_measure([*cures.plain.values(), *cures.series, *apart])
+        corrections.combine()
+    notes = [*corrections.study.notes(), *corrections.notes]
+    place = {group: position for position, group in enumerate(corrections.cells)}
+    series = in_order_of_measure([*corrections.plain.values(), *corrections.series, *apart])
     methods = list(dict.fromkeys(one.method for one in series))
     series.sort(key=lambda one: (one.measure != NET_SURVIVAL, methods.index(one.method), place[one.group]))
     alpha = (
@@ -280,9 +279,9 @@ def bias_check(
         if alphas
         else pd.DataFrame(columns=["group", "estimate", "lower", "upper"])
     )
-    shown = map(without_counts, notes) if cures.study.suppressed else notes
-    checked = scope.what_was_checked(cures.weighting.texts if cures.weighting else {}, covariates)
-    result = BiasCheckResult(series, shown, cures, not_run, alpha, reported, checked)
+    shown = map(without_counts, notes) if corrections.study.suppressed else notes
+    checked = scope.what_was_checked(corrections.weighting.texts if corrections.weighting else {}, covariates)
+    result = BiasCheckResult(series, shown, corrections, not_run, alpha, reported, checked)
     announce(result.notes)
     return result
 

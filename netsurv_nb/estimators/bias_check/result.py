@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from netsurv_nb.arrays import Floats
-from netsurv_nb.estimators.bias_check.cures import COMBINED, LOSS_WEIGHTED, Cures
+from netsurv_nb.estimators.bias_check.corrections import COMBINED, LOSS_WEIGHTED, Corrections
 from netsurv_nb.estimators.bias_check.shifts import SHIFT
 from netsurv_nb.estimators.bias_check.trend import TREND_ADJUSTED
 from netsurv_nb.estimators.cause_of_death.result import CAUSE_SPECIFIC
@@ -16,7 +16,7 @@ from netsurv_nb.estimators.core.flags import UNQUOTABLE, UNRELIABLE
 from netsurv_nb.estimators.core.intervals import normal_quantile
 from netsurv_nb.estimators.core.result import Series, SurvivalResult, Times
 from netsurv_nb.estimators.doubly_robust.estimators import DOUBLY_ROBUST
-from netsurv_nb.estimators.excess_hazard.comparators import RESCALED_POHAR_PERME
+from netsurv_nb.estimators.excess_hazard.measures.comparators import RESCALED_POHAR_PERME
 from netsurv_nb.estimators.life_table_correction.comparison import CORRECTED
 from netsurv_nb.estimators.missing_stage.result import IMPUTED
 from netsurv_nb.messages import InputError, Note
@@ -89,17 +89,17 @@ class BiasCheckResult(SurvivalResult):
         self,
         series: Iterable[Series],
         notes: Iterable[Note],
-        cures: Cures,
+        corrections: Corrections,
         not_run: Mapping[Check, str],
         alpha: pd.DataFrame,
         times: Floats | None,
         checked: Mapping[Check, str],
     ) -> None:
-        super().__init__(series, notes, cures.confidence, cures.interval, cures.study)
+        super().__init__(series, notes, corrections.confidence, corrections.interval, corrections.study)
         self.not_run = {check.name: not_run[check] for check in CHECKS if check in not_run}
-        self.alpha, self.imputations, self._times = alpha, cures.imputations, times
+        self.alpha, self.imputations, self._times = alpha, corrections.imputations, times
         self.checked = {check.name: checked[check] for check in CHECKS if check not in not_run}
-        self.formulas = cures.weighting.texts if cures.weighting else {}
+        self.formulas = corrections.weighting.texts if corrections.weighting else {}
 
     def default_times(self) -> list[float]:
         return super().default_times() if self._times is None else self._times.tolist()

@@ -17,7 +17,7 @@ from netsurv_nb.estimators.core.pohar_perme import PoharPerme
 from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series
 from netsurv_nb.estimators.core.samples import Sample
 from netsurv_nb.estimators.core.study import NOT_AT_ALL, Study
-from netsurv_nb.estimators.excess_hazard.comparators import RESCALED_POHAR_PERME
+from netsurv_nb.estimators.excess_hazard.measures.comparators import RESCALED_POHAR_PERME
 from netsurv_nb.estimators.excess_hazard.regression import FEWEST_DRAWS, excess_hazard
 from netsurv_nb.estimators.excess_hazard.result import ExcessHazardResult
 from netsurv_nb.estimators.missing_stage.hazards import bands

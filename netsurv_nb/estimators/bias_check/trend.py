@@ -23,7 +23,7 @@ from netsurv_nb.estimators.core.flags import ABOVE_ONE, BEYOND_FOLLOW_UP
 from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series
 from netsurv_nb.estimators.core.samples import Sample
 from netsurv_nb.estimators.core.study import NOT_AT_ALL, Study
-from netsurv_nb.estimators.excess_hazard.fitting import Fitted
+from netsurv_nb.estimators.excess_hazard.prediction.fitted import Fitted
 from netsurv_nb.estimators.excess_hazard.regression import FEWEST_DRAWS, excess_hazard
 
 TREND_ADJUSTED = "trend-adjusted"

@@ -12,12 +12,13 @@ from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.cohort.cause import cancer_deaths
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.data.life_table.matching import check_arguments, match_strata
+from netsurv_nb.docstrings import explained
 from netsurv_nb.estimators.cause_of_death import result as names
-from netsurv_nb.estimators.cause_of_death.closing import Closing, Solver
 from netsurv_nb.estimators.cause_of_death.gap import Gap, ReassignedGap
 from netsurv_nb.estimators.cause_of_death.internal_table import OtherCauseModel
 from netsurv_nb.estimators.cause_of_death.mortality_ratios import read_mortality_ratios, scale_table
 from netsurv_nb.estimators.cause_of_death.reassignment import MOST_REPETITIONS, Reassigned, signed_shares
+from netsurv_nb.estimators.cause_of_death.reconciliation import Reconciliation, Solver
 from netsurv_nb.estimators.cause_of_death.result import CauseOfDeathResult, Scenario
 from netsurv_nb.estimators.cause_of_death.settings import Comparison, HazardOf
 from netsurv_nb.estimators.core.curves import Curve, Deferred
@@ -37,6 +38,7 @@ _DIFFERENCE, _SOLVED = "difference", "solved"
 
 
 @recorded
+@explained
 def cause_of_death(
     cohort: Cohort,
     life_table: LifeTable,
@@ -66,39 +68,21 @@ def cause_of_death(
 ) -> CauseOfDeathResult:
     """Estimate net survival from causes of death and from life tables, and find what would make them agree.
 
+    The cohort must hold the deaths from every cause. The standard, period and condition apply to every curve,
+    scenario and solution, but the Poisson model of other deaths is fitted to every patient's whole follow-up.
+
     Parameters
     ----------
-    cohort, life_table
-        From `read_cohort`, with the deaths from every cause, and `read_life_table`.
-    cause : str
-        The column with the cause of death. It may be the status column.
-    cancer_death : value or list
-        Its values that mean death from the cancer. "C18*" stands for all that start with C18.
-    by : str or list, optional
-        The columns whose values form the groups.
-    weights : {"internal", "life-table"}
-        The mortality from other causes that weights the cause-specific estimator: a Poisson model of the
-        patients' own, or the life table's.
-    mortality_ratios : list
+    mortality_ratios : list, default (0.75, 0.9, 1.1, 1.25)
         Scenarios for the life table. Each is a ratio for everybody, ``{"age": {"0-64": 1.3, "65+": 1.1}}``, or
         ``{column: {value: ratio}}``, where a ratio may again go by age.
-    reallocate : list of float
+    reallocate : float or list, default (0.1, 0.15, 0.2, 0.25)
         The proportions of deaths to reassign at random.
-    direction : {"both", "to-cancer", "to-other"}
+    direction : {"both", "to-cancer", "to-other"}, default "both"
         Whether other deaths move to the cancer, or cancer deaths to other causes.
-    repetitions, seed : int
-        How often each reassignment is drawn, and the seed of the draws.
-    unknown_cause : value or list, optional
-        Values that record no cause, besides empty cells and words such as "unknown".
-    unknown_rule : {"other", "cancer", "refuse"}
-        What a death of unknown cause counts as.
-    standard, standardisation, sparse_ages, period, hybrid, conditional_on, min_patients, min_per_age_band
-        As in `net_survival`. They apply to every curve, scenario and solution; the Poisson model is fitted to
-        every patient's whole follow-up.
-    confidence, interval
-        The level of the intervals and bands, and the scale of the intervals for survival.
-    variance : {"robust", "classic"}
-        As in `net_survival`, for the Pohar Perme curves and the gaps.
+    repetitions : int, default 100
+        How often each reassignment is drawn.
+    (shared parameters)
 
     Returns
     -------
@@ -219,7 +203,7 @@ class _Plan:
             (names.MISRECORDED_SHARE, solver.misrecorded),
             (names.CLOSING_RATIO, solver.ratio),
         ):
-            yield published(measure, _SOLVED, partial(Closing, gap.curve, solve, self.confidence))
+            yield published(measure, _SOLVED, partial(Reconciliation, gap.curve, solve, self.confidence))
         unused = None if self.weights == "internal" else self.model.table_after
         check = partial(Deferred, partial(comparison.weighted_by, unused))
         yield published(OTHER_WEIGHTS[self.weights], names.CAUSE_SPECIFIC, check)

@@ -57,27 +57,32 @@ class _Variance:
 
     def __init__(self, settings: Settings) -> None:
         relative, risk = settings.relative, settings.relative.risk
-        self._curves, self._importance = (settings.cause_specific, relative), settings.sample.importance
+        self._curves, self._standard_weight = (
+            (settings.cause_specific, relative),
+            settings.sample.standard_weight,
+        )
         dead = np.flatnonzero(risk.patients.dead)
         cancer = settings.cancer[risk.order[dead]]
-        knots, place = np.unique(risk.exit_knot[dead], return_inverse=True)
-        self._times, self._other_times = risk.knots[knots], risk.patients.time[dead[~cancer]]
+        indices, place = np.unique(risk.exit_index[dead], return_inverse=True)
+        self._times, self._other_times = risk.event_times[indices], risk.patients.time[dead[~cancer]]
         first, second = (_effects(curve, dead) for curve in self._curves)
-        at_risk = risk.number_at_risk(self._times) * ratio(relative.exposed[knots], risk.before[knots])
+        at_risk = risk.number_at_risk(self._times) * ratio(
+            relative.exposed[indices], risk.weight_at_risk[indices]
+        )
 
         def products(one: Floats, other: Floats) -> Floats:
             """By time of death. Tied deaths are drawn from one risk set, and so vary less."""
             together, left, right = (
-                np.bincount(place, values, len(knots)) for values in (one * other, one, other)
+                np.bincount(place, values, len(indices)) for values in (one * other, one, other)
             )
             return np.append(0.0, (together - ratio(left * right, at_risk)).cumsum())
 
         self._sums = np.array([products(first, first), products(first, second), products(second, second)])
         if settings.sample.robust and len(dead):
-            self._sums[2, 1:] += _robust_steps(settings).cumsum()[knots]
+            self._sums[2, 1:] += _robust_steps(settings).cumsum()[indices]
 
     def at(self, times: Floats) -> Floats:
-        first, second = (self._importance * curve.estimate(times) for curve in self._curves)
+        first, second = (self._standard_weight * curve.estimate(times) for curve in self._curves)
         own, shared, other = self._sums[:, self._times.searchsorted(times, "right")]
         return first**2 * own - 2 * first * second * shared + second**2 * other
 
@@ -88,10 +93,10 @@ class _Variance:
         """The variance that the life table's deaths would give."""
         relative = self._curves[1]
         risk = relative.risk
-        grid = np.union1d(risk.knots[risk.knots < times[-1]], times)
+        grid = np.union1d(risk.event_times[risk.event_times < times[-1]], times)
         hazard = np.diff(np.log(relative.population_factor(grid)), prepend=0.0)
         summed = ratio(hazard, risk.number_at_risk(grid)).cumsum()[grid.searchsorted(times)]
-        return (self._importance * relative.estimate(times)) ** 2 * summed
+        return (self._standard_weight * relative.estimate(times)) ** 2 * summed
 
 
 def _effects(curve: WeightedProductLimit, dead: Ints) -> Floats:
@@ -99,20 +104,20 @@ def _effects(curve: WeightedProductLimit, dead: Ints) -> Floats:
 
     In whole units, a death that the curve takes as censoring still shortens the time at risk.
     """
-    knot, counted = curve.risk.exit_knot[dead], curve.events[dead]
+    index, counted = curve.risk.exit_index[dead], curve.events[dead]
     censoring = (
-        (1 - curve.censored_share[knot]) * (1 - curve.factors[knot]) if curve.risk.patients.step else 0.0
+        (1 - curve.censored_share[index]) * (1 - curve.factors[index]) if curve.risk.patients.step else 0.0
     )
-    return ratio(curve.risk.exit_weight[dead] * np.where(counted, 1.0, censoring), curve.surviving[knot])
+    return ratio(curve.risk.exit_weight[dead] * np.where(counted, 1.0, censoring), curve.surviving[index])
 
 
 def _robust_steps(settings: Settings) -> Floats:
-    """Per knot, what the robust variance of Pohar Perme adds for the other deaths. The cancer's cancel."""
+    """Per event time, what the robust variance of Pohar Perme adds for the other deaths. The cancer's cancel."""
     relative = settings.relative
     risk = relative.risk
     case, cancer = risk.patients.weight, settings.cancer[risk.order]
     typical, other = (
-        ratio(risk.squared.before, risk.before),
+        ratio(risk.squared.weight_at_risk, risk.weight_at_risk),
         risk.exit_weight * (risk.patients.dead & ~cancer),
     )
     for_cancer, for_other = (

@@ -164,7 +164,7 @@ def _exits(cohort: Cohort) -> list[Floats]:
     overall = kaplan_meier(Patients.of(cohort, None))
     risk = overall.risk
     whole_unit = risk.patients.dead & (cohort.entry[risk.order] <= risk.patients.time - step / 2 + _ROUNDING)
-    time[risk.order] -= step * overall.earliness[risk.exit_knot] * whole_unit
+    time[risk.order] -= step * overall.earliness[risk.exit_index] * whole_unit
     doubt = np.minimum(step / 4, (time - cohort.entry) / 2)
     return [time - doubt, time + doubt]
 

@@ -88,18 +88,18 @@ class _Pool:
         self.recorded: WeightedProductLimit = settings.survival_from(settings.cancer, risk)
         pool = np.flatnonzero(settings.movable(share)[risk.order])
         # In an order of their own, so that the draws do not depend on the order of the file's rows.
-        pool = pool[np.lexsort((risk.exit_weight[pool], risk.exit_knot[pool]))]
-        last = risk.last_knot(times)
-        self._size, pool = len(pool), pool[risk.exit_knot[pool] <= last[-1]]
+        pool = pool[np.lexsort((risk.exit_weight[pool], risk.exit_index[pool]))]
+        last = risk.last_index(times)
+        self._size, pool = len(pool), pool[risk.exit_index[pool] <= last[-1]]
         self._weight, self._to_cancer = np.sign(share) * risk.exit_weight[pool], share > 0
-        knots, self._place = np.unique(risk.exit_knot[pool], return_inverse=True)
-        self._surviving, self._exposed = self.recorded.surviving[knots], self.recorded.exposed[knots]
+        indices, self._place = np.unique(risk.exit_index[pool], return_inverse=True)
+        self._surviving, self._exposed = self.recorded.surviving[indices], self.recorded.exposed[indices]
         # In whole units, a death from another cause is at risk of the cancer for only this share of its unit.
-        self._at_risk = self.recorded.censored_share[knots] if risk.patients.step else None
+        self._at_risk = self.recorded.censored_share[indices] if risk.patients.step else None
         fixed = self.recorded.factors.copy()
-        fixed[knots] = 1
-        self._untouched = settings.sample.importance * fixed.cumprod()[last]
-        ends = knots.searchsorted(last, side="right")
+        fixed[indices] = 1
+        self._untouched = settings.sample.standard_weight * fixed.cumprod()[last]
+        ends = indices.searchsorted(last, side="right")
         self._starts = np.union1d(0, ends)[:-1]
         self._passed = self._starts.searchsorted(ends)
 

@@ -10,12 +10,12 @@ FEWEST_AT_RISK = 10
 
 
 class Use(Enum):
-    """What a reader may do with a flagged estimate."""
+    """What a reader may do with a flagged estimate. An unreliable one is also drawn dotted."""
 
     MISSING = "There is no estimate"
-    UNRELIABLE = "Do not rely on it: it is drawn dotted, and no finding quotes it"
-    UNQUOTABLE = "It is drawn as usual, but no finding quotes it"
-    WITH_CAVEAT = "Quote it with this caveat"
+    UNRELIABLE = "The estimate is unreliable"
+    UNQUOTABLE = "The estimate is not fit to quote"
+    WITH_CAVEAT = "The estimate may be quoted with a caveat"
 
 
 class Flag(NamedTuple):

@@ -46,7 +46,7 @@ class FixedAgeMix:
         if not all(len(rows) for rows in self.bands):
             return values.withheld(np.ones(len(times), dtype=bool), EMPTY_BAND)
         if isinstance(self.curve, WeightedProductLimit):
-            variance = self._log_variance(self.curve.risk.last_knot(times))
+            variance = self._log_variance(self.curve.risk.last_index(times))
             se = np.where(
                 np.isnan(values.se) | (variance == 0), values.se, values.estimate * np.sqrt(variance)
             )
@@ -61,10 +61,12 @@ class FixedAgeMix:
                 values = values.withheld((times > time.max()) & within, EXHAUSTED_BAND)
         return values
 
-    def _log_variance(self, knot: Ints) -> Floats:
-        variance = np.zeros(len(knot))
+    def _log_variance(self, index: Ints) -> Floats:
+        variance = np.zeros(len(index))
         for drift, sums in self._by_band:
-            variance += sums[2, knot] + 2 * drift[knot] * sums[1, knot] + drift[knot] ** 2 * sums[0, knot]
+            variance += (
+                sums[2, index] + 2 * drift[index] * sums[1, index] + drift[index] ** 2 * sums[0, index]
+            )
         return variance.clip(min=0)
 
     @cached_property
@@ -76,21 +78,21 @@ class FixedAgeMix:
             band_of[rows] = band
         origin = risk.patients.origin
         leaving, at_start = risk.exit_weight * (1 - self.curve.events), risk.patients.weights_at(origin)
-        surviving = risk.staying + risk.at_exits(leaving)
+        surviving = risk.weight_continuing + risk.at_exits(leaving)
         terms = []
         for band in range(len(self.bands)):
             inside = band_of[risk.order] == band
             own = self.curve.among(inside)
-            staying = own.risk.weight_staying(risk.knots)
+            staying = own.risk.weight_continuing_at(risk.event_times)
             share = ratio(staying + risk.at_exits(leaving * inside), surviving, 0.0)
-            after = ratio(staying, risk.staying, 0.0)
-            after[risk.knots == origin] = share[risk.knots == origin] = (
+            after = ratio(staying, risk.weight_continuing, 0.0)
+            after[risk.event_times == origin] = share[risk.event_times == origin] = (
                 at_start[inside].sum() / at_start.sum()
             )
             # The change in the band's share, leaving aside what censoring does to it.
             drift = np.append(0.0, share[1:] - after[:-1]).cumsum()
-            steps = np.zeros(len(risk.knots))
-            steps[risk.knots.searchsorted(own.risk.knots)] = own.variance_steps
+            steps = np.zeros(len(risk.event_times))
+            steps[risk.event_times.searchsorted(own.risk.event_times)] = own.variance_steps
             terms.append(
                 (drift, np.array([(steps * (share - drift) ** power).cumsum() for power in range(3)]))
             )

@@ -11,8 +11,8 @@ the log of the estimate. Whoever enters or is censored in an interval counts for
 import numpy as np
 
 from netsurv_nb.arrays import Floats
+from netsurv_nb.estimators.core.grouped_times import unit_end
 from netsurv_nb.estimators.core.risk_set import Patients
-from netsurv_nb.estimators.core.whole_units import unit_end
 
 # Follow-up is cut into so many intervals, each with as many exits.
 INTERVALS = 60

@@ -1,6 +1,6 @@
 """The Pohar Perme estimator in exact product form; without a population hazard, Kaplan–Meier.
 
-With weights w = exp(Λ_P) and W their sum over the risk set, dw = w dΛ_P. Between two knots the population
+With weights w = exp(Λ_P) and W their sum over the risk set, dw = w dΛ_P. Between two event times the population
 term of the estimator is therefore exactly the change in log W, and no time grid is needed.
 
 Pohar Perme M, Stare J, Estève J (2012). On estimation in relative survival. Biometrics 68, 113–120.
@@ -23,12 +23,12 @@ from netsurv_nb.estimators.core.flags import (
     NO_DEATHS,
     UNSTABLE_WEIGHTS,
 )
+from netsurv_nb.estimators.core.grouped_times import earliness, matters
 from netsurv_nb.estimators.core.reliability import unstable_from
 from netsurv_nb.estimators.core.risk_set import RiskSet
-from netsurv_nb.estimators.core.whole_units import earliness, matters
 
 # The weight taken off for parts of a unit may be wrong by this share of itself.
-DOUBT_IN_FIRST_UNIT, DOUBT_LATER = 0.08, 0.02
+BIAS_IN_FIRST_UNIT, BIAS_LATER = 0.08, 0.02
 
 
 def ratio(numerator: Floats, denominator: Floats, otherwise: float = 0.0) -> Floats:
@@ -44,12 +44,12 @@ class WeightedProductLimit:
     ``events`` has one value per patient of ``risk``, in its order.
     """
 
-    def __init__(self, risk: RiskSet, events: Bools | Floats, importance: float = 1.0) -> None:
-        self.risk, self.events, self.end, self._importance = risk, events, risk.end, importance
+    def __init__(self, risk: RiskSet, events: Bools | Floats, standard_weight: float = 1.0) -> None:
+        self.risk, self.events, self.end, self._standard_weight = risk, events, risk.end, standard_weight
         self._dying = dying = risk.exit_weight * events
         leaving, deaths = risk.at_exits(risk.exit_weight - dying), risk.at_exits(dying)
-        # The weight that the deaths at each knot are a share of, and what is left of it.
-        self.exposed, self.surviving = risk.before, risk.staying + leaving
+        # The weight that the deaths at each event time are a share of, and what is left of it.
+        self.exposed, self.surviving = risk.weight_at_risk, risk.weight_continuing + leaving
         if risk.patients.step:
             self._count_parts_of_units(leaving, deaths)
         self.factors = ratio(self.surviving, self.exposed, 1.0)
@@ -62,15 +62,17 @@ class WeightedProductLimit:
         shares follow that make the probability of death right for censoring and entry at random moments.
         """
         risk = self.risk
-        dying = ratio(deaths, np.maximum(risk.before - risk.absent(self._dying), deaths)).clip(max=0.9)
-        self.earliness = earliness(risk.knots, dying, risk.patients.step)
+        dying = ratio(deaths, np.maximum(risk.weight_at_risk - risk.absent(self._dying), deaths)).clip(
+            max=0.9
+        )
+        self.earliness = earliness(risk.event_times, dying, risk.patients.step)
         by_then = 0.5 + self.earliness
         alive_then = 1 - by_then * dying
         self.censored_share = by_then * (1 - dying) / alive_then
         entrant_share = (1 - by_then) / alive_then
         # `missed_by_entrants` holds a half for each who stays, and a sixth for each who dies.
         missed = risk.missed_by_entrants * (1 - entrant_share) / (0.5 - entrant_share * dying / 3)
-        self.surviving = (risk.staying + self.censored_share * leaving - missed).clip(min=0)
+        self.surviving = (risk.weight_continuing + self.censored_share * leaving - missed).clip(min=0)
         self.exposed = self.surviving + deaths
 
     def among(self, inside: Bools) -> "WeightedProductLimit":
@@ -80,18 +82,18 @@ class WeightedProductLimit:
 
     @cached_property
     def per_squared_death(self) -> Floats:
-        """Per knot, what a death adds to the variance of log survival for each unit of its squared weight.
+        """Per event time, what a death adds to the variance of log survival for each unit of its squared weight.
 
         It holds n / (n − d) for ties: with equal weights the variance is then Greenwood's.
         """
         risk = self.risk
-        at_risk = risk.number_at_knots * ratio(self.exposed, risk.before)
+        at_risk = risk.number_at_events * ratio(self.exposed, risk.weight_at_risk)
         left = at_risk - risk.at_exits(self.events)
         return ratio(at_risk, self.exposed**2 * np.where(left > 1e-9, left, 0.0))
 
     @cached_property
     def observed_steps(self) -> Floats:
-        """Pohar Perme's variance of log survival, per knot: that of the deaths that happened."""
+        """Pohar Perme's variance of log survival, per event time: that of the deaths that happened."""
         return self.risk.at_exits(self._dying**2) * self.per_squared_death
 
     @property
@@ -107,23 +109,23 @@ class WeightedProductLimit:
         return int(np.concatenate([self.observed_steps > 0, [True]]).argmax())
 
     @cached_property
-    def rounding_doubt(self) -> Floats:
-        """Per knot, about how far the log of survival may be off for the parts of units counted.
+    def bias_bound(self) -> Floats:
+        """Per event time, about how far the log of survival may be off for the parts of units counted.
 
         The pace of deaths within a unit is only inferred, and matters most in the first.
         """
         risk = self.risk
-        unsure = np.where(risk.knots < risk.patients.step, DOUBT_IN_FIRST_UNIT, DOUBT_LATER)
+        unsure = np.where(risk.event_times < risk.patients.step, BIAS_IN_FIRST_UNIT, BIAS_LATER)
         partial = ratio(risk.absent(self._dying) + risk.missed_by_entrants, self.exposed)
         return (-np.log(self.factors.clip(min=0.05)) * partial * unsure).cumsum()
 
     def estimate(self, times: Floats) -> Floats:
         """The curve alone, which is quicker than `at` and goes on unchanged past the last exit."""
-        return self._survival[self.risk.last_knot(times)] * self.population_factor(times)
+        return self._survival[self.risk.last_index(times)] * self.population_factor(times)
 
     @cached_property
     def unstable_from(self) -> float:
-        return unstable_from(self.risk, self._importance)
+        return unstable_from(self.risk, self._standard_weight)
 
     def population_factor(self, times: Floats) -> float | Floats:
         """What the product is multiplied by for the population's mortality."""
@@ -135,15 +137,15 @@ class WeightedProductLimit:
         If nobody was censored, that is the number of patients.
         """
         last = int((self._survival == 0).argmax())
-        return float(self.risk.number_at_knots[last] / self._survival[last - 1])
+        return float(self.risk.number_at_events[last] / self._survival[last - 1])
 
     def at(self, times: Floats) -> Estimates:
         risk = self.risk
-        knot = risk.last_knot(times)
+        index = risk.last_index(times)
         estimate = self.estimate(times)
-        variance, at_risk = self._log_variance[knot], risk.number_at_risk(times)
-        all_died = self._survival[knot] == 0
-        no_deaths = (knot < self._first_death) & ~all_died & (times > risk.patients.origin)
+        variance, at_risk = self._log_variance[index], risk.number_at_risk(times)
+        all_died = self._survival[index] == 0
+        no_deaths = (index < self._first_death) & ~all_died & (times > risk.patients.origin)
         flags = {
             UNSTABLE_WEIGHTS: times > self.unstable_from,
             EMPTY_RISK_SET: times > risk.first_gap,
@@ -154,14 +156,14 @@ class WeightedProductLimit:
         }
         se = np.where(no_deaths | all_died, np.nan, estimate * np.sqrt(variance))
         if risk.patients.step:
-            flags[COARSE_TIMES] = matters(estimate * self.rounding_doubt[knot], se)
+            flags[COARSE_TIMES] = matters(estimate * self.bias_bound[index], se)
         # If every patient died, survival is known to stay at 0.
         beyond = risk.beyond(times) & ~(all_died & np.all(self.events))
         return Estimates(estimate, se, at_risk, flags).withheld(beyond, BEYOND_FOLLOW_UP)
 
 
 def _growth_steps(risk: RiskSet) -> Floats:
-    return np.concatenate([[1.0], ratio(risk.before[1:], risk.after[:-1], 1.0)])
+    return np.concatenate([[1.0], ratio(risk.weight_at_risk[1:], risk.weight_after[:-1], 1.0)])
 
 
 class WeightGrowth:
@@ -170,16 +172,18 @@ class WeightGrowth:
     def __init__(self, risk: RiskSet) -> None:
         self._risk = risk
         self.steps = _growth_steps(risk)
-        self.at_knots = self.steps.cumprod()
+        self.at_events = self.steps.cumprod()
 
     def at(self, times: Floats) -> Floats:
         risk = self._risk
-        knot = risk.last_knot(times)
-        factor = self.at_knots[knot]
+        index = risk.last_index(times)
+        factor = self.at_events[index]
         # The weights keep growing between exits.
-        between = times > risk.knots[knot]
+        between = times > risk.event_times[index]
         if between.any():
-            factor[between] *= ratio(risk.weight_staying(times[between]), risk.after[knot[between]], 1.0)
+            factor[between] *= ratio(
+                risk.weight_continuing_at(times[between]), risk.weight_after[index[between]], 1.0
+            )
         return factor
 
 
@@ -190,15 +194,15 @@ class PoharPerme(WeightedProductLimit):
     estimate is too high. The ``robust`` one is its mean with the variance that the patients at risk predict.
     """
 
-    def __init__(self, risk: RiskSet, importance: float = 1.0, robust: bool = True) -> None:
-        super().__init__(risk, risk.patients.dead, importance)
+    def __init__(self, risk: RiskSet, standard_weight: float = 1.0, robust: bool = True) -> None:
+        super().__init__(risk, risk.patients.dead, standard_weight)
         self._growth, self._robust = WeightGrowth(risk), robust
 
     def among(self, inside: Bools) -> "PoharPerme":
         return PoharPerme(RiskSet(self.risk.patients.take(inside)), robust=self._robust)
 
     def classic(self) -> "PoharPerme":
-        return PoharPerme(self.risk, self._importance, robust=False) if self._robust else self
+        return PoharPerme(self.risk, self._standard_weight, robust=False) if self._robust else self
 
     def population_factor(self, times: Floats) -> Floats:
         return self._growth.at(times)
@@ -216,9 +220,9 @@ class PoharPerme(WeightedProductLimit):
         weights may depend on the outcome, so the deaths keep their own.
         """
         risk, squares, case = self.risk, self.risk.squared, self.risk.patients.weight
-        typical = ratio(squares.before, risk.before)
+        typical = ratio(squares.weight_at_risk, risk.weight_at_risk)
         growth = _growth_steps(squares)
         # What the heavier patients' own population hazard adds, beyond the mean that dΛ_E takes off.
-        heavier = ratio(typical, risk.before) * (np.log(growth) / 2 - np.log(self._growth.steps))
+        heavier = ratio(typical, risk.weight_at_risk) * (np.log(growth) / 2 - np.log(self._growth.steps))
         deaths = risk.at_exits(self._dying * case) * typical * self.per_squared_death
         return deaths + heavier.clip(min=0) * ratio(case @ case, case.sum())

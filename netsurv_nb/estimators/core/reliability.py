@@ -11,34 +11,39 @@ LARGE_SHARE = 0.05
 TIMES_THE_MEAN = 5
 
 
-def unstable_from(risk: RiskSet, importance: float = 1.0) -> float:
+def unstable_from(risk: RiskSet, standard_weight: float = 1.0) -> float:
     """The last time before some weight becomes too large; infinity if none does.
 
     Every later estimate counts as unstable: what that patient did to the curve stays in it. An age band
-    that makes up only the share ``importance`` of an estimate is judged by its effect on the whole.
+    that makes up only the share ``standard_weight`` of an estimate is judged by its effect on the whole.
     """
-    times_the_mean = max(TIMES_THE_MEAN * importance, 2)
-    limit = risk.before * np.maximum(
-        LARGE_SHARE / importance, times_the_mean / np.maximum(risk.number_at_knots, 1)
+    times_the_mean = max(TIMES_THE_MEAN * standard_weight, 2)
+    limit = risk.weight_at_risk * np.maximum(
+        LARGE_SHARE / standard_weight, times_the_mean / np.maximum(risk.number_at_events, 1)
     )
-    patients, onset = risk.patients, len(risk.knots)
+    patients, onset = risk.patients, len(risk.event_times)
     # Weights only grow, so a patient can pass the limit only where it is below their weight at exit.
-    lowest_limit = np.minimum.accumulate(np.where(risk.before > 0, limit, np.inf))
-    for patient in np.flatnonzero(risk.exit_weight > lowest_limit[risk.exit_knot]):
-        start, stop = risk.knots.searchsorted(patients.entry[patient], "right"), risk.exit_knot[patient] + 1
-        knots = start + np.flatnonzero(limit[start : min(stop, onset)] < risk.exit_weight[patient])
-        if len(knots):
-            weights = patients.take(np.full(len(knots), patient)).weights_at(risk.knots[knots])
-            onset = knots[weights > limit[knots]].min(initial=onset)
-    if onset == len(risk.knots):
+    lowest_limit = np.minimum.accumulate(np.where(risk.weight_at_risk > 0, limit, np.inf))
+    for patient in np.flatnonzero(risk.exit_weight > lowest_limit[risk.exit_index]):
+        start, stop = (
+            risk.event_times.searchsorted(patients.entry[patient], "right"),
+            risk.exit_index[patient] + 1,
+        )
+        indices = start + np.flatnonzero(limit[start : min(stop, onset)] < risk.exit_weight[patient])
+        if len(indices):
+            weights = patients.take(np.full(len(indices), patient)).weights_at(risk.event_times[indices])
+            onset = indices[weights > limit[indices]].min(initial=onset)
+    if onset == len(risk.event_times):
         return np.inf
-    # Exits may lie years apart, so the stretch before that knot is searched month by month.
-    months = np.arange(risk.knots[onset - 1], risk.knots[onset], 1 / 12)
+    # Exits may lie years apart, so the stretch before that event time is searched month by month.
+    months = np.arange(risk.event_times[onset - 1], risk.event_times[onset], 1 / 12)
     # Nobody enters or leaves in it.
-    present = patients.take((patients.entry < risk.knots[onset]) & (risk.knots[onset] <= patients.time))
+    present = patients.take(
+        (patients.entry < risk.event_times[onset]) & (risk.event_times[onset] <= patients.time)
+    )
     weights = np.broadcast_to(present.weights_at(months[1:, None]), (len(months) - 1, len(present)))
     largest = weights.max(axis=1) / weights.sum(axis=1)
-    return float(months[np.count_nonzero(largest <= limit[onset] / risk.before[onset])])
+    return float(months[np.count_nonzero(largest <= limit[onset] / risk.weight_at_risk[onset])])
 
 
 def weight_diagnostics(patients: Patients, times: Floats) -> tuple[Ints, Floats, Floats]:

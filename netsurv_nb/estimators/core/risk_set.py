@@ -8,9 +8,9 @@ import numpy as np
 
 from netsurv_nb.arrays import Bools, Floats, Ints
 from netsurv_nb.data.cohort import Cohort
+from netsurv_nb.estimators.core.grouped_times import unit_end, unit_start
 from netsurv_nb.estimators.core.population import PopulationHazard
 from netsurv_nb.estimators.core.risk_sums import weights_at_risk
-from netsurv_nb.estimators.core.whole_units import unit_end, unit_start
 from netsurv_nb.messages import InputError
 
 # exp() of a larger cumulative hazard overflows once it is squared.
@@ -83,7 +83,7 @@ class Patients:
 
 
 class RiskSet:
-    """Patients in order of exit, and their total weight at each knot: a time of entry or exit.
+    """Patients in order of exit, and their total weight at each event time, which here is any time of entry or exit.
 
     Without a population hazard, the weights are the case weights alone. With follow-up in whole units, a late
     entrant is there from the start of the unit, and `absent` takes off the part that they ``missed``.
@@ -104,16 +104,16 @@ class RiskSet:
         self.late_entry = bool(entry.any())
         is_new = time > np.concatenate([[0.0], time[:-1]])
         if self.late_entry:
-            self.knots = _merged(time, entry, [0.0])
-            self.exit_knot = self.knots.searchsorted(time)
+            self.event_times = _merged(time, entry, [0.0])
+            self.exit_index = self.event_times.searchsorted(time)
         else:
-            self.knots = np.concatenate([[0.0], time[is_new]])
-            self.exit_knot = is_new.cumsum()
+            self.event_times = np.concatenate([[0.0], time[is_new]])
+            self.exit_index = is_new.cumsum()
         self._sorted_entry = np.sort(entry) if self.late_entry else entry
 
     def at_exits(self, values: Floats | Bools) -> Floats:
-        """Per knot, the sum of one value per patient over those who leave there."""
-        return np.bincount(self.exit_knot, values, len(self.knots)).astype(float, copy=False)
+        """Per event time, the sum of one value per patient over those who leave there."""
+        return np.bincount(self.exit_index, values, len(self.event_times)).astype(float, copy=False)
 
     def number_at_risk(self, times: Floats) -> Ints:
         """At the origin, those followed from then."""
@@ -122,16 +122,16 @@ class RiskSet:
         return entered - self.patients.time.searchsorted(times)
 
     @cached_property
-    def number_at_knots(self) -> Ints:
+    def number_at_events(self) -> Ints:
         if self.late_entry:
-            return self.number_at_risk(self.knots)
-        return np.bincount(self.exit_knot, minlength=len(self.knots))[::-1].cumsum()[::-1]
+            return self.number_at_risk(self.event_times)
+        return np.bincount(self.exit_index, minlength=len(self.event_times))[::-1].cumsum()[::-1]
 
     def beyond(self, times: Floats) -> Bools:
         """The times for which nobody was followed."""
         return (times > self.end) | (not len(self.patients))
 
-    def weight_staying(self, times: Floats) -> Floats:
+    def weight_continuing_at(self, times: Floats) -> Floats:
         """At each sorted time, the weight of those who entered before it and leave after it."""
         patients = self.patients
         if not len(patients):
@@ -155,44 +155,47 @@ class RiskSet:
         return self.patients.weights_at(self.patients.entry)
 
     @cached_property
-    def staying(self) -> Floats:
-        return self.weight_staying(self.knots)
+    def weight_continuing(self) -> Floats:
+        """The weight at risk at each event time, without those who enter or leave there."""
+        return self.weight_continuing_at(self.event_times)
 
     @cached_property
-    def before(self) -> Floats:
-        """The weight at risk at each knot, with those who leave there."""
-        return self.staying + self.at_exits(self.exit_weight)
+    def weight_at_risk(self) -> Floats:
+        """The weight at risk at each event time, with those who leave there."""
+        return self.weight_continuing + self.at_exits(self.exit_weight)
 
     @cached_property
-    def after(self) -> Floats:
-        """The weight at risk just after each knot, with those who enter there."""
+    def weight_after(self) -> Floats:
+        """The weight at risk just after each event time, with those who enter there."""
         patients = self.patients
         if not self.late_entry:
-            return np.concatenate([[patients.weight.sum()], self.staying[1:]])
-        return self.staying + np.bincount(self.entry_knot, self.entry_weight, len(self.knots))
+            return np.concatenate([[patients.weight.sum()], self.weight_continuing[1:]])
+        return self.weight_continuing + np.bincount(
+            self.entry_index, self.entry_weight, len(self.event_times)
+        )
 
     @cached_property
-    def entry_knot(self) -> Ints:
-        return self.knots.searchsorted(self.patients.entry)
+    def entry_index(self) -> Ints:
+        return self.event_times.searchsorted(self.patients.entry)
 
     def absent(self, dying: Floats) -> Floats:
-        """Per knot, the weight that `before` holds for parts of a unit in which it was not at risk.
+        """Per event time, the weight that `weight_at_risk` holds for parts of a unit in which it was not at risk.
 
         As in an actuarial table, that is half of whoever leaves without being among the ``dying``.
         """
         if not self.patients.step:
-            return np.zeros(len(self.knots))
+            return np.zeros(len(self.event_times))
         return self.at_exits(self.exit_weight - dying) / 2 + self.missed_by_entrants
 
     @cached_property
     def missed_by_entrants(self) -> Floats:
         if self.missed is None:
-            return np.zeros(len(self.knots))
+            return np.zeros(len(self.event_times))
         middle = np.minimum(self.patients.entry + self.patients.step / 2, self.patients.time)
-        knot = self.knots.searchsorted(middle - 1e-9)
-        # A unit in which nobody leaves has no knot, and nothing to correct.
-        weight = self.missed * self.patients.weights_at(middle) * (self.knots[knot] < middle + 1e-9)
-        return np.bincount(knot, weight, len(self.knots))
+        index = self.event_times.searchsorted(middle - 1e-9)
+        # A unit in which nobody leaves has no event time, and nothing to correct.
+        weight = self.missed * self.patients.weights_at(middle) * (self.event_times[index] < middle + 1e-9)
+        return np.bincount(index, weight, len(self.event_times))
 
     @cached_property
     def squared(self) -> "RiskSet":
@@ -200,7 +203,7 @@ class RiskSet:
         squared = copy(self)
         if self.patients.hazard is not None:
             squared.patients = replace(self.patients, hazard=self.patients.hazard.multiplied(2))
-            for name in ("staying", "before", "after", "missed_by_entrants"):
+            for name in ("weight_continuing", "weight_at_risk", "weight_after", "missed_by_entrants"):
                 vars(squared).pop(name, None)
             squared.exit_weight = self.exit_weight**2 / self.patients.weight
             squared.entry_weight = self.entry_weight**2 / self.patients.weight
@@ -209,13 +212,13 @@ class RiskSet:
     @cached_property
     def first_gap(self) -> float:
         """When, before the last exit, nobody is first at risk; infinity if that never happens."""
-        ends, origin = self.knots[1:], self.patients.origin
-        empty = np.flatnonzero((self.number_at_knots[1:] == 0) & (ends > origin))
-        return max(float(self.knots[empty[0]]), origin) if len(empty) else np.inf
+        ends, origin = self.event_times[1:], self.patients.origin
+        empty = np.flatnonzero((self.number_at_events[1:] == 0) & (ends > origin))
+        return max(float(self.event_times[empty[0]]), origin) if len(empty) else np.inf
 
-    def last_knot(self, times: Floats) -> Ints:
-        """The index of the last knot at or before each time."""
-        return self.knots.searchsorted(times, side="right") - 1
+    def last_index(self, times: Floats) -> Ints:
+        """The index of the last event time at or before each time."""
+        return self.event_times.searchsorted(times, side="right") - 1
 
 
 def _merged(*parts: Floats | list[float]) -> Floats:

@@ -22,7 +22,7 @@ class Sample:
     """Patients who are estimated together: a group, or one age band of it. ``rows`` are theirs in the cohort.
 
     ``patients`` hold the follow-up that counts, and the life table's hazard. ``age_mix`` asks for individual
-    weights, and ``importance`` is an age band's weight in the standard.
+    weights, and ``standard_weight`` is an age band's weight in the standard.
     """
 
     rows: Ints
@@ -30,7 +30,7 @@ class Sample:
     age: Floats
     robust: bool
     age_mix: Standard | None = None
-    importance: float = 1.0
+    standard_weight: float = 1.0
 
     def weighted(self, patients: Patients) -> Patients:
         """These patients, changed in any way, with the individual weights that give them the standard's mix."""
@@ -43,12 +43,12 @@ class Sample:
     def pohar_perme(self, hazard: PopulationHazard | None = None) -> PoharPerme:
         """By default against the study's life table."""
         risk = self.risk(self.patients.hazard if hazard is None else hazard)
-        return PoharPerme(risk, self.importance, self.robust)
+        return PoharPerme(risk, self.standard_weight, self.robust)
 
     def influence(self, times: Floats) -> Floats:
         """By time and patient, the influence on this sample's part of the group's Pohar Perme estimate."""
         patients = self.weighted(self.patients)
-        influence = self.importance * influence_on_pohar_perme(patients, times)
+        influence = self.standard_weight * influence_on_pohar_perme(patients, times)
         # Individual weights fix each band's total, so a patient gains only at the others' cost.
         for rows in filter(len, self.age_mix.members(self.age) if self.age_mix else ()):
             weights = patients.take(rows).weights_at(patients.origin)
@@ -58,7 +58,7 @@ class Sample:
     def product_limit(self, events: Bools | Floats, hazard: PopulationHazard | None) -> WeightedProductLimit:
         """Survival from ``events``; without a hazard to weight by, Kaplan–Meier."""
         risk = self.risk(hazard)
-        return WeightedProductLimit(risk, events[risk.order], self.importance)
+        return WeightedProductLimit(risk, events[risk.order], self.standard_weight)
 
 
 @dataclass(frozen=True, eq=False)

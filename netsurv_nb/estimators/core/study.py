@@ -18,6 +18,7 @@ from netsurv_nb.estimators.core import borrowed_rates
 from netsurv_nb.estimators.core.borrowed_rates import Shift
 from netsurv_nb.estimators.core.curves import Curve, Estimates, Flagged
 from netsurv_nb.estimators.core.flags import ONE_BAND
+from netsurv_nb.estimators.core.grouped_times import GroupedTimes, unit_notes
 from netsurv_nb.estimators.core.individual_weights import with_age_mix
 from netsurv_nb.estimators.core.intervals import INTERVALS, SCORE, normal_quantile
 from netsurv_nb.estimators.core.population import PopulationHazard
@@ -32,7 +33,6 @@ from netsurv_nb.estimators.core.standardisation import (
     StandardChoice,
 )
 from netsurv_nb.estimators.core.suppression import Suppressed, Suppression
-from netsurv_nb.estimators.core.whole_units import WholeUnits, unit_notes
 from netsurv_nb.estimators.core.windows import Conditional, Window, follow_up_window
 from netsurv_nb.messages import Note, check_choice
 
@@ -136,6 +136,10 @@ class Study:
         }
 
     @property
+    def has_joined_bands(self) -> bool:
+        return any(self.standard_of(group) is not self.standard for group in self.published)
+
+    @property
     def published(self) -> dict[str, Ints]:
         return {group: rows for group, rows in self.groups.items() if group not in self.suppressed}
 
@@ -165,8 +169,10 @@ class Study:
         parts = [self._sample(rows[band], weight) if len(band) else None for band, weight in bands]
         return Samples(parts, standard.weights, self.score_quantile)
 
-    def _sample(self, rows: Ints, importance: float = 1.0) -> Sample:
-        return Sample(rows, self.patients.take(rows), self.cohort.age[rows], self.robust, None, importance)
+    def _sample(self, rows: Ints, standard_weight: float = 1.0) -> Sample:
+        return Sample(
+            rows, self.patients.take(rows), self.cohort.age[rows], self.robust, None, standard_weight
+        )
 
     def series(
         self,
@@ -194,7 +200,7 @@ class Study:
         if own and own is not self.standard and len(own.weights) == 1 and measure != UNSTANDARDISED:
             made = Flagged(made, ONE_BAND, _always)
         if stepwise and self.patients.step:
-            made = WholeUnits(made, self.patients.step)
+            made = GroupedTimes(made, self.patients.step)
         if self.window.origin:
             made = Conditional(made, self.window.origin)
         return Series(measure, method, group, made, interval)

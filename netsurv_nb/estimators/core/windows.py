@@ -12,7 +12,7 @@ from netsurv_nb.data.dates import DAYS_PER_YEAR, day_to_year, parameter_day
 from netsurv_nb.data.table import as_list
 from netsurv_nb.estimators.core.curves import Curve, Estimates
 from netsurv_nb.estimators.core.flags import BEFORE_CONDITION
-from netsurv_nb.estimators.core.whole_units import unit_end
+from netsurv_nb.estimators.core.grouped_times import unit_end
 from netsurv_nb.messages import InputError, Note
 
 

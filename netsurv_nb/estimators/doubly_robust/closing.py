@@ -10,7 +10,7 @@ from netsurv_nb.arrays import Bools, Floats
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.cohort.basis import NEARLY_ALL
 from netsurv_nb.data.dates import DAYS_PER_YEAR, parameter_day
-from netsurv_nb.estimators.core.whole_units import unit_start
+from netsurv_nb.estimators.core.grouped_times import unit_start
 from netsurv_nb.estimators.core.windows import exit_columns
 from netsurv_nb.messages import InputError, Note, count
 

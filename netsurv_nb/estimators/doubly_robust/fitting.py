@@ -9,6 +9,7 @@ from netsurv_nb.calls import recorded
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.data.life_table.matching import check_arguments
+from netsurv_nb.docstrings import explained
 from netsurv_nb.estimators.core.curves import Curve
 from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series, Times, reporting_times
 from netsurv_nb.estimators.core.standardisation import UNSTANDARDISED, StandardChoice
@@ -20,6 +21,7 @@ from netsurv_nb.messages import announce
 
 
 @recorded
+@explained
 def doubly_robust(
     cohort: Cohort,
     life_table: LifeTable,
@@ -50,29 +52,21 @@ def doubly_robust(
 
     Parameters
     ----------
-    by
-        The columns whose values form the groups. Each group gets its own two models.
-    end_of_follow_up
-        The closing date, or the name of a column with each patient's. By default the cohort's `closing_date`.
-    censoring_model, outcome_model
-        The covariates of the time to the closing date, and of the time to death from any cause. By default
-        "age + sex", or "age" in a file without a column for sex; "1" means none.
-    loss_model
+    by : str or list, optional
+        The columns whose values form the groups. Each group gets its own models.
+    loss_model : str, optional
         The covariates of the hazard of being lost to follow-up before the closing date, such as "age + C(stage)".
         The doubly robust estimate then needs both this and the censoring model to be right, or else the outcome
         model. Without it, losses are taken to be unrelated to the covariates.
-    truncate_weights
-        The largest weight allowed for censoring at the closing date.
-    standard, standardisation, sparse_ages, conditional_on, min_patients, min_per_age_band
-        As in `net_survival`.
-    period, hybrid
+    period : None
         Refused: the method has no period analysis.
-    times
-        The years at which the weights are checked and `summary` reports by default; otherwise 1, 5 and 10.
-    confidence, interval
-        The intervals' level, and their scale: "log", "log-log" or "plain".
-    variance
-        "robust", or "classic" for the sum of the squared influence terms alone, which covers less often.
+    hybrid : False
+        Refused, as ``period`` is.
+    times : float or list, optional
+        The years at which the weights are checked and ``summary`` reports by default; otherwise 1, 5 and 10.
+    variance : {"robust", "classic"}, default "robust"
+        With "classic" it is the sum of the squared influence terms alone, which covers less often.
+    (shared parameters)
 
     Returns
     -------

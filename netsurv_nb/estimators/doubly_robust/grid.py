@@ -1,4 +1,4 @@
-"""Chooses the time grid: a knot for every exit where patients are few, and short intervals where they are many.
+"""Chooses the time grid: a point for every exit where patients are few, and short intervals where they are many.
 
 An interval's error is about the standard error times the share of the weight that leaves in it. That share may
 therefore grow with the root of the number of patients, and the cost per patient falls as the cohort grows.
@@ -16,7 +16,7 @@ SHARE_PER_ROOT = 3e-4
 LARGEST_SHARE = 0.01
 # Patients' population hazards differ by about this much a year, which moves their weights apart.
 POPULATION_SPREAD = 0.1
-# Up to this many patients × knots, the direct sum is quick.
+# Up to this many patients × points, the direct sum is quick.
 DIRECT_CELLS = 250_000
 
 
@@ -24,14 +24,16 @@ def time_grid(
     risk: RiskSet, rows: Ints, potential: Floats, censoring: CoxFit, outcome: CoxFit, cap: float
 ) -> Floats:
     """The grid for the patients of ``risk``, who are the ``rows`` of the fits and of ``potential``."""
-    knots = np.unique(np.concatenate([risk.knots, censoring.event_times, outcome.event_times]))
-    if len(knots) * len(rows) <= DIRECT_CELLS:
-        return knots
+    points = np.unique(np.concatenate([risk.event_times, censoring.event_times, outcome.event_times]))
+    if len(points) * len(rows) <= DIRECT_CELLS:
+        return points
     rows, patients = rows[risk.order], risk.patients
     closing = potential[rows]
-    at_risk, followed = (len(rows) - np.sort(ends).searchsorted(knots) for ends in (patients.time, closing))
-    # Roughly the total weight at each knot, of those at risk and so also of those who could be followed.
-    total = risk.before[risk.knots.searchsorted(knots).clip(max=len(risk.knots) - 1)] * len(rows)
+    at_risk, followed = (len(rows) - np.sort(ends).searchsorted(points) for ends in (patients.time, closing))
+    # Roughly the total weight at each point, of those at risk and so also of those who could be followed.
+    total = risk.weight_at_risk[
+        risk.event_times.searchsorted(points).clip(max=len(risk.event_times) - 1)
+    ] * len(rows)
     total = total / followed.clip(1)
 
     def share_leaving(ends: Floats, log_survival: float | Floats) -> Floats:
@@ -39,25 +41,25 @@ def time_grid(
         exponent = np.minimum(censoring.risk[rows] * censoring.cumulative_hazard(ends, "left"), np.log(cap))
         exponent += patients.hazard.cumulative(np.minimum(ends, outcome_end)) + log_survival
         weights = patients.weight * np.exp(np.minimum(exponent, HIGHEST_CUMULATIVE_HAZARD))
-        return np.bincount(knots.searchsorted(ends), weights, len(knots)) / total.clip(min=1e-100)
+        return np.bincount(points.searchsorted(ends), weights, len(points)) / total.clip(min=1e-100)
 
     outcome_end = max(risk.end, outcome.event_times.max(initial=0))
     fitted = -outcome.risk[rows] * outcome.cumulative_hazard(closing)
     # The fits also step at the times of patients in other age bands.
-    drift = _share_of_events(censoring, knots) + _share_of_events(outcome, knots) / 2
-    drift = np.maximum(drift, share_leaving(closing, fitted)) + POPULATION_SPREAD * np.diff(knots, prepend=0)
+    drift = _share_of_events(censoring, points) + _share_of_events(outcome, points) / 2
+    drift = np.maximum(drift, share_leaving(closing, fitted)) + POPULATION_SPREAD * np.diff(points, prepend=0)
     cost = np.maximum(share_leaving(patients.time, 0.0) / _allowed(at_risk), drift / _allowed(followed))
     crossed = np.diff(np.floor(cost.clip(max=1).cumsum()), prepend=-1) > 0
-    # A knot that fills an interval by itself, as ties or a large weight do, gets one to itself.
+    # A point that fills an interval by itself, as ties or a large weight do, gets one to itself.
     alone = cost >= 1
-    return knots[crossed | alone | np.append(alone[1:], True)]
+    return points[crossed | alone | np.append(alone[1:], True)]
 
 
 def _allowed(number: Ints) -> Floats:
     return np.minimum(SHARE_PER_ROOT * np.sqrt(number.clip(1)), LARGEST_SHARE)
 
 
-def _share_of_events(fit: CoxFit, knots: Floats) -> Floats:
-    """At each knot, the share of the model's risk set that has the event."""
+def _share_of_events(fit: CoxFit, points: Floats) -> Floats:
+    """At each point, the share of the model's risk set that has the event."""
     shares = fit.sets.events / fit.sets.over_risk_set(fit.sets.weight)
-    return np.bincount(knots.searchsorted(fit.event_times), shares, len(knots))
+    return np.bincount(points.searchsorted(fit.event_times), shares, len(points))

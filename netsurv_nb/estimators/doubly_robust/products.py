@@ -15,7 +15,7 @@ outcome regression    never               no                   yes
 With a model of loss to follow-up, weighted Pohar Perme is also divided by the fitted chance of not being lost, and
 the augmentation is multiplied by the factor of `losses`.
 
-With an interval for every knot this is the direct sum. The derivatives are those of the product as computed.
+With an interval for every point this is the direct sum. The derivatives are those of the product as computed.
 """
 
 from collections.abc import Iterator
@@ -103,13 +103,13 @@ class WeightedProduct:
         censoring: CoxFit | None,
         outcome: CoxFit | None,
         cap: float,
-        importance: float,
+        standard_weight: float,
         loss: CoxFit | None = None,
     ) -> None:
         order = np.argsort(patients.time, kind="stable")
         self._patients, self._rows, self._layout = patients.take(order), rows[order], layout
         self._log_weight = np.log(self._patients.weight)
-        self._deaths, self._importance = deaths, importance
+        self._deaths, self._standard_weight = deaths, standard_weight
         # The models by whose fitted chances the patients are divided, each with the largest log weight that it gives.
         self._weighting: list[tuple[_Predictor, float]] = []
         if censoring:
@@ -242,8 +242,8 @@ class WeightedProduct:
     def _dominated(self, shares: Floats, edges: Floats) -> bool:
         """Whether one weight is too large, by the rule that holds for Pohar Perme's."""
         staying = len(self._rows) - self._patients.time.searchsorted(edges[1:], "right")
-        times_the_mean = max(TIMES_THE_MEAN * self._importance, 2)
-        limit = np.maximum(LARGE_SHARE / self._importance, times_the_mean / staying.clip(1))
+        times_the_mean = max(TIMES_THE_MEAN * self._standard_weight, 2)
+        limit = np.maximum(LARGE_SHARE / self._standard_weight, times_the_mean / staying.clip(1))
         return bool((shares.max(axis=1) > limit).any())
 
 

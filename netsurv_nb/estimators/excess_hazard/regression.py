@@ -12,12 +12,12 @@ from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.data.life_table.matching import check_arguments
 from netsurv_nb.data.table import as_list
+from netsurv_nb.docstrings import explained
+from netsurv_nb.estimators.core.grouped_times import unit_end
 from netsurv_nb.estimators.core.intervals import normal_quantile
 from netsurv_nb.estimators.core.standardisation import StandardChoice
 from netsurv_nb.estimators.core.study import Study
-from netsurv_nb.estimators.core.whole_units import unit_end
-from netsurv_nb.estimators.excess_hazard.fitting import Fitted, Specification
-from netsurv_nb.estimators.excess_hazard.inputs import (
+from netsurv_nb.estimators.excess_hazard.fitting.inputs import (
     DEFAULT_KNOTS,
     DEGREES,
     Knots,
@@ -25,6 +25,7 @@ from netsurv_nb.estimators.excess_hazard.inputs import (
     complete_cases,
     recoded,
 )
+from netsurv_nb.estimators.excess_hazard.prediction.fitted import Fitted, Specification
 from netsurv_nb.estimators.excess_hazard.result import ExcessHazardResult
 from netsurv_nb.estimators.regression.smooth_syntax import split_smooths
 from netsurv_nb.messages import InputError, announce, check_choice, check_whole, listing
@@ -33,6 +34,7 @@ FEWEST_DRAWS, MOST_DRAWS = 100, 20_000
 
 
 @recorded
+@explained
 def excess_hazard(
     cohort: Cohort,
     life_table: LifeTable,
@@ -64,46 +66,41 @@ def excess_hazard(
 
     A patient's hazard of death is α times the life table's, plus ``exp(baseline(t) + covariates · β)``.
 
+    The model is fitted to the follow-up that counts under any period or condition, and to no patient of a
+    suppressed group.
+
     Parameters
     ----------
-    cohort, life_table
-        From `read_cohort` and `read_life_table`.
-    covariates : str
+    covariates : str, optional
         A formula, such as ``"treatment + age + C(stage)"``. It may hold penalised terms, whose smoothness is chosen
         by marginal likelihood: ``s(time)``, ``s(age)``, ``s(time, by=stage)``, ``te(time, age, year)`` and
         ``ti(time, age)``, each with optional ``k`` and ``knots``. One that holds ``time`` replaces the baseline.
     by : str or list, optional
         The columns that form the groups whose mean net survival is reported. One model serves them all.
-    rescale : bool
+    rescale : bool, default False
         Estimate α, the patients' other-cause mortality relative to the life table. Otherwise it is 1.
     rescale_by : str or list, optional
         With ``rescale``, the columns whose groups each get an α.
-    baseline : {"spline", "piecewise"}
+    baseline : {"spline", "piecewise"}, default "spline"
         The log baseline hazard is a quadratic B-spline, or constant between the knots.
     knots : int or list, optional
-        A number of interior knots, set at quantiles of the times of death, or their positions in years. By
-        default 2 for a spline, and every whole year for a piecewise baseline.
+        A number of interior knots, set at quantiles of the times of death, or their positions in years. By default
+        2 for a spline, and every whole year for a piecewise baseline.
     horizon : float, optional
         Censor follow-up at this many years.
     time_dependent : str or list, optional
         The terms of ``covariates`` whose effects change with time, in the same way as the baseline.
     recode : dict, optional
         Pools and orders categories, as in ``{"dose": {"low": [0, 1], "high": [5]}}``. The first is the reference.
-    missing_covariates : {"refuse", "leave-out"}
+    missing_covariates : {"refuse", "leave-out"}, default "refuse"
         What to do with patients who lack a covariate.
-    standard, standardisation
-        "icss1", "icss2", "icss3", "prostate" or weights by age band, for the groups' means and their differences.
-        "traditional" and "individual" give the same mean of a model.
-    period, hybrid, conditional_on, sparse_ages
-        As in `net_survival`. The model is fitted to the follow-up that counts, and to no other.
-    min_patients, min_per_age_band : int
-        Smaller groups are suppressed, and their patients are left out of the model.
-    variance : {"robust", "classic"}
+    standardisation : {"traditional", "individual"}, default "traditional"
+        Both give the same mean of a model.
+    variance : {"robust", "classic"}, default "robust"
         The interval of a mean is for the population that the patients come from, or for these very patients.
-    confidence : float
-        The level of the intervals.
-    draws, seed : int
-        The size and seed of the Monte Carlo sample behind the intervals of curves.
+    draws : int, default 2000
+        The size of the Monte Carlo sample behind the intervals of curves.
+    (shared parameters)
 
     Returns
     -------
@@ -190,7 +187,7 @@ def excess_hazard(
     fitted = Fitted.of(study, cohort, asked, confidence, draws, seed) if study.published else None
     notes += [*fitted.notes, *fitted.check.notes()] if fitted else []
     announce(notes)
-    return ExcessHazardResult(study, cohort, asked.method, fitted, notes, confidence)
+    return ExcessHazardResult(study, cohort, asked.method, fitted, notes, confidence, excess_hazard)
 
 
 def _censored(study: Study, horizon: float | None) -> Study:

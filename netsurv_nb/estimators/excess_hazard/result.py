@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -21,14 +21,14 @@ from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series, SurvivalResu
 from netsurv_nb.estimators.core.standardisation import UNSTANDARDISED
 from netsurv_nb.estimators.core.study import BY_RATES, Study
 from netsurv_nb.estimators.core.windows import Conditional
-from netsurv_nb.estimators.excess_hazard.comparators import ratio_table
-from netsurv_nb.estimators.excess_hazard.comparison import Comparators, Comparison, SharedFitResult
-from netsurv_nb.estimators.excess_hazard.contrasts import STANDARDISED_DIFFERENCE, Contrast
-from netsurv_nb.estimators.excess_hazard.fitting import Fitted
-from netsurv_nb.estimators.excess_hazard.measures import EXCESS_HAZARD, ModelMeasures
-from netsurv_nb.estimators.excess_hazard.profiles import Profile, Profiles, check_year, profile_rows
-from netsurv_nb.estimators.excess_hazard.ratios import freedom_table, ratio_contrasts
-from netsurv_nb.estimators.excess_hazard.simulated_curves import (
+from netsurv_nb.estimators.excess_hazard.measures.comparators import ratio_table
+from netsurv_nb.estimators.excess_hazard.measures.comparison import Comparators, SharedFitResult
+from netsurv_nb.estimators.excess_hazard.measures.contrasts import STANDARDISED_DIFFERENCE, Contrast
+from netsurv_nb.estimators.excess_hazard.measures.model_measures import EXCESS_HAZARD, ModelMeasures
+from netsurv_nb.estimators.excess_hazard.measures.profiles import Profile, Profiles, check_year, profile_rows
+from netsurv_nb.estimators.excess_hazard.measures.ratios import freedom_table, ratio_contrasts
+from netsurv_nb.estimators.excess_hazard.prediction.fitted import Fitted
+from netsurv_nb.estimators.excess_hazard.prediction.simulated_curves import (
     MeanHazard,
     MeanSurvival,
     ModelDifference,
@@ -58,6 +58,14 @@ class OtherCurves(SurvivalResult):
         return self.summary().to_html(index=False)
 
 
+class Comparison(SharedFitResult):
+    """Net survival by several methods. ``cox_ratios`` has the Cox model's hazard ratios, if it was fitted, and
+    ``penalised`` the model with penalised time and age."""
+
+    cox_ratios: pd.DataFrame | None = None
+    penalised: "ExcessHazardResult | None" = None
+
+
 class ExcessHazardResult(SharedFitResult):
     """The summary and the plot show each group's mean net survival under the model.
 
@@ -85,8 +93,10 @@ class ExcessHazardResult(SharedFitResult):
         fitted: Fitted | None,
         notes: Iterable[Note],
         confidence: float,
+        refit: "Callable[..., ExcessHazardResult]",
     ) -> None:
-        """There is no fit if every group is suppressed."""
+        """There is no fit if every group is suppressed. ``refit`` is the function that made this result."""
+        self._refit = refit
         self.cohort, self._fitted, self._method = cohort, fitted, method
         means = self._means = {group: fitted.mean(group) for group in fitted.groups} if fitted else {}
         self._joint = {method: lambda group, other: ModelDifference(means[group], means[other])}
@@ -330,8 +340,6 @@ class ExcessHazardResult(SharedFitResult):
 
     def _penalised(self, notes: list[Note]) -> "ExcessHazardResult | None":
         """The same call with PENALISED added. What it has to say besides is added to ``notes``."""
-        from netsurv_nb.estimators.excess_hazard.regression import excess_hazard
-
         if self._fit().model.smooths:
             raise InputError(
                 "The model has penalised terms already. Remove them, or `penalised`.", "penalised"
@@ -340,7 +348,7 @@ class ExcessHazardResult(SharedFitResult):
         try:
             with warnings.catch_warnings(action="ignore", category=DataWarning):
                 changed: dict[str, Any] = {"covariates": formula, "baseline": "spline", "knots": None}
-                twin = excess_hazard(**{**self.call.arguments, **changed})
+                twin = self._refit(**{**self.call.arguments, **changed})
         except InputError as error:
             notes.append(Note(f"The penalised model is left out. {error}", warning=True))
             return None

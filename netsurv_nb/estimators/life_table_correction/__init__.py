@@ -9,6 +9,7 @@ from netsurv_nb.data.incidence import Incidence
 from netsurv_nb.data.incidence.reader import outside_keep, read_incidence, whole_registry
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.data.life_table.matching import check_arguments, match_strata
+from netsurv_nb.docstrings import explained
 from netsurv_nb.estimators.life_table_correction.checks import check_inputs, check_solution, correction_notes
 from netsurv_nb.estimators.life_table_correction.corrected_table import CorrectedLifeTable
 from netsurv_nb.estimators.life_table_correction.correction import CELL_WISE, POOLED, Correction
@@ -16,6 +17,7 @@ from netsurv_nb.messages import InputError, Note, announce, check_choice, count
 
 
 @recorded
+@explained
 def correct_life_table(
     cohort: Cohort,
     life_table: LifeTable,
@@ -30,26 +32,27 @@ def correct_life_table(
 
     Parameters
     ----------
-    cohort
+    cohort : Cohort
         The registry's patients, of all ages and as many years as there are.
-    incidence
-        Published rates: an `Incidence`, a path, a DataFrame or a name.
-    population
-        Instead of ``incidence``, the person-years of the population that the patients come from. For a file
-        that needs its columns named or its rows chosen, pass ``incidence=read_incidence(...)``.
-    survival
-        How the patients' survival is estimated: ``"pooled"`` over neighbouring cells, with an excess-hazard
-        tail, or ``"cell-wise"`` by Kaplan–Meier with a log-linear tail, as in the paper.
-    tail_points
-        The paper's H: the years of follow-up to which the tail is fitted. With pooled survival, 0 means no
-        excess mortality in the tail.
-    ignore_keep
+    life_table : LifeTable
+        The published table, from `read_life_table`.
+    population : path or DataFrame, optional
+        Instead of ``incidence``, the person-years of the population that the patients come from. For a file that
+        needs its columns named or its rows chosen, pass ``incidence=read_incidence(...)``.
+    survival : {"pooled", "cell-wise"}, default "pooled"
+        The patients' survival is pooled over neighbouring cells, with an excess-hazard tail, or taken cell by cell
+        by Kaplan–Meier with a log-linear tail, as in the paper.
+    tail_points : int, default 4
+        The paper's H: the years of follow-up to which the tail is fitted. With pooled survival, 0 means no excess
+        mortality in the tail.
+    ignore_keep : bool, default True
         Use every patient in the cohort's file, also those whom its ``keep`` left out.
+    (shared parameters)
 
     Returns
     -------
-    LifeTable
-        It also has ``prevalence``, ``cancer_share``, ``bounded``, ``details()`` and ``compare(cohort)``.
+    CorrectedLifeTable
+        A `LifeTable` that also has ``prevalence``, ``cancer_share``, ``bounded``, ``details`` and ``compare``.
 
     References
     ----------

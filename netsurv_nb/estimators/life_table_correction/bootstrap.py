@@ -71,7 +71,7 @@ class Bootstrap:
         estimates = np.array([_pohar_perme(drawn, table).estimate(self._grid) for table in tables])
         bands = drawn.age_mix.members(drawn.age) if drawn.age_mix else [slice(None)]
         end = min(drawn.patients.time[band].max(initial=0) for band in bands)
-        return np.where((self._grid > end) & (estimates > 0), np.nan, sample.importance * estimates)
+        return np.where((self._grid > end) & (estimates > 0), np.nan, sample.standard_weight * estimates)
 
     def corrected(self, curve: Curve, group: str) -> Curve:
         return self._widened(curve, self._curves[group])

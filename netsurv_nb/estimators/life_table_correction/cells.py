@@ -9,7 +9,7 @@ from netsurv_nb.arrays import Bools, Floats, Ints
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.data.life_table.matching import match_strata
-from netsurv_nb.estimators.core.whole_units import unit_start
+from netsurv_nb.estimators.core.grouped_times import unit_start
 
 # A stratum with fewer patients takes its survival from all strata together.
 FEWEST_IN_STRATUM = 100

@@ -35,7 +35,7 @@ def _unknown_without_bootstrap(times: Floats, new: Estimates, old: Estimates) ->
 
 
 class ComparisonResult(SurvivalResult):
-    """What `CorrectedLifeTable.compare` returns."""
+    """Net survival on the corrected and on the published life table, and the change between them."""
 
     def __init__(
         self,

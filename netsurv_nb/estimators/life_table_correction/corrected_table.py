@@ -12,6 +12,7 @@ from netsurv_nb.arrays import Bools, Floats
 from netsurv_nb.calls import recorded
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
+from netsurv_nb.docstrings import explained
 from netsurv_nb.estimators.core.result import SurvivalResult
 from netsurv_nb.estimators.core.standardisation import StandardChoice
 from netsurv_nb.estimators.core.study import Study
@@ -66,6 +67,7 @@ class CorrectedLifeTable(LifeTable):
         )
 
     @recorded
+    @explained
     def compare(
         self,
         cohort: Cohort,
@@ -88,19 +90,26 @@ class CorrectedLifeTable(LifeTable):
     ) -> SurvivalResult:
         """Pohar Perme estimates with this table and with the published one, and the change between them.
 
+        The standard, period and condition apply to the estimates. The correction rests on the whole registry.
+
         Parameters
         ----------
-        cohort
+        cohort : Cohort
             The patients to report on, from the file that informed the correction.
-        sensitivity
+        sensitivity : bool, default False
             Add the estimates with other tails, and without cases before and after the registry's years.
-        bootstrap
-            The number of times to resample the registry and repeat the correction, so that intervals include
-            its uncertainty. With 0 they take the corrected table as known.
-        standard, standardisation, sparse_ages, period, hybrid, conditional_on, min_patients, min_per_age_band
-            As in `net_survival`. They apply to the estimates; the correction rests on the whole registry.
-        variance
-            As in `net_survival`. With "classic", a bootstrap's standard error is the replicates' plain spread.
+        bootstrap : int, default 0
+            The number of times to resample the registry and repeat the correction, so that intervals include its
+            uncertainty. With 0 they take the corrected table as known.
+        variance : {"robust", "classic"}, default "robust"
+            With "classic" the standard errors are those of relsurv and stpp, and a bootstrap's is the replicates'
+            plain spread.
+        (shared parameters)
+
+        Returns
+        -------
+        ComparisonResult
+            Net survival by the methods "corrected" and "pohar-perme", and the measure "change_by_correction".
         """
         check_bootstrap(bootstrap)
         if bootstrap and isinstance(seed, int):

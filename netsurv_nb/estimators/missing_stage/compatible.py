@@ -15,7 +15,7 @@ import numpy as np
 from netsurv_nb.arrays import Floats, Ints
 from netsurv_nb.estimators.core.risk_set import Patients
 from netsurv_nb.estimators.core.risk_sums import BLOCK
-from netsurv_nb.estimators.excess_hazard.likelihood import Derivatives
+from netsurv_nb.estimators.excess_hazard.fitting.likelihood import Derivatives
 from netsurv_nb.estimators.missing_stage.hazards import BandedLikelihood, bands
 from netsurv_nb.estimators.missing_stage.multinomial import Logit, in_log_odds, normalised
 from netsurv_nb.estimators.missing_stage.posterior import fit_posterior

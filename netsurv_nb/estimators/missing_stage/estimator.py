@@ -13,6 +13,7 @@ from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.data.life_table.matching import check_arguments
 from netsurv_nb.data.table import as_list
+from netsurv_nb.docstrings import explained
 from netsurv_nb.estimators.core.curves import Deferred
 from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series
 from netsurv_nb.estimators.core.standardisation import UNSTANDARDISED, StandardChoice
@@ -35,6 +36,7 @@ CHECKED_TIMES = np.array([1.0, 5.0, 10.0])
 
 
 @recorded
+@explained
 def impute_net_survival(
     cohort: Cohort,
     life_table: LifeTable,
@@ -69,43 +71,32 @@ def impute_net_survival(
 
     Each completed data set gets Pohar Perme or doubly robust estimates, which are pooled by Rubin's rules.
 
+    Stage is imputed from each patient's whole follow-up, whatever the period or condition. Age bands are joined,
+    and stages suppressed, by the numbers of patients who are known to have a stage.
+
     Parameters
     ----------
-    stage : str
-        The column that holds the stage.
-    unknown : value or list, optional
-        Its codes or labels for an unknown stage; by default, words such as "unknown". Empty cells always count.
     by : str or list, optional
         Further columns whose values form groups. They join the imputation model.
-    estimator : {"pohar-perme", "doubly-robust"}
-        The estimator in each completed data set, and in the complete records.
-    end_of_follow_up, censoring_model, outcome_model, truncate_weights : optional
-        As in `doubly_robust`. Both models are fitted to each stage, and their covariates join the imputation model.
-    imputations : int, optional
-        By default the percentage of stages missing, and at least 20.
-    imputation_method : {"compatible", "multinomial"}
-        Draw stage from P(stage | covariates) × the likelihood of an excess hazard model, or from the
-        multinomial logit of [1]_, in which the Nelson–Aalen hazard and vital status stand for survival.
-    imputation_model : str, optional
-        A formula of further predictors, besides age, the life table's strata and the groups.
+    estimator : {"pohar-perme", "doubly-robust"}, default "pohar-perme"
+        The estimator in each completed data set, and in the complete records. The doubly robust one's models are
+        fitted to each stage, and their covariates join the imputation model.
+    imputation_method : {"compatible", "multinomial"}, default "compatible"
+        Draw stage from P(stage | covariates) × the likelihood of an excess hazard model, or from the multinomial
+        logit of [1]_, in which the Nelson–Aalen hazard and vital status stand for survival.
     delta : float or list, optional
-        Each value adds a scenario in which the log odds of advanced stage are that much higher, among patients
-        of unknown stage, than among staged patients who are otherwise alike.
+        Each value adds a scenario in which the log odds of advanced stage are that much higher, among patients of
+        unknown stage, than among staged patients who are otherwise alike.
     advanced : value or list, optional
         The stages that ``delta`` favours. By default the later half: in the order of their codes if those are
         numbers, and of their death rates if not.
-    standard : str or dict, optional
-        An age standard such as "icss1", applied within each imputation by the method ``standardisation``.
-    sparse_ages : {"merge"}, optional
-        Join the age bands in which too few patients are known to have a stage, alike in every imputation.
-    period, hybrid, conditional_on : optional
-        As in `net_survival`. They apply to the curves; stage is imputed from each patient's whole follow-up.
-    min_patients, min_per_age_band : int, optional
-        A stage of a group is suppressed if fewer patients are known to have it.
-    interval : {"log", "log-log", "plain"}
-        The scale on which estimates are pooled and intervals are symmetric.
-    variance : {"robust", "classic"}
-        "classic" takes the imputation model to be exactly right, and uses Pohar Perme's classic variance.
+    interval : {"log", "log-log", "plain", "score"}, default "log"
+        The scale on which estimates are pooled and intervals are symmetric. With "score" it is the log scale, and
+        the complete records get score limits.
+    variance : {"robust", "classic"}, default "robust"
+        With "classic" the imputation model is taken to be exactly right, and Pohar Perme's variance is the classic
+        one.
+    (shared parameters)
 
     Returns
     -------

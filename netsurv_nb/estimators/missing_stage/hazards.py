@@ -10,8 +10,8 @@ import numpy as np
 
 from netsurv_nb.arrays import Floats
 from netsurv_nb.estimators.core.risk_set import Patients
-from netsurv_nb.estimators.excess_hazard.basis import TimeBasis
-from netsurv_nb.estimators.excess_hazard.likelihood import Derivatives, FollowUp, Likelihood
+from netsurv_nb.estimators.excess_hazard.fitting.basis import TimeBasis
+from netsurv_nb.estimators.excess_hazard.fitting.likelihood import Derivatives, FollowUp, Likelihood
 
 # Years at which the excess hazard may change.
 BAND_EDGES = np.array([0, 1 / 12, 0.25, 0.5, 1, 1.5, 2, 3, 4, 5, 7, 10, 15])

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from netsurv_nb.arrays import Floats, Ints
-from netsurv_nb.estimators.excess_hazard.likelihood import Derivatives
+from netsurv_nb.estimators.excess_hazard.fitting.likelihood import Derivatives
 from netsurv_nb.estimators.missing_stage.posterior import fit_posterior
 from netsurv_nb.estimators.missing_stage.stages import UNKNOWN
 

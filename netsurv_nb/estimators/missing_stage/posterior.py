@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from netsurv_nb.arrays import Floats
-from netsurv_nb.estimators.excess_hazard.likelihood import Derivatives
+from netsurv_nb.estimators.excess_hazard.fitting.likelihood import Derivatives
 from netsurv_nb.messages import InputError
 
 MOST_STEPS = 200

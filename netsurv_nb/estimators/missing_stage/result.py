@@ -12,10 +12,10 @@ from netsurv_nb.arrays import Floats, Ints
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.estimators.core.curves import Curve
 from netsurv_nb.estimators.core.differences import Difference
+from netsurv_nb.estimators.core.grouped_times import GroupedTimes, unit_end
 from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series, SurvivalResult, Times, reporting_times
 from netsurv_nb.estimators.core.standardisation import UNSTANDARDISED
 from netsurv_nb.estimators.core.suppression import Suppressed
-from netsurv_nb.estimators.core.whole_units import WholeUnits, unit_end
 from netsurv_nb.estimators.missing_stage.completed import CompletedData
 from netsurv_nb.estimators.missing_stage.pooled_curves import (
     PooledCurve,
@@ -102,7 +102,9 @@ class ImputationResult(SurvivalResult):
             return super().difference(series, reference)
         gap, step = PooledGap(*map(self._pooled_curve, (series, reference))), self.study.patients.step
         return Difference(
-            series.curve, reference.curve, partial(uncertainty_of_gap, WholeUnits(gap, step) if step else gap)
+            series.curve,
+            reference.curve,
+            partial(uncertainty_of_gap, GroupedTimes(gap, step) if step else gap),
         )
 
     def medians(self) -> pd.DataFrame:

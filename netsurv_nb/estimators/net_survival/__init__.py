@@ -12,6 +12,7 @@ from netsurv_nb.calls import recorded
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.data.table import as_list
+from netsurv_nb.docstrings import explained
 from netsurv_nb.estimators.core.curves import Curve, Deferred
 from netsurv_nb.estimators.core.reliability import weight_diagnostics
 from netsurv_nb.estimators.core.result import (
@@ -46,7 +47,7 @@ _ALSO: dict[str, Wanted] = {
 
 
 class NetSurvivalResult(SurvivalResult):
-    """What `net_survival` returns."""
+    """Non-parametric estimates by group, with `diagnostics` of their weights and a `log_rank_test`."""
 
     def diagnostics(self, times: Times | None = None) -> pd.DataFrame:
         """By group and time: the number at risk, the effective number, and the largest weight's share."""
@@ -57,7 +58,7 @@ class NetSurvivalResult(SurvivalResult):
             lines += [(group, *values) for values in zip(at, *columns, strict=True)]
         return pd.DataFrame(lines, columns=["group", "time", "at_risk", "effective_at_risk", "largest_share"])
 
-    def test(self, horizon: float | None = None) -> LogRankTest:
+    def log_rank_test(self, horizon: float | None = None) -> LogRankTest:
         """Grafféo's log-rank-type test that the groups share one net survival up to ``horizon`` years.
 
         With a standard it is stratified by age band. Suppressed groups are left out.
@@ -68,8 +69,11 @@ class NetSurvivalResult(SurvivalResult):
         strata = study.standard.members(study.cohort.age) if study.standard else None
         return log_rank_test(study.patients, list(study.published.values()), strata, horizon)
 
+    test = log_rank_test
+
 
 @recorded
+@explained
 def net_survival(
     cohort: Cohort,
     life_table: LifeTable,
@@ -95,30 +99,20 @@ def net_survival(
 
     Parameters
     ----------
-    by
-        The columns whose values form the groups.
-    methods
+    methods : str or list, default "pohar-perme"
         Any of "pohar-perme", "ederer1", "ederer2", "hakulinen" and "kaplan-meier" (overall survival).
-    also
-        Further measures: "overall", "expected", "crude" (probabilities of death by cause), "years-lost".
-    standard, standardisation
-        "icss1", "icss2", "icss3", "prostate" or weights by age band; "traditional" or "individual".
-    sparse_ages
-        "merge" joins the standard's thin age bands with their neighbours, group by group.
-    period, hybrid
-        The first and last date of a period analysis, and whether to make up for diagnoses that end earlier.
-    conditional_on
-        Years already survived. Times are still counted from diagnosis.
-    trend
+    also : str or list, optional
+        Further measures: "overall", "expected", "crude" (probabilities of death by cause) and "years-lost".
+    trend : int or list, optional
         Adds estimates by period of diagnosis: the periods' length in years, or their first years.
-    end_of_follow_up
-        The closing date, for Hakulinen's method.
-    min_patients, min_per_age_band
-        Smaller groups are suppressed.
-    confidence, interval
-        The intervals' level, and their scale: "log", "log-log" or "plain".
-    variance
-        "robust", or "classic" for the standard errors of R's relsurv and Stata's stpp, which cover less often.
+    end_of_follow_up : str or date, optional
+        The closing date, for Hakulinen's method. It censors nobody.
+    (shared parameters)
+
+    Returns
+    -------
+    NetSurvivalResult
+        With ``summary``, ``table``, ``plot``, ``differences``, ``medians``, ``log_rank_test`` and ``diagnostics``.
 
     References
     ----------

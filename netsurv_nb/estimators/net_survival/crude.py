@@ -12,8 +12,8 @@ import numpy as np
 from netsurv_nb.arrays import Floats, Ints
 from netsurv_nb.estimators.core.curves import Estimates
 from netsurv_nb.estimators.core.flags import BELOW_ZERO, BEYOND_FOLLOW_UP, COARSE_TIMES
+from netsurv_nb.estimators.core.grouped_times import matters, unit_end, unit_start
 from netsurv_nb.estimators.core.pohar_perme import WeightedProductLimit
-from netsurv_nb.estimators.core.whole_units import matters, unit_end, unit_start
 from netsurv_nb.estimators.net_survival.expected import MeanHazardAtRisk
 from netsurv_nb.estimators.net_survival.influence import SamplingVariance, through_deaths
 
@@ -22,7 +22,7 @@ QUANTITIES = ("cancer", "other", "years")
 # Areas are trapezoids, between exits and at least this many times a year.
 STEPS_PER_YEAR = 24
 # The time of death within a unit is inferred, and may be wrong by this share of a unit; less after the first.
-DOUBT_IN_FIRST_UNIT, DOUBT_LATER = 0.04, 0.005
+BIAS_IN_FIRST_UNIT, BIAS_LATER = 0.04, 0.005
 
 
 class CrudeMortality:
@@ -37,9 +37,9 @@ class CrudeMortality:
     ) -> None:
         self.overall, self._population = overall, population
         risk = overall.risk
-        self._grid = np.union1d(risk.knots, np.arange(0, risk.end, 1 / STEPS_PER_YEAR))
-        self._knots = self._grid.searchsorted(risk.knots)
-        self._survival = overall.factors.cumprod()[risk.last_knot(self._grid)]
+        self._grid = np.union1d(risk.event_times, np.arange(0, risk.end, 1 / STEPS_PER_YEAR))
+        self._knots = self._grid.searchsorted(risk.event_times)
+        self._survival = overall.factors.cumprod()[risk.last_index(self._grid)]
         self._hazard = population.cumulative(self._grid)
         self._other = np.append(0.0, (self._survival[:-1] * np.diff(self._hazard)).cumsum())
         self._cancer = 1 - self._survival - self._other
@@ -69,29 +69,32 @@ class CrudeMortality:
             else estimates
         )
 
-    def rounding_doubt(self, times: Floats) -> Floats:
+    def bias_bound(self, times: Floats) -> Floats:
         risk = self.overall.risk
-        share = np.where(risk.knots < risk.patients.step, DOUBT_IN_FIRST_UNIT, DOUBT_LATER)
+        share = np.where(risk.event_times < risk.patients.step, BIAS_IN_FIRST_UNIT, BIAS_LATER)
         return self._deaths_earlier(times, share)
 
     def _deaths_earlier(self, times: Floats, share: Floats) -> Floats:
-        """The change in the estimates if each knot's deaths came that ``share`` of a unit earlier."""
+        """The change in the estimates if each event time's deaths came that ``share`` of a unit earlier."""
         risk, step = self.overall.risk, self.overall.risk.patients.step
         years = share * step * -np.diff(self._survival[self._knots], prepend=1.0)
-        start, end = unit_start(risk.knots, step), np.minimum(unit_end(risk.knots, step), risk.end)
+        start, end = (
+            unit_start(risk.event_times, step),
+            np.minimum(unit_end(risk.event_times, step), risk.end),
+        )
         spent = self._population_at(end) - self._population_at(start)
         spared = years * spent / (end - start).clip(min=1e-9)
-        knot = risk.last_knot(times)
-        other = spared.cumsum()[knot]
-        area = years.cumsum()[knot] + times * other - (spared * risk.knots).cumsum()[knot]
+        index = risk.last_index(times)
+        other = spared.cumsum()[index]
+        area = years.cumsum()[index] + times * other - (spared * risk.event_times).cumsum()[index]
         return np.array([other, -other, area])
 
     def _kernels(self, times: Floats) -> list[list[tuple[Floats, Floats]]]:
-        """By quantity, what log survival at a knot u does to the estimate at t, as a sum of products a(u) b(t)."""
+        """By quantity, what log survival at a time u does to the estimate at t, as a sum of products a(u) b(t)."""
         cancer, other, area = self._as_recorded(times)
         # Alive or dead of the cancer: what a death at that point would turn into a cancer death for good.
         not_other, ones, always = 1 - self._other[self._knots], np.ones(len(self._knots)), np.ones(len(times))
-        fixed = self._area[self._knots] - not_other * self.overall.risk.knots
+        fixed = self._area[self._knots] - not_other * self.overall.risk.event_times
         return [
             [(not_other, -always), (ones, cancer)],
             [(ones, other), (1 - not_other, -always)],
@@ -100,10 +103,10 @@ class CrudeMortality:
 
     def _classic(self, times: Floats) -> Floats:
         """The delta method, with the population's hazard held fixed."""
-        steps, knot = self.overall.variance_steps, self.overall.risk.last_knot(times)
+        steps, index = self.overall.variance_steps, self.overall.risk.last_index(times)
         variances = [
             sum(
-                (steps * a * other_a).cumsum()[knot] * b * other_b
+                (steps * a * other_a).cumsum()[index] * b * other_b
                 for a, b in kernel
                 for other_a, other_b in kernel
             )
@@ -112,12 +115,14 @@ class CrudeMortality:
         return np.array(variances).clip(min=0)
 
     def _influences(self, nodes: Floats) -> Iterator[tuple[Floats, Floats]]:
-        kernels, knots = self._kernels(nodes), self.overall.risk.last_knot(nodes) + 1
+        kernels, indices = self._kernels(nodes), self.overall.risk.last_index(nodes) + 1
         before = area = np.zeros(self.overall.risk.given)
         for node, other in enumerate(self._population.influences(nodes, self._as_recorded(nodes)[1]), 1):
             area, before = area + (nodes[node] - nodes[node - 1]) * (before + other) / 2, other
             by_deaths = [
-                through_deaths(self.overall, np.sum([a[: knots[node]] * b[node] for a, b in kernel], axis=0))
+                through_deaths(
+                    self.overall, np.sum([a[: indices[node]] * b[node] for a, b in kernel], axis=0)
+                )
                 for kernel in kernels
             ]
             yield np.array(by_deaths), np.array([-other, other, -area])
@@ -140,6 +145,6 @@ class CrudeCurve:
         se = np.where(np.isnan(overall.se), np.nan, np.sqrt(crude.variances(times)[row]))
         flags = overall.flags | {BELOW_ZERO: estimate < -1e-12}
         if crude.overall.risk.patients.step:
-            flags[COARSE_TIMES] = flags[COARSE_TIMES] | matters(crude.rounding_doubt(times)[row], se)
+            flags[COARSE_TIMES] = flags[COARSE_TIMES] | matters(crude.bias_bound(times)[row], se)
         values = replace(overall, estimate=estimate, se=se, flags=flags)
         return values.withheld(np.isnan(overall.estimate), BEYOND_FOLLOW_UP)

@@ -37,14 +37,14 @@ class MatchedPopulation:
         return self._growth.at(times)
 
     def influences(self, nodes: Floats) -> Iterator[Floats]:
-        risk, at_knots, at_nodes = self._risk, self._growth.at_knots, self.survival(nodes)
+        risk, at_events, at_nodes = self._risk, self._growth.at_events, self.survival(nodes)
         survival = dict(zip(nodes, at_nodes, strict=True))
 
         def own(first: int, time: float) -> tuple[Floats, Floats]:
             people = risk.patients.take(slice(first, None))
             alive = people.weights_at(np.clip(time, people.entry, people.time))
             mean = np.clip(
-                survival[time], at_knots[risk.exit_knot[first:]], at_knots[risk.entry_knot[first:]]
+                survival[time], at_events[risk.exit_index[first:]], at_events[risk.entry_index[first:]]
             )
             # Against the mean, a weight falls only by how far its hazard departs from the mean's.
             return -alive, -alive / mean
@@ -60,13 +60,15 @@ class MeanHazardAtRisk:
 
     def __init__(self, risk: RiskSet, hazard: PopulationHazard) -> None:
         self._risk, self._patients = risk, replace(risk.patients, hazard=hazard.take(risk.order))
-        self._deaths = self._expected_deaths(risk.knots)
-        self._cumulative = np.append(0.0, ratio(np.diff(self._deaths), risk.before[1:], 0.0).cumsum())
+        self._deaths = self._expected_deaths(risk.event_times)
+        self._cumulative = np.append(0.0, ratio(np.diff(self._deaths), risk.weight_at_risk[1:], 0.0).cumsum())
 
     def cumulative(self, times: Floats) -> Floats:
-        knot = self._risk.last_knot(times)
-        at_risk = np.append(self._risk.before[1:], 0.0)[knot]
-        return self._cumulative[knot] + ratio(self._expected_deaths(times) - self._deaths[knot], at_risk, 0.0)
+        index = self._risk.last_index(times)
+        at_risk = np.append(self._risk.weight_at_risk[1:], 0.0)[index]
+        return self._cumulative[index] + ratio(
+            self._expected_deaths(times) - self._deaths[index], at_risk, 0.0
+        )
 
     def survival(self, times: Floats) -> Floats:
         return np.exp(-self.cumulative(times))
@@ -75,7 +77,7 @@ class MeanHazardAtRisk:
         """Or on an ``integral`` of something over that hazard, which has these values at the nodes."""
         risk, at_nodes = self._risk, self.cumulative(nodes)
         mean = dict(zip(nodes, at_nodes, strict=True))
-        least, most = self._cumulative[risk.entry_knot], self._cumulative[risk.exit_knot]
+        least, most = self._cumulative[risk.entry_index], self._cumulative[risk.exit_index]
 
         def own(first: int, time: float) -> tuple[Floats, Floats]:
             patients = self._patients.take(slice(first, None))
@@ -121,7 +123,7 @@ class RelativeSurvival:
         self._log_variance = sampling.at if robust else self._classic
 
     def _classic(self, times: Floats) -> Floats:
-        return self._observed.variance_steps.cumsum()[None, self._observed.risk.last_knot(times)]
+        return self._observed.variance_steps.cumsum()[None, self._observed.risk.last_index(times)]
 
     def _influences(self, nodes: Floats) -> Iterator[tuple[Floats, Floats]]:
         on_expected = self._expected.influences(nodes)

@@ -20,20 +20,20 @@ EARLY_NODES = (0.25, 0.5, 1.0, 1.5)
 
 
 def through_deaths(overall: WeightedProductLimit, kernel: Floats) -> Floats:
-    """In the sample's order, the influence on Σ kernel × log(factor) over the first ``len(kernel)`` knots."""
+    """In the sample's order, the influence on Σ kernel × log(factor) over the first ``len(kernel)`` event times."""
     risk, patients = overall.risk, overall.risk.patients
-    per_death = np.zeros(len(risk.knots))
+    per_death = np.zeros(len(risk.event_times))
     per_death[: len(kernel)] = ratio(kernel, overall.surviving[: len(kernel)])
     steps = per_death * (1 - overall.factors)
     running = steps.cumsum()
-    expected = running[risk.exit_knot] - (running[risk.entry_knot] if risk.late_entry else 0.0)
+    expected = running[risk.exit_index] - (running[risk.entry_index] if risk.late_entry else 0.0)
     if patients.step:
-        expected -= (steps * (1 - overall.censored_share))[risk.exit_knot] * ~patients.dead
-    return in_sample_order(risk, patients.weight * (expected - per_death[risk.exit_knot] * patients.dead))
+        expected -= (steps * (1 - overall.censored_share))[risk.exit_index] * ~patients.dead
+    return in_sample_order(risk, patients.weight * (expected - per_death[risk.exit_index] * patients.dead))
 
 
 def on_log_survival(overall: WeightedProductLimit, time: float) -> Floats:
-    return through_deaths(overall, np.ones(overall.risk.knots.searchsorted(time, "right")))
+    return through_deaths(overall, np.ones(overall.risk.event_times.searchsorted(time, "right")))
 
 
 def in_sample_order(risk: RiskSet, values: Floats) -> Floats:

@@ -80,7 +80,7 @@ def _thinned(patients: Patients, most: int) -> Patients:
 
 def _score(risks: list[RiskSet]) -> tuple[Floats, Floats]:
     steps = np.arange(0, max(risk.end for risk in risks), LONGEST_STEP)
-    times = np.unique(np.concatenate([steps, *(risk.knots for risk in risks)]))
+    times = np.unique(np.concatenate([steps, *(risk.event_times for risk in risks)]))
     before, after, deaths, squares, absent = np.stack([_weights(risk, times) for risk in risks], axis=1)
     total_before, total_after = before.sum(axis=0), after.sum(axis=0)
     share_before = before / np.where(total_before > 0, total_before, 1)
@@ -101,8 +101,8 @@ def _score(risks: list[RiskSet]) -> tuple[Floats, Floats]:
 
 def _weights(risk: RiskSet, times: Floats) -> Floats:
     """Per time: the weight at risk just before and just after, the deaths' weights, their squares, and `absent`."""
-    patients, staying = risk.patients, risk.weight_staying(times)
-    leaving = times.searchsorted(risk.knots)[risk.exit_knot]
+    patients, staying = risk.patients, risk.weight_continuing_at(times)
+    leaving = times.searchsorted(risk.event_times)[risk.exit_index]
     dying = risk.exit_weight * patients.dead
     entry_weight = risk.entry_weight if risk.late_entry else patients.weight
     return np.array(
@@ -111,7 +111,7 @@ def _weights(risk: RiskSet, times: Floats) -> Floats:
             staying + np.bincount(times.searchsorted(patients.entry), entry_weight, len(times)),
             np.bincount(leaving, dying, len(times)),
             np.bincount(leaving, dying**2, len(times)),
-            np.bincount(times.searchsorted(risk.knots), risk.absent(dying), len(times)),
+            np.bincount(times.searchsorted(risk.event_times), risk.absent(dying), len(times)),
         ]
     )
 

@@ -15,7 +15,7 @@ from typing import NoReturn
 import numpy as np
 
 from netsurv_nb.arrays import Bools, Floats, Ints
-from netsurv_nb.estimators.core.whole_units import unit_start
+from netsurv_nb.estimators.core.grouped_times import unit_start
 from netsurv_nb.messages import InputError, quoted
 
 MOST_ITERATIONS = 60

@@ -8,7 +8,7 @@ import numpy as np
 from netsurv_nb.arrays import Bools, Floats
 
 if TYPE_CHECKING:
-    from netsurv_nb.estimators.excess_hazard.likelihood import Derivatives, Likelihood
+    from netsurv_nb.estimators.excess_hazard.fitting.likelihood import Derivatives, Likelihood
 
 MOST_STEPS = 200
 MOST_HALVINGS = 25

@@ -16,7 +16,7 @@ from netsurv_nb.estimators.regression.newton import Fit, maximise
 from netsurv_nb.progress import tell
 
 if TYPE_CHECKING:
-    from netsurv_nb.estimators.excess_hazard.likelihood import Likelihood
+    from netsurv_nb.estimators.excess_hazard.fitting.likelihood import Likelihood
 
 MOST_ROUNDS, MOST_STEPS = 60, 30
 # While the smoothness is still being sought, the coefficients need be no nearer their maximum than this.

@@ -6,7 +6,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 import netsurv_nb as ns
-from netsurv_nb.estimators.cause_of_death import interpolated_weights
 from validation.calibration.population import Population, as_recorded, life_table
 
 CAUSE_SPECIFIC, RELATIVE = "weighted-nelson-aalen", "pohar-perme"
@@ -173,20 +172,3 @@ def test_differences_are_between_groups_only_with_a_reference():
     assert_allclose(compared["se"], np.hypot(men["se"], women["se"]))
     with pytest.raises(ns.InputError, match="reference="):
         fit.differences(5, "female")
-
-
-@pytest.mark.parametrize(
-    ("recorded", "late", "options"),
-    [("dates", True, {}), ("months", False, {"period": ["2001-01-01", "2014-12-31"]})],
-)
-def test_interpolated_weights_give_what_exact_ones_give(monkeypatch, recorded, late, options):
-    cohort = as_recorded(patients(24_000, late, "good"), recorded)
-    asked = {"mortality_ratios": 2, "reallocate": 0.2, "repetitions": 2, **options}
-    quick = fit_of(cohort, life_table(0.8), **asked).summary([1, 10])
-    monkeypatch.setattr(interpolated_weights, "LARGE_SAMPLE", np.inf)
-    exact = fit_of(cohort, life_table(0.8), **asked).summary([1, 10])
-    errors, solved = (quick["estimate"] - exact["estimate"]).abs(), quick["method"] == "solved"
-    assert 0 < errors[~solved].max() < 2e-4
-    assert errors[solved].max() < 2e-3
-    assert errors[quick["measure"].isin(["net_survival", "gap"])].max() == 0
-    assert_allclose(quick["se"], exact["se"], rtol=0.01)

@@ -20,11 +20,11 @@ def test_the_series_gives_the_weights_and_their_squares(monkeypatch, late, limit
         monkeypatch.setattr(risk_sums, name, value)
     cohort = direct.random_cohort(3, 300, late=late, weighted=True)
     risk = RiskSet(Patients.of(cohort, PopulationHazard.of(cohort, direct.TABLE)))
-    patients, times = risk.patients, risk.knots[:, None]
+    patients, times = risk.patients, risk.event_times[:, None]
     weights = np.exp(patients.hazard.cumulative(times)) * ((patients.entry < times) & (times < patients.time))
-    assert_allclose(risk.staying, weights @ patients.weight, rtol=1e-9)
-    assert_allclose(risk.squared.staying, weights**2 @ patients.weight, rtol=1e-9)
-    assert_allclose(risk.squared.squared.staying, weights**4 @ patients.weight, rtol=1e-8)
+    assert_allclose(risk.weight_continuing, weights @ patients.weight, rtol=1e-9)
+    assert_allclose(risk.squared.weight_continuing, weights**2 @ patients.weight, rtol=1e-9)
+    assert_allclose(risk.squared.squared.weight_continuing, weights**4 @ patients.weight, rtol=1e-8)
 
 
 @given(direct.cohorts, st.sampled_from([0.5, 2.0, 4.0]))

@@ -11,8 +11,8 @@ from scipy.optimize import approx_fprime
 
 import netsurv_nb as ns
 from netsurv_nb.estimators.core.study import Study
-from netsurv_nb.estimators.excess_hazard.cure_model import CureLikelihood, fit_cure_model
-from netsurv_nb.estimators.excess_hazard.late_hazard import LateHazard
+from netsurv_nb.estimators.excess_hazard.fitting.cure_model import CureLikelihood, fit_cure_model
+from netsurv_nb.estimators.excess_hazard.fitting.late_hazard import LateHazard
 
 OTHER = 0.02
 LOW = make_table(OTHER)

@@ -10,9 +10,9 @@ from scipy.optimize import minimize_scalar
 import netsurv_nb as ns
 from netsurv_nb.estimators.core.population import PopulationHazard
 from netsurv_nb.estimators.core.risk_set import Patients
-from netsurv_nb.estimators.excess_hazard import simulated_curves
-from netsurv_nb.estimators.excess_hazard.basis import TimeBasis
-from netsurv_nb.estimators.excess_hazard.likelihood import FollowUp, Likelihood
+from netsurv_nb.estimators.excess_hazard.fitting.basis import TimeBasis
+from netsurv_nb.estimators.excess_hazard.fitting.likelihood import FollowUp, Likelihood
+from netsurv_nb.estimators.excess_hazard.prediction import simulated_curves
 from netsurv_nb.estimators.regression import newton
 from netsurv_nb.estimators.regression.design import Design
 from netsurv_nb.simulate.trial import simulate_trial

@@ -8,8 +8,8 @@ from scipy.interpolate import BSpline
 
 from netsurv_nb.estimators.core.population import PopulationHazard
 from netsurv_nb.estimators.core.risk_set import Patients
-from netsurv_nb.estimators.excess_hazard.basis import TimeBasis
-from netsurv_nb.estimators.excess_hazard.likelihood import FollowUp, Likelihood
+from netsurv_nb.estimators.excess_hazard.fitting.basis import TimeBasis
+from netsurv_nb.estimators.excess_hazard.fitting.likelihood import FollowUp, Likelihood
 from netsurv_nb.estimators.regression.newton import maximise
 
 EDGES = np.array([0, 0.7, 2.0, 5.0])
@@ -74,7 +74,7 @@ def test_the_likelihood_against_direct_integration(degree):
 
 @pytest.mark.parametrize("degree", [0, 2])
 def test_derivatives_against_differences(degree, monkeypatch):
-    monkeypatch.setattr("netsurv_nb.estimators.excess_hazard.likelihood.BLOCK", 7)
+    monkeypatch.setattr("netsurv_nb.estimators.excess_hazard.fitting.likelihood.BLOCK", 7)
     _, likelihood, coefficients = full_model(degree)
     here = likelihood.derivatives(coefficients)
     for position, nudge in enumerate(1e-5 * np.eye(likelihood.size)):

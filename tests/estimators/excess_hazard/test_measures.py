@@ -7,7 +7,7 @@ from builders import make_cohort, make_table
 from scipy.integrate import quad
 
 import netsurv_nb as ns
-from netsurv_nb.estimators.excess_hazard.prediction import Draws
+from netsurv_nb.estimators.excess_hazard.prediction.predictor import Draws
 
 pytestmark = pytest.mark.filterwarnings("ignore::netsurv_nb.DataWarning")
 OTHER = 0.2

@@ -13,9 +13,9 @@ from scipy.optimize import minimize
 import netsurv_nb as ns
 from netsurv_nb.estimators.core.population import PopulationHazard
 from netsurv_nb.estimators.core.risk_set import Patients
-from netsurv_nb.estimators.excess_hazard.basis import TimeBasis
-from netsurv_nb.estimators.excess_hazard.likelihood import FollowUp, Likelihood
-from netsurv_nb.estimators.excess_hazard.whole_units import WholeUnitLikelihood
+from netsurv_nb.estimators.excess_hazard.fitting.basis import TimeBasis
+from netsurv_nb.estimators.excess_hazard.fitting.grouped_times import WholeUnitLikelihood
+from netsurv_nb.estimators.excess_hazard.fitting.likelihood import FollowUp, Likelihood
 from netsurv_nb.estimators.regression.cox import fit_cox
 
 EDGES = np.array([0, 1.0, 2.0, 5.0])

@@ -14,7 +14,7 @@ from scipy import stats
 
 import netsurv_nb as ns
 from netsurv_nb.estimators.core.result import SurvivalResult
-from netsurv_nb.estimators.missing_stage import rubin, totals
+from netsurv_nb.estimators.missing_stage import rubin
 from netsurv_nb.simulate.missing_stage import simulate_missing_stage
 
 NUMBERS = ["estimate", "se", "lower", "upper"]
@@ -234,23 +234,6 @@ def test_memory_does_not_grow_with_the_imputed_stages():
     peak(2)
     # Keeping even one byte for each imputed stage would add 200,000.
     assert peak(60) - peak(20) < 100_000
-
-
-@pytest.mark.parametrize("late", [False, True])
-# A chord over a time h misses a squared weight by (rate × h)² / 2 of it, and a standard error by half that.
-@pytest.mark.parametrize(("oldest_rate", "tolerance"), [(0.3, 1e-5), (3.0, (3.0 / 24) ** 2 / 4)])
-def test_the_grid_of_a_large_cohort_gives_the_exact_sums(monkeypatch, late, oldest_rate, tolerance):
-    rng, times = np.random.default_rng(5), [0.3, 1, 2.71, 4]
-    time, age = rng.uniform(0.01, 5, 1500), rng.uniform(60, 97, 1500)
-    cohort = make_cohort(time, rng.random(1500) < 0.6, age, stage=rng.choice([1, 2, np.nan], 1500))
-    if late:
-        cohort = replace(cohort, entry=rng.choice([0, 0.5, 0.9], 1500) * np.minimum(time, 1 + (age > 80)))
-    table = make_table(lambda age, year, male: np.where(age >= 98, oldest_rate, np.exp(0.09 * (age - 112))))
-    exact = rows_of(ns.impute_net_survival(cohort, table, imputations=2), times)
-    monkeypatch.setattr(totals, "EXACT_CELLS", 0)
-    on_grid = rows_of(ns.impute_net_survival(cohort, table, imputations=2), times)
-    assert 0 < np.abs(on_grid[NUMBERS] / exact[NUMBERS] - 1).max(axis=None) < tolerance
-    assert on_grid["flag"].equals(exact["flag"])
 
 
 def test_the_medians_are_where_the_pooled_curves_and_their_limits_reach_a_half():

@@ -11,9 +11,9 @@ from contextlib import suppress
 import numpy as np
 
 from netsurv_nb.estimators.core.flags import ALPHA_IN_DOUBT
-from netsurv_nb.estimators.excess_hazard.model import Model
-from netsurv_nb.estimators.excess_hazard.prediction import Rival
-from netsurv_nb.estimators.excess_hazard.rival import is_clearly_better
+from netsurv_nb.estimators.excess_hazard.fitting.model import Model
+from netsurv_nb.estimators.excess_hazard.prediction.alternative_model import is_clearly_better
+from netsurv_nb.estimators.excess_hazard.prediction.predictor import AlternativeModel
 from netsurv_nb.estimators.regression.newton import Fit, maximise
 from netsurv_nb.estimators.regression.smooth_syntax import Smooth
 from netsurv_nb.messages import InputError, Note
@@ -26,7 +26,7 @@ CURVED_AGE = Smooth("s", ("age",), None, (3,))
 
 def absorbed_by_alpha(
     model: Model, fit: Fit, finds_selection: bool, by: list[str]
-) -> tuple[Rival | None, list[Note]]:
+) -> tuple[AlternativeModel | None, list[Note]]:
     """A suppler model that casts doubt on α, with a warning. ``by`` has the columns of the published groups.
 
     It does if it fits clearly better. If the model ``finds_selection``, it also does if it fits as well with α
@@ -52,7 +52,9 @@ def absorbed_by_alpha(
             f"A model with {effect} {finding}, so α may only stand in for that. Estimates that it would change are "
             f"flagged, and the hazard ratios may change too. {remedy}."
         )
-        return Rival(supple, best.coefficients[: supple.size], ALPHA_IN_DOUBT), [Note(text, warning=True)]
+        return AlternativeModel(supple, best.coefficients[: supple.size], ALPHA_IN_DOUBT), [
+            Note(text, warning=True)
+        ]
     return None, []
 
 

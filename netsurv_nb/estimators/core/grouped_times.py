@@ -11,8 +11,8 @@ from netsurv_nb.messages import Note
 
 # A bias of this many standard errors takes a 95% interval's coverage down to 94%.
 TOLERATED_BIAS = 0.3
-# Whatever the standard error, a doubt of more than this is flagged.
-LARGEST_DOUBT = 0.01
+# Whatever the standard error, a possible bias of more than this is flagged.
+LARGEST_BIAS = 0.01
 _ROUNDING = 1e-9
 
 
@@ -31,13 +31,13 @@ def unit_notes(step: float) -> list[Note]:
     return [Note(text)] if step else []
 
 
-def earliness(knots: Floats, dying: Floats, step: float) -> Floats:
-    """By what share of its unit a death at each knot comes, on average, before the middle.
+def earliness(times: Floats, dying: Floats, step: float) -> Floats:
+    """By what share of its unit a death at each of the ``times`` comes, on average, before the middle.
 
     ``dying`` is the probability of death there. Within a unit the cumulative hazard is taken to follow a power
     of time: the power that the first two units show.
     """
-    hazard, unit = -np.log1p(-dying.clip(1e-9, 0.99)), np.floor(knots / step + _ROUNDING)
+    hazard, unit = -np.log1p(-dying.clip(1e-9, 0.99)), np.floor(times / step + _ROUNDING)
     first, second = (hazard[(unit == n) & (dying > 0)].sum() for n in (0, 1))
     power = np.clip(np.log2(1 + second / first), 0.4, 1.5) if first and second else 1.0
     share = (np.arange(20) + 0.5)[:, None] / 20
@@ -45,13 +45,13 @@ def earliness(knots: Floats, dying: Floats, step: float) -> Floats:
     return (np.expm1(-hazard * spent) / np.expm1(-hazard)).mean(axis=0) - 0.5
 
 
-def matters(doubt: Floats, se: Floats) -> Floats:
+def matters(bias_bound: Floats, se: Floats) -> Floats:
     """Whether a possible bias is large enough to flag."""
-    return np.abs(doubt) > np.fmin(TOLERATED_BIAS * se, LARGEST_DOUBT)
+    return np.abs(bias_bound) > np.fmin(TOLERATED_BIAS * se, LARGEST_BIAS)
 
 
 @dataclass(frozen=True, eq=False)
-class WholeUnits:
+class GroupedTimes:
     """Reads ``curve`` at the ends of units ``step`` years long, and joins those values by straight lines."""
 
     curve: Curve

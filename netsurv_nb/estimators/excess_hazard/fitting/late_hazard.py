@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from netsurv_nb.estimators.core.grouped_times import unit_end
 from netsurv_nb.estimators.core.risk_set import Patients
-from netsurv_nb.estimators.core.whole_units import unit_end
 
 LATE_HAZARD = "late_excess_hazard"
 

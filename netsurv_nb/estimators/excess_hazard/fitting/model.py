@@ -9,10 +9,10 @@ import numpy as np
 from netsurv_nb.arrays import Bools, Floats, Ints
 from netsurv_nb.data.cohort.first_day import ADVICE, heaped_on_first_day
 from netsurv_nb.estimators.core.risk_set import Patients
-from netsurv_nb.estimators.excess_hazard.basis import TimeBasis
-from netsurv_nb.estimators.excess_hazard.likelihood import BLOCK, FollowUp, Likelihood
-from netsurv_nb.estimators.excess_hazard.smooth_terms import MOST_COEFFICIENTS, SmoothTerms, refuse
-from netsurv_nb.estimators.excess_hazard.whole_units import WholeUnitLikelihood
+from netsurv_nb.estimators.excess_hazard.fitting.basis import TimeBasis
+from netsurv_nb.estimators.excess_hazard.fitting.grouped_times import WholeUnitLikelihood
+from netsurv_nb.estimators.excess_hazard.fitting.likelihood import BLOCK, FollowUp, Likelihood
+from netsurv_nb.estimators.excess_hazard.fitting.smooth_terms import MOST_COEFFICIENTS, SmoothTerms, refuse
 from netsurv_nb.estimators.regression.design import Design, repeated_columns
 from netsurv_nb.estimators.regression.newton import Fit
 from netsurv_nb.estimators.regression.smooth_syntax import Smooth, term_key

@@ -13,8 +13,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from netsurv_nb.arrays import Floats
+from netsurv_nb.estimators.core.grouped_times import unit_end, unit_start
 from netsurv_nb.estimators.core.risk_set import Patients
-from netsurv_nb.estimators.core.whole_units import unit_end, unit_start
 from netsurv_nb.estimators.regression.design import repeated_columns
 from netsurv_nb.estimators.regression.splines import curved_terms
 

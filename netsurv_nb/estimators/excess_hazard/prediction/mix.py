@@ -24,7 +24,7 @@ from netsurv_nb.estimators.core.flags import (
 from netsurv_nb.estimators.core.reliability import LARGE_SHARE, TIMES_THE_MEAN
 from netsurv_nb.estimators.core.risk_set import Patients, RiskSet
 from netsurv_nb.estimators.core.standardisation import Standard
-from netsurv_nb.estimators.excess_hazard.fit_check import Misfit
+from netsurv_nb.estimators.excess_hazard.prediction.fit_check import Misfit
 
 
 @dataclass(frozen=True, eq=False)

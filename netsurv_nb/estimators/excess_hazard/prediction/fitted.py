@@ -16,106 +16,33 @@ from netsurv_nb.estimators.core.risk_set import Patients
 from netsurv_nb.estimators.core.sparse_ages import merged
 from netsurv_nb.estimators.core.standardisation import Standard
 from netsurv_nb.estimators.core.study import Study
-from netsurv_nb.estimators.excess_hazard.absorption import absorbed_by_alpha
-from netsurv_nb.estimators.excess_hazard.basis import SmoothBasis, TimeBasis
-from netsurv_nb.estimators.excess_hazard.fit_check import FitCheck
-from netsurv_nb.estimators.excess_hazard.inputs import Knots, time_basis
-from netsurv_nb.estimators.excess_hazard.mix import Doubts, Mix, Support, takes_over
-from netsurv_nb.estimators.excess_hazard.model import Model, varying_terms
-from netsurv_nb.estimators.excess_hazard.prediction import Sampling, Simulator
-from netsurv_nb.estimators.excess_hazard.rival import rival_of
-from netsurv_nb.estimators.excess_hazard.selection import (
+from netsurv_nb.estimators.excess_hazard.fitting.basis import SmoothBasis, TimeBasis
+from netsurv_nb.estimators.excess_hazard.fitting.inputs import time_basis
+from netsurv_nb.estimators.excess_hazard.fitting.maximum import Maximum, Specification
+from netsurv_nb.estimators.excess_hazard.fitting.model import Model, varying_terms
+from netsurv_nb.estimators.excess_hazard.fitting.selection import (
     TAKEN_OVER,
     Profile,
     draw_coefficients,
-    fit_with_profiles,
     is_firm,
     selection_notes,
 )
-from netsurv_nb.estimators.excess_hazard.simulated_curves import MeanSurvival, Subjects
-from netsurv_nb.estimators.excess_hazard.subgroups import subgroups_of
+from netsurv_nb.estimators.excess_hazard.prediction.absorption import absorbed_by_alpha
+from netsurv_nb.estimators.excess_hazard.prediction.alternative_model import alternative_to
+from netsurv_nb.estimators.excess_hazard.prediction.fit_check import FitCheck
+from netsurv_nb.estimators.excess_hazard.prediction.mix import Doubts, Mix, Support, takes_over
+from netsurv_nb.estimators.excess_hazard.prediction.predictor import Sampling, Simulator
+from netsurv_nb.estimators.excess_hazard.prediction.simulated_curves import MeanSurvival, Subjects
+from netsurv_nb.estimators.excess_hazard.prediction.subgroups import subgroups_of
 from netsurv_nb.estimators.regression.design import Design, variables_of
 from netsurv_nb.estimators.regression.formula_syntax import check_formula
 from netsurv_nb.estimators.regression.newton import Fit
-from netsurv_nb.estimators.regression.smooth_syntax import TIME, Smooth
-from netsurv_nb.estimators.regression.smoothness import choose_smoothness
+from netsurv_nb.estimators.regression.smooth_syntax import TIME
 from netsurv_nb.messages import InputError, Note, listing, quoted
 
 MOST_ALPHAS = 20
 # A group may borrow the patients of age bands that make up this much of the standard.
 MOST_BORROWED = 0.3
-_METHODS = {
-    ("spline", True): "rbs",
-    ("spline", False): "b-spline",
-    ("piecewise", True): "rescaled-piecewise",
-    ("piecewise", False): "piecewise",
-    ("penalised", True): "rescaled-penalised",
-    ("penalised", False): "penalised",
-}
-
-
-@dataclass(frozen=True, eq=False)
-class Specification:
-    """The model asked for. ``covariates`` has no penalised term. Without α, ``rescale_by`` is None."""
-
-    covariates: str
-    smooths: list[Smooth]
-    by: list[str]
-    rescale_by: list[str] | None
-    baseline: str
-    knots: Knots
-    time_dependent: list[str]
-
-    @property
-    def method(self) -> str:
-        return _METHODS["penalised" if self.smooths else self.baseline, self.rescale_by is not None]
-
-    @property
-    def smooth_in_time(self) -> bool:
-        return any(TIME in smooth.variables for smooth in self.smooths)
-
-
-@dataclass(frozen=True, eq=False)
-class Maximum:
-    """A checked ``fit``, whose information holds the ``penalty`` that intervals are made with.
-
-    ``freedom`` has each coefficient's effective degrees of freedom, and ``spent`` their total with those of choosing
-    the smoothness. The ``log_likelihood`` is without any penalty.
-    """
-
-    fit: Fit
-    profiles: list[Profile]
-    penalty: Floats
-    log_likelihood: float
-    freedom: Floats
-    spent: float
-
-    @classmethod
-    def of(cls, model: Model, quantile: float) -> "Maximum":
-        likelihood = model.likelihood
-        smoothness = choose_smoothness(likelihood, model.penalties) if model.smooth else None
-        if smoothness and not smoothness.fit.converged:
-            model.check(smoothness.fit)
-        if smoothness and likelihood.selection is not None:
-            # α takes up whatever the model lacks, so here the estimates are cautious too.
-            likelihood.penalty = smoothness.cautious
-        fit, profiles = fit_with_profiles(
-            likelihood, quantile, smoothness.fit.coefficients if smoothness else None
-        )
-        model.check(fit)
-        penalty, plain = likelihood.penalty, fit.log_likelihood + likelihood.penalty_at(fit.coefficients)
-        freedom = 1 - fit.covariance.diagonal() * penalty
-        if smoothness is None:
-            return cls(fit, profiles, penalty, plain, freedom, likelihood.size)
-        spent = smoothness.corrected_freedom(fit, penalty)
-        return cls(
-            fit if profiles else smoothness.widened(fit, penalty),
-            profiles,
-            smoothness.cautious,
-            plain,
-            freedom,
-            spent,
-        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,9 +105,9 @@ class Fitted:
             text = f"The excess hazard falls to zero in years {when}, and the intervals take that as known."
             notes.append(Note(f"{text} Fewer `knots` or an earlier `horizon` may suit these patients.", True))
         finds_selection = any(low > 1 or high < 1 for _, _, low, high, *_ in alphas)
-        rival, advice = absorbed_by_alpha(model, fit, finds_selection, asked.by)
-        if rival is None:
-            rival, advice = rival_of(model, fit)
+        alternative, advice = absorbed_by_alpha(model, fit, finds_selection, asked.by)
+        if alternative is None:
+            alternative, advice = alternative_to(model, fit)
 
         size, rng = model.size, np.random.default_rng(seed)
         influence = model.influence(fit) if model.weighted else None
@@ -198,7 +125,7 @@ class Fitted:
             sampling if study.robust else None,
             confidence,
             flagged_after,
-            rival,
+            alternative,
             rng.standard_normal(draws),
         )
         return cls(

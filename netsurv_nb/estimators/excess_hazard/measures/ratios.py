@@ -8,7 +8,7 @@ import pandas as pd
 from netsurv_nb.arrays import Bools, Floats
 from netsurv_nb.estimators.core.flags import BARELY_IDENTIFIED
 from netsurv_nb.estimators.core.risk_set import RiskSet
-from netsurv_nb.estimators.excess_hazard.model import Model
+from netsurv_nb.estimators.excess_hazard.fitting.model import Model
 from netsurv_nb.estimators.regression.smooth_syntax import TIME, term_key
 
 # A smoothed covariate's ratios set the first and last of these quantiles against the middle one.

@@ -11,13 +11,13 @@ import pandas as pd
 
 from netsurv_nb.arrays import Bools, Floats, Ints
 from netsurv_nb.estimators.core.flags import UNQUOTABLE, UNRELIABLE
+from netsurv_nb.estimators.core.grouped_times import unit_end, unit_start
 from netsurv_nb.estimators.core.individual_weights import with_age_mix
 from netsurv_nb.estimators.core.intervals import normal_quantile
 from netsurv_nb.estimators.core.risk_set import Patients
 from netsurv_nb.estimators.core.samples import Sample
-from netsurv_nb.estimators.core.whole_units import unit_end, unit_start
-from netsurv_nb.estimators.excess_hazard.prediction import Predictor
-from netsurv_nb.estimators.excess_hazard.subgroups import Subgroup
+from netsurv_nb.estimators.excess_hazard.prediction.predictor import Predictor
+from netsurv_nb.estimators.excess_hazard.prediction.subgroups import Subgroup
 from netsurv_nb.messages import Note, listing
 
 COLUMNS = ["group", "time", "model", "pohar_perme", "se", "z", "strays"]

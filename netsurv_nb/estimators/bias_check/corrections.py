@@ -30,10 +30,10 @@ WEIGHTED_IMPUTATIONS = 10
 
 
 @dataclass(eq=False)
-class Cures:
+class Corrections:
     """The ``study`` has each group's patients of all stages and, if stage is imputed, those known to have each.
 
-    A cure that cannot be applied is None. ``series`` and ``notes`` grow as the cures are run.
+    A correction that cannot be applied is None. ``series`` and ``notes`` grow as the corrections are run.
     """
 
     study: Study
@@ -78,7 +78,7 @@ class Cures:
 
     def correct(self, corrected: CorrectedLifeTable, bootstrap: int, seed: int) -> None:
         self.corrected = corrected
-        study = self._cured_study
+        study = self._corrected_study
         new = {
             group: study.series(NET_SURVIVAL, CORRECTED, group, partial(pohar_perme, study, group, True))
             for group in study.groups
@@ -96,8 +96,8 @@ class Cures:
         self.notes += [*plan.stages.notes, *plan.notes(self.predictors, grouped)]
 
     def combine(self) -> None:
-        """Where one cure alone applies to a group, its curves serve."""
-        weighting, study, to_impute = self.weighting, self._cured_study, []
+        """Where one correction alone applies to a group, its curves serve."""
+        weighting, study, to_impute = self.weighting, self._corrected_study, []
         if not (weighting or self.corrected or self.plan):
             return
         done = list(self.series)
@@ -115,7 +115,7 @@ class Cures:
         self.series += self._imputed(COMBINED, study, to_impute, weighting) if to_impute else ()
 
     @property
-    def _cured_study(self) -> Study:
+    def _corrected_study(self) -> Study:
         return replace(self.study, life_table=self.corrected) if self.corrected else self.study
 
     @staticmethod

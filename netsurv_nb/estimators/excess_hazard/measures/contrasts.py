@@ -13,9 +13,9 @@ from netsurv_nb.estimators.core.differences import is_unknown, reference_group
 from netsurv_nb.estimators.core.result import Series
 from netsurv_nb.estimators.core.study import NOT_AT_ALL, Study
 from netsurv_nb.estimators.core.suppression import Suppressed
-from netsurv_nb.estimators.excess_hazard.fitting import Fitted
-from netsurv_nb.estimators.excess_hazard.lifetime import DeathsFromCancer
-from netsurv_nb.estimators.excess_hazard.simulated_curves import (
+from netsurv_nb.estimators.excess_hazard.measures.lifetime import DeathsFromCancer
+from netsurv_nb.estimators.excess_hazard.prediction.fitted import Fitted
+from netsurv_nb.estimators.excess_hazard.prediction.simulated_curves import (
     MeanHazard,
     MeanSurvival,
     ModelDifference,

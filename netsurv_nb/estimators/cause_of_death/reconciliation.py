@@ -13,9 +13,9 @@ from netsurv_nb.estimators.cause_of_death.mortality_ratios import HIGHEST_RATIO,
 from netsurv_nb.estimators.cause_of_death.settings import Comparison, Settings
 from netsurv_nb.estimators.core.curves import Curve, Estimates
 from netsurv_nb.estimators.core.flags import NO_SOLUTION, UNSTABLE_WEIGHTS, WITHIN_CHANCE
+from netsurv_nb.estimators.core.grouped_times import unit_end, unit_start
 from netsurv_nb.estimators.core.intervals import normal_quantile
 from netsurv_nb.estimators.core.pohar_perme import PoharPerme, WeightedProductLimit
-from netsurv_nb.estimators.core.whole_units import unit_end, unit_start
 from netsurv_nb.messages import InputError
 from netsurv_nb.progress import track
 
@@ -73,7 +73,7 @@ class _Problem:
     def _value(self, each: Sequence[WeightedProductLimit]) -> float:
         pairs = zip(self._cut, each, strict=True)
         at_edges = np.sum(
-            [one.sample.importance * curve.estimate(self._edges) for one, curve in pairs], axis=0
+            [one.sample.standard_weight * curve.estimate(self._edges) for one, curve in pairs], axis=0
         )
         return float(np.interp(self._time, self._edges, at_edges))
 
@@ -106,14 +106,16 @@ class _Problem:
         """The weighted cumulative hazard of the cause that the deaths leave, and of the one that they join."""
         risk = curve.risk
         died = risk.patients.dead & (risk.patients.time <= self._edges[-1])
-        steps = settings.sample.importance * died * risk.exit_weight / risk.before[risk.exit_knot]
+        steps = (
+            settings.sample.standard_weight * died * risk.exit_weight / risk.weight_at_risk[risk.exit_index]
+        )
         return np.bincount(~settings.movable(share)[risk.order], steps, 2).astype(float)
 
     def ratio(self) -> Solution:
         @lru_cache(1)
         def scaled(ratio: float) -> list[PoharPerme]:
             risks = ((one.sample.risk(one.population.multiplied(ratio)), one.sample) for one in self._cut)
-            return [PoharPerme(risk, sample.importance) for risk, sample in risks]
+            return [PoharPerme(risk, sample.standard_weight) for risk, sample in risks]
 
         @cache
         def gap(ratio: float) -> float:
@@ -137,7 +139,7 @@ class _Problem:
 
 
 @dataclass(frozen=True, eq=False)
-class Closing:
+class Reconciliation:
     """A solution at each time, as a curve without standard errors. ``gap`` is the published one."""
 
     gap: Curve

@@ -8,7 +8,7 @@ from typing import NoReturn
 import numpy as np
 
 from netsurv_nb.arrays import Bools, Floats, Ints
-from netsurv_nb.estimators.excess_hazard.basis import MONTH, SmoothBasis, TimeBasis
+from netsurv_nb.estimators.excess_hazard.fitting.basis import MONTH, SmoothBasis, TimeBasis
 from netsurv_nb.estimators.regression.design import Design
 from netsurv_nb.estimators.regression.smooth_syntax import FEWEST_KNOTS, TIME, Smooth, term_key
 from netsurv_nb.estimators.regression.splines import PenalisedSpline

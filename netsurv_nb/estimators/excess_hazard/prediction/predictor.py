@@ -7,49 +7,16 @@ from functools import cached_property
 import numpy as np
 
 from netsurv_nb.arrays import Bools, Floats, Ints
-from netsurv_nb.estimators.core.whole_units import matters
-from netsurv_nb.estimators.excess_hazard.model import Model
+from netsurv_nb.estimators.core.grouped_times import matters
+from netsurv_nb.estimators.excess_hazard.fitting.draws import HIGHEST_LOG_HAZARD, Draws
+from netsurv_nb.estimators.excess_hazard.fitting.model import Model
 
 # The size of the largest array held at once.
 CELLS = 2**18
-# A wild draw must not overflow, in single precision either.
-HIGHEST_LOG_HAZARD = 30.0
-# With this bend, the upper limit of a rate from one or two deaths is near the profile likelihood's.
-LINEAR_FROM = 0.5
 # The step of a derivative by differences.
 NUDGE = 1e-6
 # Places among the draws, closer towards the tails.
 ON_THE_RIDGE = (1 + np.tanh(np.linspace(-3.5, 3.5, 23)) / np.tanh(3.5)) / 2
-
-
-@dataclass(frozen=True, eq=False)
-class Draws:
-    """Sets of the excess hazard's coefficients, a row each: a centre, and perhaps normal noise about it."""
-
-    centres: Floats
-    noise: Floats | None = None
-
-    def __len__(self) -> int:
-        return len(self.centres)
-
-    def take(self, block: slice) -> "Draws":
-        return Draws(self.centres[block], None if self.noise is None else self.noise[block])
-
-    def log_factor(self, linear: Callable[[Floats], Floats]) -> Floats:
-        """A linear function of the coefficients, with its noise tempered."""
-        values = linear(self.centres)
-        return np.minimum(
-            values if self.noise is None else values + _tempered(linear(self.noise)), HIGHEST_LOG_HAZARD
-        )
-
-
-def _tempered(noise: Floats) -> Floats:
-    """Noise in a log hazard, changed so that beyond LINEAR_FROM it raises the hazard linearly.
-
-    The logarithm of a hazard near zero has a huge standard error only because it may be far lower. Taken
-    upwards at face value, it would give hazards that the deaths rule out.
-    """
-    return np.minimum(noise, LINEAR_FROM) + np.log1p(np.maximum(noise - LINEAR_FROM, 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,7 +153,7 @@ class Predictor:
 
 
 @dataclass(frozen=True, eq=False)
-class Rival(Predictor):
+class AlternativeModel(Predictor):
     """An alternative model. An estimate that it would change gets its ``flag``."""
 
     flag: str
@@ -202,15 +169,15 @@ class Simulator(Predictor):
     # For each flag, the time after which it applies.
     flagged_after: dict[str, float]
     # A suppler model that casts doubt on this one.
-    rival: Rival | None
+    alternative: AlternativeModel | None
     # A standard normal number for each draw, for the error of the hazard that is extrapolated.
     late_noise: Floats
 
-    def flags(self, times: Floats, doubt: Floats, se: Floats) -> dict[str, Bools]:
-        """Those of the fit as a whole, for estimates that the rival would change by ``doubt``."""
+    def flags(self, times: Floats, bias_bound: Floats, se: Floats) -> dict[str, Bools]:
+        """Those of the fit as a whole, for estimates that the alternative model would change by ``bias_bound``."""
         flags = {flag: times > start for flag, start in self.flagged_after.items()}
-        if self.rival:
-            flags[self.rival.flag] = flags.get(self.rival.flag, False) | matters(doubt, se)
+        if self.alternative:
+            flags[self.alternative.flag] = flags.get(self.alternative.flag, False) | matters(bias_bound, se)
         return flags
 
     @cached_property

@@ -13,11 +13,11 @@ from netsurv_nb.arrays import Floats, Ints
 from netsurv_nb.estimators.core.curves import Estimates
 from netsurv_nb.estimators.core.flags import BEYOND_FOLLOW_UP, NO_FIT, NO_PLATEAU
 from netsurv_nb.estimators.core.intervals import confidence_limits, normal_quantile
-from netsurv_nb.estimators.excess_hazard.cure_model import CureModel, fit_cure_model
-from netsurv_nb.estimators.excess_hazard.fitting import Fitted
-from netsurv_nb.estimators.excess_hazard.late_hazard import LATE_HAZARD, LateHazard
-from netsurv_nb.estimators.excess_hazard.lifetime import CURE_FRACTION, TIME_TO_CURE, last_trusted
-from netsurv_nb.estimators.excess_hazard.simulated_curves import MeanSurvival, Subjects
+from netsurv_nb.estimators.excess_hazard.fitting.cure_model import CureModel, fit_cure_model
+from netsurv_nb.estimators.excess_hazard.fitting.late_hazard import LATE_HAZARD, LateHazard
+from netsurv_nb.estimators.excess_hazard.measures.lifetime import CURE_FRACTION, TIME_TO_CURE, last_trusted
+from netsurv_nb.estimators.excess_hazard.prediction.fitted import Fitted
+from netsurv_nb.estimators.excess_hazard.prediction.simulated_curves import MeanSurvival, Subjects
 
 # An excess hazard of at most this a year counts as none.
 LEVEL_HAZARD = 0.005

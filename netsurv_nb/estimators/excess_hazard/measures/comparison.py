@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,13 +16,13 @@ from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series, SurvivalResu
 from netsurv_nb.estimators.core.samples import Sample
 from netsurv_nb.estimators.core.standardisation import Standard
 from netsurv_nb.estimators.core.study import BY_WEIGHTS, NOT_AT_ALL, Study
-from netsurv_nb.estimators.excess_hazard.comparators import (
+from netsurv_nb.estimators.excess_hazard.measures.comparators import (
     RESCALED_POHAR_PERME,
     CauseSpecificCox,
     CoxSurvival,
 )
-from netsurv_nb.estimators.excess_hazard.fitting import Fitted
-from netsurv_nb.estimators.excess_hazard.simulated_curves import (
+from netsurv_nb.estimators.excess_hazard.prediction.fitted import Fitted
+from netsurv_nb.estimators.excess_hazard.prediction.simulated_curves import (
     JointDifference,
     MeanSurvival,
     ModelDifference,
@@ -30,9 +30,6 @@ from netsurv_nb.estimators.excess_hazard.simulated_curves import (
 )
 from netsurv_nb.estimators.regression.smooth_syntax import TIME
 from netsurv_nb.messages import InputError, Note
-
-if TYPE_CHECKING:
-    from netsurv_nb.estimators.excess_hazard.result import ExcessHazardResult
 
 CAUSE_SPECIFIC = ("kaplan-meier", "weighted-nelson-aalen", "cox")
 SMOOTH_SEARCH = (16, 8)
@@ -64,14 +61,6 @@ class SharedFitResult(SurvivalResult):
             DIFFERENCE, series.method, series.group, joint, life_table=NOT_AT_ALL, stepwise=stepwise
         )
         return JointDifference(series.curve, reference.curve, published.curve)
-
-
-class Comparison(SharedFitResult):
-    """Net survival by several methods. ``cox_ratios`` has the Cox model's hazard ratios, if it was fitted, and
-    ``penalised`` the model with penalised time and age."""
-
-    cox_ratios: pd.DataFrame | None = None
-    penalised: "ExcessHazardResult | None" = None
 
 
 class Comparators:

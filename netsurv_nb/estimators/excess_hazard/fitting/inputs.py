@@ -11,9 +11,9 @@ import pandas as pd
 from netsurv_nb.arrays import Floats
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.table import as_key, as_list, as_text
-from netsurv_nb.estimators.core.whole_units import unit_end, unit_start
-from netsurv_nb.estimators.excess_hazard.basis import TimeBasis
-from netsurv_nb.estimators.excess_hazard.whole_units import bearable, is_identified
+from netsurv_nb.estimators.core.grouped_times import unit_end, unit_start
+from netsurv_nb.estimators.excess_hazard.fitting.basis import TimeBasis
+from netsurv_nb.estimators.excess_hazard.fitting.grouped_times import bearable, is_identified
 from netsurv_nb.estimators.regression.design import complete_rows
 from netsurv_nb.estimators.regression.formula_syntax import check_formula
 from netsurv_nb.estimators.regression.smooth_syntax import split_smooths

@@ -24,10 +24,10 @@ from netsurv_nb.estimators.core.flags import (
 from netsurv_nb.estimators.core.intervals import normal_quantile
 from netsurv_nb.estimators.core.population import PopulationHazard
 from netsurv_nb.estimators.core.risk_set import Patients, RiskSet
-from netsurv_nb.estimators.excess_hazard.basis import gauss_rule
-from netsurv_nb.estimators.excess_hazard.late_hazard import LATE_HAZARD, LateHazard
-from netsurv_nb.estimators.excess_hazard.prediction import Hazards
-from netsurv_nb.estimators.excess_hazard.simulated_curves import Mean, MeanHazard, Subjects
+from netsurv_nb.estimators.excess_hazard.fitting.basis import gauss_rule
+from netsurv_nb.estimators.excess_hazard.fitting.late_hazard import LATE_HAZARD, LateHazard
+from netsurv_nb.estimators.excess_hazard.prediction.predictor import Hazards
+from netsurv_nb.estimators.excess_hazard.prediction.simulated_curves import Mean, MeanHazard, Subjects
 from netsurv_nb.estimators.regression.smooth_syntax import TIME
 
 EXTRAPOLATIONS = ("log-time", "constant", "cure")
@@ -118,7 +118,7 @@ class LifeExpectancy(WithLifeTable):
         downwards they have its Poisson error.
         """
         end, noise = self._trusted_until, self.simulator.late_noise
-        estimate, doubt, draws = self.sampled(end)
+        estimate, bias_bound, draws = self.sampled(end)
         quantile = normal_quantile(self.simulator.confidence)
         late = LateHazard.of(self._alike.support.patients, end.item(), quantile)
         hazard, of_alike = (MeanHazard(one).sampled(end)[0].item() for one in (self.subjects, self._alike))
@@ -129,7 +129,7 @@ class LifeExpectancy(WithLifeTable):
         after_follow_up = estimate[losses] - estimate[losses][self._ways.index("cure")]
         expected = draws[:, :1]
         lost = (draws[:, losses] + change[:, None] * after_follow_up).clip(0, expected)
-        return estimate, doubt, self.combined(np.hstack([expected, lost]), end)
+        return estimate, bias_bound, self.combined(np.hstack([expected, lost]), end)
 
     def width(self, times: Floats) -> int:
         return 64

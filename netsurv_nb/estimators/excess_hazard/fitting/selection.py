@@ -6,8 +6,8 @@ from statistics import NormalDist
 import numpy as np
 
 from netsurv_nb.arrays import Floats
-from netsurv_nb.estimators.excess_hazard.likelihood import Likelihood
-from netsurv_nb.estimators.excess_hazard.prediction import Draws
+from netsurv_nb.estimators.excess_hazard.fitting.draws import Draws
+from netsurv_nb.estimators.excess_hazard.fitting.likelihood import Likelihood
 from netsurv_nb.estimators.regression.newton import Fit, maximise
 from netsurv_nb.messages import Note
 from netsurv_nb.progress import track

@@ -3,18 +3,18 @@
 import numpy as np
 
 from netsurv_nb.estimators.core.flags import TOO_FEW_KNOTS
-from netsurv_nb.estimators.core.whole_units import unit_end
-from netsurv_nb.estimators.excess_hazard.basis import SmoothBasis, TimeBasis
-from netsurv_nb.estimators.excess_hazard.inputs import MOST_KNOTS
-from netsurv_nb.estimators.excess_hazard.model import Model
-from netsurv_nb.estimators.excess_hazard.prediction import Rival
-from netsurv_nb.estimators.excess_hazard.whole_units import is_identified
+from netsurv_nb.estimators.core.grouped_times import unit_end
+from netsurv_nb.estimators.excess_hazard.fitting.basis import SmoothBasis, TimeBasis
+from netsurv_nb.estimators.excess_hazard.fitting.grouped_times import is_identified
+from netsurv_nb.estimators.excess_hazard.fitting.inputs import MOST_KNOTS
+from netsurv_nb.estimators.excess_hazard.fitting.model import Model
+from netsurv_nb.estimators.excess_hazard.prediction.predictor import AlternativeModel
 from netsurv_nb.estimators.regression.newton import Fit, maximise
 from netsurv_nb.messages import InputError, Note
 
 # The further knots lie at these shares of the first interval, and of the last.
 EARLY, LATE = (0.1, 0.35), 0.35
-# The level of the likelihood-ratio test at which the rival counts as clearly better.
+# The level of the likelihood-ratio test at which the alternative model counts as clearly better.
 CLEARLY = 0.01
 
 
@@ -29,18 +29,18 @@ def finer_basis(basis: TimeBasis, step: float) -> TimeBasis:
     return basis
 
 
-def is_clearly_better(rival: Model, best: Fit, model: Model, fit: Fit) -> bool:
-    """By the likelihood-ratio test of a model within its ``rival``."""
+def is_clearly_better(alternative: Model, best: Fit, model: Model, fit: Fit) -> bool:
+    """By the likelihood-ratio test of a model within its ``alternative``."""
     from scipy.special import chdtrc
 
     deviance, added = (
         2 * (best.log_likelihood - fit.log_likelihood),
-        rival.likelihood.size - model.likelihood.size,
+        alternative.likelihood.size - model.likelihood.size,
     )
     return bool(best.converged and chdtrc(added, max(deviance, 0)) < CLEARLY)
 
 
-def rival_of(model: Model, fit: Fit) -> tuple[Rival | None, list[Note]]:
+def alternative_to(model: Model, fit: Fit) -> tuple[AlternativeModel | None, list[Note]]:
     """The model with more knots and the advice to use them, if it fits clearly better."""
     basis, own = model.basis, model.likelihood
     finer = (
@@ -51,15 +51,19 @@ def rival_of(model: Model, fit: Fit) -> tuple[Rival | None, list[Note]]:
     if len(finer) == len(basis):
         return None, []
     try:
-        rival = Model(model.patients, model.design, finer, model.time_dependent, own.selection, model.smooths)
+        alternative = Model(
+            model.patients, model.design, finer, model.time_dependent, own.selection, model.smooths
+        )
     except InputError:
         return None, []
-    rival.likelihood.penalty[rival.likelihood.time_part.stop :] = own.penalty[own.time_part.stop :]
+    alternative.likelihood.penalty[alternative.likelihood.time_part.stop :] = own.penalty[
+        own.time_part.stop :
+    ]
     # The finer basis can draw the fitted curves exactly, so the search starts from them.
     same = np.linalg.lstsq(finer.at_nodes, basis.at(finer.nodes), rcond=None)[0]
     curves = fit.coefficients[own.time_part].reshape(-1, len(basis)) @ same.T
-    best = maximise(rival.likelihood, np.append(curves, fit.coefficients[own.time_part.stop :]))
-    if not is_clearly_better(rival, best, model, fit):
+    best = maximise(alternative.likelihood, np.append(curves, fit.coefficients[own.time_part.stop :]))
+    if not is_clearly_better(alternative, best, model, fit):
         return None, []
     knots = ", ".join(f"{knot:.3g}" for knot in finer.edges[1:-1])
     text = (
@@ -67,4 +71,6 @@ def rival_of(model: Model, fit: Fit) -> tuple[Rival | None, list[Note]]:
         "would change are flagged, and α and the hazard ratios may change too."
     )
     text = text if own.selection is not None else text.replace("α and ", "")
-    return Rival(rival, best.coefficients[: rival.size], TOO_FEW_KNOTS), [Note(text, warning=True)]
+    return AlternativeModel(alternative, best.coefficients[: alternative.size], TOO_FEW_KNOTS), [
+        Note(text, warning=True)
+    ]

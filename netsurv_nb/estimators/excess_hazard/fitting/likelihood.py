@@ -11,7 +11,7 @@ import numpy as np
 
 from netsurv_nb.arrays import Floats, Ints
 from netsurv_nb.estimators.core.risk_set import Patients
-from netsurv_nb.estimators.excess_hazard.basis import SmoothBasis, TimeBasis
+from netsurv_nb.estimators.excess_hazard.fitting.basis import SmoothBasis, TimeBasis
 
 # Patients whose hazards at every node are held at once.
 BLOCK = 2048

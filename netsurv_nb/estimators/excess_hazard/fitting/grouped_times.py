@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from netsurv_nb.arrays import Floats
+from netsurv_nb.estimators.core.grouped_times import unit_end, unit_start
 from netsurv_nb.estimators.core.risk_set import Patients
-from netsurv_nb.estimators.core.whole_units import unit_end, unit_start
-from netsurv_nb.estimators.excess_hazard.basis import TimeBasis
-from netsurv_nb.estimators.excess_hazard.likelihood import (
+from netsurv_nb.estimators.excess_hazard.fitting.basis import TimeBasis
+from netsurv_nb.estimators.excess_hazard.fitting.likelihood import (
     Derivatives,
     FollowUp,
     Likelihood,

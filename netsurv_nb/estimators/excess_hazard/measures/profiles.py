@@ -11,9 +11,9 @@ from netsurv_nb.arrays import Floats, Ints
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table.matching import match_strata, stratum_columns
 from netsurv_nb.data.table import as_text
-from netsurv_nb.estimators.excess_hazard.fitting import Fitted
-from netsurv_nb.estimators.excess_hazard.mix import Doubts
-from netsurv_nb.estimators.excess_hazard.simulated_curves import Subjects
+from netsurv_nb.estimators.excess_hazard.prediction.fitted import Fitted
+from netsurv_nb.estimators.excess_hazard.prediction.mix import Doubts
+from netsurv_nb.estimators.excess_hazard.prediction.simulated_curves import Subjects
 from netsurv_nb.estimators.regression.design import variables_of
 from netsurv_nb.estimators.regression.smooth_syntax import TIME
 from netsurv_nb.messages import InputError, Note, listing

@@ -13,11 +13,10 @@ from netsurv_nb.data.life_table.matching import match_strata
 from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series, Times
 from netsurv_nb.estimators.core.study import NOT_AT_ALL, Study
 from netsurv_nb.estimators.core.suppression import Suppressed
-from netsurv_nb.estimators.excess_hazard.comparison import Comparators, SharedFitResult
-from netsurv_nb.estimators.excess_hazard.contrasts import Contrast
-from netsurv_nb.estimators.excess_hazard.cure import Cure
-from netsurv_nb.estimators.excess_hazard.fitting import Fitted
-from netsurv_nb.estimators.excess_hazard.lifetime import (
+from netsurv_nb.estimators.excess_hazard.measures.comparison import Comparators, SharedFitResult
+from netsurv_nb.estimators.excess_hazard.measures.contrasts import Contrast
+from netsurv_nb.estimators.excess_hazard.measures.cure import Cure
+from netsurv_nb.estimators.excess_hazard.measures.lifetime import (
     CURE_FRACTION,
     EXTRAPOLATIONS,
     LIFE_LOST,
@@ -25,8 +24,9 @@ from netsurv_nb.estimators.excess_hazard.lifetime import (
     Lifetime,
     Timeless,
 )
-from netsurv_nb.estimators.excess_hazard.profiles import Profile, Profiles, profile_rows
-from netsurv_nb.estimators.excess_hazard.simulated_curves import MeanHazard, MeanSurvival, Subjects
+from netsurv_nb.estimators.excess_hazard.measures.profiles import Profile, Profiles, profile_rows
+from netsurv_nb.estimators.excess_hazard.prediction.fitted import Fitted
+from netsurv_nb.estimators.excess_hazard.prediction.simulated_curves import MeanHazard, MeanSurvival, Subjects
 from netsurv_nb.messages import InputError, Note, check_choice
 
 MODEL, EXCESS_HAZARD = "model", "excess_hazard"

@@ -9,9 +9,9 @@ import pandas as pd
 from netsurv_nb.arrays import Bools, Floats
 from netsurv_nb.estimators.core.curves import Estimates
 from netsurv_nb.estimators.core.flags import NO_DEATHS
+from netsurv_nb.estimators.core.grouped_times import unit_start
 from netsurv_nb.estimators.core.risk_set import Patients
-from netsurv_nb.estimators.core.whole_units import unit_start
-from netsurv_nb.estimators.excess_hazard.mix import Mix, Support
+from netsurv_nb.estimators.excess_hazard.prediction.mix import Mix, Support
 from netsurv_nb.estimators.regression.cox import CoxFit, fit_cox
 from netsurv_nb.estimators.regression.design import Design
 

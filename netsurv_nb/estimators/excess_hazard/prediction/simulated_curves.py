@@ -11,8 +11,8 @@ from netsurv_nb.arrays import Bools, Floats, Ints
 from netsurv_nb.estimators.core.curves import Curve, Estimates
 from netsurv_nb.estimators.core.differences import difference
 from netsurv_nb.estimators.core.flags import BEYOND_FOLLOW_UP, COARSE_TIMES, FAINT_HAZARD
-from netsurv_nb.estimators.excess_hazard.mix import Mix, Support
-from netsurv_nb.estimators.excess_hazard.prediction import (
+from netsurv_nb.estimators.excess_hazard.prediction.mix import Mix, Support
+from netsurv_nb.estimators.excess_hazard.prediction.predictor import (
     CELLS,
     NUDGE,
     Draws,
@@ -30,13 +30,13 @@ FAINT = 0.005
 
 @dataclass(frozen=True, eq=False)
 class Simulated:
-    """A column per time: the estimate, what the rival model adds to it, and a row per draw of the coefficients.
+    """A column per time: the estimate, what the alternative model adds to it, and a row per draw of coefficients.
 
     A mean over patients also has the ``influence`` of each of its ``rows``.
     """
 
     estimate: Floats
-    doubt: Floats
+    bias_bound: Floats
     draws: Floats
     rows: Ints | None = None
     influence: Floats | None = None
@@ -65,7 +65,7 @@ class SimulatedCurve(ABC):
         )
 
     def sampled(self, times: Floats) -> tuple[Floats, Floats, Floats]:
-        """The estimates, their doubt, and draws that hold every source of error. The latest are remembered."""
+        """The estimates, a bound on their bias, and draws with every source of error. The latest are kept."""
         times, simulator = times.clip(self.basis.start, self.end), self.simulator
         if times.tobytes() not in self._latest:
             parts, at_once = [], max(1, MOST_INFLUENCES // len(simulator.model.patients))
@@ -74,7 +74,7 @@ class SimulatedCurve(ABC):
                 draws = one.draws
                 if simulator.sampling and one.rows is not None and one.influence is not None:
                     draws = draws + simulator.sampling.noise(simulator.steps, one.rows, one.influence)
-                parts.append(np.vstack([one.estimate, one.doubt, draws.clip(*self.bounds)]))
+                parts.append(np.vstack([one.estimate, one.bias_bound, draws.clip(*self.bounds)]))
             whole = np.hstack(parts)
             self._latest = {times.tobytes(): (whole[0], whole[1], whole[2:])}
         return self._latest[times.tobytes()]
@@ -82,9 +82,9 @@ class SimulatedCurve(ABC):
     def at(self, times: Floats) -> Estimates:
         return self.judged(times, *self.sampled(times))
 
-    def judged(self, times: Floats, estimate: Floats, doubt: Floats, draws: Floats) -> Estimates:
+    def judged(self, times: Floats, estimate: Floats, bias_bound: Floats, draws: Floats) -> Estimates:
         se = draws.std(axis=0, ddof=1)
-        flags = self.simulator.flags(times, doubt, se) | {COARSE_TIMES: self.within_first_unit(times)}
+        flags = self.simulator.flags(times, bias_bound, se) | {COARSE_TIMES: self.within_first_unit(times)}
         for support in self.supports:
             for flag, marked in support.doubts.flags(times, self.is_survival).items():
                 flags[flag] = flags.get(flag, False) | (
@@ -169,17 +169,18 @@ class Mean(SimulatedCurve):
         positive = self.combined(means[None], times)
         estimate = self.scaled(positive)[0]
         draws = self.scaled(positive * simulator.ratios(partial(self._of_few, simulator, times)))
-        doubt = np.zeros(len(estimate))
-        if simulator.rival:
-            own, rival = (
-                self.scaled(self._of_few(one, times, one.fitted)) for one in (simulator, simulator.rival)
+        bias_bound = np.zeros(len(estimate))
+        if simulator.alternative:
+            own, alternative = (
+                self.scaled(self._of_few(one, times, one.fitted))
+                for one in (simulator, simulator.alternative)
             )
-            doubt = (rival - own)[0]
+            bias_bound = (alternative - own)[0]
         if subjects.mix is None:
-            return Simulated(estimate, doubt, draws)
+            return Simulated(estimate, bias_bound, draws)
         slopes = (self.scaled(self.combined(means - NUDGE * np.diag(means), times)) - estimate) / -NUDGE
         influence = subjects.mix.influence(subjects.shares, each) / np.where(means > 0, means, 1) @ slopes
-        return Simulated(estimate, doubt, draws, subjects.mix.rows, influence)
+        return Simulated(estimate, bias_bound, draws, subjects.mix.rows, influence)
 
     def _of_few(self, predictor: Predictor, times: Floats, sets: Draws | None) -> Floats:
         (positions, matrix, shares), sums = self.few, dict[int, Floats]()
@@ -276,7 +277,9 @@ def _joined(
     for one, slope in zip((own, other), slopes, strict=True):
         assert one.rows is not None and one.influence is not None
         influence[rows.searchsorted(one.rows)] += slope * one.influence
-    return Simulated(estimate, slopes[0] * own.doubt + slopes[1] * other.doubt, draws, rows, influence)
+    return Simulated(
+        estimate, slopes[0] * own.bias_bound + slopes[1] * other.bias_bound, draws, rows, influence
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -315,12 +318,12 @@ class WithAlpha:
 
     def at(self, times: Floats) -> Estimates:
         values, simulator = self.curve.at(times), self.modelled.simulator
-        _, doubt, draws = self.modelled.sampled(times)
+        _, bias_bound, draws = self.modelled.sampled(times)
         if simulator.sampling is None:
             return values
         part = simulator.sampling.through_alpha(draws)
         se = np.hypot(values.se, part.std(axis=0, ddof=1))
         shifted = self.shifted(values.estimate, values.se, simulator.sampling.normal[:, None])
-        doubts = simulator.flags(times, doubt, se)
+        doubts = simulator.flags(times, bias_bound, se)
         flags = values.flags | {flag: marked & ~np.isnan(values.estimate) for flag, marked in doubts.items()}
         return replace(values, se=se, flags=flags, limits=simulator.limits(shifted + part))

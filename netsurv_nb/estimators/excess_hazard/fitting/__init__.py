@@ -1,0 +1,1 @@
+"""The first layer: the model, its likelihood and the maximum of that."""
