@@ -1,4 +1,7 @@
-"""What users wrote for version 0.1.0, or stored with it, works unchanged. Never edit or remake these files.
+"""What users wrote for an earlier version, or stored with it, works unchanged. Never edit or remake these files.
+
+Those of version 0.1.0 (commit 19d5796) lie here. Those of 0.2.1 (commit 714d89a) lie in its folder, and their archive
+also holds an annual report and the explorer's choices.
 
 new/           each template and its parameter file, as `netsurv-nb new` copied them
 lessons/       the code cells of the course and of the explorer's notebook
@@ -34,8 +37,11 @@ from netsurv_nb.reports.job import Job
 from netsurv_nb.reports.notebook_report import FOLDER_VARIABLE, Report
 from netsurv_nb.reports.parameter_files import read_mapping
 from netsurv_nb.reports.templates import Template
+from netsurv_nb.widgets import storage
+from netsurv_nb.widgets.choices import Choices
 
 HERE = Path(__file__).parent
+RELEASES = {"0.1.0": HERE, "0.2.1": HERE / "0.2.1"}
 PUBLIC_DATA = {"public:colon": ["colon", "popmort"], "rbs_trial_prostate": ["prostate"]}
 
 
@@ -73,16 +79,24 @@ def without_kernel(monkeypatch):
     monkeypatch.setattr(render, "execute", execute)
 
 
-@pytest.fixture
-def stored(tmp_path):
-    with tarfile.open(HERE / "stored.tar.xz") as archive:
+def of_each_release(pattern):
+    return [
+        pytest.param(path, id=f"{version}-{path.stem}")
+        for version, folder in RELEASES.items()
+        for path in sorted(folder.glob(pattern))
+    ]
+
+
+@pytest.fixture(params=RELEASES)
+def stored(request, tmp_path):
+    with tarfile.open(RELEASES[request.param] / "stored.tar.xz") as archive:
         for member in filter(tarfile.TarInfo.isfile, archive):
             (tmp_path / member.name).parent.mkdir(parents=True, exist_ok=True)
             (tmp_path / member.name).write_bytes(archive.extractfile(member).read())
     return tmp_path
 
 
-@pytest.mark.parametrize("path", sorted(HERE.glob("new/*/*.ipynb")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", of_each_release("new/*/*.ipynb"))
 def test_a_copied_template_runs_with_its_parameter_file(path, without_kernel):
     folder = ns.render(path, path.with_name("parameters.yaml"), "out")
     assert pd.read_csv(folder / "results.csv")["estimate"].between(0.01, 0.99).any()
@@ -90,7 +104,7 @@ def test_a_copied_template_runs_with_its_parameter_file(path, without_kernel):
     assert_word_matches_page(folder)
 
 
-@pytest.mark.parametrize("path", sorted(HERE.glob("lessons/*.ipynb")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", of_each_release("lessons/*.ipynb"))
 def test_a_lesson_runs(path):
     run_cells(nbformat.read(path, 4))
 
@@ -125,7 +139,7 @@ def test_the_manuals_parameters_for_files_of_ones_own_are_accepted(path):
 
 @pytest.mark.parametrize(
     "line",
-    (HERE / "signatures.txt").read_text(encoding="utf-8").splitlines(),
+    [line for own in RELEASES.values() for line in (own / "signatures.txt").read_text("utf-8").splitlines()],
     ids=lambda line: line.split("(")[0],
 )
 def test_every_call_that_was_valid_still_is(line):
@@ -158,6 +172,7 @@ def test_a_report_verifies_and_is_left_as_it_was(stored, capsys):
     assert contents(stored) == before
 
 
+@pytest.mark.parametrize("stored", ["0.1.0"], indirect=True)
 def test_a_batch_verifies_until_its_combined_results_are_edited(stored, capsys, without_kernel):
     assert main(["verify", "batch"]) == 0
     assert "index.html cannot be checked" in capsys.readouterr().out
@@ -167,6 +182,7 @@ def test_a_batch_verifies_until_its_combined_results_are_edited(stored, capsys, 
     assert "differ from the reports' own for sex-female." in capsys.readouterr().out
 
 
+@pytest.mark.parametrize("stored", ["0.1.0"], indirect=True)
 def test_numbers_that_an_earlier_version_computed_otherwise_are_no_tampering(stored, capsys, without_kernel):
     results, manifest = Path("report/results.csv"), Path("report/manifest.json")
     rows = pd.read_csv(results).query("measure == 'net_survival'")
@@ -193,3 +209,27 @@ def test_the_stored_files_make_their_folders_again_in_place(stored, without_kern
         keys = [key for key in ("report", "measure", "method", "group", "time") if key in then]
         both = then.merge(pd.read_csv(f"{name}/results.csv"), on=keys, how="left")
         np.testing.assert_allclose(both["estimate_y"], both["estimate_x"], rtol=1e-8)
+
+
+@pytest.mark.parametrize("stored", ["0.2.1"], indirect=True)
+def test_a_batch_verifies_and_an_annual_report_is_intact_with_its_corrected_numbers_listed(
+    stored, capsys, without_kernel
+):
+    assert main(["verify", "batch"]) == 0
+    assert main(["verify", "annual"]) == 1
+    assert "annual: intact, but this version computes some numbers differently" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("stored", ["0.2.1"], indirect=True)
+def test_the_explorers_choices_open_whole(stored):
+    choices = Choices.from_json(storage.kept_choices(stored))
+    chosen = {"data": "patients.csv", "life_table": "life_table.csv", "by": ["sex"], "times": [1, 3]}
+    chosen |= {"interval": "log-log", "standard": "icss1", "sparse_ages": "merge"}
+    values = choices.values()
+    assert {name: values[name] for name in chosen} == chosen and values["methods"] == [
+        "pohar-perme",
+        "ederer2",
+    ]
+    assert ns.analyse(choices.template, values).results["estimate"].notna().any()
+    choices.choose_template("doubly-robust")
+    assert choices.values()["interval"] == "log-log"

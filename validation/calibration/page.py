@@ -32,7 +32,7 @@ years and closed on one date, with ages in whole years. Each template's module l
 
 The cells of `departures.py` break what a simple model takes for granted. They have a curved effect of age, hazards that
 cross, a trend by year of diagnosis, a small lasting hazard, or losses that go with stage. An estimate there must cover
-the truth or be flagged. A `false_alarm` row is a check with nothing to find, and its coverage is how often it is silent.
+the truth or be flagged. A `false_alarm` row is a check with nothing to find. Its coverage is how often it is silent.
 
 The targets hold from 2,000 patients up, for estimates without a flag of doubt: bias within 0.5 points (1 point with
 whole years), and coverage of 93–97%, each with three Monte Carlo errors allowed. That error of a coverage is 1.1 points
@@ -44,16 +44,16 @@ with 400 replicates, and 2.2 with 100. `verdicts.py` scales the limit for measur
 ## Results from 2,000 patients up
 
 An estimate is one cell, group and time. Bias is in the measure's own unit, and is the largest among the estimates, so
-it includes Monte Carlo error. Coverage is the mean over them, of the unflagged replicates; beside it stands that of all
-that were printed, flagged or not. A measure without a coverage has no interval."""
+it includes Monte Carlo error. Coverage is the mean over them, for the unflagged replicates. Beside it stands that
+of all that were printed, flagged or not. A measure without a coverage has no interval."""
 
 WHY_MISSED = """\
 - **Flagged in many replicates.** A flag such as `few at risk` or `no deaths` depends on who died, so the replicates
   that escape it are not typical. The same holds for a median near the end of follow-up, and for an α that only just
   counts as identified. Treat an estimate with care if its neighbours in time are flagged.
 - **Smoothing** pulls the effect of age at a late time towards the earlier one.
-- **A log hazard lags behind one that dies away.** In the cells with cure or a lasting hazard, the five-year hazard is too
-  high. With 20,000 patients the cure model's spline shows too, in the time to cure and in the fraction at a given age.
+- **A log hazard lags behind one that dies away.** In the cells with cure or a lasting hazard, the five-year hazard is
+  too high. With 20,000 patients the cure model's spline shows too, in the time to cure and the fraction at one age.
 - **α absorbs a small lasting hazard,** so the bias check's rescaled estimate is too low there."""
 
 

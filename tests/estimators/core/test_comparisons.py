@@ -11,7 +11,7 @@ from netsurv_nb.estimators.core.suppression import Suppression
 
 @pytest.fixture(scope="module")
 def by_sex(registry, finland):
-    return ns.net_survival(registry, finland, "sex")
+    return ns.net_survival(registry, finland, "sex", interval="log")
 
 
 @pytest.mark.parametrize("reference", ["male", "sex=male", {"sex": "male"}])
@@ -52,7 +52,9 @@ def test_the_median_and_its_limits_are_where_kaplan_meier_and_greenwood_put_them
     left = 101 - np.arange(1, 101)
     survival, spread = left / 101, np.exp(1.959964 * np.sqrt((1 / (left * (left + 1))).cumsum()))
     expected = [time[(curve <= 0.5).argmax()] for curve in (survival, survival / spread, survival * spread)]
-    [row] = ns.net_survival(make_cohort(time, [1] * 101), make_table(0.0)).medians().itertuples()
+    [row] = (
+        ns.net_survival(make_cohort(time, [1] * 101), make_table(0.0), interval="log").medians().itertuples()
+    )
     assert_allclose([row.estimate, row.lower, row.upper], expected, atol=1 / 365)
     assert expected[0] == 5.1 and np.isnan(row.time)
 
@@ -66,7 +68,9 @@ def test_a_median_or_an_upper_limit_that_is_not_reached_is_not_given():
 
 def test_limits_of_a_probability_stay_within_0_and_1_and_those_of_net_survival_need_not():
     time = np.array([0.3, 0.5, 0.7, *[2.1] * 77])
-    fit = ns.net_survival(make_cohort(time, time < 2), make_table(0.01), also=["overall", "crude"])
+    fit = ns.net_survival(
+        make_cohort(time, time < 2), make_table(0.01), also=["overall", "crude"], interval="log"
+    )
     rows = fit.summary([1]).set_index("measure")
     assert rows.loc["overall_survival", "upper"] == 1 < rows.loc["net_survival", "upper"]
     assert rows.loc["crude_cancer_death", "lower"] == 0

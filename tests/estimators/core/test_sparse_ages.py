@@ -34,9 +34,9 @@ def five_years(fit):
 @pytest.mark.parametrize(
     ("sizes", "weights"),
     [
-        ([0, 4, 40, 60, 60], {"15-64": 0.42, "65-74": 0.29, "75+": 0.29}),
-        ([6, 12, 40, 60, 60], {"15-54": 0.19, "55-64": 0.23, "65-74": 0.29, "75+": 0.29}),
-        ([90, 40, 14, 20, 60], {"15-44": 0.07, "45-54": 0.12, "55-74": 0.52, "75+": 0.29}),
+        ([0, 2, 40, 60, 60], {"15-64": 0.42, "65-74": 0.29, "75+": 0.29}),
+        ([2, 12, 40, 60, 60], {"15-54": 0.19, "55-64": 0.23, "65-74": 0.29, "75+": 0.29}),
+        ([90, 40, 2, 20, 60], {"15-44": 0.07, "45-54": 0.12, "55-74": 0.52, "75+": 0.29}),
         ([90, 40, 30, 20, 1], {"15-44": 0.07, "45-54": 0.12, "55-64": 0.23, "65+": 0.58}),
     ],
 )
@@ -46,7 +46,9 @@ def test_a_thin_band_joins_its_smaller_neighbour_and_the_note_names_it(sizes, we
     fit = fitted(cohort, standardisation=standardisation)
     by_hand = fitted(cohort, standard=weights, sparse_ages=None, standardisation=standardisation)
     assert_allclose(five_years(fit).estimate, five_years(by_hand).estimate)
-    assert five_years(fit).se > five_years(by_hand).se - 1e-12
+    assert_allclose(
+        list(five_years(fit)[["se", "lower", "upper"]]), list(five_years(by_hand)[["se", "lower", "upper"]])
+    )
     assert five_years(fit).flag == five_years(by_hand).flag
     [joined] = set(weights) - {"15-44", "45-54", "55-64", "65-74", "75+"}
     assert any(f"joined into {joined.replace('-', '–')}." in note.text for note in fit.notes)
@@ -75,57 +77,32 @@ def test_a_band_whose_follow_up_breaks_off_is_joined_however_large(late):
     assert five_years(fitted(cohort)).flag == ""
 
 
-def test_a_band_without_deaths_counts_two_in_the_variance():
-    whole = cohort_of([20, 40, 40, 40, 40])
-    cohort = cohort_of(
-        [20, 40, 40, 40, 40],
-        dead=whole.dead & (whole.age > 30),
-        time=np.where(whole.age > 30, whole.time, 11),
-    )
-    plain, merged = five_years(fitted(cohort, sparse_ages=None)), five_years(fitted(cohort))
-    assert_allclose(merged.se**2, plain.se**2 + 2 * (0.07 / 20) ** 2)
-    assert merged.flag == ""
-
-
-def test_the_variance_allows_for_the_ages_that_a_joined_band_lacks():
-    """The standard has half of 65+ in the older band, and the patients a tenth."""
-    sizes, by_hand = [200, 200, 200, 90, 10], {"15-44": 0.07, "45-54": 0.12, "55-64": 0.23, "65+": 0.58}
-    cohort = cohort_of(sizes)
-    oldest = five_years(fitted(cohort.take(cohort.age > 65), standard=None, sparse_ages=None))
-    lower = oldest.estimate - 2 * oldest.se
-    bias = 0.2 * 0.58 * (0.5 - 0.1) * lower * np.log(lower)
-    plain = five_years(fitted(cohort, standard=by_hand, sparse_ages=None))
-    assert_allclose(five_years(fitted(cohort)).se ** 2, plain.se**2 + bias**2)
-
-
-@pytest.mark.parametrize(("left", "flag"), [(1, "rests on a thin age band"), (4, "")])
-def test_a_dwindled_band_is_flagged_if_one_more_death_would_move_the_estimate_by_a_standard_error(left, flag):
-    sizes = [20] * 5
-    whole = cohort_of(sizes)
-    censored = np.flatnonzero((whole.age == 60) & ~whole.dead)[left:]
-    time = np.where(whole.age == 60, np.where(whole.dead, whole.time / 10, 11), whole.time)
-    time[censored] = 4
-    row = five_years(fitted(cohort_of(sizes, time=time)))
-    assert (0.23 * 0.5 / left > row.se) == bool(flag)
-    assert row.flag == flag
+def test_three_patients_are_enough_for_a_band():
+    fit = fitted(cohort_of([3, 40, 40, 40, 40]))
+    assert any("No age band had to be joined" in note.text for note in fit.notes)
 
 
 def test_one_band_for_all_is_no_standardised_estimate():
-    assert five_years(fitted(cohort_of([4] * 5))).flag == "not standardised"
+    assert "not standardised" in five_years(fitted(cohort_of([1] * 5))).flag
 
 
-def test_one_survivor_with_most_of_the_weight_makes_an_estimate_unreliable():
+def test_one_survivor_with_most_of_the_weight_gives_wide_score_limits_or_flags_symmetric_ones():
     whole = cohort_of([1, 100, 100, 100, 100])
     cohort = cohort_of(
         [1, 100, 100, 100, 100], time=np.append(11, whole.time[1:]), dead=np.append(False, whole.dead[1:])
     )
     heavy, light = (
-        five_years(fitted(cohort, standard=name, sparse_ages=None))
+        five_years(fitted(cohort, standard=name, sparse_ages=None, interval="log"))
         for name in ("icss3", {"15-44": 1, "45+": 22})
     )
     assert UNRELIABLE.intersection(heavy.flag.split("; ")) == {"rests on a thin age band"}
     assert light.flag == "thin age band"
-    assert five_years(fitted(cohort, standard={"15-44": 1, "45+": 199}, sparse_ages=None)).flag == ""
+    assert (
+        five_years(fitted(cohort, standard={"15-44": 1, "45+": 199}, sparse_ages=None, interval="log")).flag
+        == ""
+    )
+    score = five_years(fitted(cohort, standard="icss3", sparse_ages=None))
+    assert score.estimate - score.lower > 0.45 > 10 * (heavy.estimate - heavy.lower)
 
 
 def test_an_unknown_rule_is_refused_and_one_without_a_standard_is_remarked():
@@ -134,10 +111,8 @@ def test_an_unknown_rule_is_refused_and_one_without_a_standard_is_remarked():
     assert "`sparse_ages` has no effect" in repr(fitted(cohort_of([40] * 5), standard=None))
 
 
-@pytest.mark.parametrize(
-    ("share", "flagged"), [(0.04, []), (0.07, ["keep", "classic"]), (0.12, ["keep", "classic", "merge"])]
-)
-def test_with_joined_bands_a_weight_is_too_large_from_a_tenth(share, flagged):
+@pytest.mark.parametrize(("share", "flagged"), [(0.04, []), (0.07, ["keep", "classic", "merge"])])
+def test_a_weight_is_too_large_from_a_twentieth_whatever_the_options(share, flagged):
     """One old man among 199 whom the life table spares, so that his share of the weight is known."""
     flat = make_table(0.01)
     is_old = np.array(flat.ages)[:, None] >= 90
