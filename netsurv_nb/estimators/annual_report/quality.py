@@ -41,7 +41,7 @@ def _categories(column: str, index: Ints, levels: list[Level], is_unknown: Bools
     names = [name for name, unknown in zip(distinct_names(levels), is_unknown, strict=True) if not unknown]
     position = np.where(is_unknown, len(names), (~is_unknown).cumsum() - 1)
     return Categories(
-        position[index], names + [UNKNOWN] * bool(is_unknown.any()), bool(is_unknown.any()), column
+        position[index], [*names, UNKNOWN] if is_unknown.any() else names, bool(is_unknown.any()), column
     )
 
 
@@ -78,7 +78,9 @@ def stages_of(cohort: Cohort, stage: str | None, unknown: Any) -> tuple[Categori
     )
     text = f"Stage comes from '{column}', where {values or 'no value'} counts as unknown. `unknown` replaces that list."
     doubt = Note(f"In '{column}', {passed_over} is taken as a stage, since `unknown` does not name it.", True)
-    return _categories(column, index, levels, is_unknown), [Note(text), *[doubt] * bool(passed_over)]
+    return _categories(column, index, levels, is_unknown), [Note(text), doubt] if passed_over else [
+        Note(text)
+    ]
 
 
 def quality_by_site(cases: Cases, stages: Categories | None, closing: float) -> pd.DataFrame:

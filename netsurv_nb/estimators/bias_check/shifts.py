@@ -61,20 +61,22 @@ def summed(first: Variance, second: Variance) -> Variance:
     return variance
 
 
-def _freedom(total: Floats, doubt: Floats | float) -> Floats:
-    """Satterthwaite's. ``doubt`` sums each part's square over its own degrees of freedom."""
-    return ratio(total**2, np.broadcast_to(doubt, total.shape), np.inf)
+def _freedom(total: Floats, squares: Floats | float) -> Floats:
+    """Satterthwaite's. ``squares`` sums each part's square over its own degrees of freedom."""
+    return ratio(total**2, np.broadcast_to(squares, total.shape), np.inf)
 
 
 def shift(new: Curve, plain: Curve, variance: Variance, confidence: float) -> Difference:
     """The ``new`` curve less the ``plain`` one, with limits from the t distribution."""
 
-    def uncertainty(times: Floats, first: Estimates, second: Estimates) -> Uncertainty:
+    def uncertainty(times: Floats, new_values: Estimates, plain_values: Estimates) -> Uncertainty:
         from scipy.special import stdtrit
 
-        squared_error, freedom = variance(times)
-        se = np.where(np.isnan(second.se), np.nan, np.sqrt(squared_error))
-        centre, margin = first.estimate - second.estimate, stdtrit(freedom, (1 + confidence) / 2) * se
+        variance_of_shift, freedom = variance(times)
+        # The variance is scaled to the plain estimate's, and so is unknown where that is.
+        se = np.where(np.isnan(plain_values.se), np.nan, np.sqrt(variance_of_shift))
+        centre = new_values.estimate - plain_values.estimate
+        margin = stdtrit(freedom, (1 + confidence) / 2) * se
         return se, (centre - margin, centre + margin)
 
     return Difference(new, plain, uncertainty)

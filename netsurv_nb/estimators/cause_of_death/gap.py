@@ -112,23 +112,29 @@ def _effects(curve: WeightedProductLimit, dead: Ints) -> Floats:
 
 
 def _robust_steps(settings: Settings) -> Floats:
-    """Per event time, what the robust variance of Pohar Perme adds for the other deaths. The cancer's cancel."""
+    """Per event time, what the robust variance of Pohar Perme adds to the classic one for the other deaths.
+
+    For a death of weight w it adds (w w̄ − w²) / 2 W², where w̄ = Σ w² / W. A cancer death lowers both curves, so its
+    part cancels in the gap. What is left of the robust variance is for the old patients' higher population hazard.
+    """
     relative = settings.relative
     risk = relative.risk
     case, cancer = risk.patients.weight, settings.cancer[risk.order]
-    typical, other = (
+    weighted_mean_weight, other = (
         ratio(risk.squared.weight_at_risk, risk.weight_at_risk),
         risk.exit_weight * (risk.patients.dead & ~cancer),
     )
     for_cancer, for_other = (
-        (risk.at_exits(dying * case) * typical - risk.at_exits(dying**2)) * relative.per_squared_death / 2
+        (risk.at_exits(dying * case) * weighted_mean_weight - risk.at_exits(dying**2))
+        * relative.per_squared_death
+        / 2
         for dying in (risk.exit_weight * cancer, other)
     )
-    # The rest is for the old patients' higher mortality. It is scaled by everybody's case weights, which individual
-    # weights make far larger than theirs.
-    rest = relative.variance_steps - relative.observed_steps - for_cancer - for_other
-    theirs = other @ other / (other**2 / case).sum() if other.any() else case.mean()
-    return for_other + rest * theirs * case.sum() / (case @ case)
+    # That last part is scaled by everybody's case weights, Σ c² / Σ c. Individual weights make those far larger than
+    # the weights of the old patients who die of other causes, so it is put on the scale of theirs.
+    for_population = relative.variance_steps - relative.observed_steps - for_cancer - for_other
+    case_weight_of_other_deaths = other @ other / (other**2 / case).sum() if other.any() else case.mean()
+    return for_other + for_population * case_weight_of_other_deaths * case.sum() / (case @ case)
 
 
 @dataclass(frozen=True, eq=False)

@@ -63,7 +63,7 @@ class AgeRatios:
         ]
         unnamed = self.bands[-1][1] < np.inf or self.bands[0][0] > 0
         unnamed |= any(a[1] + 1 < b[0] for a, b in pairwise(self.bands))
-        return listing(parts + ["1 at other ages"] * unnamed, most=20)
+        return listing([*parts, "1 at other ages"] if unnamed else parts, most=20)
 
 
 def _ratio(given: Any) -> float:

@@ -98,7 +98,8 @@ def alternatives(
             time = cohort.time[reached]
             change = other.take(reached).cumulative(time) - hazard.take(reached).cumulative(time)
             reached[reached] = np.abs(change) > 1e-9
-        found += [Alternative(flag, other, reached)] * bool(reached.any())
+        if reached.any():
+            found.append(Alternative(flag, other, reached))
     return found
 
 

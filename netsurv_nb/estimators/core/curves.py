@@ -72,6 +72,11 @@ class Flagged:
         return replace(values, flags=values.flags | {self.flag: marked})
 
 
+def always(times: Floats, values: Estimates) -> Bools:
+    """For a `Flagged` curve whose flag holds at every time."""
+    return np.ones(len(times), dtype=bool)
+
+
 class Deferred:
     """A curve that is estimated only if somebody reads it, or asks for an ``end`` that was not given."""
 

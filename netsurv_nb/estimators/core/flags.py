@@ -108,8 +108,7 @@ CARRIED = _flag(
 EXTRAPOLATED = _flag(
     "extrapolated",
     Use.UNRELIABLE,
-    "the estimate rests on a model alone, at times that the follow-up of these patients, or some kinds of them, "
-    "does not reach",
+    "the estimate rests on a model alone, for times or kinds of patient that the data do not have",
 )
 MISFIT = _flag(
     "model does not fit",

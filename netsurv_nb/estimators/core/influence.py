@@ -3,9 +3,11 @@
 The sum of the squared influences is the estimate's variance (the infinitesimal jackknife), and the sum of their
 products is the covariance of two estimates that share patients.
 
-Over a short interval the estimate changes by the factor A / B. B is the weight of the patients at its start, and A is
-that of the survivors at its end. A patient who adds a to A and b to B therefore has the influence a / A − b / B on
-the log of the estimate. Whoever enters or is censored in an interval counts for the part in which they are there.
+The exact derivative would take patients × event times steps, so it is taken of an actuarial form of the estimate.
+Over each of its short intervals the estimate changes by the factor A / B. B is the weight of the patients at its
+start, and A is that of the survivors at its end. A patient who adds a to A and b to B therefore has the influence a /
+A − b / B on the log of the estimate. Whoever enters or is censored in an interval counts for the part in which they
+are there.
 """
 
 import numpy as np

@@ -33,8 +33,7 @@ BIAS_IN_FIRST_UNIT, BIAS_LATER = 0.08, 0.02
 
 def ratio(numerator: Floats, denominator: Floats, otherwise: float = 0.0) -> Floats:
     """The quotient, and ``otherwise`` where nobody is at risk."""
-    quotient = np.empty(np.shape(numerator))
-    quotient.fill(otherwise)
+    quotient = np.full(np.shape(numerator), otherwise)
     return np.divide(numerator, denominator, out=quotient, where=denominator > 0)
 
 
@@ -58,8 +57,14 @@ class WeightedProductLimit:
     def _count_parts_of_units(self, leaving: Floats, deaths: Floats) -> None:
         """Who is censored or enters in a unit counts for about half of it, as in an actuarial table.
 
-        Half is right only if few die, and at an even pace. So that rule gives a first estimate, from which the
-        shares follow that make the probability of death right for censoring and entry at random moments.
+        Half is right only if few die, and at an even pace. So that rule gives a first estimate of q, the probability
+        of death in the unit, from which better shares follow. Let b q be the probability of having died by a random
+        moment of the unit; b is a half, plus the `earliness` of the deaths.
+
+        Of n patients who are due to be censored at random moments, n b q die first, so they are worth n b patients at
+        risk. Those deaths count in full, which leaves n b (1 − q) for the n (1 − b q) who are seen to be censored. So
+        each of these counts for b (1 − q) / (1 − b q). Likewise, a patient who is alive to enter at a random moment
+        dies with the probability q (1 − b) / (1 − b q), and so counts for (1 − b) / (1 − b q).
         """
         risk = self.risk
         dying = ratio(deaths, np.maximum(risk.weight_at_risk - risk.absent(self._dying), deaths)).clip(
@@ -70,7 +75,8 @@ class WeightedProductLimit:
         alive_then = 1 - by_then * dying
         self.censored_share = by_then * (1 - dying) / alive_then
         entrant_share = (1 - by_then) / alive_then
-        # `missed_by_entrants` holds a half for each who stays, and a sixth for each who dies.
+        # `missed_by_entrants` holds a half for each entrant who survives the unit, and a sixth for each who dies in it.
+        # A share entrant_share × q of them die, so dividing by the mean of the two gives the entrants' whole weight.
         missed = risk.missed_by_entrants * (1 - entrant_share) / (0.5 - entrant_share * dying / 3)
         self.surviving = (risk.weight_continuing + self.censored_share * leaving - missed).clip(min=0)
         self.exposed = self.surviving + deaths
@@ -191,7 +197,8 @@ class PoharPerme(WeightedProductLimit):
     """Net survival of the patients in ``risk``.
 
     The classic variance counts a large weight only once its patient has died, so it is smallest just when the
-    estimate is too high. The ``robust`` one is its mean with the variance that the patients at risk predict.
+    estimate is too high. The ``robust`` one is no sandwich, but its mean with the variance that the patients at risk
+    predict. That is a rule of this package; validation/variances.py compares the two.
     """
 
     def __init__(self, risk: RiskSet, standard_weight: float = 1.0, robust: bool = True) -> None:
@@ -220,9 +227,12 @@ class PoharPerme(WeightedProductLimit):
         weights may depend on the outcome, so the deaths keep their own.
         """
         risk, squares, case = self.risk, self.risk.squared, self.risk.patients.weight
-        typical = ratio(squares.weight_at_risk, risk.weight_at_risk)
+        weighted_mean_weight = ratio(squares.weight_at_risk, risk.weight_at_risk)
         growth = _growth_steps(squares)
-        # What the heavier patients' own population hazard adds, beyond the mean that dΛ_E takes off.
-        heavier = ratio(typical, risk.weight_at_risk) * (np.log(growth) / 2 - np.log(self._growth.steps))
-        deaths = risk.at_exits(self._dying * case) * typical * self.per_squared_death
+        # Σ w² (dΛ_P − its weighted mean) / W²: what the heavier patients' own population hazard adds, beyond the mean
+        # that dΛ_E takes off. It counts only where it is positive, and is scaled by Σ c² / Σ c for case weights c.
+        heavier = ratio(weighted_mean_weight, risk.weight_at_risk) * (
+            np.log(growth) / 2 - np.log(self._growth.steps)
+        )
+        deaths = risk.at_exits(self._dying * case) * weighted_mean_weight * self.per_squared_death
         return deaths + heavier.clip(min=0) * ratio(case @ case, case.sum())

@@ -30,6 +30,7 @@ class PopulationHazard:
     years: range
     horizon: float
     cell: Ints
+    # How far a year's second cell lies from its first: a year of age if the birthday comes first, or a calendar year.
     middle: Ints
     first: Floats
     second: Floats
@@ -119,6 +120,7 @@ class PopulationHazard:
         total = np.empty(shape)
         for start in range(0, len(self), size):
             block = slice(start, start + size)
+            # The times are cut into blocks only if each patient has their own.
             own = (..., block) if year.shape[-1:] == self.cell.shape else (...,)
             total[..., block] = self.take(block)._cumulative(year[own], fraction[own])
         return total
@@ -134,7 +136,12 @@ class PopulationHazard:
         return total
 
     def _by_anniversary(self, cell: Ints, middle: Ints, rate: Floats, width: Floats) -> Floats:
-        """The cumulative hazard when the year with those cells starts, but for a constant of each patient's."""
+        """The cumulative hazard when the year with those cells starts, but for a constant of each patient's.
+
+        A year that starts in cell c adds first × rate(c) + width × rate(middle) + (1 − second) × rate(c + step). The
+        last is the next year's first cell. So over the earlier years the main diagonal counts for 1 − width, the
+        middle one for ``width``, and the present cell for the 1 − second that it had in the year before.
+        """
         early = self.running.take(cell)
         return early + width * (self.running.take(middle) - early) + (1 - self.second) * rate
 

@@ -17,6 +17,8 @@ def unstable_from(risk: RiskSet, standard_weight: float = 1.0) -> float:
     Every later estimate counts as unstable: what that patient did to the curve stays in it. An age band
     that makes up only the share ``standard_weight`` of an estimate is judged by its effect on the whole.
     """
+    # A weight's effect on the whole is its share times the band's, so a light band may hold a larger share. But it has
+    # few patients, among whom no weight could be five times the mean, so that multiple shrinks with it, down to twice.
     times_the_mean = max(TIMES_THE_MEAN * standard_weight, 2)
     limit = risk.weight_at_risk * np.maximum(
         LARGE_SHARE / standard_weight, times_the_mean / np.maximum(risk.number_at_events, 1)
@@ -43,6 +45,7 @@ def unstable_from(risk: RiskSet, standard_weight: float = 1.0) -> float:
     )
     weights = np.broadcast_to(present.weights_at(months[1:, None]), (len(months) - 1, len(present)))
     largest = weights.max(axis=1) / weights.sum(axis=1)
+    # The largest share grows steadily in such a stretch, so it passes the limit once.
     return float(months[np.count_nonzero(largest <= limit[onset] / risk.weight_at_risk[onset])])
 
 

@@ -5,7 +5,8 @@ limits, as if it were a proportion among the number of patients m that would giv
 
     P (1 − P) / m = P² var(log P),  so  m = (1 − P) / (P var(log P)).
 
-Those limits are multiplied by G. So no limit passes the value that the estimate would have had without any death.
+Those limits are multiplied by G, which is taken as fixed. So no limit passes G, which is about the value that the
+estimate would have had without any death.
 """
 
 from dataclasses import dataclass, replace
@@ -16,6 +17,7 @@ import numpy as np
 from netsurv_nb.arrays import Floats
 from netsurv_nb.estimators.core.curves import Curve, Estimates
 from netsurv_nb.estimators.core.intervals import wilson_limits
+from netsurv_nb.estimators.core.pohar_perme import ratio
 from netsurv_nb.estimators.core.reliability import weight_diagnostics
 from netsurv_nb.estimators.core.risk_set import RiskSet
 
@@ -53,9 +55,7 @@ class WithScoreLimits:
         # Without a death or without a survivor there is no variance to take the number from.
         lacks_variance = np.isnan(values.se) & ~np.isnan(values.estimate)
         if (no_deaths := lacks_variance & (proportion > 0)).any():
-            risk = self.product.risk
-            _, effective_at_risk, _ = weight_diagnostics(risk.patients, times[no_deaths].clip(max=risk.end))
-            number[no_deaths] = np.nan_to_num(effective_at_risk)
+            number[no_deaths] = _patients_behind_no_death(self.product.risk, times[no_deaths])
         if (all_died := lacks_variance & (proportion == 0)).any():
             number[all_died] = self.product.patients_behind_zero()
         # Where the curve starts, it is known exactly.
@@ -63,3 +63,16 @@ class WithScoreLimits:
         lower, upper = wilson_limits(proportion, np.where(is_exact, 0.0, number), self.quantile)
         lower, upper = np.where(is_exact, values.estimate, (lower * factor, upper * factor))
         return replace(values, limits=(lower, upper))
+
+
+def _patients_behind_no_death(risk: RiskSet, times: Floats) -> Floats:
+    """Kish's effective number at risk. Under late entry there may have been fewer before, and each stretch of time adds
+    to the variance as one over its number at risk. So it is at most the harmonic mean of that number until then."""
+    times = times.clip(max=risk.end)
+    _, effective_at_risk, _ = weight_diagnostics(risk.patients, times)
+    if not risk.late_entry:
+        return np.nan_to_num(effective_at_risk)
+    # The number at an event time holds since the one before. Stretches with nobody at risk have a flag of their own.
+    lengths = np.diff(np.minimum(risk.event_times, times[:, None]), axis=1) * (risk.number_at_events[1:] > 0)
+    harmonic_mean = ratio(lengths.sum(axis=1), lengths @ (1 / risk.number_at_events[1:].clip(min=1)))
+    return np.fmin(effective_at_risk, harmonic_mean)

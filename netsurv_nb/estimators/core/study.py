@@ -16,7 +16,7 @@ from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.data.life_table.matching import check_arguments, matching_notes
 from netsurv_nb.estimators.core import borrowed_rates
 from netsurv_nb.estimators.core.borrowed_rates import Shift
-from netsurv_nb.estimators.core.curves import Curve, Estimates, Flagged
+from netsurv_nb.estimators.core.curves import Curve, Flagged, always
 from netsurv_nb.estimators.core.flags import ONE_BAND
 from netsurv_nb.estimators.core.grouped_times import GroupedTimes, unit_notes
 from netsurv_nb.estimators.core.individual_weights import with_age_mix
@@ -198,7 +198,7 @@ class Study:
             )
         own = self.standard_of(group)
         if own and own is not self.standard and len(own.weights) == 1 and measure != UNSTANDARDISED:
-            made = Flagged(made, ONE_BAND, _always)
+            made = Flagged(made, ONE_BAND, always)
         if stepwise and self.patients.step:
             made = GroupedTimes(made, self.patients.step)
         if self.window.origin:
@@ -297,7 +297,3 @@ class Study:
                 Note(f"`{name}` has no effect without a `standard`.", True) for name in idle if idle[name]
             ]
         return notes + self.suppression.notes(len(self.suppressed) + further_hidden)
-
-
-def _always(times: Floats, _: Estimates) -> Bools:
-    return np.ones(len(times), dtype=bool)

@@ -19,12 +19,14 @@ _PRIME = 2**61 - 1
 
 
 def atoms_of(sets: Sequence[Ints]) -> tuple[list[Atoms], list[int]]:
-    """Each set of patients' numbers as its atoms, and the atoms' sizes. The largest atom comes first."""
-    atom, made = np.zeros(max(int(rows.max(initial=0)) for rows in sets) + 1, dtype=np.intp), 1
+    """Each set of patients' rows as its atoms, and the atoms' sizes. Atoms are numbered from the largest down."""
+    atom, next_label = np.zeros(max(int(rows.max(initial=0)) for rows in sets) + 1, dtype=np.intp), 1
     for rows in sets:
+        # Each set splits every atom that it touches: its members get labels that have not been used.
         index, split = pd.factorize(atom[rows], sort=True)
-        atom[rows], made = made + index, made + len(split)
+        atom[rows], next_label = next_label + index, next_label + len(split)
     _, atom, sizes = np.unique(atom, return_inverse=True, return_counts=True)
+    # The labels become ranks by size.
     order = np.argsort(-sizes, kind="stable")
     atom = np.argsort(order)[atom]
     held = (np.flatnonzero(np.bincount(atom[rows])) for rows in sets)

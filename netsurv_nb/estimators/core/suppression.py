@@ -39,8 +39,8 @@ class Suppression:
         return more
 
     def notes(self, hidden: int) -> list[Note]:
-        rules = [f"fewer than {self.min_patients} patients"] * bool(self.min_patients)
-        rules += [f"fewer than {self.min_per_age_band} patients in an age band"] * bool(self.min_per_age_band)
+        least = {"patients": self.min_patients, "patients in an age band": self.min_per_age_band}
+        rules = [f"fewer than {number} {what}" for what, number in least.items() if number]
         text = f"A group with {' or '.join(rules)} is suppressed. That applies to {hidden or 'none'} here."
         return [Note(text)] if rules else []
 

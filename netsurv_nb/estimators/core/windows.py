@@ -111,7 +111,8 @@ def coarse_period_notes(cohort: Cohort) -> list[Note]:
         "Without dates of diagnosis, follow-up is assigned to the period only roughly.", warning=True
     )
     whole = Note("A month or year of follow-up, as recorded, counts if it starts within the period.")
-    return [rough] * ("diagnosis_date" not in cohort.reading.roles) + [whole] * bool(cohort.reading.time_step)
+    notes = [] if "diagnosis_date" in cohort.reading.roles else [rough]
+    return [*notes, whole] if cohort.reading.time_step else notes
 
 
 @dataclass(frozen=True, eq=False)

@@ -159,7 +159,7 @@ def _interval_notes(bootstrap: int, robust: bool) -> list[Note]:
         f"With {bootstrap} replicates, the width of {'the interval of a change' if robust else 'an interval'} is "
         f"itself uncertain by about {(2 * bootstrap) ** -0.5:.0%}. For publication, set `bootstrap` to 200."
     )
-    return [Note(text), *[Note(doubt, warning=True)] * (bootstrap < 100)]
+    return [Note(text), Note(doubt, warning=True)] if bootstrap < 100 else [Note(text)]
 
 
 def check_bootstrap(bootstrap: int) -> None:

@@ -60,7 +60,7 @@ class Plan:
 
     def notes(self, predictors: list[str], grouped: Study) -> list[Note]:
         """``grouped`` has the groups of ``further``."""
-        used = listing([*["survival"] * (self.method == "compatible"), *predictors], most=30)
+        used = listing(["survival", *predictors] if self.method == "compatible" else predictors, most=30)
         notes = [Note(f"Stage is assumed missing at random given what it is imputed from: {used}.")]
         if self.method != "compatible":
             text = (
@@ -72,7 +72,8 @@ class Plan:
         if unstaged := [name for name, rows in groups.items() if set(self.stages.index[rows]) == {UNKNOWN}]:
             text = f"No stage is known in {listing(unstaged)}, so there is no estimate there."
             # With a least size, that group's cells are suppressed, and the note would say how small they are.
-            notes += [Note(text, warning=True)] * (not grouped.suppression.hides(np.empty(0)))
+            if not grouped.suppression.hides(np.empty(0)):
+                notes.append(Note(text, warning=True))
         return notes
 
 

@@ -47,11 +47,14 @@ def stage_predictors(
     step = cohort.reading.time_step
     cumulative = nelson_aalen(cohort.time, cohort.dead, cohort.entry, step)
     if cohort.entry.any():
-        # Where in its unit an entry is placed depends on the exit, which must not get in by this door.
+        # Where an entry is placed within its unit depends on the exit. Rounding down keeps the outcome out of it.
         entry = np.floor(cohort.entry / step + 1e-9) * step if step else cohort.entry
-        missed, age = cumulative(entry), cohort.age - cohort.age.mean()
-        # Stages differ less in the hazard of a late death than of an early one.
-        terms = [entry > 0, entry, missed, missed * age, *[missed * cohort.dead] * with_outcome]
+        outlived_hazard, age = cumulative(entry), cohort.age - cohort.age.mean()
+        # The hazard that a patient has outlived differs by age as well as by stage.
+        terms = [entry > 0, entry, outlived_hazard, outlived_hazard * age]
+        if with_outcome:
+            # Stages differ less in the hazard of a late death than of an early one.
+            terms.append(outlived_hazard * cohort.dead)
         columns["the time of entry"] = np.column_stack(terms)
     if with_outcome:
         columns["the Nelson–Aalen cumulative hazard"] = cumulative(cohort.time)
@@ -73,7 +76,7 @@ def stage_predictors(
         for term, own in _terms(Design(cohort, formula, "imputation_model")).items():
             columns.setdefault(term, own)
     for parameter, text in working.items():
-        # Two stagings tell which terms hold the stage itself.
+        # Everybody is given the first stage, and then the last. A term that changes holds the stage, and is left out.
         first, last = (
             _terms(Design(stages.completed(cohort, np.full(len(cohort), one)), text, parameter))
             for one in (0, -1)

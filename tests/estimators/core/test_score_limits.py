@@ -77,6 +77,13 @@ def test_a_zero_after_heavy_censoring_is_worth_few_patients_and_is_not_carried_o
     assert rows["flag"][1] == "beyond follow-up"
 
 
+def test_without_deaths_late_entrants_say_nothing_of_the_time_before_they_entered():
+    cohort = make_cohort(np.full(500, 2.3), np.arange(500) == 0, entry=np.repeat([0, 1], [5, 495]))
+    row = ns.net_survival(cohort, IMMORTAL).summary(2).iloc[0]
+    number = 2 / (1 / 5 + 1 / 500)
+    assert row["lower"] == pytest.approx(number / (number + 1.959964**2))
+
+
 def test_merging_changes_nothing_unless_a_band_is_joined(finland):
     cohort = ns.read_cohort("example:registry")
     some = cohort.take(np.arange(len(cohort)) % 20 == 0)

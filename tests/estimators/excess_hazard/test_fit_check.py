@@ -173,3 +173,17 @@ def test_an_effect_that_alpha_would_absorb_flags_the_estimates(lacking):
     fit = ns.excess_hazard(cohort, table, "arm + age", by="arm", rescale=True, draws=100)
     assert any(lacking in note.text for note in fit.notes if note.warning)
     assert fit.summary([5])["flag"].str.contains("alpha in doubt").any()
+
+
+@pytest.mark.parametrize(
+    ("model", "flag"), [("s(time) + period + year", "extrapolated"), ("s(time) + period + age", "")]
+)
+def test_periods_cannot_be_compared_at_the_same_year(model, flag):
+    given = {"derive": {"period": {"year": [1995, 2004]}}, "by": "period", "times": [1], "draws": 100}
+    analysis = run_analysis("excess-hazard", model=model, **given)
+    assert analysis.rows("standardised_difference")["flag"].tolist() == [flag]
+    assert (
+        "the difference adjusted for the model's other covariates at 1 year was"
+        in analysis.blocks("findings")[0].text
+    ) == (not flag)
+    assert any("do not overlap in year" in note.text for note in analysis.notes()) == bool(flag)

@@ -6,10 +6,12 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from pandas.api.types import is_numeric_dtype
 
 from netsurv_nb.arrays import Floats, Ints
-from netsurv_nb.estimators.core.curves import Curve
+from netsurv_nb.estimators.core.curves import Curve, Flagged, always
 from netsurv_nb.estimators.core.differences import is_unknown, reference_group
+from netsurv_nb.estimators.core.flags import EXTRAPOLATED
 from netsurv_nb.estimators.core.result import Series
 from netsurv_nb.estimators.core.study import NOT_AT_ALL, Study
 from netsurv_nb.estimators.core.suppression import Suppressed
@@ -22,7 +24,8 @@ from netsurv_nb.estimators.excess_hazard.prediction.simulated_curves import (
     Ratio,
     Subjects,
 )
-from netsurv_nb.messages import InputError
+from netsurv_nb.estimators.regression.design import variables_of
+from netsurv_nb.messages import InputError, Note
 
 STANDARDISED_DIFFERENCE, STANDARDISED_RATIO = "standardised_difference", "standardised_hazard_ratio"
 ADJUSTED, AVOIDABLE = "adjusted_net_survival", "avoidable_deaths"
@@ -133,4 +136,34 @@ class Contrast:
         if {name, needs} & self.hidden:
             return Series(measure, self._method, name, Suppressed())
         made = partial(curve, name)
-        return self._study.series(measure, self._method, name, made, life_table=NOT_AT_ALL, stepwise=False)
+        series = self._study.series(measure, self._method, name, made, life_table=NOT_AT_ALL, stepwise=False)
+        if self.apart_in is None:
+            return series
+        return replace(series, curve=Flagged(series.curve, EXTRAPOLATED, always))
+
+    @cached_property
+    def apart_in(self) -> str | None:
+        """A measured covariate in which two groups do not overlap, as periods of diagnosis do not in the year.
+
+        Giving everybody each group's value then makes patients who cannot exist: one of 1975–84, diagnosed in 1990.
+        """
+        if self._fitted is None:
+            return None
+        frame, shown = variables_of(self._fit.cohort), self.groups.keys() - self.hidden
+        own = {self._fit.cohort.column(name, "by") for name in self._columns}
+        for name, header in self._fit.model.design.columns.items():
+            if header in own or not is_numeric_dtype(frame[header]):
+                continue
+            values = [frame[header].to_numpy()[self.groups[group]] for group in shown]
+            if values and max(map(np.min, values)) > min(map(np.max, values)):
+                return name
+        return None
+
+    def notes(self) -> list[Note]:
+        if self.apart_in is None:
+            return []
+        text = (
+            f"The groups do not overlap in {self.apart_in}, so they cannot be compared at the same {self.apart_in}. "
+            f"The adjusted comparisons are flagged. For those, take {self.apart_in} out of the model."
+        )
+        return [Note(text, warning=True)]

@@ -81,7 +81,13 @@ class ModelMeasures(SharedFitResult):
         others.add_pohar_perme(interval)
         own = [replace(series, method=MODEL) for series in model.series]
         series = [*own, *others.series, *compared, *sorted(gathered.series, key=gathered.place)]
-        made = cls(series, [*model.notes, *gathered.notes], model.confidence, interval, study)
+        made = cls(
+            series,
+            [*model.notes, *gathered.notes, *(contrast.notes() if contrast else ())],
+            model.confidence,
+            interval,
+            study,
+        )
         made._joint = {MODEL: model._joint[model.series[0].method], **others.joint}
         made.suppressed, made._timeless = model.suppressed, frozenset(gathered.timeless)
         made.compared_with = contrast.reference if contrast else None
