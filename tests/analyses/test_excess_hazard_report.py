@@ -52,7 +52,7 @@ def test_everything_at_once(run):
     assert "Compared with stage II" in finding and "loss in life expectancy" in finding and "Men" in finding
     assert "It passes the check of fit" in analysis.blocks("model_fit")[0].text
     cited = [text.split()[0] for text in analysis.methods()[1].texts]
-    assert cited == ["Andersson", "Boussari", "Corazziari", "Fauvernier", "Pohar"]
+    assert cited == ["Andersson", "Andersson", "Boussari", "Corazziari", "Fauvernier", "Pohar"]
     assert figure_faults(all_blocks(analysis)) == []
     assert_frame_equal(script_results(analysis), analysis.results)
 

@@ -173,7 +173,7 @@ def test_the_methods_name_exclusions_sources_and_references(by_sex):
     assert f"IV ({stage:,}); Very old ({old:,})" in paragraph.text
     assert "Statistics Finland" in paragraph.text and f"netsurv-nb {ns.__version__}" in paragraph.text
     authors = [text.split()[0] for text in references.texts]
-    assert authors == ["Brookmeyer", "Corazziari", "Cronin", "Grafféo", "Pohar"]
+    assert authors == ["Brookmeyer", "Corazziari", "Cronin", "Grafféo", "Pohar", "Wilson", "Zou"]
 
 
 def test_table_1_counts_the_patients_and_no_small_count_follows_from_it(tmp_path):

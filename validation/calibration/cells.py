@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from netsurv_nb import DataWarning
-from netsurv_nb.estimators.core.flags import ABOVE_ONE, BELOW_ZERO, WITHIN_CHANCE
+from netsurv_nb.estimators.core.flags import ABOVE_ONE, BELOW_ZERO, NO_DEATHS, WITHIN_CHANCE
 from netsurv_nb.estimators.core.result import SurvivalResult
 from netsurv_nb.simulate.study import run_study
 
@@ -94,7 +94,9 @@ class Cell(ABC):
 
 
 def _summed_up(rows: pd.DataFrame, truth: float, replicates: int) -> dict[str, float]:
-    doubted = rows["flag"].map(lambda text: not _NO_DOUBT.issuperset(text.split("; ")))
+    # Score limits hold without a death. Leaving such samples out would keep only those with low estimates.
+    flags = rows["flag"].mask((rows["flag"] == NO_DEATHS) & rows["lower"].notna(), "")
+    doubted = flags.map(lambda text: not _NO_DOUBT.issuperset(text.split("; ")))
     firm = rows[~doubted & rows["estimate"].notna()]
     spread = firm["estimate"].std()
     return {

@@ -147,6 +147,17 @@ class Checked(Departure):
         ]
         return pd.concat([rows, *alarms])
 
+    def bias_of_losses(self, time: float) -> float:
+        """What Pohar Perme's estimate tends to, less the truth. Its hazard is the mean among those not yet lost."""
+        grids = np.meshgrid(np.arange(15.25, 95, 0.5), (0, 1), np.arange(3))
+        age, sex, stage = (grid.ravel() for grid in grids)
+        share = Population(self.ages, self.prognosis).age_density(age) * known.STAGE_SHARES[stage]
+        times = time * np.linspace(0, 1, 400)[:, None] ** 2
+        survival = np.exp(-self.cumulative(times, age, sex, stage, np.zeros(len(age))))
+        followed = share * (1 - LOST_BY_STAGE[stage]) ** np.minimum((times[1:] + times[:-1]) / 2, 1)
+        steps = (followed * survival[1:]).sum(axis=1) / (followed * survival[:-1]).sum(axis=1)
+        return float(steps.prod() - np.average(survival[-1], weights=share))
+
     def truth(self) -> Mapping[Key, float]:
         checks = ["doubly-robust", "rescaled-pohar-perme", "trend-adjusted"]
         truth: dict[Key, float] = {(ALARM, method, "all", 0.0): 0.0 for method in checks}
@@ -157,6 +168,11 @@ class Checked(Departure):
             methods.append("combined")
         survival = self.true_survival()
         truth |= {(NET, method, "all", time): survival[time] for method in methods for time in TIMES}
+        if self.departure == "losses":
+            truth |= {
+                ("net_survival_shift", "loss-weighted", "all", time): -self.bias_of_losses(time)
+                for time in TIMES
+            }
         if not self.correction:
             truth |= {("net_survival_shift", method, "all", time): 0.0 for method in checks for time in TIMES}
         return truth

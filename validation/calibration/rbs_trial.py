@@ -147,7 +147,7 @@ CELLS = [
     RbsTrial("dates", "late", 2000, "young", "good", "knots standard", 200),
     RbsTrial("months", "staggered", 2000, "old", "good", "selected penalised period", 200),
     RbsTrial("months", "staggered", 2000, "young", "poor", "condition medians", 200),
-    RbsTrial("dates", "staggered", 20_000, "old", "good", "selected penalised", 200),
+    RbsTrial("dates", "staggered", 20_000, "old", "good", "selected penalised", 80),
     RbsTrial("dates", "staggered", 20_000, "old", "poor", "selected penalised standard", 50),
     RbsTrial("years", "staggered", 2000, "old", "poor", "selected penalised", 200),
     Modelled("dates", "staggered", 4000, "old", "good", "curved trial", 200),

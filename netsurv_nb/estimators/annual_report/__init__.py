@@ -98,7 +98,7 @@ def annual_report(
     >>> cohort, table = ns.read_cohort("example:extract"), ns.read_life_table("example:finland")
     >>> rows = ns.annual_report(cohort, table, sites=["Lung"], times=5).table()
     >>> rows.query("sex == 'all'")[["period", "estimate"]].round(2).to_numpy().tolist()
-    [['1999-2003', 0.22], ['2004-2008', 0.2], ['2009-2013', 0.2]]
+    [['1999-2003', 0.22], ['2004-2008', 0.19], ['2009-2013', 0.2]]
     """
     check_arguments(cohort, life_table)
     check_choice(protocol, PROTOCOLS, "protocol")

@@ -54,7 +54,7 @@ def selection_model(
     cohort = study.cohort.take(study.members[group])
     if covariates:
         model = _rescaled_model(study, group, cohort, covariates, options)
-        return Selection(model, bool(model._fit().check.misfits_along("age")))
+        return Selection(model, _is_in_doubt(model))
     cohort = with_year_of_diagnosis(cohort)
     year = ["year"] if np.ptp(cohort.year) >= 1 else []
     straight, cubic = (" + ".join([*default_covariates(cohort, age), *year]) for age in ("age", CUBIC_IN_AGE))
@@ -68,7 +68,13 @@ def selection_model(
         return Selection(model, True)
     if side and curved.aic < model.aic:
         model = curved
-    return Selection(model, bool(model._fit().check.misfits_along("age")))
+    return Selection(model, _is_in_doubt(model))
+
+
+def _is_in_doubt(model: ExcessHazardResult) -> bool:
+    """A finding that other deaths may be none at all says that the excess hazard has taken them over."""
+    has_taken_over = _side_of_one(model) < 0 and model.alpha.loc[0, "lower"] == 0
+    return bool(has_taken_over or model._fit().check.misfits_along("age"))
 
 
 def _side_of_one(model: ExcessHazardResult) -> int:

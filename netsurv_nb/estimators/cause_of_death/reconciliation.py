@@ -114,8 +114,7 @@ class _Problem:
     def ratio(self) -> Solution:
         @lru_cache(1)
         def scaled(ratio: float) -> list[PoharPerme]:
-            risks = ((one.sample.risk(one.population.multiplied(ratio)), one.sample) for one in self._cut)
-            return [PoharPerme(risk, sample.standard_weight) for risk, sample in risks]
+            return [one.sample.pohar_perme(one.population.multiplied(ratio)) for one in self._cut]
 
         @cache
         def gap(ratio: float) -> float:

@@ -30,8 +30,8 @@ class _Thinned(WeightedProductLimit):
     The deaths that leave come as early in their unit as those that stay, so they cannot count as censored ones do.
     """
 
-    def __init__(self, risk: RiskSet, events: Bools, standard_weight: float, kept: float) -> None:
-        super().__init__(risk, events, standard_weight)
+    def __init__(self, risk: RiskSet, events: Bools, kept: float) -> None:
+        super().__init__(risk, events)
         self._kept = kept
 
     def estimate(self, times: Floats) -> Floats:
@@ -68,7 +68,7 @@ class Settings:
         return self.survival_from(self.cancer, risk)
 
     def survival_from(self, events: Bools | Floats, risk: RiskSet) -> WeightedProductLimit:
-        return WeightedProductLimit(risk, events[risk.order], self.sample.standard_weight)
+        return WeightedProductLimit(risk, events[risk.order])
 
     def risk_after(self, share: float) -> RiskSet:
         """With the cause-specific weights once that share of the deaths has moved."""
@@ -80,7 +80,7 @@ class Settings:
         """The cause-specific curve with that fraction of every death moved: the mean over reassignments."""
         risk = self.risk_after(share)
         if share < 0 and risk.patients.step:
-            return _Thinned(risk, self.cancer[risk.order], self.sample.standard_weight, 1 + share)
+            return _Thinned(risk, self.cancer[risk.order], 1 + share)
         return self.survival_from(self.cancer + share * self.movable(share), risk)
 
     def movable(self, share: float) -> Bools:

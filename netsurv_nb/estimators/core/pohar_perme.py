@@ -43,8 +43,8 @@ class WeightedProductLimit:
     ``events`` has one value per patient of ``risk``, in its order.
     """
 
-    def __init__(self, risk: RiskSet, events: Bools | Floats, standard_weight: float = 1.0) -> None:
-        self.risk, self.events, self.end, self._standard_weight = risk, events, risk.end, standard_weight
+    def __init__(self, risk: RiskSet, events: Bools | Floats) -> None:
+        self.risk, self.events, self.end = risk, events, risk.end
         self._dying = dying = risk.exit_weight * events
         leaving, deaths = risk.at_exits(risk.exit_weight - dying), risk.at_exits(dying)
         # The weight that the deaths at each event time are a share of, and what is left of it.
@@ -131,7 +131,7 @@ class WeightedProductLimit:
 
     @cached_property
     def unstable_from(self) -> float:
-        return unstable_from(self.risk, self._standard_weight)
+        return unstable_from(self.risk)
 
     def population_factor(self, times: Floats) -> float | Floats:
         """What the product is multiplied by for the population's mortality."""
@@ -201,15 +201,15 @@ class PoharPerme(WeightedProductLimit):
     predict. That is a rule of this package; validation/variances.py compares the two.
     """
 
-    def __init__(self, risk: RiskSet, standard_weight: float = 1.0, robust: bool = True) -> None:
-        super().__init__(risk, risk.patients.dead, standard_weight)
+    def __init__(self, risk: RiskSet, robust: bool = True) -> None:
+        super().__init__(risk, risk.patients.dead)
         self._growth, self._robust = WeightGrowth(risk), robust
 
     def among(self, inside: Bools) -> "PoharPerme":
         return PoharPerme(RiskSet(self.risk.patients.take(inside)), robust=self._robust)
 
     def classic(self) -> "PoharPerme":
-        return PoharPerme(self.risk, self._standard_weight, robust=False) if self._robust else self
+        return PoharPerme(self.risk, robust=False) if self._robust else self
 
     def population_factor(self, times: Floats) -> Floats:
         return self._growth.at(times)

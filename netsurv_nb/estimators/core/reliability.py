@@ -11,17 +11,13 @@ LARGE_SHARE = 0.05
 TIMES_THE_MEAN = 5
 
 
-def unstable_from(risk: RiskSet, standard_weight: float = 1.0) -> float:
+def unstable_from(risk: RiskSet) -> float:
     """The last time before some weight becomes too large; infinity if none does.
 
-    Every later estimate counts as unstable: what that patient did to the curve stays in it. An age band
-    that makes up only the share ``standard_weight`` of an estimate is judged by its effect on the whole.
+    Every later estimate counts as unstable: what that patient did to the curve stays in it.
     """
-    # A weight's effect on the whole is its share times the band's, so a light band may hold a larger share. But it has
-    # few patients, among whom no weight could be five times the mean, so that multiple shrinks with it, down to twice.
-    times_the_mean = max(TIMES_THE_MEAN * standard_weight, 2)
     limit = risk.weight_at_risk * np.maximum(
-        LARGE_SHARE / standard_weight, times_the_mean / np.maximum(risk.number_at_events, 1)
+        LARGE_SHARE, TIMES_THE_MEAN / np.maximum(risk.number_at_events, 1)
     )
     patients, onset = risk.patients, len(risk.event_times)
     # Weights only grow, so a patient can pass the limit only where it is below their weight at exit.

@@ -43,7 +43,7 @@ class Sample:
     def pohar_perme(self, hazard: PopulationHazard | None = None) -> PoharPerme:
         """By default against the study's life table."""
         risk = self.risk(self.patients.hazard if hazard is None else hazard)
-        return PoharPerme(risk, self.standard_weight, self.robust)
+        return PoharPerme(risk, self.robust)
 
     def influence(self, times: Floats) -> Floats:
         """By time and patient, the influence on this sample's part of the group's Pohar Perme estimate."""
@@ -58,7 +58,7 @@ class Sample:
     def product_limit(self, events: Bools | Floats, hazard: PopulationHazard | None) -> WeightedProductLimit:
         """Survival from ``events``; without a hazard to weight by, Kaplan–Meier."""
         risk = self.risk(hazard)
-        return WeightedProductLimit(risk, events[risk.order], self.standard_weight)
+        return WeightedProductLimit(risk, events[risk.order])
 
 
 @dataclass(frozen=True, eq=False)

@@ -60,7 +60,7 @@ def test_each_check_gives_the_numbers_of_its_own_analysis(fit, cohort, finland, 
     staged = cohort.take((cohort.table.frame["stage"] != "unknown").to_numpy())
     for stages, patients, by in ((False, cohort, None), (True, staged, "stage")):
         weighted = ns.doubly_robust(patients, finland, by, end_of_follow_up=CLOSING, **OPTIONS)
-        compared = corrected.compare(patients, by, **OPTIONS)
+        compared = corrected.compare(patients, by, interval="log", **OPTIONS)
         for method, theirs in (
             ("pohar-perme", weighted),
             ("doubly-robust", weighted),
@@ -70,7 +70,7 @@ def test_each_check_gives_the_numbers_of_its_own_analysis(fit, cohort, finland, 
     imputed = ns.impute_net_survival(cohort, finland, imputations=2, **OPTIONS)
     assert_same(rows_of(fit, "multiple-imputation"), rows_of(imputed, "multiple-imputation"))
     causes = ns.cause_of_death(
-        cohort, finland, "cause", "cancer", mortality_ratios=[], reallocate=[], **OPTIONS
+        cohort, finland, "cause", "cancer", mortality_ratios=[], reallocate=[], interval="log", **OPTIONS
     )
     assert_same(rows_of(fit, "weighted-nelson-aalen"), rows_of(causes, "weighted-nelson-aalen"))
     rescaled = replace(finland, rates=finland.rates * fit.alpha["estimate"].item())
@@ -87,8 +87,16 @@ def test_combined_is_the_imputed_doubly_robust_estimate_on_the_corrected_table(
     given = {"end_of_follow_up": CLOSING, **OPTIONS}
     imputed = ns.impute_net_survival(cohort, corrected, estimator="doubly-robust", imputations=2, **given)
     assert_same(rows_of(fit, "combined", stages=True), rows_of(imputed, "multiple-imputation"))
-    weighted = ns.doubly_robust(cohort, corrected, loss_model=fit.formulas["loss"], **given)
-    assert_same(rows_of(fit, "combined", stages=False), rows_of(weighted, "doubly-robust"))
+    # The model of the losses names the stage, so all stages together are imputed too.
+    given["loss_model"] = fit.formulas["loss"]
+    each = [
+        rows_of(ns.doubly_robust(one, corrected, **given), "doubly-robust")
+        for one in imputed.imputed_cohorts()
+    ]
+    assert_allclose(
+        rows_of(fit, "combined", stages=False)["estimate"],
+        np.exp(np.mean([np.log(one["estimate"]) for one in each], axis=0)),
+    )
 
 
 def test_a_shift_is_the_estimate_less_the_plain_one_and_is_known_better_than_either(fit):

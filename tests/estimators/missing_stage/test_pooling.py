@@ -84,7 +84,11 @@ def test_with_nothing_missing_it_is_pohar_perme(finland, options):
     cohort = ns.read_cohort("example:registry", keep={"stage": ["I", "II", "III", "IV"]})
     fit = ns.impute_net_survival(cohort, finland, by="period", **options)
     times = [0, 0.01, 1, 5, 12.3, 17, 18.7, 40]
-    expected = rows_of(ns.net_survival(cohort, finland, ["period", "stage"], **options), times, "pohar-perme")
+    expected = rows_of(
+        ns.net_survival(cohort, finland, ["period", "stage"], **{"interval": "log"} | options),
+        times,
+        "pohar-perme",
+    )
     assert fit.imputations == 0
     assert expected["flag"].str.contains("unstable").any()
     for method in ("multiple-imputation", "complete-records"):
@@ -183,7 +187,11 @@ def test_steep_population_rates_and_tied_times():
     table = make_table(lambda age, year, male: np.where(age >= 100, 9.0, 0.3))
     times = [0.5, 1, 1.3, 2]
     ours = rows_of(ns.impute_net_survival(cohort, table), times)
-    assert_allclose(ours[NUMBERS], ns.net_survival(cohort, table, "stage").summary(times)[NUMBERS], rtol=1e-7)
+    assert_allclose(
+        ours[NUMBERS],
+        ns.net_survival(cohort, table, "stage", interval="log").summary(times)[NUMBERS],
+        rtol=1e-7,
+    )
 
 
 def test_an_estimate_does_not_depend_on_the_other_times_asked_for(registry, finland):
@@ -249,8 +257,8 @@ def test_the_medians_are_where_the_pooled_curves_and_their_limits_reach_a_half()
 
 def test_thin_age_bands_are_joined_as_the_staged_patients_need():
     rng = np.random.default_rng(8)
-    stage = np.repeat([1, 1, 2, 2, np.nan, np.nan], [10, 200, 100, 100, 150, 100])
-    age = np.repeat([50.0, 70] * 3, [10, 200, 100, 100, 150, 100]) + rng.uniform(0, 10, 660)
+    stage = np.repeat([1, 1, 2, 2, np.nan, np.nan], [2, 208, 100, 100, 150, 100])
+    age = np.repeat([50.0, 70] * 3, [2, 208, 100, 100, 150, 100]) + rng.uniform(0, 10, 660)
     cohort = make_cohort(rng.uniform(0.1, 9, 660), rng.random(660) < 0.6, age, stage=stage)
     given = {"imputations": 3, "interval": "plain"}
     impute = partial(ns.impute_net_survival, cohort, make_table(0.02), **given)

@@ -79,6 +79,6 @@ def _by_range(name: str, column: str, values: Floats, cuts: Floats) -> Iterator[
         for start, stop in pairwise(cuts)
     )
     position = cuts.searchsorted(values, "right")
-    for number, label in enumerate([f"<{cuts[0]:g}", *inner, f"{cuts[-1]:g}+"]):
+    for number, label in enumerate([f"under {cuts[0]:g}", *inner, f"{cuts[-1]:g}+"]):
         if len(rows := np.flatnonzero(position == number)):
             yield Subgroup(f"{name}={label}", rows, column)
