@@ -62,3 +62,11 @@ def test_the_finding_names_the_checks_that_did_not_run():
     analysis = run_analysis("bias-check", data="example:trial", times=[5])
     finding = analysis.blocks("findings")[0].text
     assert "Not checked: censoring that depends on covariates;" in finding and "loss to follow-up" in finding
+
+
+def test_other_deaths_that_may_be_none_at_all_are_no_finding(colon, popmort):
+    fit = ns.bias_check(
+        ns.read_cohort("public:colon", keep={"stage": 1, "year": {"min": 1985}}), popmort, times=[5]
+    )
+    assert fit.alpha["lower"].item() == 0 and fit.alpha["upper"].item() < 1
+    assert "alpha in doubt" in fit.shifts().query("method == 'rescaled-pohar-perme'")["flag"].item()

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from builders import make_cohort, make_table, run_analysis
+from extracts import SEX_CODES
 from numpy.testing import assert_allclose
 from scipy.stats import binomtest
 
@@ -102,12 +103,19 @@ def test_they_cover_in_a_small_site_where_symmetric_limits_do_not():
     assert rows["printed"].all() and rows["score"].mean() > 0.91 and rows["log"].mean() < 0.85
 
 
-def test_the_example_report_has_no_impossible_limit_and_flags_what_an_unstable_band_drives(finland):
-    fit = ns.annual_report(ns.read_cohort("example:extract"), finland, sites=["Testis", "Colon"])
-    rows = fit.table().query("sex != 'female'")
-    assert rows.query("time == 1")["upper"].max() < 1.01
-    latest = rows.query("site == 'Colon' and sex == 'all' and period == '2009-2013' and time == 10")
-    assert "unstable weights" in latest["flag"].item()
+def test_the_example_report_has_no_impossible_limit(finland):
+    fit = ns.annual_report(ns.read_cohort("example:extract"), finland, sites=["Testis"], times=1)
+    assert fit.table()["upper"].max() < 1.01
+
+
+def test_a_standardised_estimate_carries_the_flag_of_the_band_that_drives_it(reference_file, finland):
+    cohort = ns.read_cohort(
+        reference_file("registry_extract.csv"), sex_codes=SEX_CODES, closing_date="2013-12-31"
+    )
+    fit, latest = ns.annual_report(cohort, finland, sites=["Colon"]), "sex == 'all' and period == '2009-2013'"
+    oldest = fit.table("net_survival_by_age").query(f"{latest} and part == '75-99'")
+    for rows in (oldest, fit.table().query(latest)):
+        assert rows["flag"].str.contains("unstable weights").tolist() == [False, False, True]
 
 
 def test_an_index_above_one_says_so():
