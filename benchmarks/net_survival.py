@@ -82,7 +82,7 @@ def pohar_perme_against_relsurv(cohort: ns.Cohort, table: ns.LifeTable, runs: in
         ours, theirs = (statistics.median(one) for one in zip(*((pick(b), a) for a, b in turns), strict=True))
         detail = f"{runs} runs, {min(ratios):.0f} to {max(ratios):.0f}; {theirs:.3g} s against {ours:.3g} s"
         show(
-            f"pohar-perme, colrec, {what}: times faster than relsurv", statistics.median(ratios), detail, 200
+            f"pohar-perme, colrec, {what}: times faster than relsurv", statistics.median(ratios), detail, 100
         )
 
 

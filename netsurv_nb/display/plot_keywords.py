@@ -35,8 +35,9 @@ def drawn_with(keywords: Mapping[str, Any], ax: Axes | None, draw: Callable[[Axe
         for band in set(axes.collections) - earlier:
             band.set_color(of_lines["color"])
     axes.set(**{name: keywords[name] for name in OF_THE_AXES if name in keywords})
-    if "figsize" in keywords and (figure := axes.get_figure(root=True)):
-        figure.set_size_inches(keywords["figsize"])
+    if "figsize" in keywords:
+        # The axes may lie in a subfigure, whose own ``figure`` is the whole one.
+        axes.figure.figure.set_size_inches(keywords["figsize"])
     if "grid" in keywords:
         axes.grid(keywords["grid"])
     if legend and not keywords.get("legend", True):

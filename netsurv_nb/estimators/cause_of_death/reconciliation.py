@@ -114,7 +114,7 @@ class _Problem:
     def ratio(self) -> Solution:
         @lru_cache(1)
         def scaled(ratio: float) -> list[PoharPerme]:
-            return [one.sample.pohar_perme(one.population.multiplied(ratio)) for one in self._cut]
+            return [PoharPerme(one.sample.risk(one.population.multiplied(ratio))) for one in self._cut]
 
         @cache
         def gap(ratio: float) -> float:

@@ -137,7 +137,7 @@ class RiskSet:
         if not len(patients):
             return np.zeros(len(times))
         if patients.hazard is not None:
-            return weights_at_risk(patients.hazard, patients.entry, patients.time, patients.weight, times)
+            return weights_at_risk(patients.hazard, patients.entry, patients.time, patients.weight, times)[0]
         leaving = times.searchsorted(patients.time)
         entering = np.minimum(times.searchsorted(patients.entry, side="right"), leaving)
         bins = len(times) + 1
@@ -197,16 +197,36 @@ class RiskSet:
         weight = self.missed * self.patients.weights_at(middle) * (self.event_times[index] < middle + 1e-9)
         return np.bincount(index, weight, len(self.event_times))
 
+    def sum_squares_too(self) -> None:
+        """For a caller who will need `squared`: one pass gives both sums, which is quicker than two."""
+        patients = self.patients
+        if patients.hazard is not None and len(patients):
+            self.weight_continuing, self.squared.weight_continuing = weights_at_risk(
+                patients.hazard,
+                patients.entry,
+                patients.time,
+                patients.weight,
+                self.event_times,
+                with_squares=True,
+            )
+
     @cached_property
     def squared(self) -> "RiskSet":
         """The same patients with every inverse expected survival squared, and the case weights as they are."""
         squared = copy(self)
         if self.patients.hazard is not None:
             squared.patients = replace(self.patients, hazard=self.patients.hazard.multiplied(2))
-            for name in ("weight_continuing", "weight_at_risk", "weight_after", "missed_by_entrants"):
+            for name in (
+                "weight_continuing",
+                "weight_at_risk",
+                "weight_after",
+                "entry_weight",
+                "missed_by_entrants",
+            ):
                 vars(squared).pop(name, None)
             squared.exit_weight = self.exit_weight**2 / self.patients.weight
-            squared.entry_weight = self.entry_weight**2 / self.patients.weight
+            if self.late_entry:
+                squared.entry_weight = self.entry_weight**2 / self.patients.weight
         return squared
 
     @cached_property

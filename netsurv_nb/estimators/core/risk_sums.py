@@ -11,7 +11,7 @@ polynomial in t − m. Its coefficients Σ w(m) r^k change only where a piece st
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -27,6 +27,8 @@ BLOCK = 4096
 MOST_TIMES = 16384
 # Up to this many times, or pairs of a time and a patient, summing directly is quicker.
 FEW_TIMES, FEW_PAIRS = 6, 8000
+# Most person-years have a lower rate than this, and drop out of the series after its first seven terms.
+LOW_RATE = 0.17
 # Above this yearly rate the series loses digits, so the few such patients are summed directly.
 STEEP_RATE = 4.0
 # A sum this far below what late entries took out of it has lost too many digits, and is summed directly too.
@@ -34,23 +36,33 @@ CANCELLATION = 1e-4
 
 
 def weights_at_risk(
-    hazard: PopulationHazard, entry: Floats, exit: Floats, factor: Floats, times: Floats
+    hazard: PopulationHazard,
+    entry: Floats,
+    exit: Floats,
+    factor: Floats,
+    times: Floats,
+    with_squares: bool = False,
 ) -> Floats:
     """At each of the sorted ``times``, the sum of ``factor * exp(Λ(t))`` over the patients with entry < t < exit.
+
+    That is the result's first row. ``with_squares`` adds a second, for ``factor * exp(2 Λ(t))``, in the same pass.
 
     The patients must come in order of increasing ``exit``, and ``factor`` must not be negative. Those who enter or
     leave at t itself are left out: a caller can add them without loss of precision, but could not subtract them.
     """
+    multiples = (1, 2) if with_squares else (1,)
     if len(times) <= FEW_TIMES or len(times) * len(exit) <= FEW_PAIRS:
-        return _summed_directly(hazard, entry, exit, factor, times)
-    sums = np.zeros(len(times))
+        return _summed_directly(hazard, entry, exit, factor, times, multiples)
+    sums = np.zeros((len(multiples), len(times)))
     # Nobody is at risk at diagnosis itself, or from the last exit on. A year holds its end, and not its start.
     times = times[: times.searchsorted(exit[-1])]
     year_starts = times.searchsorted(np.arange(math.ceil(times.max(initial=0)) + 1), "right")
     for years in _runs_of_years(year_starts):
         inside = slice(year_starts[years.start], year_starts[years.stop])
         if inside.start < inside.stop:
-            sums[inside] = _summed_by_series(hazard, entry, exit, factor, Polynomials(times[inside], years))
+            sums[:, inside] = _summed_by_series(
+                hazard, entry, exit, factor, Bins(times[inside], years), multiples
+            )
     return sums
 
 
@@ -89,93 +101,115 @@ class TimeSearch:
         return counts
 
 
-class Polynomials:
-    """The coefficients of the sum at the ``times`` of some whole ``years`` of follow-up, kept as their changes.
+class Bins:
+    """Where the coefficients change, among the ``times`` of some whole ``years`` of follow-up.
 
     A change goes into the bin numbered by the times before it plus its year. So each year has one bin more than it has
     times, and no change passes from one year into another.
     """
 
     def __init__(self, times: Floats, years: range) -> None:
-        self.times, self.years = times, years
-        self._year_starts = times.searchsorted(np.arange(years.stop + 1), "right")
+        self.times, self.years, self.size = times, years, len(times) + years.stop
+        self.year_starts = times.searchsorted(np.arange(years.stop + 1), "right")
         self._search = TimeSearch(times, years)
+
+    def of_edges(self, year: Ints, breaks: Floats, first: Ints, stop: Ints) -> Ints:
+        """For each person-year, the four edges of its pieces. Its patient is at risk at ``times[first:stop]``."""
+        edges = np.empty((4, len(year)), dtype=np.intp)
+        edges[3] = np.minimum(stop, self.year_starts[year + 1])
+        edges[0] = np.minimum(np.maximum(first, self.year_starts[year]), edges[3])
+        edges[1:3] = np.minimum(np.maximum(self._search.times_up_to(year + breaks), edges[0]), edges[3])
+        return edges + year
+
+
+class Polynomials:
+    """The coefficients of one sum in each year, kept as their changes by bin."""
+
+    def __init__(self, bins: Bins, has_late_entry: bool) -> None:
+        self._bins, self._has_late_entry = bins, has_late_entry
         # One array for each power k, and one for the weight that late entries took out.
         self._changes: list[Floats] = []
-        self._taken_out = np.zeros(len(times) + years.stop)
+        self._taken_out = np.zeros(bins.size)
 
-    def bins(self, year: Ints, breaks: Floats, first: Ints, stop: Ints) -> Ints:
-        """For each person-year, the four edges of its pieces. Its patient is at risk at ``times[first:stop]``."""
-        end = np.minimum(stop, self._year_starts[year + 1])
-        start = np.minimum(np.maximum(first, self._year_starts[year]), end)
-        between = np.minimum(np.maximum(self._search.times_up_to(year + breaks), start), end)
-        return np.array([start, *between, end]) + year
-
-    def add(self, weights: Floats, rates: Floats, bins: Ints, has_late_entry: bool) -> None:
+    def add(self, weights: Floats, rates: Floats, edges: Ints) -> None:
         """``weights`` holds w(m), and ``rates`` r, by piece and person-year."""
         # Nothing comes before the first piece or after the last.
         terms = np.zeros((5, weights.shape[1]))
         terms[1:4] = weights
         # Without late entry the first edge is the start of the year, before which no time needs a sum.
-        first_edge = 0 if has_late_entry else 1
-        if has_late_entry:
-            np.add.at(self._taken_out, bins[0], weights[0])
-        for power in range(_terms_needed(np.abs(rates).max(initial=0))):
+        first_edge = 0 if self._has_late_entry else 1
+        if self._has_late_entry:
+            np.add.at(self._taken_out, edges[0], weights[0])
+        edges, highest, enough_for_most = (
+            edges[first_edge:],
+            np.abs(rates).max(axis=0),
+            _terms_needed(LOW_RATE),
+        )
+        for power in range(_terms_needed(highest.max(initial=0))):
             if power == len(self._changes):
-                self._changes.append(np.zeros(len(self._taken_out)))
+                self._changes.append(np.zeros(self._bins.size))
+            if power == enough_for_most:
+                high = np.flatnonzero(highest > LOW_RATE)
+                terms, rates, edges = (one.take(high, axis=1) for one in (terms, rates, edges))
             # Going back in time past an edge, the earlier piece's term takes the place of the later one's.
             changes = terms[first_edge:-1] - terms[first_edge + 1 :]
-            np.add.at(self._changes[power], bins[first_edge:].ravel(), changes.ravel())
+            np.add.at(self._changes[power], edges.ravel(), changes.ravel())
             terms[1:4] *= rates
 
     def sums(self) -> tuple[Floats, Floats]:
         """At each time, the weight at risk, and the weight of those who enter later in that year."""
-        running, year = np.array([self._taken_out, *self._changes]), np.ceil(self.times).astype(np.intp) - 1
-        for one in self.years:
+        times, starts = self._bins.times, self._bins.year_starts.tolist()
+        running, year = np.array([self._taken_out, *self._changes]), np.ceil(times).astype(np.intp) - 1
+        for one in self._bins.years:
             # Summed from the year's end, an exit is an addition, so a huge weight leaves no rounding error behind it.
-            backwards = running[:, self._year_starts[one + 1] + one : self._year_starts[one] + one : -1]
+            backwards = running[:, starts[one + 1] + one : starts[one] + one : -1]
             backwards.cumsum(axis=1, out=backwards)
-        taken_out, *coefficients = running.take(np.arange(len(self.times)) + year + 1, axis=1)
+        taken_out, *coefficients = running.take(np.arange(len(times)) + year + 1, axis=1)
         # Horner's scheme gives Σ_k coefficient_k (t − m)^k / k!.
-        total, offset = np.zeros(len(self.times)), self.times - (year + 0.5)
+        total, offset = np.zeros(len(times)), times - (year + 0.5)
         for power in reversed(range(len(coefficients))):
             total = coefficients[power] + total * offset / (power + 1)
         return total, taken_out
 
 
 def _summed_by_series(
-    hazard: PopulationHazard, entry: Floats, exit: Floats, factor: Floats, polynomials: Polynomials
+    hazard: PopulationHazard,
+    entry: Floats,
+    exit: Floats,
+    factor: Floats,
+    bins: Bins,
+    multiples: Sequence[int],
 ) -> Floats:
-    times, years, has_late_entry = polynomials.times, polynomials.years, bool(entry.any())
+    times, years = bins.times, bins.years
+    polynomials = [Polynomials(bins, bool(entry.any())) for _ in multiples]
     first_year = np.maximum(entry.astype(np.intp), years.start)
     years_lived = np.maximum(np.minimum(np.ceil(exit).astype(np.intp), years.stop) - first_year, 0)
-    first, stop, steep_sums = (
-        times.searchsorted(entry, "right"),
-        times.searchsorted(exit),
-        np.zeros(len(times)),
-    )
-    person_years = years_lived.cumsum()
+    first, stop = times.searchsorted(entry, "right"), times.searchsorted(exit)
+    person_years, sums = years_lived.cumsum(), np.zeros((len(multiples), len(times)))
     cuts = person_years.searchsorted(np.arange(0, person_years[-1], BLOCK), "right").tolist()
     for start, end in pairwise(dict.fromkeys([*cuts, len(exit)])):
         # From here on, every array has a column for each year that each of these patients lived.
         count = years_lived[start:end]
         patient = np.arange(start, end).repeat(count)
-        year = first_year[patient] + np.arange(len(patient)) - (count.cumsum() - count).repeat(count)
+        year = np.arange(len(patient)) + (first_year[start:end] - (count.cumsum() - count)).repeat(count)
         rates, at_middle, breaks = hazard.take(slice(start, end)).along_years(year, count)
-        weights = factor[patient] * np.exp(at_middle)
-        if len(steep := np.unique(patient[np.abs(rates).max(axis=0) > STEEP_RATE])):
-            steep_sums += _summed_directly(
-                hazard.take(steep), entry[steep], exit[steep], factor[steep], times
+        if (is_steep := max(multiples) * np.abs(rates).max(axis=0) > STEEP_RATE).any():
+            steep = np.unique(patient[is_steep])
+            sums += _summed_directly(
+                hazard.take(steep), entry[steep], exit[steep], factor[steep], times, multiples
             )
             own = np.isin(patient, steep)
-            weights[:, own] = rates[:, own] = 0.0
-        polynomials.add(
-            weights, rates, polynomials.bins(year, breaks, first[patient], stop[patient]), has_late_entry
+            at_middle[:, own], rates[:, own] = -np.inf, 0.0
+        edges, inverse_survival = (
+            bins.of_edges(year, breaks, first[patient], stop[patient]),
+            np.exp(at_middle),
         )
-    sums, taken_out = polynomials.sums()
-    sums += steep_sums
-    doubtful = np.flatnonzero(sums < CANCELLATION * taken_out)
-    sums[doubtful] = _summed_directly(hazard, entry, exit, factor, times[doubtful])
+        for multiple, one in zip(multiples, polynomials, strict=True):
+            one.add(factor[patient] * inverse_survival**multiple, multiple * rates, edges)
+    by_series, taken_out = np.swapaxes([one.sums() for one in polynomials], 0, 1)
+    sums += by_series
+    doubtful = np.flatnonzero((sums < CANCELLATION * taken_out).any(axis=0))
+    sums[:, doubtful] = _summed_directly(hazard, entry, exit, factor, times[doubtful], multiples)
     return sums
 
 
@@ -188,14 +222,20 @@ def _terms_needed(rate: float) -> int:
 
 
 def _summed_directly(
-    hazard: PopulationHazard, entry: Floats, exit: Floats, factor: Floats, times: Floats
+    hazard: PopulationHazard,
+    entry: Floats,
+    exit: Floats,
+    factor: Floats,
+    times: Floats,
+    multiples: Sequence[int],
 ) -> Floats:
-    sums, together = np.zeros(len(times)), max(1, BLOCK // max(len(exit), 1))
+    sums, together = np.zeros((len(multiples), len(times))), max(1, BLOCK // max(len(exit), 1))
     for start in range(0, len(times), together):
         column = times[start : start + together, None]
         for first in range(int(exit.searchsorted(column[0, 0], side="right")), len(exit), BLOCK):
             block = slice(first, first + BLOCK)
             cumulative = hazard.take(block).cumulative(np.minimum(column, exit[-1]))
             at_risk = (entry[block] < column) & (column < exit[block])
-            sums[start : start + together] += (np.exp(cumulative * at_risk) * at_risk) @ factor[block]
+            weights = np.exp(cumulative * at_risk) * at_risk
+            sums[:, start : start + together] += [weights**multiple @ factor[block] for multiple in multiples]
     return sums

@@ -43,6 +43,8 @@ class Sample:
     def pohar_perme(self, hazard: PopulationHazard | None = None) -> PoharPerme:
         """By default against the study's life table."""
         risk = self.risk(self.patients.hazard if hazard is None else hazard)
+        if self.robust:
+            risk.sum_squares_too()
         return PoharPerme(risk, self.robust)
 
     def influence(self, times: Floats) -> Floats:

@@ -20,6 +20,7 @@ def test_the_series_gives_the_weights_and_their_squares(monkeypatch, late, limit
         monkeypatch.setattr(risk_sums, name, value)
     cohort = direct.random_cohort(3, 300, late=late, weighted=True)
     risk = RiskSet(Patients.of(cohort, PopulationHazard.of(cohort, direct.TABLE)))
+    risk.sum_squares_too()
     patients, times = risk.patients, risk.event_times[:, None]
     weights = np.exp(patients.hazard.cumulative(times)) * ((patients.entry < times) & (times < patients.time))
     assert_allclose(risk.weight_continuing, weights @ patients.weight, rtol=1e-9)
@@ -48,7 +49,7 @@ def test_times_birthdays_and_new_years_that_fall_on_anniversaries(monkeypatch, l
     times = np.arange(0, cohort.time.max() + 1, 0.25)
     at_risk = (cohort.entry < times[:, None]) & (times[:, None] < cohort.time)
     assert_allclose(
-        risk_sums.weights_at_risk(hazard, cohort.entry, cohort.time, cohort.weight, times),
+        risk_sums.weights_at_risk(hazard, cohort.entry, cohort.time, cohort.weight, times)[0],
         (np.exp(hazard.cumulative(times[:, None])) * at_risk) @ cohort.weight,
         rtol=1e-9,
     )
