@@ -10,12 +10,14 @@ import numpy as np
 import pandas as pd
 
 from netsurv_nb.arrays import Bools, Floats, Ints
+from netsurv_nb.estimators.core.curves import Estimates
 from netsurv_nb.estimators.core.flags import UNQUOTABLE, UNRELIABLE
 from netsurv_nb.estimators.core.grouped_times import unit_end, unit_start
 from netsurv_nb.estimators.core.individual_weights import with_age_mix
 from netsurv_nb.estimators.core.intervals import normal_quantile
 from netsurv_nb.estimators.core.risk_set import Patients
 from netsurv_nb.estimators.core.samples import Sample
+from netsurv_nb.estimators.core.score_limits import WithScoreLimits
 from netsurv_nb.estimators.excess_hazard.prediction.predictor import Predictor
 from netsurv_nb.estimators.excess_hazard.prediction.subgroups import Subgroup
 from netsurv_nb.messages import Note, listing
@@ -28,6 +30,7 @@ FEWEST_PATIENTS = 30
 # The chance of a false alarm in the whole table, and the smallest difference that counts as one.
 FALSE_ALARM, MATTERS = 0.05, 0.01
 STEPS = 40
+QUANTILE = normal_quantile(0.95)
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,10 +142,11 @@ class FitCheck:
             for one, patients, modelled in zip(
                 self._large, members, self._among_those_at_risk(members, times), strict=True
             ):
-                values = Sample(one.rows, patients, self._age[one.rows], True).pohar_perme().at(times)
+                curve = Sample(one.rows, patients, self._age[one.rows], True).pohar_perme()
+                values = WithScoreLimits(curve, curve, QUANTILE).at(times)
                 firm = (values.se > 0) & (values.at_risk >= FEWEST_PATIENTS)
                 firm &= ~values.flagged(UNRELIABLE | UNQUOTABLE)
-                columns = np.column_stack([times, modelled, values.estimate, values.se])
+                columns = np.column_stack([times, modelled, values.estimate, _error_towards(modelled, values)])
                 lines += [(one.name, *line) for line in columns[firm]]
         return pd.DataFrame(lines, columns=COLUMNS[:5]).astype(dict.fromkeys(COLUMNS[1:5], float))
 
@@ -179,6 +183,16 @@ class FitCheck:
                 at_risk[position] += own.weight[inside] @ weights[rows]
         steps = np.divide(surviving, at_risk, out=np.ones(at_risk.shape), where=at_risk > 0)
         return [np.interp(times, grid[1:], own.cumprod()) for own in steps]
+
+
+def _error_towards(modelled: Floats, values: Estimates) -> Floats:
+    """Pohar Perme's standard error, or that implied by its score limit on the model's side if this is larger.
+
+    Where few patients happen to die, the estimate is too high and its standard error too small at once.
+    """
+    assert values.limits is not None
+    limit = np.where(modelled < values.estimate, *values.limits)
+    return np.fmax(values.se, np.abs(limit - values.estimate) / QUANTILE)
 
 
 def _in_words(group: str) -> str:
