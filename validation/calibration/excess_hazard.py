@@ -35,6 +35,7 @@ from validation.calibration.population import Population, Spared, as_recorded, l
 from validation.calibration.truth import ICSS_EDGES, ICSS_WEIGHTS
 
 NET, LOST, MEN = "net_survival", "life_expectancy_lost", "sex=male"
+RATIO, LIMITS = "standardised_hazard_ratio", ["estimate", "lower", "upper"]
 PROFILE_AGE, DRAWS, LASTING_HAZARD = 70, 1000, 0.008
 # To the end of the longest life, with closer steps early on.
 GRID = np.union1d(100 * np.linspace(0, 1, 501) ** 3, TIMES)
@@ -92,11 +93,13 @@ class ExcessHazard(Cell):
         rows[0].loc[rows[0]["measure"] == "avoidable_deaths", ["estimate", "se", "lower", "upper"]] /= max(
             men.sum(), 1
         )
+        # A ratio is skewed, so its bias is judged on the log scale, like that of every other ratio in the study.
+        is_ratio = rows[0]["measure"] == RATIO
+        rows[0].loc[is_ratio, "se"] /= rows[0].loc[is_ratio, "estimate"]
+        rows[0].loc[is_ratio, LIMITS] = np.log(rows[0].loc[is_ratio, LIMITS])
         for series in (*measures.select(LATE_HAZARD), *measures.select(PREDICTED + LATE_HAZARD)):
             own = (rows[0]["measure"] == series.measure) & (rows[0]["group"] == series.group)
-            rows[0].loc[own, ["estimate", "lower", "upper"]] -= self.late_hazard(
-                measures, series.curve, exact
-            )
+            rows[0].loc[own, LIMITS] -= self.late_hazard(measures, series.curve, exact)
         return pd.concat([*rows, row_of_alarm(MODEL, fit.check_fit()["strays"].any())])
 
     def late_hazard(self, measures: ModelMeasures, curve: Any, exact: pd.DataFrame) -> float:
@@ -141,7 +144,7 @@ class ExcessHazard(Cell):
                 if numbers[0] < numbers[1]
                 else " high"
             )
-            rows.loc[position, ["estimate", "lower", "upper"]] -= truth
+            rows.loc[position, LIMITS] -= truth
             rows.loc[position, ["group", "time"]] = term.split()[0] + side, time
         return rows
 
@@ -218,7 +221,7 @@ class ExcessHazard(Cell):
         compared = {
             "adjusted_net_survival": men[NET],
             "standardised_difference": men[NET] - women[NET],
-            "standardised_hazard_ratio": men["excess_hazard"] / women["excess_hazard"].clip(min=1e-300),
+            RATIO: np.subtract(*(np.log(one["excess_hazard"].clip(min=1e-300)) for one in (men, women))),
             "avoidable_deaths": died - spared,
         }
         values |= {(name, MODEL, MEN): one for name, one in compared.items()}
