@@ -211,7 +211,6 @@ def _batch(options: argparse.Namespace) -> int:
     """Make many reports, with an index page and one combined results.csv."""
     from netsurv_nb.reports.batch import run_batch
     from netsurv_nb.reports.batch_file import read_batch
-    from netsurv_nb.reports.batch_index import WITHHELD
 
     batch = read_batch(options.file)
     batch = replace(batch, out=options.out or batch.out)
@@ -219,9 +218,6 @@ def _batch(options: argparse.Namespace) -> int:
     errors = {name: outcome.error for name, outcome in outcomes.items() if outcome.error}
     for name, error in errors.items():
         print(f"Failed: {batch.reports[name].label}. {error}", file=sys.stderr)
-    for name, outcome in outcomes.items():
-        if outcome.status == WITHHELD:
-            print(f"Withheld: {batch.reports[name].label}. {outcome.reason}", file=sys.stderr)
     totals = Counter(outcome.status for outcome in outcomes.values())
     print(", ".join(f"{number} {status}" for status, number in totals.items()))
     print(batch.out / "index.html")

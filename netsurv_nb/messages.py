@@ -4,8 +4,9 @@ import difflib
 import sys
 import traceback
 import warnings
+from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral
 
 
@@ -32,12 +33,38 @@ class DataWarning(UserWarning):
     """The analysis ran, but something in the data may make its numbers misleading."""
 
 
+class Counted(ABC):
+    """A part of a sentence that holds a count of patients. The kinds are in `counts`."""
+
+    @abstractmethod
+    def worded(self, step: int) -> str:
+        """With the count rounded to a multiple of ``step``."""
+
+
 @dataclass(frozen=True)
 class Note:
-    """An assumption made, or with ``warning`` a doubt. Reports print it, so it holds no patient's data."""
+    """An assumption made, or with ``warning`` a doubt. Reports print it, so it holds no patient's data.
+
+    A note that counts patients is made with `of`. Its ``text`` is exact, and its ``parts`` let a report round it.
+    """
 
     text: str
     warning: bool = False
+    parts: tuple[str | Counted, ...] = field(default=(), compare=False, repr=False)
+
+    @classmethod
+    def of(cls, *parts: str | Counted, warning: bool = False) -> "Note":
+        return cls(_joined(parts, 1), warning, parts)
+
+    def introduced_by(self, words: str) -> "Note":
+        return Note.of(words, *(self.parts or [self.text]), warning=self.warning)
+
+    def rounded(self, step: int) -> "Note":
+        return Note(_joined(self.parts, step), self.warning) if self.parts else self
+
+
+def _joined(parts: Iterable[str | Counted], step: int) -> str:
+    return "".join(part if isinstance(part, str) else part.worded(step) for part in parts)
 
 
 def announce(notes: Iterable[Note]) -> None:

@@ -1,5 +1,8 @@
 """Small cohorts and life tables for tests, and analyses run without a kernel."""
 
+from unittest import mock
+
+import nbformat
 import numpy as np
 import pandas as pd
 
@@ -35,3 +38,18 @@ def run_analysis(template, **parameters):
 
 def all_sections_html(analysis):
     return "".join(blocks_html(analysis.blocks(name)) for name in analysis.section_names())
+
+
+def run_cells(notebook, values=None):
+    """The notebook, with what a report displayed as its cells' outputs."""
+    namespace = {}
+    for cell in notebook.cells:
+        if cell.cell_type == "code":
+
+            def display(data, raw=False, outputs=cell.outputs, **_):
+                outputs += [nbformat.v4.new_output("display_data", data)] if raw else []
+
+            with mock.patch("IPython.display.display", display):
+                exec(cell.source, namespace)
+            namespace |= values or {} if "parameters" in cell.metadata.get("tags", []) else {}
+    return notebook

@@ -5,10 +5,13 @@ import shutil
 from pathlib import Path
 
 import pytest
+from builders import run_cells
 from hypothesis import HealthCheck, settings
 
 import netsurv_nb as ns
 from netsurv_nb.parallel import use_one_thread
+from netsurv_nb.reports import render
+from netsurv_nb.reports.notebook_report import FOLDER_VARIABLE
 from netsurv_nb.reports.startup import skip_slow_import
 
 skip_slow_import()
@@ -97,3 +100,16 @@ def browser():
         launched = playwright.chromium.launch(executable_path=program)
         yield launched
         launched.close()
+
+
+@pytest.fixture
+def without_kernel(monkeypatch):
+    """Reports run their cells in this process."""
+
+    def execute(template, values, folder, progress):
+        with monkeypatch.context() as patch:
+            patch.chdir(folder)
+            patch.setenv(FOLDER_VARIABLE, str(folder))
+            return run_cells(template.notebook(), values), []
+
+    monkeypatch.setattr(render, "execute", execute)

@@ -3,7 +3,7 @@
 import inspect
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from copy import copy
 from functools import cached_property
@@ -13,21 +13,23 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import pandas as pd
 
+from netsurv_nb import counts
 from netsurv_nb.analyses import common_sections, options
 from netsurv_nb.analyses.comparisons import GroupComparison
-from netsurv_nb.analyses.disclosure import Published, tells_of_few
+from netsurv_nb.analyses.disclosure import EXACT_COUNTS, Published, tells_of_few
 from netsurv_nb.analyses.methods import methods_blocks
 from netsurv_nb.analyses.parameters import StandardisedParameters
-from netsurv_nb.analyses.patients import cohort_table
+from netsurv_nb.analyses.patients import cohort_table, sizes_by_sex
 from netsurv_nb.analyses.script import Script, calls_of
 from netsurv_nb.arrays import Ints
 from netsurv_nb.calls import record
+from netsurv_nb.counts import EXACT, ROUNDED
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.cohort.reader import read_cohort
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.data.life_table.matching import match_strata
 from netsurv_nb.data.life_table.reader import read_life_table
-from netsurv_nb.display.blocks import Block, Heading, Notes, Paragraph
+from netsurv_nb.display.blocks import Block, Heading, Notes, Paragraph, TableBlock
 from netsurv_nb.display.curves import Line, curves_blocks
 from netsurv_nb.display.differences import median_blocks
 from netsurv_nb.display.labels import Labels, groups_of
@@ -39,7 +41,7 @@ from netsurv_nb.estimators.core.flags import EMPTY_BAND
 from netsurv_nb.estimators.core.median import MEDIAN
 from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series, SurvivalResult, reporting_times
 from netsurv_nb.estimators.core.study import Study
-from netsurv_nb.estimators.core.suppression import without_counts
+from netsurv_nb.estimators.core.suppression import Suppressed
 from netsurv_nb.estimators.core.windows import Window, follow_up_window
 from netsurv_nb.messages import DataWarning, InputError, Note, listing, suggestion
 
@@ -83,6 +85,8 @@ class Analysis(ABC, Generic[P, R]):
     refuses: ClassVar[Mapping[str, str]] = {}
     # References that `method_text` cites and `methods.REFERENCES` lacks, in the same form.
     references: ClassVar[tuple[str, ...]] = ()
+    # Whether counts are rounded even where no group is small.
+    always_rounds: ClassVar[bool] = False
 
     def __init__(
         self, parameters: P, cohort: Cohort | None = None, life_table: LifeTable | None = None
@@ -179,7 +183,12 @@ class Analysis(ABC, Generic[P, R]):
         """The rows of results.csv."""
         further = [self._tabulated(one) for one in (DIFFERENCE, MEDIAN) if not self.result.select(one)]
         rows = [self.result.summary(self.times), *filter(len, further)]
-        return pd.concat(rows, ignore_index=True)
+        return self._with_published_counts(pd.concat(rows, ignore_index=True))
+
+    def _with_published_counts(self, rows: pd.DataFrame) -> pd.DataFrame:
+        if self.count_step == EXACT:
+            return rows
+        return rows.assign(at_risk=counts.published(rows["at_risk"], self.count_step))
 
     @cached_property
     def _by_measure(self) -> dict[str, pd.DataFrame]:
@@ -189,7 +198,7 @@ class Analysis(ABC, Generic[P, R]):
     def _tabulated(self, measure: str) -> pd.DataFrame:
         """One measure's rows, so that a section pays only for what it shows."""
         if measure not in self._by_measure:
-            self._by_measure[measure] = self._tabulate(measure)
+            self._by_measure[measure] = self._with_published_counts(self._tabulate(measure))
         return self._by_measure[measure]
 
     def _tabulate(self, measure: str) -> pd.DataFrame:
@@ -279,6 +288,25 @@ class Analysis(ABC, Generic[P, R]):
         cohort, groups = self.analysed()
         return Published.of(cohort, groups, self.window(), self.result.suppressed, self.asked.min_patients)
 
+    def category_sizes(self) -> Iterable[int]:
+        """The numbers of patients in the categories that the report's tables count, such as each group's men."""
+        return sizes_by_sex(self.published)
+
+    @cached_property
+    def has_small_group(self) -> bool:
+        """Whether exact counts would tell of fewer than `min_patients`, directly or by subtraction."""
+        if self.published.hidden or any(isinstance(one.curve, Suppressed) for one in self.result.series):
+            return True
+        sizes = (*self.published.followed.reading.remainders, *self.category_sizes())
+        return any(0 < size < self.asked.min_patients for size in sizes)
+
+    @cached_property
+    def count_step(self) -> int:
+        """Every count in the report is rounded to a multiple of this."""
+        return self.parameters.round_counts or (
+            ROUNDED if self.always_rounds or self.has_small_group else EXACT
+        )
+
     @cached_property
     def _has_estimates(self) -> bool:
         return not set(self.rows(self.result.series[0].measure)["group"]) <= self.result.suppressed
@@ -305,7 +333,9 @@ class Analysis(ABC, Generic[P, R]):
         notes = [*self.asked.cohort.notes, *self.result.notes, *doubts(self.rows(NET_SURVIVAL))]
         notes += [*options.unpassed(self.parameters, self.result), *self.labels.notes]
         notes += self.own_notes() if self._has_estimates else []
-        return list(dict.fromkeys(map(without_counts, notes) if self.published.hidden else notes))
+        if self.count_step == EXACT and (self.always_rounds or self.has_small_group):
+            notes.append(EXACT_COUNTS)
+        return list(dict.fromkeys(note.rounded(self.count_step) for note in notes))
 
     def python_code(self) -> str:
         """A script that gives the same numbers."""
@@ -325,10 +355,17 @@ class Analysis(ABC, Generic[P, R]):
     def blocks(self, name: str) -> list[Block]:
         if name not in self.section_names():
             raise InputError(f"This report has no section '{name}'. {suggestion(name, self.section_names())}")
-        with warnings_as_notes():
+        with warnings_as_notes(), counts.rounded_to(self.count_step):
             if name in _WITHOUT_ESTIMATES or self._has_estimates:
-                return [in_words(block, self.labels) for block in getattr(self, name)()]
-        return [Paragraph(common_sections.TOO_FEW, "small")] * (name not in ("group_differences", "medians"))
+                return [in_words(self._rounded(block), self.labels) for block in getattr(self, name)()]
+        return (
+            [] if name in ("group_differences", "medians") else [Paragraph(common_sections.TOO_FEW, "small")]
+        )
+
+    def _rounded(self, block: Block) -> Block:
+        if self.count_step == EXACT or not isinstance(block, TableBlock):
+            return block
+        return block.with_rounded_counts(self.count_step)
 
     def difference_finding(self) -> str:
         """The sentence on the groups' differences that follows the `finding`."""
@@ -349,6 +386,7 @@ class Analysis(ABC, Generic[P, R]):
         return [
             Paragraph(text or common_sections.TOO_FEW, "lead"),
             *common_sections.simulated_notice(self.asked.cohort),
+            *common_sections.rounding(self.count_step),
             Notes([note for note in self.notes() if note.warning]),
         ]
 

@@ -3,13 +3,17 @@
 from pathlib import Path
 from types import SimpleNamespace
 
-import numpy as np
 import pandas as pd
 
-from netsurv_nb.analyses.disclosure import WITHHELD, Published
+from netsurv_nb.analyses.disclosure import Published
 from netsurv_nb.analyses.parameters import Parameters
 from netsurv_nb.analyses.provenance import input_hashes, package_versions
 from netsurv_nb.analyses.script import Script
+from netsurv_nb.counts import (
+    EXACT,
+    Count,
+    rounding_notice,
+)
 from netsurv_nb.data import catalogue
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
@@ -17,7 +21,7 @@ from netsurv_nb.data.table import as_list
 from netsurv_nb.display.blocks import Block, Code, Paragraph, TableBlock
 from netsurv_nb.display.words import years
 from netsurv_nb.estimators.core.study import Study
-from netsurv_nb.messages import count, listing, quoted
+from netsurv_nb.messages import listing, quoted
 
 _ROLES = {
     "time": "Follow-up time",
@@ -38,6 +42,13 @@ def simulated_notice(cohort: Cohort) -> list[Block]:
             "small",
         )
     ]
+
+
+def rounding(step: int) -> list[Block]:
+    if step == EXACT:
+        return []
+    text = f"{rounding_notice(step)} That keeps small groups of patients from being worked out. No estimate is changed."
+    return [Paragraph(text, "small")]
 
 
 def selection(cohort: Cohort) -> str:
@@ -69,9 +80,8 @@ def scope(asked: SimpleNamespace, study: Study) -> str:
 
 
 def patients_covered(published: Published) -> str:
-    return count(len(published.followed), "patient") + " in groups large enough to publish" * bool(
-        published.hidden
-    )
+    patients = Count(len(published.followed), "patient")
+    return f"{patients} in groups large enough to publish" if published.hidden else str(patients)
 
 
 def exclusions(published: Published) -> dict[str, int]:
@@ -96,14 +106,15 @@ def reading(published: Published, table: LifeTable) -> list[Block]:
         f"Left out{':' * (reason != _IN_NOTEBOOK)} {reason}": rows
         for reason, rows in exclusions(published).items()
     }
-    steps: dict[str, float] = {"Read": how.rows_read, **reasons, "Analysed": len(cohort)}
-    if published.hidden:
-        steps = {"Read": np.nan, **reasons, "Analysed and published": len(cohort)}
-    if len(steps) == 2:
-        return [Paragraph(text + " No row was left out." * (not published.hidden)), columns]
+    if not reasons and not published.hidden:
+        return [Paragraph(f"{text} No row was left out."), columns]
+    steps = {
+        "Read": how.rows_read,
+        **reasons,
+        "Analysed and published" if published.hidden else "Analysed": len(cohort),
+    }
     frame = pd.DataFrame({"Step": list(steps), "Rows": list(steps.values())})
-    rows = TableBlock("rows", "Rows left out, and why", frame, {"Rows": 0}, WITHHELD * bool(published.hidden))
-    return [Paragraph(text), columns, rows]
+    return [Paragraph(text), columns, TableBlock("rows", "Rows left out, and why", frame, counts=("Rows",))]
 
 
 def provenance(parameters: Parameters, script: Script, as_read: bool, seed: int | None) -> list[Block]:

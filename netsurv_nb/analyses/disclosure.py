@@ -1,4 +1,4 @@
-"""What a report may say of its patients. Its totals leave out the suppressed, so no difference gives them back."""
+"""What a report may say of its patients. Its totals leave out the suppressed groups."""
 
 from collections.abc import Collection, Mapping
 from contextlib import suppress
@@ -8,11 +8,15 @@ import numpy as np
 
 from netsurv_nb.arrays import Bools, Ints
 from netsurv_nb.data.cohort import Cohort
-from netsurv_nb.estimators.core.suppression import Suppression
 from netsurv_nb.estimators.core.windows import Window
-from netsurv_nb.messages import InputError
+from netsurv_nb.messages import InputError, Note
 
-WITHHELD = "–: withheld, so that nothing is told of a suppressed group. Totals leave those groups out."
+SUPPRESSED_GROUPS = "–: too few patients to publish. Totals leave those groups out."
+EXACT_COUNTS = Note(
+    "`round_counts` is 1, so the counts are exact. Their sums and differences can give away a group that is too small "
+    "to publish. Do not share this report outside the registry.",
+    warning=True,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,14 +61,6 @@ class Published:
 
 def _part(cohort: Cohort, rows: Bools) -> Cohort:
     return cohort if rows.all() else cohort.take(rows)
-
-
-def too_few(counts: Ints, least: int) -> Bools:
-    """Of counts whose total is published, the small ones, and the next smallest until the rest is no clue."""
-    sizes = {str(position): int(size) for position, size in enumerate(counts) if size}
-    hidden = {name for name, size in sizes.items() if size < least}
-    hidden |= Suppression(least, 0, None).complements(sizes, hidden)
-    return np.isin(np.arange(len(counts)), [int(name) for name in hidden])
 
 
 def tells_of_few(term: str, cohort: Cohort, hidden: Collection[str], least: int) -> bool:

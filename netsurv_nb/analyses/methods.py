@@ -9,12 +9,17 @@ from netsurv_nb.analyses import own_rules
 from netsurv_nb.analyses.common_sections import exclusions, patients_covered, scope
 from netsurv_nb.analyses.disclosure import Published
 from netsurv_nb.analyses.patients import span
+from netsurv_nb.counts import (
+    EXACT,
+    Count,
+    current_step,
+)
 from netsurv_nb.data import catalogue
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.display.blocks import Block, Paragraph, References
 from netsurv_nb.estimators.core.result import SurvivalResult
 from netsurv_nb.estimators.core.study import Study
-from netsurv_nb.messages import count, listing
+from netsurv_nb.messages import listing
 from netsurv_nb.version import __version__
 
 # A report lists those whose first author and year its paragraph names.
@@ -90,6 +95,8 @@ def methods_blocks(
     sentences.append(scope(asked, study))
     if published.hidden:
         sentences.append(_suppression(asked))
+    if current_step() != EXACT:
+        sentences.append(f"Published counts were rounded to the nearest {current_step()}.")
     python = ".".join(platform.python_version_tuple()[:2])
     sentences.append(f"Analyses used netsurv-nb {__version__} in Python {python}.")
     if method:
@@ -107,15 +114,16 @@ def _is_cited(reference: str, text: str) -> bool:
 def _patients(published: Published) -> str:
     cohort, sentences = published.followed, []
     if reasons := exclusions(published):
-        each = "; ".join(f"{_plain_reason(reason)} ({rows:,})" for reason, rows in reasons.items())
-        # With a suppressed group, the number read would give its size away.
-        read = "From the records" if published.hidden else f"Of {count(cohort.reading.rows_read, 'record')}"
+        each = "; ".join(f"{_plain_reason(reason)} ({Count(rows)})" for reason, rows in reasons.items())
+        read = f"Of {Count(cohort.reading.rows_read, 'record')}"
         why = f", in this order: {each}" if len(reasons) > 1 else f" ({_plain_reason(*reasons)})"
-        sentences.append(f"{read} we excluded {sum(reasons.values()):,}{why}.")
+        sentences.append(f"{read} we excluded {Count(sum(reasons.values()))}{why}.")
     if len(cohort):
+        # Without groups of its own, a total may hold suppressed patients, and their year must not show.
+        when = f", diagnosed in {span(cohort.year.astype(int))}" if published.groups else ""
         sentences.append(
-            f"We analysed {patients_covered(published)}, diagnosed in {span(cohort.year.astype(int))}, of whom "
-            f"{cohort.dead.sum():,} died during the follow-up analysed."
+            f"We analysed {patients_covered(published)}{when}, of whom "
+            f"{Count(int(cohort.dead.sum()))} died during the follow-up analysed."
         )
     return " ".join(sentences)
 

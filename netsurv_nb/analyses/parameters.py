@@ -144,6 +144,12 @@ class StandardisedParameters(Parameters):
         ge=0,
         description="Suppress a group with fewer patients in a band of the standard. NORDCAN asks for 3.",
     )
+    round_counts: int | None = Field(
+        None,
+        ge=1,
+        description="Round counts to a multiple of this. Left empty, 5 if any group is too small to publish; 1 keeps "
+        "them exact.",
+    )
     reference: Value | list[Value] | dict[str, Value] | None = Field(
         None,
         description="The group to compare the others with, such as male or {sex: male, stage: I}; else the first.",

@@ -1,11 +1,13 @@
 """Table 1: the patients of each published group."""
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
-from netsurv_nb.analyses.disclosure import WITHHELD, Published, too_few
+from netsurv_nb import counts
+from netsurv_nb.analyses.disclosure import SUPPRESSED_GROUPS, Published
 from netsurv_nb.arrays import Floats, Ints
 from netsurv_nb.data.cohort import Cohort, distinct_names
 from netsurv_nb.display.blocks import GROUP, TableBlock
@@ -13,12 +15,14 @@ from netsurv_nb.display.labels import Labels
 
 # With more groups than this, or longer labels, each gets a row and not a column.
 MOST_COLUMNS, LONGEST_HEADING = 4, 40
-_AGE_BANDS = {"Under 55": 0, "55–64": 55, "65–74": 65, "75 and over": 75}
+_AGE_CUTS = (55, 65, 75)
+# Differences of person-years would give one patient's follow-up, so they are rounded like counts.
+_COUNTS = ("Patients", "Deaths", "Person-years")
 _CAPTION = "The patients at diagnosis, and their follow-up"
 
 
 def cohort_table(published: Published, labels: Labels, least: int) -> TableBlock:
-    """No category of age or sex is given with fewer than ``least`` patients."""
+    """An age band with fewer than ``least`` patients of some group is joined to its neighbour."""
     cohort, groups = published.followed, dict(published.groups)
     shown = {name: rows for name, rows in groups.items() if len(rows)}
     everybody = labels.group("all")
@@ -31,10 +35,27 @@ def cohort_table(published: Published, labels: Labels, least: int) -> TableBlock
     frame, printed = pd.DataFrame(lines).round(), None
     if 0 < len(shown) <= MOST_COLUMNS and all(len(labels.group(name)) <= LONGEST_HEADING for name in shown):
         printed = _characteristics(published, shown, total, labels, least)
-    footnote = WITHHELD * bool(published.hidden)
+    footnote = SUPPRESSED_GROUPS if published.hidden else ""
     return TableBlock(
-        "patients", _CAPTION, frame, dict.fromkeys(frame, 0), footnote, 1, printed, keeps_names=True
+        "patients",
+        _CAPTION,
+        frame,
+        dict.fromkeys(frame, 0),
+        footnote,
+        1,
+        printed,
+        keeps_names=True,
+        counts=_COUNTS,
     )
+
+
+def sizes_by_sex(published: Published) -> list[int]:
+    """The numbers of men and of women in each group."""
+    cohort = published.followed
+    if not (sex := cohort.reading.roles.get("sex")) or not len(cohort):
+        return []
+    index = cohort.table.levels(sex)[0]
+    return [size for rows in published.groups.values() for size in np.bincount(index[rows]).tolist()]
 
 
 def _described(cohort: Cohort, rows: Ints) -> dict[str, object]:
@@ -43,7 +64,9 @@ def _described(cohort: Cohort, rows: Ints) -> dict[str, object]:
         "Deaths": cohort.dead[rows].sum(),
         "Person-years": (cohort.time[rows] - cohort.entry[rows]).sum(),
         "Median age": np.floor(np.median(cohort.age[rows])),
-        "Aged 75+ (%)": 100 * (cohort.age[rows] >= 75).mean(),
+        "Aged 75+ (%)": 100
+        * counts.published(int((cohort.age[rows] >= 75).sum()))
+        / max(counts.published(len(rows)), 1),
         "Diagnosed": span(cohort.year[rows].astype(int)),
     }
 
@@ -58,21 +81,19 @@ def _characteristics(
     cohort, columns = published.followed, {**groups, **total}
 
     def counted(heading: str, index: Ints, names: Sequence[str]) -> list[list[str]]:
-        counts = np.array([np.bincount(index[rows], minlength=len(names)) for rows in columns.values()])
-        hidden = np.array([too_few(own, least) for own in counts])
-        # What one group withholds must not follow from the total and the others.
-        hidden[len(groups) :] |= hidden.any(axis=0)
-        cells = np.where(hidden, "–", [[share(one, own.sum()) for one in own] for own in counts])
+        sizes = np.array([np.bincount(index[rows], minlength=len(names)) for rows in columns.values()])
         return [
-            [heading, name, *own] for name, own, n in zip(names, cells.T, counts.sum(0), strict=True) if n
+            [heading, name, *map(share, own, sizes.sum(axis=1))]
+            for name, own in zip(names, sizes.T, strict=True)
+            if own.any()
         ]
 
     years, followed = cohort.year.astype(int), cohort.time - cohort.entry
-    bands = np.digitize(cohort.age, list(_AGE_BANDS.values())[1:])
+    cuts = _age_cuts([cohort.age[rows] for rows in groups.values()], least)
     lines = [
-        ["Patients", "", *(f"{len(rows):,}" for rows in columns.values())],
+        ["Patients", "", *(f"{counts.published(len(rows)):,}" for rows in columns.values())],
         ["Age, years", "Median (IQR)", *(_quartiles(cohort.age[rows]) for rows in columns.values())],
-        *counted("Age, years", bands, list(_AGE_BANDS)),
+        *(counted("Age, years", np.digitize(cohort.age, cuts), _band_names(cuts)) if cuts else []),
     ]
     if sex := cohort.reading.roles.get("sex"):
         index, levels = cohort.table.levels(sex)
@@ -80,18 +101,48 @@ def _characteristics(
             lines += counted("Sex", index, [labels.value(sex, name) for name in distinct_names(levels)])
     lines += [
         ["Diagnosed", "", *(span(years[rows]) for rows in columns.values())],
-        ["Person-years", "", *(f"{followed[rows].sum():,.0f}" for rows in columns.values())],
+        [
+            "Person-years",
+            "",
+            *(f"{counts.published(followed[rows].sum()):,.0f}" for rows in columns.values()),
+        ],
         ["Deaths", "", *(share(cohort.dead[rows].sum(), len(rows)) for rows in columns.values())],
     ]
     headings = [labels.group("all") if name == "all" else name for name in columns]
     frame = pd.DataFrame(lines, columns=["Characteristic", "", *headings])
     notes = ["Data are n (%) unless stated. IQR: interquartile range."]
-    notes += ["–: withheld, as too few patients or a clue to them."] * bool((frame == "–").any(axis=None))
-    notes += ["Suppressed groups are left out, also of the total."] * bool(published.hidden)
+    if published.hidden:
+        notes.append("Suppressed groups are left out, also of the total.")
+    if counts.current_step() != counts.EXACT:
+        notes.append(counts.rounding_notice(counts.current_step()))
     return TableBlock("patients", _CAPTION, frame, footnote=" ".join(notes), keys=2, is_nested=True)
 
 
+def _age_cuts(ages_by_group: Sequence[Floats], least: int) -> list[int]:
+    """The ages at which a new band starts. A cut goes if the band below it, or the last band, is small in a group."""
+    cuts = list(_AGE_CUTS)
+    while cuts:
+        sizes = np.array(
+            [np.bincount(np.digitize(age, cuts), minlength=len(cuts) + 1) for age in ages_by_group]
+        )
+        small = np.flatnonzero(((sizes > 0) & (sizes < least)).any(axis=0))
+        if not len(small):
+            break
+        del cuts[min(small[0], len(cuts) - 1)]
+    return cuts
+
+
+def _band_names(cuts: Sequence[int]) -> list[str]:
+    return [
+        f"Under {cuts[0]}",
+        *(f"{start}–{stop - 1}" for start, stop in pairwise(cuts)),
+        f"{cuts[-1]} and over",
+    ]
+
+
 def share(part: int, whole: int) -> str:
+    """A count with its percentage, as they are published."""
+    part, whole = counts.published(part), counts.published(whole)
     text = f"{part / max(whole, 1):.0%}"
     return f"{part:,} ({'<1%' if part and text == '0%' else '>99%' if part < whole and text == '100%' else text})"
 

@@ -7,6 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from netsurv_nb.arrays import Bools
+from netsurv_nb.counts import (
+    Count,
+    Share,
+)
 from netsurv_nb.data.table import Table
 from netsurv_nb.messages import InputError, Note, count
 
@@ -66,10 +70,16 @@ def settle(
         raise refusal(table, largest_first, advice)
     if not leave_out:
         raise refusal(table, problems, "To go on without invalid rows, set `invalid_rows` to leave-out.")
-    text = f"Invalid rows are left out: {count(invalid, 'row')}, or {share:.2%}."
-    if share > NOTABLE_SHARE_LEFT_OUT:
-        return valid, left_out, [Note(f"{text} If they differ from the rest, survival is biased.", True)]
-    return valid, left_out, [Note(text)]
+    is_notable = bool(share > NOTABLE_SHARE_LEFT_OUT)
+    note = Note.of(
+        "Invalid rows are left out: ",
+        Count(invalid, "row"),
+        ", or ",
+        Share(invalid, int(np.count_nonzero(kept)), 2),
+        ". If they differ from the rest, survival is biased." if is_notable else ".",
+        warning=is_notable,
+    )
+    return valid, left_out, [note]
 
 
 def guard_deaths(table: Table, problems: Sequence[Problem], deaths: Bools, valid: Bools) -> list[Note]:
@@ -85,5 +95,7 @@ def guard_deaths(table: Table, problems: Sequence[Problem], deaths: Bools, valid
             "column of their own, name it as 'death_date' in `columns`."
         )
         raise refusal(table, largest_first, advice)
-    text = f"The invalid rows hold {share:.0%} of the deaths, so survival may be overstated."
-    return [Note(text, warning=True)] * bool(share > 2 * NOTABLE_SHARE_LEFT_OUT and lost >= FEW_DEATHS)
+    if share <= 2 * NOTABLE_SHARE_LEFT_OUT or lost < FEW_DEATHS:
+        return []
+    doubt = " of the deaths, so survival may be overstated."
+    return [Note.of("The invalid rows hold ", Share(int(lost), int(total), 0), doubt, warning=True)]

@@ -11,6 +11,9 @@ import numpy as np
 import pandas as pd
 
 from netsurv_nb.arrays import Bools, Ints
+from netsurv_nb.counts import (
+    Count,
+)
 from netsurv_nb.data.codes import TOPOGRAPHY_HEADERS, pattern_test, site_code, site_reader
 from netsurv_nb.data.sites import Codes
 from netsurv_nb.data.table import Level, Table, as_key, header_key
@@ -163,10 +166,14 @@ def _icdo_notes(table: Table, roles: Mapping[str, str], morphology: Ints, has_ic
     columns = f"'{roles['site']}' and '{roles['morphology']}'"
     notes = [Note(f"Sites come from {columns}, read as ICD-O-3 and grouped as in SEER's site recode.")]
     if unread := int((morphology == 0).sum()):
-        text = (
-            f"'{roles['morphology']}' holds no morphology in {unread:,} rows. There, topography alone counts."
+        notes.append(
+            Note.of(
+                f"'{roles['morphology']}' holds no morphology in ",
+                Count(unread, "row"),
+                ". There, topography alone counts.",
+                warning=unread > 0.05 * len(table),
+            )
         )
-        notes.append(Note(text, warning=unread > 0.05 * len(table)))
     return notes + [Note("Codes that only ICD-10 has, such as C43 and C81, are read as ICD-10.")] * has_icd10
 
 

@@ -14,6 +14,7 @@ import pandas as pd
 import pyarrow as pa
 
 from netsurv_nb.arrays import Bools, Floats, Ints
+from netsurv_nb.counts import Rows
 from netsurv_nb.data.formats.options import FileOptions
 from netsurv_nb.data.numbers import USUAL_MARKS, Marks, narrow, parse_numbers
 from netsurv_nb.messages import InputError, Note, listing, quoted, suggestion
@@ -254,6 +255,11 @@ class Table:
 
     def locate(self, column: str, bad: Bools, most: int = 5) -> str:
         return f"{self.name}, column '{column}', {row_list(self.rows[bad], most)}"
+
+    def rows_in_note(self, column: str, bad: Bools) -> Rows:
+        """As `locate`, for a `Note.of`."""
+        rows = self.rows[bad]
+        return Rows(f"{self.name}, column '{column}'", row_list(rows), int(rows[0]))
 
     def complaint(self, column: str, bad: Bools, problem: str, remedy: str, most: int = 5) -> str:
         """The file, column, ``bad`` rows, first such value and remedy. It is for errors, not for notes."""

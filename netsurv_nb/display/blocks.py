@@ -10,6 +10,10 @@ from typing import Any, Protocol
 
 import pandas as pd
 
+from netsurv_nb.counts import (
+    published,
+    rounding_notice,
+)
 from netsurv_nb.messages import Note
 
 STYLE = f"<style>{Path(__file__).with_name('blocks.css').read_text(encoding='utf-8')}</style>"
@@ -96,7 +100,8 @@ class TableBlock:
     columns a value is printed only where it changes. ``printed`` is the same table as a journal lays it out, and
     takes its place on the page. ``grouped_by`` is printed in place of the heading "Group". In a table that
     ``is_nested``, the second column's labels are indented below the first's. One that ``keeps_names`` has its groups
-    as in results.csv, and their words in a last column.
+    as in results.csv, and their words in a last column. ``counts`` names the columns that count patients, deaths or
+    rows, which a report may have to round.
     """
 
     name: str
@@ -109,11 +114,21 @@ class TableBlock:
     grouped_by: str = GROUP
     is_nested: bool = False
     keeps_names: bool = False
+    counts: tuple[str, ...] = ()
+
+    def with_rounded_counts(self, step: int) -> "TableBlock":
+        printed = self.printed and self.printed.with_rounded_counts(step)
+        rounded = {name: published(self.frame[name], step) for name in self.counts if name in self.frame}
+        # The workbook has no other place to say so.
+        footnote = f"{self.footnote} {rounding_notice(step)}".strip() if rounded else self.footnote
+        return replace(self, frame=self.frame.assign(**rounded), footnote=footnote, printed=printed)
 
     def decimals(self, column: Any) -> int | None:
         """None for a column of text."""
         kind = self._kinds[column]
-        return self.digits.get(column, 1 if kind == "f" else 0) if kind in "iuf" else None
+        if kind not in "iuf":
+            return None
+        return 0 if column in self.counts else self.digits.get(column, 1 if kind == "f" else 0)
 
     @cached_property
     def _kinds(self) -> dict[Any, str]:

@@ -12,6 +12,11 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from netsurv_nb.arrays import Floats
+from netsurv_nb.counts import (
+    EXACT,
+    current_step,
+    published,
+)
 from netsurv_nb.display.blocks import Block
 from netsurv_nb.display.charts import AtRisk, CurvesChart, Panel, Trace, Values
 from netsurv_nb.display.dots import dot_blocks
@@ -96,7 +101,7 @@ def _trace(result: SurvivalResult, line: Line, end: float, ticks: Floats) -> Tra
         _listed(upper),
         values.flagged(UNRELIABLE).tolist(),
         values.flag_texts(),
-        np.nan_to_num(values.at_risk).astype(int).tolist(),
+        published(np.nan_to_num(values.at_risk).astype(int)).tolist(),
     )
 
 
@@ -190,6 +195,8 @@ def curves_blocks(
         whose = f" ({listing(banded)})" * any(not trace.lower for _, trace in traces)
         caption += f" Shading shows {level(result.confidence)} confidence intervals{whose}."
     caption += f" {DOTTED}" * any(any(trace.unreliable) for _, trace in traces)
+    if chart.at_risk and current_step() != EXACT:
+        caption += f" Numbers at risk are rounded to the nearest {current_step()}."
     last = [
         f"{': '.join(dict.fromkeys(filter(None, (title, trace.label))))} {_last_value(trace)}"
         for title, trace in traces[:MOST_LINES]

@@ -10,6 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from netsurv_nb.counts import (
+    published,
+)
 from netsurv_nb.display.blocks import Block
 from netsurv_nb.display.charts import Dot, DotsChart
 from netsurv_nb.display.drawing import LINE, legend_layout
@@ -91,7 +94,9 @@ def _dots(rows: pd.DataFrame, groups: list[str], kinds: list[str]) -> list[Dot]:
 
 def _prepared(rows: pd.DataFrame, labels: Labels) -> pd.DataFrame:
     rows = rows.assign(
-        firm=rows.index.isin(reliable(rows).index), kind=rows.get("kind", ""), at_risk=rows.get("at_risk")
+        firm=rows.index.isin(reliable(rows).index),
+        kind=rows.get("kind", ""),
+        at_risk=published(rows["at_risk"]) if "at_risk" in rows else None,
     )
     if rows["kind"].nunique() == 1:
         rows["colour"] = [labels.chosen_colour(group) or labels.palette[0] for group in rows["group"]]

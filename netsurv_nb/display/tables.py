@@ -148,8 +148,10 @@ def estimates_table(
     unit = "%" if heading.endswith("(%)") else heading.lower()
     note = f"Data are {unit}{f' ({level(confidence)} CI)' * (not np.isnan(values[1]).all())}."
     printed = journal_table(name, caption, keys or {GROUP: words["group"]}, rows, cells, note)
-    digits = dict.fromkeys(numbers, decimals) | time_digits(rows["time"]) | {"At risk": 0}
-    return TableBlock(name, caption, frame, digits, flag_footnote(flags), len(keys), printed)
+    digits = dict.fromkeys(numbers, decimals) | time_digits(rows["time"])
+    return TableBlock(
+        name, caption, frame, digits, flag_footnote(flags), len(keys), printed, counts=("At risk",)
+    )
 
 
 def with_intervals(table: TableBlock, column: str, confidence: float) -> TableBlock:

@@ -11,9 +11,12 @@ from urllib.parse import quote
 
 import pandas as pd
 
+from netsurv_nb.analyses.common_sections import rounding
+from netsurv_nb.analyses.disclosure import EXACT_COUNTS
+from netsurv_nb.counts import EXACT, ROUNDED
 from netsurv_nb.csv_files import csv_text
 from netsurv_nb.data.catalogue import sha256
-from netsurv_nb.display.blocks import Notes, Paragraph
+from netsurv_nb.display.blocks import Block, Notes, Paragraph
 from netsurv_nb.display.sentences import headline_time, reliable
 from netsurv_nb.display.tables import interval_cell
 from netsurv_nb.display.words import years
@@ -25,7 +28,7 @@ from netsurv_nb.reports.folder import write_whole
 from netsurv_nb.reports.manifest import FORMAT_VERSION, MANIFEST, read_manifest
 from netsurv_nb.reports.page import page
 
-MADE, UNCHANGED, FAILED, WITHHELD = "made", "unchanged", "failed", "withheld"
+MADE, UNCHANGED, FAILED = "made", "unchanged", "failed"
 FINISHED = (MADE, UNCHANGED)
 LISTING, INDEX, RESULTS = "batch.json", "index.html", "results.csv"
 MOST_TIMES_SHOWN = 3
@@ -33,11 +36,13 @@ MOST_TIMES_SHOWN = 3
 
 @dataclass(frozen=True)
 class Outcome:
-    """``error`` may quote the data, and is for the terminal alone. ``reason`` is for the batch's files."""
+    """``error`` may quote the data, and is for the terminal alone. ``reason`` is for the batch's files.
+    ``rounds`` says whether the report was made with the batch's rounding of counts."""
 
     status: str
     error: str = ""
     reason: str = ""
+    rounds: bool = False
 
 
 def claim_folder(out: Path) -> None:
@@ -69,7 +74,7 @@ def _write_listing(out: Path, reports: Mapping[str, object], files: Mapping[str,
     write_whole(out / LISTING, json.dumps(content, indent=2, ensure_ascii=False) + "\n")
 
 
-def write_index(batch: Batch, out: Path, outcomes: Mapping[str, Outcome]) -> None:
+def write_index(batch: Batch, out: Path, outcomes: Mapping[str, Outcome], rounds: bool) -> None:
     """A failed report's earlier results, if it has any, are left out: they are out of date."""
     # Read as text, so that every digit is passed on as it was written.
     results = {
@@ -78,7 +83,7 @@ def write_index(batch: Batch, out: Path, outcomes: Mapping[str, Outcome]) -> Non
         if outcome.status in FINISHED
     }
     write_whole(out / RESULTS, csv_text(_combined(batch, results)))
-    write_whole(out / INDEX, _index_page(batch, out, outcomes, results))
+    write_whole(out / INDEX, _index_page(batch, out, outcomes, results, rounds))
     reports = {
         name: {"label": batch.reports[name].label, "status": outcome.status, "error": outcome.reason}
         for name, outcome in outcomes.items()
@@ -98,21 +103,26 @@ def _combined(batch: Batch, results: Mapping[str, pd.DataFrame]) -> pd.DataFrame
 
 
 def _index_page(
-    batch: Batch, out: Path, outcomes: Mapping[str, Outcome], results: Mapping[str, pd.DataFrame]
+    batch: Batch,
+    out: Path,
+    outcomes: Mapping[str, Outcome],
+    results: Mapping[str, pd.DataFrame],
+    rounds: bool,
 ) -> str:
-    absent = [
-        Note(
-            f"{batch.reports[name].words} was {'not made' if one.status == FAILED else WITHHELD}. {one.reason}",
-            warning=True,
-        )
-        for name, one in outcomes.items()
-        if name not in results
+    failed = {name: outcome for name, outcome in outcomes.items() if name not in results}
+    notes = [
+        Note(f"{batch.reports[name].words} was not made. {one.reason}", True) for name, one in failed.items()
     ]
-    totals = Counter(outcome.status for outcome in outcomes.values())
-    parts = [f"{totals[status]:,} {status}" for status in (WITHHELD, FAILED) if totals[status]]
-    summary = listing([f"{count(len(results), 'report')} finished", *parts])
+    summary = f"{count(len(results), 'report')} finished{f' and {len(failed):,} failed' if failed else ''}."
+    blocks: list[Block] = [Paragraph(summary, "lead")]
+    if rounds:
+        steps = {name: batch.reports[name].values.get("round_counts") or ROUNDED for name in results}
+        if exact := [batch.reports[name].words for name, step in steps.items() if step == EXACT]:
+            notes.append(EXACT_COUNTS.introduced_by(f"In {listing(exact)}: "))
+        else:
+            blocks += rounding(min(steps.values(), default=ROUNDED))
     body = (
-        f'<div class="ns">{Paragraph(f"{summary}.", "lead").html()}{Notes(absent).html()}'
+        f'<div class="ns">{"".join(block.html() for block in (*blocks, Notes(notes)))}'
         f'<p>All their estimates are in <a href="{RESULTS}">{RESULTS}</a>.</p>'
         f"{_index_table(batch, out, results) if results else ''}</div>"
     )

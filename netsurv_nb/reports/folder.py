@@ -73,16 +73,6 @@ def staged(target: Path) -> Iterator[Path]:
         atexit.unregister(discard)
 
 
-def remove_report(target: Path) -> None:
-    """Delete a report's own files, and its folder if that leaves it empty."""
-    names = _report_files(target)
-    for name in names:
-        (target / name).unlink(missing_ok=True)
-    _prune(target, names)
-    with suppress(OSError):
-        target.rmdir()
-
-
 def write_whole(path: Path, text: str) -> None:
     """Replace a file in one step."""
     partial = path.with_name(f".{path.name}.partial")

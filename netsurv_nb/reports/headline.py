@@ -1,4 +1,4 @@
-"""Which rows of results.csv are a report's main estimates, and its words for them. A batch's index shows those."""
+"""What a batch needs to know of a report: its main estimates, its words for them, and whether it has a small group."""
 
 import json
 from pathlib import Path
@@ -11,14 +11,20 @@ from netsurv_nb.estimators.core.result import NET_SURVIVAL
 MOST_GROUPS_SHOWN = 4
 # The kernel leaves this file, and its content goes into the manifest.
 _FILE = ".headline.json"
+SMALL_GROUP = "has_small_group"
 
 
 def leave_headline(analysis: Analysis[Any, Any], folder: Path) -> None:
     """It comes from the result and not from the parameters, since a notebook may change the call."""
+    content = {"headline": _headline(analysis), SMALL_GROUP: analysis.has_small_group}
+    (folder / _FILE).write_text(json.dumps(content), encoding="utf-8")
+
+
+def _headline(analysis: Analysis[Any, Any]) -> dict[str, Any] | None:
     method, asked = analysis.main_method, analysis.asked
     groups = list(analysis.rows(NET_SURVIVAL, method)["group"].unique())
     if not groups:
-        return
+        return None
     # The reports of one batch may differ in these, and are then about different quantities.
     parts = [capitalised(analysis.main_name)]
     if asked.period:
@@ -26,17 +32,17 @@ def leave_headline(analysis: Analysis[Any, Any], folder: Path) -> None:
     if asked.conditional_on:
         parts.append(f"after surviving {years(float(asked.conditional_on))}")
     shown = sorted(groups, key=analysis.result.suppressed.__contains__)[:MOST_GROUPS_SHOWN]
-    headline = {
+    return {
         "measure": NET_SURVIVAL,
         "method": method,
         "words": f"{', '.join(parts)} ({method_name(method)})",
         "groups": {group: analysis.labels.group(group) for group in groups if group in shown},
     }
-    (folder / _FILE).write_text(json.dumps(headline), encoding="utf-8")
 
 
-def take_headline(folder: Path) -> dict[str, Any] | None:
+def take_headline(folder: Path) -> dict[str, Any]:
+    """The entries for the manifest."""
     path = folder / _FILE
-    headline = json.loads(path.read_bytes()) if path.exists() else None
+    entries = json.loads(path.read_bytes()) if path.exists() else {"headline": None}
     path.unlink(missing_ok=True)
-    return headline
+    return dict(entries)

@@ -91,4 +91,4 @@ def run_job(job: Job, target: Path, progress: bool = False) -> None:
             write_word(folder / "report.docx", html, folder / "figures")
         further = [path for path in read if str(path) not in sources and not path.is_relative_to(target)]
         uses = {relative(str(path), target): catalogue.sha256(path) for path in further}
-        write_manifest(folder, origin | {"uses": uses, "headline": take_headline(folder)})
+        write_manifest(folder, origin | {"uses": uses} | take_headline(folder))

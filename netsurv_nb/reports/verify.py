@@ -25,7 +25,7 @@ from netsurv_nb.version import __version__
 TOLERANCE = 1e-8
 MOST_DIFFERENCES_SHOWN = 5
 # What a report did before it had these parameters, whose defaults do otherwise.
-FORMER_BEHAVIOUR = {"variance": "classic", "min_patients": 0}
+FORMER_BEHAVIOUR = {"variance": "classic", "min_patients": 0, "round_counts": 1}
 SCRIPT = "analysis.py"
 _KEYS = {RESULTS: ["measure", "method", "group", "time"], "coefficients.csv": ["model", "term"]}
 

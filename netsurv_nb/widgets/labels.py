@@ -21,6 +21,7 @@ _LABELS = {
     "life_table_keep": "Rows to use",
     "match": "Further strata",
     "min_patients": "Fewest patients in a group",
+    "round_counts": "Round counts to the nearest",
     "min_per_age_band": "Fewest in an age band",
     "reference": "Compare with",
     "registry_keep": "Patients who inform it",

@@ -88,20 +88,21 @@ def test_a_reference_adds_differences_which_the_script_gives_too(analysis):
         analysis.result.differences(reference="Mars")
 
 
-def test_totals_are_withheld_where_they_would_give_a_small_cell_away(tmp_path):
+def test_counts_are_rounded_even_where_no_cell_is_small(tmp_path):
     frame = pd.read_csv(catalogue.locate("example:extract", "data")).query("basis > 0 and tumour_number == 1")
     lung, prostate = (frame[frame["icd10"] == code] for code in ("C34.9", "C61"))
     recent = prostate["diagnosis_date"] >= "2009"
     pd.concat([lung, prostate[~recent], prostate[recent][:7]]).to_csv(tmp_path / "tumours.csv", index=False)
     files = {"data": tmp_path / "tumours.csv", "life_table": "example:finland", "sites": SITES, "times": [1]}
-    for least, is_told in ((0, True), (10, False)):
-        analysis = run_analysis("annual-report", **files, min_patients=least)
+    totals = [(~recent).sum() + 7, (~recent).sum() + 7 + len(lung)]
+    for step, is_exact in ((1, True), (None, False)):
+        analysis = run_analysis("annual-report", **files, min_patients=0, round_counts=step)
         page = "".join(
             one.html() for name in ("patients", "reading", "methods") for one in analysis.blocks(name)
         )
-        totals = [(~recent).sum() + 7, (~recent).sum() + 7 + len(lung)]
-        assert [f"{total:,}" in page for total in totals] == [is_told] * 2
-        assert f"{len(lung):,}" in page
+        assert [f"{total:,}" in page for total in totals] == [is_exact] * 2
+        assert any("`round_counts` is 1" in note.text for note in analysis.notes()) == is_exact
+    assert all(f"{5 * round(total / 5):,}" in page for total in totals)
 
 
 @pytest.mark.parametrize(

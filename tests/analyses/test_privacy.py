@@ -9,9 +9,9 @@ import pytest
 from builders import all_sections_html, run_analysis
 from command_line import contents, small_registry
 from file_texts import readable
+from published_counts import counts_in_folder
 
 import netsurv_nb as ns
-from netsurv_nb.analyses.disclosure import too_few
 from netsurv_nb.cli import main
 from netsurv_nb.reports.templates import NAMES
 
@@ -81,6 +81,7 @@ def test_the_search_finds_the_patient_where_nothing_is_suppressed(patients, tmp_
 def test_a_patient_alone_in_a_group_is_in_no_file(name, patients, tmp_path):
     folder = ns.render(name, {"data": patients, **COMMON, **OWN[name]}, tmp_path / "report")
     assert leaks(folder) == []
+    assert [found for found in counts_in_folder(folder) if found.number % 5] == []
     results = pd.read_csv(folder / "results.csv")
     lone = results["group"].str.contains("lone")
     assert results.loc[lone, ["estimate", "se", "lower", "upper", "at_risk"]].isna().all(axis=None)
@@ -93,7 +94,7 @@ def test_a_patient_alone_in_a_group_is_in_no_file(name, patients, tmp_path):
                 assert [
                     one.value for one in row if one.data_type == "n" and one.column not in times and one.value
                 ] == []
-    assert ("Left out: Unstaged", 13) in {(row[0].value, row[1].value) for row in workbook["rows"]}
+    assert ("Left out: Unstaged", 15) in {(row[0].value, row[1].value) for row in workbook["rows"]}
     assert not any(
         re.search(r"\blone", path.read_text(encoding="utf-8")) for path in folder.glob("figures/*.svg")
     )
@@ -134,7 +135,7 @@ def test_a_rare_category_has_no_coefficient_and_no_count(tmp_path):
         terms, baseline = set(analysis.coefficients()["term"]), analysis.patients()[1].frame
         assert "site=rectum" in terms and ("site=zq7site" in terms) == is_shown
         assert ("zq7site" in readable("", all_sections_html(analysis).encode())) == is_shown
-        assert (baseline == "–").any(axis=None) != is_shown
+        assert analysis.count_step == (1 if is_shown else 5) and len(baseline) == 3 + is_shown
 
 
 def test_descriptive_figures_are_rounded_in_the_workbook_too():
@@ -142,12 +143,19 @@ def test_descriptive_figures_are_rounded_in_the_workbook_too():
     assert (frame % 1 == 0).all(axis=None)
 
 
-@pytest.mark.parametrize(
-    ("counts", "hidden"),
-    [([9, 20, 0], []), ([1, 20, 30, 0], [0, 1]), ([3, 4, 30], [0, 1]), ([1, 1, 9, 30], [0, 1, 2])],
-)
-def test_a_small_count_takes_another_with_it(counts, hidden):
-    assert np.flatnonzero(too_few(np.array(counts), 5)).tolist() == hidden
+def test_counts_stay_exact_where_nothing_is_small_and_a_small_age_band_is_joined(tmp_path):
+    frame = small_registry(900)
+    is_young = ns.read_cohort(frame).age < 55
+    frame[~is_young | (is_young.cumsum() <= 3)][:603].to_csv(tmp_path / "p.csv", index=False)
+    analysis = run_analysis("net-survival", data=tmp_path / "p.csv", life_table="example:finland")
+    page = all_sections_html(analysis)
+    assert "We analysed 603 patients" in page and "rounded to the nearest" not in page
+    assert "Under 65" in page and "Under 55" not in page
+
+
+def test_python_results_keep_their_exact_counts(patients):
+    report = ns.analyse("net-survival", {"data": patients, **COMMON, "by": "region"})
+    assert report.fit.summary(0)["at_risk"].max() == 389 and report.results["at_risk"].max() == 390
 
 
 def test_a_label_is_no_formula_in_the_corrected_tables(tmp_path, finland):

@@ -7,6 +7,7 @@ new/           each template and its parameter file, as `netsurv-nb new` copied 
 lessons/       the code cells of the course and of the explorer's notebook
 manual/        the examples of each page of the manual
 signatures.txt each public function, class and method, as the reference gave it
+withheld.tar.xz a batch folder in which 0.2.1 withheld a report
 stored.tar.xz  simulated patients, a saved life table, a parameter file and a batch file, and the folders made of them
 """
 
@@ -18,13 +19,13 @@ import shlex
 import shutil
 import tarfile
 from pathlib import Path
-from unittest import mock
 
 import matplotlib
 import nbformat
 import numpy as np
 import pandas as pd
 import pytest
+from builders import run_cells
 from command_line import contents, small_registry
 from file_texts import assert_word_matches_page
 
@@ -32,9 +33,8 @@ import netsurv_nb as ns
 from netsurv_nb.cli import main
 from netsurv_nb.data.catalogue import sha256
 from netsurv_nb.estimators.core.result import SurvivalResult
-from netsurv_nb.reports import render
 from netsurv_nb.reports.job import Job
-from netsurv_nb.reports.notebook_report import FOLDER_VARIABLE, Report
+from netsurv_nb.reports.notebook_report import Report
 from netsurv_nb.reports.parameter_files import read_mapping
 from netsurv_nb.reports.templates import Template
 from netsurv_nb.widgets import storage
@@ -45,38 +45,10 @@ RELEASES = {"0.1.0": HERE, "0.2.1": HERE / "0.2.1"}
 PUBLIC_DATA = {"public:colon": ["colon", "popmort"], "rbs_trial_prostate": ["prostate"]}
 
 
-def run_cells(notebook, values=None):
-    """The notebook, with what a report displayed as its cells' outputs."""
-    namespace = {}
-    for cell in notebook.cells:
-        if cell.cell_type == "code":
-
-            def display(data, raw=False, outputs=cell.outputs, **_):
-                outputs += [nbformat.v4.new_output("display_data", data)] if raw else []
-
-            with mock.patch("IPython.display.display", display):
-                exec(cell.source, namespace)
-            namespace |= values or {} if "parameters" in cell.metadata.get("tags", []) else {}
-    return notebook
-
-
 @pytest.fixture(autouse=True)
 def in_a_folder_of_its_own(tmp_path, monkeypatch):
     matplotlib.use("agg")
     monkeypatch.chdir(tmp_path)
-
-
-@pytest.fixture
-def without_kernel(monkeypatch):
-    """Reports run their cells in this process."""
-
-    def execute(template, values, folder, progress):
-        with monkeypatch.context() as patch:
-            patch.chdir(folder)
-            patch.setenv(FOLDER_VARIABLE, str(folder))
-            return run_cells(template.notebook(), values), []
-
-    monkeypatch.setattr(render, "execute", execute)
 
 
 def of_each_release(pattern):
@@ -89,7 +61,11 @@ def of_each_release(pattern):
 
 @pytest.fixture(params=RELEASES)
 def stored(request, tmp_path):
-    with tarfile.open(RELEASES[request.param] / "stored.tar.xz") as archive:
+    return unpacked(RELEASES[request.param] / "stored.tar.xz", tmp_path)
+
+
+def unpacked(path, tmp_path):
+    with tarfile.open(path) as archive:
         for member in filter(tarfile.TarInfo.isfile, archive):
             (tmp_path / member.name).parent.mkdir(parents=True, exist_ok=True)
             (tmp_path / member.name).write_bytes(archive.extractfile(member).read())
@@ -233,3 +209,15 @@ def test_the_explorers_choices_open_whole(stored):
     assert ns.analyse(choices.template, values).results["estimate"].notna().any()
     choices.choose_template("doubly-robust")
     assert choices.values()["interval"] == "log-log"
+
+
+def test_a_batch_with_a_withheld_report_verifies_and_is_made_whole(tmp_path, capsys, without_kernel):
+    out = unpacked(RELEASES["0.2.1"] / "withheld.tar.xz", tmp_path) / "out"
+    assert (
+        json.loads((out / "batch.json").read_text(encoding="utf-8"))["reports"]["most"]["status"]
+        == "withheld"
+    )
+    assert main(["verify", str(out)]) == 0, capsys.readouterr().out
+    assert main(["batch", "batch.yaml", "--jobs", "1"]) == 0
+    rows = pd.read_csv(out / "results.csv")
+    assert set(rows["report"]) == {"all", "most"} and (rows["at_risk"] % 5 == 0).all()

@@ -170,17 +170,32 @@ def test_a_failure_quotes_its_cell_on_the_terminal_and_in_no_file(batch_file, tm
         assert [name for name, content in files.items() if cell in readable(name, content)] == []
 
 
-def test_a_withheld_report_is_explained_and_its_earlier_files_go(batch_file, tmp_path, capsys):
-    small_registry().assign(site=["b"] * 2 + ["a"] * 598).to_csv(tmp_path / "patients.csv", index=False)
+def at_risk_in(out):
+    return pd.read_csv(out / "results.csv").query("time == 0")["at_risk"].tolist()
+
+
+def test_a_small_remainder_rounds_the_counts_of_every_report(batch_file, tmp_path):
+    small_registry(598).assign(site=["b"] * 2 + ["a"] * 596).to_csv(tmp_path / "patients.csv", index=False)
     out, text = tmp_path / "out", "list: [{name: all}, {name: most, keep: {site: a}}]"
-    for least in (0, 5):
-        path = batch_file(text, BASE.replace("also", f"min_patients: {least}, also"))
-        assert (out / "most").exists() == bool(least)
+    for setting, sizes, said in (
+        ("min_patients: 0", [598, 596], "2 reports finished.</p><p>"),
+        ("min_patients: 5", [600, 595], "Counts are rounded to the nearest 5"),
+        ("round_counts: 1", [598, 596], "In all and most: <code>round_counts</code> is 1"),
+    ):
+        path = batch_file(text, BASE.replace("times: [5]", f"times: [0, 5], {setting}"))
         assert main(["batch", str(path), "--jobs", "1"]) == 0
-    assert "Withheld: most. " in capsys.readouterr().err
-    assert "most was withheld. With the batch" in (out / "index.html").read_text(encoding="utf-8")
-    assert not (out / "most").exists()
-    assert pd.read_csv(out / "results.csv")["report"].tolist() == ["all"]
+        assert at_risk_in(out) == sizes
+        assert said in (out / "index.html").read_text(encoding="utf-8")
+
+
+def test_a_group_that_only_one_report_finds_small_rounds_its_siblings_too(batch_file, tmp_path):
+    """No piece of the file is small, but one report's own rule suppresses an age band."""
+    small_registry(598).to_csv(tmp_path / "patients.csv", index=False)
+    text = "list: [{name: all}, {name: sexes, by: sex, standard: icss1, min_per_age_band: 200}]"
+    batch = read_batch(batch_file(text, BASE.replace("times: [5]", "times: [0, 5]")))
+    assert {one.status for one in run_batch(batch, 1).values()} == {"made"}
+    assert at_risk_in(tmp_path / "out")[0] == 600
+    assert {one.status for one in run_batch(batch, 1).values()} == {"unchanged"}
 
 
 def test_the_index_has_a_column_for_each_time_and_verify_guards_it(batch_file, tmp_path, capsys):

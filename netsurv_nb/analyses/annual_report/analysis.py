@@ -29,7 +29,6 @@ from netsurv_nb.estimators.annual_report.layout import AGE, BOTH, REGION, STAGE
 from netsurv_nb.estimators.annual_report.quality import regions_of, stages_of
 from netsurv_nb.estimators.annual_report.result import BY, CHANGE, INDEX, INDEX_CHANGE, AnnualReport
 from netsurv_nb.estimators.core.result import NET_SURVIVAL
-from netsurv_nb.estimators.core.suppression import without_counts
 from netsurv_nb.messages import Note
 
 WHAT = "age-standardised net survival"
@@ -54,6 +53,8 @@ class AnnualReportAnalysis(Analysis[AnnualReportParameters, AnnualReport]):
         "conditional_on": "the protocols count from diagnosis",
     }
     references = text.REFERENCES
+    # Its cells overlap in many ways, and it is published year after year.
+    always_rounds = True
 
     def prepare(self) -> None:
         site_column(self.cohort.table, self.cohort.reading.roles)
@@ -80,18 +81,16 @@ class AnnualReportAnalysis(Analysis[AnnualReportParameters, AnnualReport]):
 
     @cached_property
     def published(self) -> Published:
-        """Nobody, if their number would give a suppressed cell away."""
-        layout = self.result.layout
-        cases, cohort = layout.cases, layout.cases.cohort
-        rows = cases.analysed & layout.shows_total & self._has_estimates
+        """Everybody who is analysed, unless every cell is suppressed."""
+        cases = self.result.layout.cases
+        cohort, rows = cases.cohort, cases.analysed & self._has_estimates
         reading = replace(cohort.reading, left_out={**cohort.reading.left_out, **cases.left_out})
         patients = replace(cohort, reading=reading).take(rows)
         return Published(rows, patients, patients, {}, set() if rows.any() else {"all"})
 
     def notes(self) -> list[Note]:
         # The protocol deals with a person's several tumours, and one warning stands for all the groups'.
-        by_group = doubts(self.rows(NET_SURVIVAL))
-        dropped = {*by_group, *map(without_counts, by_group)}
+        dropped = set(doubts(self.rows(NET_SURVIVAL)))
         return [one for one in super().notes() if one not in dropped and REPEATED_IDENTIFIER not in one.text]
 
     def named(self, noun: str = "net survival") -> str:
@@ -189,7 +188,7 @@ class AnnualReportAnalysis(Analysis[AnnualReportParameters, AnnualReport]):
             }
         )
         caption = f"Regions outside the limits: {WHAT} at {years(cells.time)}, {cells.period}"
-        table = TableBlock("outside the limits", caption, frame, {"Patients": 0}, keys=1)
+        table = TableBlock("outside the limits", caption, frame, keys=1, counts=("Patients",))
         return [*blocks, table] if len(frame) else blocks
 
     @section
@@ -235,9 +234,7 @@ class AnnualReportAnalysis(Analysis[AnnualReportParameters, AnnualReport]):
     @section
     def reading(self) -> list[Block]:
         blocks = super().reading()
-        if self.published.hidden:
-            blocks = [_without_total(block) for block in blocks]
-        return [*blocks, *[tables.standards_table(self.cells)] * self._has_estimates]
+        return [*blocks, tables.standards_table(self.cells)] if self._has_estimates else blocks
 
     @section
     def methods(self) -> list[Block]:
@@ -247,13 +244,6 @@ class AnnualReportAnalysis(Analysis[AnnualReportParameters, AnnualReport]):
         return methods_blocks(
             self.published, asked, self.result, self.study, method, self.references, self.rules_used()
         )
-
-
-def _without_total(block: Block) -> Block:
-    if isinstance(block, TableBlock) and block.name == "rows":
-        footnote = "The totals are withheld, since they would give a suppressed cell away."
-        return replace(block, frame=block.frame[1:-1], footnote=footnote)
-    return block
 
 
 ANALYSIS = AnnualReportAnalysis

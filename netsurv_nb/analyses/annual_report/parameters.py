@@ -47,7 +47,7 @@ class AnnualReportParameters(ProductLimitParameters):
     min_patients: int = Field(
         FEWEST_PATIENTS,
         ge=0,
-        description="Suppress smaller cells, and those that would give them away. The nordcan protocol needs 30.",
+        description="Suppress smaller cells. The nordcan protocol needs 30.",
     )
     reference: Value | dict[str, Value] | None = Field(
         None, description="A sex, a period or a region, to add every other one's difference from it."

@@ -7,6 +7,10 @@ import numpy as np
 import pandas as pd
 
 from netsurv_nb.analyses.annual_report.cells import Cells, dashed
+from netsurv_nb.counts import (
+    published,
+    published_share,
+)
 from netsurv_nb.display.blocks import TableBlock
 from netsurv_nb.display.tables import Footnotes, flag_footnote, interval_cell, journal_table, time_digits
 from netsurv_nb.display.words import BEFORE_ROUNDING, capitalised, level, years
@@ -45,8 +49,8 @@ def _numbers(
     )
     remarks = {"Age bands made by joining": rows["joined_bands"], "Note": rows["flag"]}
     frame = pd.DataFrame(columns | {heading: own for heading, own in remarks.items() if own.any()})
-    digits = {"Patients": 0} | time_digits(rows["time"])
-    return TableBlock(name, caption, frame, digits, flag_footnote(rows["flag"]), len(keys))
+    digits, footnote = time_digits(rows["time"]), flag_footnote(rows["flag"])
+    return TableBlock(name, caption, frame, digits, footnote, len(keys), counts=("Patients",))
 
 
 def survival_table(
@@ -68,7 +72,9 @@ def survival_table(
         note += f" All are period estimates: {flag_footnote(pd.Series([PERIOD_ESTIMATE])).partition(': ')[2]}"
     lines = {heading: rows[column] for heading, column in keys.items()}
     if rows["patients"].notna().any():
-        lines["Patients"] = rows["patients"].map(lambda size: "–" if np.isnan(size) else f"{size:,.0f}")
+        lines["Patients"] = published(rows["patients"]).map(
+            lambda size: "–" if np.isnan(size) else f"{size:,.0f}"
+        )
     texts = _texts(shown, is_change)
     printed = journal_table(name, caption, lines, shown.assign(flag=flags), texts, note, cells.flags)
     if "Time" not in printed.frame:
@@ -162,7 +168,11 @@ def quality_table(cells: Cells) -> TableBlock:
     rows = cells.result.quality()
     columns = {"Site": rows["site"].map(cells.site_name)}
     columns |= {"Tumours": rows["tumours"], "Patients analysed": rows["patients"]}
-    shares = {heading: (100 * rows[name]).round(1) for heading, name in zip(_SHARES, SHARES, strict=True)}
+    wholes = (rows["tumours"], rows["tumours"], rows["patients"], rows["patients"])
+    shares = {
+        heading: (100 * published_share((rows[name] * whole).round(), whole)).round(1)
+        for heading, name, whole in zip(_SHARES, SHARES, wholes, strict=True)
+    }
     frame = pd.DataFrame(columns | {heading: own for heading, own in shares.items() if own.notna().any()})
     notes = {
         "The shares by basis of diagnosis are of all the site's tumours, and the others of the patients analysed.": (
@@ -172,12 +182,12 @@ def quality_table(cells: Cells) -> TableBlock:
             _SHARES[1] in frame
         ),
         f"Lost: last seen alive more than {LOST_BEFORE} days before the closing date.": _SHARES[2] in frame,
-        "–: withheld, since it would give a suppressed cell away.": rows["tumours"].isna().any(),
+        "–: too few patients to publish.": frame.isna().any(axis=None),
     }
     footnote = " ".join(text for text, holds in notes.items() if holds)
-    digits = {"Tumours": 0, "Patients analysed": 0}
+    caption = "The tumours and the quality of their records, all years"
     return TableBlock(
-        "quality", "The tumours and the quality of their records, all years", frame, digits, footnote, 1
+        "quality", caption, frame, footnote=footnote, keys=1, counts=("Tumours", "Patients analysed")
     )
 
 

@@ -164,6 +164,6 @@ def method_sentences(cells: Cells) -> str:
         interval_sentence(cells.confidence, result.interval): True,
         f"Cells with fewer than {layout.rule.min_patients} patients"
         f"{f', or {layout.rule.min_per_age_band} in an age band,' * bool(layout.rule.min_per_age_band)} were "
-        "suppressed, as were those from which they would follow by subtraction.": layout.hidden,
+        "suppressed.": layout.hidden,
     }
     return " ".join(text for text, holds in sentences.items() if holds)

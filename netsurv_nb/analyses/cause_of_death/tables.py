@@ -1,11 +1,15 @@
 """The tables of the comparison of settings."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from netsurv_nb.counts import (
+    published_share,
+)
 from netsurv_nb.display.blocks import TableBlock
 from netsurv_nb.display.tables import flag_footnote, rows_of, time_digits, with_intervals
 from netsurv_nb.display.words import BEFORE_ROUNDING, group_name, level
@@ -45,24 +49,18 @@ def _table(
 
 
 def deaths_table(deaths: pd.DataFrame) -> TableBlock:
-    total = deaths["total"].where(deaths["total"] > 0)
     columns = {
         "Group": deaths["group"],
         "Scenario": deaths["scenario"],
         "Cancer": deaths["cancer"],
-        "Cancer (%)": 100 * deaths["cancer"] / total,
+        "Cancer (%)": 100 * published_share(deaths["cancer"], deaths["total"]),
         "Other causes": deaths["other"],
-        "Other causes (%)": 100 * deaths["other"] / total,
+        "Other causes (%)": 100 * published_share(deaths["other"], deaths["total"]),
         "All deaths": deaths["total"],
     }
-    return _table(
-        "deaths by scenario",
-        "Deaths in the follow-up analysed, by cause in each scenario",
-        columns,
-        0,
-        {},
-        _SHARES,
-    )
+    caption = "Deaths in the follow-up analysed, by cause in each scenario"
+    table = _table("deaths by scenario", caption, columns, 0, {}, _SHARES)
+    return replace(table, counts=("Cancer", "Other causes", "All deaths"))
 
 
 def scenarios_table(

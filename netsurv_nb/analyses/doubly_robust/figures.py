@@ -194,4 +194,12 @@ def weights_table(rows: pd.DataFrame) -> TableBlock:
         "Patients: those, dead or alive, who were diagnosed at least this long before the closing date."
     )
     digits = dict.fromkeys(numbers, 2) | time_digits(rows["time"])
-    return TableBlock("censoring weights", "The censoring weights", frame, digits, footnote, keys)
+    return TableBlock(
+        "censoring weights",
+        "The censoring weights",
+        frame,
+        digits,
+        footnote,
+        keys,
+        counts=("Patients", "Truncated"),
+    )

@@ -8,6 +8,9 @@ from netsurv_nb.analyses import own_rules
 from netsurv_nb.analyses.base import Analysis, section
 from netsurv_nb.analyses.life_table_correction import figures, text
 from netsurv_nb.analyses.life_table_correction.parameters import LifeTableCorrectionParameters
+from netsurv_nb.counts import (
+    Count,
+)
 from netsurv_nb.csv_files import csv_text
 from netsurv_nb.data.cohort.reader import read_cohort
 from netsurv_nb.data.incidence.reader import read_incidence
@@ -19,7 +22,7 @@ from netsurv_nb.estimators.core.result import NET_SURVIVAL, SurvivalResult
 from netsurv_nb.estimators.life_table_correction import correct_life_table
 from netsurv_nb.estimators.life_table_correction.comparison import CORRECTED
 from netsurv_nb.estimators.life_table_correction.corrected_table import CorrectedLifeTable
-from netsurv_nb.messages import InputError, Note, count
+from netsurv_nb.messages import InputError, Note
 
 
 class LifeTableCorrectionAnalysis(Analysis[LifeTableCorrectionParameters, SurvivalResult]):
@@ -62,7 +65,7 @@ class LifeTableCorrectionAnalysis(Analysis[LifeTableCorrectionParameters, Surviv
         notes, cohort, registry = [], self.asked.cohort, self.corrected.correction.registry
         if not self.asked.ignore_keep:
             chosen = "of `registry_keep`" if self.parameters.registry_keep else "that it was given"
-            notes.append(Note(f"The correction uses the {count(len(registry), 'patient')} {chosen}."))
+            notes.append(Note.of("The correction uses the ", Count(len(registry), "patient"), f" {chosen}."))
             if not np.isin(cohort.table.rows, registry.table.rows).all():
                 doubt = f"Some patients reported on are not among those {chosen}. Narrow `keep` as well."
                 notes.append(Note(doubt, warning=True))

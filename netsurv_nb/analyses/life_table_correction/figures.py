@@ -85,6 +85,7 @@ def estimates_block(results: pd.DataFrame, what: str, confidence: float) -> Tabl
         f"The limits are those of the corrected estimate. {flag_footnote(rows['flag'])}".strip(),
         int(grouped),
         _printed_estimates(caption, results, confidence),
+        counts=("At risk",),
     )
 
 

@@ -4,6 +4,9 @@ from types import SimpleNamespace
 
 import pandas as pd
 
+from netsurv_nb.counts import (
+    Count,
+)
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.display.words import level, percent, rounding_note, years
 from netsurv_nb.estimators.life_table_correction.checks import survival_text
@@ -54,9 +57,9 @@ def removal_sentences(corrected: CorrectedLifeTable, cohort: Cohort) -> str:
     # Where nobody died there is nothing to remove, which is no sign of disagreement.
     bounded = corrected.bounded & (table.rates > 0)
     return (
-        f"The published table predicts {before:,.0f} deaths during these patients' follow-up, and the corrected "
-        f"one {after:,.0f}, which is {percent(1 - after / before if before else 0)} fewer. Of the table's "
-        f"{bounded.size:,} cells, {f'{bounded.sum():,}' if bounded.any() else 'none'} had to be bounded."
+        f"The published table predicts {Count(round(before), 'death')} during these patients' follow-up, and the "
+        f"corrected one {Count(round(after))}, which is {percent(1 - after / before if before else 0)} fewer. "
+        f"Of the table's {bounded.size:,} cells, {f'{bounded.sum():,}' if bounded.any() else 'none'} had to be bounded."
     )
 
 

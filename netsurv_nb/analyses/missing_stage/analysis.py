@@ -12,10 +12,13 @@ from netsurv_nb.analyses.base import Analysis, section
 from netsurv_nb.analyses.missing_stage import figures, text
 from netsurv_nb.analyses.missing_stage.parameters import MissingStageParameters
 from netsurv_nb.arrays import Bools, Ints
+from netsurv_nb.counts import (
+    published,
+)
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table.matching import stratum_columns
 from netsurv_nb.data.table import as_list
-from netsurv_nb.display.blocks import Block, Paragraph, TableBlock
+from netsurv_nb.display.blocks import Block, Paragraph
 from netsurv_nb.display.curves import MOST_LINES, Line, lines_of
 from netsurv_nb.display.drawing import time_ticks
 from netsurv_nb.display.figures import COLOURS
@@ -132,25 +135,25 @@ class MissingStageAnalysis(Analysis[MissingStageParameters, ImputationResult]):
         method = text.method_sentences(self.asked, self.result, self._advanced)
         return f"{self._how_many} {method}" if self.result.imputations else method
 
-    @section
-    def missingness(self) -> list[Block]:
+    @cached_property
+    def _who_is_missing(self) -> pd.DataFrame:
         patients = self.published.patients
-        if not self._unknown.any():
-            return [Paragraph(self._how_many)]
         strata = stratum_columns(patients, self.asked.life_table).values()
         columns = dict.fromkeys([*strata, *(patients.column(name, "by") for name in self._further)])
-        frame = figures.who_is_missing(
-            patients, self._unknown, list(columns), self.asked.min_patients, self.labels
-        )
-        footnote = "–: withheld, as too few patients or a clue to them." * bool(
-            frame["Patients"].isna().any()
-        )
-        digits = {"Patients": 0, "Stage unknown": 0}
-        table = TableBlock(
-            "unknown stage", "Patients of unknown stage", frame, digits, footnote, 2, is_nested=True
-        )
-        shown = frame.dropna()
-        return [figures.missingness_block(shown, self._unknown.mean()), table] if len(shown) else [table]
+        return figures.who_is_missing(patients, self._unknown, list(columns), self.labels)
+
+    def category_sizes(self) -> list[int]:
+        own = [self._unknown.sum(), *self._who_is_missing["Patients"]] if self._unknown.any() else []
+        return [*super().category_sizes(), *own]
+
+    @section
+    def missingness(self) -> list[Block]:
+        if not self._unknown.any():
+            return [Paragraph(self._how_many)]
+        table = figures.missingness_table(self._who_is_missing, self.asked.min_patients)
+        shown = table.frame.dropna()
+        overall = published(int(self._unknown.sum())) / max(published(len(self._unknown)), 1)
+        return [figures.missingness_block(shown, overall), table] if len(shown) else [table]
 
     @section
     def stage_mix(self) -> list[Block]:

@@ -9,9 +9,11 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from netsurv_nb.analyses.disclosure import too_few
 from netsurv_nb.analyses.patients import share
 from netsurv_nb.arrays import Bools, Ints
+from netsurv_nb.counts import (
+    published_share,
+)
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.display.blocks import TableBlock
 from netsurv_nb.display.curves import MOST_PANELS, first_drawn
@@ -25,18 +27,14 @@ from netsurv_nb.display.words import capitalised, percent, years
 from netsurv_nb.messages import listing
 
 MOST_BARS = 40
+COUNTS = ("Patients", "Stage unknown")
 _AGES = ("Under 55", "55–64", "65–74", "75–84", "85 and over")
 _OUTCOMES = ("Died within a year", "Died later", "Alive when last seen")
 _MIXES = {"observed": "Known stage", "imputed": "Imputed stage", "all": "All patients"}
 
 
-def who_is_missing(
-    cohort: Cohort, unknown: Bools, columns: Sequence[str], least: int, labels: Labels
-) -> pd.DataFrame:
-    """The share of unknown stages by outcome, age, period of diagnosis and each of the ``columns``.
-
-    A category with fewer than ``least`` patients has no numbers.
-    """
+def who_is_missing(cohort: Cohort, unknown: Bools, columns: Sequence[str], labels: Labels) -> pd.DataFrame:
+    """Patients and unknown stages, counted by outcome, age, period of diagnosis and each of the ``columns``."""
     year = cohort.year.astype(int)
     spans = [span for span in np.array_split(np.arange(year.min(), year.max() + 1), 4) if len(span)]
     ways: list[tuple[str, Ints, Sequence[str]]] = [
@@ -56,10 +54,19 @@ def who_is_missing(
     lines = []
     for way, index, names in ways:
         counts = np.array([np.bincount(one, minlength=len(names)) for one in (index, index[unknown])])
-        shown = np.where(too_few(counts[0], least), np.nan, counts).T
-        lines += [(way, name, *pair) for name, pair in zip(names, shown, strict=True) if pair[0] != 0]
-    frame = pd.DataFrame(lines, columns=["By", "Category", "Patients", "Stage unknown"])
-    return frame.assign(**{"Unknown (%)": 100 * frame["Stage unknown"] / frame["Patients"]})
+        lines += [(way, name, *pair) for name, pair in zip(names, counts.T, strict=True) if pair[0] != 0]
+    return pd.DataFrame(lines, columns=["By", "Category", *COUNTS])
+
+
+def missingness_table(frame: pd.DataFrame, least: int) -> TableBlock:
+    """``frame`` is that of `who_is_missing`. A category with fewer than ``least`` patients has no numbers."""
+    frame = frame.assign(**{name: frame[name].where(frame["Patients"] >= least) for name in COUNTS})
+    frame["Unknown (%)"] = 100 * published_share(frame["Stage unknown"], frame["Patients"])
+    footnote = "–: too few patients to publish." if frame["Patients"].isna().any() else ""
+    caption = "Patients of unknown stage"
+    return TableBlock(
+        "unknown stage", caption, frame, footnote=footnote, keys=2, is_nested=True, counts=COUNTS
+    )
 
 
 def missingness_block(frame: pd.DataFrame, overall: float) -> FigureBlock:
@@ -101,11 +108,14 @@ def missingness_block(frame: pd.DataFrame, overall: float) -> FigureBlock:
     )
 
 
+def _shares(patients: pd.Series) -> pd.Series:
+    return published_share(patients, pd.Series(patients.sum(), patients.index))
+
+
 def stage_mix_table(mix: pd.DataFrame) -> TableBlock:
     columns = {"Stage": mix["stage"]}
     for name, label in _MIXES.items():
-        columns |= {label: mix[name], f"{label} (%)": 100 * mix[name] / mix[name].sum()}
-    digits = dict.fromkeys(_MIXES.values(), 0)
+        columns |= {label: mix[name], f"{label} (%)": 100 * _shares(mix[name])}
     footnote = "Imputed numbers are means over the imputations."
     cells = {
         label: [share(round(one), round(mix[name].sum())) for one in mix[name]]
@@ -113,11 +123,18 @@ def stage_mix_table(mix: pd.DataFrame) -> TableBlock:
     }
     caption, frame = "Patients by stage, known and imputed", pd.DataFrame({"Stage": mix["stage"], **cells})
     printed = TableBlock("stage mix", caption, frame, footnote=f"Data are n (%). {footnote}", keys=1)
-    return TableBlock("stage mix", caption, pd.DataFrame(columns), digits, footnote, printed=printed)
+    return TableBlock(
+        "stage mix",
+        caption,
+        pd.DataFrame(columns),
+        footnote=footnote,
+        printed=printed,
+        counts=tuple(_MIXES.values()),
+    )
 
 
 def stage_mix_block(mix: pd.DataFrame) -> FigureBlock:
-    shares = mix[list(_MIXES)] / mix[list(_MIXES)].sum()
+    shares = mix[list(_MIXES)].apply(_shares).fillna(0)
 
     def draw(width: float = WIDTH) -> Figure:
         figure = new_figure(2.1, width)

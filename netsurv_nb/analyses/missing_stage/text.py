@@ -5,12 +5,16 @@ from types import SimpleNamespace
 import pandas as pd
 
 from netsurv_nb.arrays import Bools
+from netsurv_nb.counts import (
+    Count,
+    Share,
+)
 from netsurv_nb.data.table import as_list
 from netsurv_nb.display.sentences import reliable
-from netsurv_nb.display.words import level, percent, years
+from netsurv_nb.display.words import level, years
 from netsurv_nb.estimators.core.intervals import symmetric_scale
 from netsurv_nb.estimators.missing_stage.result import ImputationResult
-from netsurv_nb.messages import count, listing
+from netsurv_nb.messages import listing
 
 NOTHING_MISSING = "Every patient's stage is known, so nothing was imputed."
 _MODELS = {
@@ -24,8 +28,11 @@ def unknown_sentence(unknown: Bools, some_hidden: bool) -> str:
     """``unknown`` marks the published patients who lack a stage."""
     if not unknown.any():
         return "Stage was imputed for patients too few to describe."
-    whom = count(len(unknown), "patient") + " in groups large enough to publish" * some_hidden
-    return f"Stage was unknown for {unknown.sum():,} of {whom} ({percent(unknown.mean())}), and was imputed."
+    missing, where = int(unknown.sum()), " in groups large enough to publish" if some_hidden else ""
+    return (
+        f"Stage was unknown for {Count(missing)} of {Count(len(unknown), 'patient')}{where} "
+        f"({Share(missing, len(unknown))}), and was imputed."
+    )
 
 
 def complete_records_sentence(headline: pd.DataFrame, complete: pd.DataFrame) -> str:

@@ -8,6 +8,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from netsurv_nb.counts import (
+    published,
+)
 from netsurv_nb.display.blocks import Block, TableBlock
 from netsurv_nb.display.curves import MOST_LINES, MOST_PANELS, POINTS, X_LABEL, first_drawn, quotable
 from netsurv_nb.display.dots import HOLLOW, dot_blocks
@@ -100,14 +103,18 @@ def trend_blocks(rows: pd.DataFrame, what: str, confidence: float, labels: Label
 
 
 def weights_table(diagnostics: pd.DataFrame) -> TableBlock:
+    # With even weights the largest share is one over the number at risk, so it is made from the published number.
+    at_risk = diagnostics["at_risk"]
+    largest = diagnostics["largest_share"] * at_risk / published(at_risk).replace(0, np.nan)
     frame = pd.DataFrame(
         {
             "Group": diagnostics["group"].map(group_name),
             "Years": diagnostics["time"],
             "At risk": diagnostics["at_risk"],
             "Effective number": diagnostics["effective_at_risk"].round(),
-            "Largest weight (%)": 100 * diagnostics["largest_share"],
+            "Largest weight (%)": 100 * largest.clip(upper=1),
         }
     )
-    digits = time_digits(frame["Years"]) | {"Effective number": 0, "Largest weight (%)": 2}
-    return TableBlock("weights", "How evenly the Pohar Perme weights are spread", frame, digits, keys=1)
+    digits = time_digits(frame["Years"]) | {"Largest weight (%)": 2}
+    caption = "How evenly the Pohar Perme weights are spread"
+    return TableBlock("weights", caption, frame, digits, keys=1, counts=("At risk", "Effective number"))

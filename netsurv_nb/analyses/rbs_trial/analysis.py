@@ -1,6 +1,6 @@
 """The rbs-trial template: net survival in a clinical trial, whose patients are not like the population."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -205,11 +205,21 @@ class RbsTrialAnalysis(Analysis[RbsTrialParameters, Comparison]):
     def _arms(self) -> dict[str, Ints]:
         return {name: rows for name, rows in self.published.groups.items() if len(rows)}
 
+    @property
+    def _other_covariates(self) -> list[str]:
+        described = {"age", "sex", self._modelled.reading.roles.get("sex"), *as_list(self.asked.by)}
+        return [name for name in self._design.columns if name not in described] if self._arms else []
+
+    def category_sizes(self) -> Iterator[int]:
+        yield from super().category_sizes()
+        for name in self._other_covariates:
+            if categories := figures.categories_of(self.published.followed, name):
+                for rows in self._arms.values():
+                    yield from np.bincount(categories[0][rows]).tolist()
+
     @section
     def patients(self) -> list[Block]:
-        described = {"age", "sex", self._modelled.reading.roles.get("sex"), *as_list(self.asked.by)}
-        names = [name for name in self._design.columns if name not in described]
-        if not self._arms or not names:
+        if not (names := self._other_covariates):
             return super().patients()
         least = self.asked.min_patients
         baseline = figures.baseline_table(self.published.followed, self._arms, names, least, self.labels)

@@ -7,11 +7,17 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from netsurv_nb.analyses.disclosure import too_few
 from netsurv_nb.analyses.patients import share
 from netsurv_nb.analyses.rbs_trial.text import CAUSE_SPECIFIC
 from netsurv_nb.arrays import Ints
+from netsurv_nb.counts import (
+    EXACT,
+    current_step,
+    published,
+    rounding_notice,
+)
 from netsurv_nb.data.cohort import Cohort
+from netsurv_nb.data.table import Level
 from netsurv_nb.display.blocks import TableBlock
 from netsurv_nb.display.curves import POINTS, Line
 from netsurv_nb.display.drawing import add_legend
@@ -30,41 +36,43 @@ _COLOURS = dict(zip(("pohar-perme", *CAUSE_SPECIFIC), COLOURS[1:], strict=False)
 _COLOURS |= {"rescaled-penalised": COLOURS[-2], RESCALED_POHAR_PERME: COLOURS[-1]}
 
 
+def categories_of(cohort: Cohort, name: str) -> tuple[Ints, list[Level]] | None:
+    """A covariate's values, unless it is better described by its quartiles."""
+    if name == "year" and name not in cohort.table.frame:
+        return None
+    column = cohort.column(name, "covariates")
+    index, levels = cohort.table.levels(column)
+    is_labelled = all(one.name != one.code for one in levels)
+    if len(levels) <= MOST_CATEGORIES or is_labelled or np.isnan(cohort.table.numbers(column)).any():
+        return index, levels
+    return None
+
+
 def baseline_table(
     cohort: Cohort, arms: Mapping[str, Ints], names: Iterable[str], least: int, labels: Labels
 ) -> TableBlock:
-    """The covariates of ``names``, as a formula has them, in each arm. No count is below ``least``."""
-    lines = [["Patients", "", *(f"{len(rows):,}" for rows in arms.values())]]
+    """The covariates of ``names``, as a formula has them, in each arm. A value of under ``least`` is left out."""
+    lines = [["Patients", "", *(f"{published(len(rows)):,}" for rows in arms.values())]]
     for name in names:
         heading = capitalised(labels.column(name))
-        if name == "year" and name not in cohort.table.frame:
-            values = cohort.year
-        else:
-            column = cohort.column(name, "covariates")
-            values, (index, levels) = cohort.table.numbers(column), cohort.table.levels(column)
-            if (
-                len(levels) <= MOST_CATEGORIES
-                or np.isnan(values).any()
-                or all(one.name != one.code for one in levels)
-            ):
-                counts = [np.bincount(index[rows], minlength=len(levels)) for rows in arms.values()]
-                cells = [
-                    np.where(too_few(own, least), "–", [share(one, own.sum()) for one in own])
-                    for own in counts
-                ]
-                # A value that few patients have may itself tell of them.
-                common = np.flatnonzero(np.sum(counts, axis=0) >= max(least, 1))
-                lines += [
-                    [heading, labels.value(name, levels[n].name), *(str(own[n]) for own in cells)]
-                    for n in common
-                ]
-                continue
+        if categories := categories_of(cohort, name):
+            index, levels = categories
+            sizes = np.array([np.bincount(index[rows], minlength=len(levels)) for rows in arms.values()])
+            # A value that few patients have may itself tell of them.
+            lines += [
+                [heading, labels.value(name, value.name), *map(share, own, sizes.sum(axis=1))]
+                for value, own in zip(levels, sizes.T, strict=True)
+                if own.sum() >= max(least, 1)
+            ]
+            continue
+        is_own_year = name == "year" and name not in cohort.table.frame
+        values = cohort.year if is_own_year else cohort.table.numbers(cohort.column(name, "covariates"))
         quartiles = (np.quantile(values[rows], [0.5, 0.25, 0.75]) for rows in arms.values())
         digits = 0 if np.ptp(values) > 30 or name == "year" else 1 if np.ptp(values) > 3 else 3
         texts = ("{0:.{3}f} ({1:.{3}f} to {2:.{3}f})".format(*one, digits) for one in quartiles)
         lines.append([heading, "Median (IQR)", *texts])
     frame = pd.DataFrame(lines, columns=["Covariate", "Value", *arms])
-    footnote = "–: withheld, as too few patients or a clue to them." * bool((frame == "–").any(axis=None))
+    footnote = "" if current_step() == EXACT else rounding_notice(current_step())
     return TableBlock(
         "arms at baseline",
         "The other covariates at baseline",

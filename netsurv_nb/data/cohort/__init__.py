@@ -34,6 +34,8 @@ class Reading:
     # Whom the cohort is narrowed to: the rules of `keep` in words, and the names of those of `exclude`.
     conditions: tuple[str, ...] = ()
     exclusions: tuple[str, ...] = ()
+    # The number of rows that each rule of `keep` and `exclude` left out.
+    remainders: tuple[int, ...] = ()
     # Years by which a recorded follow-up time may exceed the true one through rounding.
     time_resolution: float = 1 / DAYS_PER_YEAR
     # If follow-up is in whole units, their length in years: each time then stands in the middle of its unit.

@@ -7,10 +7,14 @@ from typing import Any
 import numpy as np
 
 from netsurv_nb.arrays import Bools
+from netsurv_nb.counts import (
+    Count,
+    Share,
+)
 from netsurv_nb.data.codes import expanded
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.table import MISSING, Level, as_key, as_list
-from netsurv_nb.messages import InputError, Note, check_choice, count, listing, quoted
+from netsurv_nb.messages import InputError, Note, check_choice, listing, quoted
 
 # What a death of unknown cause counts as, unless it is refused.
 UNKNOWN_RULES = ("other", "cancer", "refuse")
@@ -160,10 +164,12 @@ def _unknown_note(column: _Causes, unknown: Bools, dead: Bools, rule: str) -> No
         remedy = "Fill in the cause, or set `unknown_rule` to other or cancer."
         column.cohort.table.refuse(column.name, unknown, "a death of unknown cause", remedy, "unknown_rule")
     counted, opposite = ("the cancer", "other") if rule == "cancer" else ("other causes", "cancer")
-    share = unknown.sum() / dead.sum()
-    return Note(
-        f"The cause is unknown for {count(int(unknown.sum()), 'death')} ({share:.1%} of all), recorded as "
-        f"{column.values(unknown)}. Such deaths are put down to {counted}; set `unknown_rule` to {opposite} "
-        "to see the other extreme.",
+    return Note.of(
+        "The cause is unknown for ",
+        Count(int(unknown.sum()), "death"),
+        " (",
+        Share(int(unknown.sum()), int(dead.sum())),
+        f" of all), recorded as {column.values(unknown)}. Such deaths are put down to {counted}; set `unknown_rule` "
+        f"to {opposite} to see the other extreme.",
         warning=True,
     )

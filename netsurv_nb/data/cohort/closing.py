@@ -5,11 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from netsurv_nb.arrays import Bools, Floats
+from netsurv_nb.counts import (
+    Count,
+)
 from netsurv_nb.data.cohort.follow_up import FollowUpReader
 from netsurv_nb.data.cohort.late_entry import SHARED_UNIT
 from netsurv_nb.data.date_columns import MID_MONTH
 from netsurv_nb.data.dates import DAYS_PER_YEAR
-from netsurv_nb.messages import Note, count
+from netsurv_nb.messages import Note
 
 _HALF_DAY = 0.5 / DAYS_PER_YEAR
 # If a smaller share of those who reach the closing date pass it, the file was closed there and only they are cut.
@@ -54,9 +57,7 @@ class Closing:
             )
             reader.notes.append(Note(text, warning=True))
         cut, lost = int((valid & beyond & (time > end)).sum()), int((valid & beyond & dead).sum())
-        effects = [f"shortens the follow-up of {count(cut, 'patient')}"] * bool(cut)
-        effects += [f"sets aside {count(lost, 'later death')}"] * bool(lost)
-        reader.notes += [Note(f"The closing date {', and '.join(effects)}.")] * bool(effects)
+        reader.notes += _closing_notes(cut, lost)
         time = np.where(beyond, np.minimum(time, end), time)
         unentered = (entry >= self.limit) & beyond
         entry = np.where(beyond & (entry >= time), time - SHARED_UNIT * step, entry)
@@ -91,3 +92,13 @@ class Closing:
         )
         self.reader.notes.append(Note(text))
         return beyond
+
+
+def _closing_notes(shortened: int, later_deaths: int) -> list[Note]:
+    shortens = ("shortens the follow-up of ", Count(shortened, "patient")) if shortened else ()
+    sets_aside = ("sets aside ", Count(later_deaths, "later death")) if later_deaths else ()
+    if not (shortens or sets_aside):
+        return []
+    return [
+        Note.of("The closing date ", *shortens, ", and " if shortens and sets_aside else "", *sets_aside, ".")
+    ]

@@ -84,6 +84,7 @@ class Examination:
             notes=tuple(dict.fromkeys([*notes, *self.notes])),
             conditions=tuple(self._selection.conditions),
             exclusions=tuple(self._selection.exclusions),
+            remainders=tuple(self._selection.remainders),
             time_resolution=self._reader.time_resolution,
             time_step=self._reader.time_step,
             closing_date=None
@@ -256,10 +257,10 @@ class Examination:
         if not rows.any():
             return []
         text = (
-            f"{self.table.locate(self.roles['id'], rows)}: {REPEATED_IDENTIFIER}. Each row counts "
+            f": {REPEATED_IDENTIFIER}. Each row counts "
             "as a patient of its own. To count only first tumours, set `multiple_primaries`."
         )
-        return [Note(text, warning=True)]
+        return [Note.of(self.table.rows_in_note(self.roles["id"], rows), text, warning=True)]
 
 
 def _first_error(errors: list[InputError]) -> InputError:

@@ -5,11 +5,14 @@ import re
 import numpy as np
 
 from netsurv_nb.arrays import Bools, Floats
+from netsurv_nb.counts import (
+    Count,
+)
 from netsurv_nb.data.cohort.follow_up import FollowUpReader
 from netsurv_nb.data.cohort.roles import EXIT_PAIR
 from netsurv_nb.data.dates import DAYS_PER_YEAR
 from netsurv_nb.data.problems import Problem
-from netsurv_nb.messages import Note, count
+from netsurv_nb.messages import Note
 
 _GONE = re.compile(r"lost|emigrat|moved", re.IGNORECASE)
 # A time that this share of the living have in common is where the file's maker cut follow-up off.
@@ -66,9 +69,14 @@ def _follow_to_closing(reader: FollowUpReader, role: str, undated: Bools) -> Non
             return
         if np.count_nonzero(np.bincount(index[rows])) > 1:
             warning = f" They have several statuses in '{column}': anybody who was lost needs a date."
-    patients = count(int(rows.sum()), "patient")
-    text = f"The living who have no end of follow-up ({patients}) are followed to the closing date."
-    reader.notes.append(Note(text + warning, warning=bool(warning)))
+    reader.notes.append(
+        Note.of(
+            "The living who have no end of follow-up (",
+            Count(int(rows.sum()), "patient"),
+            f") are followed to the closing date.{warning}",
+            warning=bool(warning),
+        )
+    )
 
 
 def reaching_whole_years(reader: FollowUpReader, time: Floats, living: Bools) -> Floats:
@@ -81,8 +89,11 @@ def reaching_whole_years(reader: FollowUpReader, time: Floats, living: Bools) ->
     cut_offs = (numbers > max(1, _SHARE_AT_CUT_OFF * living.sum())) | (values == np.nanmax(time))
     short &= np.isin(time, values[cut_offs])
     if moved := int((short & reader.kept).sum()):
-        text = (
-            f"Follow-up that stops less than a day short of a whole year ({count(moved, 'living patient')})"
+        reader.notes.append(
+            Note.of(
+                "Follow-up that stops less than a day short of a whole year (",
+                Count(moved, "living patient"),
+                f") is taken to reach it: a year is {DAYS_PER_YEAR} days here.",
+            )
         )
-        reader.notes.append(Note(f"{text} is taken to reach it: a year is {DAYS_PER_YEAR} days here."))
     return np.where(short, years, time)

@@ -1,6 +1,7 @@
 """Deaths heaped on the day of diagnosis, which are mostly cancers that were found only at death."""
 
 from netsurv_nb.arrays import Floats
+from netsurv_nb.counts import Share
 from netsurv_nb.data.dates import DAYS_PER_YEAR
 from netsurv_nb.messages import Note
 
@@ -21,7 +22,7 @@ def first_day_notes(times_of_death: Floats) -> list[Note]:
     if not (heaped := heaped_on_first_day(times_of_death)):
         return []
     text = (
-        f"Of the deaths, {heaped / len(times_of_death):.0%} fall on the day of diagnosis, which is more than in the "
-        f"whole next week. They are analysed, and lower survival from the start. {ADVICE}."
+        " fall on the day of diagnosis, which is more than in the whole next week. They are analysed, and lower "
+        f"survival from the start. {ADVICE}."
     )
-    return [Note(text, warning=True)]
+    return [Note.of("Of the deaths, ", Share(heaped, len(times_of_death), 0), text, warning=True)]

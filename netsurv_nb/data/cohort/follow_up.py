@@ -7,6 +7,10 @@ from datetime import date
 import numpy as np
 
 from netsurv_nb.arrays import Bools, Floats
+from netsurv_nb.counts import (
+    Count,
+    Share,
+)
 from netsurv_nb.data.cohort import late_entry
 from netsurv_nb.data.cohort.roles import unit_in_header
 from netsurv_nb.data.cohort.rounded_parts import RoundedPart, heaped_on_whole_numbers, rounded_part
@@ -15,7 +19,7 @@ from netsurv_nb.data.dates import DAYS_PER_YEAR, calendar_dates, day_to_year, pa
 from netsurv_nb.data.problems import Problem
 from netsurv_nb.data.spans import age_span, column_spans
 from netsurv_nb.data.table import Level, Table
-from netsurv_nb.messages import InputError, Note, count
+from netsurv_nb.messages import InputError, Note
 
 UNITS_PER_YEAR = {"days": DAYS_PER_YEAR, "months": 12.0, "years": 1.0}
 OLDEST_AGE = 125
@@ -161,8 +165,10 @@ class FollowUpReader:
         if zeros := int(((recorded == 0) & self.valid()).sum()):
             # Half a year would be far too long where years are recorded to the day.
             half = 0.5 if whole else min(0.5, recorded[recorded > 0].min(initial=1) / 2)
-            text = f"A follow-up time of zero ({count(zeros, 'patient')}) counts as {half:.2g} {unit}."
-            self.notes.append(Note(text))
+            patients = Count(zeros, "patient")
+            self.notes.append(
+                Note.of("A follow-up time of zero (", patients, f") counts as {half:.2g} {unit}.")
+            )
             recorded = np.where(recorded == 0, half, recorded)
         return recorded / UNITS_PER_YEAR[unit]
 
@@ -193,8 +199,10 @@ class FollowUpReader:
         self.refuse(role, entry > time, "the entry is after the exit")
         self.notes.append(Note(f"Patients are at risk only after the entry in '{self.roles[role]}'."))
         if never := int(((entry == time) & self.kept).sum()):
-            text = f"Entry and exit coincide for {count(never, 'patient')}, who are never at risk."
-            self.notes.append(Note(text, warning=True))
+            patients = Count(never, "patient")
+            self.notes.append(
+                Note.of("Entry and exit coincide for ", patients, ", who are never at risk.", warning=True)
+            )
         return entry
 
     def _entry_time(self, time: Floats, unit: str) -> Floats:
@@ -255,8 +263,8 @@ class FollowUpReader:
         future = (exit_day > parameter_day(date.today(), "today") + DAYS_PER_YEAR) & self.valid()
         for rows, problem in ((too_old, f"goes on past age {OLDEST_AGE}"), (future, "ends in the future")):
             if rows.any():
-                where = self.table.locate(self.roles[role], rows)
-                self.notes.append(Note(f"{where}: follow-up {problem}. {remedy}", warning=True))
+                where = self.table.rows_in_note(self.roles[role], rows)
+                self.notes.append(Note.of(where, f": follow-up {problem}. {remedy}", warning=True))
 
     def _unit(self, role: str, declared: str | None) -> str:
         column = self.roles[role]
@@ -283,8 +291,8 @@ class FollowUpReader:
         self.notes.append(Note(f"{what} are taken as completed {unit}s, so half a {unit} is added to each."))
         fraction = _has_fraction(recorded)
         if (fraction & self.kept).any():
-            where = self.table.locate(self.roles[role], fraction & self.kept)
-            self.notes.append(Note(f"{where}: no whole number, unlike the rest, and so used as recorded."))
+            where = self.table.rows_in_note(self.roles[role], fraction & self.kept)
+            self.notes.append(Note.of(where, ": no whole number, unlike the rest, and so used as recorded."))
         return np.where(fraction, 0, 0.5)
 
     def _numbers(self, role: str, values: Floats | None = None, rows: Bools | bool = True) -> Floats:
@@ -311,9 +319,9 @@ class FollowUpReader:
             (np.isinf(last), f"an open age group. Each is put {YEARS_INTO_OPEN_GROUP} years above its start"),
         )
         for rows, what in groups:
-            if share := (rows & self.kept).sum() / self.kept.sum():
-                text = f"For {share:.1%} of the patients, '{column}' gives only {what}"
-                self.notes.append(Note(f"{text}, so their expected mortality is approximate.", warning=True))
+            if grouped := int((rows & self.kept).sum()):
+                text = f" of the patients, '{column}' gives only {what}, so their expected mortality is approximate."
+                self.notes.append(Note.of("For ", Share(grouped, int(self.kept.sum())), text, warning=True))
         return self._numbers("age", np.where(np.isnan(first), ages, middle)), _in_whole_units(ages)
 
     def _dates(self, role: str, rows: Bools | bool = True) -> Floats:
@@ -322,8 +330,8 @@ class FollowUpReader:
         self.refuse(role, np.isnan(dates.days) & rows, "empty or not a date", remedy)
         self.notes += dates.notes
         if partial := np.count_nonzero(dates.month_only & self.kept & rows):
-            text = f"Column '{self.roles[role]}' has no day of the month in {count(int(partial), 'row')}."
-            self.notes.append(Note(f"{text} The {MID_MONTH}th is used."))
+            text = f"Column '{self.roles[role]}' has no day of the month in "
+            self.notes.append(Note.of(text, Count(int(partial), "row"), f". The {MID_MONTH}th is used."))
         return dates.days
 
     def _since_birth(self, diagnosis_day: Floats) -> Floats:
@@ -339,8 +347,10 @@ class FollowUpReader:
             return days
         self.time_resolution = 1 / 12
         if ((same := self._same_month(role, days) & rows) & self.kept).any():
-            patients = count(int((same & self.kept).sum()), "patient")
-            self.notes.append(Note(f"An exit in the month of diagnosis ({patients}) counts as half a month."))
+            patients = Count(int((same & self.kept).sum()), "patient")
+            self.notes.append(
+                Note.of("An exit in the month of diagnosis (", patients, ") counts as half a month.")
+            )
         return np.where(same, MID_MONTH, days)
 
     def _month_only(self, role: str) -> Bools:

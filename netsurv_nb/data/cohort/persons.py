@@ -44,11 +44,13 @@ def persons(
         return person, []
     doubted = np.isin(np.arange(len(table)), rows[shared])
     text = (
-        f"{table.locate(roles['id'], doubted)}: the same identifier is given to people of different sex or year of "
+        ": the same identifier is given to people of different sex or year of "
         "birth, or says unknown. It may be a stand-in, or a long number that a spreadsheet has rounded. Each of these "
         "rows counts as a person of its own; export the identifiers as text to find their later tumours."
     )
-    return np.where(doubted, own, person), [Note(text, warning=True)]
+    return np.where(doubted, own, person), [
+        Note.of(table.rows_in_note(roles["id"], doubted), text, warning=True)
+    ]
 
 
 def _disagree(

@@ -32,6 +32,7 @@ class Selection:
         # The rules of `keep` that left anybody out, in words, and the like names from `exclude`.
         self.conditions: list[str] = []
         self.exclusions: list[str] = []
+        self.remainders: list[int] = []
         self.certificate_only: Bools = np.zeros(len(file.table), dtype=bool)
 
     def leave_out(self, reason: str, rows: Bools, parameter: str, even_if_none: bool = False) -> None:
@@ -59,6 +60,7 @@ class Selection:
             if self.left_out[reason]:
                 self.exclusions.append(reason)
         self.notes += rules.notes
+        self.remainders = list(self.left_out.values())
 
     def leave_out_death_certificates(self, dead: Bools) -> None:
         """Their survival is unknown, not zero. Whoever names the basis in `keep` has made the choice."""

@@ -91,8 +91,8 @@ def _doubts(table: Table, column: str, censored: list[Level], index: Any, levels
         return []
     rows = np.isin(index, [levels.index(level) for level in doubtful])
     text = (
-        f"{table.locate(column, rows)}: status {listing(doubtful)} is not in `dead`, so it counts as alive. "
+        f": status {listing(doubtful)} is not in `dead`, so it counts as alive. "
         "Net survival needs the deaths from every cause: add it to `dead`, or confirm by listing every "
         "censored status in `alive`."
     )
-    return [Note(text, warning=True)]
+    return [Note.of(table.rows_in_note(column, rows), text, warning=True)]

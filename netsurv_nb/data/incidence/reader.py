@@ -9,6 +9,9 @@ import numpy as np
 
 from netsurv_nb.arrays import Floats, Ints
 from netsurv_nb.calls import checked
+from netsurv_nb.counts import (
+    Count,
+)
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.formats.files import Source, read_table
 from netsurv_nb.data.incidence import Incidence, beyond_last_band, rates_from_counts
@@ -16,7 +19,7 @@ from netsurv_nb.data.incidence.cells import Cells, missing_column, read_cells
 from netsurv_nb.data.sex import SexCodes, check_sex_codes
 from netsurv_nb.data.table import header_key
 from netsurv_nb.docstrings import explained
-from netsurv_nb.messages import InputError, Note, announce, check_choice, count, listing
+from netsurv_nb.messages import InputError, Note, announce, check_choice, listing
 
 UNITS = {"person": 1, "1000": 1_000, "100000": 100_000, "1000000": 1_000_000}
 # Per person-year, at the age where it is highest. All cancers together reach about 0.04.
@@ -251,11 +254,15 @@ def _counted(cells: Cells, registry: Cohort) -> Incidence:
         else f"{cells.ages[-1]}–{cells.end_age - 1:.0f}"
     )
     text = (
-        f"Incidence is computed from {count(round(cases.sum()), 'case')} in {registry.table.name} and the "
+        f" in {registry.table.name} and the "
         f"person-years in {name}, whose last age band is taken to be {last}. This assumes that the file holds "
         "every case in that population."
     )
-    notes = [*cells.notes, Note(text), *merged]
+    notes = [
+        *cells.notes,
+        Note.of("Incidence is computed from ", Count(round(cases.sum()), "case"), text),
+        *merged,
+    ]
     if incomplete:
         notes.append(
             Note(f"Registration looks incomplete in {listing(incomplete)}: incidence is not counted there.")

@@ -5,6 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from netsurv_nb.arrays import Ints
+from netsurv_nb.counts import (
+    Count,
+)
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.data.life_table.gaps import cell_name, reaching
@@ -210,11 +213,11 @@ def _borrowed_rate_notes(cohort: Cohort, table: LifeTable) -> list[Note]:
     if not reached.any():
         return []
     text = (
-        f"The follow-up of {count(int(reached.sum()), 'patient')} reaches ages at which the life table is empty, "
+        " reaches ages at which the life table is empty, "
         "zero or certain of death. The rate of the nearest younger age is used there. Such old patients weigh "
         "heavily in net survival: consider an upper age in `keep`."
     )
-    return [Note(text, warning=True)]
+    return [Note.of("The follow-up of ", Count(int(reached.sum()), "patient"), text, warning=True)]
 
 
 def _sex_notes(cohort: Cohort, table: LifeTable) -> list[Note]:

@@ -84,7 +84,7 @@ def annual_report(
         Join an age band that has under 3 patients, or whose follow-up breaks off, with its neighbour; or do not. By
         default "merge", but the "nordcan" protocol has a rule of its own.
     min_patients : int, default 10
-        Smaller cells are suppressed, and so are those that would give them away.
+        Smaller cells are suppressed.
     (shared parameters)
 
     Returns

@@ -7,6 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from netsurv_nb.arrays import Bools, Ints
+from netsurv_nb.counts import (
+    Count,
+)
 from netsurv_nb.data.cohort import Cohort, basis
 from netsurv_nb.data.cohort.persons import persons
 from netsurv_nb.data.cohort.selection import after_first, tumour_numbers
@@ -16,7 +19,7 @@ from netsurv_nb.data.sites import ALL_CANCERS, OF_ONE_SEX, SITES, Codes, Site
 from netsurv_nb.data.sites_of_tumours import NOT_MALIGNANT, Tumours
 from netsurv_nb.estimators.annual_report.coverage import FEWEST_SITES_OF_ALL, coverage_of
 from netsurv_nb.estimators.annual_report.protocols import Protocol
-from netsurv_nb.messages import InputError, Note, count, listing, quoted
+from netsurv_nb.messages import InputError, Note, listing, quoted
 
 _SKIN, _BENIGN = Codes.of("C44"), Codes.of("D00-D48")
 # More than this share of the tumours of one sex's organs in the other sex is no slip of the pen.
@@ -29,12 +32,11 @@ AT_ONCE = 16 / DAYS_PER_YEAR
 
 @dataclass(frozen=True, eq=False)
 class SiteCases:
-    """Positions in the cohort: all that are ``registered``, those ``eligible`` by the protocol, and of these
-    the ``rows`` that are a person's first in the site."""
+    """Positions in the cohort: all that are ``registered``, and the ``rows`` that are eligible by the protocol and
+    a person's first in the site."""
 
     site: Site
     registered: Ints
-    eligible: Ints
     rows: Ints
     certificates: int
 
@@ -121,8 +123,8 @@ class Cases:
         }
         uncoded = other & reasons["no ICD code of a site"][self._kind]
         if uncoded.any() and set(tumours.codes) - {"", NOT_MALIGNANT}:
-            text = f"{table.locate(column, uncoded)}: no ICD code, so these are left out."
-            self.notes.append(Note(text, warning=True))
+            where = table.rows_in_note(column, uncoded)
+            self.notes.append(Note.of(where, ": no ICD code, so these are left out.", warning=True))
         for reason, kinds in reasons.items():
             self._leave_out(reason, other & kinds[self._kind])
         named = self._codes_of(np.flatnonzero(self._eligible & other), named_from)
@@ -186,8 +188,8 @@ class Cases:
         column, problem = cohort.reading.roles["site"], "a site that only the other sex has"
         if wrong.sum() > max(SWAPPED_SEXES * specific.sum(), 5):
             cohort.table.refuse(column, wrong, problem, "Check `sex_codes` and `sex`.", "sex_codes")
-        text = f"{cohort.table.locate(column, wrong)}: {problem}. That leaves out {count(int(wrong.sum()), 'row')}."
-        self.notes.append(Note(text, warning=True))
+        where, rows = cohort.table.rows_in_note(column, wrong), Count(int(wrong.sum()), "row")
+        self.notes.append(Note.of(where, f": {problem}. That leaves out ", rows, ".", warning=True))
         self._leave_out("a sex that does not fit the site", wrong)
 
     @cached_property
@@ -211,7 +213,7 @@ class Cases:
         reading = self.cohort.reading
         certificates = self._file.rows.searchsorted(reading.certificate_only if reading.whole_file else [])
         number = int(kinds[self._tumours.kind[certificates]].sum())
-        return SiteCases(site, registered, eligible, self._first(kinds, eligible), number)
+        return SiteCases(site, registered, self._first(kinds, eligible), number)
 
 
 def _sexes(cohort: Cohort) -> Ints:

@@ -67,7 +67,7 @@ def index_parts(layout: Layout, standards: list[Standard]) -> dict[str, list[lis
             for cells in alone:
                 rest[sites[cells[0].site]] = False
             rows = np.flatnonzero(rest)
-            others = [layout.cell(OTHER_SITES, sex, period, rows, rows, standards) for period in periods]
+            others = [layout.cell(OTHER_SITES, sex, period, rows, standards) for period in periods]
             if not len(rows) or is_large(others):
                 parts[sex] = [*alone, _with_fixed_mix(layout, others, rows)] if len(rows) else alone
                 break

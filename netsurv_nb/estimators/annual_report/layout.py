@@ -15,8 +15,7 @@ from netsurv_nb.estimators.annual_report.protocols import Protocol
 from netsurv_nb.estimators.annual_report.quality import Categories
 from netsurv_nb.estimators.core.flags import JOINED_PERIODS, THREE_BANDS
 from netsurv_nb.estimators.core.standardisation import Standard, outside_notes
-from netsurv_nb.estimators.core.subtraction import Atoms, Knowledge, atoms_of
-from netsurv_nb.estimators.core.suppression import Suppression, without_counts
+from netsurv_nb.estimators.core.suppression import Suppression
 from netsurv_nb.messages import Note
 
 BOTH = "all"
@@ -29,7 +28,6 @@ DOMINANT = 0.9
 class Cell:
     """``pool`` has the patients of all years, whom a period estimate draws on, and ``rows`` those of the period.
 
-    ``tumours`` adds persons' later tumours to these: with them, colon and rectum add up to colorectum exactly.
     ``part`` is empty, or such as ("stage", "II"). ``weights``, one for each patient of the cohort, multiply the case
     weights.
     """
@@ -39,7 +37,6 @@ class Cell:
     period: Period
     pool: Ints
     rows: Ints
-    tumours: Ints
     standard: Standard | None
     part: tuple[str, ...] = ()
     flags: tuple[str, ...] = ()
@@ -69,22 +66,18 @@ class Layout:
         self.parts = parts
         self._year = cases.cohort.year.astype(np.intp)
         self.trends: dict[tuple[str, str], list[Cell]] = {}
-        # For each site, its sexes in the order in which they have a claim to be published.
+        # For each site, its sexes in the order of their claim to stand for it on the front page.
         self._sexes: dict[str, list[str]] = {}
         for one in cases.sites:
             self._add_site(one)
         main = [cell for cells in self.trends.values() for cell in cells]
         self.hidden = {cell for cell in main if self.is_small(cell)}
-        self._admit_main(main)
         self.details = [cell for one in cases.sites for cell in self._details(one, parts)]
         self.hidden |= {cell for cell in self.details if self.is_small(cell)}
-        self._admit_all(main)
 
-    def cell(
-        self, site: str, sex: str, period: Period, pool: Ints, eligible: Ints, standards: list[Standard]
-    ) -> Cell:
-        rows, tumours = (own[period.holds(self._year[own])] for own in (pool, eligible))
-        cell = Cell(site, sex, period, pool, rows, tumours, standards[0] if standards else None)
+    def cell(self, site: str, sex: str, period: Period, pool: Ints, standards: list[Standard]) -> Cell:
+        rows = pool[period.holds(self._year[pool])]
+        cell = Cell(site, sex, period, pool, rows, standards[0] if standards else None)
         if len(standards) > 1 and self.is_small(cell):
             return replace(cell, standard=standards[1], flags=(THREE_BANDS,))
         return cell
@@ -104,7 +97,7 @@ class Layout:
             del sizes[BOTH]
         self._sexes[name] = sorted(sizes, key=lambda sex: -sizes[sex] / (1 if sex == BOTH else DOMINANT))
         for sex in sizes:
-            own = self._of_sex(one.rows, sex), self._of_sex(one.eligible, sex), standards
+            own = self._of_sex(one.rows, sex), standards
             cells = [self.cell(name, sex, period, *own) for period in self.periods]
             for later in range(len(cells) - 1, 0, -2) if self._protocol.is_nordcan else ():
                 pair = cells[later - 1 : later + 1]
@@ -125,20 +118,18 @@ class Layout:
         # Of all cancers, they would mostly reflect the mix of sites.
         if (lead := self.lead(one.site.name)) is None or one.site.name == ALL_CANCERS:
             return
-        standards, eligible = self._protocol.standards(one.site), self._of_sex(one.eligible, lead.sex)
+        standards = self._protocol.standards(one.site)
         for kind, categories in {AGE: self._age_groups(lead, standards[0]), **parts}.items():
             if categories.unknown[lead.rows].all():
                 continue
             for position, name in enumerate(categories.names):
-                pool, own = (rows[categories.index[rows] == position] for rows in (lead.pool, eligible))
-                cell = self.cell(
-                    lead.site, lead.sex, lead.period, pool, own, [] if kind == AGE else standards
-                )
+                pool = lead.pool[categories.index[lead.pool] == position]
+                cell = self.cell(lead.site, lead.sex, lead.period, pool, [] if kind == AGE else standards)
                 if len(cell.rows):
                     yield replace(cell, part=(kind, name))
 
     def _age_groups(self, lead: Cell, standard: Standard) -> Categories:
-        """The standard's bands. Joining a small one with its neighbour spares suppressing both."""
+        """The standard's bands. A small one is joined to its neighbour, so that its patients still count."""
         age, ages = self.cases.cohort.age, self._protocol.ages
         edges = [ages.start, *(int(edge) for edge in standard.edges[1:-1] if edge in ages[1:]), ages.stop]
         while (
@@ -165,54 +156,4 @@ class Layout:
         outside = np.zeros(len(self._year), dtype=bool)
         for one in self.cases.sites:
             outside[one.rows] |= self._protocol.standards(one.site)[0].lacks(self.cases.cohort.age[one.rows])
-        # Their number could be that of a suppressed cell.
-        notes += map(without_counts, outside_notes(outside[self.cases.analysed]))
-        further = "That includes the cells from which a small one would follow by subtraction."
-        return notes + [
-            Note(f"{note.text} {further}" if self.hidden else note.text)
-            for note in self.rule.notes(len(self.hidden))
-        ]
-
-    def _in_order_of_claim(self, main: list[Cell]) -> list[Cell]:
-        sizes = {one.site.name: len(one.rows) * (one.site.name != ALL_CANCERS) for one in self.cases.sites}
-        return sorted(
-            main,
-            key=lambda cell: (-sizes[cell.site], self._sexes[cell.site].index(cell.sex), -cell.period.last),
-        )
-
-    def _admit_main(self, main: list[Cell]) -> None:
-        self._small = set(self.hidden)
-        self._admit(self._in_order_of_claim(main), [])
-
-    def _admit_all(self, main: list[Cell]) -> None:
-        self._small |= self.hidden & set(self.details)
-        details = sorted(self.details, key=lambda cell: -len(cell.rows))
-        totals = [one.eligible for one in self.cases.sites]
-        totals.append(np.flatnonzero(np.bincount(np.concatenate([self.cases.unlisted, *totals]))))
-        *of_sites, self.shows_total = self._admit(self._in_order_of_claim(main) + details, totals)
-        self.totals_shown = dict(zip((one.site.name for one in self.cases.sites), of_sites, strict=True))
-
-    def _admit(self, cells: list[Cell], totals: list[Ints]) -> list[bool]:
-        """Hide, from the last backwards, the cells that would give a small group away by subtraction. Then say
-        which of the ``totals``, mere counts of all periods, can be printed too."""
-        least = self.rule.min_patients
-        if least < 2 and not self.rule.min_per_age_band:
-            return [True] * len(totals)
-        early = np.flatnonzero(self.cases.analysed & (self._year < self.periods[0].first))
-        sets = [self.cases.unlisted, early, *(cell.tumours for cell in cells), *totals]
-        (unlisted, stray, *found), sizes = atoms_of(sets)
-        secrets = [atoms for cell, atoms in zip(cells, found, strict=False) if cell in self._small and atoms]
-        known = Knowledge.none(sizes, least, Atoms(), secrets + [stray] * (0 < len(early) < least))
-        # The number of cancers in no listed site is always printed.
-        known = replace(known.after([unlisted]) or known, guarded=Atoms(range(len(sizes))))
-        for cell, atoms in zip(cells, found, strict=False):
-            more = None if cell in self.hidden else known.after([atoms])
-            if more is None:
-                self.hidden.add(cell)
-            known = more or known
-        shown = []
-        for atoms in found[len(cells) :]:
-            more = known.after([atoms])
-            shown.append(more is not None)
-            known = more or known
-        return shown
+        return [*notes, *outside_notes(outside[self.cases.analysed]), *self.rule.notes(len(self.hidden))]

@@ -28,8 +28,6 @@ if TYPE_CHECKING:
 CHANGE, INDEX, INDEX_CHANGE = "net_survival_change", "net_survival_index", "net_survival_index_change"
 BY = {kind: f"net_survival_by_{kind}" for kind in (AGE, STAGE, BOTH, REGION)}
 HEADLINE_TIME = 5.0
-# Of fewer tumours than this, rounded shares would tell a withheld total.
-SHARES_SAFE_FROM = 1000
 
 
 @dataclass(frozen=True)
@@ -102,13 +100,18 @@ class AnnualReport(SurvivalResult):
 
     def quality(self) -> pd.DataFrame:
         """By site: the tumours, the patients analysed, and the shares known only from a death certificate,
-        microscopically verified, lost to follow-up and of unknown stage. What would tell of few is withheld."""
-        frame = self._quality.astype({"tumours": float, "patients": float})
-        is_small = frame["patients"] < self.layout.rule.min_patients
-        withheld = ~frame["site"].map(self.layout.totals_shown).astype(bool) | is_small
-        frame.loc[withheld, list(SHARES)] = frame.loc[withheld, list(SHARES)].round(3)
-        frame.loc[is_small | (withheld & (frame["patients"] < SHARES_SAFE_FROM)), list(SHARES)] = np.nan
-        frame.loc[withheld, ["tumours", "patients"]] = np.nan
+        microscopically verified, lost to follow-up and of unknown stage.
+
+        The shares of a site with fewer than ``min_patients`` are suppressed. So is the share of an unknown stage that
+        so few have, since it is the size of a suppressed cell.
+        """
+        frame, least = (
+            self._quality.astype({"tumours": float, "patients": float}),
+            self.layout.rule.min_patients,
+        )
+        frame.loc[frame["patients"] < least, list(SHARES)] = np.nan
+        unstaged = (frame["patients"] * frame["unknown_stage"]).round()
+        frame.loc[unstaged.between(1, least - 1), "unknown_stage"] = np.nan
         return frame
 
     def funnel(self, time: float = HEADLINE_TIME) -> pd.DataFrame:

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import replace
 from datetime import date
 from typing import Any
 
@@ -32,7 +31,6 @@ from netsurv_nb.estimators.core.result import (
 )
 from netsurv_nb.estimators.core.standardisation import StandardChoice
 from netsurv_nb.estimators.core.study import Study
-from netsurv_nb.estimators.core.suppression import without_counts
 from netsurv_nb.estimators.life_table_correction import correct_life_table
 from netsurv_nb.estimators.life_table_correction.corrected_table import check_bootstrap
 from netsurv_nb.estimators.missing_stage.completed import Cell, cells_of, staged
@@ -279,9 +277,8 @@ def bias_check(
         if alphas
         else pd.DataFrame(columns=["group", "estimate", "lower", "upper"])
     )
-    shown = map(without_counts, notes) if corrections.study.suppressed else notes
     checked = scope.what_was_checked(corrections.weighting.texts if corrections.weighting else {}, covariates)
-    result = BiasCheckResult(series, shown, corrections, not_run, alpha, reported, checked)
+    result = BiasCheckResult(series, notes, corrections, not_run, alpha, reported, checked)
     announce(result.notes)
     return result
 
@@ -306,17 +303,9 @@ def stages_to_impute(cohort: Cohort, stage: str | None, unknown: Any) -> tuple[S
 
 
 def _with_stages(grouped: Study, stages: Stages | None, stage: str | None) -> tuple[Study, dict[str, Cell]]:
-    """Each group, followed by its stages. A suppressed stage must not follow from the group and the others."""
-    cells, hidden = {}, set[str]()
+    """Each group, followed by its stages."""
+    cells = {}
     for group, rows in grouped.members.items():
         cells[group] = Cell(group, rows, None)
         cells |= cells_of({group: rows}, stages, stage or "stage") if stages else {}
-    if stages is None:
-        return grouped, cells
-    study = staged(grouped, cells, stages.index)
-    for group in grouped.members:
-        own = (name for name, cell in cells.items() if cell.group == group and name != group)
-        hidden |= study.suppression.complements(
-            {name: len(study.groups[name]) for name in own}, study.suppressed
-        )
-    return (replace(study, also_hidden=frozenset(hidden)) if hidden else study), cells
+    return (staged(grouped, cells, stages.index) if stages else grouped), cells

@@ -26,7 +26,6 @@ from netsurv_nb.estimators.core.population import PopulationHazard
 from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series
 from netsurv_nb.estimators.core.standardisation import UNSTANDARDISED, StandardChoice
 from netsurv_nb.estimators.core.study import BY_WEIGHTS, NOT_AT_ALL, Study
-from netsurv_nb.estimators.core.suppression import without_counts
 from netsurv_nb.messages import announce, check_choice, check_whole
 from netsurv_nb.progress import track
 
@@ -141,11 +140,11 @@ def cause_of_death(
         if group in study.published:
             deaths[group] = comparison.deaths()
 
-    notes += study.notes() + model.notes(weights == "internal", counted=not study.suppressed)
+    notes += study.notes() + model.notes(weights == "internal")
     notes += [note for table in tables.values() for note in table.notes]
     result = CauseOfDeathResult(
         series,
-        map(without_counts, notes) if study.suppressed else notes,
+        notes,
         confidence,
         interval,
         study,

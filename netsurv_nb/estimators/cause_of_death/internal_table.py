@@ -8,13 +8,16 @@ import numpy as np
 import pandas as pd
 
 from netsurv_nb.arrays import Bools, Floats, Ints
+from netsurv_nb.counts import (
+    Count,
+)
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.estimators.core.intervals import normal_quantile
 from netsurv_nb.estimators.core.kaplan_meier import kaplan_meier
 from netsurv_nb.estimators.core.risk_set import Patients
 from netsurv_nb.estimators.regression.splines import curved_terms
-from netsurv_nb.messages import Note, count, listing
+from netsurv_nb.messages import Note, listing
 
 # The deaths from other causes that each term needs: ten or more to a coefficient.
 DEATHS_FOR_AGE, DEATHS_FOR_SEX, DEATHS_FOR_YEAR, DEATHS_FOR_SPLINE = 20, 30, 40, 100
@@ -141,14 +144,12 @@ class OtherCauseModel:
     def terms(self) -> str:
         return listing(self._described) or "a constant alone"
 
-    def notes(self, supplies_weights: bool, counted: bool) -> list[Note]:
-        """The deaths are not ``counted`` where their number would give away a suppressed group's."""
-        deaths = f"{count(self._deaths, 'death') if counted else 'deaths'} from other causes"
-        notes = [Note(f"The internal table is one Poisson model of all {deaths}, with {self.terms}.")]
+    def notes(self, supplies_weights: bool) -> list[Note]:
+        deaths = (Count(self._deaths, "death"), " from other causes")
+        notes = [Note.of("The internal table is one Poisson model of all ", *deaths, f", with {self.terms}.")]
         if supplies_weights and self._deaths < DEATHS_FOR_YEAR:
-            few = f"only {deaths}" if counted else f"fewer than {DEATHS_FOR_YEAR} {deaths}"
-            text = f"The weights rest on {few}, too few to model well. Set `weights` to life-table."
-            notes.append(Note(text, warning=True))
+            advice = ", too few to model well. Set `weights` to life-table."
+            notes.append(Note.of("The weights rest on only ", *deaths, advice, warning=True))
         return notes
 
 

@@ -140,17 +140,18 @@ class Polynomials:
         first_edge = 0 if self._has_late_entry else 1
         if self._has_late_entry:
             np.add.at(self._taken_out, edges[0], weights[0])
-        edges, highest, enough_for_most = (
-            edges[first_edge:],
-            np.abs(rates).max(axis=0),
-            _terms_needed(LOW_RATE),
-        )
+        edges, highest = edges[first_edge:], np.abs(rates).max(axis=0)
+        enough_for_most = _terms_needed(LOW_RATE)
         for power in range(_terms_needed(highest.max(initial=0))):
             if power == len(self._changes):
                 self._changes.append(np.zeros(self._bins.size))
             if power == enough_for_most:
                 high = np.flatnonzero(highest > LOW_RATE)
-                terms, rates, edges = (one.take(high, axis=1) for one in (terms, rates, edges))
+                terms, rates, edges = (
+                    terms.take(high, axis=1),
+                    rates.take(high, axis=1),
+                    edges.take(high, axis=1),
+                )
             # Going back in time past an edge, the earlier piece's term takes the place of the later one's.
             changes = terms[first_edge:-1] - terms[first_edge + 1 :]
             np.add.at(self._changes[power], edges.ravel(), changes.ravel())

@@ -12,8 +12,11 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from netsurv_nb.arrays import Bools, Floats, Ints
+from netsurv_nb.counts import (
+    Count,
+)
 from netsurv_nb.data.spans import band_span
-from netsurv_nb.messages import InputError, Note, check_choice, count, listing
+from netsurv_nb.messages import InputError, Note, check_choice, listing
 
 STANDARDISATIONS = ("traditional", "individual")
 # The measure that holds the estimate before standardisation.
@@ -115,8 +118,13 @@ class Standard:
 
 def outside_notes(outside: Bools) -> list[Note]:
     """``outside`` says of each patient whether their standard `Standard.lacks` their age."""
-    text = (
-        f"The standard has no band for the age of {count(int(outside.sum()), 'patient')}, counted in the nearest "
-        "one. Use `keep` to leave such patients out."
-    )
-    return [Note(text, warning=bool(outside.mean() > 0.01))] if outside.any() else []
+    if not outside.any():
+        return []
+    return [
+        Note.of(
+            "The standard has no band for the age of ",
+            Count(int(outside.sum()), "patient"),
+            ", counted in the nearest one. Use `keep` to leave such patients out.",
+            warning=bool(outside.mean() > 0.01),
+        )
+    ]

@@ -53,7 +53,7 @@ class Study:
     asked_standardisation: str
     suppression: Suppression
     robust: bool
-    # Groups that are large enough, but would give a suppressed one away.
+    # Groups that are suppressed whatever their size, such as a stage that only imputation makes large enough.
     also_hidden: frozenset[str] = frozenset()
     merges_sparse_ages: bool = False
     # The normal quantile of score limits, if those are wanted.

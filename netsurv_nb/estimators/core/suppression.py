@@ -1,7 +1,5 @@
 """Withholds the estimates of groups too small to publish."""
 
-import re
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,28 +26,11 @@ class Suppression:
         bands = self.standard.members(age) if self.standard else []
         return len(age) < self.min_patients or any(len(rows) < self.min_per_age_band for rows in bands)
 
-    def complements(self, sizes: Mapping[str, int], hidden: set[str]) -> set[str]:
-        """The further parts of a published total to hide, so that what is left of it is no small group."""
-        more: set[str] = set()
-        for name in sorted(sizes.keys() - hidden, key=lambda name: (sizes[name], name)):
-            withheld = [size for part, size in sizes.items() if size and part in hidden | more]
-            if not withheld or (len(withheld) > 1 and sum(withheld) >= self.min_patients):
-                break
-            more.add(name)
-        return more
-
     def notes(self, hidden: int) -> list[Note]:
         least = {"patients": self.min_patients, "patients in an age band": self.min_per_age_band}
         rules = [f"fewer than {number} {what}" for what, number in least.items() if number]
         text = f"A group with {' or '.join(rules)} is suppressed. That applies to {hidden or 'none'} here."
         return [Note(text)] if rules else []
-
-
-def without_counts(note: Note) -> Note:
-    """Numbers of patients and of rows could give away the size of a suppressed group."""
-    text = re.sub(r", rows? \d[\d, ]*(and [\d,]+( more)?)?(?=:)", "", note.text)
-    text = re.sub(r"(?<!than )(?<![\d,.])\d[\d,]* (patient|row|cell)s?\b(, or [\d.]+%)?", r"some \1s", text)
-    return Note(re.sub(r"[\d.]+% of the patients", "some patients", text), note.warning)
 
 
 class Suppressed:

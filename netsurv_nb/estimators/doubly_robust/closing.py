@@ -7,12 +7,16 @@ from datetime import date
 import numpy as np
 
 from netsurv_nb.arrays import Bools, Floats
+from netsurv_nb.counts import (
+    Count,
+    Share,
+)
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.cohort.basis import NEARLY_ALL
 from netsurv_nb.data.dates import DAYS_PER_YEAR, parameter_day
 from netsurv_nb.estimators.core.grouped_times import unit_start
 from netsurv_nb.estimators.core.windows import exit_columns
-from netsurv_nb.messages import InputError, Note, count
+from netsurv_nb.messages import InputError, Note
 
 PARAMETER = "end_of_follow_up"
 # Above this share of the survivors, losses to follow-up get a warning.
@@ -64,8 +68,8 @@ def potential_follow_up(
     exits = _exact_exits(cohort, years, lost) if cohort.reading.time_step else cohort.time
     aligned = np.where(cohort.dead | lost, np.maximum(years, exits), exits)
     if moved := int((np.abs(aligned - years) > 1.5 / DAYS_PER_YEAR).sum()):
-        text = f"For {count(moved, 'patient')} the exit and the closing date differ by rounding alone"
-        notes.append(Note(f"{text}, and are taken to coincide."))
+        text = " the exit and the closing date differ by rounding alone, and are taken to coincide."
+        notes.append(Note.of("For ", Count(moved, "patient"), text))
     notes.append(_loss_note(int(lost.sum()), int((~cohort.dead).sum()), models_losses))
     return PotentialFollowUp(aligned, exits, bool(np.ptp(closing) == 0), lost, notes)
 
@@ -120,12 +124,14 @@ def _refuse_dates_of_death(cohort: Cohort, name: str, closing: Floats, rounding:
 def _loss_note(lost: int, survivors: int, is_modelled: bool) -> Note:
     if not lost:
         return Note("Nobody was lost to follow-up before the closing date.")
-    text = f"Follow-up of {count(lost, 'patient')} ended alive before the closing date. " + (
+    text = " ended alive before the closing date. " + (
         "Given the covariates of the loss model, they are taken to have survived like those who stayed."
         if is_modelled
         else "They count as censored then, for reasons unrelated to their covariates or survival. To allow for the "
         "covariates, set `loss_model`."
     )
+    parts = ("Follow-up of ", Count(lost, "patient"), text)
     if lost <= NOTABLE_SHARE_LOST * survivors:
-        return Note(text)
-    return Note(f"{text} They are {lost / survivors:.0%} of the survivors, so check `{PARAMETER}`.", True)
+        return Note.of(*parts)
+    advice = f" of the survivors, so check `{PARAMETER}`."
+    return Note.of(*parts, " They are ", Share(lost, survivors, 0), advice, warning=True)

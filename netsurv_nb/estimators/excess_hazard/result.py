@@ -353,7 +353,7 @@ class ExcessHazardResult(SharedFitResult):
             notes.append(Note(f"The penalised model is left out. {error}", warning=True))
             return None
         own = (note for note in twin.notes if note not in self.notes)
-        notes += [Note(f"In the penalised model: {note.text}", note.warning) for note in own]
+        notes += [note.introduced_by("In the penalised model: ") for note in own]
         return twin
 
     def _unstandardised(self, group: str) -> Curve:

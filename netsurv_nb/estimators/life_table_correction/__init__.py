@@ -3,6 +3,7 @@
 import numpy as np
 
 from netsurv_nb.calls import recorded
+from netsurv_nb.counts import Count
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.formats.files import Source
 from netsurv_nb.data.incidence import Incidence
@@ -13,7 +14,7 @@ from netsurv_nb.docstrings import explained
 from netsurv_nb.estimators.life_table_correction.checks import check_inputs, check_solution, correction_notes
 from netsurv_nb.estimators.life_table_correction.corrected_table import CorrectedLifeTable
 from netsurv_nb.estimators.life_table_correction.correction import CELL_WISE, POOLED, Correction
-from netsurv_nb.messages import InputError, Note, announce, check_choice, count
+from netsurv_nb.messages import InputError, Note, announce, check_choice
 
 
 @recorded
@@ -81,10 +82,10 @@ def correct_life_table(
         except InputError as error:
             raise outside_keep(error) from None
         text = (
-            f"The correction uses all {count(len(registry), 'patient')} in {registry.table.name}, whatever `keep` "
-            "says. If the file holds other cancers or populations too, set `registry_keep`."
+            f" in {registry.table.name}, whatever `keep` says. If the file holds other cancers or populations too, set "
+            "`registry_keep`."
         )
-        notes.append(Note(text))
+        notes.append(Note.of("The correction uses all ", Count(len(registry), "patient"), text))
     if population is not None or not isinstance(incidence, Incidence):
         incidence = read_incidence(incidence, cohort=registry, population=population, ignore_keep=False)
     correction = Correction(registry, life_table, incidence, survival, tail_points)

@@ -16,7 +16,6 @@ from netsurv_nb.docstrings import explained
 from netsurv_nb.estimators.core.result import SurvivalResult
 from netsurv_nb.estimators.core.standardisation import StandardChoice
 from netsurv_nb.estimators.core.study import Study
-from netsurv_nb.estimators.core.suppression import without_counts
 from netsurv_nb.estimators.life_table_correction import comparison
 from netsurv_nb.estimators.life_table_correction.bootstrap import Bootstrap
 from netsurv_nb.estimators.life_table_correction.correction import Correction
@@ -135,7 +134,6 @@ class CorrectedLifeTable(LifeTable):
         if sensitivity:
             series += comparison.scenario_series(study, self.scenarios)
         notes = [*study.notes(), *_interval_notes(bootstrap, study.robust)]
-        notes = list(map(without_counts, notes)) if study.suppressed else notes
         announce(notes)
         return comparison.ComparisonResult(series, notes, confidence, interval, study, replicates)
 

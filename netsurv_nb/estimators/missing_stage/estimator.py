@@ -18,7 +18,6 @@ from netsurv_nb.estimators.core.curves import Deferred
 from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series
 from netsurv_nb.estimators.core.standardisation import UNSTANDARDISED, StandardChoice
 from netsurv_nb.estimators.core.study import Study
-from netsurv_nb.estimators.core.suppression import without_counts
 from netsurv_nb.estimators.doubly_robust.estimators import DOUBLY_ROBUST
 from netsurv_nb.estimators.doubly_robust.groups import refuse_period
 from netsurv_nb.estimators.missing_stage.completed import CompletedData, cells_of, staged
@@ -166,7 +165,7 @@ def impute_net_survival(
     notes += weighting_notes(weighting.models(data.stage(0)), completed, CHECKED_TIMES) if weighting else []
     result = ImputationResult(
         _series(data, completed, deltas, interval, confidence),
-        map(without_counts, notes) if study.suppressed else notes,
+        notes,
         confidence,
         interval,
         data=data,

@@ -7,10 +7,14 @@ from typing import Any
 import numpy as np
 
 from netsurv_nb.arrays import Bools, Ints
+from netsurv_nb.counts import (
+    Count,
+    Share,
+)
 from netsurv_nb.data.cohort import Cohort, distinct_names
 from netsurv_nb.data.table import MISSING, Level, as_key, as_list, as_text, header_key
 from netsurv_nb.estimators.regression.formula_syntax import check_formula
-from netsurv_nb.messages import InputError, Note, count, listing, quoted
+from netsurv_nb.messages import InputError, Note, listing, quoted
 
 UNKNOWN = -1
 MOST_STAGES = 20
@@ -109,7 +113,7 @@ def _count_notes(index: Ints, names: list[str], unknown: list[Level], column: st
     values = ["empty" if level.code in (MISSING, "") else f"'{level}'" for level in unknown]
     share = missing / len(index)
     text = f"Stage counts as unknown where column '{column}' is {listing(values, last='or')}"
-    notes = [Note(f"{text}: {count(missing, 'patient')}, or {share:.1%}.")]
+    notes = [Note.of(f"{text}: ", Count(missing, "patient"), ", or ", Share(missing, len(index)), ".")]
     if share > 0.5:
         text = "Stage is unknown for most patients, so the estimates rest largely on the imputation model."
         notes.append(Note(text, warning=True))

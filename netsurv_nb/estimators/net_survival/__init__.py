@@ -219,17 +219,8 @@ def _by_period(study: Study, trend: int | Sequence[int], in_period: bool) -> tup
         members={name: rows for own in parts.values() for name, rows in own.items()},
         window=follow_up_window(study.cohort, conditional_on=study.window.origin),
     )
-    # A group is published whole, so its published periods must not leave a small one over.
-    complements = frozenset(
-        name
-        for own in parts.values()
-        for name in study.suppression.complements(
-            {name: len(periods.groups[name]) for name in own}, periods.suppressed
-        )
-    )
     notes = {
         Note("All diagnoses fall in one period of `trend`, so there is no trend.", True): len(names) == 1,
         Note("The trend uses the patients' whole follow-up, not that in `period` alone."): in_period,
-        Note("Further periods are suppressed, so that no small one follows by subtraction."): complements,
     }
-    return replace(periods, also_hidden=complements), [note for note, holds in notes.items() if holds]
+    return periods, [note for note, holds in notes.items() if holds]

@@ -238,33 +238,34 @@ def thinned(frame, rows, keep=4):
     return frame[~rows | ((rows.cumsum() <= keep) & (frame["basis"] != 0))]
 
 
-def test_no_small_cell_follows_by_subtraction(frame, finland):
+def test_a_small_cell_is_suppressed_and_no_other(frame, finland):
     def suppressed(rows, measure="net_survival", sites=("Colon", "Rectum", "Colorectum", "Lung")):
         return hidden(report(thinned(frame, rows), finland, sites=sites, regions="region"), measure)
 
     lung, rectum, men = frame["icd10"] == "C34.9", frame["icd10"] == "C20", frame["sex"] == "male"
     assert suppressed(lung & ~lung) == set()
-    assert suppressed(lung & men) == {"Lung male", "Lung female"}
+    assert suppressed(lung & men) == {"Lung male"}
     rare_in_men = frame.assign(sex=frame["sex"].mask(lung & (frame["id"] % 150 > 0), "female"))
-    assert hidden(report(rare_in_men, finland, sites="Lung")) == {"Lung male", "Lung all"}
-    assert suppressed(rectum & men) == {"Rectum male", "Rectum female", "Colon male", "Colon female"}
+    assert hidden(report(rare_in_men, finland, sites="Lung")) == {"Lung male"}
+    assert suppressed(rectum & men) == {"Rectum male"}
     by_stage = suppressed(lung & (frame["stage"] == "II"), "net_survival_by_stage")
-    assert by_stage == {"Lung all II", "Lung all unknown"}
+    assert by_stage == {"Lung all II"}
     by_region = suppressed(
         rectum & (frame["region"] == "East"), "net_survival_by_region", ["Colon", "Rectum", "Colorectum"]
     )
-    assert "Rectum all East" in by_region and {"Colon all East", "Colorectum all East"} & by_region
+    assert by_region == {"Rectum all East"}
 
 
-def test_no_published_sum_gives_a_hidden_count_in_random_small_registries(frame, finland):
-    for seed in range(3):
-        layout = report(frame.sample(900, random_state=seed), finland, regions="region").layout
-        cells = [cell for own in layout.trends.values() for cell in own] + layout.details
-        vectors = {cell: np.bincount(cell.tumours, minlength=len(layout.cases.cohort)) for cell in cells}
-        shown = np.array([vectors[cell] for cell in cells if cell not in layout.hidden]).T
-        small = np.array([vectors[cell] for cell in layout.hidden if 0 < len(cell.rows) < 10]).T
-        left = small - shown @ np.linalg.lstsq(shown, small, rcond=None)[0]
-        assert small.shape[1] > 20 and (np.abs(left).max(axis=0) > 1e-6).all()
+def test_a_rare_site_counts_in_all_cancers_and_its_unknown_stages_have_no_share(frame, finland):
+    few = frame[frame["diagnosis_date"] >= "2009"].query("basis > 0 and icd10 == 'C34.9'").index[:3]
+    own = frame.assign(icd10=frame["icd10"].mask(frame.index.isin(few), "C41.0"))
+    own = own[(own["icd10"] != "C34.9") | (own["stage"].isin(["I", "II"])) | (own["id"] % 400 == 0)]
+    fit = report(own, finland, sites={"Bone": "C41", "Lung": "C34", "All": "C00-C97"})
+    latest = fit.table(times=1).query("period == '2009-2013' and sex == 'all'").set_index("site")
+    assert latest.loc["Bone", "flag"] == "suppressed" and latest.loc["All", "estimate"] > 0
+    quality = fit.quality().set_index("site")
+    assert quality.loc["Bone", "patients"] == 3 and quality.loc["Bone", "lost":].isna().all()
+    assert np.isnan(quality.loc["Lung", "unknown_stage"]) and quality.loc["All", "unknown_stage"] > 0
 
 
 def test_a_small_age_group_is_joined_and_not_hidden(fit):

@@ -157,11 +157,3 @@ def test_a_stray_time_past_the_closing_date_changes_no_other_patient(frame):
     stray = own.assign(time=own["time"].mask(own.index == own.index[own["status"] == "alive"][0], 179))
     closed, other = (ns.read_cohort(one, **reading) for one in (own, stray))
     assert (closed.dead == other.dead).all() and np.count_nonzero(closed.time != other.time) <= 1
-
-
-def test_no_total_gives_away_a_few_patients_who_are_spread_over_the_periods(frame, report):
-    own = frame[(frame["icd10"] == "C50.4") & (frame["basis"] > 0)].assign(sex="female")
-    men = own[own["dx_year"].isin([2001, 2006, 2011])].drop_duplicates("dx_year").index
-    fit = report(own.assign(sex=own["sex"].mask(own.index.isin(men), "male")), sites="Breast")
-    assert fit.table().query("sex == 'female'")["patients"].notna().all()
-    assert fit.quality()[["tumours", "patients"]].isna().all(axis=None) and not fit.layout.shows_total

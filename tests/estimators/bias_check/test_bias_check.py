@@ -156,12 +156,12 @@ def test_as_a_covariate_stage_is_imputed_for_all_stages_together(cohort, finland
     )
 
 
-def test_a_suppressed_stage_does_not_follow_from_the_others():
+def test_a_small_stage_is_suppressed_and_no_other():
     rng = np.random.default_rng(7)
     stage = np.repeat([1, 2, 3, np.nan], [7, 100, 200, 100])
     cohort = make_cohort(rng.uniform(0.1, 6, 407), rng.random(407) < 0.6, stage=stage)
     fit = ns.bias_check(cohort, make_table(0.01), imputations=2, min_patients=10, times=1)
-    assert fit.suppressed == {"stage=1", "stage=2"}
+    assert fit.suppressed == {"stage=1"}
     rows = fit.summary()
     assert rows.loc[rows["group"].isin(fit.suppressed), [*NUMBERS, "at_risk"]].isna().all(axis=None)
 

@@ -1,4 +1,4 @@
-"""Differences between groups, medians, limits, and what suppression must hide besides."""
+"""Differences between groups, medians and limits."""
 
 import numpy as np
 import pytest
@@ -6,7 +6,6 @@ from builders import make_cohort, make_table
 from numpy.testing import assert_allclose
 
 import netsurv_nb as ns
-from netsurv_nb.estimators.core.suppression import Suppression
 
 
 @pytest.fixture(scope="module")
@@ -74,16 +73,3 @@ def test_limits_of_a_probability_stay_within_0_and_1_and_those_of_net_survival_n
     rows = fit.summary([1]).set_index("measure")
     assert rows.loc["overall_survival", "upper"] == 1 < rows.loc["net_survival", "upper"]
     assert rows.loc["crude_cancer_death", "lower"] == 0
-
-
-@pytest.mark.parametrize(
-    ("sizes", "hidden", "more"),
-    [
-        ({"a": 2, "b": 50, "c": 9}, {"a"}, {"c"}),
-        ({"a": 2, "b": 4, "c": 9}, {"a", "b"}, set()),
-        ({"a": 1, "b": 1, "c": 9, "d": 30}, {"a", "b"}, {"c"}),
-        ({"a": 20, "b": 50}, set(), set()),
-    ],
-)
-def test_what_is_left_of_a_total_is_no_small_group(sizes, hidden, more):
-    assert Suppression(5, 0, None).complements(sizes, hidden) == more

@@ -9,6 +9,10 @@ import numpy as np
 import pandas as pd
 
 from netsurv_nb.arrays import Floats
+from netsurv_nb.counts import (
+    Count,
+    Share,
+)
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.table import as_key, as_list, as_text
 from netsurv_nb.estimators.core.grouped_times import unit_end, unit_start
@@ -48,12 +52,15 @@ def complete_cases(cohort: Cohort, formula: str, missing_covariates: str) -> tup
         cohort.table.refuse(*next(iter(gaps.items())), LEFT_OUT, remedy, "missing_covariates")
     lost = int((~complete).sum())
     reading = replace(cohort.reading, left_out={**cohort.reading.left_out, LEFT_OUT: lost})
-    text = (
-        f"{count(lost, 'patient')} ({lost / len(cohort):.1%}) with no value for {quoted(gaps, last='or')} "
-        f"{'was' if lost == 1 else 'were'} left out. The results hold for all patients only if those are like "
-        "the rest."
+    note = Note.of(
+        f"Patients with no value for {quoted(gaps, last='or')} were left out: ",
+        Count(lost),
+        " (",
+        Share(lost, len(cohort)),
+        "). The results hold for all patients only if those are like the rest.",
+        warning=True,
     )
-    return replace(cohort.take(complete), reading=reading), [Note(text, warning=True)]
+    return replace(cohort.take(complete), reading=reading), [note]
 
 
 def recoded(cohort: Cohort, name: str, categories: Mapping[Any, Any], parameter: str) -> Cohort:

@@ -146,7 +146,9 @@ class FitCheck:
                 values = WithScoreLimits(curve, curve, QUANTILE).at(times)
                 firm = (values.se > 0) & (values.at_risk >= FEWEST_PATIENTS)
                 firm &= ~values.flagged(UNRELIABLE | UNQUOTABLE)
-                columns = np.column_stack([times, modelled, values.estimate, _error_towards(modelled, values)])
+                columns = np.column_stack(
+                    [times, modelled, values.estimate, _error_towards(modelled, values)]
+                )
                 lines += [(one.name, *line) for line in columns[firm]]
         return pd.DataFrame(lines, columns=COLUMNS[:5]).astype(dict.fromkeys(COLUMNS[1:5], float))
 
