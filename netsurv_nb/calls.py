@@ -68,7 +68,9 @@ def checked(function: Callable[Arguments, Made]) -> Callable[Arguments, Made]:
 
     @wraps(function)
     def reading(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Made:
-        has_frame = any(hasattr(value, "iloc") for value in (*args, *kwargs.values()))
+        values = [*args, *kwargs.values()]
+        values += [one for value in values if isinstance(value, list | tuple) for one in value]
+        has_frame = any(hasattr(value, "iloc") for value in values)
         return (from_frame if has_frame else from_file)(*args, **kwargs)
 
     return reading

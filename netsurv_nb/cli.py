@@ -75,7 +75,12 @@ def _parser() -> argparse.ArgumentParser:
     new.add_argument("template", metavar="TEMPLATE")
     new.add_argument("folder", metavar="DIR", type=Path)
     check = command("check", _check)
-    check.add_argument("file", metavar="FILE", help="patients, a life table, or a data set's name")
+    check.add_argument(
+        "files",
+        metavar="FILE",
+        nargs="+",
+        help="patients, a life table, or a data set's name; several files of patients are stacked",
+    )
     _add_parameter_options(check)
     batch = command("batch", _batch)
     batch.add_argument("file", metavar="FILE", type=Path, help="a template, its parameters and what to vary")
@@ -199,7 +204,10 @@ def _check(options: argparse.Namespace) -> int:
     """Show how a file is understood, list its problems, and print a parameter file to start from."""
     from netsurv_nb.reports.check import check_file
 
-    text, usable = check_file(options.file, _given_parameters("net-survival", options))
+    given = _given_parameters("net-survival", options)
+    text, usable = check_file(
+        options.files[0], given | {"data": options.files} if options.files[1:] else given
+    )
     if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
         # Redirected, this is a parameter file, and those are UTF-8 whatever the system's code page.
         sys.stdout.reconfigure(encoding="utf-8", errors="replace")

@@ -53,8 +53,15 @@ class Parameters(ReadingParameters):
                     f"There is no parameter '{name}'. {suggestion(str(name), cls.model_fields)}", name
                 )
         values = {name: plain(value) for name, value in given.items() if value is not None}
-        if not isinstance(values.get("data", ""), str):
-            raise InputError("`data` must be a path or a name, so that the report can be run again.", "data")
+        files = values.get("data")
+        if not all(
+            isinstance(one, str)
+            for one in (files if isinstance(files, list) and files else [values.get("data", "")])
+        ):
+            raise InputError(
+                "`data` must be a path or a name, or a list of them, so that the report can be run again.",
+                "data",
+            )
         if "data" not in values:
             values |= {
                 name: value for name, value in cls.example.items() if values.get(name) in (None, [], {})

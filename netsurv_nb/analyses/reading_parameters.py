@@ -18,10 +18,19 @@ class ReadingParameters(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True, allow_inf_nan=False)
 
-    data: Annotated[str | None, InputFile()] = Field(
+    data: Annotated[str | list[str] | None, InputFile()] = Field(
         None,
-        description="The patients: a path, example:NAME or public:NAME. Left empty, the bundled example.",
+        description="The patients: a path, a list of paths to stack, example:NAME or public:NAME. Left empty, the "
+        "bundled example.",
     )
+    join: Annotated[str | list[str] | None, InputFile()] = Field(
+        None, description="A second table to join to the first, such as the persons beside their tumours."
+    )
+    join_by: str | dict[str, str] | None = Field(
+        None,
+        description="The column that the two tables share, or a pair such as {PatientID: person}; else the identifier.",
+    )
+    join_sheet: str | None = Field(None, description="As sheet, for the second table.")
     columns: dict[str, str] = Field(
         {},
         description="Role to column, such as {time: surv_mm}. Roles left out are recognised from the headers.",
@@ -52,6 +61,12 @@ class ReadingParameters(BaseModel):
     sex_codes: dict[str, Value | list[Value]] = Field(
         {}, description="The patients' codes for sex, such as {male: 1, female: 2}."
     )
+    basis_codes: dict[
+        Literal["microscopic", "death_certificate", "autopsy", "other"], Value | list[Value]
+    ] = Field(
+        {},
+        description="What your own codes for the basis of diagnosis mean, such as {microscopic: [H, C], other: K}.",
+    )
     keep: dict[str, Any] = Field(
         {},
         description="The patients to report on, such as {site: C18-C20, stage: [1], year: {min: 1980, max: 1984}}.",
@@ -60,8 +75,9 @@ class ReadingParameters(BaseModel):
         {},
         description="Named exclusions, counted in this order, such as {Autopsy only: {source: [autopsy]}}.",
     )
-    multiple_primaries: Literal["all", "first", "first-per-site"] = Field(
-        "all", description="Which of a person's tumours count: all, the first, or the first in each site."
+    multiple_primaries: Literal["all", "first", "first-per-site", "iarc"] = Field(
+        "all",
+        description="Which of a person's tumours count: all, the first, the first in each site, or by the IARC rules.",
     )
     derive: dict[str, dict[str, Any]] = Field(
         {},
@@ -98,6 +114,10 @@ class ReadingParameters(BaseModel):
     )
     life_table_rate_unit: Annotated[str | None, Field(pattern="^(year|day|100|1000|100000)$")] = Field(
         None, description="Values are per year (if left empty), per day, or per 100, 1000 or 100000."
+    )
+    life_table_probabilities: Literal["whole-group", "one-year"] | None = Field(
+        None,
+        description="What the probability of an age group covers; the whole group, unless it is too low for that.",
     )
     life_table_sex_codes: dict[str, Value | list[Value]] = Field(
         {}, description="The life table's codes for sex, if they differ from the patients'."

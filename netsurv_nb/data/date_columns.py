@@ -25,6 +25,10 @@ _COMPACT = (
     (rf"^([0-3]?\d)([0-3]\d){_YEAR}$", r"\1/\2/\3"),
     (rf"^{_YEAR}{_MONTH}$", r"\1-\2"),
 )
+_BLANK = r"(?:99|00|\?\?|xx|unk?|uk|--)"
+_YEAR_FIRST = rf"{_YEAR}(?:[./ -]?{_BLANK}(?:[./ -]?(?:\d\d|{_BLANK}))?)?"
+_YEAR_LAST = rf"(?:(?:\d\d?|{_BLANK})[./ -]?)?{_BLANK}[./ -]?{_YEAR}"
+_NO_MONTH = rf"^(?:{_YEAR_FIRST}|{_YEAR_LAST})$"
 # What registries write for no date.
 _PLACEHOLDER = r"^(0{6,8}|9{6,8})$"
 # Of real dates, three in five are past the 12th. Far fewer are typing errors, which prove nothing.
@@ -33,10 +37,14 @@ _LEAST_EVIDENCE = 0.03
 
 @dataclass(eq=False)
 class Dates:
-    """Days since 2000, NaN for a cell that is empty or no date, and which of them had no day of the month."""
+    """Days since 2000, NaN for a cell that is empty or no date, and which of them had no day of the month.
+
+    Those that had no month either are ``year_only``, and stand in the middle of their year.
+    """
 
     days: Floats
     month_only: Bools
+    year_only: Bools
     notes: list[Note] = field(default_factory=list)
     two_digit_years: bool = False
     counted_from_origin: bool = False
@@ -47,7 +55,7 @@ def read_dates(table: Table, column: str, origin_day: float | None, text_format:
     # A file's ISO dates are dates already, unless the format says that they only look like it.
     if cells.dtype.kind == "M" and text_format != "%Y-%d-%m":
         local = cells.dt.tz_localize(None) if cells.dt.tz else cells
-        return Dates(_days(local), np.zeros(len(table), dtype=bool))
+        return Dates(_days(local), *np.zeros((2, len(table)), dtype=bool))
     return _DateReader(table, column, origin_day, text_format).read()
 
 
@@ -84,8 +92,19 @@ class _DateReader:
             if (self.texts[~self._done()] != "").any():
                 self._by_parts(iso)
                 self._day_counts()
+        year_only = self._without_month()[self.index]
         days, month_only = self.days[self.index], self.month_only[self.index]
-        return Dates(days, month_only, self.notes, self.two_digit_years, self.counted_from_origin)
+        return Dates(days, month_only, year_only, self.notes, self.two_digit_years, self.counted_from_origin)
+
+    def _without_month(self) -> Bools:
+        """Read, and mark, the dates that are left if their year is known. A bare year counts only among real dates."""
+        left = ~self._done() & (self.texts != "").to_numpy(dtype=bool)
+        years = self.texts[left].str.lower().str.extract(_NO_MONTH).astype(float).max(axis=1).dropna()
+        year_only = np.zeros(len(self.texts), dtype=bool)
+        if self._done().any():
+            year_only[years.index] = True
+            self.days[year_only] = _days(pd.to_datetime(years.astype(int).astype(str) + "-07-02"))
+        return year_only
 
     def _done(self) -> Bools:
         return ~np.isnan(self.days)

@@ -33,6 +33,12 @@ def calendar_dates(days: Floats) -> Any:
     return EPOCH.astype("datetime64[D]") + np.floor(days).astype("timedelta64[D]")
 
 
+def start_of_year(days: Floats) -> Floats:
+    """The first of January before each day, or NaN."""
+    starts: Floats = (calendar_dates(days).astype("datetime64[Y]") - EPOCH) / np.timedelta64(1, "D")
+    return starts
+
+
 def parameter_day(value: str | date, parameter: str) -> float:
     """The day of a date given as a parameter."""
     try:

@@ -59,6 +59,8 @@ class Site:
     standard: Any
     is_own_standard: bool = False
     like: str = ""
+    # Whether it is tabulated when `sites` names none.
+    is_usual: bool = True
 
 
 # The standards follow Corazziari et al. (2004).
@@ -98,48 +100,48 @@ _LISTED = (
 SITES = {
     name: Site(name, written, Codes.of(written), standard, like=name) for name, written, standard in _LISTED
 }
-_BY_KEY = {as_key(site.name): site for site in SITES.values()}
 OF_ONE_SEX = {"female": Codes.of("C51-C58"), "male": Codes.of("C60-C63")}
 
 
-def _listed_around(codes: Codes) -> Site | None:
+def _listed_around(codes: Codes, sites: Mapping[str, Site]) -> Site | None:
     """The listed site with a standard of its own in which all these codes lie."""
     return next(
-        (site for site in SITES.values() if site.standard != "icss1" and codes.within(site.codes)), None
+        (site for site in sites.values() if site.standard != "icss1" and codes.within(site.codes)), None
     )
 
 
-def chosen_sites(choice: SiteChoice | None) -> list[Site]:
+def chosen_sites(choice: SiteChoice | None, listed: Mapping[str, Site] = SITES) -> list[Site]:
     """All the listed sites, those named, or the user's own: {Bowel: C18-C20, Eye: {codes: C69, standard: icss2}}."""
     if not choice:
-        return list(SITES.values())
+        return [site for site in listed.values() if site.is_usual]
     given = choice if isinstance(choice, Mapping) else dict.fromkeys(as_list(choice))
-    sites = [_site(as_text(name), rule) for name, rule in given.items()]
+    sites = [_site(as_text(name), rule, listed) for name, rule in given.items()]
     if len({as_key(site.name) for site in sites}) < len(sites):
         raise InputError("`sites` has a name twice. Give each site its own.", "sites")
     return sites
 
 
-def _site(name: str, rule: Any) -> Site:
+def _site(name: str, rule: Any, sites: Mapping[str, Site]) -> Site:
+    by_key = {as_key(site.name): site for site in sites.values()}
     if re.search(r", [^,=]+=", name):
         raise InputError(f"A site in `sites` cannot be called '{name}'. Leave out the equals sign.", "sites")
     given = dict(rule) if isinstance(rule, Mapping) else {"codes": rule}
     if unknown := [str(key) for key in given if key not in _KEYS]:
         raise InputError(f"`sites` has '{unknown[0]}' for '{name}'. {suggestion(unknown[0], _KEYS)}", "sites")
     if given.get("codes") in (None, []):
-        listed = _BY_KEY.get(as_key(name))
+        listed = by_key.get(as_key(name))
         if listed is None:
             text = (
                 f"`sites` names '{name}', which is no listed site. Give its codes, as in {{{name}: C18-C20}}."
             )
-            raise InputError(f"{text} {suggestion(name, SITES)}", "sites")
+            raise InputError(f"{text} {suggestion(name, sites)}", "sites")
         name, given["codes"] = listed.name, listed.written
     codes, own = Codes.of(given["codes"]), given.get("standard")
     if any(first > last for first, last in codes.ranges):
         raise InputError(f"In `sites`, a range of '{name}' runs backwards. Write it as C18-C20.", "sites")
     # A file's own words say nothing of the organ, so there the name decides.
-    named = (_BY_KEY[key] for key in (as_key(name), *sorted(codes.others)) if key in _BY_KEY)
-    like = next(named, None) if codes.others else _listed_around(codes)
+    named = (by_key[key] for key in (as_key(name), *sorted(codes.others)) if key in by_key)
+    like = next(named, None) if codes.others else _listed_around(codes, sites)
     written = ", ".join(map(as_text, as_list(given["codes"])))
     standard, like_name = (like.standard, like.name) if like else ("icss1", "")
     return Site(name, written, codes, own or standard, bool(own), like_name)

@@ -3,7 +3,6 @@
 The morphologies are grouped as in SEER's site recode ICD-O-3/WHO 2008.
 """
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -15,23 +14,12 @@ from netsurv_nb.counts import (
     Count,
 )
 from netsurv_nb.data.codes import TOPOGRAPHY_HEADERS, pattern_test, site_code, site_reader
+from netsurv_nb.data.pathology import Pathology, morphologies
 from netsurv_nb.data.sites import Codes
-from netsurv_nb.data.table import Level, Table, as_key, header_key
+from netsurv_nb.data.table import Level, Table, header_key
 from netsurv_nb.messages import InputError, Note
 
 NOT_MALIGNANT = "not malignant"
-# The behaviour may follow, and the grade after it.
-_MORPHOLOGY = re.compile(r"(?:m[- ]?)?([89]\d{3})(?: ?[/.,-]? ?(\d)(?: ?/?\d)?)?(?!\d)")
-_BEHAVIOUR_HEADERS = (
-    "behaviour",
-    "behavior",
-    "beh",
-    "behaviourcode",
-    "behaviorcodeicdo3",
-    "behaviouricd10o2",
-)
-_NOT_MALIGNANT_WORDS = re.compile(r"^/?[012]\b|benign|in situ|borderline|uncertain")
-_MALIGNANT_WORDS = re.compile(r"^/?3\b|malign|invasive")
 _ICD10_ALONE = Codes.of("C43, C45-C46, C78-C79, C81-D48")
 _MARROW = Codes.of("C42.0, C42.1, C42.4")
 # Leukaemias in blood or marrow, and lymphomas anywhere else.
@@ -53,8 +41,13 @@ _ANYWHERE = {
     "c969": "9590-9999",
 }
 _MELANOMA = "8720-8790"
-# It stands in place of the morphology of a tumour that is not malignant.
-_BENIGN = 1
+# They stand in place of the morphology of a tumour that is not malignant: a urothelial or unknown one, or another.
+_BENIGN, _OTHER_BENIGN = 1, 2
+_UROTHELIAL = (8010, 8120, 8130)
+_URINARY, _BENIGN_URINARY = Codes.of("C65-C68"), Codes.of("D09.0-D09.1, D30.1-D30.9, D41.1-D41.9")
+_BENIGN_CODES = {"d33": Codes.of("C70-C72"), "d352": Codes.of("C75.1-C75.3")}
+# Diseases of the marrow that SEER's recode does not tell apart, and NORDCAN does.
+_FOR_NORDCAN = {"d469": "9980-9993", "d45": "9950", "d471": "9960-9964 9975", "c889": "9760-9769"}
 _NO_MORPHOLOGY = (
     "'{}' looks like ICD-O-3 topography, and no column gives the morphology. So melanomas and leukaemias are not "
     "found, and lymphomas count with the organ that they lie in. Name 'morphology' in `columns`."
@@ -75,13 +68,14 @@ class Tumours:
     notes: list[Note]
 
     @classmethod
-    def of(cls, table: Table, roles: Mapping[str, str]) -> "Tumours":
+    def of(cls, table: Table, roles: Mapping[str, str], as_nordcan: bool = False) -> "Tumours":
         column = site_column(table, roles)
         place, levels = table.levels(column)
         code_of = site_reader(column, levels)
         codes = [code_of(level.code) or code_of(level.name) or "" for level in levels]
         stays, key = [_ICD10_ALONE.holds(code) for code in codes], header_key(column)
-        morphology, benign, notes = _pathology(table, roles)
+        pathology = Pathology.of(table, roles)
+        morphology, benign, notes = pathology.morphology, pathology.is_not_malignant, pathology.notes
         # The morphology moves no tumour in a file that is in ICD-10 after all.
         if "morphology" in roles and any(codes) and not (any(stays) and "10" in key):
             notes = [*_icdo_notes(table, roles, morphology, any(stays)), *notes]
@@ -92,10 +86,14 @@ class Tumours:
             text = _NO_MORPHOLOGY if is_topography else "Sites come from '{}', read as ICD-10."
             notes = [Note(text.format(column), warning=is_topography)] * any(codes) + notes
         notes += _number_notes(column, levels, codes, place)
-        numbers = morphology if benign is None else np.where(benign, _BENIGN, morphology)
+        # What kind of tumour that is not malignant it is matters only to NORDCAN.
+        is_urothelial = np.isin(pathology.morphology, (0, *_UROTHELIAL))
+        not_malignant = np.where(is_urothelial, _BENIGN, _OTHER_BENIGN)
+        numbers = morphology if benign is None else np.where(benign, not_malignant, morphology)
+        recode = _nordcan_icd10 if as_nordcan else icd10
         kind, kinds = pd.factorize(place * 10_000 + numbers, sort=True)
         pairs = [
-            (position, codes[position] if stays[position] else icd10(codes[position], number))
+            (position, recode(codes[position], number))
             for position, number in zip(*(part.tolist() for part in np.divmod(kinds, 10_000)), strict=True)
         ]
         # Thousands of pairs come down to a few hundred kinds.
@@ -131,37 +129,6 @@ def site_column(table: Table, roles: Mapping[str, str]) -> str:
     return roles["site"]
 
 
-def _pathology(table: Table, roles: Mapping[str, str]) -> tuple[Ints, Bools | None, list[Note]]:
-    """Each row's morphology or 0, and whether it is not malignant. That is None if nothing gives the behaviour."""
-    morphology: Ints = np.zeros(len(table), dtype=np.intp)
-    marks, notes = list[Bools](), []
-    if "morphology" in roles:
-        index, cells = table.levels(roles["morphology"])
-        found = [
-            _MORPHOLOGY.match(as_key(cell.code)) or _MORPHOLOGY.match(as_key(cell.name)) for cell in cells
-        ]
-        morphology = np.array([int(one[1]) if one else 0 for one in found])[index]
-        if any(one and one[2] for one in found):
-            marks.append(np.array([bool(one and one[2] in ("0", "1", "2")) for one in found])[index])
-    if column := next((name for name in table.frame if _is_behaviour(table, name)), None):
-        marks.append(_worded(table, column, _NOT_MALIGNANT_WORDS))
-        notes.append(Note(f"Behaviour comes from '{column}'; 0, 1 and 2 are not malignant."))
-    return morphology, np.any(marks, axis=0) if marks else None, notes
-
-
-def _is_behaviour(table: Table, column: str) -> bool:
-    """Under another header than the usual ones, the values must show that it is the tumour's."""
-    key = header_key(column)
-    return key in _BEHAVIOUR_HEADERS or (
-        "behav" in key and _worded(table, column, _MALIGNANT_WORDS).mean() > 0.5
-    )
-
-
-def _worded(table: Table, column: str, words: re.Pattern[str]) -> Bools:
-    index, cells = table.levels(column)
-    return np.array([bool(words.search(as_key(cell.name))) for cell in cells])[index]
-
-
 def _icdo_notes(table: Table, roles: Mapping[str, str], morphology: Ints, has_icd10: bool) -> list[Note]:
     columns = f"'{roles['site']}' and '{roles['morphology']}'"
     notes = [Note(f"Sites come from {columns}, read as ICD-O-3 and grouped as in SEER's site recode.")]
@@ -190,7 +157,9 @@ def _number_notes(column: str, levels: list[Level], codes: list[str], place: Int
 
 def icd10(topography: str, morphology: int) -> str:
     """The tumour's code, as finely as the sites need it."""
-    if morphology == _BENIGN:
+    if _ICD10_ALONE.holds(topography):
+        return topography
+    if morphology in (_BENIGN, _OTHER_BENIGN):
         return NOT_MALIGNANT
     if morphology in _BY_PLACE_OF:
         return _BY_PLACE_OF[morphology] if topography == "c42" or _MARROW.holds(topography) else "c859"
@@ -199,12 +168,21 @@ def icd10(topography: str, morphology: int) -> str:
     return _ANYWHERE_OF.get(morphology, topography)
 
 
-def _numbers(written: str) -> set[int]:
-    return {number for part in written.split() for number in range(int(part[:4]), int(part[-4:]) + 1)}
+def _nordcan_icd10(topography: str, morphology: int) -> str:
+    """NORDCAN also counts tumours of the urinary tract and of the brain that are not malignant."""
+    if morphology == _OTHER_BENIGN and _BENIGN_URINARY.holds(topography):
+        return NOT_MALIGNANT
+    if morphology == _BENIGN and _URINARY.holds(topography):
+        return "d090"
+    if morphology in (_BENIGN, _OTHER_BENIGN):
+        found = (code for code, organs in _BENIGN_CODES.items() if organs.holds(topography))
+        return next(found, icd10(topography, morphology))
+    is_recoded = morphology in _FOR_NORDCAN_OF and not _ICD10_ALONE.holds(topography)
+    return _FOR_NORDCAN_OF[morphology] if is_recoded else icd10(topography, morphology)
 
 
-_MELANOMAS = _numbers(_MELANOMA)
-_BY_PLACE_OF, _ANYWHERE_OF = (
-    {number: code for code, written in reversed(rules.items()) for number in _numbers(written)}
-    for rules in (_BY_PLACE, _ANYWHERE)
+_MELANOMAS = morphologies(_MELANOMA)
+_BY_PLACE_OF, _ANYWHERE_OF, _FOR_NORDCAN_OF = (
+    {number: code for code, written in reversed(rules.items()) for number in morphologies(written)}
+    for rules in (_BY_PLACE, _ANYWHERE, _FOR_NORDCAN)
 )

@@ -14,7 +14,7 @@ from netsurv_nb.data.table import Table
 Span = tuple[float, float]
 NO_SPAN: Span = (math.nan, math.nan)
 PERIOD = re.compile(
-    r"(?<![\d.,])((?:1[789]|2[01])\d\d)(?:\s*(?:[-–—/_]|:(?=\d{4})|tot?|bis)\s*(\d{4}|\d\d))?(?![.,]?\d)"
+    r"(?<![\d.,])((?:1[789]|2[0-4])\d\d)(?:\s*(?:[-–—/_]|:(?=\d{4})|tot?|bis)\s*(\d{4}|\d\d))?(?![.,]?\d)"
 )
 
 _LONGEST_PERIOD = 30
@@ -26,6 +26,7 @@ _OPEN = (
     r"(over|older|above|more|up|mehr|älter|plus|más|oltre|più|mais|ouder|äldre|eldre|derover|mer|więcej|více)"
 )
 _UNDER = r"<|&lt;|under|less ?than|unter|moins de|menos de|lt"
+_INFANTS = ("infant", "infants", "infancy", "under one", "less than one", "0 (infant)")
 # What a spreadsheet makes of these groups, in the belief that they are dates.
 _AS_DATES = {
     "1-apr": (1, 4),
@@ -59,6 +60,8 @@ def age_span(text: str) -> Span:
         return int(found[1] or found[found.re.groups]), math.inf
     if found := re.fullmatch(rf"(?:{_UNDER}) ?([1-9][0-9]?)", text):
         return 0, int(found[1]) - 1
+    if text in _INFANTS:
+        return 0, 0
     return _AS_DATES.get(text.lstrip("0"), NO_SPAN)
 
 

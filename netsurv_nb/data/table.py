@@ -14,7 +14,7 @@ import pandas as pd
 import pyarrow as pa
 
 from netsurv_nb.arrays import Bools, Floats, Ints
-from netsurv_nb.counts import Rows
+from netsurv_nb.counts import EXACT, Rows
 from netsurv_nb.data.formats.options import FileOptions
 from netsurv_nb.data.numbers import USUAL_MARKS, Marks, narrow, parse_numbers
 from netsurv_nb.messages import InputError, Note, listing, quoted, suggestion
@@ -37,6 +37,10 @@ EMPTY_WORDS = (
     "NULL",
     "null",
     "\\N",
+    # TCGA's and the Genomic Data Commons' words.
+    "[Not Available]",
+    "[Not Applicable]",
+    "'--",
 )
 _UNKNOWN_WORDS = {
     MISSING,
@@ -45,6 +49,8 @@ _UNKNOWN_WORDS = {
     "missing",
     "not known",
     "blank(s)",
+    "[unknown]",
+    "[discrepancy]",
     "?",
     "-",
 }
@@ -117,8 +123,17 @@ def find_levels(values: Iterable[Level], levels: list[Level]) -> list[int]:
 
 
 @dataclass(frozen=True, eq=False)
+class Origins:
+    """For a table made of several files, by its row number: the ``file`` that a cell is from, and its ``row``."""
+
+    names: list[str]
+    file: Ints
+    row: Ints
+
+
+@dataclass(frozen=True, eq=False)
 class Table:
-    """Columns as the file holds them. ``rows`` are the row numbers its owner sees."""
+    """Columns as the file holds them. ``rows`` are the row numbers its owner sees, unless it has ``origins``."""
 
     frame: pd.DataFrame
     name: str
@@ -135,12 +150,22 @@ class Table:
     spellings: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     # By column whose labels have replaced its codes, the label of each code.
     former_codes: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    # Of a table made of several files: by column, or under "" for all others; and the rows that it lost on the way.
+    origins: Mapping[str, Origins] = field(default_factory=dict)
+    left_out: Mapping[str, int] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def take(self, selection: Bools | Ints) -> "Table":
         return replace(self, frame=self.frame.iloc[selection], rows=self.rows[selection])
+
+    def leaving_out(self, reason: str, rows: Bools) -> "Table":
+        return (
+            replace(self.take(~rows), left_out={**self.left_out, reason: int(rows.sum())})
+            if rows.any()
+            else self
+        )
 
     def with_columns(self, columns: Mapping[str, Any]) -> "Table":
         """With ``columns`` added, or in the place of those that have their names."""
@@ -254,12 +279,17 @@ class Table:
         return self.numbers(column)
 
     def locate(self, column: str, bad: Bools, most: int = 5) -> str:
-        return f"{self.name}, column '{column}', {row_list(self.rows[bad], most)}"
+        return self.rows_in_note(column, bad, most).worded(EXACT)
 
-    def rows_in_note(self, column: str, bad: Bools) -> Rows:
-        """As `locate`, for a `Note.of`."""
-        rows = self.rows[bad]
-        return Rows(f"{self.name}, column '{column}'", row_list(rows), int(rows[0]))
+    def rows_in_note(self, column: str, bad: Bools, most: int = 5) -> Rows:
+        """The file, column and rows, for a `Note.of`. Of several files, the first with such rows is named."""
+        name, rows, elsewhere = self.name, self.rows[bad], ""
+        if origins := self.origins.get(column) or self.origins.get(""):
+            files = origins.file[rows]
+            name, rows = origins.names[files[0]], np.unique(origins.row[rows[files == files[0]]])
+            if others := [origins.names[file] for file in np.unique(files) if file != files[0]]:
+                elsewhere = f" (and rows of {listing(others, 3)})"
+        return Rows(f"{name}, column '{column}'", row_list(rows, most) + elsewhere, int(rows[0]))
 
     def complaint(self, column: str, bad: Bools, problem: str, remedy: str, most: int = 5) -> str:
         """The file, column, ``bad`` rows, first such value and remedy. It is for errors, not for notes."""

@@ -21,12 +21,14 @@ from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.cohort.examination import Examination
 from netsurv_nb.data.cohort.reader import open_cohort, read_cohort
 from netsurv_nb.data.cohort.roles import find_roles
+from netsurv_nb.data.cohort.status import means_death
 from netsurv_nb.data.formats.files import read_tables
 from netsurv_nb.data.formats.options import SETTINGS
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.data.life_table.layout import LifeTableOptions, is_life_table
 from netsurv_nb.data.life_table.matching import match_strata, matching_notes
 from netsurv_nb.data.life_table.reader import life_expectancy, life_table_from_cells, read_cells
+from netsurv_nb.data.life_table.reshaping import text_columns
 from netsurv_nb.data.problems import Problem, collecting
 from netsurv_nb.data.sex import sex_of
 from netsurv_nb.data.table import Level, Table, header_key
@@ -135,11 +137,15 @@ def _kind(source: str, parameters: Parameters) -> str:
         return data_set.kind
     if source in sources_in(parameters.life_table):
         return "life table"
-    if source == parameters.data or (parameters.columns and parameters.data == "example:registry"):
+    if source in sources_in(parameters.data) + sources_in(parameters.join):
+        return "cohort"
+    if parameters.join or (parameters.columns and parameters.data == "example:registry"):
         return "cohort"
     keywords = parameters.life_table_keywords()
     tables = read_tables(source, "data", **_settings(parameters))
     if any({"status", "death_date"} & find_roles(table, {}, None)[0].keys() for table in tables):
+        return "cohort"
+    if any(map(_has_vital_statuses, tables)):
         return "cohort"
     keys = {header_key(header) for header in tables[0].frame.columns}
     words = " ".join([*keys, tables[0].title, Path(source).name]).casefold()
@@ -152,20 +158,34 @@ def _kind(source: str, parameters: Parameters) -> str:
     return "life table" if mortality or keywords or {"age", "value"} <= keys else "cohort"
 
 
+def _has_vital_statuses(table: Table) -> bool:
+    """Whether some column says alive and dead in words, whatever its header."""
+    first = table.take(np.arange(min(len(table), 1000)))
+    return any(
+        {True, False} <= set(map(means_death, first.distinct(column)[1])) for column in text_columns(first)
+    )
+
+
 def _start(given: dict[str, Any], **first: Any) -> _Findings:
     resolved = _validated(given)
     return _Findings(first | {name: getattr(resolved, name) for name in given if name not in first})
 
 
 def _check_cohort(source: str, given: dict[str, Any]) -> _Findings:
-    findings = _start(given, data=source)
-    table, options = open_cohort(source, _validated(findings.parameters).cohort_keywords())
+    named = _validated(given)
+    is_among_them = "data" in given and source in sources_in(named.data) + sources_in(named.join)
+    findings = _start(given, data=named.data if is_among_them else source)
+    table, options = open_cohort(
+        findings.parameters["data"], _validated(findings.parameters).cohort_keywords()
+    )
     found = Examination(table, options)
     findings.facts += [f"{table.name}: patients, {count(len(table), 'row')}.", "Roles:"]
     findings.facts += [f"  {role:<19}{column}" for role, column in found.roles.items()]
     if unused := [column for column in table.frame.columns if column not in found.roles.values()]:
         findings.facts.append(f"Further columns, for `by`, `keep` and formulas: {quoted(unused, most=50)}.")
-    findings.parameters["columns"] = dict(options.columns) | found.roles
+    findings.parameters["columns"] = dict(options.columns) | {
+        role: column for role, column in found.roles.items() if column in table.frame or role != "time"
+    }
     findings.notes, findings.errors = list(found.notes), list(found.errors)
     problems = found.problems + found.sex_problems
     left_out = options.invalid_rows == "leave-out"

@@ -10,11 +10,13 @@ from typing import Any
 from netsurv_nb.analyses.fields import InputFile, ValuesOf
 from netsurv_nb.analyses.parameters import Parameters, StandardisedParameters
 from netsurv_nb.data import catalogue
+from netsurv_nb.data.table import as_list
 from netsurv_nb.reports.templates import analysis_class
 
 # These say nothing about a file, so they go along to any other.
 _FOR_ANY_DATA = ("times", "confidence", "interval", "seed", "standard", "standardisation", "methods", "also")
 
+_BETWEEN_FILES = "\n"
 # A parameter's name, and its template unless all templates mean the same by it.
 Key = tuple[str, str | None]
 
@@ -46,7 +48,7 @@ class Choices:
 
     def __init__(self, template: str, start: Mapping[str, Any]) -> None:
         self.template = template
-        self.data: str = start.get("data") or self.model.example["data"]
+        self.data: str = _as_one(start.get("data") or self.model.example["data"])
         chosen = {self._key(name): value for name, value in start.items() if name != "data"}
         self._files = {self.data: _OfOneFile(chosen=chosen)}
 
@@ -82,9 +84,11 @@ class Choices:
 
     def adopt(self, template: str, values: Mapping[str, Any]) -> None:
         """Earlier work, with a value for every parameter."""
-        self.template, self.data = template, values["data"]
+        self.template, self.data = template, _as_one(values["data"])
         chosen = {self._key(name): value for name, value in values.items() if name != "data"}
-        is_missing = not catalogue.is_name(self.data) and not Path(self.data).is_file()
+        is_missing = not catalogue.is_name(self.data) and not all(
+            Path(one).is_file() for one in self.data.split(_BETWEEN_FILES)
+        )
         self._files.pop(self.data, None)
         self._files[self.data] = _OfOneFile(None, chosen, is_missing)
 
@@ -98,11 +102,13 @@ class Choices:
         }
         if (data_set := catalogue.look_up(self.data)) and not values["life_table"]:
             values["life_table"] = data_set.life_table
-        return values | {"data": self.data}
+        return values | {
+            "data": self.data.split(_BETWEEN_FILES) if _BETWEEN_FILES in self.data else self.data
+        }
 
     def choose(self, name: str, value: Any) -> None:
         if name == "data":
-            self.choose_data(value)
+            self.choose_data(_as_one(value))
             return
         before = self.values()
         self._file.chosen[self._key(name)] = value
@@ -142,6 +148,11 @@ class Choices:
             alike = [file for file in self._files.values() if file.headers == headers]
             self._file.chosen = (alike[-1].chosen if alike else {}) | self._file.chosen
             self._file.headers, self._file.is_missing = headers, False
+
+
+def _as_one(data: Any) -> str:
+    """Files that are stacked share their choices, which are kept under one text for them all."""
+    return _BETWEEN_FILES.join(map(str, as_list(data)))
 
 
 def _named_column(parameter_or_role: str, values: Mapping[str, Any]) -> Any:

@@ -16,7 +16,9 @@ from netsurv_nb.widgets.plain_controls import Control
 from netsurv_nb.widgets.situation import Situation
 from netsurv_nb.widgets.storage import UPLOAD_LIMIT_MEGABYTES, UPLOADS, home_folder, keep_upload
 
-_DATA_SUFFIXES = ".csv .tsv .txt .gz .zip .dta .sav .sas7bdat .xpt .xlsx .xls .ods .parquet .rda .rdata .rds"
+_DATA_SUFFIXES = (
+    ".csv .tsv .txt .gz .zip .dta .sav .sas7bdat .xpt .xlsx .xls .ods .parquet .rda .rdata .rds .xml"
+)
 _MOST_FILES_OFFERED = 50
 _UPLOAD_NOTE = (
     f"Uploads are kept in the folder '{UPLOADS}'. For a file over {UPLOAD_LIMIT_MEGABYTES} MB (10 MB in a plain "

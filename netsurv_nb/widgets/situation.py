@@ -18,7 +18,7 @@ from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.cohort.derive import derive_columns
 from netsurv_nb.data.cohort.examination import cohort_from_table
 from netsurv_nb.data.cohort.options import CohortOptions
-from netsurv_nb.data.cohort.reader import cohort_options, open_cohort
+from netsurv_nb.data.cohort.reader import FILE_KEYWORDS, cohort_options, open_cohort
 from netsurv_nb.data.cohort.roles import find_roles
 from netsurv_nb.data.cohort.whole_file import WholeFile
 from netsurv_nb.data.formats.files import read_tables
@@ -243,11 +243,20 @@ def _input_versions(analysis: Analysis[Any, Any]) -> object:
 
 
 def _table_key(reading: ReadingParameters) -> object:
-    return _versions(reading.data), [getattr(reading, name) for name in SETTINGS]
+    # Where there are several files, these say how they are put together.
+    of_several = (
+        (reading.columns, reading.invalid_rows) if reading.join or isinstance(reading.data, list) else ()
+    )
+    return (
+        _versions(reading.data),
+        _versions(reading.join),
+        of_several,
+        [getattr(reading, name) for name in FILE_KEYWORDS],
+    )
 
 
 def _cohort_key(reading: ReadingParameters) -> object:
-    return _versions(reading.data), reading.cohort_keywords()
+    return _versions(reading.data), _versions(reading.join), reading.cohort_keywords()
 
 
 def _life_table_key(reading: ReadingParameters) -> object:

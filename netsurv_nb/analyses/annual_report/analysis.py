@@ -18,6 +18,7 @@ from netsurv_nb.analyses.base import Analysis, section
 from netsurv_nb.analyses.disclosure import Published
 from netsurv_nb.analyses.methods import methods_blocks
 from netsurv_nb.data.cohort.examination import REPEATED_IDENTIFIER
+from netsurv_nb.data.cohort.first_day import first_day_notes
 from netsurv_nb.data.sites import ALL_CANCERS
 from netsurv_nb.data.sites_of_tumours import site_column
 from netsurv_nb.display.blocks import Block, Heading, Paragraph, TableBlock
@@ -91,6 +92,9 @@ class AnnualReportAnalysis(Analysis[AnnualReportParameters, AnnualReport]):
     def notes(self) -> list[Note]:
         # The protocol deals with a person's several tumours, and one warning stands for all the groups'.
         dropped = set(doubts(self.rows(NET_SURVIVAL)))
+        cohort = self.asked.cohort
+        if self.result.protocol.is_nordcan:
+            dropped |= {one.rounded(self.count_step) for one in first_day_notes(cohort.time[cohort.dead])}
         return [one for one in super().notes() if one not in dropped and REPEATED_IDENTIFIER not in one.text]
 
     def named(self, noun: str = "net survival") -> str:

@@ -9,6 +9,7 @@ from netsurv_nb.analyses.fields import ColumnName, Value, Values, ValuesOf
 from netsurv_nb.analyses.parameters import ProductLimitParameters
 from netsurv_nb.data.sites import chosen_sites
 from netsurv_nb.estimators.annual_report import FEWEST_PATIENTS
+from netsurv_nb.estimators.annual_report.protocols import PROTOCOLS
 from netsurv_nb.estimators.core.standardisation import Standard
 from netsurv_nb.messages import InputError
 
@@ -26,7 +27,7 @@ class AnnualReportParameters(ProductLimitParameters):
         description="The periods' length, counted back from the last year of diagnosis; or their first years.",
     )
     protocol: Literal["icss", "nordcan"] = Field(
-        "icss", description="The rules for ages, age standards and small cells."
+        "icss", description="The rules for sites, exclusions, ages, age standards and small cells."
     )
     regions: Annotated[str | None, ColumnName()] = Field(
         None, description="The column whose values are compared in funnel plots."
@@ -38,7 +39,8 @@ class AnnualReportParameters(ProductLimitParameters):
         [], description="The values that mean an unknown stage; else such as X, 9 and unknown."
     )
     standardisation: Literal["traditional", "individual"] | None = Field(  # type: ignore[assignment]
-        None, description="In place of the protocol's: traditional for icss, individual for nordcan."
+        None,
+        description="Average the age bands' estimates, as both protocols do, or give each patient a weight.",
     )
     sparse_ages: Literal["merge", "keep"] | None = Field(
         None,
@@ -61,5 +63,5 @@ class AnnualReportParameters(ProductLimitParameters):
                 "`regions`, or make a report for each of its values in a batch.",
                 "by",
             )
-        for site in chosen_sites(self.sites):
+        for site in chosen_sites(self.sites, PROTOCOLS[self.protocol].sites):
             Standard.of(site.standard)

@@ -178,9 +178,7 @@ def quality_table(cells: Cells) -> TableBlock:
         "The shares by basis of diagnosis are of all the site's tumours, and the others of the patients analysed.": (
             _SHARES[0] in frame
         ),
-        "Microscopically verified: a basis of 5 to 8 in ENCR's codes, or one that names histology or cytology.": (
-            _SHARES[1] in frame
-        ),
+        "Microscopically verified: by histology, cytology or a genetic test.": (_SHARES[1] in frame),
         f"Lost: last seen alive more than {LOST_BEFORE} days before the closing date.": _SHARES[2] in frame,
         "–: too few patients to publish.": frame.isna().any(axis=None),
     }

@@ -153,7 +153,9 @@ def method_sentences(cells: Cells) -> str:
         f"Net survival for {dashed(f'{first}-{last}')} was estimated by site, sex and period of diagnosis with "
         f"{pohar_perme_words(result.study)} (Pohar Perme et al. 2012): by the cohort approach where all of a "
         "period's patients could have been followed to that time, and otherwise by the period approach"
-        f"{', as always for the last period' * protocol.is_nordcan}.": True,
+        f"{', as always for the last five-year period' * protocol.is_nordcan}.": True,
+        "Sites and exclusions followed NORDCAN. So did the use of ten-year periods with three age bands for small "
+        "cells, the last of them by the complete approach.": protocol.is_nordcan,
         f"Estimates were age-standardised to {source}, by {how}.": True,
         f"An age band with fewer than {FEWEST_IN_A_BAND} patients, or whose follow-up broke off, was joined to its "
         "neighbour.": (result.study.merges_sparse_ages and (cells[NET_SURVIVAL]["joined_bands"] != "").any()),

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -46,6 +46,7 @@ class Reading:
     rows_dying_later: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
     sex: str | None = None
     sex_codes: SexCodes | None = None
+    basis_codes: Mapping[str, Any] = field(default_factory=dict)
     # The whole file's values: one sex alone would not show which coding is in use.
     sex_levels: tuple[Level, ...] = ()
     match: Mapping[str, str] = field(default_factory=dict)

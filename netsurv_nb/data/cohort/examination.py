@@ -14,7 +14,7 @@ from netsurv_nb.data.cohort.first_day import first_day_notes
 from netsurv_nb.data.cohort.follow_up import ENOUGH_TO_DOUBT, FollowUpReader
 from netsurv_nb.data.cohort.keep import label_notes
 from netsurv_nb.data.cohort.options import CohortOptions
-from netsurv_nb.data.cohort.roles import EXIT_PAIR
+from netsurv_nb.data.cohort.roles import EXIT_PAIR, TIME_PAIR
 from netsurv_nb.data.cohort.selection import Selection
 from netsurv_nb.data.cohort.status import read_status
 from netsurv_nb.data.cohort.whole_file import WholeFile
@@ -44,6 +44,11 @@ class Examination:
             self.notes += derive_columns(file)
         self.table = file.table
         status_errors = self._read_status()
+        if set(TIME_PAIR) <= self.roles.keys():
+            with collecting(self.errors):
+                self.table, self.roles["time"] = exits.with_times_in_one_column(
+                    self.table, self.roles, self._dead
+                )
         self._selection = Selection(file)
         self._select()
         self._kept = self._selection.kept
@@ -79,8 +84,8 @@ class Examination:
                 table = table.with_columns({roles["exit_date"]: calendar_dates(days).astype("datetime64[s]")})
         reading = Reading(
             roles=roles,
-            rows_read=len(table),
-            left_out=self._selection.left_out | invalid,
+            rows_read=len(table) + sum(table.left_out.values()),
+            left_out={**table.left_out, **self._selection.left_out, **invalid},
             notes=tuple(dict.fromkeys([*notes, *self.notes])),
             conditions=tuple(self._selection.conditions),
             exclusions=tuple(self._selection.exclusions),
@@ -93,6 +98,7 @@ class Examination:
             rows_dying_later=table.rows[self._recorded_dead & ~self._dead],
             sex=options.sex,
             sex_codes=options.sex_codes,
+            basis_codes=options.basis_codes,
             sex_levels=tuple(self.sex_levels),
             match=options.match,
             date_origin=options.date_origin,

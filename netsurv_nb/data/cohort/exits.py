@@ -1,6 +1,7 @@
 """Finds which column ends each patient's follow-up: one for all, or the dates of death and of last contact."""
 
 import re
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -9,14 +10,26 @@ from netsurv_nb.counts import (
     Count,
 )
 from netsurv_nb.data.cohort.follow_up import FollowUpReader
-from netsurv_nb.data.cohort.roles import EXIT_PAIR
+from netsurv_nb.data.cohort.roles import EXIT_PAIR, TIME_PAIR, unit_in_header
 from netsurv_nb.data.dates import DAYS_PER_YEAR
 from netsurv_nb.data.problems import Problem
-from netsurv_nb.messages import Note
+from netsurv_nb.data.table import Table
+from netsurv_nb.messages import InputError, Note
 
-_GONE = re.compile(r"lost|emigrat|moved", re.IGNORECASE)
+_GONE = re.compile(r"\b(?<!not )(lost|emigrated|emigration|moved)\b", re.IGNORECASE)
 # A time that this share of the living have in common is where the file's maker cut follow-up off.
 _SHARE_AT_CUT_OFF = 0.05
+
+
+def with_times_in_one_column(table: Table, roles: Mapping[str, str], dead: Bools) -> tuple[Table, str]:
+    """With a column of the time to death for the dead and to last contact for the living, and its name."""
+    death, contact = (roles[role] for role in TIME_PAIR)
+    if len({unit_in_header(death), unit_in_header(contact)} - {None}) > 1:
+        raise InputError(
+            f"{table.name}: '{death}' and '{contact}' are in different units. Give both in one.", "columns"
+        )
+    name = f"{death} or {contact}"
+    return table.with_columns({name: np.where(dead, table.numbers(death), table.numbers(contact))}), name
 
 
 def exit_sources(
@@ -35,6 +48,22 @@ def exit_sources(
             death, living & died, "a date of death for a patient whose status is alive", remedy, "dead"
         )
         empty = empty | (own == death)
+    elif "death_time" in roles:
+        text = "a time to death for a patient whose status is alive"
+        has_died = np.isfinite(reader.table.numbers(roles["death_time"]))
+        reader.refuse(
+            "death_time",
+            living & has_died,
+            text,
+            "Correct the time or the status, or check `dead`.",
+            "dead",
+        )
+    elif own == "time" and 2 * (dead & empty & reader.kept).sum() > max((dead & reader.kept).sum(), 2):
+        remedy = (
+            "If another column has the time to death, name it as 'death_time' in `columns`, and this one as "
+            "'last_contact_time'."
+        )
+        reader.refuse(own, dead & empty, "empty for most of the dead", remedy, "columns", of_rows=False)
     elif own == contact:
         reader.notes.append(Note(f"For the dead, '{roles[own]}' is taken to be the date of death."))
     undated = living & empty

@@ -12,10 +12,17 @@ from netsurv_nb.counts import (
     Share,
 )
 from netsurv_nb.data.cohort import late_entry
-from netsurv_nb.data.cohort.roles import unit_in_header
+from netsurv_nb.data.cohort.roles import EXIT_PAIR, unit_in_header
 from netsurv_nb.data.cohort.rounded_parts import RoundedPart, heaped_on_whole_numbers, rounded_part
 from netsurv_nb.data.date_columns import MID_MONTH, Dates
-from netsurv_nb.data.dates import DAYS_PER_YEAR, calendar_dates, day_to_year, parameter_day, year_to_day
+from netsurv_nb.data.dates import (
+    DAYS_PER_YEAR,
+    calendar_dates,
+    day_to_year,
+    parameter_day,
+    start_of_year,
+    year_to_day,
+)
 from netsurv_nb.data.problems import Problem
 from netsurv_nb.data.spans import age_span, column_spans
 from netsurv_nb.data.table import Level, Table
@@ -27,6 +34,7 @@ OLDEST_AGE = 125
 YEARS_INTO_OPEN_GROUP = 2
 # With fewer patients, an odd pattern may be chance.
 ENOUGH_TO_DOUBT = 100
+NOTABLE_SHARE_WITHOUT_MONTH = 0.01
 _CORRECT = "Correct these rows, or leave them out with `keep`."
 
 
@@ -64,7 +72,7 @@ class FollowUpReader:
     def diagnosis_day(self) -> Floats:
         role = "diagnosis_date" if "diagnosis_date" in self.roles else "diagnosis_year"
         if role == "diagnosis_date":
-            day = self._dates(role)
+            day = self._before_exit(self._dates(role))
         else:
             year = self._numbers(role)
             if _all_whole(year):
@@ -77,6 +85,16 @@ class FollowUpReader:
         year = day_to_year(day)
         remedy = "Years need four digits, and day counts the right `date_origin`."
         self.refuse(role, (year < 1850) | (year > 2150), "not a plausible time of diagnosis", remedy)
+        return day
+
+    def _before_exit(self, day: Floats) -> Floats:
+        """A diagnosis of unknown month lies midway between the start of its year and an exit in that same year."""
+        rows = self.dates(self.roles["diagnosis_date"]).year_only
+        for role in ("exit_date", *EXIT_PAIR) if rows.any() else ():
+            if role in self.roles:
+                exits, start = self.dates(self.roles[role]), start_of_year(day)
+                is_bound = rows & ~exits.year_only & (start_of_year(exits.days) == start)
+                day = np.where(is_bound, np.minimum(day, np.floor((start + exits.days) / 2)), day)
         return day
 
     def age(self, diagnosis_day: Floats, unit: str) -> Floats:
@@ -332,6 +350,14 @@ class FollowUpReader:
         if partial := np.count_nonzero(dates.month_only & self.kept & rows):
             text = f"Column '{self.roles[role]}' has no day of the month in "
             self.notes.append(Note.of(text, Count(int(partial), "row"), f". The {MID_MONTH}th is used."))
+        if monthless := int(np.count_nonzero(dates.year_only & self.kept & rows)):
+            text = (
+                ". The middle of the year is used or, if diagnosis and exit share that year, the middle of what is "
+                "left of it."
+            )
+            is_common = role != "birth_date" and monthless > NOTABLE_SHARE_WITHOUT_MONTH * self.kept.sum()
+            start = f"Column '{self.roles[role]}' has an unknown month in "
+            self.notes.append(Note.of(start, Count(monthless, "row"), text, warning=bool(is_common)))
         return dates.days
 
     def _since_birth(self, diagnosis_day: Floats) -> Floats:
@@ -339,10 +365,17 @@ class FollowUpReader:
         if self.dates(self.roles["birth_date"]).two_digit_years:
             return np.where(days < 0, days + 100 * DAYS_PER_YEAR, days)
         days[self._same_month("birth_date", days)] = 0
+        birth, diagnosis = (self.dates(self.roles[role]) for role in ("birth_date", "diagnosis_date"))
+        if (unsure := (birth.year_only | diagnosis.year_only) & (days < 0)).any():
+            days[unsure & (start_of_year(birth.days) == start_of_year(diagnosis_day))] = 0
         return days
 
     def _since_diagnosis(self, role: str, diagnosis_day: Floats, rows: Bools) -> Floats:
         days = self._dates(role, rows) - diagnosis_day
+        if (exits := self.dates(self.roles[role])).year_only.any():
+            start = start_of_year(exits.days)
+            is_bound = exits.year_only & (start == start_of_year(diagnosis_day))
+            days = np.where(is_bound, np.floor((start + 365 - diagnosis_day) / 2), days)
         if not self._month_only(role).any():
             return days
         self.time_resolution = 1 / 12

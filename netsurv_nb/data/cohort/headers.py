@@ -1,6 +1,7 @@
 """The headers from which roles are recognised, in the form of `header_key`."""
 
 from netsurv_nb.data.codes import TOPOGRAPHY_HEADERS
+from netsurv_nb.data.cohort.basis import CONFIRMATION_HEADERS, SOURCE_HEADERS
 
 LAST_CONTACT = ("lastcontact", "dateoflastcontact")
 
@@ -18,28 +19,35 @@ COMMON = {
 # SEER*Stat's names go on, as in "Age recode with single ages and 90+". The finer comes first.
 STARTS = {"age": ("agerecodewithsingleages", "agerecode")}
 
-# Of NORDCAN, ENCR, NAACCR, CanReg5 and the Simulacrum. They count only where the common ones leave a role
-# unfilled, so that a further column of this kind changes nothing.
+# Of NORDCAN, ENCR, NAACCR, CanReg5, the Simulacrum and TCGA. They count only where the common ones leave a
+# role unfilled, so that a further column of this kind changes nothing.
 REGISTRIES = {
-    "time": "survmosactivefollowup survivalduration",
+    "time": "survmosactivefollowup survivalduration osmonths",
+    "age": "ageatinitialpathologicdiagnosis",
+    "sex": "sexassignedatbirth",
     "exit_date": "endoffollowup dateofendoffollowup vitalstatusdate dateofvitalstatus dlc datelastcontact "
     "lastcontactdate dateoflastfollowup lastfollowupdate lastfollowup datelastseen yofmof",
     "birth_date": "birthd birthdatebest datebirth yobmob",
     "diagnosis_date": "dateofincidence incidencedate incid diagnosisdatebest dateofinitialdiagnosis "
     "datediagnosis yoimoi",
-    "diagnosis_year": "yoi incidenceyear yearofincidence",
-    "status": "vitsta vitstat newvitalstatus",
+    "diagnosis_year": "yoi incidenceyear yearofincidence yearofinitialpathologicdiagnosis initialpathologicdxyear",
+    "status": "vitsta vitstat newvitalstatus osstatus",
 }
 # ENCR gives a date as a year and a month. The third header is that of a column which says it better.
 YEAR_AND_MONTH = (("yoi", "moi", ""), ("yob", "mob", "age"), ("yof", "mof", "survtime"))
 
 DEATH_DATE = "deathdate dateofdeath datedeath deathdatebest"
+TIME_PAIR = {
+    "death_time": "daystodeath deathdaysto",
+    "last_contact_time": "daystolastfollowup daystolastcontact lastcontactdaysto",
+}
 # No analysis needs these, so of several the first is taken without asking.
 OPTIONAL = {
-    "id": "patientid patid personid patientidnumber pat regno id",
+    "id": "patientid patid personid patientidnumber pat regno bcrpatientbarcode id",
     "site": f"icd10 i10 siteicd10o2 siteicd10 siteicd10o23char {' '.join(TOPOGRAPHY_HEADERS)} site",
     "morphology": "morphology morpho mor histologictypeicdo3 morphicd10o2 histology",
-    "basis": "basisofdiagnosis basisdiagnosis bod bas basis",
+    "basis": f"basisofdiagnosis basisdiagnosis bod bas basis {' '.join(CONFIRMATION_HEADERS)}",
+    "reporting_source": " ".join(SOURCE_HEADERS),
     "tumour_number": "tumournumber tumornumber tumourno tumorno tumsequence sequencenumbercentral "
     "sequencenumber mpseq multprimseq",
 }

@@ -41,6 +41,9 @@ class Rules:
             whole = not any(limit % 1 for limit in rule.values())
             unit = "" if name != "age" else " completed years" if whole else " years"
             return _between(in_years, rule), name, _range_words(rule) + unit
+        if name == "year" and self.column(name) is None and self.age and not isinstance(rule, Mapping):
+            each = [self.met(name, _years(one))[0] for one in as_list(rule)]
+            return np.any(each, axis=0), name, listing(map(as_text, as_list(rule)), last="or")
         column = column_or_role(self.table, self.roles, name, self.parameter)
         self.notes += label_notes(self.table, column, rule, self.parameter)
         if isinstance(rule, Mapping):
@@ -175,9 +178,18 @@ def _in_years(
         years = day_to_year(days(dates[0]))
     elif column is None and name in ("year", "diagnosis_year") and "diagnosis_date" in roles:
         years = day_to_year(days(roles["diagnosis_date"]))
+    elif column is None and name == "year" and "diagnosis_year" in roles:
+        years = table.labelled_numbers(roles["diagnosis_year"])
     else:
         return None
     return np.floor(years) if all(limit == int(limit) for limit in limits) else years
+
+
+def _years(value: Any) -> dict[str, Any]:
+    """One of a list of years, such as 2006 or 2006-2008, as a range."""
+    text = as_text(value)
+    first, last = number_range(text) or ((int(text),) * 2 if text.isdecimal() else (value, value))
+    return {"min": first, "max": last}
 
 
 def _between(values: Floats, limits: Mapping[str, float]) -> Bools:

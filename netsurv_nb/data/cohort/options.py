@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
+from netsurv_nb.data.cohort.basis import check_basis_codes
 from netsurv_nb.data.cohort.follow_up import UNITS_PER_YEAR
 from netsurv_nb.data.dates import parameter_day
 from netsurv_nb.data.sex import SEXES, SexCodes, check_sex_codes
@@ -26,6 +27,7 @@ class CohortOptions:
     date_format: str | None = None
     sex: str | None = None
     sex_codes: SexCodes | None = None
+    basis_codes: Mapping[str, Any] = field(default_factory=dict)
     keep: Mapping[str, Any] = field(default_factory=dict)
     exclude: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     multiple_primaries: str = "all"
@@ -39,8 +41,11 @@ class CohortOptions:
         check_choice(self.whole_numbers, ("midpoint", "exact"), "whole_numbers")
         check_choice(self.sex or "male", SEXES, "sex")
         check_choice(self.invalid_rows, ("stop", "leave-out"), "invalid_rows")
-        check_choice(self.multiple_primaries, ("all", "first", "first-per-site"), "multiple_primaries")
+        check_choice(
+            self.multiple_primaries, ("all", "first", "first-per-site", "iarc"), "multiple_primaries"
+        )
         check_sex_codes(self.sex_codes, "sex_codes")
+        check_basis_codes(self.basis_codes)
 
     @property
     def closing_day(self) -> float | None:

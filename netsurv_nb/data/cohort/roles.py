@@ -13,12 +13,15 @@ from netsurv_nb.messages import InputError, quoted, suggestion
 
 # Together or alone, they stand for "exit_date".
 EXIT_PAIR = ("death_date", "last_contact_date")
+# Together they stand for "time".
+TIME_PAIR = tuple(headers.TIME_PAIR)
 # The last three are never recognised from a header: a column called "weight" may be in kilograms.
 ROLES = (
     *(
         "time",
         "exit_date",
         *EXIT_PAIR,
+        *TIME_PAIR,
         "age",
         "birth_date",
         "diagnosis_date",
@@ -37,6 +40,7 @@ ALTERNATIVES = (
     _AGE,
     ("entry_date", "entry_time"),
     *((role, other) for role in EXIT_PAIR for other in _EXIT),
+    *((role, other) for role in TIME_PAIR for other in (*_EXIT, *EXIT_PAIR)),
 )
 _NEED_DIAGNOSIS_DATE = ("exit_date", *EXIT_PAIR, "birth_date", "entry_date")
 _UNIT_WORDS = {"days": "days?|dd", "months": "months?|mm", "years": "years?|yy|yrs"}
@@ -90,10 +94,22 @@ def find_roles(
     return {role: search.roles[role] for role in ROLES if role in search.roles}, errors
 
 
+def roles_present(table: Table, named: Mapping[str, str]) -> dict[str, str]:
+    """The roles that one of several tables fills. The others' columns in ``named`` are no fault here."""
+    keys = set(map(header_key, table.frame.columns))
+    return find_roles(table, {role: name for role, name in named.items() if header_key(name) in keys}, None)[
+        0
+    ]
+
+
 def _missing_roles(table: Table, missing: list[tuple[str, ...]], has_sex: bool) -> InputError:
     which = "; nor as ".join(quoted(choices, last="or") for choices in missing)
     example = ", ".join(f"{choices[0]}: my_column" for choices in missing)
-    pair = f" {quoted(EXIT_PAIR)} can stand for 'exit_date'." if _EXIT in missing else ""
+    pair = (
+        f" {quoted(EXIT_PAIR)} can stand for 'exit_date', and {quoted(TIME_PAIR)} for 'time'."
+        if _EXIT in missing
+        else ""
+    )
     sex = "" if has_sex else " Name 'sex' too, or set `sex` if all patients have one."
     return InputError(
         f"{table.name}: no column was recognised as {which}. Name {'them' if missing[1:] else 'it'} in "
@@ -159,6 +175,12 @@ class _Search:
 
     def _fill_exit(self) -> bool:
         death, contact = EXIT_PAIR
+        if any(role in self.named for role in TIME_PAIR):
+            if not self._fill_time_pair():
+                raise InputError(
+                    f"{self.table.name}: `columns` must name both {quoted(TIME_PAIR)}.", "columns"
+                )
+            return True
         if any(role in self.named for role in EXIT_PAIR):
             if death not in self.named:
                 self._take(death, self._free(headers.DEATH_DATE))
@@ -176,7 +198,11 @@ class _Search:
             if found:
                 self.roles[contact] = self.roles.pop("exit_date")
             return True
-        return found
+        return found or (self.registries and self._fill_time_pair())
+
+    def _fill_time_pair(self) -> bool:
+        found = {role: self._free(keys) for role, keys in headers.TIME_PAIR.items() if role not in self.named}
+        return all(found.values()) and all(self._take(role, columns) for role, columns in found.items())
 
     def _candidates(self, role: str) -> list[str]:
         found = self._free(headers.COMMON[role])

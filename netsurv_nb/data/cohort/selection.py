@@ -1,24 +1,23 @@
 """Chooses the rows that a report is about, and counts the others by reason."""
 
-import re
-from collections.abc import Mapping
-
 import numpy as np
 import pandas as pd
 
 from netsurv_nb.arrays import Bools, Floats, Ints
-from netsurv_nb.data.codes import site_reader
-from netsurv_nb.data.cohort.basis import NEARLY_ALL, certificate_only
+from netsurv_nb.data.cohort.basis import CERTIFICATE, NEARLY_ALL, bases_of
 from netsurv_nb.data.cohort.keep import apply_keep, excluded_rows
 from netsurv_nb.data.cohort.persons import persons
+from netsurv_nb.data.cohort.primaries import (
+    SAME_CANCER,
+    TumourKinds,
+    after_first,
+    same_cancer_again,
+    tumour_numbers,
+)
 from netsurv_nb.data.cohort.whole_file import WholeFile
-from netsurv_nb.data.dates import calendar_dates
-from netsurv_nb.data.table import Level, Table, as_key
-from netsurv_nb.messages import InputError, Note
+from netsurv_nb.messages import InputError, Note, quoted
 
 DEATH_CERTIFICATE_ONLY = "known from a death certificate only"
-# North American registries number benign tumours from 60, and write 99 for unknown.
-_HIGHEST_TUMOUR_NUMBER = 59
 
 
 class Selection:
@@ -63,34 +62,34 @@ class Selection:
         self.remainders = list(self.left_out.values())
 
     def leave_out_death_certificates(self, dead: Bools) -> None:
-        """Their survival is unknown, not zero. Whoever names the basis in `keep` has made the choice."""
-        file, column = self.file, self.file.roles.get("basis")
-        if column is None or column in map(file.rules("keep").column, file.options.keep):
-            return
-        rows = certificate_only(file.table, column)
-        if not (rows & self.kept).any():
-            return
-        if dead[rows].mean() < NEARLY_ALL:
+        """Their survival is unknown, not zero. Whoever names the column in `keep` has made the choice."""
+        file = self.file
+        for basis in bases_of(file.table, file.roles, file.options.basis_codes):
+            rows, column = basis.rows(CERTIFICATE), basis.column
+            if column in map(file.rules("keep").column, file.options.keep) or not (rows & self.kept).any():
+                continue
+            values = quoted(basis.values(CERTIFICATE), last="or")
+            if dead[rows].mean() < NEARLY_ALL:
+                text = (
+                    f"Many patients with {values} in '{column}' are alive, so it is not taken to mean a death"
+                )
+                self.notes.append(
+                    Note(f"{text} certificate only. To leave any out, use `exclude`.", warning=True)
+                )
+                continue
+            self.certificate_only |= rows & self.kept
+            self.leave_out(DEATH_CERTIFICATE_ONLY, rows, "keep")
             text = (
-                f"Many patients with a basis of 0 in '{column}' are alive, so it is not taken to mean a death"
+                f"Cases known from a death certificate only are left out: those with {values} in '{column}'."
             )
-            self.notes.append(
-                Note(f"{text} certificate only. To leave any out, use `exclude`.", warning=True)
-            )
-            return
-        self.certificate_only = rows & self.kept
-        self.leave_out(DEATH_CERTIFICATE_ONLY, rows, "keep")
-        text = f"Cases known from a death certificate only are left out, by '{column}'."
-        self.notes.append(Note(f"{text} To choose otherwise, name that column in `keep`."))
+            self.notes.append(Note(f"{text} To choose otherwise, name that column in `keep`."))
 
     def leave_out_later_tumours(self) -> None:
         """A person's first tumour is sought in the whole file: it may be of a site that `keep` leaves out."""
         file, rule = self.file, self.file.options.multiple_primaries
         if rule == "all":
             return
-        needed = (
-            ["id", "site"] if rule == "first-per-site" else [] if "tumour_number" in file.roles else ["id"]
-        )
+        needed = ["id", "site"] if rule != "first" else [] if "tumour_number" in file.roles else ["id"]
         if lacking := [role for role in needed if role not in file.roles]:
             example = ", ".join(f"{role}: my_column" for role in lacking)
             raise InputError(
@@ -98,47 +97,45 @@ class Selection:
                 f"{{{example}}}.",
                 "columns",
             )
-        number = tumour_numbers(file.table, file.roles)
-        unit, doubts = persons(file.table, file.roles, file.diagnosis_day, file.age)
+        number, kinds = tumour_numbers(file.table, file.roles), TumourKinds.of(file.table, file.roles)
+        person, doubts = persons(file.table, file.roles, file.diagnosis_day, file.age)
         self.notes += doubts
-        if rule == "first-per-site":
-            index, levels = file.table.levels(column := file.roles["site"])
-            code_of = site_reader(column, levels)
-            site = np.array(
-                [(code_of(level.code) or code_of(level.name) or "")[:3] or level.code for level in levels]
-            )[index]
-            unit = pd.factorize(unit * len(unit) + pd.factorize(site)[0])[0]
-        later = after_first(unit, file.diagnosis_day, number)
-        if rule == "first":
+        if rule == "iarc":
+            self._by_international_rules(kinds, person, number)
+        else:
+            self._keep_first(kinds, person, number, per_site=rule == "first-per-site")
+
+    def _keep_first(self, kinds: TumourKinds, person: Ints, number: Floats, per_site: bool) -> None:
+        unit = pd.factorize(person * len(person) + kinds.category)[0] if per_site else person
+        day, malignant = self.file.diagnosis_day, kinds.is_malignant
+        later = after_first(unit, day, number)
+        # An earlier tumour that is in situ or benign does not make a cancer the second one.
+        later[malignant] = after_first(unit[malignant], day[malignant], number[malignant])
+        if not per_site:
             # The first tumour may be from before the years that the file covers.
             later |= (number > 1) & ~np.isin(unit, unit[number <= 1])
-        where = "" if rule == "first" else " in its site"
+        where = " in its site" if per_site else ""
         self.leave_out(
             f"not the person's first tumour{where}", later, "multiple_primaries", even_if_none=True
         )
-        by = "" if rule == "first" else ", a site being the first three characters of an ICD code"
-        self.notes.append(Note(f"Only a person's first tumour{where} counts, among all the file's rows{by}."))
+        # Each person counts once. A study of tumours in situ alone still keeps those that a cancer followed.
+        gives_way = ~malignant & np.isin(unit, unit[self.kept & malignant])
+        self.leave_out(
+            "not malignant, in a person whose later cancer counts", gives_way, "multiple_primaries"
+        )
+        by = ", a site being the first three characters of an ICD code" if per_site else ""
+        text = f"Only a person's first tumour{where} counts, among all the file's rows{by}."
+        self.notes.append(
+            Note(text if malignant.all() else f"{text} One that is not malignant removes no cancer.")
+        )
 
-
-def tumour_numbers(table: Table, roles: Mapping[str, str]) -> Floats:
-    if "tumour_number" not in roles:
-        return np.full(len(table), np.nan)
-    index, levels = table.levels(roles["tumour_number"])
-    return np.array([_tumour_number(level) for level in levels])[index]
-
-
-def _tumour_number(level: Level) -> float:
-    """SEER writes "One primary only" and "2nd of 2 or more primaries"."""
-    found = re.match(r"\d+", level.code)
-    number = int(found[0]) if found else 0 if as_key(level.name).startswith("one ") else np.nan
-    return float(number) if number <= _HIGHEST_TUMOUR_NUMBER else np.nan
-
-
-def after_first(unit: Ints, day: Floats, number: Floats) -> Bools:
-    """Within a month the tumours' numbers decide, since an unknown day has been filled in."""
-    rows = np.flatnonzero(np.bincount(unit)[unit] > 1)
-    month = calendar_dates(day[rows]).astype("datetime64[M]")
-    rows = rows[np.lexsort((day[rows], number[rows], month, unit[rows]))]
-    later = np.zeros(len(unit), dtype=bool)
-    later[rows[1:]] = np.diff(unit[rows]) == 0
-    return later
+    def _by_international_rules(self, kinds: TumourKinds, person: Ints, number: Floats) -> None:
+        # Registries count a bladder tumour whatever its behaviour, since they grade invasion there differently.
+        counted = kinds.is_malignant | kinds.is_in_bladder
+        self.leave_out("not malignant", ~counted, "multiple_primaries")
+        again = same_cancer_again(kinds, person, self.file.diagnosis_day, number, counted)
+        self.leave_out(SAME_CANCER, again, "multiple_primaries", even_if_none=True)
+        text = "A person's tumours are counted by the IARC rules of 2004, among all the file's rows."
+        if "morphology" not in self.file.roles:
+            text += " No column gives the morphology, so two tumours in one site are always one cancer."
+        self.notes.append(Note(text))

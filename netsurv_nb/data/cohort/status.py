@@ -6,14 +6,28 @@ from typing import Any
 import numpy as np
 
 from netsurv_nb.arrays import Bools, Ints
+from netsurv_nb.data.code_lists import code_and_words
 from netsurv_nb.data.table import Level, Table, as_key, as_list
 from netsurv_nb.messages import InputError, Note, listing, quoted
 
-_DEAD = re.compile(r"(dead|died|deceased|death)\b", re.IGNORECASE)
-_ALIVE = re.compile(r"(alive|living|censored|lost|emigrated)\b", re.IGNORECASE)
+_DEAD_WORDS, _ALIVE_WORDS = (
+    {"dead", "died", "deceased", "death"},
+    {"alive", "living", "censored", "lost", "emigrated"},
+)
+# What can follow "death" in a status that means one. "Death not recorded" and "death certificate" do not.
+_AFTER_DEATH = {"from", "of", "by", "due", "cancer", "other", "any", "all"}
 # Under these headers 1 may be either: North American registries write 1 for alive and 0 for dead.
-_NOT_OF_DEATH = re.compile(r"vital|surviv|cens", re.IGNORECASE)
+_NOT_OF_DEATH = re.compile(r"vital|surviv|cens|alive|living|lost|emigrated", re.IGNORECASE)
 _MOST_STATUSES = 30
+
+
+def means_death(label: str) -> bool | None:
+    """What a status says in words, or None if they leave a doubt, as SEER's "Alive or dead of other cause" does."""
+    first, *rest = code_and_words(label)[1].split() or [""]
+    if first in _ALIVE_WORDS:
+        return None if _DEAD_WORDS & set(rest) else False
+    is_denied = rest[:1] in (["no"], ["or"]) or (first == "death" and rest and rest[0] not in _AFTER_DEATH)
+    return True if first in _DEAD_WORDS and not is_denied and not _ALIVE_WORDS & set(rest) else None
 
 
 def read_status(
@@ -62,16 +76,16 @@ def _statuses_with_dates(index: Ints, levels: list[Level], dated: Bools) -> list
     shares = np.bincount(index, dated) / np.bincount(index)
     known = [(level, share) for level, share in zip(levels, shares, strict=True) if not level.is_unknown]
     for level, share in known:
-        if 0.1 < share < 0.9 or (_ALIVE if share > 0.5 else _DEAD).match(level.name):
+        if 0.1 < share < 0.9 or means_death(level.name) == (share < 0.5):
             return []
     return [level.code for level, share in known if share > 0.5]
 
 
 def _evident_deaths(table: Table, column: str, levels: list[Level]) -> list[str]:
-    if all(_DEAD.match(as_key(level.name)) or _ALIVE.match(as_key(level.name)) for level in levels):
-        return [level.code for level in levels if _DEAD.match(as_key(level.name))]
-    for no, yes in (("0", "1"), ("false", "true"), *[("no", "yes")] * bool(_DEAD.match(column))):
-        either = _ALIVE.search(column) or _NOT_OF_DEATH.search(column)
+    if all(means_death(level.name) is not None for level in levels):
+        return [level.code for level in levels if means_death(level.name)]
+    for no, yes in (("0", "1"), ("false", "true"), *([("no", "yes")] if means_death(column) else [])):
+        either = _NOT_OF_DEATH.search(column)
         if {as_key(level.name) for level in levels} <= {no, yes} and not either:
             return [level.code for level in levels if as_key(level.name) == yes]
     raise InputError(
@@ -82,8 +96,8 @@ def _evident_deaths(table: Table, column: str, levels: list[Level]) -> list[str]
 
 
 def _doubts(table: Table, column: str, censored: list[Level], index: Any, levels: list[Level]) -> list[Note]:
-    unexplained = [level for level in censored if not _ALIVE.match(as_key(level.name))]
-    doubtful = [level for level in unexplained if _DEAD.match(as_key(level.name))]
+    unexplained = [level for level in censored if means_death(level.name) is not False]
+    doubtful = [level for level in unexplained if _DEAD_WORDS & set(code_and_words(level.name)[1].split())]
     if not doubtful and len(censored) > 1:
         commonest = max(censored, key=lambda level: np.count_nonzero(index == levels.index(level)))
         doubtful = [level for level in unexplained if level != commonest]

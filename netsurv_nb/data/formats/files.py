@@ -6,7 +6,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Callable, Mapping
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -19,6 +19,7 @@ from netsurv_nb.data.formats import options as file_options
 from netsurv_nb.data.formats import packing
 from netsurv_nb.data.formats.headers import numbered, unnumbered
 from netsurv_nb.data.formats.layout import NoTable, grid_table
+from netsurv_nb.data.formats.naaccr_xml import is_naaccr_xml, naaccr_table
 from netsurv_nb.data.formats.options import FileOptions
 from netsurv_nb.data.formats.text import text_grid
 from netsurv_nb.data.formats.typed_files import frame_table, parquet_table, statistical_table
@@ -30,6 +31,8 @@ Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 Parts: TypeAlias = Mapping[str, Callable[[], Table]]
 Suits: TypeAlias = Callable[[Table], bool]
 
+# A file's format shows within this many bytes.
+_START = 1 << 14
 _DAMAGE = (ValueError, OSError, EOFError, NotImplementedError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
 
 
@@ -62,7 +65,7 @@ def read_tables(source: Source, parameter: str, suits: Suits | None = None, **se
     name = str(source) if named else path.name
     options.check_limit(name, path.stat().st_size, file_options.LARGEST_FILE, "bytes")
     try:
-        tables = _chosen(_parts(path.read_bytes(), name, path, options), name, path, options, suits)
+        tables = _chosen(_parts_of_file(path, name, options), name, path, options, suits)
     except InputError:
         raise
     except _DAMAGE as error:
@@ -77,8 +80,19 @@ def read_tables(source: Source, parameter: str, suits: Suits | None = None, **se
     return tables
 
 
+def _parts_of_file(path: Path, name: str, options: FileOptions) -> Parts:
+    """XML takes many times the room of its table, so it is read as a stream."""
+    with closing(packing.chunks_of(path, name, options)) as chunks:
+        is_xml = is_naaccr_xml(next(chunks, b"")[:_START])
+    if is_xml:
+        return {"": lambda: naaccr_table(packing.chunks_of(path, name, options), name, options)}
+    return _parts(path.read_bytes(), name, path, options)
+
+
 def _parts(content: bytes, name: str, path: Path, options: FileOptions, in_zip: bool = False) -> Parts:
     content = packing.unpacked(content, name, options)
+    if is_naaccr_xml(content[:_START]):
+        return {"": partial(naaccr_table, [content], name, options)}
     kind = packing.format_of(content, name if in_zip else path.name)
     if kind == "text":
         return {"": lambda: grid_table(text_grid(content, name, options), name, options)}

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
+from itertools import takewhile
 
 import numpy as np
 import pandas as pd
@@ -17,16 +18,18 @@ from netsurv_nb.data.formats.headers import column_names
 from netsurv_nb.data.formats.options import FileOptions
 from netsurv_nb.data.numbers import marks_for
 from netsurv_nb.data.spans import band_span
-from netsurv_nb.data.table import EMPTY_WORDS, Table, row_list
+from netsurv_nb.data.table import EMPTY_WORDS, Level, Table, row_list
 from netsurv_nb.messages import InputError, Note
 
 Row = Sequence[str]
 _SEARCHED = 300
+# TCGA has two names and a code above each column.
+MOST_HEADER_ROWS = 3
 _TOTALS = ("total", "totals", "grand total", "sum", "all", "all ages", "insgesamt")
 # A number, a date or an age: it starts with a digit, and has one word at most.
 _VALUE = re.compile(r"[-+−<]?[.,]?\d[\d\s.,:/+–'’-]*([^\W\d]{1,9}[\d\s.,:/+-]*Z?)?")
 _MONTH_FIRST = re.compile(r"[^\W\d]{3,9}\.? \d\d?,? \d{4}")
-_PERIOD = re.compile(r"(1[789]|2[01])\d\d(\s*[-–/]\s*\d{2,4})?")
+_PERIOD = re.compile(r"(1[789]|2[0-4])\d\d(\s*[-–/]\s*\d{2,4})?")
 _UNIT = re.compile(
     r"\(.*\)|\[.*\]|[-–=%]+|(day|month|year)s?|date|code|text|[mck]?[mg]|[dmy./-]{6,10}", re.IGNORECASE
 )
@@ -42,8 +45,9 @@ def grid_table(grid: Grid, name: str, options: FileOptions) -> Table:
         raise NoTable(f"{name} has no rows. Check that it is the file you meant.", options.parameter)
     start = int(filled.argmax())
     head = grid.rows(start, max(start, options.header_row or 0) + _SEARCHED)
-    shape = _Shape(head)
-    header = options.header_row - 1 if options.header_row else start + shape.header(head, name, options)
+    comments = _comment_rows(head)
+    shape = _Shape(head[comments:])
+    header = (options.header_row or start + comments + shape.header(head[comments:], name, options) + 1) - 1
     if header >= len(grid) or not filled[header]:
         raise options.error(f"{name}, row {header + 1}: it is empty.", "header_row", "to the headers' row")
     above, own = head[: header - start], head[header - start]
@@ -53,12 +57,17 @@ def grid_table(grid: Grid, name: str, options: FileOptions) -> Table:
     body = body[body > header]
     units = body[:1] if len(body) > 1 and _holds_units(grid.rows(body[0], body[0] + 1)[0]) else body[:0]
     body = body[len(units) :]
+    # A life table's further rows of headings are for its own reader to interpret.
+    below = body[:-1][: MOST_HEADER_ROWS - 1] if options.parameter in ("data", "join") else body[:0]
+    further = below[: len(list(takewhile(shape.is_further_header, (grid.rows(n, n + 1)[0] for n in below))))]
+    body = body[len(further) :]
     notes = [*grid.notes]
     if any(map(any, above)):
         notes.append(Note(f"{name} has its header in row {header + 1}. What stands above it is not data."))
     for skipped, what in (
         (np.flatnonzero(filled[end:]) + end, "footnotes"),
         (units, "units"),
+        (further, "further headers"),
         (np.flatnonzero(repeats)[1:], "the header again"),
     ):
         if len(skipped):
@@ -78,6 +87,15 @@ def grid_table(grid: Grid, name: str, options: FileOptions) -> Table:
         body,
         Table(pd.DataFrame(), name, body + 1, notes=tuple(notes), title=title, options=options),
     )
+
+
+def _comment_rows(rows: Sequence[Row]) -> int:
+    """How many rows at the top are comments, which start with #. The last may be the header, if no other follows."""
+    comments = len(list(takewhile(lambda row: row[0].startswith("#") or not any(row), rows)))
+    if not 0 < comments < len(rows) - 1:
+        return 0
+    shape = _Shape(list(map(tuple, rows[comments:])))
+    return comments if shape.is_further_header(rows[comments]) else 0
 
 
 class _Shape:
@@ -107,6 +125,17 @@ class _Shape:
         heads = labelled and (self._heads_years(values) or self._heads_bands(values))
         enough = 2 * len(values) >= max(len(cells), 1) and 2 * _filled(row) > self.width
         return enough and not heads and not _are_successive_ages([cell for _, cell in values])
+
+    def is_further_header(self, row: Row) -> bool:
+        """Whether a row has words above all the numbers, and repeats no label of its column, as a patient would."""
+        words = [(n, cell) for n, cell in enumerate(row) if cell not in EMPTY_WORDS]
+        if not self.numeric or any(
+            not row[n] or row[n] in EMPTY_WORDS or _is_value(row[n]) for n in self.numeric
+        ):
+            return False
+        # Two rows of headers may agree on a name.
+        repeats = sum(self._columns[n].count(cell) > MOST_HEADER_ROWS for n, cell in words)
+        return not repeats and not any(Level(cell, cell).is_unknown for _, cell in words)
 
     def _heads_years(self, values: list[tuple[int, str]]) -> bool:
         return all(_is_period(cell) and n not in self._of_years for n, cell in values)

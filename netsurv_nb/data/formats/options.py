@@ -42,7 +42,9 @@ class FileOptions:
             raise self.error(cause, "encoding", "to one such as utf-8, cp1252 or shift-jis") from None
 
     def name_of(self, setting: str) -> str:
-        return setting if self.parameter == "data" else f"{self.parameter}_{setting}"
+        # The table that is joined to the patients has their settings, but a sheet of its own.
+        is_shared = self.parameter == "data" or (self.parameter == "join" and setting != "sheet")
+        return setting if is_shared else f"{self.parameter}_{setting}"
 
     def remedy(self, setting: str, how: str) -> str:
         return f"Set `{self.name_of(setting)}` {how}."

@@ -5,7 +5,8 @@ import gzip
 import io
 import lzma
 import zipfile
-from pathlib import PurePosixPath
+from collections.abc import Generator, Iterator
+from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from netsurv_nb.data.formats import options as limits
@@ -30,7 +31,7 @@ _SIGNATURES = {
 }
 # Formats that have no signature, or whose older versions have none.
 _SUFFIXES = {".dta": "dta", ".por": "por", ".rds": "r"}
-_CHUNK = 1 << 24
+_CHUNK = 1 << 20
 
 
 def format_of(content: bytes, name: str) -> str:
@@ -46,8 +47,19 @@ def unpacked(content: bytes, name: str, options: FileOptions) -> bytes:
     """The content of a gzip, bzip2 or xz file. Any other is returned as it is."""
     for start, opener in _STREAMS.items():
         if content.startswith(start):
-            return _read_within(opener(io.BytesIO(content)), len(content), name, options)
+            whole = io.BytesIO()
+            whole.writelines(_chunks_within(opener(io.BytesIO(content)), len(content), name, options))
+            return whole.getvalue()
     return content
+
+
+def chunks_of(path: Path, name: str, options: FileOptions) -> Generator[bytes, None, None]:
+    """A file's content piece by piece, unpacked if it is gzip, bzip2 or xz."""
+    with path.open("rb") as file:
+        start = file.read(8)
+        file.seek(0)
+        opener = next((opener for signature, opener in _STREAMS.items() if start.startswith(signature)), None)
+        yield from _chunks_within(opener(file) if opener else file, path.stat().st_size, name, options)
 
 
 def opened_zip(content: bytes, name: str, options: FileOptions) -> zipfile.ZipFile:
@@ -71,9 +83,9 @@ def _largest_unpacked(packed: int) -> int:
     return min(limits.LARGEST_FILE, max(limits.HARMLESS_SIZE, limits.HIGHEST_PACKING_RATIO * packed))
 
 
-def _read_within(stream: IO[bytes], packed: int, name: str, options: FileOptions) -> bytes:
-    content = io.BytesIO()
+def _chunks_within(stream: IO[bytes], packed: int, name: str, options: FileOptions) -> Iterator[bytes]:
+    size = 0
     while chunk := stream.read(_CHUNK):
-        content.write(chunk)
-        options.check_limit(name, content.tell(), _largest_unpacked(packed), "bytes when unpacked")
-    return content.getvalue()
+        size += len(chunk)
+        options.check_limit(name, size, _largest_unpacked(packed), "bytes when unpacked")
+        yield chunk

@@ -47,6 +47,8 @@ def _as_typed(cells: pd.Series) -> Floats | None:
     # The first rows rule most columns out.
     for part in (cells.iloc[:1000], cells):
         index, values = pd.factorize(part.to_numpy(dtype=float, na_value=np.nan), use_na_sentinel=False)
+        # R's NA is a signalling NaN, which NumPy calls invalid.
+        values = np.where(np.isnan(values), np.nan, values)
         with np.errstate(over="ignore"):
             single = values.astype(np.float32)
         if not np.array_equal(single, values, equal_nan=True):

@@ -1,7 +1,7 @@
 """Turns one sheet or file of a life table, in any layout, into one row per age group, period and sex."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -62,12 +62,9 @@ class Cells:
         if headings.any():
             rows = row_list(np.unique(self.table.rows[headings]))
             self.notes.append(Note(f"{self.table.name}, {rows}: taken as headings."))
-        problem = f"not a whole age or age group from 0 to {OLDEST_AGE}"
-        self._refuse(
-            layout.roles["age"], ~(ages.first <= OLDEST_AGE), problem, "Write ages as 65, 65-69 or 90+."
-        )
         if ages.grouped.any():
-            whole = "" if layout.quantity == RATE else " A probability is taken to cover its whole group."
+            covered = "one year of its group" if layout.is_of_one_year else "its whole group"
+            whole = "" if layout.quantity == RATE else f" A probability is taken to cover {covered}."
             self.notes.append(
                 Note(f"The life table has age groups, within which its rate is constant.{whole}")
             )
@@ -93,13 +90,19 @@ class Cells:
                 "empty": np.isnan(recorded),
             }
         )
-        kept = self._data & self._kept(part)
+        # An age that cannot be read matters only in the years and sexes that are kept.
+        keep = self.layout.keep
+        unread = ~(self.layout.ages.first <= OLDEST_AGE) & self._kept(part, keep.keys() - {"age"})
+        problem = f"not a whole age or age group from 0 to {OLDEST_AGE}"
+        self._refuse(self.layout.roles["age"], unread, problem, "Write ages as 65, 65-69 or 90+.")
+        kept = self._data & self._kept(part, keep)
         return part.assign(rate=self._rates(column, recorded, kept))[kept]
 
-    def _kept(self, part: pd.DataFrame) -> Bools:
+    def _kept(self, part: pd.DataFrame, roles: Iterable[str]) -> Bools:
         """Ages, years and sexes are chosen by what they mean, wherever the file writes them."""
         kept = np.ones(len(part), dtype=bool)
-        for role, rule in self.layout.keep.items():
+        for role in roles:
+            rule = self.layout.keep[role]
             if role == "sex":
                 wanted = {as_key(value) for value in as_list(rule)}
                 wanted |= {sex_of(Level(key, key), self.sex_codes) or key for key in wanted}
@@ -217,7 +220,12 @@ class Cells:
             f"Probabilities lie between 0 and 1, and only at the oldest ages is death certain. {remedy}",
         )
         hazards = -np.log(np.where(survival > 1e-12, survival, np.nan)) + 0.0
-        rates = hazards / np.where(is_open, self._years_of_last_group(hazards), ages.width)
+        years = (
+            1
+            if self.layout.is_of_one_year
+            else np.where(is_open, self._years_of_last_group(hazards), ages.width)
+        )
+        rates = hazards / years
         return np.where(certain, self._rate_of_last_group(column), rates) if certain.any() else rates
 
     def _years_of_last_group(self, hazards: Floats) -> float:

@@ -10,6 +10,8 @@ from netsurv_nb.messages import InputError, Note
 QUANTITY = "life_table_quantity"
 # Above any nation's yearly rate at ages 60 to 64.
 _HIGHEST_AT_60 = 0.12
+# Only in the longest-lived nations are the rates of the old under twice the lowest, and there under 1% of infants die.
+_LONG_LIVED, _HIGHEST_INFANT_RISK_OF_THE_LONG_LIVED = 2, 0.01
 
 
 class Undecided(InputError):
@@ -26,14 +28,25 @@ def as_rates(deaths: Floats, ages: Ages) -> Floats:
     return -np.log1p(-np.where(deaths < 1, deaths, np.nan)) / ages.width
 
 
-def too_low_for_groups(deaths: Floats, ages: Ages) -> bool:
-    """Whether the old would die more slowly than anywhere on earth, if these covered whole groups."""
+def may_be_of_one_year(deaths: Floats, ages: Ages) -> bool:
+    """Whether probabilities given for age groups could each be for a single year of its group.
+
+    Read as of five years, those of a nation with high mortality look like the rates of the longest-lived. But that
+    nation's infants, whose group is one year wide, give it away, and so does an open group that does not end in death.
+    """
+    infants, last = deaths[:, (ages.first == 0) & (ages.last == 0)], deaths[:, np.isinf(ages.last)]
+    is_odd = (infants > _HIGHEST_INFANT_RISK_OF_THE_LONG_LIVED).any() or (last < 0.5).any()
+    return too_low_for_groups(deaths, ages, _LONG_LIVED if is_odd else 1)
+
+
+def too_low_for_groups(deaths: Floats, ages: Ages, times: float = 1) -> bool:
+    """Whether the old would die at under so many ``times`` the `lowest_rate`, if these covered whole groups."""
     old = ages.grouped & (ages.first >= 80) & (ages.first < 100)
     if not old.any():
         return False
     old &= ages.first == ages.first[old].max()
     ratios = as_rates(deaths, ages)[..., old] / lowest_rate((ages.first + ages.last)[old] / 2)
-    return bool((ratios < 1).sum() > (ratios >= 1).sum())
+    return bool((ratios < times).sum() > (ratios >= times).sum())
 
 
 def ends_in_one(values: Floats, ages: Ages) -> bool:

@@ -14,6 +14,7 @@ from netsurv_nb.data.life_table.evidence import (
     as_rates,
     ends_in_one,
     judged_quantity,
+    may_be_of_one_year,
     too_low_for_groups,
 )
 from netsurv_nb.data.life_table.reshaping import (
@@ -51,7 +52,7 @@ from netsurv_nb.messages import InputError, Note, check_choice, quoted
 
 __all__ = ["QUANTITIES", "Layout", "LifeTableOptions", "find_layout", "is_life_table"]
 
-_UNIT = "life_table_rate_unit"
+_UNIT, PROBABILITIES = "life_table_rate_unit", "life_table_probabilities"
 # Headers that say nothing of their column, so that something else must.
 _GENERAL = ("value", "values", "val", "obsvalue", "indhold", "numeric", "valor", "valeur", "wert")
 _MOST_INDICATORS = 40
@@ -67,6 +68,7 @@ class LifeTableOptions:
     columns: Mapping[str, str] = field(default_factory=dict)
     quantity: str | None = None
     rate_unit: str | None = None
+    probabilities: str | None = None
     sex_codes: SexCodes | None = None
     keep: Mapping[str, Any] = field(default_factory=dict)
 
@@ -75,6 +77,7 @@ class LifeTableOptions:
             check_choice(role, (*ROLE_KEYS, *QUANTITIES, *SEXES), COLUMNS)
         check_choice(self.quantity or RATE, QUANTITIES, "life_table_quantity")
         check_choice(self.rate_unit or "year", RATE_UNITS, _UNIT)
+        check_choice(self.probabilities or "one-year", ("one-year", "whole-group"), PROBABILITIES)
         check_sex_codes(self.sex_codes, "life_table_sex_codes")
         if len({*self.columns, self.quantity} & {*QUANTITIES}) > 1:
             message = f"Name only one of {quoted(QUANTITIES)} in `{COLUMNS}` and `life_table_quantity`."
@@ -98,6 +101,8 @@ class Layout:
     quantity: str
     unit: str
     doubts: tuple[Note, ...] = ()
+    # Whether the probability of an age group is for one year of it, and not for the whole.
+    is_of_one_year: bool = False
 
     @property
     def is_of_survivors(self) -> bool:
@@ -156,7 +161,18 @@ def find_layout(table: Table, options: LifeTableOptions) -> Layout:
     if quantity not in (None, RATE) and unit == "day":
         raise InputError(f"{table.name} holds probabilities, which are not per day. Remove `{_UNIT}`.", _UNIT)
     others = [one for one in free if one.name not in {column.name for column in values}]
-    layout = Layout(table, roles, ages, values, others, by_role, quantity or RATE, unit)
+    layout = Layout(
+        table,
+        roles,
+        ages,
+        values,
+        others,
+        by_role,
+        quantity or RATE,
+        unit,
+        (),
+        options.probabilities == "one-year",
+    )
     return _weighed(layout, bool(quantity) or unit == "day", options)
 
 
@@ -208,6 +224,13 @@ def _recognised(
         for quantity, columns in _by_quantity(free, options.quantity).items()
         if len({(one.sex, one.period) for one in columns}) == len(columns)
     }
+    if (
+        options.quantity
+        and not found
+        and (unstated := _recognised(table, age, free, replace(options, quantity=None)))
+    ):
+        # The user says that the header misnames its quantity.
+        return unstated[0], options.quantity
     if RATE in found and DEATH in found and not _agree(table, age, found[RATE][0], found[DEATH][0], options):
         del found[RATE]
     # Under a row of symbols, "rate" may be only the unit of qx.
@@ -301,17 +324,22 @@ def _weighed(layout: Layout, is_stated: bool, options: LifeTableOptions) -> Layo
         remedy = "It is read so." if misnamed else "Check `life_table_quantity` and `life_table_columns`."
         doubts.append(Note(f"{text} {remedy}", warning=not misnamed))
         layout = replace(layout, quantity=shown) if misnamed else layout
+    if not is_stated and options.probabilities:
+        return replace(
+            layout, quantity=SURVIVAL if np.nanmedian(values) > 0.5 else DEATH, doubts=tuple(doubts)
+        )
     if not is_stated:
         quantity, reason = judged_quantity(table.name, values, layout.ages)
         return replace(layout, quantity=quantity, doubts=(*doubts, *filter(None, [reason])))
-    if layout.quantity != RATE and too_low_for_groups(
-        values if layout.quantity == DEATH else 1 - values, layout.ages
-    ):
-        text = (
-            f"If the probabilities in {table.name} cover whole age groups, as they are taken to, the old die more "
-            "slowly than in any nation. If they are of one year, give rates instead: −log(1 − q)."
+    deaths = values if layout.quantity == DEATH else 1 - values
+    is_settled = layout.quantity in (RATE, shown) or layout.is_of_survivors or options.probabilities
+    if not is_settled and may_be_of_one_year(deaths, layout.ages):
+        raise Undecided(
+            f"{table.name}, column '{layout.values[0].name}': if these probabilities cover whole age groups, the "
+            "old die too slowly to be believed. They are probably of one year each. "
+            f"Set `{PROBABILITIES}` to one-year, or to whole-group.",
+            PROBABILITIES,
         )
-        doubts.append(Note(text, warning=True))
     return replace(layout, doubts=tuple(doubts))
 
 

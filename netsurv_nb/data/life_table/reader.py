@@ -39,6 +39,7 @@ def read_life_table(
     columns: Mapping[str, str] | None = None,
     quantity: str | None = None,
     rate_unit: str | int | None = None,
+    probabilities: str | None = None,
     sex_codes: SexCodes | None = None,
     keep: Mapping[str, Any] | None = None,
     sheet: str | int | Sequence[str | int] | None = None,
@@ -62,6 +63,8 @@ def read_life_table(
         What the values are, where no header tells.
     rate_unit : {"year", "day", 100, 1000, 100000}, optional
         Values are per person-year, which is the default, per person-day, or per so many.
+    probabilities : {"whole-group", "one-year"}, optional
+        What the probability of an age group covers. By default the whole group, unless it is too low for that.
     sex_codes : dict, optional
         The table's own codes, such as ``{"male": 1, "female": 2}``.
     keep : dict, optional

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from netsurv_nb.data.formats.headers import is_unnamed, unnumbered
+from netsurv_nb.data.life_table.evidence import Undecided
 from netsurv_nb.data.life_table.words import ROLE_KEYS, is_total
 from netsurv_nb.data.sex import sex_of, split_off_sex
 from netsurv_nb.data.spans import age_span, column_spans, period_span
@@ -15,6 +16,10 @@ from netsurv_nb.messages import InputError, quoted
 COLUMNS = "life_table_columns"
 # Headers that mean the year only if their cells say so too.
 _OF_TIME = re.compile(r"time|ref.?date|p[eé]r[ií]od\w*|tid|zeit", re.I)
+_OF_BIRTH = re.compile(
+    r"(birth)?cohorte?s?(year)?|kohorte?|generation|génération|(year|yr)(of)?birth|birth(year|yr)|yob|byear|born|"
+    r"geburtsjahr(gang)?|jahrgang|annéedenaissance|añodenacimiento|geboortejaar|fødselsår|födelseår"
+)
 
 
 def key_roles(table: Table, named: Mapping[str, str]) -> dict[str, str]:
@@ -35,7 +40,19 @@ def key_roles(table: Table, named: Mapping[str, str]) -> dict[str, str]:
             roles[role] = found[0]
     if "age" not in roles:
         raise unnamed(table, ["age"])
+    _refuse_years_of_birth(table, [roles["year"]] if "year" in roles else list(table.frame.columns))
     return roles
+
+
+def _refuse_years_of_birth(table: Table, columns: list[str]) -> None:
+    for column in filter(lambda header: _OF_BIRTH.fullmatch(header_key(header)), columns):
+        if np.isfinite(column_spans(table, column, period_span)[0]).mean() > 0.5:
+            raise Undecided(
+                f"{table.name}, column '{column}': these are years of birth, so this is a cohort life table. Its rate "
+                "at age 70 for 1920 belongs to 1990, and its later years are forecasts. Use a period life table, which "
+                "goes by calendar year. If these are calendar years, rename the column.",
+                "life_table",
+            )
 
 
 def unnamed(table: Table, choices: list[str]) -> InputError:

@@ -16,13 +16,14 @@ from netsurv_nb.estimators.annual_report.cases import Cases
 from netsurv_nb.estimators.annual_report.cell_curves import Estimator
 from netsurv_nb.estimators.annual_report.layout import REGION, STAGE, Layout
 from netsurv_nb.estimators.annual_report.periods import (
+    closed_with_last_diagnoses,
     closing_day,
     last_year_notes,
     periods_of,
     without_stray_periods,
 )
 from netsurv_nb.estimators.annual_report.protocols import PROTOCOLS
-from netsurv_nb.estimators.annual_report.quality import quality_by_site, regions_of, stages_of
+from netsurv_nb.estimators.annual_report.quality import basis_notes, quality_by_site, regions_of, stages_of
 from netsurv_nb.estimators.annual_report.result import AnnualReport
 from netsurv_nb.estimators.annual_report.tables import Tables
 from netsurv_nb.estimators.core.grouped_times import unit_notes
@@ -71,7 +72,7 @@ def annual_report(
     periods : int or list, default 5
         Their length in years, counted back from the last year of diagnosis; or their first years.
     protocol : {"icss", "nordcan"}, default "icss"
-        The rules for ages, age standards and small cells.
+        The rules for sites, exclusions, ages, age standards and small cells.
     regions : str, optional
         The column whose values are compared in funnel plots.
     times : float or list, default (1, 5, 10)
@@ -79,7 +80,7 @@ def annual_report(
     standard : str or dict, optional
         An age standard for every site, in place of the protocol's.
     standardisation : {"traditional", "individual"}, optional
-        In place of the protocol's: traditional for "icss", and individual for "nordcan".
+        The weighted mean over age bands, which both protocols use, or a weight for each patient.
     sparse_ages : {"merge", "keep"}, optional
         Join an age band that has under 3 patients, or whose follow-up breaks off, with its neighbour; or do not. By
         default "merge", but the "nordcan" protocol has a rule of its own.
@@ -108,6 +109,13 @@ def annual_report(
     rule = Suppression(
         max(min_patients, rules.fewest), max(min_per_age_band, rules.fewest_in_band), rules.standards(None)[0]
     )
+    closing, closing_notes = closing_day(cohort)
+    if rules.is_nordcan:
+        cohort, last_day = closed_with_last_diagnoses(cohort)
+        closing = min(closing, last_day)
+        closing_notes.append(
+            Note(f"As in NORDCAN, follow-up ends with {int(cohort.year.max())}, the last year of diagnosis.")
+        )
     study = Study.of(
         cohort,
         life_table,
@@ -117,8 +125,7 @@ def annual_report(
         variance=variance,
         sparse_ages=sparse_ages or rules.sparse_ages,
     )
-    cases = Cases(cohort, chosen_sites(sites), rules, rule.min_patients)
-    closing, closing_notes = closing_day(cohort)
+    cases = Cases(cohort, chosen_sites(sites, rules.sites), rules, rule.min_patients)
     year = cohort.year[cases.analysed].astype(np.intp)
     spans = without_stray_periods(
         periods_of(year, periods, closing, rules.is_nordcan), year, rule.min_patients
@@ -128,7 +135,7 @@ def annual_report(
     layout = Layout(cases, spans, rules, rule, parts)
     tables = Tables(layout, Estimator(study), rules.standards(None))
     notes = [*cases.notes, *closing_notes, *stage_notes, *matching_notes(cohort, life_table), *layout.notes()]
-    notes += [*last_year_notes(year), *unit_notes(cohort.reading.time_step)]
+    notes += [*basis_notes(cohort), *last_year_notes(year), *unit_notes(cohort.reading.time_step)]
     notes += [] if spans[-1].is_cohort(at).all() else coarse_period_notes(cohort)
     if study.merges_sparse_ages:
         notes.append(Note(f"Thin age bands are joined. {RULE}"))

@@ -11,17 +11,26 @@ from netsurv_nb.counts import (
     Count,
 )
 from netsurv_nb.data.cohort import Cohort, basis
+from netsurv_nb.data.cohort.first_day import FIRST_DAY_ENDS
 from netsurv_nb.data.cohort.persons import persons
-from netsurv_nb.data.cohort.selection import after_first, tumour_numbers
+from netsurv_nb.data.cohort.primaries import (
+    SAME_CANCER,
+    TumourKinds,
+    after_first,
+    same_cancer_again,
+    tumour_numbers,
+)
 from netsurv_nb.data.dates import DAYS_PER_YEAR
 from netsurv_nb.data.sex import SEXES, sex_of
-from netsurv_nb.data.sites import ALL_CANCERS, OF_ONE_SEX, SITES, Codes, Site
+from netsurv_nb.data.sites import ALL_CANCERS, OF_ONE_SEX, Codes, Site
 from netsurv_nb.data.sites_of_tumours import NOT_MALIGNANT, Tumours
+from netsurv_nb.data.table import header_key
 from netsurv_nb.estimators.annual_report.coverage import FEWEST_SITES_OF_ALL, coverage_of
 from netsurv_nb.estimators.annual_report.protocols import Protocol
 from netsurv_nb.messages import InputError, Note, listing, quoted
 
-_SKIN, _BENIGN = Codes.of("C44"), Codes.of("D00-D48")
+_SKIN, _BENIGN, _BREAST = Codes.of("C44"), Codes.of("D00-D48"), Codes.of("C50")
+AUTOPSY_ONLY = "known from an autopsy only"
 # More than this share of the tumours of one sex's organs in the other sex is no slip of the pen.
 SWAPPED_SEXES = 0.5
 # Among fewer tumours, a pattern may be chance.
@@ -52,7 +61,7 @@ class Cases:
         self._day = whole.diagnosis_day if whole else cohort.diagnosis_day
         self._age = whole.age if whole else cohort.age
         self._in_file = self._file.rows.searchsorted(cohort.table.rows) if whole else np.arange(len(cohort))
-        self._tumours = Tumours.of(self._file, reading.roles)
+        self._tumours = Tumours.of(self._file, reading.roles, protocol.is_nordcan)
         self._kind = self._tumours.kind[self._in_file]
         self.sex = _sexes(cohort)
         self.notes, self.left_out = list(self._tumours.notes), dict[str, int]()
@@ -64,13 +73,13 @@ class Cases:
         self.sites = [one for one in found if len(one.registered)]
         self.absent = [one.site.name for one in found if not len(one.registered)]
         present = np.bincount(self._kind, minlength=len(self._tumours.codes)) > 0
-        coverage = coverage_of(cohort, self._tumours, present, kinds)
+        coverage = coverage_of(cohort, self._tumours, present, kinds, protocol.sites)
         self.has_all_cancers = coverage.has_all_cancers and len(self.sites) > FEWEST_SITES_OF_ALL
         self.notes += coverage.notes
         listed = np.any([own & (site.name != ALL_CANCERS) for site, own in kinds.items()], axis=0)
         self.unlisted = np.flatnonzero(self._eligible & ~listed[self._kind])
         self._unlisted_first = self._first(
-            ~listed & self._tumours.among(SITES[ALL_CANCERS].codes), self.unlisted
+            ~listed & self._tumours.among(protocol.sites[ALL_CANCERS].codes), self.unlisted
         )
         if len(self.unlisted):
             named = self._codes_of(self.unlisted, named_from)
@@ -141,13 +150,12 @@ class Cases:
     def _apply_protocol(self) -> None:
         cohort, ages, roles = self.cohort, self._protocol.ages, self.cohort.reading.roles
         self._check_sexes()
-        if "basis" in roles:
-            autopsy = basis.autopsy_only(cohort.table, roles["basis"])
-            self._leave_out("known from an autopsy only", autopsy)
-            if not autopsy.any():
-                text = f"No value of '{roles['basis']}' says autopsy. If another column does, name it in `exclude`."
+        if bases := basis.bases_of(cohort.table, roles, cohort.reading.basis_codes):
+            autopsy = np.any([one.rows(basis.AUTOPSY) for one in bases], axis=0)
+            self._leave_out(AUTOPSY_ONLY, autopsy)
+            if not autopsy.any() and not self._protocol.is_nordcan:
+                text = f"No value of '{bases[0].column}' says autopsy. If another column does, name it in `exclude`."
                 self.notes.append(Note(text))
-            self._doubt_basis(roles["basis"])
         else:
             text = (
                 "No column gives the basis of diagnosis, so cases known only from a death certificate or an "
@@ -157,9 +165,35 @@ class Cases:
         self._leave_out(
             f"not aged {ages[0]}–{ages[-1]}", (cohort.age < ages.start) | (cohort.age >= ages.stop)
         )
+        if self._protocol.is_nordcan:
+            self._apply_nordcans_exclusions()
+        if bases:
+            self._doubt_basis(bases[0].column)
         if "id" not in roles:
             text = "No column identifies the person, so every tumour counts as a first one. Name 'id' in `columns`."
             self.notes.append(Note(text, warning=True))
+
+    def _apply_nordcans_exclusions(self) -> None:
+        cohort, roles = self.cohort, self.cohort.reading.roles
+        if column := next((name for name in cohort.table.frame if header_key(name) == "autopsy"), None):
+            # In NORDCAN's files, 1 means that the cancer was found at the autopsy, and not merely that one was made.
+            self._leave_out(AUTOPSY_ONLY, cohort.table.numbers(column) == 1)
+            self.notes.append(
+                Note(f"As in NORDCAN's files, 1 in '{column}' means known from an autopsy only.")
+            )
+        else:
+            self.notes.append(
+                Note("No column is called autopsy. If one marks such cases, name it in `exclude`.")
+            )
+        self._leave_out("no follow-up after the day of diagnosis", cohort.time <= FIRST_DAY_ENDS)
+        in_men = self._tumours.among(_BREAST)[self._kind] & (self.sex == SEXES.index("male"))
+        self._leave_out("breast cancer in a man", in_men)
+        rows, person, number = self._repeated
+        counted = self._tumours.among(self._protocol.sites["All cancers"].codes)[self._tumours.kind[rows]]
+        if len(rows):
+            kinds = TumourKinds.of(self._file.take(rows), roles)
+            again = rows[same_cancer_again(kinds, person, self._day[rows], number, counted)]
+            self._leave_out(SAME_CANCER, np.isin(self._in_file, again))
 
     def _doubt_basis(self, column: str) -> None:
         """In any coding, cases found only at death give themselves away by dying when they are diagnosed."""

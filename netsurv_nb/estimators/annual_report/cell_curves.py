@@ -7,11 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from netsurv_nb.arrays import Floats, Ints
+from netsurv_nb.data.dates import parameter_day
 from netsurv_nb.estimators.annual_report.layout import Cell
 from netsurv_nb.estimators.annual_report.periods import Period
 from netsurv_nb.estimators.core.curves import Curve, Estimates
 from netsurv_nb.estimators.core.differences import correlated, difference
 from netsurv_nb.estimators.core.flags import BEYOND_FOLLOW_UP, PERIOD_ESTIMATE
+from netsurv_nb.estimators.core.grouped_times import unit_end
 from netsurv_nb.estimators.core.pohar_perme import PoharPerme
 from netsurv_nb.estimators.core.result import NET_SURVIVAL
 from netsurv_nb.estimators.core.samples import Samples
@@ -26,13 +28,23 @@ class Estimator:
 
     def __init__(self, study: Study) -> None:
         self._study, self._cohort = study, study.cohort
-        self._windows: dict[tuple[int, int], Window] = {}
+        self._windows: dict[Period, Window] = {}
 
     def _window(self, period: Period) -> Window:
-        years = period.first, period.last
-        if years not in self._windows:
-            self._windows[years] = follow_up_window(self._cohort, (f"{years[0]}-01-01", f"{years[1]}-12-31"))
-        return self._windows[years]
+        if period not in self._windows:
+            window = self._study.window
+            if period.helped_from:
+                year, start = (
+                    self._cohort.year.astype(np.intp),
+                    parameter_day(f"{period.helped_from}-01-01", "periods"),
+                )
+                opens = np.where(year < period.first, self._cohort.years_until(start - 0.5), 0.0)
+                opens = unit_end(opens, step) if (step := self._cohort.reading.time_step) else opens
+                window = replace(window, opens=np.where(year > period.last, np.inf, opens))
+            else:
+                window = follow_up_window(self._cohort, (f"{period.first}-01-01", f"{period.last}-12-31"))
+            self._windows[period] = window
+        return self._windows[period]
 
     def study(self, cell: Cell, by_period: bool) -> tuple[Study, Ints]:
         """With its patients' positions in the whole cohort."""

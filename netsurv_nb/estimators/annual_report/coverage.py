@@ -1,5 +1,6 @@
 """Whether a site's tumours are what its name says: Colorectum is not published from colon cancers alone."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,17 +25,26 @@ class Coverage:
     notes: list[Note]
 
 
-def coverage_of(cohort: Cohort, tumours: Tumours, present: Bools, sites: dict[Site, Bools]) -> Coverage:
-    """Every array has a value for each kind of the file's ``tumours``. ``present`` are the cohort's kinds."""
+def coverage_of(
+    cohort: Cohort, tumours: Tumours, present: Bools, sites: dict[Site, Bools], known: Mapping[str, Site]
+) -> Coverage:
+    """Every array has a value for each kind of the file's ``tumours``. ``present`` are the cohort's kinds.
+
+    ``known`` are the protocol's own sites.
+    """
     chosen_out = _chosen_out(cohort, tumours)
-    listed = {name: tumours.among(site.codes) for name, site in SITES.items() if name != ALL_CANCERS}
+    listed = {
+        name: tumours.among(site.codes)
+        for name, site in known.items()
+        if name in SITES and name != ALL_CANCERS
+    }
     held = {site: kinds & present for site, kinds in sites.items() if (kinds & present).any()}
     withheld, notes = set[str](), []
     for site, own in held.items():
         parts = {
             name: kinds
             for name, kinds in listed.items()
-            if SITES[name].codes.within(site.codes) and not site.codes.within(SITES[name].codes)
+            if known[name].codes.within(site.codes) and not site.codes.within(known[name].codes)
         }
         lost = [name for name, kinds in parts.items() if kinds.any() and chosen_out[kinds].all()]
         alone = [name for name, kinds in parts.items() if kinds[own].all()]

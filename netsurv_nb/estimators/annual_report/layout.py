@@ -77,10 +77,10 @@ class Layout:
 
     def cell(self, site: str, sex: str, period: Period, pool: Ints, standards: list[Standard]) -> Cell:
         rows = pool[period.holds(self._year[pool])]
-        cell = Cell(site, sex, period, pool, rows, standards[0] if standards else None)
-        if len(standards) > 1 and self.is_small(cell):
-            return replace(cell, standard=standards[1], flags=(THREE_BANDS,))
-        return cell
+        # NORDCAN's two designs are five years with five age bands, and ten years with three.
+        if len(standards) > 1 and period.complete_to:
+            return Cell(site, sex, period, pool, rows, standards[1], flags=(THREE_BANDS,))
+        return Cell(site, sex, period, pool, rows, standards[0] if standards else None)
 
     def is_small(self, cell: Cell) -> bool:
         in_band = self.rule.min_per_age_band if cell.standard else 0
@@ -101,7 +101,7 @@ class Layout:
             cells = [self.cell(name, sex, period, *own) for period in self.periods]
             for later in range(len(cells) - 1, 0, -2) if self._protocol.is_nordcan else ():
                 pair = cells[later - 1 : later + 1]
-                if any(map(self.is_small, pair)):
+                if any(map(self.is_small, pair)) and not pair[0].period.complete_to:
                     joined = self.cell(name, sex, pair[0].period.joined(pair[1].period), *own)
                     if not self.is_small(joined):
                         cells[later - 1 : later + 1] = [

@@ -8,6 +8,7 @@ import numpy as np
 
 from netsurv_nb.arrays import Bools, Floats, Ints
 from netsurv_nb.data.cohort import Cohort
+from netsurv_nb.data.cohort.first_day import FIRST_DAY_ENDS
 from netsurv_nb.data.dates import DAYS_PER_YEAR, day_to_year, parameter_day
 from netsurv_nb.messages import InputError, Note
 
@@ -17,17 +18,25 @@ SLACK = 1 / 6
 SEEN_BY_CLOSING = 0.95
 # A last year with less than this share of the usual diagnoses, beyond chance, is incomplete.
 WHOLE_YEAR = 0.8
+NORDCAN_PERIOD = 5
 
 
 @dataclass(frozen=True)
 class Period:
     """Calendar years of diagnosis. All its patients can have been followed for ``reach`` years. By its end,
-    the registry has been following patients for ``history`` years."""
+    the registry has been following patients for ``history`` years.
+
+    Beyond its reach, a period estimate is made, but NORDCAN has two other ways. Up to ``complete_to`` years, the
+    period's own patients serve as far as they were followed. And where ``helped_from`` gives a year, they are joined
+    from its start by the survivors of earlier periods.
+    """
 
     first: int
     last: int
     reach: int
     history: int
+    complete_to: int = 0
+    helped_from: int | None = None
 
     @property
     def name(self) -> str:
@@ -37,14 +46,16 @@ class Period:
         return (self.first <= year) & (year <= self.last)
 
     def is_cohort(self, times: Floats) -> Bools:
-        return times <= self.reach
+        return times <= max(self.reach, self.complete_to)
 
     def is_beyond(self, times: Floats) -> Bools:
         """The times that neither the cohort nor the period approach reaches."""
-        return (times > self.reach) & (times >= self.history)
+        history = self.history + (NORDCAN_PERIOD if self.helped_from else 0)
+        return ~self.is_cohort(times) & (times >= history)
 
     def joined(self, later: "Period") -> "Period":
-        return Period(self.first, later.last, later.reach, later.history)
+        """NORDCAN's ten-year period, which takes the complete approach up to five years."""
+        return Period(self.first, later.last, later.reach, later.history, NORDCAN_PERIOD)
 
 
 def closing_day(cohort: Cohort) -> tuple[float, list[Note]]:
@@ -96,9 +107,7 @@ def last_year_notes(year: Ints) -> list[Note]:
     return [Note(text, warning=True)]
 
 
-def periods_of(
-    year: Ints, periods: int | Sequence[int], closing: float, last_by_period: bool
-) -> list[Period]:
+def periods_of(year: Ints, periods: int | Sequence[int], closing: float, as_nordcan: bool) -> list[Period]:
     """From a length, they end with the last year. From first years, earlier diagnoses have no period."""
     first, last = int(year.min()), int(year.max())
     if isinstance(periods, Integral) and not isinstance(periods, bool) and 1 <= int(periods) <= 100:
@@ -116,7 +125,22 @@ def periods_of(
             "periods",
         )
     ends, complete = [start - 1 for start in starts[1:]] + [last], _last_whole_year(closing)
-    return [
-        Period(start, end, 0 if last_by_period and end == last else max(complete - end, 0), end + 1 - first)
+    spans = [
+        Period(start, end, max(complete - end, 0), end + 1 - first)
         for start, end in zip(starts, ends, strict=True)
     ]
+    if not as_nordcan:
+        return spans
+    if periods == 2 * NORDCAN_PERIOD:
+        return [one.joined(one) for one in spans]
+    return [*(replace(one, helped_from=starts[-1]) for one in spans[:-1]), replace(spans[-1], reach=0)]
+
+
+def closed_with_last_diagnoses(cohort: Cohort) -> tuple[Cohort, float]:
+    """NORDCAN ends follow-up with the last year of diagnosis, even if later deaths are known. With that day."""
+    day = parameter_day(f"{int(cohort.year.max())}-12-31", "closing_date")
+    # A recorded month or year of follow-up cannot be split.
+    limit = cohort.years_until(day) + cohort.reading.time_step
+    is_cut = cohort.time > limit + 1e-9
+    time = np.where(is_cut, np.maximum(limit - cohort.reading.time_step, FIRST_DAY_ENDS / 2), cohort.time)
+    return replace(cohort, time=time, dead=cohort.dead & ~is_cut), day

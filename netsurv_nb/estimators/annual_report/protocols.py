@@ -1,11 +1,12 @@
 """The two sets of rules for a registry's yearly tables: who counts, and which age standard a site gets."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import pairwise
 
-from netsurv_nb.data.sites import Site
+from netsurv_nb.data.nordcan_sites import NORDCAN_SITES
+from netsurv_nb.data.sites import SITES, Site
 from netsurv_nb.estimators.core.standardisation import Standard, StandardChoice
 
 
@@ -19,13 +20,17 @@ class Protocol:
     sparse_ages: str
     fewest: int = 0
     fewest_in_band: int = 0
-    # NORDCAN's ways: a period estimate for the last period, and fewer bands or longer periods for small cells.
+    # NORDCAN's ways: its own sites and exclusions, a period estimate for the last period, and a ten-year design.
     is_nordcan: bool = False
     # The user's, for every site without one of its own.
     standard: StandardChoice | None = None
 
+    @property
+    def sites(self) -> Mapping[str, Site]:
+        return NORDCAN_SITES if self.is_nordcan else SITES
+
     def standards(self, site: Site | None) -> list[Standard]:
-        """The site's standard, and any coarser one to fall back on. None stands for any other site."""
+        """The site's standard, and any coarser one for periods of ten years. None stands for any other site."""
         if site and site.is_own_standard:
             return [Standard.of(site.standard)]
         if self.standard or not self.is_nordcan:
@@ -35,7 +40,7 @@ class Protocol:
 
 PROTOCOLS = {
     "icss": Protocol("ICSS", range(15, 100), "traditional", "merge"),
-    "nordcan": Protocol("NORDCAN", range(90), "individual", "keep", 30, 3, is_nordcan=True),
+    "nordcan": Protocol("NORDCAN", range(90), "traditional", "keep", 30, 3, is_nordcan=True),
 }
 _YOUNGER = "melanoma, cervix, brain, thyroid and soft tissue"
 _YOUNGEST = "testis and Hodgkin lymphoma"

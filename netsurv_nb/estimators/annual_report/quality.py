@@ -19,7 +19,15 @@ SHARES = ("certificate_only", "microscopic", "lost", "unknown_stage")
 MOST_STAGES = 30
 # Days before the closing date from which a living patient no longer counts as lost.
 LOST_BEFORE = 31
-_STAGE_HEADERS = ("stage", "tnmstage", "stagegroup", "stagebest", "summarystage")
+_STAGE_HEADERS = (
+    "stage",
+    "tnmstage",
+    "stagegroup",
+    "stagebest",
+    "summarystage",
+    "summarystage2018",
+    "seersummarystage2000",
+)
 _NO_STAGE = re.compile(r"(stage )?(x+|u|9+|-[19]|unk|nk|unstaged|not (staged|recorded|stated))|unknown.*")
 
 
@@ -83,18 +91,32 @@ def stages_of(cohort: Cohort, stage: str | None, unknown: Any) -> tuple[Categori
     ]
 
 
+def basis_notes(cohort: Cohort) -> list[Note]:
+    return [
+        Note(
+            f"In '{one.column}', {quoted(strange)} is in no code list that is known here, so the share verified by "
+            "microscopy is not published. Say what each value means in `basis_codes`, as in {microscopic: "
+            f"[{strange[0]}], other: [...]}}.",
+            warning=True,
+        )
+        for one in basis.bases_of(cohort.table, cohort.reading.roles, cohort.reading.basis_codes)
+        if not one.is_source and (strange := one.values(basis.UNRECOGNISED))
+    ]
+
+
 def quality_by_site(cases: Cases, stages: Categories | None, closing: float) -> pd.DataFrame:
     """The first two `SHARES` are of all a site's tumours, and the others of the patients analysed."""
     cohort, reading = cases.cohort, cases.cohort.reading
     nothing = np.full(len(cohort), np.nan)
     certificate = microscopic = nothing
-    if "basis" in reading.roles:
-        column = reading.roles["basis"]
-        kept = basis.certificate_only(cohort.table, column)
+    if bases := basis.bases_of(cohort.table, reading.roles, reading.basis_codes):
+        kept = np.any([one.rows(basis.CERTIFICATE) for one in bases], axis=0)
         kept &= kept.any() and cohort.dead_in_file[kept].mean() >= basis.NEARLY_ALL
         # A file without any may have been cleared of them, or code them otherwise: 0% would be a claim.
         certificate = kept if kept.any() or len(reading.certificate_only) else nothing
-        microscopic = nothing if (found := basis.microscopic(cohort.table, column)) is None else found
+        if not bases[0].is_source and not bases[0].values(basis.UNRECOGNISED):
+            verified = bases[0].rows(basis.MICROSCOPIC)
+            microscopic = verified if verified.any() else nothing
     blur = reading.time_resolution + 0.5 * ("diagnosis_date" not in reading.roles)
     lost = ~cohort.dead & (cohort.time + blur < cohort.years_until(closing) - LOST_BEFORE / DAYS_PER_YEAR)
     unknown = stages.unknown if stages else nothing

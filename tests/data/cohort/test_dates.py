@@ -78,7 +78,7 @@ def test_month_names(text):
 
 
 @pytest.mark.parametrize(
-    "text", ["1994-02-30", "1994-13-01", "31/04/1994", "7 jui 1994", "Unknown", "12", "1994", ""]
+    "text", ["1994-02-30", "1994-13-01", "31/04/1994", "7 jui 1994", "Unknown", "12", "199", ""]
 )
 def test_what_is_no_date_stays_empty(text):
     days = days_of(["1994-03-07", "1994-03-20", text])

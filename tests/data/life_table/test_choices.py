@@ -53,9 +53,11 @@ def test_a_last_probability_below_one_is_of_a_group_like_the_others():
     assert rate_at(table, 85, 2002) == pytest.approx(RATES[18])
 
 
-def test_one_year_probabilities_of_age_groups_get_a_warning():
-    with pytest.warns(ns.DataWarning, match="If they are of one year"):
+def test_one_year_probabilities_of_age_groups_must_be_declared():
+    with pytest.raises(ns.InputError, match="They are probably of one year each"):
         ns.read_life_table(unsaid(-np.expm1(-RATES)), quantity="death_probability")
+    table = ns.read_life_table(unsaid(-np.expm1(-RATES)), probabilities="one-year")
+    assert rate_at(table, 70, 2000) == pytest.approx(RATES[15])
 
 
 def test_rates_in_an_unstated_unit_expose_probabilities_of_another_width():
@@ -110,7 +112,9 @@ def test_probabilities_that_are_called_rates(frame):
 
 def test_a_stated_quantity_holds_against_the_survivors_with_a_warning():
     with pytest.warns(ns.DataWarning, match="is a rate and not a death probability"):
-        table = ns.read_life_table(with_survivors(RATES, "x1"), columns={"death_probability": "x1"})
+        table = ns.read_life_table(
+            with_survivors(RATES, "x1"), columns={"death_probability": "x1"}, probabilities="whole-group"
+        )
     assert rate_at(table, 70, 2000) == pytest.approx(-np.log1p(-RATES[15]) / 5)
     table = ns.read_life_table(with_survivors(RATES, "Mortality rate"))
     assert (rate_at(table, 70, 2000), said(table, warning=True)) == (RATES[15], "")
@@ -260,3 +264,55 @@ def test_a_list_of_sheets(tmp_path):
     with pytest.raises(ns.InputError, match=r"'Smokers' does not say which sex.*`life_table_sheet`"):
         ns.read_life_table(tmp_path / "a.xlsx")
     assert_same_rates(ns.read_life_table(tmp_path / "a.xlsx", sheet=["men", 3]))
+
+
+def abridged(scale=1.0, first="0"):
+    """A made-up table in age groups, with the probability of dying in one year of each."""
+    starts = np.array([0, 1, *range(5, 90, 5)])
+    ages = [first, "1-4", *(f"{start}-{start + 4}" for start in starts[2:-1]), "85+"]
+    rates = scale * (2e-4 + 3e-5 * np.exp(0.095 * (starts + 2)))
+    rates[0] = 0.01 * scale
+    return pd.DataFrame({"year": 2020, "age": ages, "qx": -np.expm1(-rates)}), rates
+
+
+@pytest.mark.parametrize("scale", [0.5, 1, 2])
+def test_probabilities_of_one_year_in_age_groups_are_right_or_refused(scale):
+    frame, rates = abridged(scale)
+    with pytest.raises(ns.InputError, match="Set `life_table_probabilities` to one-year"):
+        ns.read_life_table(frame)
+    table = ns.read_life_table(frame, probabilities="one-year")
+    assert table.rates[0, 70:75, 0].mean() == pytest.approx(rates[15], rel=0.02)
+    whole = frame.assign(qx=[*-np.expm1(-rates[:-1] * [1, 4, *[5] * 16]), 1])
+    assert ns.read_life_table(whole).rates[0, 70:75, 0].mean() == pytest.approx(rates[15], rel=0.02)
+
+
+def test_infant_is_an_age_and_a_fault_matters_only_in_the_years_kept():
+    frame, rates = abridged(first="Infant")
+    frame = frame.drop(columns="qx").assign(mx=rates)
+    assert ns.read_life_table(frame).rates[0, 0, 0] == pytest.approx(0.01)
+    both = pd.concat([frame, frame.assign(year=2021).replace({"1-4": "toddlers"})])
+    assert ns.read_life_table(both, keep={"year": 2020}).years == range(2020, 2021)
+    with pytest.raises(ns.InputError, match="not a whole age"):
+        ns.read_life_table(both)
+
+
+@pytest.mark.parametrize(
+    ("header", "columns"), [("cohort", {"year": "cohort"}), ("cohort", {}), ("Year of birth", {})]
+)
+def test_a_column_of_years_of_birth_is_refused(header, columns):
+    frame = pd.DataFrame({header: np.repeat([1920, 1921], 101), "age": np.tile(range(101), 2), "mx": 0.01})
+    with pytest.raises(ns.InputError, match="years of birth, so this is a cohort life table"):
+        ns.read_life_table(frame, columns=columns)
+
+
+def test_a_stated_quantity_keeps_the_columns_and_years_may_run_to_2200(tmp_path):
+    rates = np.minimum(3e-5 * np.exp(0.095 * np.arange(101)), 0.9)
+    pd.DataFrame({"age": range(101), "q.female": rates / 2, "q.male": rates}).to_csv(
+        tmp_path / "t_2020.csv", index=False
+    )
+    table = ns.read_life_table(tmp_path / "t_2020.csv", quantity="rate").to_frame()
+    assert table.query("sex == 'male'")["rate"].tolist() == pytest.approx(rates)
+    pd.DataFrame({"age": range(101), **dict.fromkeys(range(2022, 2201), rates)}).to_csv(
+        tmp_path / "qx.csv", index=False
+    )
+    assert ns.read_life_table(tmp_path / "qx.csv").years == range(2022, 2201)
