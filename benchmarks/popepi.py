@@ -13,6 +13,8 @@ import pandas as pd
 import netsurv_nb as ns
 from benchmarks.harness import processor_seconds, run_r, show
 from benchmarks.net_survival import POPEPI_SETUP
+from netsurv_nb.analyses.annual_report.analysis import AnnualReportAnalysis
+from netsurv_nb.analyses.annual_report.parameters import AnnualReportParameters
 from netsurv_nb.display.sentences import reliable
 from netsurv_nb.estimators.annual_report.cell_curves import CellCurve
 from netsurv_nb.estimators.annual_report.result import AnnualReport
@@ -75,7 +77,7 @@ def main() -> None:
     given = parser.parse_args()
     warnings.simplefilter("ignore", ns.DataWarning)
     values = values_in_file(Template.find("annual-report"), given.params) if given.params else {}
-    analysis = ns.analyse("annual-report", values).analysis
+    analysis = AnnualReportAnalysis(AnnualReportParameters.validated(values))
     stacked, rows = stacked_cells(analysis.result)
     turns = []
     for _ in range(given.runs):

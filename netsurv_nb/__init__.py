@@ -9,6 +9,7 @@ from netsurv_nb.version import __version__ as __version__
 _MODULES = {
     "AnnualReport": "estimators.annual_report.result",
     "BiasCheckResult": "estimators.bias_check.result",
+    "BuiltLifeTable": "estimators.life_table_building.result",
     "CauseOfDeathResult": "estimators.cause_of_death.result",
     "Cohort": "data.cohort",
     "ComparisonResult": "estimators.life_table_correction.comparison",
@@ -25,6 +26,7 @@ _MODULES = {
     "analyse": "reports.notebook_report",
     "annual_report": "estimators.annual_report",
     "bias_check": "estimators.bias_check",
+    "build_life_table": "estimators.life_table_building",
     "cause_of_death": "estimators.cause_of_death",
     "controls": "widgets.controls",
     "correct_life_table": "estimators.life_table_correction",
@@ -58,6 +60,8 @@ if TYPE_CHECKING:
     from netsurv_nb.estimators.doubly_robust.result import DoublyRobustResult as DoublyRobustResult
     from netsurv_nb.estimators.excess_hazard import excess_hazard as excess_hazard
     from netsurv_nb.estimators.excess_hazard.result import ExcessHazardResult as ExcessHazardResult
+    from netsurv_nb.estimators.life_table_building import build_life_table as build_life_table
+    from netsurv_nb.estimators.life_table_building.result import BuiltLifeTable as BuiltLifeTable
     from netsurv_nb.estimators.life_table_correction import correct_life_table as correct_life_table
     from netsurv_nb.estimators.life_table_correction.comparison import ComparisonResult as ComparisonResult
     from netsurv_nb.estimators.life_table_correction.corrected_table import (

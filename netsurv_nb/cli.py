@@ -161,17 +161,22 @@ def _print_parameters(template_name: str) -> None:
 
 def _list(options: argparse.Namespace) -> int:
     """List the templates and the data sets known by name."""
-    from netsurv_nb.data.catalogue import data_sets
+    from netsurv_nb.data.catalogue import UN, data_sets, place_of
     from netsurv_nb.reports.templates import NAMES, analysis_class
 
     print("Templates:")
     for name in NAMES:
         print(f"  {name:<23}{analysis_class(name).purpose}")
-    for kind in dict.fromkeys(data_set.kind for data_set in data_sets().values()):
-        names = ", ".join(name for name, data_set in data_sets().items() if data_set.kind == kind)
-        print(
-            f"\nData sets, {kind}:\n{textwrap.indent(textwrap.fill(names, 98, break_on_hyphens=False), '  ')}"
-        )
+    by_kind: dict[str, list[str]] = {}
+    for name, data_set in data_sets().items():
+        if name.startswith(UN):
+            by_kind.setdefault("life tables of the United Nations, by name or M49 code", []).append(name)
+        else:
+            by_kind.setdefault(data_set.kind, []).append(f"{name} ({place_of(name)})".removesuffix(" ()"))
+    for kind, names in by_kind.items():
+        # A country's name is not broken over two lines.
+        text = textwrap.fill("; ".join(name.replace(" ", "\0") for name in names), 98, break_on_hyphens=False)
+        print(f"\nData sets, {kind}:", textwrap.indent(text.replace("\0", " "), "  "), sep="\n")
     return SUCCESS
 
 
@@ -180,8 +185,9 @@ def _fetch(options: argparse.Namespace) -> int:
     from netsurv_nb.data import catalogue
 
     public = [name for name in catalogue.data_sets() if name.startswith("public:")]
-    names = [f"public:{name.removeprefix('public:')}" for name in options.names] or public
-    if unknown := [name for name in names if name not in public]:
+    # One file holds all the UN's tables.
+    names = [name if ":" in name else f"public:{name}" for name in options.names] or [*public, "un:Peru"]
+    if unknown := [name for name in names if name not in public and not catalogue.un_code(name)]:
         raise InputError(f"There is no public data set '{unknown[0]}'. {suggestion(unknown[0], public)}")
     for name in names:
         print(f"{name:<17}{catalogue.locate(name, 'name')}", flush=True)

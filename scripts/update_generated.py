@@ -6,13 +6,13 @@ from pathlib import Path
 import nbformat
 
 from netsurv_nb.analyses.fields import InputFile
-from netsurv_nb.analyses.parameters import Parameters, StandardisedParameters
+from netsurv_nb.analyses.parameters import Parameters, StandardisedParameters, TemplateParameters
 from netsurv_nb.analyses.reading_parameters import ReadingParameters
 from netsurv_nb.data.formats.options import SETTINGS
 from netsurv_nb.display.words import capitalised
 from netsurv_nb.estimators.core.flags import FLAGS, Use
 from netsurv_nb.reports.parameter_files import inline
-from netsurv_nb.reports.templates import NAMES, Template, analysis_class
+from netsurv_nb.reports.templates import NAMES, OF_PATIENTS, Template, analysis_class
 from validation.calibration import page as calibration
 
 ROOT = Path(__file__).parents[1]
@@ -54,11 +54,13 @@ evaluated, so a parameter file cannot run code.
 | `s(...)`, `te(...)`, `ti(...)` | [Penalised terms](methods/excess-hazard.md), in a model of the excess hazard. |"""
 
 
-def cell_group(model: type[Parameters], name: str) -> str:
+def cell_group(model: type[TemplateParameters], name: str) -> str:
     """The heading under which a parameter stands. A new reading option needs no entry here."""
     file = next((file for file in model.marked(InputFile) if name.startswith(f"{file}_")), None)
     if name in model.marked(InputFile):
         return FILES
+    if not issubclass(model, Parameters):
+        return HOW_READ.format(file) if file else OWN
     if file or name == "match":
         return HOW_READ.format((file or "life table").replace("_", " "))
     if name in ReadingParameters.model_fields:
@@ -80,7 +82,9 @@ def parameters_cell(name: str) -> str:
         "# Change these here, in a parameter file, or with papermill.\n"
         f"# Each is explained by: netsurv-nb report {name} --help"
     )
-    return "\n\n".join([opening, *("\n".join([f"# {heading}", *lines]) for heading, lines in groups.items())])
+    return "\n\n".join(
+        [opening, *("\n".join([f"# {heading}", *lines]) for heading, lines in groups.items() if lines)]
+    )
 
 
 def template_text(name: str) -> str:
@@ -91,7 +95,7 @@ def template_text(name: str) -> str:
     return f"{nbformat.writes(notebook)}\n"
 
 
-def parameter_table(model: type[Parameters], names: Iterable[str]) -> str:
+def parameter_table(model: type[TemplateParameters], names: Iterable[str]) -> str:
     lines = ["| Name | Default | Meaning |", "| --- | --- | --- |"]
     for name in names:
         field = model.model_fields[name]
@@ -103,12 +107,19 @@ def parameter_table(model: type[Parameters], names: Iterable[str]) -> str:
 
 def parameters_page() -> str:
     common = StandardisedParameters.model_fields
-    parts = [NOTICE, PARAMETERS_OPENING, "## Every template", parameter_table(StandardisedParameters, common)]
+    parts = [
+        NOTICE,
+        PARAMETERS_OPENING,
+        "## Every template that reads patients",
+        parameter_table(StandardisedParameters, common),
+    ]
     for name in NAMES:
         analysis = analysis_class(name)
         fields = analysis.model.model_fields
         own = [
-            key for key, field in fields.items() if key not in common or field.default != common[key].default
+            key
+            for key, field in fields.items()
+            if key not in common or name not in OF_PATIENTS or field.default != common[key].default
         ]
         sections = ", ".join(f"`{section}`" for section in sorted(analysis.section_names()))
         parts += [f"## {name}", analysis.purpose, parameter_table(analysis.model, own)]

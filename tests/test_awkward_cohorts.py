@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import netsurv_nb as ns
 from netsurv_nb.display.sentences import reliable
-from netsurv_nb.reports.templates import NAMES
+from netsurv_nb.reports.templates import OF_PATIENTS
 
 CLOSING = pd.Timestamp("2013-12-31")
 QUIRKS = (
@@ -73,7 +73,7 @@ def write_cohort(path, quirks, seed, size=700):
     frame.to_stata(path, write_index=False, convert_dates={"diagnosis_date": "td"}, value_labels=labels)
 
 
-@pytest.mark.parametrize("template", NAMES)
+@pytest.mark.parametrize("template", OF_PATIENTS)
 @settings(max_examples=3)
 @given(quirks=st.sets(st.sampled_from(QUIRKS), min_size=1, max_size=4), seed=st.integers(0, 1000))
 @example(quirks=set(QUIRKS), seed=1)

@@ -8,7 +8,7 @@ import pytest
 from builders import run_analysis
 from command_line import ROOT
 
-from netsurv_nb.reports.templates import NAMES
+from netsurv_nb.reports.templates import NAMES, OF_PATIENTS
 from validation.calibration import verdicts
 from validation.calibration.cells import DESIGN, KEY, family
 
@@ -64,7 +64,7 @@ def test_every_cell_has_results_and_its_truth_is_unchanged(template):
     assert set(studied[list(DESIGN)].itertuples(index=False, name=None)) == {
         tuple(cell.design.values()) for cell in cells
     }
-    assert set(studied["recorded"]) >= {"dates", "years"}
+    assert template not in OF_PATIENTS or set(studied["recorded"]) >= {"dates", "years"}
     smallest = min(cells, key=lambda cell: cell.patients)
     own, truth = studied[(studied[list(DESIGN)] == pd.Series(smallest.design)).all(axis=1)], smallest.truth()
     again = [truth[key] for key in own[KEY].itertuples(index=False, name=None)]

@@ -14,7 +14,18 @@ import netsurv_nb as ns
 from netsurv_nb.data import catalogue
 from netsurv_nb.reports.templates import NAMES
 
-LAYERS = ["data", "estimators", "simulate", "display", "analyses", "reports", "widgets", "course", "cli"]
+LAYERS = [
+    "smoothing",
+    "data",
+    "estimators",
+    "simulate",
+    "display",
+    "analyses",
+    "reports",
+    "widgets",
+    "course",
+    "cli",
+]
 PACKAGE = ROOT / "netsurv_nb"
 
 

@@ -1,15 +1,10 @@
-"""The one way from parameters to a result, and from a result to a report's sections."""
+"""What the templates that start from patients share: their inputs, their rows, and the sections that all have."""
 
-import inspect
-import warnings
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from copy import copy
+from abc import abstractmethod
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
-from pathlib import Path
 from types import SimpleNamespace
-from typing import Any, ClassVar, Generic, Self, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import pandas as pd
 
@@ -21,13 +16,14 @@ from netsurv_nb.analyses.methods import methods_blocks
 from netsurv_nb.analyses.parameters import StandardisedParameters
 from netsurv_nb.analyses.patients import cohort_table, sizes_by_sex
 from netsurv_nb.analyses.script import Script, calls_of
+from netsurv_nb.analyses.template import TemplateAnalysis, section, warnings_as_notes
 from netsurv_nb.arrays import Ints
 from netsurv_nb.calls import record
 from netsurv_nb.counts import EXACT, ROUNDED
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.cohort.reader import read_cohort
 from netsurv_nb.data.life_table import LifeTable
-from netsurv_nb.data.life_table.matching import match_strata
+from netsurv_nb.data.life_table.matching import check_arguments, match_strata
 from netsurv_nb.data.life_table.reader import read_life_table
 from netsurv_nb.display.blocks import Block, Heading, Notes, Paragraph, TableBlock
 from netsurv_nb.display.curves import Line, curves_blocks
@@ -35,7 +31,6 @@ from netsurv_nb.display.differences import median_blocks
 from netsurv_nb.display.labels import Labels, groups_of
 from netsurv_nb.display.sentences import doubts, records
 from netsurv_nb.display.tables import NO_ROWS, rows_of
-from netsurv_nb.display.wording import in_words
 from netsurv_nb.estimators.core.differences import DIFFERENCE
 from netsurv_nb.estimators.core.flags import EMPTY_BAND
 from netsurv_nb.estimators.core.median import MEDIAN
@@ -43,50 +38,25 @@ from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series, SurvivalResu
 from netsurv_nb.estimators.core.study import Study
 from netsurv_nb.estimators.core.suppression import Suppressed
 from netsurv_nb.estimators.core.windows import Window, follow_up_window
-from netsurv_nb.messages import DataWarning, InputError, Note, listing, suggestion
+from netsurv_nb.messages import Note, listing
 
 P = TypeVar("P", bound=StandardisedParameters)
 R = TypeVar("R", bound=SurvivalResult)
-Method = TypeVar("Method", bound=Callable[..., list[Block]])
 # The sections that a report keeps when every group is suppressed.
 _WITHOUT_ESTIMATES = ("findings", "reading", "patients", "methods", "provenance")
 
 
-def section(method: Method) -> Method:
-    """Mark a method as a part of the report that a notebook can show. Users' notebooks rely on its name."""
-    method.is_section = True  # type: ignore[attr-defined]
-    return method
-
-
-@contextmanager
-def warnings_as_notes() -> Iterator[None]:
-    """A report prints its warnings itself, from the notes."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DataWarning)
-        yield
-
-
-class Analysis(ABC, Generic[P, R]):
-    """Making one reads and checks the inputs. Estimation waits until `result` is first used.
+class Analysis(TemplateAnalysis[P, R]):
+    """A template that starts from patients and a life table.
 
     ``parameters``, ``cohort`` and ``life_table`` serve `prepare` and `estimate`. A notebook may call the
     estimator with others, so whatever describes the result takes them from `asked`.
     """
 
     model: ClassVar[type[StandardisedParameters]]
-    # The report's heading unless `title` is set, and the line in `netsurv-nb list`.
-    heading: ClassVar[str]
-    purpose: ClassVar[str]
-    # The public function that makes the result, and any method that is then called on it.
-    made_by: ClassVar[tuple[str, ...]]
-    # What `prepare` makes for the notebook's call, as attributes of the report.
-    provides: ClassVar[tuple[str, ...]] = ()
-    # The study's options that the method cannot take, each with the reason.
-    refuses: ClassVar[Mapping[str, str]] = {}
+    needs_life_table: ClassVar[bool] = True
     # References that `method_text` cites and `methods.REFERENCES` lacks, in the same form.
     references: ClassVar[tuple[str, ...]] = ()
-    # Whether counts are rounded even where no group is small.
-    always_rounds: ClassVar[bool] = False
 
     def __init__(
         self, parameters: P, cohort: Cohort | None = None, life_table: LifeTable | None = None
@@ -99,17 +69,11 @@ class Analysis(ABC, Generic[P, R]):
             self.life_table = _read(
                 life_table, read_life_table, parameters.life_table, parameters.life_table_keywords()
             )
+            check_arguments(self.cohort, self.life_table, self.needs_life_table)
             match_strata(self.cohort, self.life_table)
             self.cohort.groups(parameters.by)
             follow_up_window(self.cohort, parameters.period, parameters.hybrid, parameters.conditional_on)
             self.prepare()
-
-    def prepare(self) -> None:
-        """Read further inputs, and make the checks that are quick. This runs before a kernel starts."""
-
-    @abstractmethod
-    def estimate(self) -> R:
-        """Call the package's public functions, as the template's notebook does."""
 
     @abstractmethod
     def finding(self) -> str:
@@ -123,43 +87,8 @@ class Analysis(ABC, Generic[P, R]):
         """Those of `own_rules` that this analysis used, besides the ones that every study has."""
         return []
 
-    @abstractmethod
-    def curves(self) -> list[Block]:
-        """The section with the main figure, which the explorer redraws at every change."""
-
-    @abstractmethod
-    def estimates(self) -> list[Block]:
-        """The section with the main table."""
-
-    def keywords(self, function: Callable[..., Any]) -> dict[str, Any]:
-        """The parameters that ``function`` takes under the same names."""
-        names = inspect.signature(function).parameters.keys() - {"life_table", "incidence", "population"}
-        return self.parameters.model_dump(include=names)
-
-    def using(self, fit: Any) -> Self:
-        """A copy that reports on ``fit``."""
-        if (functions := tuple(call.function for call in calls_of(fit))) != self.made_by:
-            wanted, given = ("".join(f".{name}(...)" for name in one) for one in (self.made_by, functions))
-            raise InputError(
-                f"This report needs the result of ns{wanted}, and was given "
-                f"{f'that of ns{given}' if given else f'a {type(fit).__name__}'}. Change the call, or start from "
-                "the template for that analysis.",
-                "fit",
-            )
+    def check_fit(self, fit: object) -> None:
         options.refuse_untaken(self.parameters, fit)
-        fresh = copy(self)
-        for name in vars(self):
-            if isinstance(getattr(type(self), name, None), cached_property):
-                delattr(fresh, name)
-        fresh.result = fit
-        return fresh
-
-    @cached_property
-    def result(self) -> R:
-        with warnings_as_notes():
-            fit = self.estimate()
-        options.refuse_untaken(self.parameters, fit)
-        return fit
 
     @cached_property
     def asked(self) -> SimpleNamespace:
@@ -319,13 +248,6 @@ class Analysis(ABC, Generic[P, R]):
         ]
         return ratios.loc[[self._has_estimates and not one for one in few]]
 
-    def coefficients(self) -> pd.DataFrame | None:
-        """The rows of coefficients.csv: model, term, estimate, lower and upper, as ratios."""
-        return None
-
-    def save_files(self, folder: Path) -> None:
-        """Write any further files of the report. None may hold a patient's row."""
-
     def own_notes(self) -> list[Note]:
         return []
 
@@ -337,30 +259,21 @@ class Analysis(ABC, Generic[P, R]):
             notes.append(EXACT_COUNTS)
         return list(dict.fromkeys(note.rounded(self.count_step) for note in notes))
 
-    def python_code(self) -> str:
-        """A script that gives the same numbers."""
-        return self._script().text
-
-    def _script(self) -> Script:
-        further = []
+    def script(self) -> Script:
+        tables = [f"fit.summary(times={self.times})"]
         if self.reference is not None and not self.result.select(DIFFERENCE):
-            further.append(f"fit.differences(times={self.times}, reference={self.reference!r})")
-        return Script(self.result, self.times, further + ["fit.medians()"] * bool(len(self.rows(MEDIAN))))
+            tables.append(f"fit.differences(times={self.times}, reference={self.reference!r})")
+        return Script(self.result, [*tables, "fit.medians()"] if len(self.rows(MEDIAN)) else tables)
 
-    @classmethod
-    def section_names(cls) -> list[str]:
-        marked = (name for name in dir(cls) if getattr(getattr(cls, name), "is_section", False))
-        return list(dict.fromkeys(["curves", "estimates", *marked]))
-
-    def blocks(self, name: str) -> list[Block]:
-        if name not in self.section_names():
-            raise InputError(f"This report has no section '{name}'. {suggestion(name, self.section_names())}")
-        with warnings_as_notes(), counts.rounded_to(self.count_step):
-            if name in _WITHOUT_ESTIMATES or self._has_estimates:
-                return [in_words(self._rounded(block), self.labels) for block in getattr(self, name)()]
-        return (
-            [] if name in ("group_differences", "medians") else [Paragraph(common_sections.TOO_FEW, "small")]
-        )
+    def blocks_of(self, name: str) -> list[Block]:
+        if name not in _WITHOUT_ESTIMATES and not self._has_estimates:
+            return (
+                []
+                if name in ("group_differences", "medians")
+                else [Paragraph(common_sections.TOO_FEW, "small")]
+            )
+        with counts.rounded_to(self.count_step):
+            return list(map(self._rounded, super().blocks_of(name)))
 
     def _rounded(self, block: Block) -> Block:
         if self.count_step == EXACT or not isinstance(block, TableBlock):
@@ -432,8 +345,12 @@ class Analysis(ABC, Generic[P, R]):
         inputs = (self.cohort, self.life_table, *(getattr(self, name) for name in self.provides))
         passed = [value for call in calls_of(self.result) for value in call.arguments.values()]
         as_read = all(any(one is value for value in passed) for one in inputs if calls_of(one))
-        seed = self.asked.seed if any("seed" in call.arguments for call in calls_of(self.result)) else None
-        return common_sections.provenance(self.parameters, self._script(), as_read, seed)
+        seed = (
+            self.asked.seed
+            if any("seed" in call.arguments for call in calls_of(self.result))
+            else self.parameters.seed
+        )
+        return common_sections.provenance(self.parameters, self.script(), as_read, seed)
 
 
 def _read(held: Any, reader: Callable[..., Any], source: Any, keywords: Mapping[str, Any]) -> Any:

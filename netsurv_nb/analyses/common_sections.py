@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pandas as pd
 
 from netsurv_nb.analyses.disclosure import Published
-from netsurv_nb.analyses.parameters import Parameters
+from netsurv_nb.analyses.parameters import TemplateParameters
 from netsurv_nb.analyses.provenance import input_hashes, package_versions
 from netsurv_nb.analyses.script import Script
 from netsurv_nb.counts import (
@@ -98,7 +98,8 @@ def reading(published: Published, table: LifeTable) -> list[Block]:
     roles = [
         (_ROLES.get(role, role.replace("_", " ").capitalize()), column) for role, column in how.roles.items()
     ]
-    text = f"The patients come from {cohort.table.name}, and the life table from {table.name} ({table.extent()})."
+    source = "" if table.is_none else f", and the life table from {table.name} ({table.extent()})"
+    text = f"The patients come from {cohort.table.name}{source}."
     columns = TableBlock(
         "columns", "The role of each column", pd.DataFrame(roles, columns=["Role", "Column"])
     )
@@ -117,7 +118,9 @@ def reading(published: Published, table: LifeTable) -> list[Block]:
     return [Paragraph(text), columns, TableBlock("rows", "Rows left out, and why", frame, counts=("Rows",))]
 
 
-def provenance(parameters: Parameters, script: Script, as_read: bool, seed: int | None) -> list[Block]:
+def provenance(
+    parameters: TemplateParameters, script: Script, as_read: bool, seed: int | None
+) -> list[Block]:
     lines = []
     for entry in input_hashes(parameters):
         data_set = catalogue.look_up(entry["source"])
@@ -133,7 +136,7 @@ def provenance(parameters: Parameters, script: Script, as_read: bool, seed: int 
     return [
         TableBlock("inputs", "Input files", frame, footnote="" if as_read else edited),
         Paragraph(
-            f"Made with {versions}. The random seed was {parameters.seed if seed is None else seed}.", "small"
+            f"Made with {versions}." + ("" if seed is None else f" The random seed was {seed}."), "small"
         ),
         Paragraph(promise),
         Code(script.text),

@@ -16,6 +16,7 @@ from netsurv_nb.counts import (
 )
 from netsurv_nb.data import catalogue
 from netsurv_nb.data.life_table import LifeTable
+from netsurv_nb.data.life_table.single_ages import ExtendedAges
 from netsurv_nb.display.blocks import Block, Paragraph, References
 from netsurv_nb.estimators.core.result import SurvivalResult
 from netsurv_nb.estimators.core.study import Study
@@ -97,13 +98,18 @@ def methods_blocks(
         sentences.append(_suppression(asked))
     if current_step() != EXACT:
         sentences.append(f"Published counts were rounded to the nearest {current_step()}.")
-    python = ".".join(platform.python_version_tuple()[:2])
-    sentences.append(f"Analyses used netsurv-nb {__version__} in Python {python}.")
+    sentences.append(software_sentence())
     if method:
         sentences.append(own_rules.sentence([*own_rules.of_study(study, has_pohar_perme), *rules]))
     text = " ".join(filter(None, sentences))
     cited = sorted(one for one in {*REFERENCES, *further} if _is_cited(one, text))
     return [Paragraph(text, "quote"), *[References(cited)] * bool(cited)]
+
+
+def software_sentence() -> str:
+    return (
+        f"Analyses used netsurv-nb {__version__} in Python {'.'.join(platform.python_version_tuple()[:2])}."
+    )
 
 
 def _is_cited(reference: str, text: str) -> bool:
@@ -133,15 +139,21 @@ def _plain_reason(reason: str) -> str:
 
 
 def _life_table(table: LifeTable) -> str:
+    if table.is_none:
+        return "No life table was used, so deaths from all causes count."
     data_set = catalogue.look_up(table.name)
     source = data_set.credit.removesuffix(".") if data_set else table.name
     # The file may have had ages in groups, or a single year.
     by_year = len(table.years) > 1
     strata = listing(["age", "calendar year", *table.strata] if by_year else ["age", *table.strata])
+    is_extended = any(isinstance(note, ExtendedAges) for note in table.notes)
+    smoothed = (
+        " Rates by single year of age came from a smooth model of the age groups." if is_extended else ""
+    )
     years = f"years {table.years[0]}–{table.years[-1]}" if by_year else f"year {table.years[0]}"
     return (
         f"Expected mortality came from life tables by {strata}, for ages {table.ages[0]}–{table.ages[-1]} and the "
-        f"{years} (source: {source})."
+        f"{years} (source: {source}).{smoothed}"
     )
 
 

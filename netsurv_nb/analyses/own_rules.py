@@ -20,6 +20,7 @@ GAP_VARIANCE = "the gap's variance"
 CAUTIOUS_PENALTY = "the cautious penalty"
 TEMPERED_DRAWS = "the tempered draws"
 CHECK_OF_ALPHA = "the check of α"
+STABLE_GROUPS = "the spread of people within an age group"
 VERDICTS = "the limits of the verdicts"
 
 

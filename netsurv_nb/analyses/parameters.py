@@ -1,14 +1,13 @@
 """The parameters that every template has, and how a set of them is validated."""
 
 from collections.abc import Callable, Mapping
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from netsurv_nb.analyses.fields import Columns, Date, InputFile, Times, Value, Years, plain
+from netsurv_nb.analyses.fields import Columns, Date, InputFile, Times, Value, Years, plain, sources_in
 from netsurv_nb.analyses.reading_parameters import ReadingParameters
 from netsurv_nb.data import catalogue
-from netsurv_nb.data.table import as_list
 from netsurv_nb.display.labels import hex_colour
 from netsurv_nb.estimators.core.standardisation import Standard
 from netsurv_nb.messages import InputError, suggestion
@@ -19,30 +18,20 @@ INTERVAL = (
 )
 
 
-class Parameters(ReadingParameters):
+class TemplateParameters(BaseModel):
     """A template's subclass is the only definition of its parameters. Every field needs a default."""
 
-    # What an empty parameter becomes when no data are named.
-    example: ClassVar[Mapping[str, Any]] = {"data": "example:registry"}
+    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True, allow_inf_nan=False)
+
+    # The parameter that names the template's main input, and what empty parameters become when it names none.
+    main_input: ClassVar[str]
+    example: ClassVar[Mapping[str, Any]]
     # Parameters that the user's own data cannot do without.
     required: ClassVar[tuple[str, ...]] = ()
 
-    by: Columns = Field([], description="The columns whose values form the groups.")
-    times: Times = Field(
-        [1, 5, 10], validate_default=True, description="Reporting times, in years since diagnosis."
-    )
-    confidence: float = Field(0.95, gt=0, lt=1, description="The level of the confidence intervals.")
-    interval: Interval = Field("log", description=INTERVAL)
-    seed: int = Field(1, ge=0, description="The seed of any random numbers.")
-    title: str | None = Field(None, description="The report's heading.")
-    labels: dict[str, str | dict[str, str]] = Field(
-        {},
-        description="Words for a column's values, and under name for the column: {sex: {Male: Men, name: Gender}}.",
-    )
-    colours: dict[str, str | dict[str, str]] | list[str] = Field(
-        {},
-        description="The groups' colours, such as {sex: {Male: navy, Female: '#d55e00'}}, or a list of them.",
-    )
+    if TYPE_CHECKING:
+        # Every template declares it, where it belongs among its own parameters.
+        title: str | None
 
     @classmethod
     def validated(cls, given: Mapping[str, Any]) -> Self:
@@ -53,28 +42,27 @@ class Parameters(ReadingParameters):
                     f"There is no parameter '{name}'. {suggestion(str(name), cls.model_fields)}", name
                 )
         values = {name: plain(value) for name, value in given.items() if value is not None}
-        files = values.get("data")
-        if not all(
-            isinstance(one, str)
-            for one in (files if isinstance(files, list) and files else [values.get("data", "")])
-        ):
+        if not all(isinstance(one, str) for one in _files_in(values.get(cls.main_input, ""))):
             raise InputError(
-                "`data` must be a path or a name, or a list of them, so that the report can be run again.",
-                "data",
+                f"`{cls.main_input}` must be a path or a name, so that the report can be run again.",
+                cls.main_input,
             )
-        if "data" not in values:
+        if values.get(cls.main_input, {}) == {}:
             values |= {
                 name: value for name, value in cls.example.items() if values.get(name) in (None, [], {})
             }
-        if (data_set := catalogue.look_up(values["data"])) and data_set.life_table:
-            values.setdefault("life_table", data_set.life_table)
         try:
-            parameters = cls(**values)
+            parameters = cls(**cls.completed(values))
         except ValidationError as error:
             raise cls._explained(error, values) from None
-        parameters.require("life_table", *cls.required)
+        parameters.require(*cls.required)
         parameters.check()
         return parameters
+
+    @classmethod
+    def completed(cls, values: dict[str, Any]) -> dict[str, Any]:
+        """With any further values that follow from these."""
+        return values
 
     def require(self, *names: str) -> None:
         for name in names:
@@ -106,7 +94,8 @@ class Parameters(ReadingParameters):
         return [
             (name, one)
             for name, files in given
-            for one in as_list(files.values() if isinstance(files, dict) else files)
+            for one in sources_in(files)
+            if not catalogue.is_no_table(one)
         ]
 
     def with_paths(self, change: Callable[[str], str]) -> Self:
@@ -120,6 +109,42 @@ class Parameters(ReadingParameters):
             return source if source is None or catalogue.is_name(source) else change(source)
 
         return self.model_copy(update={name: changed(getattr(self, name)) for name in self.marked(InputFile)})
+
+
+def _files_in(value: Any) -> list[Any]:
+    return list(value.values()) if isinstance(value, dict) else value if isinstance(value, list) else [value]
+
+
+class Parameters(ReadingParameters, TemplateParameters):
+    """Those of a template that starts from patients."""
+
+    main_input: ClassVar[str] = "data"
+    example: ClassVar[Mapping[str, Any]] = {"data": "example:registry"}
+
+    by: Columns = Field([], description="The columns whose values form the groups.")
+    times: Times = Field(
+        [1, 5, 10], validate_default=True, description="Reporting times, in years since diagnosis."
+    )
+    confidence: float = Field(0.95, gt=0, lt=1, description="The level of the confidence intervals.")
+    interval: Interval = Field("log", description=INTERVAL)
+    seed: int = Field(1, ge=0, description="The seed of any random numbers.")
+    title: str | None = Field(None, description="The report's heading.")
+    labels: dict[str, str | dict[str, str]] = Field(
+        {},
+        description="Words for a column's values, and under name for the column: {sex: {Male: Men, name: Gender}}.",
+    )
+    colours: dict[str, str | dict[str, str]] | list[str] = Field(
+        {},
+        description="The groups' colours, such as {sex: {Male: navy, Female: '#d55e00'}}, or a list of them.",
+    )
+
+    @classmethod
+    def completed(cls, values: dict[str, Any]) -> dict[str, Any]:
+        data_set = catalogue.look_up(values["data"])
+        return {"life_table": data_set.life_table, **values} if data_set and data_set.life_table else values
+
+    def require(self, *names: str) -> None:
+        super().require("life_table", *names)
 
 
 class StandardisedParameters(Parameters):

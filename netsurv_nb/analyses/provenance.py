@@ -4,7 +4,7 @@ import platform
 from importlib.metadata import version
 from pathlib import Path
 
-from netsurv_nb.analyses.parameters import Parameters
+from netsurv_nb.analyses.parameters import TemplateParameters
 from netsurv_nb.data import catalogue
 from netsurv_nb.messages import InputError
 from netsurv_nb.version import __version__
@@ -18,7 +18,7 @@ def package_versions() -> dict[str, str]:
     }
 
 
-def input_hashes(parameters: Parameters) -> list[dict[str, str]]:
+def input_hashes(parameters: TemplateParameters) -> list[dict[str, str]]:
     entries = []
     for parameter, source in parameters.inputs():
         path = catalogue.locate(source, parameter) if catalogue.is_name(source) else Path(source).expanduser()

@@ -103,7 +103,7 @@ class ReadingParameters(BaseModel):
     life_table: Annotated[str | list[str] | dict[str, str] | None, InputFile()] = Field(
         None,
         description="Population mortality: a path, a list of paths, {male: FILE, female: FILE}, or a name such "
-        "as example:usa or public:JPN.",
+        "as public:JPN or un:Peru. With none, net-survival gives observed survival.",
     )
     life_table_columns: dict[str, str] = Field(
         {},
@@ -118,6 +118,10 @@ class ReadingParameters(BaseModel):
     life_table_probabilities: Literal["whole-group", "one-year"] | None = Field(
         None,
         description="What the probability of an age group covers; the whole group, unless it is too low for that.",
+    )
+    life_table_ages: Literal["smooth", "steps"] = Field(
+        "smooth",
+        description="Age groups become smooth single years up to 110, or keep a constant rate in steps.",
     )
     life_table_sex_codes: dict[str, Value | list[Value]] = Field(
         {}, description="The life table's codes for sex, if they differ from the patients'."

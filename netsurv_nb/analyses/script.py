@@ -28,15 +28,14 @@ def _literal(value: object) -> str | None:
 class Script:
     """``missing`` names the arguments that no recorded call made, such as a subset of a cohort."""
 
-    def __init__(self, fit: object, times: list[float], further: Sequence[str] = ()) -> None:
-        """``further`` has the calls on the fit that give the rest of results.csv."""
+    def __init__(self, fit: object, tables: Sequence[str], further: Sequence[str] = ()) -> None:
+        """``tables`` are the calls on the fit that give results.csv, and ``further`` any other statements."""
         self._statements: list[str] = []
         self._variables: dict[int, str] = {}
         self.missing: list[str] = []
         self._assign("fit", fit)
-        self.text = "\n".join(
-            ["import netsurv_nb as ns\n", *self._statements, f"fit.summary(times={times})", *further]
-        )
+        printed = [f"print({table}.to_string())" for table in tables]
+        self.text = "\n".join(["import netsurv_nb as ns\n", *self._statements, *printed, *further])
 
     def _source(self, name: str, value: object) -> str:
         if id(value) in self._variables:

@@ -1,4 +1,4 @@
-"""Data sets known by name: ``example:`` ones are bundled, ``public:`` ones are downloaded once."""
+"""Data sets known by name: ``example:`` ones are bundled, ``public:`` and ``un:`` ones are downloaded once."""
 
 import csv
 import hashlib
@@ -8,6 +8,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from netsurv_nb.data.places import NATIONAL_TABLES, un_countries, un_country
 from netsurv_nb.messages import InputError, suggestion
 
 BUNDLED = Path(__file__).parent / "bundled"
@@ -46,6 +47,7 @@ _NAMED = {
     "example:common-cancer": _simulated("common_cancer.csv.gz", "cohort", "example:common-cancer-life-table"),
     "example:common-cancer-life-table": _simulated("common_cancer_life_table.csv.gz", "life table"),
     "example:common-cancer-incidence": _simulated("common_cancer_incidence.csv.gz", "incidence"),
+    "example:counts": _simulated("counts.csv.gz", "deaths"),
     "example:finland": DataSet("finland.csv.gz", "life table", "Statistics Finland, CC BY 4.0."),
     "example:finland-population": DataSet(
         "finland_population.csv.gz", "population", "Statistics Finland, CC BY 4.0."
@@ -100,6 +102,14 @@ _NAMED = {
     ),
 }
 _HMD_CREDIT = "Human Mortality Database, CC BY 4.0, as reshaped by RateTables.jl."
+_UNITED_NATIONS = DataSet(
+    "mx5dt.rda",
+    "life table",
+    "United Nations, World Population Prospects 2024, CC BY 3.0 IGO; from the R package wpp2024.",
+)
+UN = "un:"
+# In the place of a life table, for observed survival alone.
+NO_TABLE = "none"
 
 
 @cache
@@ -115,16 +125,33 @@ def _national_table(file: str) -> tuple[str, DataSet]:
     return name, DataSet(file, "life table", _HMD_CREDIT, {"columns": {"rate": "value"}})
 
 
+@cache
 def data_sets() -> dict[str, DataSet]:
-    return _NAMED | dict(_national_table(file) for file in downloads() if file.startswith("hmd_"))
+    national = dict(_national_table(file) for file in downloads() if file.startswith("hmd_"))
+    return _NAMED | national | {f"{UN}{name}": _UNITED_NATIONS for name in un_countries().values()}
+
+
+def un_code(source: object) -> int | None:
+    return un_country(source.removeprefix(UN)) if isinstance(source, str) and source.startswith(UN) else None
+
+
+def place_of(name: str) -> str:
+    """The country of a national life table, or nothing for any other data set."""
+    return un_countries().get(un_code(name) or 0) or NATIONAL_TABLES.get(name.removeprefix("public:"), "")
+
+
+def is_no_table(source: object) -> bool:
+    return isinstance(source, str) and source.casefold() == NO_TABLE
 
 
 def is_name(source: object) -> bool:
-    return isinstance(source, str) and source.startswith(("example:", "public:"))
+    return isinstance(source, str) and (source.startswith(("example:", "public:", UN)) or is_no_table(source))
 
 
 def look_up(source: object) -> DataSet | None:
     """The data set that ``source`` names, if it names one."""
+    if un_code(source):
+        return _UNITED_NATIONS
     return data_sets().get(str(source)) if is_name(source) else None
 
 

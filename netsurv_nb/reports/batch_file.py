@@ -12,7 +12,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from netsurv_nb.analyses.base import warnings_as_notes
+from netsurv_nb.analyses.parameters import Parameters
+from netsurv_nb.analyses.template import warnings_as_notes
 from netsurv_nb.data.cohort.reader import read_cohort
 from netsurv_nb.data.table import as_list
 from netsurv_nb.display.labels import Labels
@@ -164,6 +165,8 @@ def _split(template: Template, variation: Variation, columns: list[Any]) -> Iter
     """A variation for each combination of the columns' values that has patients."""
     try:
         parameters = Job.of(template, variation.values).parameters
+        if not isinstance(parameters, Parameters):
+            raise InputError(f"`column` divides patients, and {template.name} has none. Remove it.", "column")
         with warnings_as_notes():
             cohort = read_cohort(parameters.data or "", **parameters.cohort_keywords())
         groups = cohort.groups([str(column) for column in columns], "column")

@@ -10,8 +10,8 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from netsurv_nb.analyses.base import warnings_as_notes
 from netsurv_nb.analyses.parameters import StandardisedParameters
+from netsurv_nb.analyses.template import warnings_as_notes
 from netsurv_nb.arrays import Ints
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.cohort.reader import read_cohort
@@ -26,8 +26,8 @@ def has_small_remainder(batch: Batch) -> bool:
     # A report that cannot be planned cannot be made either, and says why then.
     for variation in batch.reports.values():
         with suppress(InputError, OSError):
-            if not variation.error:
-                parameters = Job.of(batch.template, variation.values).parameters
+            parameters = None if variation.error else Job.of(batch.template, variation.values).parameters
+            if isinstance(parameters, StandardisedParameters):
                 by_file[repr((parameters.data, parameters.sheet))].append(parameters)
     # A report that is alone on its file looks after itself.
     return any(_leave_small_remainder(reports) for reports in by_file.values() if len(reports) > 1)

@@ -13,9 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from netsurv_nb.analyses.base import warnings_as_notes
 from netsurv_nb.analyses.fields import sources_in
+from netsurv_nb.analyses.net_survival.parameters import NetSurvivalParameters
 from netsurv_nb.analyses.parameters import Parameters
+from netsurv_nb.analyses.template import warnings_as_notes
 from netsurv_nb.data import catalogue
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.cohort.examination import Examination
@@ -34,7 +35,6 @@ from netsurv_nb.data.sex import sex_of
 from netsurv_nb.data.table import Level, Table, header_key
 from netsurv_nb.messages import InputError, Note, count, listing, quoted
 from netsurv_nb.reports.parameter_files import absolute, inline
-from netsurv_nb.reports.templates import analysis_class
 
 MOST_ROWS_LISTED = 50
 STAND_IN_TABLE = "example:usa"
@@ -122,8 +122,7 @@ def check_file(file: str, given: dict[str, Any]) -> tuple[str, bool]:
 
 
 def _validated(values: dict[str, Any]) -> Parameters:
-    model = analysis_class("net-survival").model
-    parameters = model.validated({"life_table": STAND_IN_TABLE, **values})
+    parameters = NetSurvivalParameters.validated({"life_table": STAND_IN_TABLE, **values})
     return parameters.with_paths(lambda path: absolute(path, Path.cwd()))
 
 
@@ -151,6 +150,8 @@ def _kind(source: str, parameters: Parameters) -> str:
     words = " ".join([*keys, tables[0].title, Path(source).name]).casefold()
     mortality = any(is_life_table(table, LifeTableOptions()) for table in tables)
     if not find_roles(tables[0], {}, None)[0].keys() & {"time", "exit_date", "id"}:
+        if "deaths" in keys and not mortality:
+            return "deaths"
         if any(word in words for word in _INCIDENCE_WORDS):
             return "incidence"
         if keys & _POPULATION_KEYS and not mortality:
@@ -234,13 +235,14 @@ def _check_against_table(cohort: Cohort, findings: _Findings) -> None:
         findings.errors.append(
             InputError("No column holds the sex. Name one in `columns`, or set `sex`.", "sex")
         )
-    elif stand_in:
+    elif stand_in or catalogue.is_no_table(findings.parameters["life_table"]):
         _propose_sex_codes(findings, "sex_codes", list(cohort.reading.sex_levels))
     else:
         with collecting(findings.errors):
             parameters = _validated(findings.parameters)
             table = life_table_from_cells(
-                read_cells(parameters.life_table or [], parameters.life_table_keywords())
+                read_cells(parameters.life_table or [], parameters.life_table_keywords()),
+                parameters.life_table_ages,
             )
             match_strata(cohort, table)
             findings.notes += matching_notes(cohort, table)
@@ -278,7 +280,7 @@ def _check_life_table(source: str, given: dict[str, Any]) -> _Findings:
         for cells in sources:
             findings.add_problems(cells.table, cells.problems)
         if not findings.errors:
-            _describe(life_table_from_cells(sources), findings)
+            _describe(life_table_from_cells(sources, parameters.life_table_ages), findings)
     findings.usable = not findings.errors
     return findings
 
@@ -310,14 +312,19 @@ def _describe(table: LifeTable, findings: _Findings) -> None:
 
 
 def _check_counts(source: str, kind: str, settings: dict[str, Any]) -> _Findings:
-    """Incidence or a population, which only the life-table correction reads."""
+    """Incidence or a population for the life-table correction, or deaths to build a life table from."""
     from netsurv_nb.data.incidence.cells import read_cells as read_counts
     from netsurv_nb.data.incidence.reader import read_incidence
 
     values = {kind: source} | {f"{kind}_{name}": value for name, value in settings.items()}
-    findings = _Findings(values, remarks={kind: "For the template life-table-correction."})
+    findings = _Findings(
+        values,
+        remarks={kind: f"For the template {'life-table' if kind == 'deaths' else 'life-table-correction'}."},
+    )
     table = read_tables(source, kind, **settings)[0]
-    what = "incidence rates or cases" if kind == "incidence" else "a population's person-years"
+    what = {"incidence": "incidence rates or cases", "deaths": "counts of deaths"}.get(
+        kind, "a population's person-years"
+    )
     findings.facts.append(f"{table.name}: {what}, {count(len(table), 'row')}.")
     with collecting(findings.errors):
         cells = read_counts(table, kind, {}, {}, None)
@@ -325,7 +332,7 @@ def _check_counts(source: str, kind: str, settings: dict[str, Any]) -> _Findings
         if kind == "incidence":
             findings.notes = list(read_incidence(source, **settings).notes)
         else:
-            cells.values("person_years", kind)
+            cells.values("deaths" if kind == "deaths" else "person_years", kind)
             findings.notes = list(cells.notes)
     findings.usable = not findings.errors
     return findings

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from netsurv_nb.analyses.base import Analysis
+from netsurv_nb.analyses.template import TemplateAnalysis
 from netsurv_nb.display.words import capitalised, method_name, years
 from netsurv_nb.estimators.core.result import NET_SURVIVAL
 
@@ -14,8 +15,10 @@ _FILE = ".headline.json"
 SMALL_GROUP = "has_small_group"
 
 
-def leave_headline(analysis: Analysis[Any, Any], folder: Path) -> None:
+def leave_headline(analysis: TemplateAnalysis[Any, Any], folder: Path) -> None:
     """It comes from the result and not from the parameters, since a notebook may change the call."""
+    if not isinstance(analysis, Analysis):
+        return
     content = {"headline": _headline(analysis), SMALL_GROUP: analysis.has_small_group}
     (folder / _FILE).write_text(json.dumps(content), encoding="utf-8")
 

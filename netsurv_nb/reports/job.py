@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from netsurv_nb.analyses.fields import InputFile, plain
-from netsurv_nb.analyses.parameters import StandardisedParameters
+from netsurv_nb.analyses.parameters import TemplateParameters
 from netsurv_nb.analyses.provenance import input_hashes, package_versions
 from netsurv_nb.data import catalogue
 from netsurv_nb.messages import InputError, listing, suggestion
@@ -20,7 +20,7 @@ class Job:
     """Paths in ``parameters`` are absolute. ``extra`` holds the parameters that a user's notebook adds."""
 
     template: Template
-    parameters: StandardisedParameters
+    parameters: TemplateParameters
     extra: Mapping[str, Any]
 
     @classmethod
@@ -49,7 +49,7 @@ class Job:
             "notebook": {"source": source, "sha256": catalogue.sha256(self.template.path)},
             "inputs": inputs,
             "versions": package_versions(),
-            "seed": self.parameters.seed,
+            "seed": getattr(self.parameters, "seed", None),
         }
 
 

@@ -9,12 +9,14 @@ import pandas as pd
 
 from netsurv_nb.analyses.base import Analysis
 from netsurv_nb.analyses.fields import plain
+from netsurv_nb.analyses.template import TemplateAnalysis
 from netsurv_nb.csv_files import csv_text
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.display.blocks import Block, TableBlock, blocks_html
 from netsurv_nb.display.figures import FigureBlock
 from netsurv_nb.display.workbook import write_workbook
+from netsurv_nb.messages import InputError
 from netsurv_nb.parallel import use_one_thread
 from netsurv_nb.reports.headline import leave_headline
 from netsurv_nb.reports.templates import analysis_class
@@ -27,22 +29,28 @@ _LIFE_TABLE_SOURCE = "_netsurv_nb_life_table"
 class Report:
     """An analysis in a notebook. Make one with `analyse`."""
 
-    def __init__(self, template: str, analysis: Analysis[Any, Any]) -> None:
+    def __init__(self, template: str, analysis: TemplateAnalysis[Any, Any]) -> None:
         self.template, self.analysis = template, analysis
         self._shown: dict[str, list[Block]] = {}
-
-    @property
-    def cohort(self) -> Cohort:
-        return self.analysis.cohort
-
-    @property
-    def life_table(self) -> LifeTable:
-        return self.analysis.life_table
 
     def __getattr__(self, name: str) -> Any:
         if name == "analysis" or name not in self.analysis.provides:
             raise AttributeError(f"This report has no attribute '{name}'")
         return getattr(self.analysis, name)
+
+    @property
+    def cohort(self) -> Cohort:
+        return self._of_patients.cohort
+
+    @property
+    def life_table(self) -> LifeTable:
+        return self._of_patients.life_table
+
+    @property
+    def _of_patients(self) -> Analysis[Any, Any]:
+        if not isinstance(self.analysis, Analysis):
+            raise InputError(f"The template {self.template} reads no patients. Its result is `report.fit`.")
+        return self.analysis
 
     def use(self, fit: Any) -> None:
         """Report on ``fit``, the result of the template's estimator, whatever its arguments were.

@@ -13,6 +13,8 @@ from netsurv_nb.display.blocks import STYLE
 
 # Cells with this tag speak to somebody who has the notebook open.
 NOTEBOOK_ONLY = "notebook-only"
+# Cells with this one explain net survival, which a report without a life table does not give.
+NEEDS_LIFE_TABLE = "needs-life-table"
 MOST_SECTIONS_UNLISTED = 15
 _HEADING = re.compile(r'<h2((?: style="[^"]*")?)>([^<]*)</h2>')
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -54,11 +56,12 @@ def page(title: str, body: str, subtitle: str = "") -> str:
     )
 
 
-def notebook_page(notebook: NotebookNode, title: str, subtitle: str) -> str:
+def notebook_page(notebook: NotebookNode, title: str, subtitle: str, has_life_table: bool = True) -> str:
+    skipped = {NOTEBOOK_ONLY, "parameters"} | (set() if has_life_table else {NEEDS_LIFE_TABLE})
     parts: list[str] = []
     code: list[str] = []
     for cell in notebook.cells:
-        if {NOTEBOOK_ONLY, "parameters"} & set(cell.metadata.get("tags", [])):
+        if skipped & set(cell.metadata.get("tags", [])):
             continue
         if cell.cell_type == "markdown":
             parts.append(_markdown(cell.source))

@@ -11,7 +11,7 @@ from typing import Any
 
 import yaml
 
-from netsurv_nb.analyses.parameters import Parameters
+from netsurv_nb.analyses.parameters import TemplateParameters
 from netsurv_nb.messages import InputError
 
 LARGEST_FILE = 5_000_000
@@ -106,7 +106,7 @@ def read_mapping(path: Path) -> dict[str, Any]:
     return content
 
 
-def parse_value(model: type[Parameters], name: str, text: str) -> Any:
+def parse_value(model: type[TemplateParameters], name: str, text: str) -> Any:
     """A value typed on the command line or in a form. A parameter that takes text gets it untouched."""
     field = model.model_fields.get(name)
     if field is not None and field.annotation in (str, str | None):
@@ -138,7 +138,7 @@ def to_yaml(values: Mapping[str, Any]) -> str:
     return "".join(f"{name}: {inline(value)}\n" for name, value in values.items())
 
 
-def commented_yaml(parameters: Parameters) -> str:
+def commented_yaml(parameters: TemplateParameters) -> str:
     """A file to edit: each parameter under its description, and commented out if it has its default."""
     lines = []
     for name, value in parameters.model_dump().items():

@@ -78,7 +78,13 @@ def run_job(job: Job, target: Path, progress: bool = False) -> None:
         if job.origin(target) != origin:
             raise ReportError("An input changed while the report was being made. Run it again.")
         analysis = job.template.analysis
-        html = notebook_page(notebook, job.parameters.title or analysis.heading, analysis.purpose)
+        has_table = not catalogue.is_no_table(values.get("life_table"))
+        purpose = (
+            analysis.purpose
+            if has_table
+            else "The share of patients who are alive, whatever the others died of."
+        )
+        html = notebook_page(notebook, job.parameters.title or analysis.heading, purpose, has_table)
         texts = {
             "report.html": html,
             "report.ipynb": nbformat.writes(notebook) + "\n",

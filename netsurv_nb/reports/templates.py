@@ -12,10 +12,11 @@ from netsurv_nb.messages import InputError, suggestion
 if TYPE_CHECKING:
     from nbformat import NotebookNode
 
-    from netsurv_nb.analyses.base import Analysis
+    from netsurv_nb.analyses.template import TemplateAnalysis
 
 PACKAGE = Path(__file__).resolve().parents[1]
-NAMES = (
+# The templates that start from patients, and then the others.
+OF_PATIENTS = (
     "net-survival",
     "annual-report",
     "bias-check",
@@ -26,6 +27,7 @@ NAMES = (
     "rbs-trial",
     "cause-of-death",
 )
+NAMES = (*OF_PATIENTS, "life-table")
 
 
 def shipped(folder: str) -> Path:
@@ -33,7 +35,7 @@ def shipped(folder: str) -> Path:
     return PACKAGE / folder if (PACKAGE / folder).is_dir() else PACKAGE.parent / folder
 
 
-def analysis_class(name: str) -> "type[Analysis[Any, Any]]":
+def analysis_class(name: str) -> "type[TemplateAnalysis[Any, Any]]":
     if name not in NAMES:
         raise InputError(f"There is no template '{name}'. {suggestion(str(name), NAMES)}", "template")
     return import_module(f"netsurv_nb.analyses.{name.replace('-', '_')}.analysis").ANALYSIS
@@ -61,7 +63,7 @@ class Template:
         return cls(name, path.resolve(), own=True)
 
     @property
-    def analysis(self) -> "type[Analysis[Any, Any]]":
+    def analysis(self) -> "type[TemplateAnalysis[Any, Any]]":
         return analysis_class(self.name)
 
     def notebook(self) -> "NotebookNode":

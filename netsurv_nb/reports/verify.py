@@ -25,7 +25,7 @@ from netsurv_nb.version import __version__
 TOLERANCE = 1e-8
 MOST_DIFFERENCES_SHOWN = 5
 # What a report did before it had these parameters, whose defaults do otherwise.
-FORMER_BEHAVIOUR = {"variance": "classic", "min_patients": 0, "round_counts": 1}
+FORMER_BEHAVIOUR = {"variance": "classic", "min_patients": 0, "round_counts": 1, "life_table_ages": "steps"}
 SCRIPT = "analysis.py"
 _KEYS = {RESULTS: ["measure", "method", "group", "time"], "coefficients.csv": ["model", "term"]}
 
@@ -173,7 +173,7 @@ def _estimator_call(script: Path) -> str:
         statements = [ast.unparse(statement) for statement in ast.parse(script.read_bytes()).body]
     except (OSError, SyntaxError, ValueError):
         return ""
-    routine = ("import ", "from ", "fit.summary(", "fit.medians(")
+    routine = ("import ", "from ", "print(", "fit.summary(", "fit.differences(", "fit.medians(")
     return "".join(
         f"\n  {one}" for one in statements if not one.startswith(routine) and "= ns.read_" not in one
     )

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from netsurv_nb.analyses.fields import InputFile, ValuesOf
-from netsurv_nb.analyses.parameters import Parameters, StandardisedParameters
+from netsurv_nb.analyses.parameters import StandardisedParameters, TemplateParameters
 from netsurv_nb.data import catalogue
 from netsurv_nb.data.table import as_list
 from netsurv_nb.reports.templates import analysis_class
@@ -53,7 +53,7 @@ class Choices:
         self._files = {self.data: _OfOneFile(chosen=chosen)}
 
     @property
-    def model(self) -> type[Parameters]:
+    def model(self) -> type[TemplateParameters]:
         return analysis_class(self.template).model
 
     @property

@@ -7,7 +7,7 @@ from typing import Any
 
 import ipywidgets as w
 
-from netsurv_nb.analyses.parameters import Parameters
+from netsurv_nb.analyses.parameters import TemplateParameters
 from netsurv_nb.data.cohort.roles import ALTERNATIVES, ROLES
 from netsurv_nb.data.life_table.layout import QUANTITIES
 from netsurv_nb.data.sex import SEXES
@@ -36,7 +36,7 @@ def _headers(file: FileColumns | None) -> dict[Any, str]:
 
 
 class ColumnControl(Control):
-    def __init__(self, model: type[Parameters], name: str) -> None:
+    def __init__(self, model: type[TemplateParameters], name: str) -> None:
         super().__init__(model, name)
         self._menu: Menu = Menu(self.sends(lambda: self._menu.value))
         self.widget = self._menu.widget
@@ -46,7 +46,7 @@ class ColumnControl(Control):
 
 
 class ColumnsControl(Control):
-    def __init__(self, model: type[Parameters], name: str) -> None:
+    def __init__(self, model: type[TemplateParameters], name: str) -> None:
         super().__init__(model, name)
         self._ticks: Ticks = Ticks(self.sends(lambda: self._ticks.value))
         self.widget = self._ticks.widget
@@ -61,7 +61,7 @@ class ColumnsControl(Control):
 
 
 class FormulaControl(TextControl):
-    def __init__(self, model: type[Parameters], name: str) -> None:
+    def __init__(self, model: type[TemplateParameters], name: str) -> None:
         super().__init__(model, name)
         self._terms = Menu(self.sends(lambda: " + ".join(filter(None, [self.box.value, self._terms.value]))))
         self.widget = w.VBox([self.box, self._terms.widget])
@@ -89,7 +89,7 @@ class TermsControl(ColumnsControl):
 
 
 class DateOrColumnControl(DatesControl):
-    def __init__(self, model: type[Parameters], name: str) -> None:
+    def __init__(self, model: type[TemplateParameters], name: str) -> None:
         super().__init__(model, name)
         self._menu: Menu = Menu(self.sends(lambda: self._menu.value))
         self.widget = w.VBox(
@@ -110,7 +110,7 @@ class MappingControl(Control):
 
     alternatives: Sequence[Sequence[str]] = ()
 
-    def __init__(self, model: type[Parameters], name: str, file: str = "data") -> None:
+    def __init__(self, model: type[TemplateParameters], name: str, file: str = "data") -> None:
         super().__init__(model, name)
         self.file, self.widget = file, w.VBox()
         self._value: dict[str, Any] = {}

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any, Literal, get_args, get_origin
 
 from netsurv_nb.analyses.fields import ColumnName, Date, InputFile, ValuesOf
-from netsurv_nb.analyses.parameters import Parameters
+from netsurv_nb.analyses.parameters import TemplateParameters
 from netsurv_nb.display.words import method_name
 from netsurv_nb.estimators.core.standardisation import STANDARDS
 from netsurv_nb.widgets import column_controls as columns
@@ -42,16 +42,16 @@ _USUAL_VALUES: dict[str, dict[Any, str]] = {
 }
 
 
-def file_of(model: type[Parameters], name: str) -> str:
+def file_of(model: type[TemplateParameters], name: str) -> str:
     """The parameter that names the file which ``name`` is about: `life_table` for `life_table_columns`."""
     return next((file for file in model.marked(InputFile) if name.startswith(f"{file}_")), "data")
 
 
-def control_for(model: type[Parameters], name: str) -> plain.Control:
+def control_for(model: type[TemplateParameters], name: str) -> plain.Control:
     return _for_files(model, name) or _for_type(model, name)
 
 
-def _for_files(model: type[Parameters], name: str) -> plain.Control | None:
+def _for_files(model: type[TemplateParameters], name: str) -> plain.Control | None:
     field, file = model.model_fields[name], file_of(model, name)
     topic, several = name.removeprefix(f"{file}_"), list in _ingredients(field.annotation)
     if name in model.marked(InputFile):
@@ -77,7 +77,7 @@ def _for_files(model: type[Parameters], name: str) -> plain.Control | None:
     return None
 
 
-def _for_type(model: type[Parameters], name: str) -> plain.Control:
+def _for_type(model: type[TemplateParameters], name: str) -> plain.Control:
     field = model.model_fields[name]
     parts = [*_ingredients(field.annotation), *field.metadata]
     unset = {None: NOT_SET} if field.default is None else {}

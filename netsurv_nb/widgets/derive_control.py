@@ -8,7 +8,7 @@ from typing import Any
 
 import ipywidgets as w
 
-from netsurv_nb.analyses.parameters import Parameters
+from netsurv_nb.analyses.parameters import TemplateParameters
 from netsurv_nb.data.table import as_list, as_text
 from netsurv_nb.widgets.parts import Callback, Menu, as_html, removable, styled, text_box
 from netsurv_nb.widgets.plain_controls import Control
@@ -76,7 +76,7 @@ class _Recipe:
 class DeriveControl(Control):
     hint = "They can be used for groups, filters and formulas, like the file's own."
 
-    def __init__(self, model: type[Parameters], name: str) -> None:
+    def __init__(self, model: type[TemplateParameters], name: str) -> None:
         super().__init__(model, name)
         self._menu = Menu(self.sends(self._with_another))
         self._recipes: list[_Recipe] = []

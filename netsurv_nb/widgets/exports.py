@@ -9,7 +9,7 @@ from typing import Any
 
 import ipywidgets as w
 
-from netsurv_nb.analyses.base import Analysis
+from netsurv_nb.analyses.template import TemplateAnalysis
 from netsurv_nb.display.blocks import Block, Code, Paragraph, blocks_html
 from netsurv_nb.messages import InputError
 from netsurv_nb.reports.faults import for_terminal
@@ -32,7 +32,7 @@ class Exports:
     def __init__(self, shell: Shell) -> None:
         self._shell, self._home = shell, home_folder()
         self._template = ""
-        self._analysis: Analysis[Any, Any] | None = None
+        self._analysis: TemplateAnalysis[Any, Any] | None = None
         self._folder: Path | None = None
         self._offered: dict[str, Path] = {}
         self._making: str | None = None
@@ -52,7 +52,7 @@ class Exports:
         self._analysis, self._folder = None, None
         self._withdraw()
 
-    def offer(self, template: str, analysis: Analysis[Any, Any] | None) -> None:
+    def offer(self, template: str, analysis: TemplateAnalysis[Any, Any] | None) -> None:
         asked, self._asked = self._asked, None
         if analysis is not self._analysis:
             self.await_choices()
@@ -77,7 +77,7 @@ class Exports:
             self.widget.add_class("ns-busy")
             self.worker.start(partial(self._export, name, self._template, self._analysis), self._made)
 
-    def _export(self, name: str, template: str, analysis: Analysis[Any, Any]) -> tuple[Path, Export]:
+    def _export(self, name: str, template: str, analysis: TemplateAnalysis[Any, Any]) -> tuple[Path, Export]:
         folder = self._folder
         if folder is None or not folder.is_dir():
             folder = new_export_folder(self._home, template)
@@ -112,7 +112,7 @@ class Exports:
             )
 
 
-def _parameters(template: str, analysis: Analysis[Any, Any], folder: Path) -> Export:
+def _parameters(template: str, analysis: TemplateAnalysis[Any, Any], folder: Path) -> Export:
     # Paths are absolute, so the file runs from wherever the browser puts it.
     fields = analysis.model.model_fields
     given = analysis.parameters.model_dump().items()
@@ -122,13 +122,13 @@ def _parameters(template: str, analysis: Analysis[Any, Any], folder: Path) -> Ex
     return {"Download parameters.yaml": folder / "parameters.yaml"}, [Code(text)]
 
 
-def _code(_: str, analysis: Analysis[Any, Any], folder: Path) -> Export:
+def _code(_: str, analysis: TemplateAnalysis[Any, Any], folder: Path) -> Export:
     text = f"{analysis.python_code()}\n"
     (folder / "analysis.py").write_text(text, encoding="utf-8")
     return {"Download analysis.py": folder / "analysis.py"}, [Code(text)]
 
 
-def _report(template: str, analysis: Analysis[Any, Any], folder: Path) -> Export:
+def _report(template: str, analysis: TemplateAnalysis[Any, Any], folder: Path) -> Export:
     from netsurv_nb.reports.render import render
 
     report, archive = folder / "report", folder / "report.zip"
@@ -143,7 +143,7 @@ def _report(template: str, analysis: Analysis[Any, Any], folder: Path) -> Export
     }, []
 
 
-_MAKERS: dict[str, Callable[[str, Analysis[Any, Any], Path], Export]] = {
+_MAKERS: dict[str, Callable[[str, TemplateAnalysis[Any, Any], Path], Export]] = {
     REPORT: _report,
     "Parameter file": _parameters,
     "Python code": _code,

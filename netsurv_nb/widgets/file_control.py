@@ -6,7 +6,7 @@ from typing import Any
 import ipywidgets as w
 
 from netsurv_nb.analyses.fields import sources_in
-from netsurv_nb.analyses.parameters import Parameters
+from netsurv_nb.analyses.parameters import TemplateParameters
 from netsurv_nb.data import catalogue
 from netsurv_nb.data.sex import SEXES
 from netsurv_nb.reports.parameter_files import absolute
@@ -27,7 +27,7 @@ _UPLOAD_NOTE = (
 
 
 class FileControl(Control):
-    def __init__(self, model: type[Parameters], name: str) -> None:
+    def __init__(self, model: type[TemplateParameters], name: str) -> None:
         super().__init__(model, name)
         self._home = home_folder()
         self._takes_several = "list" in str(model.model_fields[name].annotation)

@@ -8,7 +8,7 @@ from typing import Any
 
 import ipywidgets as w
 
-from netsurv_nb.analyses.parameters import Parameters
+from netsurv_nb.analyses.parameters import TemplateParameters
 from netsurv_nb.data.table import as_text
 from netsurv_nb.widgets.file_columns import MOST_LEVELS_DESCRIBED, FileColumns
 from netsurv_nb.widgets.parts import (
@@ -140,7 +140,7 @@ class _Rules:
 
 
 class FilterControl(Control):
-    def __init__(self, model: type[Parameters], name: str, file: str) -> None:
+    def __init__(self, model: type[TemplateParameters], name: str, file: str) -> None:
         super().__init__(model, name)
         if name == "keep":
             self.hint = "Tick the values to keep, type codes, or give limits. Write dates as 1995-12-31."
@@ -154,7 +154,7 @@ class FilterControl(Control):
 class ExcludeControl(Control):
     hint = "Choose a column, then whom it leaves out. The report counts them by reason, in this order."
 
-    def __init__(self, model: type[Parameters], name: str) -> None:
+    def __init__(self, model: type[TemplateParameters], name: str) -> None:
         super().__init__(model, name)
         self._menu = Menu(self.by_user(self._add))
         # The reasons on show. One without a rule yet is no part of the value.

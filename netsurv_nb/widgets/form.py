@@ -6,7 +6,7 @@ from typing import Any
 
 import ipywidgets as w
 
-from netsurv_nb.analyses.parameters import Parameters, StandardisedParameters
+from netsurv_nb.analyses.parameters import Parameters, StandardisedParameters, TemplateParameters
 from netsurv_nb.analyses.reading_parameters import ReadingParameters
 from netsurv_nb.messages import InputError
 from netsurv_nb.widgets.control_kinds import control_for, file_of
@@ -60,7 +60,9 @@ def first_fault(situation: Situation) -> InputError | None:
 class Row:
     """A control with its label, its description and its error."""
 
-    def __init__(self, model: type[Parameters], name: str, changed: Callable[[str, Any], None]) -> None:
+    def __init__(
+        self, model: type[TemplateParameters], name: str, changed: Callable[[str, Any], None]
+    ) -> None:
         self.control = control_for(model, name)
         self.control.on_change = partial(changed, name)
         self._file, field = file_of(model, name), model.model_fields[name]
@@ -70,7 +72,7 @@ class Row:
         parts = [labelled(label_of(name), hint, name), self.error, self.control.widget]
         self.widget = styled(w.VBox(parts), "row", f"of-{name}")
 
-    def show(self, situation: Situation, model: type[Parameters], is_refused: bool) -> None:
+    def show(self, situation: Situation, model: type[TemplateParameters], is_refused: bool) -> None:
         name = self.control.name
         errors = [
             for_controls(str(error), model, name) for error in situation.errors if error.parameter == name
@@ -99,7 +101,7 @@ class Form:
         self.rows: dict[str, Row] = {}
         self.widget = w.VBox(list(self._folds.values()))
 
-    def lay_out(self, model: type[Parameters], refused: Collection[str]) -> None:
+    def lay_out(self, model: type[TemplateParameters], refused: Collection[str]) -> None:
         own = (name for name in model.model_fields if name not in StandardisedParameters.model_fields)
         names = dict.fromkeys([*_FOLDS, *model.required, *own, *model.model_fields])
         self._names = {title: [name for name in names if fold_of(name) == title] for title in self._folds}

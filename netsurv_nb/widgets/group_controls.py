@@ -8,7 +8,7 @@ from typing import Any
 import ipywidgets as w
 from matplotlib.colors import is_color_like, to_hex
 
-from netsurv_nb.analyses.parameters import Parameters
+from netsurv_nb.analyses.parameters import TemplateParameters
 from netsurv_nb.display.curves import MOST_PANELS
 from netsurv_nb.display.figures import GREY
 from netsurv_nb.display.labels import NAME
@@ -33,7 +33,7 @@ Place = tuple[str, ...]
 class ReferenceControl(Control):
     hint = "The group that the others are compared with."
 
-    def __init__(self, model: type[Parameters], name: str) -> None:
+    def __init__(self, model: type[TemplateParameters], name: str) -> None:
         super().__init__(model, name)
         self._menu: Menu = Menu(self.sends(lambda: self._menu.value))
         self.widget = self._menu.widget
@@ -58,7 +58,7 @@ def _references(situation: Situation) -> dict[Any, str]:
 class _ByGroupControl(Control):
     """A line for each place that can be given a value, and for any other that has one."""
 
-    def __init__(self, model: type[Parameters], name: str) -> None:
+    def __init__(self, model: type[TemplateParameters], name: str) -> None:
         super().__init__(model, name)
         self._given: dict[Place, str] = {}
         self._places: list[Place] = []

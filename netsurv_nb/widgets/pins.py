@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from netsurv_nb.analyses.base import Analysis
+from netsurv_nb.analyses.template import TemplateAnalysis
 from netsurv_nb.display.blocks import Block, Paragraph, TableBlock, blocks_html
 from netsurv_nb.display.charts import CurvesChart
 from netsurv_nb.display.figures import FigureBlock
@@ -34,7 +34,7 @@ class Pin:
     html: str
 
     @classmethod
-    def of(cls, analysis: Analysis[Any, Any], blocks: list[Block], html: str) -> "Pin":
+    def of(cls, analysis: TemplateAnalysis[Any, Any], blocks: list[Block], html: str) -> "Pin":
         return cls(
             analysis.heading, analysis.parameters.model_dump(), _firm(analysis), curves_in(blocks), html
         )
@@ -45,7 +45,7 @@ class Pin:
             return False
         return bool({panel.title for panel in self.chart.panels} & {panel.title for panel in chart.panels})
 
-    def beside(self, analysis: Analysis[Any, Any] | None) -> str:
+    def beside(self, analysis: TemplateAnalysis[Any, Any] | None) -> str:
         compared = [Paragraph(self._changes(analysis)), *self._differences(analysis)] if analysis else []
         return (
             f'<section class="ns-pinned"><h2>Pinned result {action_html("Unpin", UNPIN)}</h2>'
@@ -53,7 +53,7 @@ class Pin:
             "</details></section>"
         )
 
-    def _changes(self, analysis: Analysis[Any, Any]) -> str:
+    def _changes(self, analysis: TemplateAnalysis[Any, Any]) -> str:
         now = analysis.parameters.model_dump()
         changes = [f"Analysis: {self.heading}, now {analysis.heading}"] * (self.heading != analysis.heading)
         changes += [
@@ -63,7 +63,7 @@ class Pin:
         ]
         return f"{'. '.join(changes)}." if changes else "It has the present choices. Change one to compare."
 
-    def _differences(self, analysis: Analysis[Any, Any]) -> list[Block]:
+    def _differences(self, analysis: TemplateAnalysis[Any, Any]) -> list[Block]:
         both = self.estimates.merge(_firm(analysis), on=["Group", "Years"], suffixes=(" pinned", " now"))
         both["Difference (points)"] = both["% now"] - both["% pinned"]
         both = both.rename(columns={"% pinned": "Pinned (%)", "% now": "Now (%)"})
@@ -77,7 +77,7 @@ def curves_in(blocks: list[Block]) -> CurvesChart | None:
     return next((chart for chart in charts if isinstance(chart, CurvesChart)), None)
 
 
-def _firm(analysis: Analysis[Any, Any]) -> pd.DataFrame:
+def _firm(analysis: TemplateAnalysis[Any, Any]) -> pd.DataFrame:
     rows = reliable(analysis.rows(NET_SURVIVAL, analysis.main_method))
     return pd.DataFrame(
         {

@@ -7,7 +7,7 @@ from typing import Any
 
 import ipywidgets as w
 
-from netsurv_nb.analyses.parameters import Parameters
+from netsurv_nb.analyses.parameters import TemplateParameters
 from netsurv_nb.data.table import as_list, as_text
 from netsurv_nb.messages import InputError
 from netsurv_nb.reports.parameter_files import inline, parse_value
@@ -24,7 +24,7 @@ class Control(ABC):
     # Takes the place of the parameter's description, where that speaks of a parameter file's syntax.
     hint: str | None = None
 
-    def __init__(self, model: type[Parameters], name: str) -> None:
+    def __init__(self, model: type[TemplateParameters], name: str) -> None:
         self.model, self.name = model, name
         self.on_change: Callable[[Any], None] = lambda value: None
         self._showing = False
@@ -70,7 +70,7 @@ def as_typed(value: Any) -> str:
 class TextControl(Control):
     """Takes any value, written as on the command line."""
 
-    def __init__(self, model: type[Parameters], name: str) -> None:
+    def __init__(self, model: type[TemplateParameters], name: str) -> None:
         super().__init__(model, name)
         self.widget = self.box = text_box(self.sends(lambda: self.parsed(self.box.value)), NOT_SET)
 
@@ -79,7 +79,7 @@ class TextControl(Control):
 
 
 class NumberControl(Control):
-    def __init__(self, model: type[Parameters], name: str) -> None:
+    def __init__(self, model: type[TemplateParameters], name: str) -> None:
         super().__init__(model, name)
         self.widget = w.IntText(continuous_update=False)
         changed = self.sends(lambda: self.widget.value)
@@ -90,7 +90,7 @@ class NumberControl(Control):
 
 
 class MenuControl(Control):
-    def __init__(self, model: type[Parameters], name: str, options: Mapping[Any, str]) -> None:
+    def __init__(self, model: type[TemplateParameters], name: str, options: Mapping[Any, str]) -> None:
         super().__init__(model, name)
         self._options = options
         self._menu: Menu = Menu(self.sends(lambda: self._menu.value))
@@ -105,7 +105,7 @@ class SuggestingControl(TextControl):
 
     _OTHER = object()
 
-    def __init__(self, model: type[Parameters], name: str, options: Mapping[Any, str]) -> None:
+    def __init__(self, model: type[TemplateParameters], name: str, options: Mapping[Any, str]) -> None:
         super().__init__(model, name)
         self._options = options
         self._menu = Menu(self.by_user(self._picked))
@@ -125,7 +125,7 @@ class SuggestingControl(TextControl):
 
 
 class TicksControl(Control):
-    def __init__(self, model: type[Parameters], name: str, options: Mapping[Any, str]) -> None:
+    def __init__(self, model: type[TemplateParameters], name: str, options: Mapping[Any, str]) -> None:
         super().__init__(model, name)
         self._options = options
         self._ticks: Ticks = Ticks(self.sends(lambda: self._ticks.value))
@@ -136,7 +136,7 @@ class TicksControl(Control):
 
 
 class TimesControl(Control):
-    def __init__(self, model: type[Parameters], name: str) -> None:
+    def __init__(self, model: type[TemplateParameters], name: str) -> None:
         super().__init__(model, name)
         changed = self.sends(self._times)
         self._ticks, self._further = Ticks(changed), text_box(changed, "Add others, such as 0.5, 7")
@@ -165,7 +165,7 @@ def _in_order(times: list[Any]) -> list[Any]:
 class DatesControl(Control):
     """One date or, with two ``captions``, a period."""
 
-    def __init__(self, model: type[Parameters], name: str, captions: tuple[str, ...] = ()) -> None:
+    def __init__(self, model: type[TemplateParameters], name: str, captions: tuple[str, ...] = ()) -> None:
         super().__init__(model, name)
         self._pickers = [w.DatePicker() for _ in captions or [""]]
         changed = self.by_user(self._picked)

@@ -5,8 +5,8 @@ from typing import Any
 
 import ipywidgets as w
 
-from netsurv_nb.analyses.base import Analysis
-from netsurv_nb.analyses.parameters import Parameters
+from netsurv_nb.analyses.parameters import TemplateParameters
+from netsurv_nb.analyses.template import TemplateAnalysis
 from netsurv_nb.display.blocks import Block, Code, Notes, Paragraph, blocks_html
 from netsurv_nb.display.figures import FigureBlock
 from netsurv_nb.display.words import capitalised
@@ -54,7 +54,7 @@ class ResultsView:
         if self._listening:
             self._section_changed()
 
-    def lay_out(self, analysis: type[Analysis[Any, Any]]) -> None:
+    def lay_out(self, analysis: type[TemplateAnalysis[Any, Any]]) -> None:
         combined = {name for names in _SECTIONS.values() for name in names}
         further = [name for name in analysis.section_names() if name not in combined]
         self._listening = False
@@ -75,7 +75,7 @@ class ResultsView:
         self.show(blocks_html(blocks) + action_html("Estimate again", RETRY) * can_retry)
 
 
-def page_html(situation: Situation, model: type[Parameters], section: str, pin: Pin | None) -> str:
+def page_html(situation: Situation, model: type[TemplateParameters], section: str, pin: Pin | None) -> str:
     """Only the section on show is computed. An error of the estimator's is added to the situation."""
     patients = situation.files.get("data")
     if analysis := situation.analysis:
@@ -93,7 +93,7 @@ def page_html(situation: Situation, model: type[Parameters], section: str, pin: 
     return _problem(fault, model) + overview + (pin.beside(None) if pin else "")
 
 
-def pin_of(situation: Situation, model: type[Parameters]) -> Pin:
+def pin_of(situation: Situation, model: type[TemplateParameters]) -> Pin:
     assert situation.analysis is not None
     blocks = blocks_of(situation, MAIN)
     return Pin.of(situation.analysis, blocks, _html(blocks, model))
@@ -118,7 +118,7 @@ def _keep_figure_in_view(findings: list[Block], figures: list[Block]) -> None:
             figures.append(block)
 
 
-def _html(blocks: list[Block], model: type[Parameters], pin: Pin | None = None) -> str:
+def _html(blocks: list[Block], model: type[TemplateParameters], pin: Pin | None = None) -> str:
     main = curves_in(blocks)
 
     def for_screen(block: Block) -> Block:
@@ -138,7 +138,7 @@ def _html(blocks: list[Block], model: type[Parameters], pin: Pin | None = None) 
     return blocks_html(list(map(for_screen, blocks)))
 
 
-def _problem(error: InputError, model: type[Parameters]) -> str:
+def _problem(error: InputError, model: type[TemplateParameters]) -> str:
     where = ""
     if error.parameter in model.model_fields:
         fold = fold_of(error.parameter)

@@ -5,7 +5,7 @@ from typing import Any
 
 import ipywidgets as w
 
-from netsurv_nb.analyses.parameters import Parameters
+from netsurv_nb.analyses.parameters import TemplateParameters
 from netsurv_nb.data.sites import SITES
 from netsurv_nb.data.table import as_key, as_list, as_text
 from netsurv_nb.widgets.parts import Callback, Menu, Ticks, typed_values
@@ -50,7 +50,7 @@ def as_lines(groups: Mapping[str, Any]) -> str:
 class SitesControl(Control):
     hint = "With none chosen, the report has every listed site that the file holds."
 
-    def __init__(self, model: type[Parameters], name: str) -> None:
+    def __init__(self, model: type[TemplateParameters], name: str) -> None:
         super().__init__(model, name)
         changed = self.sends(self._sites)
         self._ticks = Ticks(changed)

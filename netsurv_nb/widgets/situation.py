@@ -9,10 +9,11 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from netsurv_nb.analyses.base import Analysis, warnings_as_notes
+from netsurv_nb.analyses.base import Analysis
 from netsurv_nb.analyses.fields import InputFile, sources_in
 from netsurv_nb.analyses.reading_parameters import ReadingParameters
 from netsurv_nb.analyses.script import calls_of
+from netsurv_nb.analyses.template import warnings_as_notes
 from netsurv_nb.data import catalogue
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.cohort.derive import derive_columns

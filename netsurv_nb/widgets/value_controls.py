@@ -5,7 +5,7 @@ from typing import Any
 import ipywidgets as w
 import numpy as np
 
-from netsurv_nb.analyses.parameters import Parameters
+from netsurv_nb.analyses.parameters import TemplateParameters
 from netsurv_nb.data.cohort.status import read_status
 from netsurv_nb.data.dates import column_days
 from netsurv_nb.data.sex import SEXES
@@ -54,7 +54,7 @@ def _taken_for_death(column: str, situation: Situation) -> list[Any]:
 
 
 class ValueControl(Control):
-    def __init__(self, model: type[Parameters], name: str, owner: str) -> None:
+    def __init__(self, model: type[TemplateParameters], name: str, owner: str) -> None:
         super().__init__(model, name)
         self._owner = owner
         self._menu: Menu = Menu(self.sends(lambda: self._menu.value))
@@ -66,7 +66,7 @@ class ValueControl(Control):
 
 
 class ValuesControl(Control):
-    def __init__(self, model: type[Parameters], name: str, owner: str) -> None:
+    def __init__(self, model: type[TemplateParameters], name: str, owner: str) -> None:
         super().__init__(model, name)
         self._owner = owner
         changed = self.sends(self._values)
@@ -122,7 +122,7 @@ class ArmsControl(MappingControl):
 
     hint = "To pool treatments, give each of them an arm."
 
-    def __init__(self, model: type[Parameters], name: str) -> None:
+    def __init__(self, model: type[TemplateParameters], name: str) -> None:
         super().__init__(model, name)
         self._codes: dict[str, Any] = {}
 

@@ -2,7 +2,7 @@
 
 import re
 
-from netsurv_nb.analyses.parameters import Parameters
+from netsurv_nb.analyses.parameters import TemplateParameters
 from netsurv_nb.data.cohort.roles import ROLES
 from netsurv_nb.widgets.labels import BY_SEX, label_of
 
@@ -30,7 +30,7 @@ _ABOUT_ROLES = re.compile(
 )
 
 
-def for_controls(text: str, model: type[Parameters], parameter: str | None = None) -> str:
+def for_controls(text: str, model: type[TemplateParameters], parameter: str | None = None) -> str:
     """``text`` is about ``parameter``, or else about those that it names."""
     for phrase, replacement in _PHRASES.items():
         text = re.sub(phrase, replacement, text, flags=re.DOTALL)

@@ -10,7 +10,7 @@ from printed_script import script_results
 
 import netsurv_nb as ns
 from netsurv_nb.analyses.script import calls_of
-from netsurv_nb.reports.templates import NAMES, Template
+from netsurv_nb.reports.templates import OF_PATIENTS, Template
 
 pytestmark = pytest.mark.filterwarnings("ignore::netsurv_nb.DataWarning")
 QUICK = {
@@ -40,7 +40,7 @@ def notebook(name, *edits, **parameters):
     return namespace
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", OF_PATIENTS)
 def test_the_cell_passes_every_parameter_and_is_the_only_fit(name, monkeypatch):
     without_use = run_analysis(name, **QUICK.get(name, {}))
     expected, kind = without_use.results, type(without_use)
@@ -55,7 +55,7 @@ def test_the_cell_passes_every_parameter_and_is_the_only_fit(name, monkeypatch):
     assert unpassed <= made_by_report
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", OF_PATIENTS)
 def test_the_parameters_cell_opens_with_the_analysis_and_ends_with_reading(name):
     headings = re.findall(r"\n\n# (.*)", cells(name)[0])
     reading = [heading.startswith("Reading") for heading in headings]
@@ -63,7 +63,7 @@ def test_the_parameters_cell_opens_with_the_analysis_and_ends_with_reading(name)
     assert Template.find(name).cell_values().keys() == Template.find(name).analysis.model.model_fields.keys()
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", OF_PATIENTS)
 def test_the_report_follows_another_level_and_other_groups(name):
     old, column = ("by=treatment", "cause") if name == "rbs-trial" else ("by=by", "sex")
     grouping = ("sites=sites", "sites=['Lung']") if name == "annual-report" else (old, f"by='{column}'")

@@ -13,7 +13,7 @@ from published_counts import counts_in_folder
 
 import netsurv_nb as ns
 from netsurv_nb.cli import main
-from netsurv_nb.reports.templates import NAMES
+from netsurv_nb.reports.templates import OF_PATIENTS
 
 OTHERS = 777
 # The only patient of the group "lone": 27.63 years old in 1988, and dead after 2,441 days.
@@ -77,7 +77,7 @@ def test_the_search_finds_the_patient_where_nothing_is_suppressed(patients, tmp_
     assert ("tables.xlsx", "1988–") in leaks(tmp_path)
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", OF_PATIENTS)
 def test_a_patient_alone_in_a_group_is_in_no_file(name, patients, tmp_path):
     folder = ns.render(name, {"data": patients, **COMMON, **OWN[name]}, tmp_path / "report")
     assert leaks(folder) == []
@@ -115,7 +115,7 @@ def test_a_failing_batch_tells_nothing_either(patients, tmp_path):
     assert [leak for leak in leaks(tmp_path / "out") if leak[1] != f">{OTHERS + 14}<"] == []
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", OF_PATIENTS)
 def test_a_report_in_which_every_group_is_too_small_says_only_that(name, patients):
     analysis = run_analysis(name, data=patients, **COMMON, **OWN[name], min_patients=900)
     page = all_sections_html(analysis)

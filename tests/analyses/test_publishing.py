@@ -18,7 +18,7 @@ import netsurv_nb as ns
 from netsurv_nb.display.blocks import TableBlock, blocks_html
 from netsurv_nb.display.charts import CurvesChart, DotsChart
 from netsurv_nb.reports.page import page
-from netsurv_nb.reports.templates import NAMES, Template
+from netsurv_nb.reports.templates import OF_PATIENTS, Template
 
 LONG = "Adenocarcinoma of the ascending colon, hepatic flexure and appendix, WWWWWWWWWWWWWWWWWWWWWWWWWWWWWW"
 PERIOD = ["2005-01-01", "2013-12-31"]
@@ -56,7 +56,7 @@ def test_the_check_finds_a_legend_that_is_cut_off_and_texts_that_collide():
     assert misplaced_texts(figure) == ["outside: 'Distant'", "overlap: 'one' and 'other'"]
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", OF_PATIENTS)
 def test_the_finding_comes_first_and_the_reading_in_an_appendix(name):
     source = "\n".join(cell.source for cell in Template.find(name).notebook().cells)
     shown = re.findall(r'report\.show\("(\w+)"\)', source)
@@ -69,7 +69,7 @@ def test_the_finding_comes_first_and_the_reading_in_an_appendix(name):
     assert source.index("## Appendix") < source.index('show("reading")')
 
 
-@pytest.mark.parametrize("name", [name for name in NAMES if name not in OWN])
+@pytest.mark.parametrize("name", [name for name in OF_PATIENTS if name not in OWN])
 def test_no_text_leaves_a_figure_of_the_example(name):
     assert figure_faults(all_blocks(run_analysis(name))) == []
 

@@ -11,7 +11,7 @@ from netsurv_nb.analyses.rbs_trial.text import selection_sentence
 from netsurv_nb.display.blocks import Paragraph
 from netsurv_nb.display.sentences import estimate_sentences
 from netsurv_nb.estimators.core.flags import UNQUOTABLE, UNRELIABLE
-from netsurv_nb.reports.templates import NAMES
+from netsurv_nb.reports.templates import OF_PATIENTS
 
 QUICK = {
     "doubly-robust": {"simulations": 100},
@@ -50,7 +50,7 @@ def test_crude_probabilities_are_said_of_whom_they_hold(options, expected):
     assert re.search(expected, run_analysis("net-survival", **options).crude()[1].text)
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", OF_PATIENTS)
 def test_no_sentence_quotes_a_flagged_estimate(name):
     analysis = run_analysis(name, times=[1, 5], **QUICK.get(name, {}))
     results = analysis.results

@@ -13,7 +13,7 @@ from scipy.optimize import linprog
 from netsurv_nb.cli import main
 from netsurv_nb.display.blocks import TableBlock
 from netsurv_nb.display.figures import FigureBlock
-from netsurv_nb.reports.templates import NAMES
+from netsurv_nb.reports.templates import OF_PATIENTS
 
 # By column, the two common values and the rare one.
 VALUES = {
@@ -99,9 +99,9 @@ def sizes_from_report(template, column, path, **further):
     return counts, possible_sizes(counts, min(total, step * round(len(frame) / step)), parts)
 
 
-@pytest.mark.parametrize("template", NAMES)
+@pytest.mark.parametrize("template", OF_PATIENTS)
 def test_hidden_patients_do_not_follow_from_a_report(template, tmp_path):
-    rng = np.random.default_rng(NAMES.index(template))
+    rng = np.random.default_rng(OF_PATIENTS.index(template))
     for column in VALUES:
         hidden = hide(column, rng, tmp_path / f"{column}.csv")
         counts, (fewest, most) = sizes_from_report(template, column, tmp_path / f"{column}.csv")

@@ -20,7 +20,7 @@ from netsurv_nb.estimators.core.flags import FLAG_MEANINGS
 from netsurv_nb.estimators.core.result import COLUMNS
 from netsurv_nb.reports.notebook_report import FOLDER_VARIABLE
 from netsurv_nb.reports.parameter_files import read_mapping
-from netsurv_nb.reports.templates import NAMES, Template
+from netsurv_nb.reports.templates import NAMES, OF_PATIENTS, Template
 
 MARKER = "zq7patient"
 LABELS = ["<script>alert(1)</script>", "$x^$", "=1+1", "a/b", "Ålesund"]
@@ -30,6 +30,8 @@ LABELS = ["<script>alert(1)</script>", "$x^$", "=1+1", "a/b", "Ålesund"]
 def report(request, tmp_path_factory):
     root, template = tmp_path_factory.mktemp(request.param), Template.find(request.param)
     values = template.analysis.model.validated({}).model_dump()
+    if template.name not in OF_PATIENTS:
+        return template, ns.render(template.name, values, root / "report")
     patients = pd.read_csv(catalogue.locate(values["data"], "data"))
     # One identifier is repeated, so that the warning about that is searched too.
     patients["id"] = [f"{MARKER}{max(row, 1)}" for row in range(len(patients))]
@@ -37,9 +39,14 @@ def report(request, tmp_path_factory):
     return template, ns.render(template.name, values | {"data": root / "patients.csv"}, root / "report")
 
 
+def main_measure(template):
+    return "life_expectancy" if template.name == "life-table" else "net_survival"
+
+
 def test_no_identifier_and_no_widget_state_reaches_any_file(report):
     files = contents(report[1])
-    assert MARKER.encode() in (report[1].parent / "patients.csv").read_bytes()
+    if report[0].name in OF_PATIENTS:
+        assert MARKER.encode() in (report[1].parent / "patients.csv").read_bytes()
     assert [
         name
         for name, content in files.items()
@@ -51,7 +58,7 @@ def test_no_identifier_and_no_widget_state_reaches_any_file(report):
 def test_results_have_the_agreed_form(report):
     results = pd.read_csv(report[1] / "results.csv", dtype={"flag": "string"}).fillna({"flag": ""})
     assert tuple(results.columns) == COLUMNS
-    assert "net_survival" in set(results["measure"])
+    assert main_measure(report[0]) in set(results["measure"])
     assert not results.duplicated(["measure", "method", "group", "time"]).any()
     assert (results["flag"][results["estimate"].isna()] != "").all()
     assert {flag for text in results["flag"] for flag in text.split("; ") if flag} <= FLAG_MEANINGS.keys()
@@ -81,9 +88,9 @@ def test_the_printed_script_gives_the_reported_numbers(report, monkeypatch):
     monkeypatch.chdir(folder)
     values, namespace = read_mapping(folder / "parameters.yaml"), {}
     exec(run_analysis(template.name, **values).python_code(), namespace)
-    script = namespace["fit"].summary([float(time) for time in values["times"]])
+    script = namespace["fit"].summary(*([values["times"]] if "times" in values else []))
     both = script.merge(pd.read_csv("results.csv"), on=["measure", "method", "group", "time"])
-    assert (both["measure"] == "net_survival").any()
+    assert (both["measure"] == main_measure(template)).any()
     assert_allclose(both["estimate_x"], both["estimate_y"], rtol=1e-9, atol=1e-12)
 
 
@@ -113,7 +120,7 @@ def test_the_page_opens_offline_with_formulas_described_figures_and_folded_code(
     )
     assert len(images) == len(list((report[1] / "figures").glob("*.svg"))) > 0
     assert all(width > 0 and alt > 20 for width, alt in images)
-    assert page.locator("math").count() > 0
+    assert page.locator("math").count() > 0 or report[0].name not in OF_PATIENTS
     # A Greek letter swapped for its mathematical italic is an empty box on a machine with no font for those.
     greek = page.locator("mi", has_text=re.compile("^[Α-ω]$"))
     assert "math-auto" not in greek.evaluate_all("all => all.map(mi => getComputedStyle(mi).textTransform)")

@@ -7,7 +7,7 @@ from builders import run_analysis
 
 from netsurv_nb.analyses.excess_hazard.text import life_lost_sentence
 from netsurv_nb.analyses.rbs_trial.text import effect_sentence
-from netsurv_nb.reports.templates import NAMES
+from netsurv_nb.reports.templates import OF_PATIENTS
 
 
 @pytest.fixture(scope="module")
@@ -40,7 +40,7 @@ def test_age_bands_are_said_to_be_joined_only_if_they_were():
     )
 
 
-@pytest.mark.parametrize("template", NAMES)
+@pytest.mark.parametrize("template", OF_PATIENTS)
 def test_a_filtered_report_opens_by_saying_whom_it_covers(template):
     quick = {"missing-stage": {"imputations": 2}, "bias-check": {"imputations": 2, "bootstrap": 0}}
     rules = {"keep": {"sex": "female", "age": {"max": 69}}, "exclude": {"Young": {"age": {"max": 59}}}}

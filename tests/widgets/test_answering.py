@@ -11,7 +11,7 @@ from widget_user import mine, opened, text_of
 
 from netsurv_nb import progress
 from netsurv_nb.analyses.net_survival.analysis import NetSurvivalAnalysis
-from netsurv_nb.reports.templates import NAMES, analysis_class
+from netsurv_nb.reports.templates import OF_PATIENTS, analysis_class
 
 PATIENCE_SECONDS = 120
 ESTIMATED_UP_TO_THE_TIMES = {"annual-report", "bias-check"}
@@ -26,7 +26,7 @@ QUICK = {
 }
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", OF_PATIENTS)
 def test_a_time_a_label_and_the_view_fit_nothing_again_and_give_what_a_new_fit_would(name, home, monkeypatch):
     user = opened(name, **QUICK.get(name, {}), times=[1, 5])
     assert user.charts or "<img" in user.page

@@ -42,7 +42,7 @@ def main() -> None:
 def store(path: Path, cells: list[Cell], rows: pd.DataFrame, number_format: str) -> None:
     """Put one cell's rows in place of its earlier ones, and drop those of cells that are gone."""
     design = list(cells[0].design)
-    earlier = pd.read_csv(path).fillna({"options": ""}) if path.exists() else rows[:0]
+    earlier = pd.read_csv(path, dtype={"options": str}).fillna({"options": ""}) if path.exists() else rows[:0]
     by_cell = dict(iter(earlier.groupby(design))) | dict(iter(rows.groupby(design)))
     keys = [tuple(cell.design.values()) for cell in cells]
     pd.concat([by_cell[key] for key in keys if key in by_cell]).to_csv(

@@ -14,9 +14,10 @@ from netsurv_nb.analyses import own_rules
 from netsurv_nb.analyses.annual_report import figures, tables, text
 from netsurv_nb.analyses.annual_report.cells import Cells
 from netsurv_nb.analyses.annual_report.parameters import AnnualReportParameters
-from netsurv_nb.analyses.base import Analysis, section
+from netsurv_nb.analyses.base import Analysis
 from netsurv_nb.analyses.disclosure import Published
 from netsurv_nb.analyses.methods import methods_blocks
+from netsurv_nb.analyses.template import section
 from netsurv_nb.data.cohort.examination import REPEATED_IDENTIFIER
 from netsurv_nb.data.cohort.first_day import first_day_notes
 from netsurv_nb.data.sites import ALL_CANCERS

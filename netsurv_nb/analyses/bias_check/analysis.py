@@ -8,12 +8,13 @@ from typing import Any, ClassVar, cast
 import pandas as pd
 
 from netsurv_nb.analyses import own_rules
-from netsurv_nb.analyses.base import Analysis, section
+from netsurv_nb.analyses.base import Analysis
 from netsurv_nb.analyses.bias_check import figures, text
 from netsurv_nb.analyses.bias_check.parameters import BiasCheckParameters
 from netsurv_nb.analyses.fields import InputFile, plain
 from netsurv_nb.analyses.life_table_correction.analysis import LifeTableCorrectionAnalysis
 from netsurv_nb.analyses.missing_stage.parameters import WORKING_MODELS
+from netsurv_nb.analyses.template import section
 from netsurv_nb.arrays import Ints
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.incidence import Incidence

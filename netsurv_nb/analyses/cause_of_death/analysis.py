@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from netsurv_nb.analyses import own_rules
-from netsurv_nb.analyses.base import Analysis, section
+from netsurv_nb.analyses.base import Analysis
 from netsurv_nb.analyses.cause_of_death import figures, tables, text
 from netsurv_nb.analyses.cause_of_death.parameters import CauseOfDeathParameters
+from netsurv_nb.analyses.template import section
 from netsurv_nb.data.cohort.cause import cancer_deaths
 from netsurv_nb.display.blocks import Block, Paragraph
 from netsurv_nb.display.curves import Line

@@ -6,9 +6,10 @@ from typing import Any
 import pandas as pd
 
 from netsurv_nb.analyses import own_rules
-from netsurv_nb.analyses.base import Analysis, section
+from netsurv_nb.analyses.base import Analysis
 from netsurv_nb.analyses.doubly_robust import figures, text
 from netsurv_nb.analyses.doubly_robust.parameters import DoublyRobustParameters
+from netsurv_nb.analyses.template import section
 from netsurv_nb.display.blocks import Block, Paragraph
 from netsurv_nb.display.curves import MOST_PANELS, Line
 from netsurv_nb.display.figures import COLOURS, GREY

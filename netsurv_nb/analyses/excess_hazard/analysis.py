@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from netsurv_nb.analyses import model_check
-from netsurv_nb.analyses.base import Analysis, section
+from netsurv_nb.analyses.base import Analysis
 from netsurv_nb.analyses.excess_hazard import figures, text
 from netsurv_nb.analyses.excess_hazard.choice import default_model
 from netsurv_nb.analyses.excess_hazard.parameters import ExcessHazardParameters
+from netsurv_nb.analyses.template import section
 from netsurv_nb.arrays import Ints
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.display.blocks import Block, Heading, Paragraph

@@ -5,9 +5,10 @@ from pathlib import Path
 import numpy as np
 
 from netsurv_nb.analyses import own_rules
-from netsurv_nb.analyses.base import Analysis, section
+from netsurv_nb.analyses.base import Analysis
 from netsurv_nb.analyses.life_table_correction import figures, text
 from netsurv_nb.analyses.life_table_correction.parameters import LifeTableCorrectionParameters
+from netsurv_nb.analyses.template import section
 from netsurv_nb.counts import (
     Count,
 )

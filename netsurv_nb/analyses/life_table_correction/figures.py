@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from netsurv_nb.analyses.base import warnings_as_notes
+from netsurv_nb.analyses.template import warnings_as_notes
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.incidence import YEARS_CARRIED
 from netsurv_nb.data.life_table.matching import match_strata, with_patients_sexes

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from netsurv_nb.analyses import own_rules
-from netsurv_nb.analyses.base import Analysis, section
+from netsurv_nb.analyses.base import Analysis
 from netsurv_nb.analyses.missing_stage import figures, text
 from netsurv_nb.analyses.missing_stage.parameters import MissingStageParameters
+from netsurv_nb.analyses.template import section
 from netsurv_nb.arrays import Bools, Ints
 from netsurv_nb.counts import (
     published,

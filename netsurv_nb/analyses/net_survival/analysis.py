@@ -2,10 +2,11 @@
 
 import pandas as pd
 
-from netsurv_nb.analyses.base import Analysis, section
+from netsurv_nb.analyses.base import Analysis
 from netsurv_nb.analyses.common_sections import patients_covered
 from netsurv_nb.analyses.net_survival import figures, text
 from netsurv_nb.analyses.net_survival.parameters import NetSurvivalParameters
+from netsurv_nb.analyses.template import section
 from netsurv_nb.data.table import as_list
 from netsurv_nb.display.blocks import Block, Heading, Paragraph, TableBlock
 from netsurv_nb.display.curves import MOST_PANELS, Line, lines_of
@@ -22,6 +23,7 @@ from netsurv_nb.estimators.net_survival import (
     EXPECTED,
     OTHER_DEATH,
     OVERALL,
+    OVERALL_TREND,
     TREND,
     YEARS_LOST,
     NetSurvivalResult,
@@ -34,6 +36,7 @@ class NetSurvivalAnalysis(Analysis[NetSurvivalParameters, NetSurvivalResult]):
     heading = "Net survival"
     purpose = "Survival from the cancer alone, estimated against population life tables."
     made_by = ("net_survival",)
+    needs_life_table = False
 
     def estimate(self) -> NetSurvivalResult:
         return net_survival(self.cohort, self.life_table, **self.keywords(net_survival))
@@ -105,7 +108,7 @@ class NetSurvivalAnalysis(Analysis[NetSurvivalParameters, NetSurvivalResult]):
 
     @section
     def trend(self) -> list[Block]:
-        rows = self.rows(TREND)
+        rows = self.rows(OVERALL_TREND if self.asked.life_table.is_none else TREND)
         if not len(rows):
             return []
         what = capitalised(self._what(self._main.method))
@@ -187,7 +190,7 @@ class NetSurvivalAnalysis(Analysis[NetSurvivalParameters, NetSurvivalResult]):
     @section
     def diagnostics(self) -> list[Block]:
         table = self.result.diagnostics(self.times)
-        return [figures.weights_table(table)] if len(table) else []
+        return [figures.weights_table(table)] if len(table) and not self.asked.life_table.is_none else []
 
 
 ANALYSIS = NetSurvivalAnalysis

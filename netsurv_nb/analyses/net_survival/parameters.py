@@ -1,11 +1,12 @@
 """The parameters of the net-survival template."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
 from netsurv_nb.analyses.fields import Date, OneOrMore
 from netsurv_nb.analyses.parameters import ProductLimitParameters
+from netsurv_nb.data import catalogue
 
 Method = Literal["pohar-perme", "ederer1", "ederer2", "hakulinen", "kaplan-meier"]
 Extra = Literal["overall", "expected", "crude", "years-lost"]
@@ -28,3 +29,8 @@ class NetSurvivalParameters(ProductLimitParameters):
     end_of_follow_up: Date | None = Field(
         None, description="The closing date, for Hakulinen; else closing_date, or the last exit."
     )
+
+    @classmethod
+    def completed(cls, values: dict[str, Any]) -> dict[str, Any]:
+        has_none = catalogue.is_no_table(values.get("life_table"))
+        return super().completed({"title": "Observed survival", **values} if has_none else values)

@@ -29,10 +29,11 @@ def method_sentences(asked: SimpleNamespace, study: Study, tested: bool) -> str:
     citations = _CITATIONS | {
         "pohar-perme": f"{pohar_perme_words(study)} (Pohar Perme, Stare and Estève 2012)"
     }
-    sentences = [
-        f"Survival was estimated by {listing(citations[method] for method in as_list(asked.methods))}."
-    ]
-    if {"crude", "years-lost"} & set(as_list(asked.also)):
+    methods, also = (
+        (["kaplan-meier"], []) if study.life_table.is_none else map(as_list, (asked.methods, asked.also))
+    )
+    sentences = [f"Survival was estimated by {listing(citations[method] for method in methods)}."]
+    if {"crude", "years-lost"} & set(also):
         sentences.append("Crude probabilities of death follow Cronin and Feuer (2000).")
     if tested:
         sentences.append("Groups were compared by the log-rank-type test of Grafféo et al. (2016).")
@@ -42,8 +43,9 @@ def method_sentences(asked: SimpleNamespace, study: Study, tested: bool) -> str:
 def difference_sentence(test: LogRankTest, horizon: float, asked: SimpleNamespace, some_hidden: bool) -> str:
     verdict = "differs" if test.p_value < 1 - asked.confidence else "was not shown to differ"
     groups = f"the {'published ' * some_hidden}groups{', within age bands' * bool(asked.standard)}"
+    kind = "overall" if asked.life_table.is_none else "net"
     return (
-        f"By the log-rank-type test, net survival up to {years(horizon)} {verdict} between "
+        f"By the log-rank-type test, {kind} survival up to {years(horizon)} {verdict} between "
         f"{groups} ({p_value(test.p_value)})."
     )
 

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from netsurv_nb.analyses import model_check
-from netsurv_nb.analyses.base import Analysis, section
+from netsurv_nb.analyses.base import Analysis
 from netsurv_nb.analyses.rbs_trial import figures, text
 from netsurv_nb.analyses.rbs_trial.parameters import RbsTrialParameters
+from netsurv_nb.analyses.template import section
 from netsurv_nb.arrays import Ints
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.cohort.cause import cancer_deaths

@@ -1,6 +1,7 @@
 """Reads data frames and ``ratetable`` objects from R's .rda and .rds files. No R code is evaluated."""
 
 import re
+import struct
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from rdata.parser import DEFAULT_ALTREP_MAP, RObject, RObjectType, parse_data
+from rdata.parser._parser import parse_r_object_info
 from rdata.parser._xdr import ParserXDR
 
 from netsurv_nb.data.dates import DAYS_PER_YEAR
@@ -18,6 +20,9 @@ from netsurv_nb.data.formats.typed_files import frame_table
 from netsurv_nb.data.table import Table, as_text
 
 _LATIN_1_FLAG = 1 << 2
+_INTEGER = struct.Struct(">i")
+# How a vector of texts without attributes starts.
+_PLAIN_TEXTS = _INTEGER.pack(RObjectType.STR.value)
 _DAYS_FROM_1960_TO_1970 = 3653
 # The kinds of a ratetable's dimensions, in its attribute "type".
 _CATEGORY, _AGE = 1, 2
@@ -35,8 +40,25 @@ class _Parser(ParserXDR):
     _at_type = False
 
     def parse_R_object(self, *arguments: Any, **keywords: Any) -> RObject:
+        content, start = self.file.getbuffer(), self.file.tell()
+        if content[start : start + 4] == _PLAIN_TEXTS:
+            return self._texts(content, start)
         self._at_type = True
         return super().parse_R_object(*arguments, **keywords)
+
+    def _texts(self, content: memoryview, start: int) -> RObject:
+        """A column of text has few distinct values, and the library is slow with each, so it parses each once."""
+        known: dict[bytes, RObject] = {}
+        texts, position = [], start + 8
+        for _ in range(_INTEGER.unpack_from(content, start + 4)[0]):
+            end = position + 8 + max(_INTEGER.unpack_from(content, position + 4)[0], 0)
+            if (stored := bytes(content[position:end])) not in known:
+                self.file.seek(position)
+                known[stored] = self.parse_R_object()
+            texts.append(known[stored])
+            position = end
+        self.file.seek(position)
+        return RObject(parse_r_object_info(RObjectType.STR.value), texts, None)
 
     def parse_int(self) -> int:
         number, is_type, self._at_type = super().parse_int(), self._at_type, False
@@ -59,7 +81,7 @@ def r_tables(content: bytes, name: str, options: FileOptions) -> dict[str, Calla
             # The parser expects to be told the file's extension.
             warnings.simplefilter("ignore")
             top = _parsed(content)
-    except (AssertionError, IndexError, RecursionError) as error:
+    except (AssertionError, IndexError, RecursionError, struct.error) as error:
         raise ValueError("it is no complete R file") from error
     objects = _pairs(top) if top.info.type is RObjectType.LIST else {"": top}
     tables = {key: one for key, one in objects.items() if {"data.frame", "ratetable"} & _classes(one)}

@@ -1,4 +1,4 @@
-"""Lays the rows of an incidence or population file out by stratum, age band and year."""
+"""Lays the rows of a file of incidence, population or deaths out by stratum, age band and year."""
 
 import re
 from collections.abc import Mapping
@@ -17,15 +17,19 @@ from netsurv_nb.messages import InputError, Note, check_choice, count, quoted
 
 HEADERS = {
     "age": "age agegroup ageband agegrp ageclass agecat agelabel agerange ageatdiagnosis agestart agefrom",
-    "year": "year calendaryear period years diagnosisyear yearofdiagnosis yydx",
+    "year": "year calendaryear period years diagnosisyear yearofdiagnosis yydx yearofdeath time",
     "sex": "sex gender",
     "rate": "rate incidence incidencerate ir agespecificrate cruderate",
     "cases": "cases newcases count numberofcases",
-    "person_years": "personyears pyears pyrs py personyearsatrisk population pop midyearpopulation",
+    "person_years": "personyears pyears pyrs py personyearsatrisk population pop midyearpopulation exposure exposures",
 }
+# A file of deaths has them in the place of the cases.
+DEATHS_HEADERS = {role: keys for role, keys in HEADERS.items() if role not in ("rate", "cases")}
+DEATHS_HEADERS["deaths"] = "deaths death dx ndeaths numberofdeaths deathcount alldeaths"
+_VALUES = {"incidence": "rate", "population": "person_years", "deaths": "deaths"}
 OLDEST_BAND, LONGEST_PERIOD = 130, 70
-_TOTALS = {"total", "totals", "all", "allages", "both", "bothsexes", "allsexes", "persons", "allpersons", "t"}
-_TOTALS |= {"maleandfemale", "malesandfemales", "menandwomen", "mf", "allyears"}
+TOTALS = {"total", "totals", "all", "allages", "both", "bothsexes", "allsexes", "persons", "allpersons", "t"}
+TOTALS |= {"maleandfemale", "malesandfemales", "menandwomen", "mf", "allyears"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +70,7 @@ class Cells:
 def read_cells(
     table: Table, parameter: str, columns: Mapping[str, str], keep: Mapping[str, Any], codes: SexCodes | None
 ) -> Cells:
-    """``parameter`` is "incidence" or "population"; messages name it and those that start with it."""
+    """``parameter`` is "incidence", "population" or "deaths"; messages name it and those that start with it."""
     notes = list(table.notes)
     in_file = _assign_roles(table, columns, parameter)
     table, roles = _one_value_a_row(table, in_file, parameter, notes)
@@ -74,7 +78,7 @@ def read_cells(
     if "age" not in roles:
         raise missing_column(table, "age", parameter)
     table = _without_totals(_kept(table, roles, keep, parameter, notes), roles, notes)
-    if "sex" in roles and all(header_key(level.name) in _TOTALS for level in table.levels(roles["sex"])[1]):
+    if "sex" in roles and all(header_key(level.name) in TOTALS for level in table.levels(roles["sex"])[1]):
         del roles["sex"]
     band, ages, end_age = _age_bands(table, roles["age"], parameter)
     period, years, year_period = _periods(table, roles.get("year"), parameter)
@@ -108,16 +112,19 @@ def missing_column(table: Table, role: str, parameter: str, hint: str = "") -> I
 
 
 def _assign_roles(table: Table, named: Mapping[str, str], parameter: str) -> dict[str, str]:
+    known = DEATHS_HEADERS if parameter == "deaths" else HEADERS
     for role in named:
-        check_choice(role, HEADERS, f"{parameter}_columns")
+        check_choice(role, known, f"{parameter}_columns")
     roles = {role: table.column(column, f"{parameter}_columns") for role, column in named.items()}
-    for role, headers in HEADERS.items():
+    for role, headers in known.items():
         if role in roles or (role == "rate" and "cases" in named):
             continue
         # "Rate per 100,000" is a rate.
         keys = {name: header_key(name) for name in table.frame.columns if name not in roles.values()}
         stems = {name: key.partition("per")[0] for name, key in keys.items()} if role == "rate" else keys
         found = [name for name, stem in stems.items() if stem in headers.split()]
+        # These two count only if no other header does.
+        found = [name for name in found if stems[name] not in ("time", "exposure")] or found
         if len(found) > 1:
             raise InputError(
                 f"{table.name}: '{role}' could be {quoted(found, last='or')}. Name one in "
@@ -133,7 +140,7 @@ def _one_value_a_row(
     table: Table, roles: dict[str, str], parameter: str, notes: list[Note]
 ) -> tuple[Table, dict[str, str]]:
     """Stack a file that has a column per age band or per sex."""
-    value = "rate" if parameter == "incidence" else "person_years"
+    value = _VALUES[parameter]
     headers = list(table.frame.columns)
     spread = {
         "age": [name for name in headers if band_span(name)[0] <= OLDEST_BAND],
@@ -171,7 +178,7 @@ def _kept(
 def _without_totals(table: Table, roles: Mapping[str, str], notes: list[Note]) -> Table:
     for column in (roles[role] for role in ("age", "sex", "year") if role in roles):
         index, levels = table.levels(column)
-        total = np.array([header_key(level.name) in {*_TOTALS, "unknown"} for level in levels])
+        total = np.array([header_key(level.name) in {*TOTALS, "unknown"} for level in levels])
         if total.any() and not total.all():
             names = quoted(level.name for level, left in zip(levels, total, strict=True) if left)
             notes.append(Note(f"In {table.name}, the rows in which '{column}' is {names} are left out."))

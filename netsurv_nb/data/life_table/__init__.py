@@ -12,6 +12,7 @@ import pandas as pd
 
 from netsurv_nb.arrays import Bools, Floats
 from netsurv_nb.csv_files import csv_text
+from netsurv_nb.data.catalogue import NO_TABLE
 from netsurv_nb.data.table import Level, header_key
 from netsurv_nb.messages import InputError, Note
 
@@ -43,6 +44,15 @@ class LifeTable:
     paths: tuple[Path, ...] = ()
     notes: tuple[Note, ...] = ()
     gaps: Bools | None = None
+
+    @classmethod
+    def none(cls) -> "LifeTable":
+        """What stands in for a table where there is none: nobody dies of other causes."""
+        return cls(np.zeros((1, 1, 1)), 0, 2000, name=NO_TABLE)
+
+    @property
+    def is_none(self) -> bool:
+        return self.name == NO_TABLE and not self.rates.any()
 
     @property
     def ages(self) -> range:

@@ -62,12 +62,9 @@ class Cells:
         if headings.any():
             rows = row_list(np.unique(self.table.rows[headings]))
             self.notes.append(Note(f"{self.table.name}, {rows}: taken as headings."))
-        if ages.grouped.any():
-            covered = "one year of its group" if layout.is_of_one_year else "its whole group"
-            whole = "" if layout.quantity == RATE else f" A probability is taken to cover {covered}."
-            self.notes.append(
-                Note(f"The life table has age groups, within which its rate is constant.{whole}")
-            )
+        if ages.grouped.any() and layout.quantity != RATE:
+            covered = "one year of it" if layout.is_of_one_year else "the whole of it"
+            self.notes.append(Note(f"In the life table, the probability of an age group covers {covered}."))
         parts = [self._part(column, recorded) for column, recorded in values.items()]
         self.frame = pd.concat(parts, ignore_index=True)
         if self.sex:
@@ -96,7 +93,9 @@ class Cells:
         problem = f"not a whole age or age group from 0 to {OLDEST_AGE}"
         self._refuse(self.layout.roles["age"], unread, problem, "Write ages as 65, 65-69 or 90+.")
         kept = self._data & self._kept(part, keep)
-        return part.assign(rate=self._rates(column, recorded, kept))[kept]
+        rates, covers = self._rates(column, recorded, kept)
+        is_plain_mean = np.isfinite(covers) & (self.layout.quantity != RATE)
+        return part.assign(rate=rates, covers=covers, is_plain_mean=is_plain_mean)[kept]
 
     def _kept(self, part: pd.DataFrame, roles: Iterable[str]) -> Bools:
         """Ages, years and sexes are chosen by what they mean, wherever the file writes them."""
@@ -199,7 +198,8 @@ class Cells:
         levels_of = {sex: Level(sex, sex) if sex else None for sex in {*under, otherwise}}
         return pd.Series([levels_of[sex or otherwise] for sex in under], dtype=object)
 
-    def _rates(self, column: ValueColumn, recorded: Floats, kept: Bools) -> Floats:
+    def _rates(self, column: ValueColumn, recorded: Floats, kept: Bools) -> tuple[Floats, Floats]:
+        """The rates, and the last age that each covers. An open group's may be of its first years alone."""
         name, ages = column.name, self.layout.ages
         if np.isnan(recorded).any():
             # Statistics offices mark an empty cell with a dash, a colon or the like.
@@ -209,7 +209,7 @@ class Cells:
         remedy = "Correct these rows, or check `life_table_rate_unit` and `life_table_quantity`."
         if self.layout.quantity == RATE:
             self._refuse(name, kept & ((values < 0) | (values > HIGHEST_RATE)), "an impossible rate", remedy)
-            return values
+            return values, ages.last
         survival = values if self.layout.quantity == SURVIVAL else 1 - values
         certain, is_open = np.abs(survival) < 1e-12, np.isinf(ages.last)
         may_be_certain = (ages.first >= min(SPARSE_AGE, np.nanmax(ages.first, initial=0))) | is_open
@@ -226,7 +226,10 @@ class Cells:
             else np.where(is_open, self._years_of_last_group(hazards), ages.width)
         )
         rates = hazards / years
-        return np.where(certain, self._rate_of_last_group(column), rates) if certain.any() else rates
+        covers = np.where(is_open & ~certain & (years > 1), ages.first + years - 1, ages.last)
+        return (
+            np.where(certain, self._rate_of_last_group(column), rates) if certain.any() else rates
+        ), covers
 
     def _years_of_last_group(self, hazards: Floats) -> float:
         """A last probability below 1 is of one year, or of a group like the one before: whichever continues it."""

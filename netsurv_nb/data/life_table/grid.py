@@ -10,11 +10,13 @@ from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.data.life_table.cells import SPARSE_AGE, Cells
 from netsurv_nb.data.life_table.gaps import cell_name, fill_gaps
 from netsurv_nb.data.life_table.reshaping import KEEP, text_columns
+from netsurv_nb.data.life_table.single_ages import has_age_groups, with_single_ages
 from netsurv_nb.data.life_table.words import PARAMETER, is_total, sexes_by_contrast, states_total
 from netsurv_nb.data.sex import SEXES
 from netsurv_nb.data.table import Level, Table, header_key
 from netsurv_nb.messages import InputError, Note, count, quoted
 
+SMOOTH, STEPS = AGE_READINGS = ("smooth", "steps")
 MOST_CELLS = 50_000_000
 # A table that states no year serves for all of these.
 ANY_YEAR = (1900, 2100)
@@ -32,7 +34,7 @@ class BorrowedRates(Note):
     cells: Bools = field(default_factory=lambda: np.zeros(0, dtype=bool), compare=False, repr=False)
 
 
-def to_life_table(sources: list[Cells], name: str) -> LifeTable:
+def to_life_table(sources: list[Cells], name: str, ages: str = SMOOTH) -> LifeTable:
     frame = pd.concat([cells.frame.assign(source=n) for n, cells in enumerate(sources)], ignore_index=True)
     frame, notes = _by_sex(frame, sources)
     notes += _settle_years(frame, sources, name)
@@ -46,6 +48,7 @@ def to_life_table(sources: list[Cells], name: str) -> LifeTable:
     strata = {column: tuple(levels[position] for position in present) for column, levels in strata.items()}
     first_age, first_year = int(frame["first_age"].min()), int(frame["first_year"].min())
     oldest = frame["last_age"].where(np.isfinite(frame["last_age"]), frame["first_age"]).max()
+    is_grouped = has_age_groups(frame)
     frame["last_age"] = frame["last_age"].clip(upper=oldest)
     shape = (stratum.max() + 1, int(oldest) - first_age + 1, int(frame["last_year"].max()) - first_year + 1)
     sources[0].table.options.check_limit(
@@ -65,6 +68,13 @@ def to_life_table(sources: list[Cells], name: str) -> LifeTable:
 
     borrowed = _borrow_from_younger(rates, given, first_age)
     table = _with_gaps(LifeTable(rates, first_age, first_year, strata, name))
+    if is_grouped and ages == SMOOTH:
+        source = np.full(shape, -1)
+        source.flat[position[chosen]] = row[chosen]
+        if smooth := with_single_ages(table, frame, source):
+            return replace(smooth, notes=(*notes, *smooth.notes))
+    if (np.isfinite(frame["covers"]) & (frame["last_age"] > frame["first_age"])).any():
+        notes.append(Note("The life table has age groups, within which its rate is constant."))
     notes += table.notes
     borrowed &= True if table.gaps is None else ~table.gaps
     if borrowed.any():

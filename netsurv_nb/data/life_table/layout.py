@@ -151,6 +151,12 @@ def find_layout(table: Table, options: LifeTableOptions) -> Layout:
     ages = read_ages(table, age)
     if not values and not options.quantity:
         (table, values), quantity = as_survival(table, free, ages), SURVIVAL
+    if not values and "deaths" in (header_key(one.rest) for one in free):
+        raise InputError(
+            f"{table.name} holds counts of deaths, and no rates. Make a life table of them first, with the template "
+            "life-table or `ns.build_life_table`, and give that table here.",
+            PARAMETER,
+        )
     if not values:
         raise unnamed(table, list(QUANTITIES))
     unit = options.rate_unit or values[0].unit or (indicator.unit if indicator else None) or "year"

@@ -20,10 +20,15 @@ from netsurv_nb.messages import InputError, Note, count, listing, suggestion
 NOTABLE_SHARE_OUTSIDE = 0.05
 
 
-def check_arguments(cohort: object, table: object) -> None:
+def check_arguments(cohort: object, table: object, needs_table: bool = True) -> None:
     if not isinstance(cohort, Cohort) or not isinstance(table, LifeTable):
         raise InputError(
             "Pass the patients from `read_cohort` first, and then the table from `read_life_table`."
+        )
+    if table.is_none and needs_table:
+        raise InputError(
+            "This analysis needs a life table. Give one, such as un:Peru, or use net-survival for observed survival.",
+            "life_table",
         )
 
 
@@ -168,6 +173,12 @@ def _same_codes(cohort: Cohort, levels: list[Level]) -> bool:
 
 def matching_notes(cohort: Cohort, table: LifeTable) -> list[Note]:
     """What a reader should know of how the table was applied to these patients."""
+    if table.is_none:
+        return [
+            Note(
+                "There is no life table, so every death counts, whatever its cause. This is not net survival."
+            )
+        ]
     notes = [*table.notes, *_borrowed_rate_notes(cohort, table)]
     columns = stratum_columns(cohort, table)
     strata = [name if name == column else f"{name} (column '{column}')" for name, column in columns.items()]

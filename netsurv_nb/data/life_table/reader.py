@@ -14,9 +14,10 @@ from netsurv_nb.data.formats.files import Source, read_tables
 from netsurv_nb.data.formats.options import SETTINGS
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.data.life_table.cells import Cells
-from netsurv_nb.data.life_table.grid import to_life_table
+from netsurv_nb.data.life_table.grid import AGE_READINGS, SMOOTH, to_life_table
 from netsurv_nb.data.life_table.layout import Layout, LifeTableOptions, find_layout, is_life_table
 from netsurv_nb.data.life_table.reshaping import nothing_kept
+from netsurv_nb.data.life_table.united_nations import un_table
 from netsurv_nb.data.life_table.words import PARAMETER, QUANTITIES
 from netsurv_nb.data.problems import refusal
 from netsurv_nb.data.sex import SEXES, SexCodes
@@ -40,6 +41,7 @@ def read_life_table(
     quantity: str | None = None,
     rate_unit: str | int | None = None,
     probabilities: str | None = None,
+    ages: str = SMOOTH,
     sex_codes: SexCodes | None = None,
     keep: Mapping[str, Any] | None = None,
     sheet: str | int | Sequence[str | int] | None = None,
@@ -54,7 +56,7 @@ def read_life_table(
     ----------
     source : path, list, dict, DataFrame or str
         One or more files, a file for each sex as ``{"male": path, "female": path}``, or a name such as
-        ``"example:usa"``.
+        ``"example:usa"`` or ``"un:Peru"``. With ``"none"``, `net_survival` gives observed survival alone.
     columns : dict, optional
         Role to column, where the headers do not tell: ``age``, ``year``, ``sex``, and one of ``rate``,
         ``death_probability`` and ``survival_probability``, or ``male`` and ``female`` for sexes side by side. Other
@@ -65,6 +67,8 @@ def read_life_table(
         Values are per person-year, which is the default, per person-day, or per so many.
     probabilities : {"whole-group", "one-year"}, optional
         What the probability of an age group covers. By default the whole group, unless it is too low for that.
+    ages : {"smooth", "steps"}, default "smooth"
+        Age groups become smooth single years that keep each group's rate and go on to 110, or keep a constant rate.
     sex_codes : dict, optional
         The table's own codes, such as ``{"male": 1, "female": 2}``.
     keep : dict, optional
@@ -85,7 +89,10 @@ def read_life_table(
     <LifeTable from example:finland: ages 0–100, years 1951–2013, by sex>
     """
     given = {name: value for name, value in locals().items() if name != "source" and value is not None}
-    table = life_table_from_cells(read_cells(source, given))
+    if catalogue.is_no_table(source):
+        return LifeTable.none()
+    check_choice(ages, AGE_READINGS, "life_table_ages")
+    table = life_table_from_cells(read_cells(source, given), ages)
     announce(table.notes)
     return table
 
@@ -105,8 +112,13 @@ def read_cells(source: Sources, keywords: Mapping[str, Any]) -> list[Cells]:
     settings = {name: value for name, value in keywords.items() if name in SETTINGS}
     cells = []
     for sex, one in sources:
-        options = _options(one, {name: value for name, value in keywords.items() if name not in SETTINGS})
-        tables = read_tables(one, PARAMETER, partial(is_life_table, options=options), **settings)
+        options = _options(
+            one, {name: value for name, value in keywords.items() if name not in (*SETTINGS, "ages")}
+        )
+        if catalogue.un_code(one):
+            tables = [un_table(one)]
+        else:
+            tables = read_tables(one, PARAMETER, partial(is_life_table, options=options), **settings)
         layouts = [find_layout(table, options) for table in tables]
         cells += [Cells(layout, options.sex_codes, sex) for layout in _needed(layouts)]
     return cells
@@ -135,7 +147,7 @@ def _options(source: object, given: dict[str, Any]) -> LifeTableOptions:
     return LifeTableOptions(**merged)
 
 
-def life_table_from_cells(sources: list[Cells]) -> LifeTable:
+def life_table_from_cells(sources: list[Cells], ages: str = SMOOTH) -> LifeTable:
     for cells in sources:
         if cells.problems:
             raise refusal(cells.table, cells.problems)
@@ -150,7 +162,7 @@ def life_table_from_cells(sources: list[Cells]) -> LifeTable:
     names = [
         cells.table.name.split(", sheet '")[0] if len(sources) > 1 else cells.table.name for cells in sources
     ]
-    table = to_life_table(sources, " + ".join(dict.fromkeys(names)))
+    table = to_life_table(sources, " + ".join(dict.fromkeys(names)), ages)
     notes = [
         note
         for cells in sources

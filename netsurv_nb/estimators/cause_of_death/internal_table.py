@@ -16,8 +16,8 @@ from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.estimators.core.intervals import normal_quantile
 from netsurv_nb.estimators.core.kaplan_meier import kaplan_meier
 from netsurv_nb.estimators.core.risk_set import Patients
-from netsurv_nb.estimators.regression.splines import curved_terms
 from netsurv_nb.messages import Note, listing
+from netsurv_nb.smoothing.splines import curved_terms
 
 # The deaths from other causes that each term needs: ten or more to a coefficient.
 DEATHS_FOR_AGE, DEATHS_FOR_SEX, DEATHS_FOR_YEAR, DEATHS_FOR_SPLINE = 20, 30, 40, 100

@@ -14,6 +14,7 @@ from netsurv_nb.arrays import Bools, Floats, Ints
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.data.life_table.grid import BorrowedRates
+from netsurv_nb.data.life_table.single_ages import ExtendedAges
 from netsurv_nb.estimators.core.curves import Estimates
 from netsurv_nb.estimators.core.flags import BORROWED_AGES, BORROWED_YEARS
 from netsurv_nb.estimators.core.population import PopulationHazard
@@ -22,6 +23,8 @@ from netsurv_nb.messages import Note
 
 # Mortality rises with age by at most this share a year, and levels off at this rate.
 STEEPEST_AGEING, PLATEAU = 0.11, 0.7
+# The rate of an open age group fixes that of its first years. After them, the yearly rise is this uncertain.
+YEARS_HELD_BY_LAST_GROUP, DOUBT_IN_AGEING = 5, 0.02
 # Mortality falls by about this share a calendar year, for a table too short to show its own trend.
 USUAL_PROGRESS = 0.015
 # A shift counts if it is this large, and this share of the standard error.
@@ -45,6 +48,13 @@ def with_older_ages(table: LifeTable, oldest: int) -> LifeTable:
     ageing = _slope(rates[:, max(last - 10, 0) : last + 1].mean(axis=(0, 2)), STEEPEST_AGEING)
     risen = rates[:, first:] * np.exp(min(max(ageing, 0), STEEPEST_AGEING) * past_the_last)
     rates[:, first:] = np.maximum(rates[:, first:], np.minimum(risen, PLATEAU))
+    return LifeTable(rates, table.first_age, table.first_year, table.strata)
+
+
+def with_steeper_ageing(table: LifeTable, from_age: int) -> LifeTable:
+    """For a table that was extended past its last age group, where the curve may rise too slowly or too fast."""
+    factors = np.exp(DOUBT_IN_AGEING * (np.array(table.ages) - from_age).clip(min=0))[:, None]
+    rates = np.maximum(table.rates, np.minimum(table.rates * factors, PLATEAU))
     return LifeTable(rates, table.first_age, table.first_year, table.strata)
 
 
@@ -81,6 +91,9 @@ def plausible_hazards(
     oldest, last_year = int((cohort.age + cohort.time).max()), int((year + cohort.time).max())
     if oldest > table.ages[-1] or any(isinstance(note, BorrowedRates) for note in table.notes):
         tables[BORROWED_AGES] = with_older_ages(table, oldest)
+    for note in table.notes:
+        if isinstance(note, ExtendedAges) and oldest > note.last_group + YEARS_HELD_BY_LAST_GROUP:
+            tables[BORROWED_AGES] = with_steeper_ageing(table, note.last_group + YEARS_HELD_BY_LAST_GROUP)
     if year.min() < table.first_year or last_year > table.years[-1]:
         tables[BORROWED_YEARS] = with_other_years(table, int(year.min()), last_year)
     return {flag: hazard.in_table(other) for flag, other in tables.items()}
@@ -164,8 +177,8 @@ def _presence(patients: Patients, times: Floats) -> tuple[Floats, Floats]:
 
 def shift_notes(shifts: list[Shift], table: LifeTable) -> list[Note]:
     texts = {
-        BORROWED_AGES: "patients older than the life table's last usable age carry enough weight to make net "
-        "survival too low. Use a table that goes to a higher age, or set an upper age in `keep`",
+        BORROWED_AGES: "patients older than the life table's last usable age carry enough weight to move "
+        "net survival. Use a table that goes to a higher age, or set an upper age in `keep`",
         BORROWED_YEARS: f"follow-up outside the life table's years, {table.years[0]}–{table.years[-1]}, carries "
         "enough weight to move net survival, if mortality has gone on falling. Use a table for all the years",
     }

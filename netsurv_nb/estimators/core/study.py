@@ -77,8 +77,9 @@ class Study:
         sparse_ages: str | None = None,
         confidence: float = 0.95,
         interval: str = "log",
+        needs_table: bool = True,
     ) -> "Study":
-        check_arguments(cohort, life_table)
+        check_arguments(cohort, life_table, needs_table)
         check_choice(standardisation, STANDARDISATIONS, "standardisation")
         check_choice(variance, VARIANCES, "variance")
         if sparse_ages is not None:
@@ -207,6 +208,8 @@ class Study:
 
     @cached_property
     def _plausible_hazards(self) -> dict[str, PopulationHazard]:
+        if self.life_table.is_none:
+            return {}
         return borrowed_rates.plausible_hazards(self.followed, self.life_table, self.hazard)
 
     def of_part(

@@ -12,8 +12,8 @@ from netsurv_nb.data.life_table.matching import stratum_columns
 from netsurv_nb.estimators.core.pohar_perme import ratio
 from netsurv_nb.estimators.missing_stage.stages import Stages
 from netsurv_nb.estimators.regression.design import Design, repeated_columns
-from netsurv_nb.estimators.regression.splines import curved_terms
 from netsurv_nb.messages import InputError
+from netsurv_nb.smoothing.splines import curved_terms
 
 AGE_KNOT_CENTILES = (0, 33, 67, 100)
 MOST_PREDICTORS = 120

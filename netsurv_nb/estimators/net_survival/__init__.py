@@ -33,6 +33,7 @@ from netsurv_nb.estimators.net_survival.sample_curves import SampleCurves
 from netsurv_nb.messages import InputError, Note, announce, check_choice
 
 OVERALL, EXPECTED, TREND = "overall_survival", "expected_survival", "net_survival_by_period"
+OVERALL_TREND = "overall_survival_by_period"
 CANCER_DEATH, OTHER_DEATH, YEARS_LOST = "crude_cancer_death", "crude_other_death", "life_years_lost"
 # A curve's name in `SampleCurves`, and its measure and method in a summary.
 Wanted = dict[str, tuple[str, str]]
@@ -126,6 +127,8 @@ def net_survival(
     [0.76, 0.6]
     """
     wanted = _wanted(as_list(methods), as_list(also))
+    if getattr(life_table, "is_none", False):
+        wanted = _ALSO["overall"]
     study = Study.of(
         cohort,
         life_table,
@@ -141,6 +144,7 @@ def net_survival(
         interval=interval,
         variance=variance,
         sparse_ages=sparse_ages,
+        needs_table=False,
     )
     notes, potential = [], cohort.time
     if "hakulinen" in wanted:
@@ -152,6 +156,8 @@ def net_survival(
     series, hidden_periods = _series(study, wanted, potential), 0
     if trend:
         by_period = {name: (TREND, name) for name in wanted if wanted[name][0] == NET_SURVIVAL}
+        if life_table.is_none:
+            by_period = {"kaplan-meier": (OVERALL_TREND, "kaplan-meier")}
         if not by_period:
             raise InputError("`trend` needs a method of net survival in `methods`.", "trend")
         periods, trend_notes = _by_period(study, trend, bool(period))

@@ -1,11 +1,16 @@
 """What the reader decides from evidence, what it asks, and what the user may choose."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
 from saving import assert_same_rates, rate_at, rates, said, written
 
 import netsurv_nb as ns
+
+# These tests are about the cells that are read, which smoothing would blur.
+read_in_steps = partial(ns.read_life_table, ages="steps")
 
 STARTS = np.array([0, 1, *range(5, 105, 5)])
 WIDTHS = np.diff(STARTS, append=105)
@@ -27,7 +32,7 @@ def of_sex(sex):
     [(RATES, "They are rates"), ([*DEATHS[:-1], 1], "They are probabilities"), (1 - DEATHS, "survival")],
 )
 def test_the_values_of_age_groups_may_show_their_quantity(values, reason):
-    table = ns.read_life_table(unsaid(values))
+    table = read_in_steps(unsaid(values))
     np.testing.assert_allclose(table.rates[0, STARTS[:-1], 0], RATES[:-1], rtol=1e-10)
     assert reason in said(table, warning=False)
 
@@ -35,37 +40,35 @@ def test_the_values_of_age_groups_may_show_their_quantity(values, reason):
 @pytest.mark.parametrize(("values", "quantity"), [(RATES, "rate"), (DEATHS / 2, "death_probability")])
 def test_age_groups_that_could_be_either_are_never_guessed(values, quantity):
     with pytest.raises(ns.InputError, match="differ about 5-fold") as error:
-        ns.read_life_table(unsaid(values, oldest=75))
+        read_in_steps(unsaid(values, oldest=75))
     assert error.value.parameter == "life_table_quantity"
     expected = values[15] if quantity == "rate" else -np.log1p(-values[15]) / 5
-    assert rate_at(ns.read_life_table(unsaid(values, 75), quantity=quantity), 72, 2002) == pytest.approx(
-        expected
-    )
+    assert rate_at(read_in_steps(unsaid(values, 75), quantity=quantity), 72, 2002) == pytest.approx(expected)
 
 
 def test_a_file_name_may_give_quantity_and_sex(tmp_path):
-    table = ns.read_life_table(written(tmp_path, unsaid(RATES, 75).to_csv(index=False), "mxM.txt"))
+    table = read_in_steps(written(tmp_path, unsaid(RATES, 75).to_csv(index=False), "mxM.txt"))
     assert rate_at(table, 70, 2002, sex="male") == RATES[15]
 
 
 def test_a_last_probability_below_one_is_of_a_group_like_the_others():
-    table = ns.read_life_table(unsaid(DEATHS, 85), quantity="death_probability")
+    table = read_in_steps(unsaid(DEATHS, 85), quantity="death_probability")
     assert rate_at(table, 85, 2002) == pytest.approx(RATES[18])
 
 
 def test_one_year_probabilities_of_age_groups_must_be_declared():
     with pytest.raises(ns.InputError, match="They are probably of one year each"):
-        ns.read_life_table(unsaid(-np.expm1(-RATES)), quantity="death_probability")
-    table = ns.read_life_table(unsaid(-np.expm1(-RATES)), probabilities="one-year")
+        read_in_steps(unsaid(-np.expm1(-RATES)), quantity="death_probability")
+    table = read_in_steps(unsaid(-np.expm1(-RATES)), probabilities="one-year")
     assert rate_at(table, 70, 2000) == pytest.approx(RATES[15])
 
 
 def test_rates_in_an_unstated_unit_expose_probabilities_of_another_width():
     frame = pd.DataFrame({"year": 2000, "age": STARTS, "rate": RATES * 1e5, "qx": -np.expm1(-2 * RATES)})
     with pytest.raises(ns.InputError, match=r"do not agree.*`life_table_rate_unit`"):
-        ns.read_life_table(frame)
-    assert rate_at(ns.read_life_table(frame, rate_unit=100000), 70, 2000) == pytest.approx(RATES[15])
-    assert rate_at(ns.read_life_table(frame.assign(qx=DEATHS)), 70, 2000) == pytest.approx(RATES[15])
+        read_in_steps(frame)
+    assert rate_at(read_in_steps(frame, rate_unit=100000), 70, 2000) == pytest.approx(RATES[15])
+    assert rate_at(read_in_steps(frame.assign(qx=DEATHS)), 70, 2000) == pytest.approx(RATES[15])
 
 
 @pytest.mark.parametrize(
@@ -79,15 +82,13 @@ def test_rates_in_an_unstated_unit_expose_probabilities_of_another_width():
 )
 def test_headers_that_give_quantity_and_unit(tmp_path, top, per):
     body = "".join(f"{age},{1e5 - age},{death * per}\n" for age, death in zip(STARTS, DEATHS, strict=True))
-    table = ns.read_life_table(written(tmp_path, f"{top}\n{body}", "men 2000.csv"))
+    table = read_in_steps(written(tmp_path, f"{top}\n{body}", "men 2000.csv"))
     assert rate_at(table, 70, 2000) == pytest.approx(RATES[15])
 
 
 def test_a_table_by_year_of_birth_is_refused(tmp_path):
     with pytest.raises(ns.InputError, match="year of birth"):
-        ns.read_life_table(
-            written(tmp_path, "Atlantis Life tables (cohort 1x1)\n" + rates().to_csv(index=False))
-        )
+        read_in_steps(written(tmp_path, "Atlantis Life tables (cohort 1x1)\n" + rates().to_csv(index=False)))
 
 
 def test_a_table_folded_into_two_panels(tmp_path):
@@ -95,7 +96,7 @@ def test_a_table_folded_into_two_panels(tmp_path):
     for sex in ("female", "male"):
         cells = [f"{age},{rate}" for age, rate in enumerate(of_sex(sex).query("year == 2013")["rate"])]
         lines += [f"{sex} 2013,,,,", *map(",,".join, zip(cells[:51], [*cells[51:], ","], strict=True))]
-    assert_same_rates(ns.read_life_table(written(tmp_path, "\n".join(lines))), rates(2013))
+    assert_same_rates(read_in_steps(written(tmp_path, "\n".join(lines))), rates(2013))
 
 
 def with_survivors(values, header):
@@ -105,18 +106,18 @@ def with_survivors(values, header):
 
 @pytest.mark.parametrize("frame", [with_survivors(DEATHS, "Mortality rate"), unsaid([*DEATHS[:-1], 1])])
 def test_probabilities_that_are_called_rates(frame):
-    table = ns.read_life_table(frame.rename(columns={"2000-2004": "Death rate 2000"}))
+    table = read_in_steps(frame.rename(columns={"2000-2004": "Death rate 2000"}))
     assert rate_at(table, 70, 2000) == pytest.approx(RATES[15])
     assert "is a death probability and not a rate" in said(table, warning=False)
 
 
 def test_a_stated_quantity_holds_against_the_survivors_with_a_warning():
     with pytest.warns(ns.DataWarning, match="is a rate and not a death probability"):
-        table = ns.read_life_table(
+        table = read_in_steps(
             with_survivors(RATES, "x1"), columns={"death_probability": "x1"}, probabilities="whole-group"
         )
     assert rate_at(table, 70, 2000) == pytest.approx(-np.log1p(-RATES[15]) / 5)
-    table = ns.read_life_table(with_survivors(RATES, "Mortality rate"))
+    table = read_in_steps(with_survivors(RATES, "Mortality rate"))
     assert (rate_at(table, 70, 2000), said(table, warning=True)) == (RATES[15], "")
 
 
@@ -125,28 +126,28 @@ def test_survivors_tell_single_years_rates_from_probabilities(as_probability):
     frame = of_sex("male").query("year == 2013")
     survivors = np.round(1e5 * np.exp(frame["rate"] - frame["rate"].cumsum()))
     values = -np.expm1(-frame["rate"]) if as_probability else frame["rate"]
-    table = ns.read_life_table(frame[["year", "age"]].assign(**{"male": values, "lx male": survivors}))
+    table = read_in_steps(frame[["year", "age"]].assign(**{"male": values, "lx male": survivors}))
     np.testing.assert_allclose(table.rates[0, :, 0], frame["rate"])
     assert not said(table, warning=True)
 
 
 def test_survivors_alone_give_the_rates_unless_a_sheet_has_better(tmp_path):
     frame = with_survivors(RATES, "mx")
-    table = ns.read_life_table(frame.drop(columns="mx"))
+    table = read_in_steps(frame.drop(columns="mx"))
     np.testing.assert_allclose(table.rates[0, STARTS[:-2], 0], RATES[:-2], rtol=3e-3)
     assert "read as survivors" in said(table)
     with pytest.raises(ns.InputError, match="`life_table_columns`"):
-        ns.read_life_table(frame.drop(columns="mx").rename(columns={"lx": "Lx"}))
+        read_in_steps(frame.drop(columns="mx").rename(columns={"lx": "Lx"}))
     with pd.ExcelWriter(tmp_path / "a.xlsx", engine="xlsxwriter") as writer:
         for name in ("lx", "mx"):
             frame[["year", "age", name]].to_excel(writer, sheet_name=f"Table {name}", index=False)
-    np.testing.assert_allclose(ns.read_life_table(tmp_path / "a.xlsx").rates[0, STARTS, 0], RATES, rtol=1e-12)
+    np.testing.assert_allclose(read_in_steps(tmp_path / "a.xlsx").rates[0, STARTS, 0], RATES, rtol=1e-12)
 
 
 def test_actuaries_symbols_for_men_and_women():
     deaths = -np.expm1(-rates().pivot(index=["year", "age"], columns="sex", values="rate"))
-    table = ns.read_life_table(deaths.rename(columns={"male": "qx", "female": "qy"}))
-    assert table.equals(ns.read_life_table(rates()))
+    table = read_in_steps(deaths.rename(columns={"male": "qx", "female": "qy"}))
+    assert table.equals(read_in_steps(rates()))
 
 
 @pytest.mark.parametrize(
@@ -154,7 +155,7 @@ def test_actuaries_symbols_for_men_and_women():
 )
 def test_age_groups_in_other_words_or_turned_into_dates(last):
     labels = ["&lt;1 year", "01-Apr", "05-Sep", "Oct-14", *(f"{age}-{age + 4}" for age in STARTS[4:-1]), last]
-    table = ns.read_life_table(pd.DataFrame({"year": "1999:2000", "age": labels, "mx": RATES}))
+    table = read_in_steps(pd.DataFrame({"year": "1999:2000", "age": labels, "mx": RATES}))
     assert table.rates[0, :, 1].tolist() == np.repeat(RATES, WIDTHS)[:101].tolist()
 
 
@@ -165,9 +166,7 @@ def test_years_above_sexes_with_no_label_to_their_left(tmp_path):
         ["Indicator", "Age", *wide.columns.get_level_values(1)],
     ]
     rows += [["nMx", age, *row] for age, row in wide.iterrows()]
-    assert_same_rates(
-        ns.read_life_table(written(tmp_path, "\n".join(",".join(map(str, row)) for row in rows)))
-    )
+    assert_same_rates(read_in_steps(written(tmp_path, "\n".join(",".join(map(str, row)) for row in rows))))
 
 
 def test_keys_in_one_column_with_flags_and_open_groups_that_vary(tmp_path):
@@ -182,7 +181,7 @@ def test_keys_in_one_column_with_flags_and_open_groups_that_vary(tmp_path):
             f"A,DEATHRATE,M,Y_GE85,{geo}\t: \t0.2 \t0.21 ",
             f"A,DEATHRATE,M,Y_GE95,{geo}\t: z\t: \t0.4 ",
         ]
-    table = ns.read_life_table(written(tmp_path, "\r\n".join(lines), "a.tsv"), keep={"geo": "AA"})
+    table = read_in_steps(written(tmp_path, "\r\n".join(lines), "a.tsv"), keep={"geo": "AA"})
     assert (table.extent(), table.gaps) == ("ages 0–95, years 2012–2013, by sex", None)
     expected = [
         [cells[70, 2012], cells[70, 2013]],
@@ -197,16 +196,16 @@ def test_rows_of_several_rates_ask_for_one():
     names = ["Death rate, all causes", "Death rate, cancer"]
     frame = pd.concat([rates().assign(measure=name) for name in names]).rename(columns={"rate": "value"})
     with pytest.raises(ns.InputError, match="Choose one in `life_table_keep`"):
-        ns.read_life_table(frame)
-    assert_same_rates(ns.read_life_table(frame, keep={"measure": names[0]}))
+        read_in_steps(frame)
+    assert_same_rates(read_in_steps(frame, keep={"measure": names[0]}))
 
 
 def test_faults_in_rows_that_are_not_kept_do_not_matter():
     frame = pd.concat([rates().assign(country="A"), *[rates().assign(country="B")] * 2])
     with pytest.raises(ns.InputError, match=r"`life_table_keep`, as in \{country: A\}"):
-        ns.read_life_table(frame)
+        read_in_steps(frame)
     frame.loc[(frame["country"] == "B").to_numpy(), "rate"] = -1
-    assert_same_rates(ns.read_life_table(frame, keep={"country": "a"}))
+    assert_same_rates(read_in_steps(frame, keep={"country": "a"}))
 
 
 @pytest.mark.parametrize(
@@ -220,7 +219,7 @@ def test_faults_in_rows_that_are_not_kept_do_not_matter():
 def test_years_ages_and_sexes_are_kept_wherever_they_stand(keep, rows):
     wide = rates().pivot(index=["sex", "age"], columns="year", values="rate")
     for frame in (rates(), wide):
-        assert_same_rates(ns.read_life_table(frame, keep=keep, quantity="rate"), rates().query(rows))
+        assert_same_rates(read_in_steps(frame, keep=keep, quantity="rate"), rates().query(rows))
 
 
 @pytest.mark.parametrize(
@@ -235,7 +234,7 @@ def test_years_ages_and_sexes_are_kept_wherever_they_stand(keep, rows):
 )
 def test_a_bad_choice_of_rows(keep, message):
     with pytest.raises(ns.InputError, match=message) as error:
-        ns.read_life_table(rates().assign(country="A"), keep=keep)
+        read_in_steps(rates().assign(country="A"), keep=keep)
     assert error.value.parameter == "life_table_keep"
 
 
@@ -244,17 +243,17 @@ def test_a_file_for_each_sex(tmp_path):
         sexes = zip(("male", "female"), names, strict=True)
         return {sex: written(tmp_path, of_sex(sex).to_csv(index=False), name) for sex, name in sexes}
 
-    assert_same_rates(ns.read_life_table(files("a.csv", "b.csv")))
-    assert_same_rates(ns.read_life_table(list(files("Alandmales.csv", "Alandfemales.csv").values())))
-    assert_same_rates(ns.read_life_table({"male": rates(), "female": rates()}))
+    assert_same_rates(read_in_steps(files("a.csv", "b.csv")))
+    assert_same_rates(read_in_steps(list(files("Alandmales.csv", "Alandfemales.csv").values())))
+    assert_same_rates(read_in_steps({"male": rates(), "female": rates()}))
     with pytest.raises(ns.InputError, match="male: FILE, female: FILE"):
-        ns.read_life_table(list(files("a.csv", "b.csv").values()))
+        read_in_steps(list(files("a.csv", "b.csv").values()))
     with pytest.warns(ns.DataWarning, match="but its name says"):
-        ns.read_life_table(files("women.csv", "men.csv"))
+        read_in_steps(files("women.csv", "men.csv"))
     with pytest.raises(ns.InputError, match="for males, but its sex is female"):
-        ns.read_life_table({"male": rates().query("sex == 'female'")})
+        read_in_steps({"male": rates().query("sex == 'female'")})
     with pytest.raises(ns.InputError, match="Did you mean 'male'"):
-        ns.read_life_table({"males": rates()})
+        read_in_steps({"males": rates()})
 
 
 def test_a_list_of_sheets(tmp_path):
@@ -262,8 +261,8 @@ def test_a_list_of_sheets(tmp_path):
         for name, sex in (("Men", "male"), ("Smokers", "male"), ("Women", "female")):
             of_sex(sex).to_excel(writer, sheet_name=name, index=False)
     with pytest.raises(ns.InputError, match=r"'Smokers' does not say which sex.*`life_table_sheet`"):
-        ns.read_life_table(tmp_path / "a.xlsx")
-    assert_same_rates(ns.read_life_table(tmp_path / "a.xlsx", sheet=["men", 3]))
+        read_in_steps(tmp_path / "a.xlsx")
+    assert_same_rates(read_in_steps(tmp_path / "a.xlsx", sheet=["men", 3]))
 
 
 def abridged(scale=1.0, first="0"):
@@ -279,21 +278,21 @@ def abridged(scale=1.0, first="0"):
 def test_probabilities_of_one_year_in_age_groups_are_right_or_refused(scale):
     frame, rates = abridged(scale)
     with pytest.raises(ns.InputError, match="Set `life_table_probabilities` to one-year"):
-        ns.read_life_table(frame)
-    table = ns.read_life_table(frame, probabilities="one-year")
+        read_in_steps(frame)
+    table = read_in_steps(frame, probabilities="one-year")
     assert table.rates[0, 70:75, 0].mean() == pytest.approx(rates[15], rel=0.02)
     whole = frame.assign(qx=[*-np.expm1(-rates[:-1] * [1, 4, *[5] * 16]), 1])
-    assert ns.read_life_table(whole).rates[0, 70:75, 0].mean() == pytest.approx(rates[15], rel=0.02)
+    assert read_in_steps(whole).rates[0, 70:75, 0].mean() == pytest.approx(rates[15], rel=0.02)
 
 
 def test_infant_is_an_age_and_a_fault_matters_only_in_the_years_kept():
     frame, rates = abridged(first="Infant")
     frame = frame.drop(columns="qx").assign(mx=rates)
-    assert ns.read_life_table(frame).rates[0, 0, 0] == pytest.approx(0.01)
+    assert read_in_steps(frame).rates[0, 0, 0] == pytest.approx(0.01)
     both = pd.concat([frame, frame.assign(year=2021).replace({"1-4": "toddlers"})])
-    assert ns.read_life_table(both, keep={"year": 2020}).years == range(2020, 2021)
+    assert read_in_steps(both, keep={"year": 2020}).years == range(2020, 2021)
     with pytest.raises(ns.InputError, match="not a whole age"):
-        ns.read_life_table(both)
+        read_in_steps(both)
 
 
 @pytest.mark.parametrize(
@@ -302,7 +301,7 @@ def test_infant_is_an_age_and_a_fault_matters_only_in_the_years_kept():
 def test_a_column_of_years_of_birth_is_refused(header, columns):
     frame = pd.DataFrame({header: np.repeat([1920, 1921], 101), "age": np.tile(range(101), 2), "mx": 0.01})
     with pytest.raises(ns.InputError, match="years of birth, so this is a cohort life table"):
-        ns.read_life_table(frame, columns=columns)
+        read_in_steps(frame, columns=columns)
 
 
 def test_a_stated_quantity_keeps_the_columns_and_years_may_run_to_2200(tmp_path):
@@ -310,9 +309,9 @@ def test_a_stated_quantity_keeps_the_columns_and_years_may_run_to_2200(tmp_path)
     pd.DataFrame({"age": range(101), "q.female": rates / 2, "q.male": rates}).to_csv(
         tmp_path / "t_2020.csv", index=False
     )
-    table = ns.read_life_table(tmp_path / "t_2020.csv", quantity="rate").to_frame()
+    table = read_in_steps(tmp_path / "t_2020.csv", quantity="rate").to_frame()
     assert table.query("sex == 'male'")["rate"].tolist() == pytest.approx(rates)
     pd.DataFrame({"age": range(101), **dict.fromkeys(range(2022, 2201), rates)}).to_csv(
         tmp_path / "qx.csv", index=False
     )
-    assert ns.read_life_table(tmp_path / "qx.csv").years == range(2022, 2201)
+    assert read_in_steps(tmp_path / "qx.csv").years == range(2022, 2201)

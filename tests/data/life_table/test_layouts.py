@@ -3,6 +3,7 @@
 import csv
 import io
 import tempfile
+from functools import partial
 from itertools import product
 from pathlib import Path
 
@@ -13,6 +14,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import netsurv_nb as ns
+
+# These tests are about the cells that are read, which smoothing would blur.
+read_in_steps = partial(ns.read_life_table, ages="steps")
 
 SEX_WORDS = [("Males", "Females"), ("männlich", "weiblich"), ("Hommes", "Femmes"), ("Hombres", "Mujeres")]
 QUANTITY_WORDS = {
@@ -157,7 +161,7 @@ def assert_reads_back(how):
     publisher = Publisher(how)
     with tempfile.TemporaryDirectory() as folder:
         keep = {"country": "Atlantis"} if how["countries"] else None
-        table = ns.read_life_table(publisher.write(Path(folder)), keep=keep)
+        table = read_in_steps(publisher.write(Path(folder)), keep=keep)
     assert (table.extent(), table.gaps) == ("ages 0–85, years 2018–2019, by sex", None)
     starts = np.array(publisher.starts)
     of_age = starts[np.searchsorted(starts, range(86), side="right") - 1]

@@ -151,10 +151,10 @@ def test_abridged_ages(labelled):
             ),
             "85 and over",
         ]
-    np.testing.assert_array_equal(ns.read_life_table(frame).rates.ravel(), expected)
+    np.testing.assert_array_equal(ns.read_life_table(frame, ages="steps").rates.ravel(), expected)
     rate = frame.pop("rate")
     frame = frame.assign(qx=[*-np.expm1(-rate * widths)[:-1], 1], ex=1 / rate.iloc[-1])
-    np.testing.assert_allclose(ns.read_life_table(frame).rates.ravel(), expected, rtol=1e-10)
+    np.testing.assert_allclose(ns.read_life_table(frame, ages="steps").rates.ravel(), expected, rtol=1e-10)
 
 
 @pytest.mark.parametrize(

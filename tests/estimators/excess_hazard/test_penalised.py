@@ -11,7 +11,7 @@ import netsurv_nb as ns
 from netsurv_nb.estimators.core.population import PopulationHazard
 from netsurv_nb.estimators.regression import smoothness
 from netsurv_nb.estimators.regression.smooth_syntax import Smooth, split_smooths
-from netsurv_nb.estimators.regression.splines import PenalisedSpline
+from netsurv_nb.smoothing.splines import PenalisedSpline
 
 pytestmark = pytest.mark.filterwarnings("ignore::netsurv_nb.DataWarning")
 FLAT = make_table(0.03)

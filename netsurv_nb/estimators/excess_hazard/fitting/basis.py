@@ -8,7 +8,7 @@ from numpy.polynomial import legendre
 
 from netsurv_nb.arrays import Floats, Ints
 from netsurv_nb.data.cohort.first_day import FIRST_DAY_ENDS
-from netsurv_nb.estimators.regression.splines import PenalisedSpline
+from netsurv_nb.smoothing.splines import PenalisedSpline
 
 # A hazard that changes 10,000-fold between two knots is still integrated to six digits.
 SPLINE_NODES = 20

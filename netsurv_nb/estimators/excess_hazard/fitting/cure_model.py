@@ -16,7 +16,7 @@ from netsurv_nb.arrays import Floats
 from netsurv_nb.estimators.core.grouped_times import unit_end, unit_start
 from netsurv_nb.estimators.core.risk_set import Patients
 from netsurv_nb.estimators.regression.design import repeated_columns
-from netsurv_nb.estimators.regression.splines import curved_terms
+from netsurv_nb.smoothing.splines import curved_terms
 
 # The paper's knots, as centiles of the times of death. An effect that changes with time has fewer.
 CENTILES, CHANGING_CENTILES = (0, 20, 40, 60, 80, 95, 100), (0, 40, 80, 100)

@@ -11,8 +11,8 @@ from netsurv_nb.arrays import Bools, Floats, Ints
 from netsurv_nb.estimators.excess_hazard.fitting.basis import MONTH, SmoothBasis, TimeBasis
 from netsurv_nb.estimators.regression.design import Design
 from netsurv_nb.estimators.regression.smooth_syntax import FEWEST_KNOTS, TIME, Smooth, term_key
-from netsurv_nb.estimators.regression.splines import PenalisedSpline
 from netsurv_nb.messages import InputError, count
+from netsurv_nb.smoothing.splines import PenalisedSpline
 
 MOST_COEFFICIENTS = 400
 # The default numbers of knots, by kind of term. Those of a departure from another curve in time are as for ti.
