@@ -22,12 +22,14 @@ _MODULES = {
     "InputError": "messages",
     "LifeTable": "data.life_table",
     "NetSurvivalResult": "estimators.net_survival",
+    "RegistryComparison": "estimators.registry_comparison.result",
     "SurvivalResult": "estimators.core.result",
     "analyse": "reports.notebook_report",
     "annual_report": "estimators.annual_report",
     "bias_check": "estimators.bias_check",
     "build_life_table": "estimators.life_table_building",
     "cause_of_death": "estimators.cause_of_death",
+    "compare_registries": "estimators.registry_comparison",
     "controls": "widgets.controls",
     "correct_life_table": "estimators.life_table_correction",
     "doubly_robust": "estimators.doubly_robust",
@@ -71,6 +73,8 @@ if TYPE_CHECKING:
     from netsurv_nb.estimators.missing_stage.result import ImputationResult as ImputationResult
     from netsurv_nb.estimators.net_survival import NetSurvivalResult as NetSurvivalResult
     from netsurv_nb.estimators.net_survival import net_survival as net_survival
+    from netsurv_nb.estimators.registry_comparison import compare_registries as compare_registries
+    from netsurv_nb.estimators.registry_comparison.result import RegistryComparison as RegistryComparison
     from netsurv_nb.messages import DataWarning as DataWarning
     from netsurv_nb.messages import InputError as InputError
     from netsurv_nb.reports.notebook_report import analyse as analyse

@@ -47,6 +47,11 @@ SHARED = {
         '{"robust", "classic"}',
         'With "classic" the standard errors are those of relsurv and stpp, which cover less often at long follow-up.',
     ),
+    "gradient": (
+        "str or dict",
+        "An ordered column, such as deprivation, for the fitted gap between its ends. Where the values do not show "
+        'their order, list them: ``{"deprivation": ["low", "middle", "high"]}``.',
+    ),
     "seed": ("int", "The seed of the random numbers."),
     "times": ("float or list", "Years since diagnosis. By default the result's own reporting times."),
     "end_of_follow_up": (

@@ -1,16 +1,24 @@
 """Rewrites what follows from the code: the templates' parameters cells, and the manual's generated pages."""
 
+import io
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
 import nbformat
+from babel.messages import Catalog
+from babel.messages.extract import extract
+from babel.messages.pofile import write_po
 
 from netsurv_nb.analyses.fields import InputFile
 from netsurv_nb.analyses.parameters import Parameters, StandardisedParameters, TemplateParameters
 from netsurv_nb.analyses.reading_parameters import ReadingParameters
 from netsurv_nb.data.formats.options import SETTINGS
+from netsurv_nb.data.nordcan_sites import NORDCAN_SITES
+from netsurv_nb.data.sites import SITES
 from netsurv_nb.display.words import capitalised
 from netsurv_nb.estimators.core.flags import FLAGS, Use
+from netsurv_nb.publication.language import CATALOGUES
 from netsurv_nb.reports.parameter_files import inline
 from netsurv_nb.reports.templates import NAMES, OF_PATIENTS, Template, analysis_class
 from validation.calibration import page as calibration
@@ -95,6 +103,34 @@ def template_text(name: str) -> str:
     return f"{nbformat.writes(notebook)}\n"
 
 
+def english_catalogue() -> str:
+    """Every text of the public edition, each as its own translation. A registry's catalogue starts from this."""
+    about = (
+        "# The words of the public edition. To make your own catalogue, set Language in the header, and "
+        "translate each\n"
+    )
+    about += "# msgstr. Leave the words in curly brackets as they are."
+    # British English writes its dates with the day first.
+    catalogue = Catalog("en_GB", header_comment=about, fuzzy=False)
+    for path in sorted(CATALOGUES.parent.glob("*.py")):
+        with path.open("rb") as source:
+            for _, text, *_ in extract("python", source, {"say": None, "say_counted": (1, 2)}):
+                catalogue.add(text, text)
+    for site in {**SITES, **NORDCAN_SITES}:
+        catalogue.add(site, site, auto_comments=["A type of cancer"])
+    return catalogue_text(catalogue)
+
+
+def catalogue_text(catalogue: Catalog) -> str:
+    """With only the lines of the header that mean something here."""
+    written = io.BytesIO()
+    for message in catalogue:
+        message.flags.clear()
+    write_po(written, catalogue, width=116)
+    unwanted = r'^"(Project|Report|POT?-|Last|Language-Team|Generated).*\n'
+    return re.sub(unwanted, "", written.getvalue().decode(), flags=re.MULTILINE).rstrip() + "\n"
+
+
 def parameter_table(model: type[TemplateParameters], names: Iterable[str]) -> str:
     lines = ["| Name | Default | Meaning |", "| --- | --- | --- |"]
     for name in names:
@@ -143,6 +179,7 @@ def generated() -> dict[Path, str]:
         ROOT / "docs" / "flags.md": flags_page(),
         ROOT / "docs" / "validation" / "calibration.md": f"{NOTICE}\n\n{calibration.page()}",
     }
+    pages[CATALOGUES / "en.po"] = english_catalogue()
     return pages | {Template.find(name).path: template_text(name) for name in NAMES}
 
 

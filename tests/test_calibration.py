@@ -19,8 +19,16 @@ EVERYTHING = {
         "by": "sex",
         "standard": "icss1",
         "trend": 10,
+        "gradient": "age_group",
+        "reference_life_table": "example:usa",
     },
-    "annual-report": {"sites": ["Colon", "Lung"], "reference": "male"},
+    "annual-report": {
+        "sites": ["Colon", "Lung"],
+        "reference": "male",
+        "conditional": 1,
+        "also": "overall",
+        "gradient": "stage",
+    },
     "bias-check": {"keep": {"age": {"max": 65}}, "imputations": 2, "bootstrap": 0},
     "excess-hazard": {
         "by": "sex",

@@ -20,6 +20,7 @@ LAYERS = [
     "estimators",
     "simulate",
     "display",
+    "publication",
     "analyses",
     "reports",
     "widgets",

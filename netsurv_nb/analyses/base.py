@@ -145,7 +145,14 @@ class Analysis(TemplateAnalysis[P, R]):
     def labels(self) -> Labels:
         """`blocks` applies them to sentences and tables. A figure has to be given them."""
         given, cohort = self.parameters, self.analysed()[0]
-        return Labels(groups_of(self.result), cohort, self.asked.life_table, given.labels, given.colours)
+        return Labels(
+            groups_of(self.result),
+            cohort,
+            self.asked.life_table,
+            given.labels,
+            given.colours,
+            self.result.ranks,
+        )
 
     @property
     def main_method(self) -> str:

@@ -1,6 +1,7 @@
 """The kinds of value that parameters take. A marker tells forms and the runner what a text stands for."""
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
 from typing import Annotated, Any
@@ -14,7 +15,33 @@ from netsurv_nb.messages import InputError
 
 @dataclass(frozen=True)
 class InputFile:
-    """A path or a data set's name. Paths are resolved, and the files hashed for the manifest."""
+    """Paths or data sets' names. Paths are resolved, and the files hashed for the manifest.
+
+    Of a mapping with other content, only the value under ``key`` is a path. With a ``suffix``, any other text is a
+    word such as a language's code. An input that ``may_be_folder`` is a report, an edition or a folder of those.
+    """
+
+    key: str = ""
+    suffix: str = ""
+    may_be_folder: bool = False
+
+    def sources(self, value: Any) -> list[str]:
+        found: list[str] = []
+        self.changed(value, found.append)
+        return found
+
+    def changed(self, value: Any, change: Callable[[str], Any]) -> Any:
+        """The value with ``change`` applied to each of its paths and names."""
+        if isinstance(value, dict):
+            return {
+                key: self._each(one, change) if self.key in ("", key) else one for key, one in value.items()
+            }
+        return value if self.key else self._each(value, change)
+
+    def _each(self, value: Any, change: Callable[[str], Any]) -> Any:
+        if isinstance(value, list):
+            return [self._each(one, change) for one in value]
+        return change(value) if value and isinstance(value, str) and value.endswith(self.suffix) else value
 
 
 @dataclass(frozen=True)
@@ -60,6 +87,8 @@ OneOrMore = BeforeValidator(as_list)
 Value = bool | int | float | str
 Values = Annotated[list[Value], OneOrMore]
 Columns = Annotated[list[str], OneOrMore, ColumnName()]
+# A column, or a column with its values in order.
+Gradient = Annotated[str | dict[str, list[Value]] | None, ColumnName()]
 Date = Annotated[str, BeforeValidator(_iso_date)]
 Years = Annotated[float, Field(ge=0, le=150)]
 Times = Annotated[list[Years], OneOrMore, Field(min_length=1, max_length=1000)]

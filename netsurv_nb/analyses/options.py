@@ -1,6 +1,6 @@
 """No option of the study is ignored in silence: it is used, refused with a reason, or warned of."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from netsurv_nb.analyses.parameters import StandardisedParameters
 from netsurv_nb.analyses.script import calls_of
@@ -16,12 +16,14 @@ _OPTIONS = (
     "min_per_age_band",
     "variance",
 )
+# Only some templates have these, and a notebook that was copied from an earlier version does not pass them on.
+_FURTHER = ("gradient", "reference_life_table", "conditional", "breakdowns", "previous")
 
 
-def _chosen(parameters: StandardisedParameters) -> list[str]:
+def _chosen(parameters: StandardisedParameters, names: Sequence[str] = _OPTIONS) -> list[str]:
     fields = type(parameters).model_fields
     return [
-        name for name in _OPTIONS if (value := getattr(parameters, name)) and value != fields[name].default
+        name for name in names if (value := getattr(parameters, name, None)) and value != fields[name].default
     ]
 
 
@@ -43,7 +45,7 @@ def unpassed(parameters: StandardisedParameters, fit: object) -> list[Note]:
     passed = {
         name
         for call in calls
-        for name in _OPTIONS
+        for name in (*_OPTIONS, *_FURTHER)
         if str(call.arguments.get(name)) != str(call.defaults.get(name))
     }
     return [
@@ -51,6 +53,6 @@ def unpassed(parameters: StandardisedParameters, fit: object) -> list[Note]:
             f"`{name}` is set, but the notebook's call does not pass it on, so it has no effect.",
             warning=True,
         )
-        for name in _chosen(parameters)
+        for name in _chosen(parameters, (*_OPTIONS, *_FURTHER))
         if name not in passed
     ]

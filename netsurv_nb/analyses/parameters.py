@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from netsurv_nb.analyses.fields import Columns, Date, InputFile, Times, Value, Years, plain, sources_in
+from netsurv_nb.analyses.fields import Columns, Date, InputFile, Times, Value, Years, plain
 from netsurv_nb.analyses.reading_parameters import ReadingParameters
 from netsurv_nb.data import catalogue
 from netsurv_nb.display.labels import hex_colour
@@ -15,6 +15,10 @@ from netsurv_nb.messages import InputError, suggestion
 Interval = Literal["score", "log", "log-log", "plain"]
 INTERVAL = (
     "Score limits for product-limit estimates, or the scale of symmetric limits: log, log-log or plain."
+)
+GRADIENT = (
+    "An ordered column, such as deprivation, for the fitted gap between its ends. If its values do not show their "
+    "order, list them: {deprivation: [low, middle, high]}."
 )
 
 
@@ -90,25 +94,23 @@ class TemplateParameters(BaseModel):
 
     def inputs(self) -> list[tuple[str, str]]:
         """Each input file's parameter, and its path or name."""
-        given = ((name, getattr(self, name)) for name in self.marked(InputFile))
         return [
-            (name, one)
-            for name, files in given
-            for one in sources_in(files)
-            if not catalogue.is_no_table(one)
+            (name, source)
+            for name, marker in self.marked(InputFile).items()
+            for source in marker.sources(getattr(self, name))
+            if not catalogue.is_no_table(source)
         ]
 
     def with_paths(self, change: Callable[[str], str]) -> Self:
         """A copy in which ``change`` has rewritten the path of every input file."""
 
-        def changed(source: Any) -> Any:
-            if isinstance(source, dict):
-                return {key: changed(one) for key, one in source.items()}
-            if isinstance(source, list):
-                return [changed(one) for one in source]
-            return source if source is None or catalogue.is_name(source) else change(source)
+        def changed(source: str) -> str:
+            return source if catalogue.is_name(source) else change(source)
 
-        return self.model_copy(update={name: changed(getattr(self, name)) for name in self.marked(InputFile)})
+        files = self.marked(InputFile).items()
+        return self.model_copy(
+            update={name: one.changed(getattr(self, name), changed) for name, one in files}
+        )
 
 
 def _files_in(value: Any) -> list[Any]:

@@ -22,6 +22,7 @@ from netsurv_nb.messages import DataWarning, InputError, Note, suggestion
 
 P = TypeVar("P", bound=TemplateParameters)
 R = TypeVar("R")
+_READ_FIRST = {"life_table", "reference_life_table", "incidence", "population"}
 Method = TypeVar("Method", bound=Callable[..., list[Block]])
 
 
@@ -93,7 +94,7 @@ class TemplateAnalysis(ABC, Generic[P, R]):
 
     def keywords(self, function: Callable[..., Any]) -> dict[str, Any]:
         """The parameters that ``function`` takes under the same names, but for the files that are read first."""
-        names = inspect.signature(function).parameters.keys() - {"life_table", "incidence", "population"}
+        names = inspect.signature(function).parameters.keys() - _READ_FIRST
         return self.parameters.model_dump(include=names)
 
     def check_fit(self, fit: object) -> None:

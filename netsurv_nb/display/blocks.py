@@ -94,7 +94,7 @@ class _Indented(str):
 
 @dataclass(frozen=True, eq=False)
 class TableBlock:
-    """A table whose numbers stay numbers, for the workbook, in which ``name`` is its sheet.
+    """A table whose numbers stay numbers, for the workbook, in which ``name`` is its sheet, if it has one.
 
     ``digits`` gives a column's decimals; whole numbers get none and other numbers 1. In the first ``keys``
     columns a value is printed only where it changes. ``printed`` is the same table as a journal lays it out, and

@@ -1,6 +1,10 @@
 """Figures as plain data, which any library can draw. `dataclasses.asdict` makes them fit for JSON."""
 
+import json
 from dataclasses import dataclass
+from html import escape
+from pathlib import Path
+from typing import Any
 
 # Proportions; None where there is none.
 Values = list[float | None]
@@ -83,7 +87,11 @@ class Dot:
 
 @dataclass(frozen=True)
 class DotsChart:
-    """A line for each of ``names``, and a panel for each of ``times``. ``kinds`` maps a legend's words to colours."""
+    """A line for each of ``names``, and a panel for each of ``times``. ``kinds`` maps a legend's words to colours.
+
+    Each panel has one of the ``titles``. In a chart that ``is_trend``, the names are periods, and run from left to
+    right.
+    """
 
     names: list[str]
     times: list[float]
@@ -92,3 +100,19 @@ class DotsChart:
     x_label: str
     is_difference: bool
     dots: list[Dot]
+    titles: list[str]
+    is_trend: bool = False
+
+
+def chart_html(chart: CurvesChart | DotsChart, alt: str, **further: Any) -> str:
+    """The place in which charts.js draws it. ``further`` may hold a ``pinned`` chart, and ``words`` of a language."""
+    # No tag can end within the data.
+    data = json.dumps({"chart": chart, "alt": alt, **further}, default=vars, separators=(",", ":")).replace(
+        "<", "\\u003c"
+    )
+    return f'<div class="ns-chart"><script type="application/json">{data}</script>{escape(alt)}</div>'
+
+
+def chart_source(suffix: str) -> str:
+    """The script, or the style, with which a browser draws charts."""
+    return Path(__file__).with_suffix(suffix).read_text(encoding="utf-8")

@@ -40,10 +40,12 @@ def dot_blocks(
     x_label: str,
     labels: Labels = PLAIN,
     is_difference: bool = False,
+    zoomed: bool = False,
 ) -> list[Block]:
     """``rows`` are a summary's. If a group has several at a time, a column ``kind`` names them for the legend.
 
-    A column ``colour`` overrides the palette. Many groups are spread over several figures.
+    A column ``colour`` overrides the palette. Many groups are spread over several figures. Unless it is
+    ``zoomed``, the axis runs from 0 to 100.
     """
     # Where curves start, every group is alike by definition.
     rows = rows[rows["estimate"].notna() & (rows["time"] > 0)]
@@ -68,17 +70,26 @@ def dot_blocks(
     if len(drawn) < len(groups):
         caption += f" The first {len(drawn)} of {len(groups)} groups are drawn; the table has them all."
     alt = f"Dot plot of {len(groups)} group{'s' * (len(groups) > 1)}. {x_label}{_range_text(rows, main)}."
-    limits, blocks = _limits(rows, is_difference), list[Block]()
+    limits, blocks = _limits(rows, [-1, 1] if is_difference else [] if zoomed else [0, 100]), list[Block]()
     for number, part in enumerate(
         np.array_split(np.array(drawn, dtype=object), -(-len(drawn) // per_figure)), 1
     ):
         dots = _dots(rows[rows["group"].isin(part)], list(part), list(kinds))
         chart = DotsChart(
-            [labels.group(group) for group in part], times, kinds, limits, x_label, is_difference, dots
+            [labels.group(group) for group in part],
+            times,
+            kinds,
+            limits,
+            x_label,
+            is_difference,
+            dots,
+            [f"At {years(time)}" for time in times],
         )
         stem, own = (name, caption) if number == 1 else (f"{name}_{number}", f"Continued. {caption}")
         blocks.append(
-            FigureBlock(stem, own, alt, partial(_draw, chart, WIDTH), partial(_draw, chart, NARROW), chart)
+            FigureBlock(
+                stem, own, alt, partial(draw_dots, chart, WIDTH), partial(draw_dots, chart, NARROW), chart
+            )
         )
     return blocks
 
@@ -111,12 +122,12 @@ def _range_text(rows: pd.DataFrame, time: float) -> str:
     return f" at {years(time)}: {' to '.join(ends)}" if len(own) else ""
 
 
-def _limits(rows: pd.DataFrame, is_difference: bool) -> tuple[float, float]:
-    """Room for every estimate, and for the intervals of the firm ones."""
+def _limits(rows: pd.DataFrame, included: list[int]) -> tuple[float, float]:
+    """Room for every estimate, for the intervals of the firm ones, and for the ``included`` values."""
     values = np.concatenate(
         [rows["estimate"], *(rows.loc[rows["firm"], side] for side in ("lower", "upper"))]
     )
-    values = np.append(values, [-1, 1] if is_difference else [0, 100]).clip(-FARTHEST, FARTHEST)
+    values = np.append(values, included).clip(-FARTHEST, FARTHEST)
     low, high = np.nanmin(values), np.nanmax(values)
     return float(low - 0.04 * (high - low)), float(high + 0.04 * (high - low))
 
@@ -129,7 +140,7 @@ def _line_height(lines: int, kinds: int) -> float:
     return max(0.06 + 0.14 * lines, 0.1 + 0.085 * kinds)
 
 
-def _draw(dots: DotsChart, width: float) -> Figure:
+def draw_dots(dots: DotsChart, width: float) -> Figure:
     """On a phone there is room for the middle time alone."""
     times = dots.times if width == WIDTH else dots.times[len(dots.times) // 2 :][:1]
     names = [fitted(name, _name_room(width), NAME_SIZE) for name in dots.names]
@@ -176,7 +187,7 @@ def _draw_panel(ax: Axes, dots: DotsChart, time: float) -> None:
         ax.axvline(0, color=GREY, linewidth=0.9)
     for place in range(1, len(dots.names), 2):
         ax.axhspan(place - 0.5, place + 0.5, color="#f4f4f4", linewidth=0, zorder=0)
-    ax.set(xlim=dots.limits, ylim=(len(dots.names) - 0.5, -0.5), title=f"At {years(time)}")
+    ax.set(xlim=dots.limits, ylim=(len(dots.names) - 0.5, -0.5), title=dots.titles[dots.times.index(time)])
     ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:zg}".replace("-", "−")))
     ax.grid(False, axis="y")
     ax.grid(True, axis="x")

@@ -12,11 +12,12 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
-from matplotlib import font_manager
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 from netsurv_nb.display.charts import CurvesChart, DotsChart
+from netsurv_nb.display.fonts import FAMILIES
 
 # Okabe and Ito's colour-blind-safe colours, without the yellow that vanishes on white.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
@@ -28,13 +29,10 @@ NARROW = 3.9
 PRINT_DPI = 300
 # At this scale text of 8 points is 10 pixels high. A narrower screen pans the figure and does not shrink it.
 LEGIBLE_PIXELS_PER_INCH = 90
-_WIDE_COVERAGE_FONTS = ("Noto Sans CJK JP", "Hiragino Sans", "Yu Gothic", "Microsoft YaHei", "Malgun Gothic")
 
 
 @cache
 def _style() -> dict[Any, Any]:
-    installed = set(font_manager.get_font_names())
-    fallback = [font for font in _WIDE_COVERAGE_FONTS if font in installed][:1]
     return {
         "axes.axisbelow": True,
         "axes.edgecolor": GREY,
@@ -47,7 +45,6 @@ def _style() -> dict[Any, Any]:
         "axes.titlesize": 10,
         "figure.constrained_layout.w_pad": 0.06,
         "figure.facecolor": "white",
-        "font.family": ["DejaVu Sans", *fallback, "sans-serif"],
         "font.size": 9,
         "grid.color": "#e4e4e4",
         "legend.frameon": False,
@@ -66,10 +63,20 @@ def _style() -> dict[Any, Any]:
 
 @contextmanager
 def house_style() -> Iterator[None]:
-    with matplotlib.rc_context(_style()), warnings.catch_warnings():
-        # The SVG holds the text itself, and the browser finds a font for it.
+    with (
+        matplotlib.rc_context(_style() | {"font.family": [*FAMILIES, "sans-serif"]}),
+        warnings.catch_warnings(),
+    ):
+        # `fonts.cover` has warned of these already, in words that name the label.
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
+
+
+def ordered_colours(number: int) -> list[str]:
+    """From light to dark. Viridis keeps its order in grey and for the colour-blind; its yellow is left out."""
+    return [
+        to_hex(matplotlib.colormaps["viridis"](0.78 * (1 - n / max(number - 1, 1)))) for n in range(number)
+    ]
 
 
 def new_figure(height: float = 4.2, width: float = WIDTH) -> Figure:

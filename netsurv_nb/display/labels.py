@@ -4,15 +4,18 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from functools import cached_property
 from typing import Any, TypeAlias
 
 from matplotlib.colors import is_color_like, to_hex, to_rgba
 
 from netsurv_nb.data.cohort import Cohort
+from netsurv_nb.data.cohort.ordered import Ranks, order_of
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.data.sex import SEXES, sex_of
 from netsurv_nb.data.table import MISSING, Level, as_key, as_list, header_key
-from netsurv_nb.display.figures import COLOURS
+from netsurv_nb.display.figures import COLOURS, GREY, ordered_colours
+from netsurv_nb.display.fonts import cover
 from netsurv_nb.display.words import capitalised
 from netsurv_nb.estimators.core.result import SurvivalResult
 from netsurv_nb.messages import InputError, Note, listing, quoted, suggestion
@@ -44,7 +47,9 @@ class Labels:
         life_table: LifeTable | None = None,
         labels: GivenLabels | None = None,
         colours: GivenColours | None = None,
+        ranks: Ranks | None = None,
     ) -> None:
+        self._ranks = ranks
         self._groups, self._cohort, self._life_table = list(dict.fromkeys(groups)), cohort, life_table
         self._everybody = EVERYBODY_KEPT if cohort and cohort.reading.conditions else EVERYBODY
         self._headers = [*map(str, cohort.table.frame.columns), *cohort.reading.roles] if cohort else []
@@ -66,6 +71,10 @@ class Labels:
         self._colours = {key: hex_colour(one) for key, one in by_value.items()}
         if self._words and (twice := _repeated(map(self.group, self._groups))):
             raise InputError(f"`labels` calls several groups {quoted(twice)}. Give each its own.", "labels")
+        foreign = (self.group(group) for group in self._groups if not group.isascii())
+        self.notes += cover(
+            [*self._words.values(), *(part for words in foreign for part in words.split(", "))]
+        )
 
     @classmethod
     def of(
@@ -73,7 +82,7 @@ class Labels:
     ) -> "Labels":
         study = result._study
         cohort, life_table = (study.cohort, study.life_table) if study else (None, None)
-        return cls(groups_of(result), cohort, life_table, labels, colours)
+        return cls(groups_of(result), cohort, life_table, labels, colours, result.ranks)
 
     def parts(self, group: str) -> list[tuple[str, str]]:
         """The columns and values in a group's name."""
@@ -93,7 +102,7 @@ class Labels:
         text = ", ".join(words)
         return (
             text
-            if words[0] in (self._given(*parts[0]), parts[0][1]) and words[0] not in SEXES
+            if words[0] in (self.given(*parts[0]), parts[0][1]) and words[0] not in SEXES
             else capitalised(text)
         )
 
@@ -102,7 +111,7 @@ class Labels:
         if (group, None) in self._words or not (parts := self.parts(group)):
             return self._words.get((group, None), self._everybody.lower() if group == "all" else group)
         first, *others = (self._value(*part) for part in parts)
-        if article and self._given(*parts[0]) is None:
+        if article and self.given(*parts[0]) is None:
             first = f"{first}s" if first in SEXES else f"the {first} group" if first == parts[0][1] else first
         return f"{first} ({', '.join(others)})" if others else first
 
@@ -112,7 +121,11 @@ class Labels:
     def value(self, column: str, value: str) -> str:
         """One value's words, for a table that names the column elsewhere."""
         sex = self._sex(column, value)
-        return self._given(column, value) or (sex.capitalize() if sex else value)
+        return self.given(column, value) or (sex.capitalize() if sex else value)
+
+    def given(self, column: str, value: str | None = None) -> str | None:
+        """The user's own words for a value or, without one, for the column."""
+        return self._words.get((self._identity(column), value))
 
     def heading(self, groups: Iterable[str]) -> str:
         """What stands above these groups in a table: "Stage and sex"."""
@@ -122,7 +135,33 @@ class Labels:
     def colour(self, group: str) -> str:
         """The same in every figure."""
         position = self._groups.index(group) if group in self._groups else 0
-        return self.chosen_colour(group) or self.palette[position % len(self.palette)]
+        return (
+            self.chosen_colour(group)
+            or self._in_order.get(group)
+            or self.palette[position % len(self.palette)]
+        )
+
+    @cached_property
+    def _in_order(self) -> dict[str, str]:
+        """Colours from light to dark, if the groups are three or more values of one column that has an order."""
+        alone = {group: parts[0] for group in self._groups if len(parts := self.parts(group)) == 1}
+        column = next(iter(alone.values()))[0] if alone else ""
+        values = {value: group for group, (own, value) in alone.items() if own == column}
+        known = [
+            value for value in values if not Level(value, value).is_unknown and value not in (MISSING, "X")
+        ]
+        order = order_of(known)
+        if self._ranks and self._identity(column) == self._ranks.column:
+            known = [value for value in self._ranks.names if value in values]
+            order = list(range(len(known)))
+        elif order is None and "stage" in column.lower():
+            # Labelled stages come in the order of their codes.
+            codes = {level.name: level.code for level in self._levels(column)}
+            order = order_of([codes.get(value, value) for value in known])
+        if order is None or len(known) < 3 or self.palette != COLOURS:
+            return {}
+        colours = dict(zip((known[n] for n in order), ordered_colours(len(known)), strict=True))
+        return {group: colours.get(value, GREY) for value, group in values.items()}
 
     def chosen_colour(self, group: str) -> str | None:
         keys = [(group, None), *((self._identity(column), value) for column, value in self.parts(group))]
@@ -168,11 +207,8 @@ class Labels:
         pairs = sorted((pair for pair in pairs if pair in text), key=len, reverse=True)
         return rf"(?:{'|'.join(map(re.escape, pairs))})(?!\w)" if pairs else ""
 
-    def _given(self, column: str, value: str) -> str | None:
-        return self._words.get((self._identity(column), value))
-
     def _value(self, column: str, value: str) -> str:
-        if words := self._given(column, value) or self._sex(column, value):
+        if words := self.given(column, value) or self._sex(column, value):
             return words
         if (self._identity(column), value) == (self._identity("sex"), "all"):
             return "both sexes"

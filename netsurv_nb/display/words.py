@@ -23,6 +23,7 @@ METHODS = {
 BEFORE_ROUNDING = "Differences are computed before rounding."
 _RELATIVE = {"ederer1", "ederer2", "hakulinen"}
 _MEASURES = {"crude_cancer_death": "Death from the cancer", "crude_other_death": "Death from other causes"}
+_MEASURES |= {"reference_adjusted_survival": "Alive", "reference_adjusted_cancer_death": "Dead of the cancer"}
 
 
 def capitalised(text: str) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xlsxwriter
 
-from netsurv_nb.display.blocks import TableBlock
+from netsurv_nb.display.blocks import MOST_ROWS_KEPT_TOGETHER, TableBlock
 
 LONGEST_SHEET_NAME = 31
 # A fixed date keeps the file the same from run to run.
@@ -50,5 +50,7 @@ def _write_sheet(workbook: Any, table: TableBlock) -> None:
         texts = [column, *(table.frame[column] if decimals is None else [])]
         sheet.set_column(position, position, min(max(8, *(len(str(text)) for text in texts)) + 2, 70))
     sheet.freeze_panes(3, 0)
+    if len(table.frame) > MOST_ROWS_KEPT_TOGETHER:
+        sheet.autofilter(2, 0, len(table.frame) + 2, len(table.frame.columns) - 1)
     if table.footnote:
         sheet.write_string(len(table.frame) + 4, 0, table.footnote)

@@ -67,18 +67,14 @@ def check_names(template: Template, given: Mapping[str, Any]) -> None:
 def anchored(template: Template, values: Mapping[str, Any], start: Path) -> dict[str, Any]:
     """The values with each input file's path made absolute, from ``start``."""
     resolved = {name: plain(value) for name, value in values.items()}
-    for name in template.analysis.model.marked(InputFile).keys() & resolved.keys():
-        resolved[name] = _anchored(resolved[name], start)
-    return resolved
 
+    def anchor(source: str) -> str:
+        return source if catalogue.is_name(source) else absolute(source, start)
 
-def _anchored(value: Any, start: Path) -> Any:
-    if isinstance(value, dict):
-        return {key: _anchored(one, start) for key, one in value.items()}
-    if isinstance(value, list):
-        return [_anchored(one, start) for one in value]
-    is_path = isinstance(value, str) and value and not catalogue.is_name(value)
-    return absolute(value, start) if is_path else value
+    files = template.analysis.model.marked(InputFile)
+    return {
+        name: files[name].changed(one, anchor) if name in files else one for name, one in resolved.items()
+    }
 
 
 def values_in_file(template: Template, path: str | os.PathLike[str]) -> dict[str, Any]:

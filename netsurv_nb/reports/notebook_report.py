@@ -23,6 +23,8 @@ from netsurv_nb.reports.templates import analysis_class
 
 # Set for a kernel that `render` starts: the folder in which the report is being made.
 FOLDER_VARIABLE = "NETSURV_NB_REPORT_FOLDER"
+# A longer CSV file is not copied into the workbook, which would take minutes to write.
+MOST_ROWS_COPIED = 20_000
 _LIFE_TABLE_SOURCE = "_netsurv_nb_life_table"
 
 
@@ -89,10 +91,11 @@ class Report:
         (path / "figures").mkdir(parents=True, exist_ok=True)
         frames = {"results": self.results, "coefficients": self.analysis.coefficients()}
         blocks = [block for section in self._shown.values() for block in section]
-        tables = {block.name: block for block in blocks if isinstance(block, TableBlock)}
+        tables = {block.name: block for block in blocks if isinstance(block, TableBlock) and block.name}
         for name, frame in frames.items():
             if frame is not None:
                 (path / f"{name}.csv").write_text(csv_text(frame), encoding="utf-8", newline="")
+            if frame is not None and len(frame) <= MOST_ROWS_COPIED:
                 tables[f"all {name}"] = TableBlock(
                     f"all {name}", f"{name}.csv", frame, dict.fromkeys(frame, 0)
                 )

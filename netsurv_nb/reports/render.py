@@ -8,6 +8,7 @@ from typing import Any
 import nbformat
 
 from netsurv_nb.data import catalogue
+from netsurv_nb.display.word.writer import write_word
 from netsurv_nb.messages import InputError, ReportError
 from netsurv_nb.reports.execution import execute
 from netsurv_nb.reports.folder import check_target, staged
@@ -17,7 +18,6 @@ from netsurv_nb.reports.manifest import write_manifest
 from netsurv_nb.reports.page import notebook_page
 from netsurv_nb.reports.parameter_files import relative, to_yaml
 from netsurv_nb.reports.templates import Template
-from netsurv_nb.reports.word import write_word
 
 
 def render(

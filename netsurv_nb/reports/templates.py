@@ -27,7 +27,7 @@ OF_PATIENTS = (
     "rbs-trial",
     "cause-of-death",
 )
-NAMES = (*OF_PATIENTS, "life-table")
+NAMES = (*OF_PATIENTS, "life-table", "compare-registries")
 
 
 def shipped(folder: str) -> Path:

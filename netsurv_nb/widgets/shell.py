@@ -5,23 +5,18 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from html import escape
 from pathlib import Path
-from typing import Any
 
 import anywidget
 
-from netsurv_nb.display.charts import CurvesChart, DotsChart
+from netsurv_nb.display.charts import CurvesChart, DotsChart, chart_html, chart_source
 
 READY = "ready"
-
-
-def _source(*names: str) -> str:
-    return "\n".join(Path(__file__).with_name(name).read_text(encoding="utf-8") for name in names)
 
 
 class Shell(anywidget.AnyWidget):
     """An unseen child of a box of widgets, which it looks after. ``actions`` answer the `action_html` in it."""
 
-    _esm = _source("charts.js", "shell.js")
+    _esm = chart_source(".js") + Path(__file__).with_suffix(".js").read_text(encoding="utf-8")
 
     def __init__(self) -> None:
         super().__init__()
@@ -52,11 +47,6 @@ class ChartBlock:
     pinned: CurvesChart | None = None
 
     def html(self) -> str:
-        described: dict[str, Any] = {"chart": self.chart, "pinned": self.pinned, "alt": self.alt}
-        # No tag can end within the data.
-        data = json.dumps(described, default=vars, separators=(",", ":")).replace("<", "\\u003c")
         caption = self.caption + " Thin dashed lines are the pinned result." * bool(self.pinned)
-        return (
-            f'<figure><div class="ns-chart"><script type="application/json">{data}</script>{escape(self.alt)}'
-            f"</div><figcaption>{escape(caption)}</figcaption></figure>"
-        )
+        drawn = chart_html(self.chart, self.alt, pinned=self.pinned)
+        return f"<figure>{drawn}<figcaption>{escape(caption)}</figcaption></figure>"

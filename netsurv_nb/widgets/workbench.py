@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 
 import ipywidgets as w
 
+from netsurv_nb.display.charts import chart_source
 from netsurv_nb.reports.faults import machine_fault
 from netsurv_nb.reports.templates import analysis_class
 from netsurv_nb.widgets.choices import Choices
@@ -23,7 +24,7 @@ from netsurv_nb.widgets.situation import Inputs, Situation
 from netsurv_nb.widgets.worker import Worker
 
 T = TypeVar("T")
-_STYLE = f"<style>{Path(__file__).with_name('workbench.css').read_text(encoding='utf-8')}</style>"
+_STYLE = f"<style>{Path(__file__).with_name('workbench.css').read_text(encoding='utf-8')}{chart_source('.css')}</style>"
 
 
 class Workbench:

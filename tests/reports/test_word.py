@@ -13,9 +13,9 @@ from PIL import Image
 
 from netsurv_nb.display.blocks import Heading, Notes, Paragraph, TableBlock, blocks_html
 from netsurv_nb.display.figures import FigureBlock, new_figure
+from netsurv_nb.display.word.writer import write_word
 from netsurv_nb.messages import Note
 from netsurv_nb.reports.page import notebook_page, page
-from netsurv_nb.reports.word import write_word
 
 LABELS = ["<b>bold</b>", "$x^$", "=1+1", "</w:t><w:br/>", "&amp;", "{ DATE }", "Łódź 東京", "a" * 300]
 

@@ -6,18 +6,29 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import netsurv_nb as ns
 from netsurv_nb.estimators.annual_report.cell_curves import METHOD
-from netsurv_nb.estimators.annual_report.result import BY, CHANGE, INDEX, INDEX_CHANGE, AnnualReport, Place
+from netsurv_nb.estimators.annual_report.result import (
+    BY,
+    CHANGE,
+    CONDITIONAL,
+    INDEX,
+    INDEX_CHANGE,
+    AnnualReport,
+    Place,
+)
 from netsurv_nb.estimators.core.differences import DIFFERENCE
 from netsurv_nb.estimators.core.flags import PERIOD_ESTIMATE
+from netsurv_nb.estimators.net_survival import OVERALL
 from validation.calibration.cells import TIMES, Cell, Key
+from validation.calibration.gradients import MEASURES, gap_truth, with_deprivation
 from validation.calibration.population import STAGES, Population, as_recorded, life_table
-from validation.calibration.truth import Kinds, at_times, standardised
+from validation.calibration.truth import GRID, Kinds, at_times, standardised
 
 NET, FUNNEL, WIDE_FUNNEL = "net_survival", "inside_funnel_limits", "inside_wide_funnel_limits"
 COMPARATORS = {(WIDE_FUNNEL, METHOD): "the limits are those of 99.8%, so that is what they should cover"}
@@ -139,6 +150,46 @@ class Annual(Cell):
         }
 
 
+@dataclass(frozen=True)
+class Further(Cell):
+    """Conditional and observed survival, and a gap by deprivation that narrows after the first period.
+
+    Its patients count in no later estimate up to five years. With the option "steady" the gap stays, and is also
+    read at ten years, where the two periods share deaths.
+    """
+
+    @property
+    def steepness(self) -> dict[str, float]:
+        return {FIRST: 0.4, LAST: 0.4 if "steady" in self.options else 0.2}
+
+    def estimate(self, rng: np.random.Generator) -> pd.DataFrame:
+        exact = Population(self.ages, self.prognosis).draw(rng, 4 * self.patients)
+        exact = with_deprivation(exact, np.where(exact["year"] < 2005, *self.steepness.values()), rng)
+        cohort = as_recorded(exact.drop(columns=["cause", "stage"]).assign(site="C18"), self.recorded)
+        further: dict[str, Any] = {"conditional": [1, 5], "also": "overall", "gradient": "deprivation"}
+        fit = ns.annual_report(
+            cohort, life_table(), sites="Colon", periods=PERIODS, min_patients=0, **further
+        )
+        wanted = (one for one in fit.series if one.measure in (CONDITIONAL, OVERALL, *MEASURES))
+        chosen = [
+            one for one in wanted if fit.places[one].sex == "all" and fit.places[one].period in (FIRST, LAST)
+        ]
+        rows = fit.tabulate(chosen, TIMES if "steady" in self.options else TIMES[:2])
+        return rows.assign(flag=rows["flag"].str.replace(f"{PERIOD_ESTIMATE}(; )?", "", regex=True))
+
+    def truth(self) -> Mapping[Key, float]:
+        kinds = Kinds.of(Population(self.ages, self.prognosis))
+        truth = gap_truth(kinds, "site=Colon, sex=all, period", self.steepness, is_standardised=True)
+        observed = at_times(standardised(kinds, lambda own: own.mean(own.alive)))
+        for group in (_COLON.format("all", period) for period in (FIRST, LAST)):
+            truth |= {(OVERALL, "kaplan-meier", group, time): value for time, value in observed.items()}
+            for survived in (1, 5):
+                curve = standardised(replace(kinds, origin=survived), Kinds.net)
+                key = CONDITIONAL, METHOD, f"{group}, survived={survived}", survived + 5.0
+                truth[key] = float(curve[GRID.searchsorted(survived + 5)])
+        return truth
+
+
 def _funnel_rows(fit: AnnualReport) -> pd.DataFrame:
     """No region differs. As tests, their limits cover 0 exactly when the region lies inside the funnel's."""
     rows, parts = fit.funnel(5).dropna(subset="precision"), []
@@ -157,4 +208,7 @@ CELLS = [
     Annual("years", "staggered", 200, "young", "dismal", "progress", 1000),
     Annual("dates", "staggered", 2000, "old", "good", "whole", 300),
     Annual("years", "staggered", 2000, "young", "poor", "whole progress", 300),
+    Further("dates", "staggered", 200, "old", "poor", "further", 300),
+    Further("dates", "staggered", 2000, "young", "poor", "further steady", 200),
+    Further("months", "staggered", 2000, "old", "good", "further", 200),
 ]

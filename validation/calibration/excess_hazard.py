@@ -13,11 +13,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.integrate import cumulative_trapezoid
 
 import netsurv_nb as ns
 from netsurv_nb.analyses.excess_hazard.choice import default_model
 from netsurv_nb.arrays import Floats, Ints
 from netsurv_nb.estimators.excess_hazard.fitting.late_hazard import LATE_HAZARD
+from netsurv_nb.estimators.excess_hazard.measures.contrasts import (
+    AVOIDABLE_A_YEAR,
+    AVOIDABLE_SHARE,
+    YEARS_GAINED,
+)
 from netsurv_nb.estimators.excess_hazard.measures.cure import CURED_SHARE
 from netsurv_nb.estimators.excess_hazard.measures.model_measures import ALSO, MODEL, PREDICTED, ModelMeasures
 from validation.calibration import population as known
@@ -39,6 +45,8 @@ RATIO, LIMITS = "standardised_hazard_ratio", ["estimate", "lower", "upper"]
 PROFILE_AGE, DRAWS, LASTING_HAZARD = 70, 1000, 0.008
 # To the end of the longest life, with closer steps early on.
 GRID = np.union1d(100 * np.linspace(0, 1, 501) ** 3, TIMES)
+YEARS_OF_DIAGNOSIS = known.CLOSING_YEAR - known.FIRST_YEAR
+_FURTHER_AVOIDABLE = (AVOIDABLE_A_YEAR, AVOIDABLE_SHARE, YEARS_GAINED)
 ASSUMED = "extrapolates as if the hazard took another course, to show how much that matters"
 WAYS = ("log_time", "constant", "cure")
 COMPARATORS = {(f"{prefix}{LOST}_if_{way}", MODEL): ASSUMED for prefix in ("", PREDICTED) for way in WAYS}
@@ -47,7 +55,8 @@ COMPARATORS = {(f"{prefix}{LOST}_if_{way}", MODEL): ASSUMED for prefix in ("", P
 @dataclass(frozen=True)
 class ExcessHazard(Cell):
     """The option "cure" lets the hazard fade within some years, and "lasting" lets it fade to a small constant, so
-    that the cure model's assumption is wrong. The contrast is between the sexes."""
+    that the cure model's assumption is wrong. The contrast is between the sexes, and with "avoidable" the cell has the
+    further measures of its avoidable deaths."""
 
     @property
     def fades(self) -> bool:
@@ -82,10 +91,18 @@ class ExcessHazard(Cell):
             )
         except ns.InputError:
             return row_of_test("false_alarm", MODEL, np.nan)
-        also = () if "conditional_on" in keywords else ALSO
+        also = () if "conditional_on" in keywords else ALSO[-1:] if "avoidable" in self.options else ALSO
         extrapolation = "constant" if "lasting" in self.options else "log-time"
         measures = fit.measures("sex", profiles={"age": PROFILE_AGE}, also=also, extrapolation=extrapolation)
-        rows = [measures.summary(TIMES).fillna({"time": 0.0}), self.ratio_errors(fit.hazard_ratios(TIMES))]
+        chosen = [
+            one
+            for one in measures.series
+            if "avoidable" in self.options or one.measure not in _FURTHER_AVOIDABLE
+        ]
+        rows = [
+            measures.tabulate(chosen, TIMES).fillna({"time": 0.0}),
+            self.ratio_errors(fit.hazard_ratios(TIMES)),
+        ]
         rows += [measures.differences(TIMES)] if "by" in keywords else []
         rows += [median_rows(measures)] if self.prognosis == "poor" and not self.fades else []
         # Deaths are judged as a share of the men, of whom a period counts those diagnosed in it.
@@ -93,6 +110,13 @@ class ExcessHazard(Cell):
         rows[0].loc[rows[0]["measure"] == "avoidable_deaths", ["estimate", "se", "lower", "upper"]] /= max(
             men.sum(), 1
         )
+        if "avoidable" in self.options:
+            for measure, whole in (
+                (AVOIDABLE_A_YEAR, men.sum() / YEARS_OF_DIAGNOSIS),
+                (YEARS_GAINED, men.sum()),
+            ):
+                rows[0].loc[rows[0]["measure"] == measure, [*LIMITS, "se"]] /= whole
+            return rows[0][rows[0]["measure"].isin(_FURTHER_AVOIDABLE)]
         # A ratio is skewed, so its bias is judged on the log scale, like that of every other ratio in the study.
         is_ratio = rows[0]["measure"] == RATIO
         rows[0].loc[is_ratio, "se"] /= rows[0].loc[is_ratio, "estimate"]
@@ -223,6 +247,9 @@ class ExcessHazard(Cell):
             "standardised_difference": men[NET] - women[NET],
             RATIO: np.subtract(*(np.log(one["excess_hazard"].clip(min=1e-300)) for one in (men, women))),
             "avoidable_deaths": died - spared,
+            AVOIDABLE_A_YEAR: died - spared,
+            AVOIDABLE_SHARE: 1 - spared / died.clip(min=1e-300),
+            YEARS_GAINED: cumulative_trapezoid(died - spared, GRID, initial=0),
         }
         values |= {(name, MODEL, MEN): one for name, one in compared.items()}
         for method in (MODEL, "pohar-perme") if "by" in self.keywords else ():
@@ -260,4 +287,6 @@ CELLS = [
     Modelled("dates", "staggered", 4000, "old", "good", "curved stiff", 200),
     Modelled("dates", "staggered", 4000, "old", "poor", "crossing stiff", 200),
     Modelled("dates", "staggered", 4000, "old", "poor", "trend stiff", 200),
+    ExcessHazard("dates", "staggered", 2000, "old", "poor", "avoidable", 200),
+    ExcessHazard("years", "staggered", 2000, "young", "good", "avoidable", 200),
 ]

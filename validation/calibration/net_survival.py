@@ -1,7 +1,7 @@
 """The net-survival template's measures, each against what it sets out to estimate."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -10,8 +10,10 @@ import pandas as pd
 
 import netsurv_nb as ns
 from netsurv_nb.arrays import Floats
+from netsurv_nb.estimators.net_survival import REFERENCE_CANCER_DEATH, REFERENCE_SURVIVAL
 from validation.calibration import population as known
 from validation.calibration.cells import TIMES, Cell, Key, median_rows, row_of_test
+from validation.calibration.gradients import GROUPS, MEASURES, gap_truth, with_deprivation
 from validation.calibration.population import Population, as_recorded, life_table
 from validation.calibration.truth import GRID, Kinds, Measure, at_times, groups_of, median, standardised
 
@@ -20,6 +22,7 @@ METHODS = ["pohar-perme", "ederer1", "ederer2", "hakulinen"]
 ALSO = ["expected", "overall", "crude", "years-lost"]
 COMPARATORS = {(NET, CLASSIC): "the variance of R and Stata, for comparison with the default"}
 PERIOD_YEARS = 5
+STEEPNESS = {"1995-2004": 0.4, "2005-2014": 0.2}
 
 
 def overall(kinds: Kinds) -> Floats:
@@ -154,6 +157,62 @@ def derived(truth: Mapping[Key, float]) -> dict[Key, float]:
     return more
 
 
+@dataclass(frozen=True)
+class Gradient(Cell):
+    """The gap by deprivation is half as wide in the second ten years of diagnosis.
+
+    ``patients`` counts those of one group in one such period.
+    """
+
+    def estimate(self, rng: np.random.Generator) -> pd.DataFrame:
+        exact = Population(self.ages, self.prognosis).draw(rng, 2 * GROUPS * self.patients)
+        exact = with_deprivation(exact, np.where(exact["year"] < 2005, *STEEPNESS.values()), rng)
+        fit = ns.net_survival(
+            as_recorded(exact, self.recorded), life_table(), gradient="deprivation", trend=10, **self.keywords
+        )
+        return fit.tabulate(
+            [one for one in fit.series if one.group.startswith("diagnosed") and one.measure in MEASURES],
+            TIMES[:2],
+        )
+
+    def truth(self) -> Mapping[Key, float]:
+        return gap_truth(
+            Kinds.of(Population(self.ages, self.prognosis)),
+            "diagnosed",
+            STEEPNESS,
+            "standard" in self.keywords,
+        )
+
+
+@dataclass(frozen=True)
+class UnderReference(Cell):
+    """The reference table's rates are 0.6 times the population's or, with the option "harsher", 1.6 times."""
+
+    @property
+    def ratio(self) -> float:
+        return 1.6 if "harsher" in self.options else 0.6
+
+    def estimate(self, rng: np.random.Generator) -> pd.DataFrame:
+        exact = Population(self.ages, self.prognosis).draw(
+            rng, self.patients * (1 + ("by" in self.keywords)), self.entry == "late"
+        )
+        cohort = as_recorded(exact, self.recorded)
+        fit = ns.net_survival(
+            cohort, life_table(), reference_life_table=life_table(self.ratio), **self.keywords
+        )
+        return fit.tabulate(fit.select(method="reference-adjusted"), TIMES)
+
+    def truth(self) -> Mapping[Key, float]:
+        kinds, truth = Kinds.of(Population(self.ages, self.prognosis)), dict[Key, float]()
+        measures = {
+            (REFERENCE_SURVIVAL, "reference-adjusted"): overall,
+            (REFERENCE_CANCER_DEATH, "reference-adjusted"): crude_cancer,
+        }
+        for group, own in groups_of(replace(kinds, other=self.ratio * kinds.other), self.keywords):
+            truth |= curve_values(group, own, measures, self.keywords, "individual" in self.options)
+        return truth
+
+
 CELLS = [
     NetSurvival("dates", "staggered", 200, "old", "good", "ratios"),
     NetSurvival("dates", "late", 200, "young", "poor", "condition"),
@@ -179,4 +238,13 @@ CELLS = [
     NetSurvival("years", "staggered", 20_000, "old", "poor", "standard", 200),
     NetSurvival("years", "staggered", 20_000, "old", "good", "period ratios", 200),
     NetSurvival("years", "late", 20_000, "young", "poor", "", 200),
+    Gradient("dates", "staggered", 200, "old", "poor", "gradient"),
+    Gradient("dates", "staggered", 2000, "old", "good", "gradient standard", 200),
+    Gradient("years", "staggered", 2000, "young", "poor", "gradient", 200),
+    UnderReference("dates", "staggered", 200, "old", "good", "reference"),
+    UnderReference("dates", "staggered", 2000, "old", "good", "reference groups", 300),
+    UnderReference("dates", "late", 2000, "old", "poor", "reference harsher", 300),
+    UnderReference("months", "staggered", 2000, "old", "good", "reference harsher standard period", 300),
+    UnderReference("years", "staggered", 2000, "old", "poor", "reference individual", 300),
+    UnderReference("dates", "staggered", 2000, "old", "good", "reference condition", 300),
 ]

@@ -62,7 +62,7 @@ def misses(rows: pd.DataFrame) -> pd.DataFrame:
     error = MONTE_CARLO_ERRORS / np.sqrt(rows["unflagged"])
     scale = rows["family"].map(SCALES).fillna(1.0)
     # Years lost add up a probability over the years, and a median moves with the slope of its curve.
-    scale = scale.mask(rows["family"] == "life_years_lost", rows["time"])
+    scale = scale.mask(rows["family"].isin(["life_years_lost", "life_years_gained"]), rows["time"])
     scale = scale.mask(rows["family"] == "median_net_survival", 10 * rows["truth"])
     allowed = rows["recorded"].map(BIAS) * scale
     in_years = rows["family"].str.fullmatch(

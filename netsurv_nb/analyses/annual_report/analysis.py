@@ -1,9 +1,11 @@
 """The annual-report template: a registry's published tables, from its whole extract."""
 
+import shutil
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from html import escape
+from pathlib import Path
 from types import SimpleNamespace
 from typing import ClassVar
 
@@ -11,30 +13,49 @@ import numpy as np
 import pandas as pd
 
 from netsurv_nb.analyses import own_rules
-from netsurv_nb.analyses.annual_report import figures, tables, text
+from netsurv_nb.analyses.annual_report import figures, revisions, tables, text
 from netsurv_nb.analyses.annual_report.cells import Cells
+from netsurv_nb.analyses.annual_report.edition import edition_of, presentation_of
 from netsurv_nb.analyses.annual_report.parameters import AnnualReportParameters
 from netsurv_nb.analyses.base import Analysis
 from netsurv_nb.analyses.disclosure import Published
 from netsurv_nb.analyses.methods import methods_blocks
 from netsurv_nb.analyses.template import section
+from netsurv_nb.counts import ROUNDED
+from netsurv_nb.csv_files import csv_text
+from netsurv_nb.data import edition
 from netsurv_nb.data.cohort.examination import REPEATED_IDENTIFIER
 from netsurv_nb.data.cohort.first_day import first_day_notes
+from netsurv_nb.data.cohort.ordered import ranks_of
 from netsurv_nb.data.sites import ALL_CANCERS
 from netsurv_nb.data.sites_of_tumours import site_column
 from netsurv_nb.display.blocks import Block, Heading, Paragraph, TableBlock
+from netsurv_nb.display.fonts import cover
+from netsurv_nb.display.funnels import funnel_blocks, with_verdicts
+from netsurv_nb.display.gradient import REFERENCE as GAP_REFERENCE
+from netsurv_nb.display.gradient import gap_meaning, gradient_blocks
 from netsurv_nb.display.sentences import doubts, reliable
 from netsurv_nb.display.words import capitalised, level, years
 from netsurv_nb.estimators.annual_report import annual_report
 from netsurv_nb.estimators.annual_report.funnel import LEVELS
 from netsurv_nb.estimators.annual_report.layout import AGE, BOTH, REGION, STAGE
-from netsurv_nb.estimators.annual_report.quality import regions_of, stages_of
-from netsurv_nb.estimators.annual_report.result import BY, CHANGE, INDEX, INDEX_CHANGE, AnnualReport
+from netsurv_nb.estimators.annual_report.previous import Previous
+from netsurv_nb.estimators.annual_report.quality import breakdowns_of, regions_of, stages_of
+from netsurv_nb.estimators.annual_report.result import (
+    BY,
+    CHANGE,
+    CONDITIONAL,
+    INDEX,
+    INDEX_CHANGE,
+    AnnualReport,
+)
+from netsurv_nb.estimators.core.gradient import BY_GRADIENT, GAP, GAP_CHANGE
 from netsurv_nb.estimators.core.result import NET_SURVIVAL
-from netsurv_nb.messages import Note
+from netsurv_nb.estimators.net_survival import OVERALL
+from netsurv_nb.messages import Note, listing
+from netsurv_nb.publication.publisher import Publisher
 
 WHAT = "age-standardised net survival"
-_KINDS = {AGE: "Age", STAGE: "Stage", REGION: "Region"}
 _OWN_PERIODS = "`periods` sets the periods, and each estimate is of the cohort where follow-up allows"
 
 
@@ -54,7 +75,7 @@ class AnnualReportAnalysis(Analysis[AnnualReportParameters, AnnualReport]):
         "hybrid": _OWN_PERIODS,
         "conditional_on": "the protocols count from diagnosis",
     }
-    references = text.REFERENCES
+    references = (*text.REFERENCES, GAP_REFERENCE)
     # Its cells overlap in many ways, and it is published year after year.
     always_rounds = True
 
@@ -62,6 +83,13 @@ class AnnualReportAnalysis(Analysis[AnnualReportParameters, AnnualReport]):
         site_column(self.cohort.table, self.cohort.reading.roles)
         regions_of(self.cohort, self.parameters.regions)
         stages_of(self.cohort, self.parameters.stage, self.parameters.unknown)
+        given = self.parameters
+        breakdowns_of(self.cohort, given.breakdowns, {})
+        if given.gradient:
+            ranks_of(self.cohort, given.gradient)
+        if given.previous:
+            Previous.read(given.previous)
+        self.publisher = Publisher.of(given.publisher, given.language, given.word_template)
 
     def estimate(self) -> AnnualReport:
         return annual_report(self.cohort, self.life_table, **self.keywords(annual_report))
@@ -102,7 +130,89 @@ class AnnualReportAnalysis(Analysis[AnnualReportParameters, AnnualReport]):
         return f"age-standardised {noun}"
 
     def own_notes(self) -> list[Note]:
-        return text.unreliable_notes(self.cells)
+        language, sites = self.publisher.language, self.cells.lead
+        translated = [language.say(site) for site in sites if not self.labels.given("site", site)]
+        return [
+            *text.unreliable_notes(self.cells),
+            *language.notes,
+            *cover([*translated, *language.chart_words().values()]),
+        ]
+
+    @property
+    def _public_step(self) -> int:
+        """Exact counts may be had for checking, but never in what is meant to be published."""
+        return max(self.count_step, ROUNDED)
+
+    def save_files(self, folder: Path) -> None:
+        from netsurv_nb.publication.files import write_edition
+
+        published = edition_of(self.cells, self.publisher, self._public_step)
+        shown = presentation_of(self.cells, published, self.parameters.title, self._public_step)
+        write_edition(folder / edition.FOLDER, published, shown, self.publisher)
+        shutil.copyfile(self.publisher.language.path, folder / "language.po")
+        if self.result.previous:
+            (folder / revisions.FILE).write_text(csv_text(self._revisions), encoding="utf-8", newline="")
+
+    @cached_property
+    def _revisions(self) -> pd.DataFrame:
+        assert self.result.previous is not None
+        return revisions.revisions(self.cells, self.result.previous, self._public_step)
+
+    @section
+    def findings(self) -> list[Block]:
+        lead, *others = super().findings()
+        return [lead, Paragraph(text.PUBLIC_EDITION, "small"), *others]
+
+    @section
+    def revised(self) -> list[Block]:
+        return (
+            revisions.revision_blocks(self._revisions, self.result.previous) if self.result.previous else []
+        )
+
+    @section
+    def conditional(self) -> list[Block]:
+        if self.cells[CONDITIONAL].empty:
+            return []
+        return [
+            Heading("Conditional survival"),
+            Paragraph(text.CONDITIONAL_MEANING),
+            tables.conditional_table(self.cells),
+        ]
+
+    @section
+    def observed(self) -> list[Block]:
+        cells = self.cells
+        if cells[OVERALL].empty:
+            return []
+        rows = cells.of_lead(cells[OVERALL].drop_duplicates(["site", "sex", "time"], keep="last"))
+        caption = f"Age-standardised observed survival by site, {cells.period}. Every death counts, whatever its cause."
+        return [
+            Heading("Observed survival"),
+            tables.survival_table(cells, "", caption, rows, {"Site": "Site"}),
+        ]
+
+    @section
+    def gradient(self) -> list[Block]:
+        cells, ranks = self.cells, self.result.ranks
+        if ranks is None or cells[GAP].empty:
+            return []
+        groups = cells.of_lead(cells.at_time(cells[BY_GRADIENT]))
+        groups = groups.assign(panel=groups["Site"], rank=groups["part"].map(ranks.names.index))
+        blocks: list[Block] = [
+            Heading(f"The gap by {self.labels.column(ranks.column)}"),
+            Paragraph(gap_meaning(ranks, self.labels)),
+            *gradient_blocks(groups, ranks, self.labels, capitalised(WHAT), cells.confidence),
+        ]
+        keys = {"Site": "Site", "Period": "Period"}
+        blocks.append(
+            tables.survival_table(
+                cells, "gap", f"The fitted gap in {WHAT}", cells.of_lead(cells[GAP]), keys, is_change=True
+            )
+        )
+        if len(changes := cells.of_lead(cells[GAP_CHANGE])):
+            caption, keys = "The change in the gap", {"Site": "Site", "From": "Part", "To": "Period"}
+            blocks.append(tables.survival_table(cells, "gap change", caption, changes, keys, is_change=True))
+        return blocks
 
     def finding(self) -> str:
         return text.finding(self.cells)
@@ -173,13 +283,18 @@ class AnnualReportAnalysis(Analysis[AnnualReportParameters, AnnualReport]):
         rows, total = reliable(rows.assign(lower=np.nan)).dropna(subset="precision"), len(rows)
         rows = rows[rows.groupby("site")["site"].transform("size") > 1]
         if rows.empty:
-            return [Heading("Regions"), Paragraph("No site has reliable estimates for two regions.")]
-        for name, one in zip(("near", "far"), LEVELS, strict=True):
-            rows[name] = ~rows["estimate"].between(rows[f"lower_{100 * one:g}"], rows[f"upper_{100 * one:g}"])
+            return [
+                Paragraph(
+                    "There is no funnel plot, since no site has reliable estimates for two regions.", "small"
+                )
+            ]
+        rows = with_verdicts(rows).assign(
+            Site=[cells.site_name(site, with_sex=True) for site in rows["site"]]
+        )
         blocks: list[Block] = [
             Heading("Regions"),
             Paragraph(text.funnel_sentence(rows, total)),
-            *figures.funnels(cells, rows),
+            *funnel_blocks(rows, cells.period, "region", "Whole registry", self.labels.palette),
         ]
         outside = rows[rows["near"]]
         frame = pd.DataFrame(
@@ -210,9 +325,9 @@ class AnnualReportAnalysis(Analysis[AnnualReportParameters, AnnualReport]):
     def sites(self) -> list[Block]:
         rows = self.cells[NET_SURVIVAL]
         shown = rows.loc[rows["estimate"].notna(), "site"].unique()
-        return [block for number, site in enumerate(shown, 1) for block in self._page(number, site)]
+        return [block for site in shown for block in self._page(site)]
 
-    def _page(self, number: int, site: str) -> Iterator[Block]:
+    def _page(self, site: str) -> Iterator[Block]:
         cells, name = self.cells, self.cells.site_name(site)
         yield PageHeading(name)
         yield Paragraph(f"{text.site_sentence(cells, site)} {text.site_definition(cells, site)}")
@@ -223,18 +338,22 @@ class AnnualReportAnalysis(Analysis[AnnualReportParameters, AnnualReport]):
             )
         rows, keys = cells.of_site(NET_SURVIVAL, site), {"Sex": "Sex", "Period": "Period"}
         caption = f"{name}: {WHAT} by sex and period"
-        yield tables.survival_table(cells, f"{number} {name}", caption, rows, keys, marks_joined=True)
-        parts = {kind: own for kind in BY if len(own := cells.of_site(BY[kind], site))}
+        yield tables.survival_table(cells, "", caption, rows, keys, marks_joined=True)
+        parts = {kind: cells.of_site(measure, site) for kind, measure in cells.breakdowns.items()}
+        parts = {kind: own for kind, own in parts.items() if own["estimate"].notna().any()}
         if not parts:
             return
-        rows = pd.concat([own.assign(By=_KINDS[kind]) for kind, own in parts.items()], ignore_index=True)
+        rows = pd.concat(
+            [own.assign(By=capitalised(cells.kind_name(kind))) for kind, own in parts.items()],
+            ignore_index=True,
+        )
         whom = f"{name}{'' if rows['sex'][0] == BOTH else ', ' + rows['Sex'][0].lower()}, {rows['Period'][0]}"
-        standardised = " and ".join(kind for kind in parts if kind != AGE)
+        standardised = listing(cells.kind_name(kind) for kind in parts if kind != AGE)
         caption = (
             f"{whom}: net survival by age{f' and, age-standardised, by {standardised}' * bool(standardised)}"
         )
         keys = {"By": "By", "Category": "Part"}
-        yield tables.survival_table(cells, f"{number} by age {name}", caption, rows, keys, marks_joined=True)
+        yield tables.survival_table(cells, "", caption, rows, keys, marks_joined=True)
 
     @section
     def reading(self) -> list[Block]:

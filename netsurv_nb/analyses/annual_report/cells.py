@@ -9,19 +9,27 @@ import pandas as pd
 from netsurv_nb.data.sex import SEXES, sex_of
 from netsurv_nb.data.sites import ALL_CANCERS
 from netsurv_nb.display.labels import Labels
-from netsurv_nb.display.sentences import headline_time
+from netsurv_nb.display.sentences import headline_time, reliable
 from netsurv_nb.estimators.annual_report.layout import AGE, BOTH, REGION
-from netsurv_nb.estimators.annual_report.result import BY, INDEX, INDEX_CHANGE, AnnualReport
+from netsurv_nb.estimators.annual_report.quality import UNKNOWN
+from netsurv_nb.estimators.annual_report.result import (
+    BY,
+    CONDITIONAL,
+    INDEX,
+    INDEX_CHANGE,
+    AnnualReport,
+    measure_by,
+)
 from netsurv_nb.estimators.core.differences import DIFFERENCE
 from netsurv_nb.estimators.core.flags import BEYOND_FOLLOW_UP, PERIOD_ESTIMATE, TOO_SOON, TOO_VAGUE
 from netsurv_nb.estimators.core.result import NET_SURVIVAL
-from netsurv_nb.messages import listing
+from netsurv_nb.estimators.net_survival import OVERALL
+from netsurv_nb.messages import InputError, listing
 
 _SEXES = {"male": "Men", "female": "Women", BOTH: "Both"}
 ALL, MOST_NAMED = "all cancers", 4
 # A wider interval says nothing about a share of the patients.
 WIDEST_INTERVAL = 1.0
-# Reasons for a gap in a printed table. results.csv keeps its own flags.
 
 
 def dashed(text: str) -> str:
@@ -36,22 +44,24 @@ class Cells:
         self.confidence, self.period = result.confidence, dashed(self.layout.periods[-1].name)
         leads = {one.site.name: self.layout.lead(one.site.name) for one in self.layout.cases.sites}
         self.lead = {site: cell.sex if cell else BOTH for site, cell in leads.items()}
-        self.sexes = {sex: self._sex_name(sex) for sex in _SEXES}
+        self.own_sexes = {sex: words for sex in _SEXES if (words := self._sex_label(sex))}
+        self.sexes = _SEXES | self.own_sexes
+        if len(set(self.sexes.values())) < len(_SEXES):
+            raise InputError("`labels` gives two sexes the same word. Give each its own.", "labels")
         self.colours = {
             sex: labels.chosen_colour(f"sex={sex}") or colour
             for sex, colour in zip(_SEXES, (*labels.palette[:2], "#333333"), strict=True)
         }
         self._tables: dict[str, pd.DataFrame] = {}
 
-    def _sex_name(self, sex: str) -> str:
+    def _sex_label(self, sex: str) -> str | None:
         reading = self.layout.cases.cohort.reading
         own = [
             one.name
             for one in reading.sex_levels
             if sex_of(one, reading.sex_codes, reading.sex_levels) == sex
         ]
-        words = (self.labels.value("sex", value) for value in (sex, *own))
-        return next((one for one in words if one not in (sex, sex.capitalize(), *own)), _SEXES[sex])
+        return next(filter(None, (self.labels.given("sex", value) for value in (sex, *own))), None)
 
     def site_name(self, site: str, with_sex: bool = False) -> str:
         """``with_sex`` adds the lead sex, where the site also has the other."""
@@ -75,6 +85,27 @@ class Cells:
         places = places[["group", "period", "Site", "Sex", "Period", "Part"]]
         return rows.merge(places, on="group").assign(patients=np.nan, joined_bands="")
 
+    @cached_property
+    def breakdowns(self) -> dict[str, str]:
+        """The measure of each kind of breakdown of the last period."""
+        return {kind: measure_by(kind) for kind in (AGE, *self.layout.parts)}
+
+    def own_words(self, kind: str, part: str) -> str | None:
+        """The user's label. That of an unknown stage may have been given for any of the file's codes for it."""
+        if (categories := self.layout.parts.get(kind)) is None:
+            return None
+        values = (part, *categories.unknown_values) if part == UNKNOWN else (part,)
+        return next(filter(None, (self.labels.given(categories.column, value) for value in values)), None)
+
+    def part_name(self, kind: str, part: str) -> str:
+        return self.own_words(kind, part) or (part if kind in self.layout.parts else dashed(part))
+
+    def kind_name(self, kind: str) -> str:
+        if kind not in self.layout.parts:
+            return kind
+        column = self.layout.parts[kind].column
+        return self.labels.given(column) or (kind if kind in BY else self.labels.column(column))
+
     def of_site(self, measure: str, site: str) -> pd.DataFrame:
         return self[measure][self[measure]["site"] == site]
 
@@ -82,13 +113,12 @@ class Cells:
         """Without the rows for both sexes that repeat those of a site's only sex."""
         keys = zip(rows["site"], rows["sex"], strict=True)
         rows = rows.loc[[not site or (site, sex) in self.layout.trends for site, sex in keys]]
-        kind = next((kind for kind in BY if BY[kind] == measure and kind != AGE), None)
-        column = self.layout.parts[kind].column if kind in self.layout.parts else None
+        kind = next((kind for kind, own in self.breakdowns.items() if own == measure), "")
         words = {
             "Site": [self.site_name(site) for site in rows["site"]],
             "Sex": [self.sexes[sex] for sex in rows["sex"]],
             "Period": [dashed(period) for period in rows["period"]],
-            "Part": [self.labels.value(column, part) if column else dashed(part) for part in rows["part"]],
+            "Part": [self.part_name(kind, part) for part in rows["part"]],
         }
         return rows.assign(**words).reset_index(drop=True)
 
@@ -107,7 +137,10 @@ class Cells:
     @cached_property
     def flags(self) -> list[str]:
         """Those that the report prints, so that each has one mark throughout. The commonest come first."""
-        rows = [self.printable(self[measure]) for measure in (NET_SURVIVAL, INDEX, *BY.values())]
+        rows = [
+            self.printable(self[measure])
+            for measure in (NET_SURVIVAL, INDEX, OVERALL, CONDITIONAL, *self.breakdowns.values())
+        ]
         rows += [self.printable(self[INDEX_CHANGE], True), self.printable(self.differences, True)]
         sizes = Counter(flag for own in rows for text in own["flag"] for flag in text.split("; ") if flag)
         return sorted(sizes, key=lambda flag: (flag != PERIOD_ESTIMATE, -sizes[flag], flag))
@@ -122,6 +155,19 @@ class Cells:
     def latest(self) -> pd.DataFrame:
         """Each site and sex in its last period."""
         return self[NET_SURVIVAL].drop_duplicates(["site", "sex", "time"], keep="last")
+
+    @cached_property
+    def index_stands_for_all(self) -> bool:
+        """The front page has one figure for all cancers: the index if it has a reliable one, since its mix is fixed."""
+        return self.scope == ALL and not reliable(self.at_time(self.latest_index)).empty
+
+    @cached_property
+    def latest_index(self) -> pd.DataFrame:
+        return self[INDEX][(self[INDEX]["sex"] == BOTH) & (self[INDEX]["Period"] == self.period)]
+
+    @property
+    def on_front_page(self) -> pd.DataFrame:
+        return self.latest[self.latest["site"] != ALL_CANCERS] if self.index_stands_for_all else self.latest
 
     @cached_property
     def scope(self) -> str:

@@ -5,8 +5,17 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
-from netsurv_nb.analyses.fields import ColumnName, Value, Values, ValuesOf
-from netsurv_nb.analyses.parameters import ProductLimitParameters
+from netsurv_nb.analyses.fields import (
+    ColumnName,
+    Columns,
+    Gradient,
+    InputFile,
+    OneOrMore,
+    Value,
+    Values,
+    ValuesOf,
+)
+from netsurv_nb.analyses.parameters import GRADIENT, ProductLimitParameters
 from netsurv_nb.data.sites import chosen_sites
 from netsurv_nb.estimators.annual_report import FEWEST_PATIENTS
 from netsurv_nb.estimators.annual_report.protocols import PROTOCOLS
@@ -54,13 +63,41 @@ class AnnualReportParameters(ProductLimitParameters):
     reference: Value | dict[str, Value] | None = Field(
         None, description="A sex, a period or a region, to add every other one's difference from it."
     )
+    conditional: Annotated[list[Annotated[float, Field(gt=0, le=50)]], OneOrMore] = Field(
+        [],
+        description="Years already survived, such as [1, 5]. Adds the net survival of five more years after each.",
+    )
+    also: Annotated[list[Literal["overall"]], OneOrMore] = Field(
+        [], description="With overall, adds observed survival, in which every death counts."
+    )
+    breakdowns: Columns = Field(
+        [], description="Further columns to tabulate the last period by, as regions are."
+    )
+    gradient: Gradient = Field(None, description=GRADIENT)
+    previous: Annotated[str | None, InputFile(may_be_folder=True)] = Field(
+        None,
+        description="The folder of last year's report. Its periods and index weights are kept, and revisions listed.",
+    )
+    publisher: Annotated[
+        dict[Literal["name", "logo", "contact", "date"], str] | str, InputFile(key="logo")
+    ] = Field(
+        {},
+        description="For the public edition: {name: Cancer Registry, logo: logo.png, contact: ..., date: 2025-12-31}. "
+        "The date is today's unless it is given.",
+    )
+    language: Annotated[str, InputFile(suffix=".po")] = Field(
+        "en", description="The public edition's language: en, es, fr, or the path of your own catalogue."
+    )
+    word_template: Annotated[str | None, InputFile()] = Field(
+        None, description="A Word file whose page, headers and styles the public edition's Word file takes."
+    )
 
     def check(self) -> None:
         super().check()
         if self.by:
             raise InputError(
                 "This template cannot take `by`: its groups are sites, sexes and periods. Name a column in "
-                "`regions`, or make a report for each of its values in a batch.",
+                "`regions` or `breakdowns`, or make a report for each of its values in a batch.",
                 "by",
             )
         for site in chosen_sites(self.sites, PROTOCOLS[self.protocol].sites):

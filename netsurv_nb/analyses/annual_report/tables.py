@@ -16,10 +16,11 @@ from netsurv_nb.display.tables import Footnotes, flag_footnote, interval_cell, j
 from netsurv_nb.display.words import BEFORE_ROUNDING, capitalised, level, years
 from netsurv_nb.estimators.annual_report.layout import REGION
 from netsurv_nb.estimators.annual_report.quality import LOST_BEFORE, SHARES
-from netsurv_nb.estimators.annual_report.result import CHANGE
+from netsurv_nb.estimators.annual_report.result import CHANGE, CONDITIONAL, FURTHER_YEARS
 from netsurv_nb.estimators.core.flags import JOINED_PERIODS, PERIOD_ESTIMATE
 from netsurv_nb.estimators.core.result import NET_SURVIVAL
 from netsurv_nb.estimators.core.standardisation import Standard
+from netsurv_nb.estimators.net_survival import OVERALL
 
 _PLACE = {name: name for name in ("Site", "Sex", "Period")}
 _SHARES = ("Death certificate only (%)", "Microscopically verified (%)", "Lost (%)", "Stage unknown (%)")
@@ -63,7 +64,10 @@ def survival_table(
     is_change: bool = False,
     marks_joined: bool = False,
 ) -> TableBlock:
-    """A line for each combination of ``keys``, which are headings with their columns, and a column for each time."""
+    """A line for each combination of ``keys``, which are headings with their columns, and a column for each time.
+
+    Without a ``name`` it has no sheet in the workbook.
+    """
     shown, confidence = cells.printable(rows, is_change), cells.confidence
     flags, unit = shown["flag"], "points" if is_change else "%"
     note = f"Data are {'percentage points' if is_change else '%'} ({level(confidence)} CI)."
@@ -81,7 +85,9 @@ def survival_table(
         printed = replace(printed, keys=len(keys))
         if marks_joined and rows["joined_bands"].any():
             printed = _with_joined_bands(printed, rows, list(keys.values()))
-    return replace(_numbers(name, caption, rows, keys, confidence, unit), printed=printed)
+    return (
+        replace(_numbers(name, caption, rows, keys, confidence, unit), printed=printed) if name else printed
+    )
 
 
 def _with_joined_bands(printed: TableBlock, rows: pd.DataFrame, keys: list[str]) -> TableBlock:
@@ -95,7 +101,9 @@ def _with_joined_bands(printed: TableBlock, rows: pd.DataFrame, keys: list[str])
 
 
 def main_table(cells: Cells, what: str) -> TableBlock:
-    rows = cells.of_lead(cells.latest)
+    rows = cells.of_lead(cells.on_front_page)
+    if cells.index_stands_for_all:
+        rows = pd.concat([rows, cells.latest_index.assign(Site="All cancers (the index)")], ignore_index=True)
     longer = rows["flag"].str.contains(JOINED_PERIODS)
     rows = rows.assign(Site=rows["Site"].mask(longer, rows["Site"] + ", " + rows["Period"]))
     caption = f"{capitalised(what)} by site, {cells.period}"
@@ -107,6 +115,8 @@ def _side_by_side(
 ) -> tuple[pd.DataFrame, str]:
     """A column for each part, and the footnotes."""
     marks, lines = Footnotes(cells.flags), dict[tuple[str, ...], dict[str, str]]()
+    # A user's label may be the same as a key's heading.
+    parts = {f"{heading} " if heading in keys else heading: rows for heading, rows in parts.items()}
     for heading, rows in parts.items():
         texts = _texts(rows, heading == signed)
         for key, text, flag in zip(rows[keys].to_numpy().tolist(), texts, rows["flag"], strict=True):
@@ -115,8 +125,8 @@ def _side_by_side(
 
 
 def all_cells_table(cells: Cells, what: str) -> TableBlock:
-    """The workbook gets every site, sex, period and time; the page, the sexes in the last period."""
-    rows = cells.printable(cells.at_time(cells.latest))
+    """The workbook gets every estimate, in one sheet that can be filtered; the page, the sexes in the last period."""
+    rows = cells.printable(cells.at_time(cells.on_front_page))
     note = f"Data are % ({level(cells.confidence)} CI)."
     if _all_by_period(rows):
         rows, note = (
@@ -130,9 +140,31 @@ def all_cells_table(cells: Cells, what: str) -> TableBlock:
     frame = frame.set_index("Site").loc[rows["Site"].unique()].reset_index()
     caption = f"{capitalised(what)} at {years(cells.time)} by site and sex, {cells.period}"
     printed = TableBlock("by sex", caption, frame, footnote=f"{note} {footnotes}".strip(), keys=1)
-    whole = f"{capitalised(what)} by site, sex and period"
-    numbers = _numbers("site sex period", whole, cells[NET_SURVIVAL], _PLACE, cells.confidence, "%")
+    parts = [cells[NET_SURVIVAL].assign(Measure="Net survival", By="")]
+    parts += [
+        cells[measure].assign(Measure="Net survival", By=capitalised(cells.kind_name(kind)))
+        for kind, measure in cells.breakdowns.items()
+    ]
+    parts.append(cells[OVERALL].assign(Measure="Observed survival", By=""))
+    parts.append(cells[CONDITIONAL].assign(Measure="Conditional net survival", By="Years survived"))
+    keys = {"Measure": "Measure", **_PLACE, "By": "By", "Category": "Part"}
+    whole = "Every estimate. All are age-standardised, but for those by age."
+    numbers = _numbers(
+        "estimates", whole, pd.concat(filter(len, parts), ignore_index=True), keys, cells.confidence, "%"
+    )
     return replace(numbers, printed=printed)
+
+
+def conditional_table(cells: Cells) -> TableBlock:
+    rows = cells.printable(
+        cells.of_lead(cells[CONDITIONAL].drop_duplicates(["site", "sex", "time"], keep="last"))
+    )
+    parts = {f"Alive at {years(float(survived))}": own for survived, own in rows.groupby("part", sort=False)}
+    frame, footnotes = _side_by_side(cells, ["Site"], parts)
+    caption = f"Age-standardised net survival for {FURTHER_YEARS} more years, {cells.period}"
+    return TableBlock(
+        "", caption, frame, footnote=f"Data are % ({level(cells.confidence)} CI). {footnotes}".strip(), keys=1
+    )
 
 
 def change_table(cells: Cells, what: str) -> TableBlock:
@@ -164,15 +196,24 @@ def differences_table(cells: Cells, what: str, reference: str) -> TableBlock:
     return survival_table(cells, "differences", caption, rows, keys, is_change=True)
 
 
+def published_shares(quality: pd.DataFrame) -> pd.DataFrame:
+    """The shares of the table of quality, made from the counts as they are published."""
+    wholes = (quality["tumours"], quality["tumours"], quality["patients"], quality["patients"])
+    return pd.DataFrame(
+        {
+            name: published_share((quality[name] * whole).round(), whole)
+            for name, whole in zip(SHARES, wholes, strict=True)
+        }
+    )
+
+
 def quality_table(cells: Cells) -> TableBlock:
     rows = cells.result.quality()
     columns = {"Site": rows["site"].map(cells.site_name)}
     columns |= {"Tumours": rows["tumours"], "Patients analysed": rows["patients"]}
-    wholes = (rows["tumours"], rows["tumours"], rows["patients"], rows["patients"])
-    shares = {
-        heading: (100 * published_share((rows[name] * whole).round(), whole)).round(1)
-        for heading, name, whole in zip(_SHARES, SHARES, wholes, strict=True)
-    }
+    shares = dict(
+        zip(_SHARES, (100 * published_shares(rows)).round(1).to_dict("series").values(), strict=True)
+    )
     frame = pd.DataFrame(columns | {heading: own for heading, own in shares.items() if own.notna().any()})
     notes = {
         "The shares by basis of diagnosis are of all the site's tumours, and the others of the patients analysed.": (

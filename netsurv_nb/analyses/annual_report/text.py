@@ -4,15 +4,17 @@ import pandas as pd
 
 from netsurv_nb.analyses.annual_report.cells import ALL, Cells, dashed
 from netsurv_nb.data.sites import ALL_CANCERS
+from netsurv_nb.display.funnels import outside_sentence
+from netsurv_nb.display.gradient import GAP_METHOD
 from netsurv_nb.display.sentences import reliable
 from netsurv_nb.display.words import interval_sentence, level, pohar_perme_words, points, with_interval, years
-from netsurv_nb.estimators.annual_report.funnel import LEVELS
 from netsurv_nb.estimators.annual_report.index import FEWEST_IN_PART
 from netsurv_nb.estimators.annual_report.layout import BOTH, REGION
-from netsurv_nb.estimators.annual_report.result import CHANGE, INDEX, INDEX_CHANGE
+from netsurv_nb.estimators.annual_report.result import CHANGE, CONDITIONAL, INDEX, INDEX_CHANGE
 from netsurv_nb.estimators.core.flags import PERIOD_ESTIMATE, UNRELIABLE
 from netsurv_nb.estimators.core.result import NET_SURVIVAL
 from netsurv_nb.estimators.core.sparse_ages import FEWEST_IN_A_BAND
+from netsurv_nb.estimators.net_survival import OVERALL
 from netsurv_nb.messages import Note, count, listing
 
 REFERENCES = (
@@ -20,6 +22,14 @@ REFERENCES = (
     "methods and applications. Statistics in Medicine 33, 1070–1080.",
     "Quaresma M, Coleman MP, Rachet B (2015). 40-year trends in an index of survival for all cancers combined and "
     "survival adjusted for age and sex for each cancer in England and Wales, 1971–2011. Lancet 385, 1206–1218.",
+)
+PUBLIC_EDITION = (
+    "This report is for the analyst. The edition to publish is in its folder public, and starts at "
+    "public/index.html."
+)
+CONDITIONAL_MEANING = (
+    "Most deaths from a cancer come early, so a patient's outlook improves with each year survived. The workbook has "
+    "these estimates for every sex and period."
 )
 
 
@@ -110,14 +120,11 @@ def funnel_sentence(rows: pd.DataFrame, total: int) -> str:
     """``rows`` are those of the ``total`` that are drawn."""
     left = total - len(rows)
     others = f" Another {left:,} cannot be judged, for want of reliable estimates." if left else ""
-    near, far = (int(rows[column].sum()) for column in ("near", "far"))
-    return (
-        f"Of {count(len(rows), 'estimate')} by site and region, {near} {'lies' if near == 1 else 'lie'} outside the "
-        f"{level(LEVELS[0])} limits, where chance alone would put about {(1 - LEVELS[0]) * len(rows):.1f}, and "
-        f"{far} outside the {level(LEVELS[1])} limits, where it would put {(1 - LEVELS[1]) * len(rows):.1f}."
-        f"{others} A region outside the limits deserves a look at its records, its life table and its stages "
-        "before its care."
+    advice = (
+        "A region outside the limits deserves a look at its records, its life table and its stages before its "
+        "care."
     )
+    return f"{outside_sentence(rows, 'region')}{others} {advice}"
 
 
 def unreliable_notes(cells: Cells) -> list[Note]:
@@ -163,6 +170,9 @@ def method_sentences(cells: Cells) -> str:
         "The index fixes the mix of age, sex and site (Quaresma et al. 2015).": len(cells[INDEX]),
         "Regions were compared in funnel plots on the square-root scale (Quaresma et al. 2014), with limits that "
         "allow for each being part of the whole.": REGION in layout.parts,
+        "Observed survival is the Kaplan–Meier estimate, standardised in the same way.": len(cells[OVERALL]),
+        "Conditional survival was standardised by the age at diagnosis.": len(cells[CONDITIONAL]),
+        GAP_METHOD: result.ranks,
         interval_sentence(cells.confidence, result.interval): True,
         f"Cells with fewer than {layout.rule.min_patients} patients"
         f"{f', or {layout.rule.min_per_age_band} in an age band,' * bool(layout.rule.min_per_age_band)} were "

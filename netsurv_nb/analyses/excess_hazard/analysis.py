@@ -34,8 +34,11 @@ from netsurv_nb.estimators.excess_hazard.fitting.inputs import complete_cases
 from netsurv_nb.estimators.excess_hazard.measures.contrasts import (
     ADJUSTED,
     AVOIDABLE,
+    AVOIDABLE_A_YEAR,
+    AVOIDABLE_SHARE,
     STANDARDISED_DIFFERENCE,
     STANDARDISED_RATIO,
+    YEARS_GAINED,
 )
 from netsurv_nb.estimators.excess_hazard.measures.lifetime import CURE_FRACTION, LIFE_LOST
 from netsurv_nb.estimators.excess_hazard.measures.model_measures import (
@@ -300,8 +303,22 @@ class ExcessHazardAnalysis(Analysis[ExcessHazardParameters, ModelMeasures]):
             f"{text.avoidable_sentence(rows, reference, confidence)} They are deaths postponed among these very "
             "patients, so the number falls in the end as other causes take them."
         )
-        table = figures.deaths_table(caption, rows, confidence)
-        return [Heading("Avoidable deaths"), Paragraph(said.strip()), table]
+        yearly = "The same deaths for each year of diagnosis"
+        share = "The same deaths as a share of those patients' excess deaths"
+        gained = "Years of life that those patients would gain, counted up to each time"
+        shares = self.rows(AVOIDABLE_SHARE).replace({"group": {"all": figures.ALL_OTHERS}})
+        return [
+            Heading("Avoidable deaths"),
+            Paragraph(said.strip()),
+            figures.deaths_table("avoidable deaths", caption, rows, confidence),
+            figures.deaths_table(
+                "avoidable a year", yearly, self.rows(AVOIDABLE_A_YEAR), confidence, digits=1
+            ),
+            estimates_table("avoidable share", share, shares, confidence),
+            figures.deaths_table(
+                "years gained", gained, self.rows(YEARS_GAINED), confidence, "Years of life"
+            ),
+        ]
 
     @section
     def lifetime(self) -> list[Block]:

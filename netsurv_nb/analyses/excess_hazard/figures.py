@@ -74,6 +74,9 @@ class Band:
         return cls(label, colour, x, values.estimate, *values.limits, values.flagged(UNRELIABLE))
 
 
+ALL_OTHERS = "All of these"
+
+
 def _times(fitted: Fitted, end: float) -> Floats:
     """Closer early on, where the hazard is steep."""
     start = fitted.model.basis.start
@@ -291,12 +294,13 @@ def terms_table(terms: pd.DataFrame) -> TableBlock:
     )
 
 
-def deaths_table(caption: str, rows: pd.DataFrame, confidence: float) -> TableBlock:
-    """Printed in whole deaths."""
-    rows = rows.assign(group=rows["group"].replace("all", "All of these"))
-    table = estimates_table("avoidable deaths", caption, rows, confidence, "Deaths", 1)
-    cells = [interval_cell(one.estimate, one.lower, one.upper, 0) for one in rows.itertuples()]
-    note = f"Data are deaths ({level(confidence)} CI)."
+def deaths_table(
+    name: str, caption: str, rows: pd.DataFrame, confidence: float, unit: str = "Deaths", digits: int = 0
+) -> TableBlock:
+    rows = rows.assign(group=rows["group"].replace("all", ALL_OTHERS))
+    table = estimates_table(name, caption, rows, confidence, unit, 1)
+    cells = [interval_cell(one.estimate, one.lower, one.upper, digits) for one in rows.itertuples()]
+    note = f"Data are {unit.lower()} ({level(confidence)} CI)."
     return replace(
         table, printed=journal_table(table.name, caption, {"Group": rows["group"]}, rows, cells, note)
     )

@@ -17,6 +17,7 @@ from netsurv_nb.data import catalogue
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.data.life_table.reader import life_expectancy, read_life_table
 from netsurv_nb.display.blocks import Block, Notes, Paragraph, References, TableBlock
+from netsurv_nb.display.fonts import cover
 from netsurv_nb.display.tables import interval_cell
 from netsurv_nb.display.words import capitalised, level
 from netsurv_nb.estimators.life_table_building import build_life_table, checks, read_counts
@@ -103,7 +104,8 @@ class LifeTableAnalysis(TemplateAnalysis[LifeTableParameters, BuiltLifeTable]):
         return values if np.isfinite(values).any() else None
 
     def notes(self) -> list[Note]:
-        notes, age = list(self.result.notes), self._ages[-1]
+        names = (level.name for levels in self.result.strata.values() for level in levels)
+        notes, age = [*self.result.notes, *cover(names)], self._ages[-1]
         if self.nation is None:
             return notes
         if (nation := self._of_nation(age)) is None:

@@ -4,7 +4,6 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
@@ -12,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from netsurv_nb.arrays import Floats, Ints
-from netsurv_nb.display.figures import COLOURS, GREY, NARROW, WIDTH, FigureBlock, new_figure
+from netsurv_nb.display.figures import COLOURS, GREY, NARROW, WIDTH, FigureBlock, new_figure, ordered_colours
 from netsurv_nb.display.lettering import fitted
 from netsurv_nb.estimators.life_table_building.result import BuiltLifeTable
 
@@ -130,7 +129,7 @@ def expectancy_block(
     )
     size = len(table.fits[0].strata)
     is_named = 1 < size <= MOST_LINES
-    colours = colormaps["viridis"](np.linspace(0, 0.85, size)) if is_named else [COLOURS[0]] * size
+    colours = ordered_colours(size) if is_named else [COLOURS[0]] * size
 
     def draw(width: float = WIDTH) -> Figure:
         figure, axes = _panels(table, 3.4, width)

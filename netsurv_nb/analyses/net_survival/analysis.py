@@ -1,13 +1,20 @@
 """The net-survival template: a registry's everyday estimates."""
 
+from collections.abc import Iterable
+
+import numpy as np
 import pandas as pd
 
 from netsurv_nb.analyses.base import Analysis
 from netsurv_nb.analyses.common_sections import patients_covered
-from netsurv_nb.analyses.net_survival import figures, text
+from netsurv_nb.analyses.net_survival import figures, gaps, text
 from netsurv_nb.analyses.net_survival.parameters import NetSurvivalParameters
 from netsurv_nb.analyses.template import section
+from netsurv_nb.data.cohort.ordered import ranks_of
+from netsurv_nb.data.life_table import LifeTable
+from netsurv_nb.data.life_table.reader import read_life_table
 from netsurv_nb.data.table import as_list
+from netsurv_nb.display import gradient as gradient_display
 from netsurv_nb.display.blocks import Block, Heading, Paragraph, TableBlock
 from netsurv_nb.display.curves import MOST_PANELS, Line, lines_of
 from netsurv_nb.display.dots import dot_blocks
@@ -16,6 +23,7 @@ from netsurv_nb.display.sentences import estimate_sentences
 from netsurv_nb.display.tables import comparison_table, estimates_table, unstandardised_tables
 from netsurv_nb.display.words import capitalised, measure_name, method_name, p_value
 from netsurv_nb.estimators.core.flags import UNSTABLE_WEIGHTS
+from netsurv_nb.estimators.core.gradient import BY_GRADIENT, GAP, GAP_CHANGE
 from netsurv_nb.estimators.core.result import NET_SURVIVAL, Series
 from netsurv_nb.estimators.core.standardisation import UNSTANDARDISED
 from netsurv_nb.estimators.net_survival import (
@@ -24,11 +32,14 @@ from netsurv_nb.estimators.net_survival import (
     OTHER_DEATH,
     OVERALL,
     OVERALL_TREND,
+    REFERENCE_CANCER_DEATH,
+    REFERENCE_SURVIVAL,
     TREND,
     YEARS_LOST,
     NetSurvivalResult,
     net_survival,
 )
+from netsurv_nb.messages import InputError
 
 
 class NetSurvivalAnalysis(Analysis[NetSurvivalParameters, NetSurvivalResult]):
@@ -36,10 +47,29 @@ class NetSurvivalAnalysis(Analysis[NetSurvivalParameters, NetSurvivalResult]):
     heading = "Net survival"
     purpose = "Survival from the cancer alone, estimated against population life tables."
     made_by = ("net_survival",)
+    provides = ("reference_life_table",)
     needs_life_table = False
+    references = (gradient_display.REFERENCE, text.REFERENCE_ADJUSTED)
+
+    def prepare(self) -> None:
+        given = self.parameters
+        self.reference_life_table: LifeTable | None = None
+        if given.gradient:
+            ranks_of(self.cohort, given.gradient)
+        if given.reference_life_table:
+            try:
+                self.reference_life_table = read_life_table(
+                    given.reference_life_table, **given.reference_keywords()
+                )
+            except InputError as error:
+                named = str(error).replace("`life_table", "`reference_life_table")
+                raise InputError(f"In `reference_life_table`: {named}", "reference_life_table") from None
 
     def estimate(self) -> NetSurvivalResult:
-        return net_survival(self.cohort, self.life_table, **self.keywords(net_survival))
+        keywords = self.keywords(net_survival)
+        return net_survival(
+            self.cohort, self.life_table, reference_life_table=self.reference_life_table, **keywords
+        )
 
     @property
     def _main(self) -> Series:
@@ -186,6 +216,42 @@ class NetSurvivalAnalysis(Analysis[NetSurvivalParameters, NetSurvivalResult]):
         return text.crude_sentence(
             self.rows(CANCER_DEATH), self.rows(OTHER_DEATH), self.asked, self.study.window.origin
         )
+
+    @section
+    def gradient(self) -> list[Block]:
+        if self.result.ranks is None:
+            return []
+        rows = {measure: self.rows(measure) for measure in (BY_GRADIENT, GAP, GAP_CHANGE)}
+        return gaps.gradient_section(
+            rows, self.result.ranks, self.labels, self.named(), self.result.confidence
+        )
+
+    @section
+    def reference_adjusted(self) -> list[Block]:
+        rows = pd.concat([self.rows(REFERENCE_SURVIVAL), self.rows(REFERENCE_CANCER_DEATH)])
+        if rows.empty:
+            return []
+        caption = capitalised(
+            self.named("all-cause survival and risk of cancer death, under the reference table")
+        )
+        lines, what = (
+            lines_of(self.drawable(REFERENCE_SURVIVAL)),
+            "All-cause survival under the reference life table",
+        )
+        return [
+            Heading("Under a common life table"),
+            Paragraph(text.UNDER_REFERENCE),
+            *self.curves_figure(
+                "reference_adjusted", f"{what}{self.by_groups}.", lines, "All-cause survival"
+            ),
+            estimates_table("reference adjusted", caption, rows, self.result.confidence),
+        ]
+
+    def category_sizes(self) -> Iterable[int]:
+        sizes = list(super().category_sizes())
+        if ranks := self.result.ranks:
+            sizes += np.bincount(ranks.index + 1).tolist()
+        return sizes
 
     @section
     def diagnostics(self) -> list[Block]:

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import pandas as pd
 
 from netsurv_nb.data.table import as_list
+from netsurv_nb.display.gradient import GAP_METHOD
 from netsurv_nb.display.sentences import headline_time, reliable
 from netsurv_nb.display.words import interval_sentence, p_value, percent, pohar_perme_words, years
 from netsurv_nb.estimators.core.study import Study
@@ -23,6 +24,17 @@ NOT_NET_SURVIVAL = (
     "expectancy. They differ from net survival when the cancer is deadlier for the old, the more so at long "
     "follow-up and over a wide range of ages; age standardisation removes most of the difference."
 )
+UNDER_REFERENCE = (
+    "Net survival is fair to compare, but it is nobody's real chance. All-cause survival is real, but it also "
+    "differs with the mortality from other causes. These estimates are both: each group keeps its own excess "
+    "mortality, and all get the other-cause mortality of the reference table. Use an age standard too where the "
+    "groups' ages differ."
+)
+REFERENCE_ADJUSTED = (
+    "Rutherford MJ, Andersson TML, Myklebust TÅ, Møller B, Lambert PC (2022). Non-parametric estimation of reference "
+    "adjusted, standardised probabilities of all-cause death and death due to cancer for population group comparisons. "
+    "BMC Medical Research Methodology 22, 2."
+)
 
 
 def method_sentences(asked: SimpleNamespace, study: Study, tested: bool) -> str:
@@ -35,6 +47,13 @@ def method_sentences(asked: SimpleNamespace, study: Study, tested: bool) -> str:
     sentences = [f"Survival was estimated by {listing(citations[method] for method in methods)}."]
     if {"crude", "years-lost"} & set(also):
         sentences.append("Crude probabilities of death follow Cronin and Feuer (2000).")
+    if asked.gradient:
+        sentences.append(GAP_METHOD)
+    if asked.reference_life_table:
+        sentences.append(
+            "All-cause survival and the crude probability of cancer death were also estimated under a reference life "
+            "table (Rutherford et al. 2022)."
+        )
     if tested:
         sentences.append("Groups were compared by the log-rank-type test of Grafféo et al. (2016).")
     return " ".join([*sentences, interval_sentence(asked.confidence, asked.interval)])

@@ -98,12 +98,13 @@ class Cases:
             )
 
     @cached_property
-    def categories(self) -> Ints:
-        """For each tumour, a number for its three-character category of ICD, or for the file's own value."""
+    def categories(self) -> tuple[Ints, list[str]]:
+        """Each tumour's position among the three-character categories of ICD, or the file's own values, and those."""
         pairs = zip(self._tumours.codes, self._tumours.levels, strict=True)
-        return np.unique([code[:3] or level.code for code, level in pairs], return_inverse=True)[1][
-            self._kind
-        ]
+        names, index = np.unique(
+            [code[:3].upper() or level.code for code, level in pairs], return_inverse=True
+        )
+        return index[self._kind], names.tolist()
 
     @property
     def has_persons_twice(self) -> bool:

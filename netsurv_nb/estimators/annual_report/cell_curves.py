@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -14,10 +14,11 @@ from netsurv_nb.estimators.core.curves import Curve, Estimates
 from netsurv_nb.estimators.core.differences import correlated, difference
 from netsurv_nb.estimators.core.flags import BEYOND_FOLLOW_UP, PERIOD_ESTIMATE
 from netsurv_nb.estimators.core.grouped_times import unit_end
-from netsurv_nb.estimators.core.pohar_perme import PoharPerme
+from netsurv_nb.estimators.core.pohar_perme import WeightedProductLimit
 from netsurv_nb.estimators.core.result import NET_SURVIVAL
-from netsurv_nb.estimators.core.samples import Samples
-from netsurv_nb.estimators.core.study import Study
+from netsurv_nb.estimators.core.samples import Sample, Samples
+from netsurv_nb.estimators.core.study import BY_WEIGHTS, NOT_AT_ALL, Study
+from netsurv_nb.estimators.core.suppression import Suppressed
 from netsurv_nb.estimators.core.windows import Window, follow_up_window
 
 METHOD = "pohar-perme"
@@ -26,8 +27,8 @@ METHOD = "pohar-perme"
 class Estimator:
     """Gives each cell a study of its own, so that it equals `net_survival` on its rows. All share one hazard."""
 
-    def __init__(self, study: Study) -> None:
-        self._study, self._cohort = study, study.cohort
+    def __init__(self, study: Study, min_patients: int = 0) -> None:
+        self._study, self._cohort, self.min_patients = study, study.cohort, min_patients
         self._windows: dict[Period, Window] = {}
 
     def _window(self, period: Period) -> Window:
@@ -51,6 +52,11 @@ class Estimator:
         rows, window = cell.rows, self._study.window
         if by_period:
             rows, window = cell.pool, self._window(cell.period)
+        if cell.survived:
+            step = self._cohort.reading.time_step
+            origin = float(unit_end(cell.survived, step)) if step else cell.survived
+            window = replace(window, opens=window.opens.clip(min=origin), origin=origin)
+        if by_period or cell.survived:
             rows = rows[window.opens[rows] < np.minimum(window.closes[rows], self._cohort.time[rows])]
         weights = None if cell.weights is None else cell.weights[rows]
         return self._study.of_part(rows, cell.name, window, cell.standard, weights), rows
@@ -108,6 +114,8 @@ class Influences:
 
 
 class CellCurve(ByTime):
+    uses_table = BY_WEIGHTS
+
     def __init__(self, estimator: Estimator, cell: Cell) -> None:
         self.estimator, self.cell, self._shares_from = estimator, cell, np.inf
         self.influences: dict[float, Influences] = {}
@@ -129,9 +137,12 @@ class CellCurve(ByTime):
 
     def _estimate(self, times: Floats, by_period: bool) -> Estimates:
         (study, rows), name = self.estimator.study(self.cell, by_period), self.cell.name
+        if self.cell.survived and len(rows) < max(self.estimator.min_patients, 1):
+            return Suppressed().at(times)
         samples = study.samples(name)
-        fits = [replace(one, patients=one.patients.as_far_as(times[-1])).pohar_perme() for one in samples]
-        values = study.series(NET_SURVIVAL, METHOD, name, lambda: self._combined(samples, fits)).curve.at(
+        fits = [self._fit(replace(one, patients=one.patients.as_far_as(times[-1]))) for one in samples]
+        combined = partial(self._combined, samples, fits)
+        values = study.series(NET_SURVIVAL, METHOD, name, combined, life_table=self.uses_table).curve.at(
             times
         )
         if len(shared := times[times > self._shares_from]):
@@ -146,8 +157,20 @@ class CellCurve(ByTime):
         names = (PERIOD_ESTIMATE, *self.cell.flags) if by_period else self.cell.flags
         return replace(values, flags=dict.fromkeys(names, marked) | values.flags)
 
-    def _combined(self, samples: Samples, fits: list[PoharPerme]) -> Curve:
+    def _fit(self, sample: Sample) -> WeightedProductLimit:
+        return sample.pohar_perme()
+
+    def _combined(self, samples: Samples, fits: list[WeightedProductLimit]) -> Curve:
         return samples.combine(fits)
+
+
+class ObservedCurve(CellCurve):
+    """Survival from all causes, by Kaplan–Meier."""
+
+    uses_table = NOT_AT_ALL
+
+    def _fit(self, sample: Sample) -> WeightedProductLimit:
+        return sample.product_limit(sample.patients.dead, None)
 
 
 class Change(ByTime):
@@ -162,15 +185,18 @@ class Change(ByTime):
         for curve in (base, other):
             curve.share_from(self._shared)
 
-    def _parts(self, times: Floats) -> list[tuple[Floats, Estimates]]:
-        base, other = self.base.at(times), self.other.at(times)
-        known = ~np.isnan(base.estimate + other.estimate)
+    def correlation(self, times: Floats) -> Floats:
+        known = ~np.isnan(self.base.at(times).estimate + self.other.at(times).estimate)
         correlation = [
             self.base.influences[time].correlation(self.other.influences[time])
             if has_both and time > self._shared
             else 0.0
             for time, has_both in zip(times.tolist(), known, strict=True)
         ]
-        se, limits = correlated(other, base, np.array(correlation))
+        return np.array(correlation)
+
+    def _parts(self, times: Floats) -> list[tuple[Floats, Estimates]]:
+        base, other = self.base.at(times), self.other.at(times)
+        se, limits = correlated(other, base, self.correlation(times))
         values = difference(other, base, se)
         return [(times, replace(values, at_risk=np.full(len(times), np.nan), limits=limits))]

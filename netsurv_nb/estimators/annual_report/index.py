@@ -6,10 +6,13 @@ survival adjusted for age and sex for each cancer in England and Wales, 1971–2
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 
-from netsurv_nb.arrays import Floats, Ints
+from netsurv_nb.arrays import Floats
+from netsurv_nb.counts import ROUNDED, published
+from netsurv_nb.data.edition import IndexMix
 from netsurv_nb.data.sex import SEXES
 from netsurv_nb.data.sites import ALL_CANCERS
 from netsurv_nb.estimators.annual_report.cell_curves import CellCurve
@@ -24,7 +27,7 @@ from netsurv_nb.estimators.core.flags import (
     PERIOD_ESTIMATE,
     UNRELIABLE,
 )
-from netsurv_nb.estimators.core.pohar_perme import PoharPerme
+from netsurv_nb.estimators.core.pohar_perme import WeightedProductLimit
 from netsurv_nb.estimators.core.risk_set import RiskSet
 from netsurv_nb.estimators.core.samples import Samples
 from netsurv_nb.estimators.core.standardisation import Standard
@@ -37,60 +40,114 @@ FEWEST_IN_PART = 50
 SMALLEST_PERIOD = 0.1
 # A doubt about the parts is one about the index once they hold this share of its weight or variance.
 TELLING_SHARE = 0.25
+Parts: TypeAlias = dict[str, list[list[Cell]]]
+# The name in the pool of the sites that some period lacks, which count as one.
+_RARE = ""
 
 
-def index_parts(layout: Layout, standards: list[Standard]) -> dict[str, list[list[Cell]]]:
-    """For each sex, the cells by period of sites that share no tumour. Nothing unless there are two such sites."""
+def index_parts(
+    layout: Layout, standards: list[Standard], kept: IndexMix | None = None
+) -> tuple[Parts, IndexMix]:
+    """For each sex, the cells by period of sites that share no tumour, and the mix that weights them.
+
+    There is nothing unless there are two such sites. An earlier report's mix is ``kept`` if all its sites are there.
+    """
     cases, year = layout.cases, layout.cases.cohort.year.astype(np.intp)
     sizes = [np.count_nonzero(period.holds(year) & cases.analysed) for period in layout.periods]
     periods = [
         one for one, size in zip(layout.periods, sizes, strict=True) if size >= SMALLEST_PERIOD * max(sizes)
     ]
-    taken, sites = np.zeros(len(year), dtype=bool), {}
+    if kept and kept.sites and (parts := _as_before(layout, standards, periods, kept)):
+        return parts, kept
+    taken, sites = np.zeros(len(year), dtype=bool), []
     for one in cases.sites:
         if one.site.name != ALL_CANCERS and not taken[one.registered].any():
-            taken[one.registered], sites[one.site.name] = True, one.registered
+            taken[one.registered] = True
+            sites.append(one.site.name)
     if len(sites) < 2:
-        return {}
+        return {}, IndexMix()
 
     def is_large(cells: list[Cell]) -> bool:
         large = (len(cell.rows) >= FEWEST_IN_PART and not layout.is_small(cell) for cell in cells)
         return len(cells) == len(periods) and all(large)
 
-    parts: dict[str, list[list[Cell]]] = {}
-    for position, sex in enumerate(SEXES):
-        of_sex = cases.analysed & (cases.sex == position)
+    parts, mix = {}, IndexMix()
+    for sex in (sex for n, sex in enumerate(SEXES) if (cases.analysed & (cases.sex == n)).any()):
         trends = [_published(layout, site, sex, periods) for site in sites]
         alone = sorted(filter(is_large, trends), key=lambda cells: -len(cells[0].pool))
-        while of_sex.any():
-            rest = of_sex.copy()
-            for cells in alone:
-                rest[sites[cells[0].site]] = False
-            rows = np.flatnonzero(rest)
-            others = [layout.cell(OTHER_SITES, sex, period, rows, standards) for period in periods]
-            if not len(rows) or is_large(others):
-                parts[sex] = [*alone, _with_fixed_mix(layout, others, rows)] if len(rows) else alone
-                break
+        while (others := _others(layout, alone, sex, periods, standards)) and not is_large(others):
             if not alone:
-                return {}
+                return {}, IndexMix()
             alone.pop()
-    return parts
+        parts[sex] = list(alone)
+        if others:
+            mix.pooled[sex] = _sizes_in_pool(layout, others)
+            parts[sex].append(_with_fixed_mix(layout, others, mix.pooled[sex]))
+        mix.sites[sex] = {
+            cells[0].site: _rounded(sum(len(cell.rows) for cell in cells)) for cells in parts[sex]
+        }
+    return parts, mix
 
 
-def _with_fixed_mix(layout: Layout, cells: list[Cell], pool: Ints) -> list[Cell]:
-    """The pooled sites' cells, with weights that give each site the same share of the pool in every period.
+def _rounded(patients: int) -> int:
+    """The mix is published for next year's report, so it rests on counts that give no small group away."""
+    return max(published(int(patients), ROUNDED), ROUNDED)
 
-    A site that some period lacks can have no share there, so all such sites count as one.
-    """
-    year, site = layout.cases.cohort.year.astype(np.intp)[pool], layout.cases.categories[pool]
-    in_period = [cell.period.holds(year) for cell in cells]
-    counts = np.array([np.bincount(site[inside], minlength=site.max() + 1) for inside in in_period])
-    site = np.where(counts.min(axis=0)[site] > 0, site + 1, 0)
-    counts = np.array([np.bincount(site[inside], minlength=site.max() + 1) for inside in in_period])
-    shares = counts.sum(axis=0) / counts.sum()
-    weights = np.ones(len(layout.cases.cohort))
-    for inside, own in zip(in_period, counts, strict=True):
-        weights[pool[inside]] = shares[site[inside]] * own.sum() / own[site[inside]]
+
+def _as_before(layout: Layout, standards: list[Standard], periods: list[Period], kept: IndexMix) -> Parts:
+    """In the periods in which none of the earlier parts is too small to publish."""
+    if not kept.sites.keys() <= set(SEXES):
+        return {}
+    parts: Parts = {}
+    for sex, sizes in kept.sites.items():
+        parts[sex] = [_published(layout, site, sex, periods) for site in sizes if site != OTHER_SITES]
+        if OTHER_SITES in sizes:
+            others = _others(layout, list(filter(None, parts[sex])), sex, periods, standards)
+            fixed = _with_fixed_mix(layout, others, kept.pooled.get(sex, {})) if others else []
+            parts[sex].append([cell for cell in fixed if not layout.is_small(cell)])
+    shared = set(periods).intersection(
+        *({cell.period for cell in cells} for own in parts.values() for cells in own)
+    )
+    if not shared:
+        return {}
+    return {
+        sex: [[cell for cell in cells if cell.period in shared] for cells in own]
+        for sex, own in parts.items()
+    }
+
+
+def _others(
+    layout: Layout, alone: list[list[Cell]], sex: str, periods: list[Period], standards: list[Standard]
+) -> list[Cell]:
+    """The cells of the patients who are in none of the sites that stand ``alone``, if there are any."""
+    cases, named = layout.cases, {cells[0].site for cells in alone}
+    rest = cases.analysed & (cases.sex == SEXES.index(sex))
+    for one in cases.sites:
+        if one.site.name in named:
+            rest[one.registered] = False
+    rows = np.flatnonzero(rest)
+    return [layout.cell(OTHER_SITES, sex, period, rows, standards) for period in periods] if len(rows) else []
+
+
+def _sizes_in_pool(layout: Layout, cells: list[Cell]) -> dict[str, int]:
+    """A site that some period lacks can have no share there, so all such sites count as one."""
+    category, names = layout.cases.categories
+    counts = np.array([np.bincount(category[cell.rows], minlength=len(names)) for cell in cells])
+    is_common, totals = counts.min(axis=0) > 0, counts.sum(axis=0)
+    sizes = {names[n]: totals[n] for n in np.flatnonzero(is_common)} | {_RARE: totals[~is_common].sum()}
+    return {name: _rounded(size) for name, size in sizes.items() if size}
+
+
+def _with_fixed_mix(layout: Layout, cells: list[Cell], sizes: dict[str, int]) -> list[Cell]:
+    """The pooled sites' cells, with weights that give each site the same share of the pool in every period."""
+    category, names = layout.cases.categories
+    sizes = {_RARE: ROUNDED} | sizes
+    position = np.array([list(sizes).index(name if name in sizes else _RARE) for name in names])
+    wanted, weights = np.array(list(sizes.values())), np.ones(len(layout.cases.cohort))
+    for cell in cells:
+        site = position[category[cell.rows]]
+        counts = np.bincount(site, minlength=len(wanted))
+        weights[cell.rows] = wanted[site] / wanted[counts > 0].sum() * len(site) / counts[site]
     return [replace(cell, weights=weights) for cell in cells]
 
 
@@ -117,7 +174,7 @@ class IndexPart(CellCurve):
         super().share_from(time)
         self.curve.share_from(time)
 
-    def _combined(self, samples: Samples, fits: list[PoharPerme]) -> Curve:
+    def _combined(self, samples: Samples, fits: list[WeightedProductLimit]) -> Curve:
         return samples.combine(fits if samples.band_weights is None else [_Carried(fit) for fit in fits])
 
 
@@ -125,7 +182,7 @@ class IndexPart(CellCurve):
 class _Carried:
     """A band's curve, which stays at its last value for ever."""
 
-    curve: PoharPerme
+    curve: WeightedProductLimit
     end: float = np.inf
 
     @property
@@ -133,7 +190,7 @@ class _Carried:
         return self.curve.risk
 
     def population_factor(self, times: Floats) -> Floats:
-        return self.curve.population_factor(times.clip(max=self.curve.end))
+        return np.asarray(self.curve.population_factor(times.clip(max=self.curve.end)))
 
     def patients_behind_zero(self) -> float:
         return self.curve.patients_behind_zero()

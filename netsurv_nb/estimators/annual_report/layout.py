@@ -7,12 +7,13 @@ from itertools import pairwise
 import numpy as np
 
 from netsurv_nb.arrays import Floats, Ints
+from netsurv_nb.data.cohort.ordered import Ranks
 from netsurv_nb.data.sex import SEXES
 from netsurv_nb.data.sites import ALL_CANCERS
 from netsurv_nb.estimators.annual_report.cases import Cases, SiteCases
 from netsurv_nb.estimators.annual_report.periods import Period
 from netsurv_nb.estimators.annual_report.protocols import Protocol
-from netsurv_nb.estimators.annual_report.quality import Categories
+from netsurv_nb.estimators.annual_report.quality import Categories, kind_of
 from netsurv_nb.estimators.core.flags import JOINED_PERIODS, THREE_BANDS
 from netsurv_nb.estimators.core.standardisation import Standard, outside_notes
 from netsurv_nb.estimators.core.suppression import Suppression
@@ -41,6 +42,8 @@ class Cell:
     part: tuple[str, ...] = ()
     flags: tuple[str, ...] = ()
     weights: Floats | None = None
+    # For conditional survival, the years already survived.
+    survived: float = 0.0
 
     @property
     def name(self) -> str:
@@ -127,6 +130,22 @@ class Layout:
                 cell = self.cell(lead.site, lead.sex, lead.period, pool, [] if kind == AGE else standards)
                 if len(cell.rows):
                     yield replace(cell, part=(kind, name))
+
+    def by_rank(self, ranks: Ranks) -> Iterator[list[list[Cell]]]:
+        """For each site, its lead sex's cells by period and rank."""
+        for one in self.cases.sites:
+            if (lead := self.lead(one.site.name)) is None or one.site.name == ALL_CANCERS:
+                continue
+            standards, part = self._protocol.standards(one.site), kind_of(ranks.column)
+            pools = [lead.pool[ranks.index[lead.pool] == rank] for rank in range(len(ranks.names))]
+            yield [
+                [
+                    replace(self.cell(lead.site, lead.sex, whole.period, pool, standards), part=(part, name))
+                    for name, pool in zip(ranks.names, pools, strict=True)
+                ]
+                for whole in self.trends[lead.site, lead.sex]
+                if whole not in self.hidden
+            ]
 
     def _age_groups(self, lead: Cell, standard: Standard) -> Categories:
         """The standard's bands. A small one is joined to its neighbour, so that its patients still count."""

@@ -107,8 +107,13 @@ def last_year_notes(year: Ints) -> list[Note]:
     return [Note(text, warning=True)]
 
 
-def periods_of(year: Ints, periods: int | Sequence[int], closing: float, as_nordcan: bool) -> list[Period]:
-    """From a length, they end with the last year. From first years, earlier diagnoses have no period."""
+def periods_of(
+    year: Ints, periods: int | Sequence[int], closing: float, as_nordcan: bool, length: int = 0
+) -> list[Period]:
+    """From a length, they end with the last year. From first years, earlier diagnoses have no period.
+
+    With first years that follow an earlier report, ``length`` is the usual one of its periods.
+    """
     first, last = int(year.min()), int(year.max())
     if isinstance(periods, Integral) and not isinstance(periods, bool) and 1 <= int(periods) <= 100:
         starts = sorted({first, *range(last - int(periods) + 1, first, -int(periods))})
@@ -131,7 +136,7 @@ def periods_of(year: Ints, periods: int | Sequence[int], closing: float, as_nord
     ]
     if not as_nordcan:
         return spans
-    if periods == 2 * NORDCAN_PERIOD:
+    if (length or periods) == 2 * NORDCAN_PERIOD:
         return [one.joined(one) for one in spans]
     return [*(replace(one, helped_from=starts[-1]) for one in spans[:-1]), replace(spans[-1], reach=0)]
 

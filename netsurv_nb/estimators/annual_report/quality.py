@@ -1,6 +1,7 @@
 """The indicators of quality that are published beside survival, and the stages that one of them rests on."""
 
 import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,6 +29,7 @@ _STAGE_HEADERS = (
     "summarystage2018",
     "seersummarystage2000",
 )
+_TAKEN_KINDS = ("site", "sex", "period", "age", "gradient", "survived", "since")
 _NO_STAGE = re.compile(r"(stage )?(x+|u|9+|-[19]|unk|nk|unstaged|not (staged|recorded|stated))|unknown.*")
 
 
@@ -39,6 +41,8 @@ class Categories:
     names: list[str]
     has_unknown: bool
     column: str = ""
+    # The file's own values that count as unknown.
+    unknown_values: tuple[str, ...] = ()
 
     @property
     def unknown(self) -> Bools:
@@ -48,16 +52,41 @@ class Categories:
 def _categories(column: str, index: Ints, levels: list[Level], is_unknown: Bools) -> Categories:
     names = [name for name, unknown in zip(distinct_names(levels), is_unknown, strict=True) if not unknown]
     position = np.where(is_unknown, len(names), (~is_unknown).cumsum() - 1)
+    unknown = tuple(level.name for level, one in zip(levels, is_unknown, strict=True) if one)
     return Categories(
-        position[index], [*names, UNKNOWN] if is_unknown.any() else names, bool(is_unknown.any()), column
+        position[index], [*names, UNKNOWN] if unknown else names, bool(unknown), column, unknown
     )
 
 
-def regions_of(cohort: Cohort, regions: str | None) -> Categories | None:
+def kind_of(column: str) -> str:
+    """What a breakdown by this column is called in the names of measures and groups."""
+    return re.sub(r"\W+", "_", column.casefold()).strip("_") or "column"
+
+
+def breakdowns_of(
+    cohort: Cohort, columns: Sequence[str], given: Mapping[str, Categories]
+) -> dict[str, Categories]:
+    """The ``given`` breakdowns by their kinds, and then one for each of the further ``columns``."""
+    parts = dict(given)
+    for name in columns:
+        categories = regions_of(cohort, name, "breakdowns")
+        if categories is None or categories.column in (one.column for one in parts.values()):
+            continue
+        if (kind := kind_of(categories.column)) in (*parts, *_TAKEN_KINDS):
+            raise InputError(
+                f"`breakdowns` cannot take '{name}', since the report has its own '{kind}'. Remove it, or copy the "
+                "column under another name with `derive`.",
+                "breakdowns",
+            )
+        parts[kind] = categories
+    return parts
+
+
+def regions_of(cohort: Cohort, regions: str | None, parameter: str = "regions") -> Categories | None:
     if not regions:
         return None
-    cohort.groups(regions, "regions")
-    index, levels = cohort.table.levels(column := cohort.column(regions, "regions"))
+    cohort.groups(regions, parameter)
+    index, levels = cohort.table.levels(column := cohort.column(regions, parameter))
     return _categories(column, index, levels, np.array([level.is_unknown for level in levels]))
 
 

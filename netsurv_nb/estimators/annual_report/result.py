@@ -8,10 +8,13 @@ import numpy as np
 import pandas as pd
 
 from netsurv_nb.arrays import Floats
+from netsurv_nb.data.cohort.ordered import Ranks
+from netsurv_nb.data.edition import IndexMix
 from netsurv_nb.data.table import as_key
 from netsurv_nb.estimators.annual_report.cell_curves import CellCurve, Change
 from netsurv_nb.estimators.annual_report.funnel import LEVELS, funnel_limits, precision_of
 from netsurv_nb.estimators.annual_report.layout import AGE, BOTH, REGION, STAGE, Layout
+from netsurv_nb.estimators.annual_report.previous import Previous
 from netsurv_nb.estimators.annual_report.protocols import Protocol
 from netsurv_nb.estimators.annual_report.quality import SHARES, UNKNOWN
 from netsurv_nb.estimators.core.curves import Curve
@@ -26,8 +29,17 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 CHANGE, INDEX, INDEX_CHANGE = "net_survival_change", "net_survival_index", "net_survival_index_change"
-BY = {kind: f"net_survival_by_{kind}" for kind in (AGE, STAGE, BOTH, REGION)}
+CONDITIONAL, SURVIVED, SINCE = "conditional_net_survival", "survived", "since"
 HEADLINE_TIME = 5.0
+# Conditional survival is for so many more years.
+FURTHER_YEARS = 5
+
+
+def measure_by(kind: str) -> str:
+    return f"net_survival_by_{kind}"
+
+
+BY = {kind: measure_by(kind) for kind in (AGE, STAGE, REGION)}
 
 
 @dataclass(frozen=True)
@@ -39,6 +51,8 @@ class Place:
     period: str
     part: str = ""
     patients: float = field(default=np.nan, compare=False)
+    # What ``part`` is: such as "stage", "survived" or "since".
+    by: str = field(default="", compare=False)
 
 
 class AnnualReport(SurvivalResult):
@@ -63,10 +77,14 @@ class AnnualReport(SurvivalResult):
         times: Floats,
         quality: pd.DataFrame,
         mix: pd.DataFrame,
+        index_mix: IndexMix,
+        ranks: Ranks | None,
+        previous: Previous | None,
     ) -> None:
         super().__init__(places, notes, confidence, interval, study)
         self.places, self._times, self._quality = places, times, quality
         self.layout, self.protocol, self.mix = layout, protocol, mix
+        self.index_mix, self.ranks, self.previous = index_mix, ranks, previous
 
     @property
     def end(self) -> float:
@@ -81,7 +99,8 @@ class AnnualReport(SurvivalResult):
     def table(self, measure: str = NET_SURVIVAL, times: Times | None = None) -> pd.DataFrame:  # type: ignore[override]
         """One measure's rows of `summary`, with ``site``, ``sex``, ``period``, ``part`` and ``patients`` as columns.
 
-        ``part`` is the age group, stage or region; for a change, the period that it is counted from.
+        ``part`` is the age group, stage, region or years survived; for a change, the period that it is counted
+        from. ``by`` says which.
         ``joined_bands`` names the age bands that were made by joining thin ones.
         """
         return self._table(self.select(measure), self._times if times is None else times)
@@ -90,11 +109,11 @@ class AnnualReport(SurvivalResult):
         at = reporting_times(times)
         rows = self.tabulate(chosen, at)
         places = pd.DataFrame([vars(self.places[one]) for one in chosen], columns=list(Place.__annotations__))
-        places = places.iloc[np.arange(len(chosen)).repeat(len(at))]
+        places = places.iloc[np.arange(len(chosen)).repeat([len(one.times_among(at)) for one in chosen])]
         joined = [
             ", ".join(one.curve.joined.get(time, ())) if isinstance(one.curve, CellCurve) else ""
             for one in chosen
-            for time in at.tolist()
+            for time in one.times_among(at).tolist()
         ]
         return pd.concat([places.reset_index(drop=True), rows], axis=1).assign(joined_bands=joined)
 
@@ -130,7 +149,7 @@ class AnnualReport(SurvivalResult):
         for level in LEVELS:
             limits = funnel_limits(target, target_se, precision, level)
             rows[f"lower_{100 * level:g}"], rows[f"upper_{100 * level:g}"] = limits
-        unwanted = ["measure", "method", "lower", "upper", "at_risk", "whole"]
+        unwanted = ["measure", "method", "lower", "upper", "at_risk", "whole", "by"]
         return rows.drop(columns=unwanted).rename(columns={"part": "region"})
 
     def medians(self) -> pd.DataFrame:

@@ -168,6 +168,21 @@ THREE_BANDS = _flag(
 JOINED_PERIODS = _flag(
     "two periods joined", Use.WITH_CAVEAT, "a period had too few patients, so two are taken together"
 )
+MIXED_APPROACHES = _flag(
+    "cohort beside period",
+    Use.WITH_CAVEAT,
+    "some of the registries have a period estimate and others a cohort's, and a period estimate tends to be lower",
+)
+JOINED_BANDS = _flag(
+    "age bands joined",
+    Use.WITH_CAVEAT,
+    "a registry joined thin age bands, so its mix of ages is not quite that of the others",
+)
+INCOMPLETE_POOL = _flag(
+    "not every registry",
+    Use.WITH_CAVEAT,
+    "some registry has published no estimate here, so the pool is that of the others",
+)
 TOO_VAGUE = _flag(
     "too imprecise",
     Use.WITH_CAVEAT,

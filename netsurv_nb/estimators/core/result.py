@@ -26,12 +26,14 @@ from netsurv_nb.messages import InputError, Note, check_choice
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from netsurv_nb.data.cohort.ordered import Ranks
     from netsurv_nb.estimators.core.study import Study
 
 COLUMNS = ("measure", "method", "group", "time", "estimate", "se", "lower", "upper", "at_risk", "flag")
 NET_SURVIVAL = "net_survival"
 # The methods, and of Cronin and Feuer's the measures, that cannot lie outside 0 to 1. Relative survival can.
 _PROBABILITIES = {"kaplan-meier", "weighted-nelson-aalen", "cox", "cronin-feuer", "crude_cancer_death"}
+_PROBABILITIES |= {"reference-adjusted", "reference_adjusted_cancer_death"}
 # What this version of pandas keeps text as.
 _TEXT, _HEADINGS = pd.Series([""]).dtype, pd.Index(COLUMNS)
 Times = float | Sequence[float] | Floats
@@ -47,6 +49,11 @@ class Series:
     curve: Curve
     # Overrides the result's scale, for a measure that is no survival probability.
     interval: str | None = None
+    # For a measure that is defined at one time alone. It is read there, whatever times are asked for.
+    only_at: float | None = None
+
+    def times_among(self, asked: Floats) -> Floats:
+        return asked if self.only_at is None else np.array([self.only_at])
 
 
 def in_order_of_measure(series: Sequence[Series]) -> list[Series]:
@@ -78,6 +85,8 @@ class SurvivalResult:
     """
 
     call: Call
+    # The ordered groups of a gradient, if there is one.
+    ranks: "Ranks | None" = None
     median_search: tuple[int, ...] = FINE_SEARCH
 
     def __init__(
@@ -223,11 +232,11 @@ class SurvivalResult:
         return lower, np.where(values.estimate <= 1, upper.clip(max=1), upper)
 
     def tabulate(self, chosen: Iterable[Series], times: Times) -> pd.DataFrame:
-        at = reporting_times(times)
+        asked = reporting_times(times)
         labels: list[tuple[str, ...]] = []
         numbers = [np.empty((6, 0))]
         for series in chosen:
-            values = series.curve.at(at)
+            values = series.curve.at(at := series.times_among(asked))
             labels += [(series.measure, series.method, series.group, flag) for flag in values.flag_texts()]
             numbers.append(
                 np.array([at, values.estimate, values.se, *self.limits(series, values), values.at_risk])

@@ -10,6 +10,7 @@ import pandas as pd
 from netsurv_nb.arrays import Floats
 from netsurv_nb.calls import recorded
 from netsurv_nb.data.cohort import Cohort
+from netsurv_nb.data.cohort.ordered import OrderedColumn, ranks_of
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.data.table import as_list
 from netsurv_nb.docstrings import explained
@@ -27,14 +28,17 @@ from netsurv_nb.estimators.core.samples import Samples
 from netsurv_nb.estimators.core.standardisation import UNSTANDARDISED, StandardChoice
 from netsurv_nb.estimators.core.study import BY_RATES, BY_WEIGHTS, NOT_AT_ALL, Study
 from netsurv_nb.estimators.core.windows import follow_up_window, periods_of_diagnosis, potential_follow_up
+from netsurv_nb.estimators.net_survival.by_gradient import gradient_series
 from netsurv_nb.estimators.net_survival.crude import QUANTITIES
 from netsurv_nb.estimators.net_survival.log_rank import LogRankTest, log_rank_test
+from netsurv_nb.estimators.net_survival.reference_adjusted import ReferenceHazards
 from netsurv_nb.estimators.net_survival.sample_curves import SampleCurves
 from netsurv_nb.messages import InputError, Note, announce, check_choice
 
 OVERALL, EXPECTED, TREND = "overall_survival", "expected_survival", "net_survival_by_period"
 OVERALL_TREND = "overall_survival_by_period"
 CANCER_DEATH, OTHER_DEATH, YEARS_LOST = "crude_cancer_death", "crude_other_death", "life_years_lost"
+REFERENCE_SURVIVAL, REFERENCE_CANCER_DEATH = "reference_adjusted_survival", "reference_adjusted_cancer_death"
 # A curve's name in `SampleCurves`, and its measure and method in a summary.
 Wanted = dict[str, tuple[str, str]]
 _METHODS: Wanted = {name: (NET_SURVIVAL, name) for name in ("pohar-perme", "ederer1", "ederer2", "hakulinen")}
@@ -44,6 +48,10 @@ _ALSO: dict[str, Wanted] = {
     "expected": {"expected": (EXPECTED, "life-table")},
     "crude": {"cancer": (CANCER_DEATH, "cronin-feuer"), "other": (OTHER_DEATH, "cronin-feuer")},
     "years-lost": {"years": (YEARS_LOST, "cronin-feuer")},
+}
+_UNDER_REFERENCE: Wanted = {
+    "reference-overall": (REFERENCE_SURVIVAL, "reference-adjusted"),
+    "reference-cancer": (REFERENCE_CANCER_DEATH, "reference-adjusted"),
 }
 
 
@@ -95,6 +103,8 @@ def net_survival(
     confidence: float = 0.95,
     interval: str = "score",
     variance: str = "robust",
+    gradient: OrderedColumn | None = None,
+    reference_life_table: LifeTable | None = None,
 ) -> NetSurvivalResult:
     """Estimate net survival without a model. The options combine, and apply to every measure.
 
@@ -108,6 +118,8 @@ def net_survival(
         Adds estimates by period of diagnosis: the periods' length in years, or their first years.
     end_of_follow_up : str or date, optional
         The closing date, for Hakulinen's method. It censors nobody.
+    reference_life_table : LifeTable, optional
+        Adds all-cause survival and the crude probability of cancer death as they would be under this table.
     (shared parameters)
 
     Returns
@@ -153,7 +165,11 @@ def net_survival(
     elif end_of_follow_up:
         text = "`end_of_follow_up` serves Hakulinen's method only, and censors nobody. For that, use `closing_date`."
         notes.append(Note(text, warning=True))
-    series, hidden_periods = _series(study, wanted, potential), 0
+    reference = None
+    if reference_life_table is not None:
+        reference = ReferenceHazards.of(cohort, life_table, reference_life_table)
+        wanted, notes = wanted | _UNDER_REFERENCE, notes + reference.notes
+    series, hidden_periods = _series(study, wanted, potential, reference), 0
     if trend:
         by_period = {name: (TREND, name) for name in wanted if wanted[name][0] == NET_SURVIVAL}
         if life_table.is_none:
@@ -163,9 +179,15 @@ def net_survival(
         periods, trend_notes = _by_period(study, trend, bool(period))
         series += _series(periods, by_period, potential)
         notes, hidden_periods = notes + trend_notes, len(periods.suppressed)
+    if ranks := ranks_of(cohort, gradient) if gradient else None:
+        if life_table.is_none:
+            raise InputError("`gradient` is a gap in net survival, which needs a life table.", "gradient")
+        series, notes = series + gradient_series(study, ranks, as_list(by), trend), notes + ranks.notes
     notes = [*study.notes(hidden_periods), *notes]
     announce(notes)
-    return NetSurvivalResult(in_order_of_measure(series), notes, confidence, interval, study)
+    result = NetSurvivalResult(in_order_of_measure(series), notes, confidence, interval, study)
+    result.ranks = ranks
+    return result
 
 
 def _wanted(methods: list[str], also: list[str]) -> Wanted:
@@ -181,9 +203,11 @@ def _wanted(methods: list[str], also: list[str]) -> Wanted:
     return dict(sorted(wanted.items(), key=lambda item: item[1][0] != NET_SURVIVAL))
 
 
-def _series(study: Study, wanted: Wanted, potential: Floats) -> list[Series]:
+def _series(
+    study: Study, wanted: Wanted, potential: Floats, reference: ReferenceHazards | None = None
+) -> list[Series]:
     def curves_of(samples: Samples) -> Callable[[str], Curve]:
-        each = [SampleCurves(sample, study.window.closes, potential) for sample in samples]
+        each = [SampleCurves(sample, study.window.closes, potential, reference) for sample in samples]
         return partial(_combined, samples, each)
 
     series, (first, _) = [], next(iter(wanted.values()))
@@ -192,7 +216,7 @@ def _series(study: Study, wanted: Wanted, potential: Floats) -> list[Series]:
         curve = curves_of(study.samples(group))
         plain = study.standard and curves_of(study.samples(group, standardised=False))
         for name, (measure, method) in wanted.items():
-            scale = "plain" if measure in (CANCER_DEATH, YEARS_LOST) else None
+            scale = "plain" if measure in (CANCER_DEATH, YEARS_LOST, REFERENCE_CANCER_DEATH) else None
             uses = {"pohar-perme": BY_WEIGHTS, "kaplan-meier": NOT_AT_ALL}.get(name, BY_RATES)
             made = partial(curve, name) if measure == first else partial(Deferred, partial(curve, name), end)
             series.append(study.series(measure, method, group, made, scale, life_table=uses))
@@ -206,7 +230,9 @@ def _series(study: Study, wanted: Wanted, potential: Floats) -> list[Series]:
 
 def _combined(samples: Samples, each: list[SampleCurves], name: str) -> Curve:
     curves = [one.curve(name) for one in each]
-    return samples.combine(curves, name not in (*QUANTITIES, "expected"), name != "expected")
+    return samples.combine(
+        curves, name not in (*QUANTITIES, "expected", "reference-cancer"), name != "expected"
+    )
 
 
 def _by_period(study: Study, trend: int | Sequence[int], in_period: bool) -> tuple[Study, list[Note]]:

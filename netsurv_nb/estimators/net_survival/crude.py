@@ -37,9 +37,9 @@ class CrudeMortality:
     ) -> None:
         self.overall, self._population = overall, population
         risk = overall.risk
-        self._grid = np.union1d(risk.event_times, np.arange(0, risk.end, 1 / STEPS_PER_YEAR))
+        self._grid = np.union1d(risk.event_times, np.arange(risk.end * STEPS_PER_YEAR) / STEPS_PER_YEAR)
         self._knots = self._grid.searchsorted(risk.event_times)
-        self._survival = overall.factors.cumprod()[risk.last_index(self._grid)]
+        self._survival = overall.estimate(self._grid)
         self._hazard = population.cumulative(self._grid)
         self._other = np.append(0.0, (self._survival[:-1] * np.diff(self._hazard)).cumsum())
         self._cancer = 1 - self._survival - self._other

@@ -9,6 +9,7 @@ from netsurv_nb.arrays import Floats, Ints
 from netsurv_nb.estimators.core.curves import Curve
 from netsurv_nb.estimators.core.pohar_perme import WeightedProductLimit
 from netsurv_nb.estimators.core.population import PopulationHazard
+from netsurv_nb.estimators.core.risk_set import Patients, RiskSet
 from netsurv_nb.estimators.core.samples import Sample
 from netsurv_nb.estimators.net_survival.crude import CrudeCurve, CrudeMortality
 from netsurv_nb.estimators.net_survival.expected import (
@@ -18,6 +19,7 @@ from netsurv_nb.estimators.net_survival.expected import (
     MeanHazardAtRisk,
     RelativeSurvival,
 )
+from netsurv_nb.estimators.net_survival.reference_adjusted import ReferenceHazards, WeightedMeanHazard
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,9 +29,10 @@ class SampleCurves:
     sample: Sample
     closes: Floats
     potential: Floats
+    reference: ReferenceHazards | None = None
 
     def curve(self, name: str) -> Curve:
-        """A method's curve, or "expected", or a quantity of `CrudeCurve`."""
+        """A method's curve, or "expected", or one under the reference table, or a quantity of `CrudeCurve`."""
         match name:
             case "pohar-perme":
                 return self.sample.pohar_perme()
@@ -41,6 +44,10 @@ class SampleCurves:
                 return self._relative(self._ederer2)
             case "hakulinen":
                 return self._relative(self._matched(self.potential[self.sample.rows]))
+            case "reference-overall":
+                return self._under_reference
+            case "reference-cancer":
+                return CrudeCurve(self._crude_under_reference, "cancer")
             case "expected":
                 return ExpectedSurvival(self._overall.risk, self._ederer1)
         return CrudeCurve(self._crude, name)
@@ -69,6 +76,23 @@ class SampleCurves:
     @cached_property
     def _crude(self) -> CrudeMortality:
         return CrudeMortality(self._overall, self._ederer2, self.sample.robust, self._fixed_bands)
+
+    @cached_property
+    def _under_reference(self) -> WeightedProductLimit:
+        return self.sample.pohar_perme(self._with_surplus.hazard)
+
+    @cached_property
+    def _crude_under_reference(self) -> CrudeMortality:
+        assert self.reference is not None
+        overall, hazard = self._under_reference, self.reference.reference.take(self.sample.rows)
+        plain = RiskSet(replace(self.sample.weighted(self._with_surplus), hazard=None))
+        other_causes = WeightedMeanHazard(plain, overall.risk, hazard)
+        return CrudeMortality(overall, other_causes, self.sample.robust, self._fixed_bands)
+
+    @property
+    def _with_surplus(self) -> Patients:
+        assert self.reference is not None
+        return replace(self.sample.patients, hazard=self.reference.surplus.take(self.sample.rows))
 
     def _relative(self, expected: Expected) -> RelativeSurvival:
         return RelativeSurvival(self._overall, expected, self.sample.robust, self._fixed_bands)

@@ -9,19 +9,21 @@ import numpy as np
 from pandas.api.types import is_numeric_dtype
 
 from netsurv_nb.arrays import Floats, Ints
+from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.estimators.core.curves import Curve, Flagged, always
 from netsurv_nb.estimators.core.differences import is_unknown, reference_group
 from netsurv_nb.estimators.core.flags import EXTRAPOLATED
 from netsurv_nb.estimators.core.result import Series
 from netsurv_nb.estimators.core.study import NOT_AT_ALL, Study
 from netsurv_nb.estimators.core.suppression import Suppressed
-from netsurv_nb.estimators.excess_hazard.measures.lifetime import DeathsFromCancer
+from netsurv_nb.estimators.excess_hazard.measures.lifetime import DeathsFromCancer, YearsLostToCancer
 from netsurv_nb.estimators.excess_hazard.prediction.fitted import Fitted
 from netsurv_nb.estimators.excess_hazard.prediction.simulated_curves import (
     MeanHazard,
     MeanSurvival,
     ModelDifference,
     Ratio,
+    RelativeFall,
     Subjects,
 )
 from netsurv_nb.estimators.regression.design import variables_of
@@ -29,7 +31,15 @@ from netsurv_nb.messages import InputError, Note
 
 STANDARDISED_DIFFERENCE, STANDARDISED_RATIO = "standardised_difference", "standardised_hazard_ratio"
 ADJUSTED, AVOIDABLE = "adjusted_net_survival", "avoidable_deaths"
+AVOIDABLE_A_YEAR, AVOIDABLE_SHARE = "avoidable_deaths_per_year", "avoidable_share_of_excess_deaths"
+YEARS_GAINED = "life_years_gained"
 MOST_VALUES = 30
+
+
+def years_of_diagnosis(cohort: Cohort, rows: Ints) -> float:
+    """From the first of these patients' months of diagnosis to the last; without dates, their calendar years."""
+    units = 12 if "diagnosis_date" in cohort.reading.roles else 1
+    return float(np.ptp(np.floor(cohort.year[rows] * units)) + 1) / units
 
 
 class Contrast:
@@ -85,26 +95,28 @@ class Contrast:
     def avoidable_deaths(self) -> list[Series]:
         """For each other group and, if they are several and none is hidden, for them all."""
         others = [name for name in self.names if name != self.reference]
-        series = [
-            self._series(AVOIDABLE, name, lambda own: self._avoidable(self.groups[own]), self.reference)
-            for name in others
-        ]
+        groups = {name: self.groups.get(name, np.empty(0, np.intp)) for name in others}
         if len(others) > 1 and not self.hidden:
-            rows = np.sort(np.concatenate([self.groups[name] for name in others]))
-            series.append(self._series(AVOIDABLE, "all", lambda _: self._avoidable(rows), self.reference))
-        return series
+            groups["all"] = np.sort(np.concatenate(list(groups.values())))
+        return [
+            self._series(measure, name, partial(self._avoidable, measure, groups), self.reference)
+            for measure in (AVOIDABLE, AVOIDABLE_A_YEAR, AVOIDABLE_SHARE, YEARS_GAINED)
+            for name in groups
+        ]
 
-    def _avoidable(self, rows: Ints) -> Curve:
+    def _avoidable(self, measure: str, groups: dict[str, Ints], name: str) -> Curve:
         fitted = self._fit
-        own = fitted.subjects(rows, None)
+        own = fitted.subjects(groups[name], None)
         assert own.mix is not None
         support = fitted.support(self.groups[self.reference])
         moved = replace(own, matrix=self._designs[self.reference][own.mix.rows], support=support)
         hazard, patients = fitted.model.patients.hazard, fitted.cohort.weight[own.mix.rows].sum()
         assert hazard is not None
-        return ModelDifference(
-            *(DeathsFromCancer(one, hazard.take(own.mix.rows), patients) for one in (own, moved))
-        )
+        if measure == AVOIDABLE_A_YEAR:
+            patients /= years_of_diagnosis(fitted.cohort, own.mix.rows)
+        counted = YearsLostToCancer if measure == YEARS_GAINED else DeathsFromCancer
+        compared = RelativeFall if measure == AVOIDABLE_SHARE else ModelDifference
+        return compared(*(counted(one, hazard.take(own.mix.rows), patients) for one in (own, moved)))
 
     @property
     def _fit(self) -> Fitted:

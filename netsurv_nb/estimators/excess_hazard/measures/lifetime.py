@@ -65,6 +65,20 @@ class DeathsFromCancer(WithLifeTable):
         return self._patients * positive
 
 
+class YearsLostToCancer(DeathsFromCancer):
+    """The area under those deaths: the years of life that the patients lose up to each time."""
+
+    # As shares of each time. The steps are short at first, where deaths come fast.
+    _NODES, _WEIGHTS = gauss_rule(np.array([0, 1 / 16, 1 / 4, 1]), 3)
+
+    def width(self, times: Floats) -> int:
+        return len(times) * len(self._NODES)
+
+    def each(self, hazards: Hazards, positions: Ints, times: Floats) -> Floats:
+        deaths = super().each(hazards, positions, np.outer(times, self._NODES).ravel())
+        return deaths.reshape(*deaths.shape[:-1], len(times), -1) @ self._WEIGHTS * times
+
+
 class LifeExpectancy(WithLifeTable):
     """Read at the one time from which the hazard is extrapolated, it gives a column for each of ``measures``.
 

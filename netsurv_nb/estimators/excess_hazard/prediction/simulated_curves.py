@@ -267,6 +267,21 @@ class Ratio(ModelDifference):
         )
 
 
+class RelativeFall(ModelDifference):
+    """By what share of the first mean the second lies below it, draw by draw."""
+
+    def __init__(self, curve: Mean, reference: Mean) -> None:
+        super().__init__(curve, reference)
+        self.bounds = (-np.inf, 1.0)
+
+    def simulate(self, times: Floats) -> Simulated:
+        own, other = (curve.simulate(times) for curve in self._curves)
+        # At diagnosis both means are zero, and nothing has fallen.
+        whole, draws = own.estimate.clip(min=1e-12), own.draws.clip(min=1e-12)
+        fall = (own.estimate - other.estimate) / whole
+        return _joined(own, other, fall, (own.draws - other.draws) / draws, (1 - fall) / whole, -1 / whole)
+
+
 def _joined(
     own: Simulated, other: Simulated, estimate: Floats, draws: Floats, *slopes: float | Floats
 ) -> Simulated:

@@ -21,7 +21,7 @@ LONGEST_WORD, SHORT_LINE = Pt(110), Pt(130)
 MOST_COLUMNS = 63
 
 
-def setting(name: str, *children: Any, **attributes: object) -> Any:
+def setting(name: str, /, *children: Any, **attributes: object) -> Any:
     """An element of Word's XML for which python-docx has no property, or only a slow one."""
     element = OxmlElement(f"w:{name}", {qn(f"w:{key}"): str(value) for key, value in attributes.items()})
     element.extend(children)

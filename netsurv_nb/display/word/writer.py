@@ -7,6 +7,7 @@ import zipfile
 from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from docx.image.exceptions import InvalidImageStreamError, UnexpectedEndOfFileError, UnrecognizedImageError
 from docx.oxml.ns import qn
@@ -15,9 +16,9 @@ from docx.text.paragraph import Paragraph
 from lxml import html
 from lxml.html import HtmlElement
 
-from netsurv_nb.reports.word_formulas import formula
-from netsurv_nb.reports.word_styles import CODE_FONT, add_field, new_document, text_width, turn
-from netsurv_nb.reports.word_tables import MOST_COLUMNS, Table
+from netsurv_nb.display.word.formulas import formula
+from netsurv_nb.display.word.styles import CODE_FONT, add_field, new_document, text_widths, turn
+from netsurv_nb.display.word.tables import MOST_COLUMNS, Table
 
 TALLEST_FIGURE = Cm(21.5)
 _BY_CLASS = {"ns-lead": "Finding", "ns-warning": "Warning", "ns-small": "Note"}
@@ -61,39 +62,53 @@ _BAD_PICTURE = (
 
 def write_word(path: Path, page: str, figures: Path) -> None:
     """``figures`` holds the page's figures as SVG, each with the PNG that Word gets in its place."""
+    tree = printed_tree(page)
+    header = tree.find(".//header")
+    title, subtitle = (part.text_content() for part in header)
+    header.drop_tree()
+    writer = Writer(
+        new_document(title), {svg.read_bytes(): svg.with_suffix(".png") for svg in figures.glob("*.svg")}
+    )
+    writer.paragraph("Title").add_run(title)
+    writer.paragraph("Subtitle").add_run(subtitle)
+    # Not just <main>, which a stray tag in a user's own cell can close early.
+    writer.contents(tree.body, "Normal")
+    writer.save(path)
+
+
+def printed_tree(page: str) -> HtmlElement:
+    """The page without what is only for the screen, and without the characters that XML cannot hold."""
     parser = html.HTMLParser(huge_tree=True, remove_comments=True)
     tree = html.document_fromstring(page.replace("\0", " "), parser)
     for node in tree.iter("*"):
         node.text, node.tail = (text and _NOT_IN_XML.sub(" ", text) for text in (node.text, node.tail))
     for unprinted in tree.xpath(_UNPRINTED):
         unprinted.drop_tree()
-    header = tree.find(".//header")
-    title, subtitle = (part.text_content() for part in header)
-    header.drop_tree()
-    writer = _Writer(title, {svg.read_bytes(): svg.with_suffix(".png") for svg in figures.glob("*.svg")})
-    writer.paragraph("Title").add_run(title)
-    writer.paragraph("Subtitle").add_run(subtitle)
-    # Not just <main>, which a stray tag in a user's own cell can close early.
-    writer.contents(tree.body, "Normal")
-    saved = io.BytesIO()
-    writer.document.save(saved)
-    # Packed again without the time of day, so that the file is the same from run to run.
-    with zipfile.ZipFile(saved) as dated, zipfile.ZipFile(path, "w") as undated:
-        for name in dated.namelist():
-            undated.writestr(zipfile.ZipInfo(name), dated.read(name), zipfile.ZIP_DEFLATED)
+    return tree
 
 
-class _Writer:
-    def __init__(self, title: str, pictures: dict[bytes, Path]) -> None:
-        self.document, self._pictures, self._numbers = new_document(title), pictures, Counter[str]()
-        self._is_wide = False
+class Writer:
+    """Adds HTML to a ``document``. ``pictures`` maps an image's content to the file that takes its place."""
+
+    def __init__(self, document: Any, pictures: dict[bytes, Path]) -> None:
+        self.document, self._pictures, self._numbers = document, pictures, Counter[str]()
+        self._is_wide, self.widths = False, text_widths(document.sections[0])
+        # Looking a style up by its name takes a millisecond, and its identifier depends on Word's language.
+        self._styles = {style.name: style.style_id for style in document.styles}
+
+    def save(self, path: Path) -> None:
+        saved = io.BytesIO()
+        self.document.save(saved)
+        # Packed again without the time of day, so that the file is the same from run to run.
+        with zipfile.ZipFile(saved) as dated, zipfile.ZipFile(path, "w") as undated:
+            for name in dated.namelist():
+                undated.writestr(zipfile.ZipInfo(name), dated.read(name), zipfile.ZIP_DEFLATED)
 
     def paragraph(self, style: str, of_table: bool = False) -> Paragraph:
         if not of_table and style != "Note":
             self._turn_page(is_wide=False)
         paragraph: Paragraph = self.document.add_paragraph()
-        # Looking a style up by its name takes a millisecond.
-        paragraph._p.style = style.replace(" ", "")
+        paragraph._p.style = self._styles.get(style)
         return paragraph
 
     def _turn_page(self, is_wide: bool) -> None:
@@ -139,12 +154,12 @@ class _Writer:
     def _table(self, node: HtmlElement) -> None:
         table = Table(node)
         fits = 0 < table.columns <= MOST_COLUMNS
-        self._turn_page(is_wide=fits and table.least_width > text_width())
+        self._turn_page(is_wide=fits and table.least_width > self.widths[0])
         if (caption := node.find("caption")) is not None:
             self._caption("Table", caption).paragraph_format.keep_with_next = True
         has_note = node.getnext() is not None and "ns-small" in node.getnext().classes
         if fits:
-            table.add_to(self.document, text_width(self._is_wide), self.fill, has_note)
+            table.add_to(self.document, self.widths[self._is_wide], self.fill, has_note)
         elif table.columns:
             self.paragraph("Note").add_run("[This table is too wide for Word, and is only in report.html.]")
         if not has_note:
@@ -213,7 +228,7 @@ class _Writer:
         except _BAD_PICTURE:
             paragraph.add_run(f"[This figure is only in report.html. {alt}]")
             return
-        scale = min(1, text_width() / shape.width, TALLEST_FIGURE / shape.height)
+        scale = min(1, self.widths[0] / shape.width, TALLEST_FIGURE / shape.height)
         shape.width, shape.height = Emu(int(scale * shape.width)), Emu(int(scale * shape.height))
         next(shape._inline.iter(qn("wp:docPr"))).set("descr", alt)
         paragraph.paragraph_format.keep_with_next = bool(node.xpath("ancestor::figure"))

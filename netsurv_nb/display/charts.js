@@ -1,12 +1,22 @@
-// Draws the charts of display/charts.py as SVG, and reads them out under the pointer or the arrow keys.
+// Draws the charts of charts.py as SVG, and reads them out under the pointer or the arrow keys.
 
 const DASHES = { "-": "none", "--": "7 4", "-.": "8 3 2 3", pinned: "3 3", unreliable: "1 4" };
 const LETTER = 6.6;
 const LINE = 18;
 const NEAR = 6;
+// A chart may bring these in another language.
+const ENGLISH = {
+  point: ".",
+  percent: "{value}%",
+  limits: "{lower} to {upper}",
+  missing: "not estimated",
+  keys: "Show or hide",
+  arrows: "The arrow keys read out the values.",
+};
 
 const escaped = (text) => String(text).replace(/[&<>"]/g, (mark) => `&#${mark.charCodeAt(0)};`);
-const decimal = (value) => value.toFixed(1).replace("-", "−");
+const written = (number, words) => String(number).replace("-", "−").replace(".", words.point);
+const filled = (pattern, values) => escaped(pattern.replace(/{(\w+)}/g, (_, name) => values[name]));
 const tenths = (value) => Math.round(10 * value) / 10;
 const whole = (count) => count.toLocaleString("en");
 const years = (time) => `${+time.toFixed(2)} year${time === 1 ? "" : "s"}`;
@@ -22,10 +32,10 @@ const swatch = ({ colour, style = "-" }) =>
   `<svg width="22" height="10" aria-hidden="true">${rule(0, 5, 22, 5, colour, stroke(style, 2.5))}</svg>`;
 const stroke = (style, width) => `stroke-width="${width}" stroke-dasharray="${DASHES[style]}"`;
 
-function interval(estimate, lower, upper, scale, unit) {
-  if (estimate == null) return "not estimated";
-  const limits = lower == null || upper == null ? "" : ` (${decimal(scale * lower)} to ${decimal(scale * upper)})`;
-  return `<b>${decimal(scale * estimate)}${unit}</b>${limits}`;
+function interval(values, scale, words, unit = words.percent) {
+  const [value, lower, upper] = values.map((one) => one != null && written((scale * one).toFixed(1), words));
+  if (!value) return escaped(words.missing);
+  return `<b>${filled(unit, { value })}</b>${lower && upper ? ` (${filled(words.limits, { lower, upper })})` : ""}`;
 }
 
 /** The stretches of consecutive positions at which `holds`. */
@@ -67,7 +77,7 @@ function curveReading(traces, time) {
     const n = nearest(trace.times, time);
     // A curve that ends early has points of its own.
     const when = years(trace.times[n]) === years(time) ? "" : ` at ${years(trace.times[n])}`;
-    const value = interval(trace.estimate[n], trace.lower[n], trace.upper[n], 100, "%");
+    const value = interval([trace.estimate[n], trace.lower[n], trace.upper[n]], 100, ENGLISH);
     const flags = trace.flags[n] ? `; <i>${escaped(trace.flags[n])}</i>` : "";
     return `<div>${swatch(trace)} ${escaped(trace.label)}${when}: ${value}, ${whole(trace.at_risk[n])} at risk${flags}</div>`;
   });
@@ -150,8 +160,57 @@ function roundTicks([low, high], most) {
   return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, n) => (first + n) * step);
 }
 
-function dotsLayout({ chart }, width, hidden) {
-  const kinds = Object.entries(chart.kinds).map(([name, colour]) => ({ label: name, colour }));
+const kindsOf = (chart) => Object.entries(chart.kinds).map(([name, colour]) => ({ label: name, colour }));
+const dotMark = ({ kind, colour, firm }, x, y) =>
+  `<rect class="ns-dot" x="${x - 3.5}" y="${y - 3.5}" width="7" height="7" rx="${kind % 2 ? 0 : 3.5}"
+    stroke="${escaped(colour)}" fill="${firm ? escaped(colour) : "white"}"/>`;
+
+function dotsReading(chart, words, heading, dots) {
+  const kinds = kindsOf(chart);
+  const lines = dots.map((dot) => {
+    const kind = kinds.length > 1 ? `${swatch(dot)} ${escaped(kinds[dot.kind].label)}: ` : "";
+    const value = interval([dot.estimate, dot.lower, dot.upper], 1, words, chart.is_difference ? "{value} points" : undefined);
+    const atRisk = dot.at_risk == null ? "" : `, ${whole(dot.at_risk)} at risk`;
+    return `<div>${kind}${value}${atRisk}${dot.firm ? "" : "; <i>not fit to be quoted</i>"}</div>`;
+  });
+  return `<div><b>${escaped(heading)}</b></div>${lines.join("") || escaped(words.missing)}`;
+}
+
+function trendLayout({ chart, words }, width, hidden) {
+  const kinds = kindsOf(chart);
+  const [left, above, tall, [low, high]] = [48, 26, Math.min(240, 0.55 * width), chart.limits];
+  const pitch = (width - left) / chart.names.length;
+  const x = (row, kind = (kinds.length - 1) / 2) => left + pitch * (row + 0.5) + Math.min(10, pitch / 6) * (kind - (kinds.length - 1) / 2);
+  const y = (value) => above + (tall * (high - value)) / (high - low);
+  const shown = chart.dots.filter((dot) => !hidden.has(kinds[dot.kind].label));
+  const marks = [label(0, 12, cut(`${chart.x_label}, ${chart.titles[0]}`, width), "start", 'font-weight="600"')];
+  for (const tick of roundTicks(chart.limits, 6)) {
+    marks.push(rule(left, y(tick), width, y(tick)), label(left - 6, y(tick) + 4, written(tick, words), "end"));
+  }
+  const every = Math.ceil((LETTER * 10) / pitch);
+  chart.names.forEach((name, row) => (chart.names.length - 1 - row) % every || marks.push(label(x(row), above + tall + 18, name)));
+  for (const dot of shown) {
+    const next = shown.find((one) => one.kind === dot.kind && one.row === dot.row + 1);
+    const at = x(dot.row, dot.kind);
+    if (next) marks.push(rule(at, y(dot.estimate), x(next.row, dot.kind), y(next.estimate), dot.colour, stroke("-", 2)));
+    marks.push(rule(at, y(dot.lower), at, y(dot.upper), dot.colour, stroke("-", 1.2)), dotMark(dot, at, y(dot.estimate)));
+  }
+  return {
+    keys: kinds.length > 1 ? kinds : [],
+    marks,
+    height: above + tall + 26,
+    extent: () => [1, chart.names.length],
+    find: (px) => (px < left ? null : { row: 0, column: Math.min(chart.names.length - 1, Math.floor((px - left) / pitch)) }),
+    read({ column }) {
+      const cursor = `<rect x="${left + pitch * column}" y="${above}" width="${pitch}" height="${tall}" fill="#0000000d"/>`;
+      const text = dotsReading(chart, words, chart.names[column], shown.filter((dot) => dot.row === column));
+      return { x: x(column), y: above, cursor, text };
+    },
+  };
+}
+
+function dotsLayout({ chart, words, keepsRows }, width, hidden) {
+  const kinds = kindsOf(chart);
   const rows = chart.names.map((name, row) => ({ name, row })).filter(({ name }) => !hidden.has(name));
   const left = 16 + Math.min(0.38 * width, LETTER * Math.max(...chart.names.map((name) => name.length)));
   const [pitch, above, across] = [Math.max(LINE, 8 + 8 * kinds.length), 24, (width - left) / chart.times.length];
@@ -165,18 +224,17 @@ function dotsLayout({ chart }, width, hidden) {
     label(left - 8, above + pitch * (row + 0.5) + 4, cut(name, left - 15), "end"),
   ]);
   chart.times.forEach((time, column) => {
-    marks.push(label(x(column, low), 14, `At ${years(time)}`, "start", 'font-weight="600"'));
+    marks.push(label(x(column, low), 14, chart.titles[column], "start", 'font-weight="600"'));
     for (const tick of roundTicks(chart.limits, across / 40)) {
       marks.push(rule(x(column, tick), above, x(column, tick), bottom, chart.is_difference && !tick ? "#666" : "#ddd"));
-      marks.push(label(x(column, tick), bottom + 15, String(tick).replace("-", "−")));
+      marks.push(label(x(column, tick), bottom + 15, written(tick, words)));
     }
     rows.forEach((_, row) => {
-      for (const { kind, colour, estimate, lower, upper, firm } of dotsAt(row, column)) {
+      for (const dot of dotsAt(row, column)) {
+        const { kind, colour, estimate, lower, upper } = dot;
         const y = above + pitch * (row + 0.5 + 0.75 * ((kind + 0.5) / kinds.length - 0.5));
         if (lower != null && upper != null) marks.push(rule(x(column, lower), y, x(column, upper), y, colour, stroke("-", 1.5)));
-        if (estimate < low || estimate > high) continue;
-        marks.push(`<rect class="ns-dot" x="${x(column, estimate) - 3}" y="${y - 3}" width="6" height="6" rx="${kind % 2 ? 0 : 3}"
-          stroke="${escaped(colour)}" fill="${firm ? escaped(colour) : "white"}"/>`);
+        if (estimate >= low && estimate <= high) marks.push(dotMark(dot, x(column, estimate), y));
       }
     });
   });
@@ -189,20 +247,13 @@ function dotsLayout({ chart }, width, hidden) {
     find(px, py) {
       const row = Math.floor((py - above) / pitch);
       const column = Math.min(chart.times.length - 1, Math.max(0, Math.floor((px - left) / across)));
-      return rows[row] ? { row, column, hides: rows[row].name } : null;
+      return rows[row] ? { row, column, hides: keepsRows ? null : rows[row].name } : null;
     },
     read({ row, column }) {
       const y = above + pitch * row;
-      const lines = dotsAt(row, column).map((dot) => {
-        const kind = kinds.length > 1 ? `${swatch(dot)} ${escaped(kinds[dot.kind].label)}: ` : "";
-        const value = interval(dot.estimate, dot.lower, dot.upper, 1, chart.is_difference ? " points" : "%");
-        const atRisk = dot.at_risk == null ? "" : `, ${whole(dot.at_risk)} at risk`;
-        return `<div>${kind}${value}${atRisk}${dot.firm ? "" : "; <i>not fit to be quoted</i>"}</div>`;
-      });
-      const heading = `<div><b>${escaped(rows[row].name)}. At ${years(chart.times[column])}</b></div>`;
       const cursor = `<rect x="${x(column, low)}" y="${y}" width="${across - 20}" height="${pitch}" fill="none" stroke="#666"/>`;
-      const text = heading + (lines.join("") || "not estimated");
-      return { x: x(column, low), y: y + pitch + 2, cursor, text, hides: rows[row].name };
+      const text = dotsReading(chart, words, `${rows[row].name}. ${chart.titles[column]}`, dotsAt(row, column));
+      return { x: x(column, low), y: y + pitch + 2, cursor, text, hides: keepsRows ? null : rows[row].name };
     },
   };
 }
@@ -210,15 +261,15 @@ function dotsLayout({ chart }, width, hidden) {
 const STEPS = { ArrowUp: [-1, 0], ArrowDown: [1, 0], ArrowLeft: [0, -1], ArrowRight: [0, 1], Home: [0, -1e6], End: [0, 1e6] };
 
 function mount(host, described, hidden) {
-  const about = `${described.alt} The arrow keys read out the values.`;
-  host.innerHTML = `<div class="ns-keys" role="group" aria-label="Show or hide"></div><div class="ns-plot">
+  const about = `${described.alt} ${described.words.arrows}`;
+  host.innerHTML = `<div class="ns-keys" role="group" aria-label="${escaped(described.words.keys)}"></div><div class="ns-plot">
     <svg tabindex="0" role="img" aria-label="${escaped(about)}"></svg><div class="ns-reading" role="status"></div></div>`;
   const [keys, plot, reading] = [".ns-keys", ".ns-plot > svg", ".ns-reading"].map((one) => host.querySelector(one));
   let [layout, spot, width] = [null, null, 0];
 
   function draw() {
     width = Math.max(300, host.clientWidth);
-    layout = (described.chart.panels ? curvesLayout : dotsLayout)(described, width, hidden);
+    layout = (described.chart.panels ? curvesLayout : described.chart.is_trend ? trendLayout : dotsLayout)(described, width, hidden);
     plot.setAttribute("viewBox", `0 0 ${width} ${layout.height}`);
     plot.innerHTML = `${layout.marks.join("")}<g></g>`;
     const button = (key) =>
@@ -250,8 +301,12 @@ function mount(host, described, hidden) {
   }
 
   plot.onpointermove = (event) => point(under(event));
-  plot.onpointerleave = plot.onblur = () => point(null);
-  plot.onclick = (event) => toggle(under(event)?.hides);
+  // A finger cannot hover, so its tap reads a value out, and the reading stays when it lifts.
+  let isTouch = false;
+  plot.onpointerdown = (event) => (isTouch = event.pointerType === "touch");
+  plot.onpointerleave = (event) => event.pointerType === "touch" || point(null);
+  plot.onblur = () => point(null);
+  plot.onclick = (event) => (isTouch ? point(under(event)) : toggle(under(event)?.hides));
   plot.onkeydown = (event) => {
     if (event.key === "Escape") point(null);
     if (event.key === "Enter" && spot) toggle(layout.read(spot).hides);
@@ -284,6 +339,7 @@ function chartDrawer() {
         sizes.unobserve(gone);
       }
       const described = JSON.parse(host.firstElementChild.textContent);
+      described.words = { ...ENGLISH, ...described.words };
       const { panels, names } = described.chart;
       const groups = JSON.stringify(names ?? panels.map((one) => [one.title, one.traces.map((trace) => trace.label)]));
       if (!hiddenAmong.has(groups)) hiddenAmong.set(groups, new Set());

@@ -1,0 +1,1 @@
+"""Makes Word files from pages of HTML."""
