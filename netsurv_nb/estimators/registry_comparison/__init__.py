@@ -70,7 +70,7 @@ def compared(
     rows = rows.assign(
         is_period=rows["approach"] == "period",
         is_joined=rows["joined_bands"] != "",
-        patients=rows["patients"].clip(lower=1),
+        patients=rows["patients"].astype(float).clip(lower=1),
     )
     rows["flag"] = flags({PERIOD_ESTIMATE: rows["is_period"], JOINED_BANDS: rows["is_joined"]}, rows["flag"])
     names = list(editions)
