@@ -74,7 +74,8 @@ def revision_blocks(rows: pd.DataFrame, previous: Previous) -> list[Block]:
 
 
 def _table(name: str, rows: pd.DataFrame, scale: int) -> TableBlock:
-    rows = rows.sort_values("now", key=lambda now: -(now - rows["then"]).abs().fillna(np.inf), kind="stable")
+    rows = rows.reset_index(drop=True).assign(size=lambda own: (own["now"] - own["then"]).abs())
+    rows = rows.sort_values("size", ascending=False, na_position="first", kind="stable")
     columns = {"Measure": rows["measure"].map(measure_name), "Group": rows["group"]}
     values = {"Then": scale * rows["then"], "Now": scale * rows["now"]}
     if scale == 1:

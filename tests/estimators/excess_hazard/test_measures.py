@@ -53,6 +53,12 @@ def test_a_contrast_gives_every_patient_each_value(fit):
     theirs = fit.cohort.table.frame["group"] == "poor"
     avoided = np.exp(-3 * OTHER) * (np.exp(-3 * rich) - np.exp(-3 * poor))[theirs].sum()
     assert value(result, "avoidable_deaths") == pytest.approx(avoided)
+    # These patients are all of one year of diagnosis.
+    assert value(result, "avoidable_deaths_per_year") == pytest.approx(avoided)
+    excess_deaths = np.exp(-3 * OTHER) * -np.expm1(-3 * poor)[theirs].sum()
+    assert value(result, "avoidable_share_of_excess_deaths") == pytest.approx(avoided / excess_deaths)
+    lived = [(-np.expm1(-3 * (OTHER + one)) / (OTHER + one))[theirs].sum() for one in (rich, poor)]
+    assert value(result, "life_years_gained") == pytest.approx(lived[0] - lived[1], rel=1e-4)
 
 
 @pytest.mark.parametrize("extrapolation", ["log-time", "constant"])
