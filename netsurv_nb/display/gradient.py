@@ -40,7 +40,10 @@ def gap_meaning(ranks: Ranks, labels: Labels) -> str:
 def gradient_blocks(
     rows: pd.DataFrame, ranks: Ranks, labels: Labels, what: str, confidence: float
 ) -> list[Block]:
-    """``rows`` are the groups' estimates at one time, each with its ``panel``, ``period`` and ``rank``."""
+    """``rows`` are the groups' estimates at one time, each with its ``panel``, ``period`` and ``rank``.
+
+    They also say whether the gap that they belong to is fit to be quoted, as ``is_gap_firm``.
+    """
     rows = rows.assign(firm=rows.index.isin(reliable(rows).index))
     own_colours = (labels.chosen_colour(f"{ranks.column}={name}") for name in ranks.names)
     colours = [
@@ -59,9 +62,9 @@ def gradient_blocks(
     time = years(rows["time"].iloc[0])
     caption = (
         f"{what} at {time} by {labels.column(ranks.column)}, with {level(confidence)} confidence intervals. Above each "
-        "line stands its gap, in percentage points. The axis does not start at zero."
+        "line stands its gap, in percentage points. The axis need not start at zero."
     )
-    if not rows.dropna(subset="estimate")["firm"].all():
+    if not rows["is_gap_firm"].all():
         caption += " A hollow mark is not fit to be quoted, and nor is a gap in brackets."
     alt = f"{what} of each ordered group with a fitted line, by period. The next table has the gaps."
     axes = "Period of diagnosis" if rows["period"].any() else "", f"Net survival at {time} (%)"
@@ -78,7 +81,7 @@ def _draw(rows: pd.DataFrame, colours: list[str], ax: Axes) -> None:
         start, gap = (own["estimate"].fillna(0) @ one[:, 0] for one in line_weights(own[["se"]].to_numpy()))
         if not np.isnan(gap):
             ax.plot(x[[0, -1]], 100 * np.array([start, start + gap]), color=GREY, linewidth=1.2)
-            said = points(gap) if own.dropna(subset="estimate")["firm"].all() else f"({points(gap)})"
+            said = points(gap) if own["is_gap_firm"].all() else f"({points(gap)})"
             ax.text(position, 0.99, said, transform=ax.get_xaxis_transform(), ha="center", va="top", size=8)
     firm = rows[rows["firm"]]
     low, high = 100 * firm["lower"].min(), 100 * firm["upper"].max()

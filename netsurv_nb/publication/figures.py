@@ -75,6 +75,9 @@ class Figures:
     def rows(self, measure: str, site: str, **wanted: object) -> list[Row]:
         """The index has no site, so its is empty."""
         own = self._by_place.get((measure, site), [])
+        if self.lead(site) != BOTH:
+            # The pages are about the sex that has nearly all the patients. The other's few are in the data.
+            wanted = {"sex": self.lead(site)} | wanted
         return [row for row in own if all(row[name] == value for name, value in wanted.items())]
 
     def measures_of(self, site: str) -> list[str]:

@@ -4,6 +4,8 @@ from netsurv_nb.estimators.annual_report.quality import SHARES
 from netsurv_nb.publication.figures import Cell, Figures, Table, dashed
 from netsurv_nb.publication.pages import METHODS, Page, Section
 
+_UNBROKEN_DASH = "–\u2060"
+
 
 def methods_page(figures: Figures) -> Page:
     language, about, say = figures.language, figures.about, figures.language.say
@@ -113,7 +115,7 @@ def _definitions(figures: Figures) -> Table:
             Cell(entry.codes),
             Cell(
                 "; ".join(
-                    f"{dashed(band)}\u00a0({language.number(100 * weight)})"
+                    f"{band.replace('-', _UNBROKEN_DASH)}\u00a0({language.number(100 * weight)})"
                     for band, weight in entry.standard.items()
                 )
             ),

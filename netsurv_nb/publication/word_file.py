@@ -77,7 +77,7 @@ def _cover(writer: Writer, title: str, publisher: Publisher, words: Mapping[str,
 
 
 def _contents(writer: Writer, heading: str, titles: Sequence[str]) -> None:
-    """A real table of contents, with its entries filled in. Only Word can know their pages, so it is asked to."""
+    """Each entry refers to its page. LibreOffice fills such a field in, and leaves a table of contents as it is."""
     head = writer.paragraph("Normal")
     head.paragraph_format.page_break_before = True
     font = head.add_run(heading).font
@@ -87,18 +87,10 @@ def _contents(writer: Writer, heading: str, titles: Sequence[str]) -> None:
         entry.paragraph_format.tab_stops.add_tab_stop(
             Emu(writer.widths[0]), WD_TAB_ALIGNMENT.RIGHT, WD_TAB_LEADER.DOTS
         )
-        if number == 0:
-            instruction = setting("instrText")
-            instruction.text = 'TOC \\o "1-1" \\h'
-            for part in (
-                setting("fldChar", fldCharType="begin"),
-                instruction,
-                setting("fldChar", fldCharType="separate"),
-            ):
-                entry.add_run()._r.append(part)
-        entry.add_run(f"{title}\t")
+        link = setting("hyperlink", entry.add_run(title)._r, anchor=_bookmark(number))
+        entry._p.append(link)
+        entry.add_run("\t")
         add_field(entry, f"PAGEREF {_bookmark(number)} \\h", "")
-    entry.add_run()._r.append(setting("fldChar", fldCharType="end"))
     settings = writer.document.settings.element
     later = settings.xpath("w:hdrShapeDefaults | w:footnotePr | w:endnotePr | w:compat | w:rsids")
     if not settings.xpath("w:updateFields"):

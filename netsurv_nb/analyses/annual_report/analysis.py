@@ -197,7 +197,11 @@ class AnnualReportAnalysis(Analysis[AnnualReportParameters, AnnualReport]):
         if ranks is None or cells[GAP].empty:
             return []
         groups = cells.of_lead(cells.at_time(cells[BY_GRADIENT]))
-        groups = groups.assign(panel=groups["Site"], rank=groups["part"].map(ranks.names.index))
+        firm = set(reliable(cells.at_time(cells[GAP]))[["site", "period"]].itertuples(index=False, name=None))
+        is_firm = [place in firm for place in zip(groups["site"], groups["period"], strict=True)]
+        groups = groups.assign(
+            panel=groups["Site"], rank=groups["part"].map(ranks.names.index), is_gap_firm=is_firm
+        )
         blocks: list[Block] = [
             Heading(f"The gap by {self.labels.column(ranks.column)}"),
             Paragraph(gap_meaning(ranks, self.labels)),

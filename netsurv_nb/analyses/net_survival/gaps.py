@@ -28,7 +28,10 @@ def gradient_section(
     panels = [labels.group(", ".join(map("=".join, place.items())) or "all") for place in places]
     size = len(ranks.names)
     groups = groups.assign(
-        panel=np.repeat(panels, size), period=np.repeat(periods, size), rank=groups.index % size
+        panel=np.repeat(panels, size),
+        period=np.repeat(periods, size),
+        rank=groups.index % size,
+        is_gap_firm=gaps.index.isin(reliable(gaps).index).repeat(size),
     )
     drawn = groups[groups["period"] != ""] if len(rows[GAP_CHANGE]) else groups[groups["period"] == ""]
     said = (

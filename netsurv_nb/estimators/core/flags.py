@@ -126,6 +126,11 @@ NO_PLATEAU = _flag(
     Use.UNRELIABLE,
     "the cure model assumes that the excess hazard ends, and the late deaths do not show that it does",
 )
+OVERWEIGHTED_GROUP = _flag(
+    "a group counts too much",
+    Use.UNRELIABLE,
+    "some group has so few deaths or survivors that its standard error is too small, and it pulls the line to itself",
+)
 NO_DEATHS = _flag("no deaths", Use.UNQUOTABLE, "nobody has died yet, so there is no standard error")
 ALL_DIED = _flag("all died", Use.UNQUOTABLE, "everybody at risk died, so there is no standard error")
 ONE_BAND = _flag(

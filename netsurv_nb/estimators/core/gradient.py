@@ -15,9 +15,11 @@ import numpy as np
 from netsurv_nb.arrays import Floats
 from netsurv_nb.estimators.core.curves import Curve, Estimates
 from netsurv_nb.estimators.core.differences import difference
-from netsurv_nb.estimators.core.flags import ABOVE_ONE, BELOW_ZERO, EXTRAPOLATED
+from netsurv_nb.estimators.core.flags import ABOVE_ONE, BELOW_ZERO, EXTRAPOLATED, OVERWEIGHTED_GROUP
 
 BY_GRADIENT, GAP, GAP_CHANGE = "net_survival_by_gradient", "net_survival_gap", "net_survival_gap_change"
+# A 95% interval spans four standard errors. Score limits that span so many show the error to be far too small.
+WIDEST_IN_ERRORS = 6
 
 
 def line_weights(se: Floats) -> tuple[Floats, Floats]:
@@ -62,6 +64,8 @@ class Gap:
             if name not in (ABOVE_ONE, BELOW_ZERO)
         }
         flags[EXTRAPOLATED] = ~np.isnan(estimate) & ~(se[[0, -1]] > 0).all(axis=0)
+        widths = np.array([one.limits[1] - one.limits[0] if one.limits else 0 * one.se for one in each])
+        flags[OVERWEIGHTED_GROUP] = ~np.isnan(estimate) & (widths > WIDEST_IN_ERRORS * se).any(axis=0)
         error = np.sqrt((self.errors(times) ** 2).sum(axis=0))
         return Estimates(estimate, error, np.full(len(times), np.nan), flags)
 
