@@ -244,6 +244,8 @@ def _verify(options: argparse.Namespace) -> int:
 
     status = SUCCESS
     for folder, verdict in verdicts(options.folder, options.run_notebook):
+        if verdict.preface:
+            print(f"{folder}: {verdict.preface}")
         print(f"{folder}: {verdict.summary}")
         print(textwrap.indent("\n".join(verdict.problems + verdict.changes + verdict.remarks), "  "))
         status = FAILURE if verdict.problems or verdict.changes else status

@@ -13,12 +13,19 @@ from numbers import Integral
 class InputError(ValueError):
     """A file or parameter cannot be used. The message names the cause and the remedy.
 
-    ``parameter`` is the parameter at fault, where there is one, so that a form can point at it.
+    ``parameter`` is the parameter at fault, where there is one, so that a form can point at it. ``others`` are
+    the further faults that were found in the same file.
     """
 
-    def __init__(self, message: str, parameter: str | None = None) -> None:
+    def __init__(
+        self, message: str, parameter: str | None = None, others: Iterable["InputError"] = ()
+    ) -> None:
         super().__init__(message)
-        self.parameter = parameter
+        self.parameter, self.others = parameter, tuple(others)
+
+    def _render_traceback_(self) -> list[str]:
+        """What a notebook shows. The message says it all, and the package's own lines would only hide it."""
+        return [f"InputError: {self}"]
 
 
 class ReportError(RuntimeError):

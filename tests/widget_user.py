@@ -3,7 +3,6 @@
 import html
 import json
 import re
-from datetime import UTC, datetime
 
 import ipywidgets as w
 import pandas as pd
@@ -14,6 +13,7 @@ from netsurv_nb.display.blocks import blocks_html
 from netsurv_nb.reports.templates import NAMES
 from netsurv_nb.widgets.explorer import Explorer
 from netsurv_nb.widgets.form import fold_of
+from netsurv_nb.widgets.opening import OPEN
 
 # What `unlabelled_patients` need.
 MAPPED = {
@@ -46,9 +46,18 @@ def unlabelled_patients(rows=1500):
     return pd.DataFrame(columns)
 
 
-def opened(template="net-survival", **start):
+def opened(template="net-survival", live=True, **start):
     explorer = Explorer(template, start)
+    explorer.live.value = live
     explorer.refresh()
+    return User(explorer)
+
+
+def loaded(work=""):
+    """As a page that loads. ``work`` is what its tab remembers."""
+    explorer = Explorer("net-survival", {}, remembers=True)
+    explorer.begin()
+    explorer.shell.act("ready", work)
     return User(explorer)
 
 
@@ -67,7 +76,7 @@ class User:
                 for child in getattr(widget, "children", ()):
                     yield from within(child)
 
-        self.bench.form.open(fold_of(parameter))
+        self.bench.form.open(fold_of(parameter, self.bench.choices.model))
         return [
             widget for widget in within(self.bench.form.rows[parameter].widget) if isinstance(widget, kind)
         ]
@@ -76,7 +85,9 @@ class User:
         if caption is None:
             return self.widgets(parameter, w.Dropdown)[-1]
         lines = (line.children for line in self.widgets(parameter, w.HBox))
-        return next(menu for label, menu in lines if text_of(label.value) == caption)
+        return next(
+            menu for label, menu, *_ in lines if hasattr(label, "value") and text_of(label.value) == caption
+        )
 
     def pick(self, parameter, label, caption=None):
         menu = self.menu(parameter, caption)
@@ -102,18 +113,23 @@ class User:
     def type(self, parameter, text, position=0):
         self.widgets(parameter, w.Text)[position].value = text
 
-    def upload(self, parameter, files):
-        button = self.widgets(parameter, w.FileUpload)[0] if parameter else self.bench.opener.upload
-        button.value = [
-            {
-                "name": name,
-                "type": "",
-                "size": len(data),
-                "content": memoryview(data),
-                "last_modified": datetime.now(UTC),
-            }
-            for name, data in files.items()
-        ]
+    def upload(self, target, files):
+        """``target`` is a parameter, or None for earlier work."""
+        for name, data in files.items():
+            self.bench.shell.act("part", name, memoryview(data))
+        self.bench.shell.act(
+            "uploaded", target or OPEN, [[name, name, len(data)] for name, data in files.items()]
+        )
+
+    def act(self, words):
+        """Press a button within the results."""
+        markup = self.page + self.bench.exports.links.value
+        action = re.search(f'data-action="([^"]*)">{words}<', markup)[1]
+        self.bench.shell.act(*json.loads(html.unescape(action)))
+
+    @property
+    def notices(self):
+        return text_of(self.bench.notices.value)
 
     @property
     def errors(self):

@@ -349,15 +349,13 @@ class Analysis(TemplateAnalysis[P, R]):
 
     @section
     def provenance(self) -> list[Block]:
-        inputs = (self.cohort, self.life_table, *(getattr(self, name) for name in self.provides))
-        passed = [value for call in calls_of(self.result) for value in call.arguments.values()]
-        as_read = all(any(one is value for value in passed) for one in inputs if calls_of(one))
+        script = self.script()
         seed = (
             self.asked.seed
             if any("seed" in call.arguments for call in calls_of(self.result))
             else self.parameters.seed
         )
-        return common_sections.provenance(self.parameters, self.script(), as_read, seed)
+        return common_sections.provenance(self.called_with, script, seed)
 
 
 def _read(held: Any, reader: Callable[..., Any], source: Any, keywords: Mapping[str, Any]) -> Any:

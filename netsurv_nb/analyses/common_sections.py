@@ -18,7 +18,7 @@ from netsurv_nb.data import catalogue
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.data.table import as_list
-from netsurv_nb.display.blocks import Block, Code, Paragraph, TableBlock
+from netsurv_nb.display.blocks import Advice, Block, Code, Paragraph, TableBlock
 from netsurv_nb.display.words import years
 from netsurv_nb.estimators.core.study import Study
 from netsurv_nb.messages import listing, quoted
@@ -37,8 +37,8 @@ def simulated_notice(cohort: Cohort) -> list[Block]:
     if not cohort.table.name.startswith("example:"):
         return []
     return [
-        Paragraph(
-            "These patients are simulated. To report on your own, set the parameters data and life_table.",
+        Advice(
+            "These patients are simulated. To report on your own, set `data` and `life_table`.",
             "small",
         )
     ]
@@ -118,9 +118,7 @@ def reading(published: Published, table: LifeTable) -> list[Block]:
     return [Paragraph(text), columns, TableBlock("rows", "Rows left out, and why", frame, counts=("Rows",))]
 
 
-def provenance(
-    parameters: TemplateParameters, script: Script, as_read: bool, seed: int | None
-) -> list[Block]:
+def provenance(parameters: TemplateParameters, script: Script, seed: int | None) -> list[Block]:
     lines = []
     for entry in input_hashes(parameters):
         data_set = catalogue.look_up(entry["source"])
@@ -129,12 +127,12 @@ def provenance(
     frame = pd.DataFrame(lines, columns=["Parameter", "File", "Source", "SHA-256 begins"])
     versions = listing((f"{name} {version}" for name, version in package_versions().items()), most=20)
     frame = frame if frame["Source"].any() else frame.drop(columns="Source")
-    edited = "The notebook gave the estimator other inputs than these files as read; the script shows which."
+    edited = "The notebook gave the estimator other inputs than these files as read. The script shows which."
     promise = "This script gives the same estimates:"
     if script.missing:
         promise = f"This script cannot give the estimates as it stands: the notebook made {listing(script.missing)}."
     return [
-        TableBlock("inputs", "Input files", frame, footnote="" if as_read else edited),
+        TableBlock("inputs", "Input files", frame, footnote=edited if script.missing else ""),
         Paragraph(
             f"Made with {versions}." + ("" if seed is None else f" The random seed was {seed}."), "small"
         ),

@@ -78,7 +78,8 @@ def _iso_date(value: str) -> str:
     try:
         return date.fromisoformat(str(value)).isoformat()
     except ValueError:
-        raise InputError(f"'{value}' is no date. Write it as 1995-12-31.") from None
+        fault = f"'{value}' is not a date. Write it as 1995-12-31." if value else "A date is missing."
+        raise InputError(fault) from None
 
 
 # Lets a single value stand for a list of one.

@@ -21,6 +21,20 @@ GRADIENT = (
     "order, list them: {deprivation: [low, middle, high]}."
 )
 
+# By the type of pydantic's error, whose own words are a programmer's.
+_FAULTS = {
+    "too_short": "give at least {min_length}",
+    "too_long": "give at most {max_length}",
+    "float": "it should be a number",
+    "finite_number": "it should be a number",
+    "int": "it should be a whole number",
+    "int_from_float": "it should be a whole number",
+    "bool": "it should be true or false",
+    "string": "it should be text",
+    "list": "it should be a list",
+    "dict": "it should give names, each with a value",
+}
+
 
 class TemplateParameters(BaseModel):
     """A template's subclass is the only definition of its parameters. Every field needs a default."""
@@ -80,8 +94,11 @@ class TemplateParameters(BaseModel):
     def _explained(cls, error: ValidationError, values: Mapping[str, Any]) -> InputError:
         first = error.errors()[0]
         name = str(first["loc"][0])
-        problem = first["msg"].removeprefix("Value error, ").replace("Input should", "it should").rstrip(".")
-        shown = repr(values.get(name))[:100]
+        fault = _FAULTS.get(first["type"].removesuffix("_parsing").removesuffix("_type"))
+        # Pydantic's other messages, such as those that list the allowed words, are plain enough.
+        other = first["msg"].removeprefix("Value error, ").replace("Input should", "it should").rstrip(".")
+        problem = fault.format_map(first.get("ctx", {})) if fault else other
+        shown = "empty" if values.get(name) in ([], {}, "") else repr(values.get(name))[:100]
         return InputError(
             f"`{name}` cannot be {shown}: {problem}. {cls.model_fields[name].description}", name
         )

@@ -13,6 +13,7 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 import pandas as pd
 
 from netsurv_nb.analyses import common_sections
+from netsurv_nb.analyses.as_called import as_called
 from netsurv_nb.analyses.parameters import TemplateParameters
 from netsurv_nb.analyses.script import Script, calls_of
 from netsurv_nb.display.blocks import Block
@@ -54,6 +55,8 @@ class TemplateAnalysis(ABC, Generic[P, R]):
     made_by: ClassVar[tuple[str, ...]]
     # What `prepare` makes for the notebook's call, as attributes of the report.
     provides: ClassVar[tuple[str, ...]] = ()
+    # The estimator's arguments that `prepare` works out, although a parameter has the same name.
+    derives: ClassVar[tuple[str, ...]] = ()
     # The study's options that the method cannot take, each with the reason.
     refuses: ClassVar[Mapping[str, str]] = {}
     # Whether counts of patients are rounded even where no group is small.
@@ -126,6 +129,11 @@ class TemplateAnalysis(ABC, Generic[P, R]):
         return fit
 
     @cached_property
+    def called_with(self) -> P:
+        """The parameters that describe the result. They differ from those given if a notebook changed the call."""
+        return as_called(self.parameters, self.result, self.derives)
+
+    @cached_property
     def labels(self) -> Labels:
         """`blocks` applies them to sentences and tables. A figure has to be given them."""
         return PLAIN
@@ -158,4 +166,4 @@ class TemplateAnalysis(ABC, Generic[P, R]):
 
     @section
     def provenance(self) -> list[Block]:
-        return common_sections.provenance(self.parameters, self.script(), True, None)
+        return common_sections.provenance(self.called_with, self.script(), None)

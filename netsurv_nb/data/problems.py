@@ -12,7 +12,7 @@ from netsurv_nb.counts import (
     Share,
 )
 from netsurv_nb.data.table import Table
-from netsurv_nb.messages import InputError, Note, count
+from netsurv_nb.messages import InputError, Note
 
 # Past this share of invalid rows the cause is a wrong parameter, and the rest would be a biased sample.
 LARGEST_SHARE_LEFT_OUT = 0.5
@@ -42,11 +42,10 @@ def collecting(errors: list[InputError]) -> Iterator[None]:
 
 
 def refusal(table: Table, problems: Sequence[Problem], advice: str = "") -> InputError:
-    first = problems[0]
-    message = table.complaint(first.column, first.bad, first.text, first.remedy)
-    if len(problems) > 1:
-        message += f" `netsurv-nb check` lists {count(len(problems) - 1, 'more problem')}."
-    return InputError(f"{message} {advice}".strip(), first.parameter)
+    """One error with a line for each problem, so that a file can be corrected in one go."""
+    lines = [table.complaint(one.column, one.bad, one.text, one.remedy) for one in problems]
+    message = "\n".join([*lines, advice]) if len(lines) > 1 else f"{lines[0]} {advice}"
+    return InputError(message.strip(), problems[0].parameter)
 
 
 def settle(

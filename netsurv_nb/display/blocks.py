@@ -39,6 +39,16 @@ class Paragraph:
 
 
 @dataclass(frozen=True)
+class Advice(Paragraph):
+    """A footnote that says which parameters to set. Their names stand in backticks."""
+
+    kind: str = "small"
+
+    def html(self) -> str:
+        return f'<p class="ns-{self.kind}">{_prose(Note(self.text))}</p>'
+
+
+@dataclass(frozen=True)
 class Heading:
     """For a section that only some reports have; the others get their heading from the template."""
 

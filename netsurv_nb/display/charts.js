@@ -1,9 +1,12 @@
 // Draws the charts of charts.py as SVG, and reads them out under the pointer or the arrow keys.
 
-const DASHES = { "-": "none", "--": "7 4", "-.": "8 3 2 3", pinned: "3 3", unreliable: "1 4" };
+const DASHES = { "-": "none", "--": "7 4", "-.": "8 3 2 3", unreliable: "1 4" };
 const LETTER = 6.6;
 const LINE = 18;
 const NEAR = 6;
+const PINNED = "Pinned result";
+const RINGS = 12;
+const MOST_CURVES_AT_FIRST = 3;
 // A chart may bring these in another language.
 const ENGLISH = {
   point: ".",
@@ -28,8 +31,10 @@ const label = (x, y, text, anchor = "middle", more = "") =>
   `<text x="${x}" y="${y}" text-anchor="${anchor}" ${more}>${escaped(text)}</text>`;
 const rule = (x1, y1, x2, y2, colour = "#e4e4e4", more = "") =>
   `<line x1="${x1}" y1="${y1}" x2="${x2}" y2="${y2}" stroke="${escaped(colour)}" ${more}/>`;
-const swatch = ({ colour, style = "-" }) =>
-  `<svg width="22" height="10" aria-hidden="true">${rule(0, 5, 22, 5, colour, stroke(style, 2.5))}</svg>`;
+const ring = (x, y, colour) => `<circle class="ns-ring" cx="${x}" cy="${y}" r="3" fill="white" stroke="${escaped(colour)}"/>`;
+const swatch = ({ colour, style = "-", isPinned }) =>
+  `<svg width="22" height="10" aria-hidden="true">${rule(0, 5, 22, 5, colour, stroke(style, isPinned ? 1 : 2.5))}
+    ${isPinned ? ring(11, 5, colour) : ""}</svg>`;
 const stroke = (style, width) => `stroke-width="${width}" stroke-dasharray="${DASHES[style]}"`;
 
 function interval(values, scale, words, unit = words.percent) {
@@ -60,16 +65,34 @@ function curve(trace, x, y) {
     (n) => !unreliable[n] && lower[n] != null && upper[n] != null && !trace.isPinned,
     (run) => [...through(run, lower), ...through(run, upper).reverse()],
   );
-  const width = trace.isPinned ? 1.3 : 2.1;
+  const width = trace.isPinned ? 1 : 2.1;
+  // No present curve has rings, whatever its dashes and colour.
+  const ringed = Array.from({ length: trace.isPinned ? RINGS : 0 }, (_, n) => nearest(times, (times.at(-1) * (n + 0.5)) / RINGS));
+  const rings = ringed.filter((n) => estimate[n] != null).map((n) => ring(x(times[n]), y(estimate[n]), trace.colour));
   return `<g class="ns-curve" color="${escaped(trace.colour)}"><path d="${band}" fill="currentColor" opacity=".16"/>
     ${line((n) => !unreliable[n], trace.style, width)}
-    ${line((n) => unreliable[n] || unreliable[n + 1], "unreliable", 0.8 * width)}</g>`;
+    ${line((n) => unreliable[n] || unreliable[n + 1], "unreliable", 0.8 * width)}${rings.join("")}</g>`;
 }
 
+const hasBand = (trace) => trace.lower.some((limit) => limit != null);
+
+/** Where there are many curves, those that are there only for comparison. They have no band, and start hidden. */
+function secondaryCurves({ panels = [] }) {
+  const crowded = panels.filter(({ traces }) => traces.length > MOST_CURVES_AT_FIRST && traces.some(hasBand));
+  const main = new Set(panels.flatMap(({ traces }) => traces.filter(hasBand).map((trace) => trace.label)));
+  return crowded.flatMap(({ traces }) => traces.map((trace) => trace.label)).filter((name) => !main.has(name));
+}
+
+/** A pinned curve is shown and hidden with its `twin`, the present curve of the same name. */
 function withPinned(chart, pinned) {
-  const earlier = (title) => pinned?.panels.find((panel) => panel.title === title)?.traces ?? [];
-  const marked = (trace) => ({ ...trace, label: `Pinned: ${trace.label}`, style: "pinned", isPinned: true });
-  return chart.panels.map(({ title, traces }) => ({ title, traces: [...traces, ...earlier(title).map(marked)] }));
+  const secondary = pinned ? secondaryCurves(pinned) : [];
+  return chart.panels.map(({ title, traces }) => {
+    const earlier = (pinned?.panels.find((panel) => panel.title === title)?.traces ?? [])
+      .map((trace) => ({ ...trace, twin: traces.find((one) => one.label === trace.label)?.label }))
+      .filter((trace) => trace.twin !== undefined || !secondary.includes(trace.label))
+      .map((trace) => ({ ...trace, label: `Pinned: ${trace.label}`, isPinned: true }));
+    return { title, traces: [...traces, ...earlier] };
+  });
 }
 
 function curveReading(traces, time) {
@@ -87,9 +110,13 @@ function curveReading(traces, time) {
 /** A layout has `marks`, a `height`, the `keys` that hide things, and `spots` for the pointer to `find`. */
 function curvesLayout({ chart, pinned }, width, hidden) {
   const all = withPinned(chart, pinned);
-  const labelled = new Map(all.flatMap((panel) => panel.traces).map((trace) => [trace.label, trace]));
+  const keyOf = (trace) => (trace.twin === undefined ? trace : { label: PINNED, colour: "#444", isPinned: true });
+  const labelled = new Map(all.flatMap((panel) => panel.traces.map(keyOf)).map((key) => [key.label, key]));
   const keys = all.some((panel) => panel.traces.length > 1) ? [...labelled.values()] : [];
   if (all.length > 1) keys.push(...all.filter(({ title }) => !labelled.has(title) || !keys.length).map(({ title }) => ({ label: title })));
+  // What has no key could never be shown again.
+  for (const name of hidden) if (!keys.some((key) => key.label === name)) hidden.delete(name);
+  const isHidden = (trace) => hidden.has(keyOf(trace).label) || (keys.length > 2 && hidden.has(trace.twin));
   const panels = all.filter((panel) => !hidden.has(panel.title));
   const atRisk = chart.at_risk.filter((row) => !hidden.has(row.label));
   const columns = Math.max(1, Math.min(all.length === 4 ? 2 : 3, all.length, Math.floor(width / 220)));
@@ -105,7 +132,7 @@ function curvesLayout({ chart, pinned }, width, hidden) {
     const [x0, y0] = [left + (n % columns) * (across + 44), above + Math.floor(n / columns) * (tall + above + 22)];
     const x = (time) => x0 + (across * time) / chart.end;
     const y = (value) => y0 + tall * (1 - value / top);
-    const traces = panel.traces.filter((trace) => !hidden.has(trace.label));
+    const traces = panel.traces.filter((trace) => !isHidden(trace));
     for (let share = 0; share <= 100 * top; share += all.length > 1 ? 25 : 20) {
       marks.push(rule(x0, y(share / 100), x0 + across, y(share / 100), share ? "#e4e4e4" : "#666"));
       marks.push(label(x0 - 5, y(share / 100) + 4, `${share}%`, "end"));
@@ -142,7 +169,7 @@ function curvesLayout({ chart, pinned }, width, hidden) {
       const column = nearest(times.map(x), tick === undefined ? px : x(tick));
       const distances = traces.map((trace) => Math.abs(y(trace.estimate[nearest(trace.times, times[column])] ?? -9) - py));
       const closest = nearest(distances, 0);
-      return { row, column, hides: distances[closest] < NEAR && keys.length ? traces[closest].label : null };
+      return { row, column, hides: distances[closest] < NEAR && keys.length ? keyOf(traces[closest]).label : null };
     },
     read({ row, column }) {
       const { title, traces, times, x, y0 } = areas[row];
@@ -342,7 +369,7 @@ function chartDrawer() {
       described.words = { ...ENGLISH, ...described.words };
       const { panels, names } = described.chart;
       const groups = JSON.stringify(names ?? panels.map((one) => [one.title, one.traces.map((trace) => trace.label)]));
-      if (!hiddenAmong.has(groups)) hiddenAmong.set(groups, new Set());
+      if (!hiddenAmong.has(groups)) hiddenAmong.set(groups, new Set(secondaryCurves(described.chart)));
       fits.set(host, mount(host, described, hiddenAmong.get(groups)));
       sizes.observe(host);
     },

@@ -26,7 +26,8 @@ from netsurv_nb.reports.folder import clear_leftovers
 from netsurv_nb.reports.headline import SMALL_GROUP
 from netsurv_nb.reports.job import Job
 from netsurv_nb.reports.manifest import altered_files, read_manifest
-from netsurv_nb.reports.parameter_files import to_yaml
+from netsurv_nb.reports.own_call import as_given
+from netsurv_nb.reports.parameter_files import read_mapping, to_yaml
 from netsurv_nb.reports.render import run_job
 from netsurv_nb.reports.templates import Template
 
@@ -89,10 +90,12 @@ def _make(template: Template, task: _Task) -> Outcome:
 
 def _is_up_to_date(job: Job, folder: Path) -> bool:
     manifest = read_manifest(folder)
+    if manifest is None:
+        return False
+    manifest, overridden = as_given(manifest)
     return (
-        manifest is not None
-        and all(manifest.get(key) == value for key, value in job.origin(folder).items())
+        all(manifest.get(key) == value for key, value in job.origin(folder).items())
         and {"uses", "headline"} <= manifest.keys()
         and not altered_files(folder, manifest["files"] | manifest["uses"])
-        and (folder / "parameters.yaml").read_text(encoding="utf-8") == to_yaml(job.values(folder))
+        and to_yaml(read_mapping(folder / "parameters.yaml") | overridden) == to_yaml(job.values(folder))
     )

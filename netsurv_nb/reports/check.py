@@ -21,25 +21,20 @@ from netsurv_nb.data import catalogue
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.cohort.examination import Examination
 from netsurv_nb.data.cohort.reader import open_cohort, read_cohort
-from netsurv_nb.data.cohort.roles import find_roles
-from netsurv_nb.data.cohort.status import means_death
 from netsurv_nb.data.formats.files import read_tables
 from netsurv_nb.data.formats.options import SETTINGS
 from netsurv_nb.data.life_table import LifeTable
-from netsurv_nb.data.life_table.layout import LifeTableOptions, is_life_table
 from netsurv_nb.data.life_table.matching import match_strata, matching_notes
 from netsurv_nb.data.life_table.reader import life_expectancy, life_table_from_cells, read_cells
-from netsurv_nb.data.life_table.reshaping import text_columns
 from netsurv_nb.data.problems import Problem, collecting
 from netsurv_nb.data.sex import sex_of
-from netsurv_nb.data.table import Level, Table, header_key
+from netsurv_nb.data.table import Level, Table
 from netsurv_nb.messages import InputError, Note, count, listing, quoted
+from netsurv_nb.reports.file_kinds import kind_of_file
 from netsurv_nb.reports.parameter_files import absolute, inline
 
 MOST_ROWS_LISTED = 50
 STAND_IN_TABLE = "example:usa"
-_INCIDENCE_WORDS = ("incidence", "cases")
-_POPULATION_KEYS = {"personyears", "pyrs", "py", "population", "pop"}
 
 
 @dataclass
@@ -112,6 +107,10 @@ def check_file(file: str, given: dict[str, Any]) -> tuple[str, bool]:
     source = file if catalogue.is_name(file) else absolute(file, Path.cwd())
     with warnings_as_notes():
         kind = _kind(source, _validated(given))
+        if kind == "edition":
+            raise InputError(
+                f"{file} is a public edition. The template compare-registries checks it as it reads it."
+            )
         if kind == "cohort":
             findings = _check_cohort(source, given)
         elif kind == "life table":
@@ -140,31 +139,8 @@ def _kind(source: str, parameters: Parameters) -> str:
         return "cohort"
     if parameters.join or (parameters.columns and parameters.data == "example:registry"):
         return "cohort"
-    keywords = parameters.life_table_keywords()
-    tables = read_tables(source, "data", **_settings(parameters))
-    if any({"status", "death_date"} & find_roles(table, {}, None)[0].keys() for table in tables):
-        return "cohort"
-    if any(map(_has_vital_statuses, tables)):
-        return "cohort"
-    keys = {header_key(header) for header in tables[0].frame.columns}
-    words = " ".join([*keys, tables[0].title, Path(source).name]).casefold()
-    mortality = any(is_life_table(table, LifeTableOptions()) for table in tables)
-    if not find_roles(tables[0], {}, None)[0].keys() & {"time", "exit_date", "id"}:
-        if "deaths" in keys and not mortality:
-            return "deaths"
-        if any(word in words for word in _INCIDENCE_WORDS):
-            return "incidence"
-        if keys & _POPULATION_KEYS and not mortality:
-            return "population"
-    return "life table" if mortality or keywords or {"age", "value"} <= keys else "cohort"
-
-
-def _has_vital_statuses(table: Table) -> bool:
-    """Whether some column says alive and dead in words, whatever its header."""
-    first = table.take(np.arange(min(len(table), 1000)))
-    return any(
-        {True, False} <= set(map(means_death, first.distinct(column)[1])) for column in text_columns(first)
-    )
+    otherwise = "life table" if parameters.life_table_keywords() else "cohort"
+    return kind_of_file(source, **_settings(parameters)) or otherwise
 
 
 def _start(given: dict[str, Any], **first: Any) -> _Findings:

@@ -19,6 +19,7 @@ from netsurv_nb.display.workbook import write_workbook
 from netsurv_nb.messages import InputError
 from netsurv_nb.parallel import use_one_thread
 from netsurv_nb.reports.headline import leave_headline
+from netsurv_nb.reports.own_call import leave_call
 from netsurv_nb.reports.templates import analysis_class
 
 # Set for a kernel that `render` starts: the folder in which the report is being made.
@@ -111,6 +112,7 @@ class Report:
         self.analysis.save_files(path)
         if not folder:
             leave_headline(self.analysis, path)
+            leave_call(self.analysis, path)
 
 
 def analyse(template: str, namespace: Mapping[str, Any]) -> Report:

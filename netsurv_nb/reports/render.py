@@ -15,6 +15,7 @@ from netsurv_nb.reports.folder import check_target, staged
 from netsurv_nb.reports.headline import take_headline
 from netsurv_nb.reports.job import Job, values_in_file
 from netsurv_nb.reports.manifest import write_manifest
+from netsurv_nb.reports.own_call import take_call
 from netsurv_nb.reports.page import notebook_page
 from netsurv_nb.reports.parameter_files import relative, to_yaml
 from netsurv_nb.reports.templates import Template
@@ -77,6 +78,9 @@ def run_job(job: Job, target: Path, progress: bool = False) -> None:
             )
         if job.origin(target) != origin:
             raise ReportError("An input changed while the report was being made. Run it again.")
+        called, overridden = take_call(job, folder, target)
+        if overridden:
+            origin, values = called.origin(target) | overridden, called.values(target)
         analysis = job.template.analysis
         has_table = not catalogue.is_no_table(values.get("life_table"))
         purpose = (

@@ -14,8 +14,9 @@ import pandas as pd
 from netsurv_nb.estimators.core.result import COLUMNS
 from netsurv_nb.messages import InputError, count, listing
 from netsurv_nb.reports.batch_index import INDEX, LISTING, RESULTS, read_listing
-from netsurv_nb.reports.job import Job, values_in_file
+from netsurv_nb.reports.job import Job, anchored, values_in_file
 from netsurv_nb.reports.manifest import altered_files, read_manifest
+from netsurv_nb.reports.own_call import as_given
 from netsurv_nb.reports.parameter_files import to_yaml
 from netsurv_nb.reports.render import run_job
 from netsurv_nb.reports.templates import NAMES, Template
@@ -40,6 +41,8 @@ class Verdict:
     problems: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
     changes: list[str] = field(default_factory=list)
+    # What must be known before the rest can be understood.
+    preface: str = ""
 
     @property
     def summary(self) -> str:
@@ -110,7 +113,15 @@ def verify(folder: Path, run_notebook: bool = False) -> Verdict:
         verdict.remarks.append(f"Its {count(len(manifest['files']), 'file')} are as they were made.")
     own = manifest.get("notebook", {}).get("source")
     template = Template.find(folder / own if own and run_notebook else manifest["template"])
-    job = _job(template, folder, verdict, drop_unknown=bool(own) and not run_notebook)
+    overridden: dict[str, Any] = {}
+    if template.own:
+        manifest, overridden = as_given(manifest)
+    elif own:
+        verdict.preface = (
+            f"Its own notebook {own} was not run, since a notebook is code. The shipped template was run in its place; "
+            "--run-notebook runs that one."
+        )
+    job = _job(template, folder, verdict, overridden, drop_unknown=bool(own) and not run_notebook)
     # Version 0.1.0 recorded no "uses".
     other_version = manifest["versions"].get("netsurv-nb") != __version__ or "uses" not in manifest
     same_notebook = template.own if own else not other_version
@@ -143,9 +154,11 @@ def verify(folder: Path, run_notebook: bool = False) -> Verdict:
     return verdict
 
 
-def _job(template: Template, folder: Path, verdict: Verdict, drop_unknown: bool) -> Job:
+def _job(
+    template: Template, folder: Path, verdict: Verdict, overridden: dict[str, Any], drop_unknown: bool
+) -> Job:
     fields = template.analysis.model.model_fields
-    values = values_in_file(template, folder / "parameters.yaml")
+    values = values_in_file(template, folder / "parameters.yaml") | anchored(template, overridden, folder)
     if drop_unknown:
         values = {name: value for name, value in values.items() if name in fields}
     former = {
@@ -161,8 +174,6 @@ def _say_what_ran(template: Template, own: str | None, folder: Path, again: Path
     ran = f"the report's own notebook {own}" if template.own else f"the shipped template {template.name}"
     call, stored_call = _estimator_call(again / SCRIPT), _estimator_call(folder / SCRIPT)
     verdict.remarks.append(f"Ran {ran}{f', which called:{call}' if call else '.'}")
-    if own and not template.own:
-        verdict.remarks.append(f"It was made with the notebook {own}; --run-notebook runs that one.")
     if stored_call and stored_call != call:
         verdict.remarks.append(f"The report itself was made by another call:{stored_call}")
 

@@ -21,7 +21,7 @@ from voila.static_file_handler import AllowListFileHandler
 from voila.tornado.handler import TornadoVoilaHandler
 
 from netsurv_nb.messages import InputError, check_whole
-from netsurv_nb.widgets.lab import TORNADO_SETTINGS, offer_this_interpreter, working_folder
+from netsurv_nb.widgets.lab import offer_this_interpreter, working_folder
 
 LOOPBACK = "127.0.0.1"
 PORTS = range(8866, 8916)
@@ -40,6 +40,11 @@ _PAGE = """\
 {%- endblock notebook_css -%}
 {%- block html_head_js_mermaidjs -%}{%- endblock html_head_js_mermaidjs -%}
 """
+_WRONG_TOKEN = (
+    '<!doctype html><html lang="en"><title>Net survival explorer</title><h1>This address is out of date</h1>'
+    "<p>The explorer has a new address each time it starts. Open the one that <code>netsurv-nb app</code> printed "
+    "in its terminal. Your choices are saved."
+)
 _POLICY = "default-src 'self' 'unsafe-inline' 'unsafe-eval' blob: data:; frame-ancestors 'none'"
 
 
@@ -62,7 +67,6 @@ def serve(folder: Path, port: int | None = None, open_browser: bool = True) -> i
             port=sockets[0].getsockname()[1],
             open_browser=open_browser,
             tornado_settings={
-                **TORNADO_SETTINGS,
                 # Loopback needs no pings. Tornado warns of Jupyter's timeout for them, and the longest that
                 # it accepts cuts a healthy connection at the first ping.
                 "ws_ping_interval": 0,
@@ -104,6 +108,10 @@ class _Page(TornadoVoilaHandler):
         await super().prepare()
         # Reading it sets the cookie with which a page that is closed stops its kernel.
         _ = self.xsrf_token
+        if not self.current_user:
+            # In place of Jupyter's login page, whose advice does not work here.
+            self.set_status(403)
+            await self.finish(_WRONG_TOKEN)
 
 
 class _App(Voila):

@@ -1,6 +1,5 @@
 """Controls that offer a file's columns."""
 
-import re
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -20,12 +19,14 @@ from netsurv_nb.widgets.parts import (
     Ticks,
     captioned,
 )
-from netsurv_nb.widgets.plain_controls import Control, DatesControl, TextControl
+from netsurv_nb.widgets.plain_controls import Control, DatesControl
 from netsurv_nb.widgets.situation import Situation
 
 # The roles in each further file, by the parameter that names it.
 FILE_ROLES = {
     "life_table": ("age", "year", "sex", *QUANTITIES, *SEXES),
+    "reference_life_table": ("age", "year", "sex", *QUANTITIES, *SEXES),
+    "deaths": ("age", "year", "sex", "deaths", "person_years"),
     "incidence": ("age", "year", "sex", "rate", "cases", "person_years"),
     "population": ("age", "year", "sex", "person_years"),
 }
@@ -52,40 +53,14 @@ class ColumnsControl(Control):
         self.widget = self._ticks.widget
 
     def fill(self, value: Any, situation: Situation) -> None:
-        patients = situation.files.get("data")
+        patients = situation.files.get(situation.main)
         offered = [] if patients is None else patients.categories if self.name == "by" else patients.names
         if self.name == "by":
             dates = {column for role, column in situation.roles.items() if role.endswith("_date")}
-            offered = [name for name in offered if name not in dates]
+            # A life table goes by these anyway.
+            implied = ("age", "year", "sex") if situation.main == "deaths" else ()
+            offered = [name for name in offered if name not in dates and name.casefold() not in implied]
         self._ticks.show({name: name for name in offered}, as_list(value))
-
-
-class FormulaControl(TextControl):
-    def __init__(self, model: type[TemplateParameters], name: str) -> None:
-        super().__init__(model, name)
-        self._terms = Menu(self.sends(lambda: " + ".join(filter(None, [self.box.value, self._terms.value]))))
-        self.widget = w.VBox([self.box, self._terms.widget])
-
-    def fill(self, value: Any, situation: Situation) -> None:
-        super().fill(value, situation)
-        terms: dict[str | None, str] = {None: "Add a column…", "age": "age"}
-        if patients := situation.files.get("data"):
-            for column in patients.names:
-                term = column if column.isidentifier() else f"`{column}`"
-                terms[term] = column
-                if patients.table.frame[column].dtype.kind in "iuf" and len(patients.levels(column)) > 2:
-                    terms[f"C({term})"] = f"{column}, as categories"
-        self._terms.show(terms, None)
-
-
-class TermsControl(ColumnsControl):
-    """The terms of a trial's model."""
-
-    def fill(self, value: Any, situation: Situation) -> None:
-        # A plus within brackets sets no terms apart.
-        written = re.split(r"\+(?![^()]*\))", str(situation.values["covariates"]))
-        terms = [term.strip() for term in [situation.values["treatment"] or "", *written]]
-        self._ticks.show({term: term for term in terms if term not in ("", "1")}, as_list(value))
 
 
 class DateOrColumnControl(DatesControl):

@@ -13,21 +13,27 @@ from netsurv_nb.widgets import group_controls as groups
 from netsurv_nb.widgets import plain_controls as plain
 from netsurv_nb.widgets import value_controls as values
 from netsurv_nb.widgets.derive_control import DeriveControl
-from netsurv_nb.widgets.file_control import FileControl
+from netsurv_nb.widgets.file_control import EditionsControl, FileControl, PublisherControl, SheetControl
 from netsurv_nb.widgets.filter_control import ExcludeControl, FilterControl
+from netsurv_nb.widgets.formula_controls import FormulaControl, TermsControl
 from netsurv_nb.widgets.parts import NOT_SET
 from netsurv_nb.widgets.site_controls import SitesControl
 
 _OWN_CONTROLS: dict[str, type[plain.Control]] = {
     "arms": values.ArmsControl,
+    "basis_codes": values.BasisControl,
+    "by": columns.ColumnsControl,
     "colours": groups.ColoursControl,
     "derive": DeriveControl,
     "exclude": ExcludeControl,
+    "gradient": values.GradientControl,
     "labels": groups.LabelsControl,
     "match": columns.MatchControl,
+    "publisher": PublisherControl,
     "reference": groups.ReferenceControl,
+    "reports": EditionsControl,
     "sites": SitesControl,
-    "time_dependent": columns.TermsControl,
+    "time_dependent": TermsControl,
     "times": plain.TimesControl,
 }
 _USUAL_VALUES: dict[str, dict[Any, str]] = {
@@ -44,7 +50,7 @@ _USUAL_VALUES: dict[str, dict[Any, str]] = {
 
 def file_of(model: type[TemplateParameters], name: str) -> str:
     """The parameter that names the file which ``name`` is about: `life_table` for `life_table_columns`."""
-    return next((file for file in model.marked(InputFile) if name.startswith(f"{file}_")), "data")
+    return next((file for file in model.marked(InputFile) if name.startswith(f"{file}_")), model.main_input)
 
 
 def control_for(model: type[TemplateParameters], name: str) -> plain.Control:
@@ -54,6 +60,12 @@ def control_for(model: type[TemplateParameters], name: str) -> plain.Control:
 def _for_files(model: type[TemplateParameters], name: str) -> plain.Control | None:
     field, file = model.model_fields[name], file_of(model, name)
     topic, several = name.removeprefix(f"{file}_"), list in _ingredients(field.annotation)
+    if name in _OWN_CONTROLS:
+        return _OWN_CONTROLS[name](model, name)
+    if name == "weights" and file == "reports":
+        return groups.WeightsControl(model, name)
+    if topic == "sheet":
+        return SheetControl(model, name)
     if name in model.marked(InputFile):
         return FileControl(model, name)
     if name in model.marked(ColumnName):
@@ -64,8 +76,6 @@ def _for_files(model: type[TemplateParameters], name: str) -> plain.Control | No
         return columns.RolesControl(model, name, file)
     if topic == "sex_codes":
         return values.SexCodesControl(model, name, file)
-    if name in _OWN_CONTROLS:
-        return _OWN_CONTROLS[name](model, name)
     if name == "end_of_follow_up" and "column" in str(field.description):
         return columns.DateOrColumnControl(model, name)
     if name.split("_")[-1] == "keep":
@@ -73,7 +83,7 @@ def _for_files(model: type[TemplateParameters], name: str) -> plain.Control | No
     if field.annotation in (str, str | None) and (
         name.endswith("_model") or "formula" in str(field.description)
     ):
-        return columns.FormulaControl(model, name)
+        return FormulaControl(model, name)
     return None
 
 
@@ -83,6 +93,8 @@ def _for_type(model: type[TemplateParameters], name: str) -> plain.Control:
     unset = {None: NOT_SET} if field.default is None else {}
     if name in _USUAL_VALUES:
         return plain.SuggestingControl(model, name, unset | _USUAL_VALUES[name])
+    if name == "conditional":
+        return plain.TicksControl(model, name, _USUAL_VALUES["conditional_on"])
     if get_args(Date)[1] in parts:
         return plain.DatesControl(model, name, ("From", "To") if list in parts else ())
     if field.annotation is bool:

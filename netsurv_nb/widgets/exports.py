@@ -9,12 +9,14 @@ from typing import Any
 
 import ipywidgets as w
 
+from netsurv_nb.analyses.life_table.analysis import FILE as LIFE_TABLE
 from netsurv_nb.analyses.template import TemplateAnalysis
+from netsurv_nb.data import edition
 from netsurv_nb.display.blocks import Block, Code, Paragraph, blocks_html
 from netsurv_nb.messages import InputError
 from netsurv_nb.reports.faults import for_terminal
 from netsurv_nb.reports.parameter_files import to_yaml
-from netsurv_nb.widgets.parts import styled
+from netsurv_nb.widgets.parts import shown_if, styled
 from netsurv_nb.widgets.results_view import Progress
 from netsurv_nb.widgets.shell import Shell, action_html
 from netsurv_nb.widgets.storage import home_folder, new_export_folder
@@ -23,14 +25,15 @@ from netsurv_nb.widgets.worker import Worker
 
 # The files to download, by the words of their links, and what to show below them.
 Export = tuple[Mapping[str, Path], list[Block]]
-REPORT = "Make the report"
+REPORT, TABLE, USE_TABLE = "Make the report", "Life table", "use table"
 
 
 class Exports:
     """Files are written to disk, and sent when their link is followed."""
 
-    def __init__(self, shell: Shell) -> None:
-        self._shell, self._home = shell, home_folder()
+    def __init__(self, shell: Shell, follow_disk: Callable[[], bool]) -> None:
+        """``follow_disk`` reads again any input that has changed since the screen was drawn, and tells if one has."""
+        self._shell, self._follow_disk, self._home = shell, follow_disk, home_folder()
         self._template = ""
         self._analysis: TemplateAnalysis[Any, Any] | None = None
         self._folder: Path | None = None
@@ -40,6 +43,7 @@ class Exports:
         self._asked: str | None = None
         self.buttons = {name: w.Button(description=name, disabled=True) for name in _MAKERS}
         self.buttons[REPORT].button_style = "primary"
+        shown_if(self.buttons[TABLE], False)
         for button in self.buttons.values():
             button.on_click(lambda pressed: self._make(pressed.description))
         self.progress, self.links = Progress(self._withdraw), w.HTML()
@@ -57,6 +61,7 @@ class Exports:
         if analysis is not self._analysis:
             self.await_choices()
             self._template, self._analysis = template, analysis
+        shown_if(self.buttons[TABLE], template == "life-table")
         for button in self.buttons.values():
             button.disabled = analysis is None
         if asked and analysis:
@@ -67,6 +72,7 @@ class Exports:
         self._show({}, "")
 
     def _make(self, name: str) -> None:
+        self._follow_disk()
         if self._analysis is None:
             self._asked = name
         # An impatient second click must not start all over.
@@ -84,6 +90,11 @@ class Exports:
         return folder, _MAKERS[name](template, analysis, folder)
 
     def _made(self, outcome: Future[tuple[Path, Export]]) -> None:
+        making = self._making
+        if self._follow_disk():
+            # These files may have been made from other data than the screen showed.
+            self._make(making or REPORT)
+            return
         try:
             self._folder, (files, blocks) = outcome.result()
         except Exception as error:
@@ -99,12 +110,14 @@ class Exports:
         links = " ".join(
             action_html(words, "download", path.name, is_link=True) for words, path in files.items()
         )
+        if table := self._offered.get(LIFE_TABLE):
+            links += action_html("Use this life table", USE_TABLE, str(table))
         self.links.value = html and f'<div class="ns-downloads" role="status">{links}{html}</div>'
         self.widget.remove_class("ns-busy")
 
     def _download(self, name: str) -> None:
         try:
-            if name in self._offered:
+            if not self._follow_disk() and name in self._offered:
                 self._shell.download(self._offered[name])
         except OSError:
             self._show(
@@ -135,16 +148,27 @@ def _report(template: str, analysis: TemplateAnalysis[Any, Any], folder: Path) -
     if not (archive.exists() and report.exists()):
         render(template, analysis.parameters.model_dump(), report)
         shutil.make_archive(str(report), "zip", folder, report.name)
-    return {
+    files = {
         "Download the report": report / "report.html",
         "For Word": report / "report.docx",
         "Tables for Excel": report / "tables.xlsx",
         "Download all its files (zip)": archive,
-    }, []
+    }
+    if (report / edition.FOLDER).is_dir():
+        files["The public edition (zip)"] = Path(
+            shutil.make_archive(str(folder / edition.FOLDER), "zip", report, edition.FOLDER)
+        )
+    return files, []
+
+
+def _table(_: str, analysis: TemplateAnalysis[Any, Any], folder: Path) -> Export:
+    analysis.save_files(folder)
+    return {"Download the life table": folder / LIFE_TABLE}, []
 
 
 _MAKERS: dict[str, Callable[[str, TemplateAnalysis[Any, Any], Path], Export]] = {
     REPORT: _report,
+    TABLE: _table,
     "Parameter file": _parameters,
     "Python code": _code,
 }

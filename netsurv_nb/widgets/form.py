@@ -6,6 +6,7 @@ from typing import Any
 
 import ipywidgets as w
 
+from netsurv_nb.analyses.fields import InputFile
 from netsurv_nb.analyses.parameters import Parameters, StandardisedParameters, TemplateParameters
 from netsurv_nb.analyses.reading_parameters import ReadingParameters
 from netsurv_nb.messages import InputError
@@ -18,16 +19,32 @@ from netsurv_nb.widgets.wording import for_controls
 PATIENTS, COLUMNS, DEATHS, LIFE_TABLE = "Patients", "Columns", "Deaths", "Life table"
 GROUPS, OPTIONS, LOOK = "Groups and times", "Options of this analysis", "Labels and colours"
 FILTER, READING, REPORT = "Filter", "More on reading the patients", "Intervals and title"
-ALL_FOLDS = (PATIENTS, COLUMNS, DEATHS, LIFE_TABLE, FILTER, GROUPS, OPTIONS, LOOK, READING, REPORT)
+FILES, PUBLICATION = "Files", "Public edition"
+ALL_FOLDS = (
+    FILES,
+    PATIENTS,
+    COLUMNS,
+    DEATHS,
+    LIFE_TABLE,
+    FILTER,
+    GROUPS,
+    OPTIONS,
+    PUBLICATION,
+    LOOK,
+    READING,
+    REPORT,
+)
 # A fold's rows begin with these, in this order.
 _FOLDS = {
     "data": PATIENTS,
+    "sheet": PATIENTS,
     "columns": COLUMNS,
     "time_unit": COLUMNS,
     "dead": DEATHS,
     "alive": DEATHS,
     "closing_date": DEATHS,
     "life_table": LIFE_TABLE,
+    "life_table_sheet": LIFE_TABLE,
     "sex_codes": LIFE_TABLE,
     "match": LIFE_TABLE,
     "keep": FILTER,
@@ -39,10 +56,16 @@ _FOLDS = {
     "reference": GROUPS,
     "labels": LOOK,
     "colours": LOOK,
+    "publisher": PUBLICATION,
+    "language": PUBLICATION,
+    "previous": PUBLICATION,
+    "word_template": PUBLICATION,
 }
 
 
-def fold_of(name: str) -> str:
+def fold_of(name: str, model: type[TemplateParameters] = Parameters) -> str:
+    if not issubclass(model, Parameters):
+        return FILES if name == "sex_codes" or name.startswith(tuple(model.marked(InputFile))) else OPTIONS
     if name in _FOLDS:
         return _FOLDS[name]
     if name in ReadingParameters.model_fields:
@@ -81,7 +104,9 @@ class Row:
             f'<div class="ns-error" role="alert">{message_html(error)}</div>' for error in errors
         )
         self.control.show(situation)
-        applies = self.control.applies(situation) and (self._file == "data" or situation.own_file(self._file))
+        applies = self.control.applies(situation) and (
+            self._file == model.main_input or situation.own_file(self._file)
+        )
         shown_if(
             self.widget, (applies and not is_refused) or errors or situation.values[name] != self._default
         )
@@ -103,8 +128,17 @@ class Form:
 
     def lay_out(self, model: type[TemplateParameters], refused: Collection[str]) -> None:
         own = (name for name in model.model_fields if name not in StandardisedParameters.model_fields)
-        names = dict.fromkeys([*_FOLDS, *model.required, *own, *model.model_fields])
-        self._names = {title: [name for name in names if fold_of(name) == title] for title in self._folds}
+        first = _FOLDS if issubclass(model, Parameters) else ()
+        names = [
+            name
+            for name in dict.fromkeys([*first, *model.required, *own, *model.model_fields])
+            if name in model.model_fields
+        ]
+        self._names = {
+            title: [name for name in names if fold_of(name, model) == title] for title in self._folds
+        }
+        for title, fold in self._folds.items():
+            shown_if(fold, self._names[title])
         self._model, self._refused, self._situation, self.rows = model, refused, None, {}
 
     def open(self, *titles: str) -> None:
@@ -116,7 +150,7 @@ class Form:
         for title in self._folds:
             self._fill(title)
         if (fault := first_fault(situation)) and fault.parameter:
-            self.open(fold_of(fault.parameter))
+            self.open(fold_of(fault.parameter, self._model))
 
     def show_again(self, situation: Situation, name: str) -> None:
         if name in self.rows:
@@ -127,7 +161,7 @@ class Form:
             return
         for name in self._names[title]:
             if name not in self.rows:
-                key = name, repr(self._model.model_fields[name])
+                key = name, repr((self._model.main_input, self._model.model_fields[name]))
                 if key not in self._made:
                     self._made[key] = Row(self._model, name, self._changed)
                 self.rows[name] = self._made[key]

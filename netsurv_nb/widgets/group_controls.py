@@ -126,6 +126,19 @@ class LabelsControl(_ByGroupControl):
         field.value, field.placeholder = as_typed(given), otherwise
 
 
+class WeightsControl(_ByGroupControl):
+    hint = "Each registry's fixed weight in the pool, such as its population. Give all or none."
+
+    def field(self, changed: Callback) -> w.ValueWidget:
+        return styled(text_box(changed), "suggests")
+
+    def offered(self, situation: Situation) -> dict[Place, tuple[str, str]]:
+        return {(name,): (name, "Its patients") for name in situation.grouping.words}
+
+    def put(self, field: Any, given: str | None, otherwise: str) -> None:
+        field.value, field.placeholder = as_typed(given).removesuffix(".0"), otherwise
+
+
 class ColoursControl(_ByGroupControl):
     hint = "The groups' colours, in every figure."
 

@@ -4,16 +4,15 @@ import json
 import os
 import shutil
 import sys
+import sysconfig
 import tempfile
 from pathlib import Path
 
 from netsurv_nb.messages import InputError
 from netsurv_nb.reports.templates import PACKAGE, shipped
-from netsurv_nb.widgets.storage import HOME_VARIABLE, UPLOAD_LIMIT_MEGABYTES
+from netsurv_nb.widgets.storage import HOME_VARIABLE
 
-EXPLORER = "notebooks/explorer.ipynb"
-# An upload travels as one message, which also holds its name and more.
-TORNADO_SETTINGS = {"websocket_max_message_size": (UPLOAD_LIMIT_MEGABYTES + 1) * 2**20}
+EXPLORER, INDEX = "notebooks/explorer.ipynb", "notebooks/index.ipynb"
 
 
 def working_folder(folder: Path) -> Path:
@@ -33,12 +32,13 @@ def launch(folder: Path, jupyter_arguments: list[str]) -> int:
         )
     from jupyterlab.labapp import LabApp
 
+    # Whoever names the folder so has come for the lessons.
+    first_page = INDEX if folder.name.casefold() == "course" else EXPLORER
     ours = {
         "--ServerApp.root_dir": str(folder),
-        "--ServerApp.tornado_settings": repr(TORNADO_SETTINGS),
         # Voilà joins every Jupyter server, and would serve the folder's images without a token.
         "--VoilaConfiguration.file_denylist": ".*",
-        "--LabApp.default_url": f"/lab/tree/{EXPLORER}",
+        "--LabApp.default_url": f"/lab/tree/{first_page}",
     }
     given = {argument.split("=")[0] for argument in jupyter_arguments}
     arguments = [f"{name}={value}" for name, value in ours.items() if name not in given]
@@ -75,7 +75,9 @@ def offer_this_interpreter(scratch: Path, folder: Path) -> None:
     }
     (scratch / "kernels" / "python3").mkdir(parents=True)
     (scratch / "kernels" / "python3" / "kernel.json").write_text(json.dumps(kernel), encoding="utf-8")
-    os.environ.update(environment, JUPYTER_PATH=_put_first(scratch, "JUPYTER_PATH"))
+    # So that JupyterLab's terminal finds the command netsurv-nb, even if its environment was not activated.
+    commands = _put_first(Path(sysconfig.get_path("scripts")), "PATH")
+    os.environ.update(environment, JUPYTER_PATH=_put_first(scratch, "JUPYTER_PATH"), PATH=commands)
 
 
 def _put_first(path: Path, variable: str) -> str:

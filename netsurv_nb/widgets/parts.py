@@ -30,7 +30,7 @@ def as_html(text: str) -> str:
 
 def message_html(text: str) -> str:
     """A message, with the names that it puts in backticks set as code."""
-    return re.sub(r"`(\w+)`", r"<code>\1</code>", as_html(text))
+    return re.sub(r"`(\w+)`", r"<code>\1</code>", as_html(text)).replace("\n", "<br>")
 
 
 def captioned(caption: w.HTML | str, widget: w.DOMWidget) -> w.HBox:
@@ -39,10 +39,11 @@ def captioned(caption: w.HTML | str, widget: w.DOMWidget) -> w.HBox:
 
 
 def labelled(label: str, hint: str, name: str = "") -> w.HTML:
-    """The head of a row. Parameter files use the ``name``, so it stands beside the label."""
+    """The head of a row, which opens to show its help."""
+    named = f" In a parameter file this is <code>{name}</code>." if name else ""
     return w.HTML(
-        f"<div class='ns-label'><b>{as_html(label)}</b><code>{name}</code></div>"
-        f"<div class='ns-hint ns-about'>{message_html(hint)}</div>"
+        f"<details class='ns-help'><summary class='ns-label'><b>{as_html(label)}</b></summary>"
+        f"<div class='ns-hint ns-about'>{message_html(hint)}{named}</div></details>"
     )
 
 

@@ -5,15 +5,18 @@ from typing import Any
 
 import pandas as pd
 
+from netsurv_nb.analyses.base import Analysis
 from netsurv_nb.analyses.template import TemplateAnalysis
 from netsurv_nb.display.blocks import Block, Paragraph, TableBlock, blocks_html
 from netsurv_nb.display.charts import CurvesChart
 from netsurv_nb.display.figures import FigureBlock
 from netsurv_nb.display.sentences import reliable
+from netsurv_nb.display.tables import NO_ROWS
 from netsurv_nb.estimators.core.result import NET_SURVIVAL
 from netsurv_nb.reports.parameter_files import inline
 from netsurv_nb.widgets.labels import label_of
 from netsurv_nb.widgets.parts import NOT_SET
+from netsurv_nb.widgets.sections import MAIN, TITLES
 from netsurv_nb.widgets.shell import action_html
 
 UNPIN = "unpin"
@@ -44,6 +47,10 @@ class Pin:
         if self.chart is None or chart is None:
             return False
         return bool({panel.title for panel in self.chart.panels} & {panel.title for panel in chart.panels})
+
+    def reminder(self) -> str:
+        text = f"A result is pinned. It is compared under “{TITLES[MAIN]}”."
+        return f'<div class="ns-notice" role="status">{text} {action_html("Unpin", UNPIN)}</div>'
 
     def beside(self, analysis: TemplateAnalysis[Any, Any] | None) -> str:
         compared = [Paragraph(self._changes(analysis)), *self._differences(analysis)] if analysis else []
@@ -78,12 +85,17 @@ def curves_in(blocks: list[Block]) -> CurvesChart | None:
 
 
 def _firm(analysis: TemplateAnalysis[Any, Any]) -> pd.DataFrame:
-    rows = reliable(analysis.rows(NET_SURVIVAL, analysis.main_method))
+    """Empty for an analysis that does not start from patients."""
+    rows = (
+        reliable(analysis.rows(NET_SURVIVAL, analysis.main_method))
+        if isinstance(analysis, Analysis)
+        else NO_ROWS
+    )
     return pd.DataFrame(
         {
             "Group": pd.array([analysis.labels.group(group) for group in rows["group"]], dtype=object),
             "Years": pd.array([f"{time:g}" for time in rows["time"]], dtype=object),
-            "%": 100 * rows["estimate"].to_numpy(),
+            "%": 100 * rows["estimate"].to_numpy(float),
         }
     )
 

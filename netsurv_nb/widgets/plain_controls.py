@@ -1,5 +1,6 @@
 """Controls for the parameters whose values do not come from a file."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from datetime import date
@@ -144,7 +145,9 @@ class TimesControl(Control):
 
     def _times(self) -> list[Any]:
         further = []
-        for text in self._further.value.replace(",", " ").split():
+        # A lone comma between digits is a decimal mark, as in 0,5. Any other sets two times apart.
+        typed = re.sub(r"(?<![\d,.])(\d+),(\d+)(?![\d.]|,\d)", r"\1.\2", self._further.value)
+        for text in re.findall(r"[^\s,;]+", typed):
             try:
                 further.append(float(text))
             except ValueError:

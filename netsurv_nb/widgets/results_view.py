@@ -1,30 +1,27 @@
 """The side of the screen that follows the controls: findings, figure and table, or why there are none."""
 
 from dataclasses import replace
-from typing import Any
 
 import ipywidgets as w
 
 from netsurv_nb.analyses.parameters import TemplateParameters
-from netsurv_nb.analyses.template import TemplateAnalysis
-from netsurv_nb.display.blocks import Block, Code, Notes, Paragraph, blocks_html
+from netsurv_nb.display.blocks import Advice, Block, Code, Notes, Paragraph, blocks_html
 from netsurv_nb.display.figures import FigureBlock
 from netsurv_nb.display.words import capitalised
 from netsurv_nb.messages import InputError
+from netsurv_nb.reports.templates import analysis_class
 from netsurv_nb.widgets.form import first_fault, fold_of
 from netsurv_nb.widgets.labels import label_of
+from netsurv_nb.widgets.misplaced import MOVE
 from netsurv_nb.widgets.parts import Callback, Menu, as_html, captioned, message_html, styled
 from netsurv_nb.widgets.pins import Pin, curves_in
+from netsurv_nb.widgets.sections import COMBINED, MAIN, READING, titles, what_to_set
 from netsurv_nb.widgets.shell import ChartBlock, action_html
 from netsurv_nb.widgets.situation import Grouping, Situation
 from netsurv_nb.widgets.wording import for_controls
 
-MAIN, READING = "main", "reading"
 RETRY = "retry"
-_SECTIONS = {MAIN: ("findings", "curves", "estimates"), READING: ("reading", "patients")}
-_TITLES = {MAIN: "Findings, figure and table", READING: "How the data were read"}
 _MOST_WARNINGS_ABOVE_THE_FIGURE = 2
-_OWN_DATA = "set the parameters data and life_table"
 
 
 class Progress:
@@ -54,11 +51,9 @@ class ResultsView:
         if self._listening:
             self._section_changed()
 
-    def lay_out(self, analysis: type[TemplateAnalysis[Any, Any]]) -> None:
-        combined = {name for names in _SECTIONS.values() for name in names}
-        further = [name for name in analysis.section_names() if name not in combined]
+    def lay_out(self, template: str) -> None:
         self._listening = False
-        self.sections.show(_TITLES | {name: name.replace("_", " ").capitalize() for name in further}, MAIN)
+        self.sections.show(titles(template), MAIN)
         self._listening = True
 
     def begin(self, task: str) -> None:
@@ -75,22 +70,20 @@ class ResultsView:
         self.show(blocks_html(blocks) + action_html("Estimate again", RETRY) * can_retry)
 
 
-def page_html(situation: Situation, model: type[TemplateParameters], section: str, pin: Pin | None) -> str:
+def page_html(situation: Situation, template: str, section: str, pin: Pin | None) -> str:
     """Only the section on show is computed. An error of the estimator's is added to the situation."""
-    patients = situation.files.get("data")
+    model, file = analysis_class(template).model, situation.files.get(situation.main)
     if analysis := situation.analysis:
         with situation.noting_errors():
-            blocks = blocks_of(situation, section)
+            blocks = blocks_of(situation, section) or [Advice(what_to_set(template, section), "plain")]
             situation.grouping = Grouping.of(analysis)
-            if section == READING and patients:
-                blocks = [*blocks, patients.overview]
-            if section != MAIN or pin is None:
-                return _html(blocks or [Paragraph("With these choices, this section is empty.")], model)
-            return _html(blocks, model, pin) + pin.beside(analysis)
-    fault = first_fault(situation)
-    assert fault is not None
-    overview = blocks_html([patients.overview] if patients else [])
-    return _problem(fault, model) + overview + (pin.beside(None) if pin else "")
+            if section == READING and file:
+                blocks = [*blocks, file.overview]
+            if section == MAIN and pin:
+                return _html(blocks, model, pin) + pin.beside(analysis)
+            return (pin.reminder() if pin else "") + _html(blocks, model)
+    overview = blocks_html([file.overview] if file else [])
+    return _problems(situation, model) + overview + (pin.beside(None) if pin else "")
 
 
 def pin_of(situation: Situation, model: type[TemplateParameters]) -> Pin:
@@ -102,7 +95,10 @@ def pin_of(situation: Situation, model: type[TemplateParameters]) -> Pin:
 def blocks_of(situation: Situation, section: str) -> list[Block]:
     assert situation.analysis is not None
     if section not in situation.sections:
-        parts = [situation.analysis.blocks(name) for name in _SECTIONS.get(section, (section,))]
+        names = [
+            name for name in COMBINED.get(section, (section,)) if name in situation.analysis.section_names()
+        ]
+        parts = [situation.analysis.blocks(name) for name in names]
         if section == MAIN:
             _keep_figure_in_view(*parts[:2])
         situation.sections[section] = [block for part in parts for block in part]
@@ -124,24 +120,40 @@ def _html(blocks: list[Block], model: type[TemplateParameters], pin: Pin | None 
     def for_screen(block: Block) -> Block:
         if isinstance(block, Notes):
             return Notes([replace(note, text=for_controls(note.text, model)) for note in block.notes])
-        if isinstance(block, Paragraph) and _OWN_DATA in block.text:
-            return replace(
-                block, text=block.text.replace(_OWN_DATA, "choose or upload a file under “Patients”")
-            )
+        if isinstance(block, Advice):
+            return replace(block, text=for_controls(block.text, model))
         if not isinstance(block, FigureBlock):
             return block
         if block.chart is None:
-            return replace(block, draw_narrow=None) if block.draw_narrow else block
+            return block
         pinned = pin.chart if pin and block.chart is main and pin.joins(main) else None
         return ChartBlock(block.caption, block.alt, block.chart, pinned)
 
     return blocks_html(list(map(for_screen, blocks)))
 
 
-def _problem(error: InputError, model: type[TemplateParameters]) -> str:
-    where = ""
-    if error.parameter in model.model_fields:
-        fold = fold_of(error.parameter)
-        where = f" See {action_html(f'{fold} › {label_of(error.parameter)}', 'open', fold)}"
-    message = message_html(for_controls(str(error), model, error.parameter))
-    return f'<div class="ns-error"><b>No estimate yet.{where}</b><br>{message}</div>'
+def _problems(situation: Situation, model: type[TemplateParameters]) -> str:
+    """The fault to mend first, and then all the others that are known."""
+    first = first_fault(situation)
+    assert first is not None
+    others = [one for error in situation.errors for one in (error, *error.others) if one is not first]
+    items = "".join(f"<li>{_message(one, model)} {_place(one, model)}</li>" for one in others)
+    move, heading = "", "Also to be mended:"
+    if misplaced := situation.misplaced:
+        move, heading = f" {action_html(f'Use it as {misplaced.what}', MOVE)}", "If it does belong here:"
+    further = f"<p>{heading}</p><ul>{items}</ul>" if others else ""
+    return (
+        f'<div class="ns-error"><b>No estimate yet. {_place(first, model)}</b><br>{_message(first, model)}{move}'
+        f"</div>{further}"
+    )
+
+
+def _message(error: InputError, model: type[TemplateParameters]) -> str:
+    return message_html(for_controls(str(error), model, error.parameter))
+
+
+def _place(error: InputError, model: type[TemplateParameters]) -> str:
+    if error.parameter not in model.model_fields:
+        return ""
+    fold = fold_of(error.parameter, model)
+    return f"See {action_html(f'{fold} › {label_of(error.parameter)}', 'open', fold)}"

@@ -4,6 +4,13 @@ const FIELDS = "select, textarea, input:not([type=checkbox])";
 const FOCUSABLE = "select, textarea, input, button:enabled, a[href], [tabindex='0']";
 const FOLD = ".jupyter-widget-Collapse-header";
 
+const PART_BYTES = 2 ** 22;
+const PATIENCE_MILLISECONDS = 5000;
+const WORK = "netsurv-nb-work";
+const NO_ANSWER =
+  "The explorer does not answer, so the results may not belong to your last choices. If it was stopped, start it " +
+  "again and open the address that it prints. Your choices until then are saved.";
+
 const wordsOf = (node) => node?.textContent.trim() ?? "";
 
 function set(node, attribute, value) {
@@ -86,6 +93,48 @@ function save(name, content) {
   setTimeout(() => URL.revokeObjectURL(link.href), 60000);
 }
 
+function upload(button, model) {
+  const { upload: target, limit, several } = button.dataset;
+  const picker = Object.assign(document.createElement("input"), { type: "file", multiple: several !== undefined });
+  picker.onchange = async () => {
+    const large = [...picker.files].find((file) => file.size > Number(limit));
+    if (large) return model.send(["too large", large.name]);
+    const sent = [];
+    button.textContent = "Sending…";
+    for (const file of picker.files) {
+      const ticket = String(Math.random());
+      // Should the file turn out unreadable, the kernel finds it too short and says so.
+      for (let start = 0; start < file.size; start += PART_BYTES) {
+        const part = await file.slice(start, start + PART_BYTES).arrayBuffer().catch(() => new ArrayBuffer(0));
+        model.send(["part", ticket], undefined, [part]);
+      }
+      sent.push([ticket, file.name, file.size]);
+    }
+    button.textContent = "Upload";
+    if (sent.length) model.send(["uploaded", target, sent]);
+  };
+  picker.click();
+}
+
+/** Widgets go on taking choices when their kernel has gone, and the old numbers would stand beside them. */
+function watchKernel(root, model) {
+  const notice = Object.assign(document.createElement("div"), { className: "ns-no-answer", role: "alert" });
+  root.append(notice);
+  let waiting = 0;
+  function ask() {
+    waiting ||= setTimeout(() => (notice.textContent = NO_ANSWER), PATIENCE_MILLISECONDS);
+    model.send(["still there?"]);
+  }
+  model.on("msg:custom", () => {
+    waiting = clearTimeout(waiting);
+    if (notice.textContent) notice.textContent = "";
+  });
+  for (const kind of ["click", "change"]) root.addEventListener(kind, ask, true);
+  root.addEventListener("keydown", ({ key }) => key === "Enter" && ask(), true);
+  addEventListener("focus", ask);
+  return () => removeEventListener("focus", ask);
+}
+
 function lookAfter(root, voice, model) {
   // Lumino then runs no shortcut, such as M for Markdown. Those match whatever has the focus, so that needs the mark.
   root.addEventListener("focusin", ({ target }) => set(target, "data-lm-suppress-shortcuts", true));
@@ -93,6 +142,7 @@ function lookAfter(root, voice, model) {
   set(root, "tabindex", -1);
   const keepFocus = focusKeeper(root);
   const charts = chartDrawer();
+  const stopWatching = watchKernel(root, model);
   const seen = new WeakSet();
   const asked = new Set();
   let due = 0;
@@ -130,6 +180,7 @@ function lookAfter(root, voice, model) {
     }
   });
   root.addEventListener("click", (event) => {
+    if (event.target.matches("[data-upload]")) upload(event.target, model);
     const source = event.target.closest("[data-action]");
     if (!source) return;
     event.preventDefault();
@@ -139,13 +190,17 @@ function lookAfter(root, voice, model) {
     model.send(JSON.parse(source.dataset.action));
     update();
   });
-  // Every view of the widget gets the file, and only the one that asked saves it.
-  model.on("msg:custom", ({ name }, [content]) => asked.delete(name) && save(name, content));
+  model.on("msg:custom", ({ kind, name }, [content]) => {
+    // Every view of the widget gets the file, and only the one that asked saves it.
+    if (kind === "file" && asked.delete(name)) save(name, content);
+    if (kind === "work") sessionStorage.setItem(WORK, name);
+  });
   update();
-  model.send(["ready"]);
+  model.send(["ready", sessionStorage.getItem(WORK) ?? ""]);
   return () => {
     observer.disconnect();
     charts.stop();
+    stopWatching();
   };
 }
 

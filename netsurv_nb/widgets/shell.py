@@ -1,16 +1,18 @@
-"""What runs in the browser: the keyboard, the controls' names, the charts and the downloads."""
+"""What runs in the browser: the keyboard, the controls' names, the charts, the uploads and the downloads."""
 
 import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from html import escape
 from pathlib import Path
+from typing import Any
 
 import anywidget
 
 from netsurv_nb.display.charts import CurvesChart, DotsChart, chart_html, chart_source
 
-READY = "ready"
+# The page says the first when it has loaded, and asks the second whenever the user does something.
+READY, STILL_THERE = "ready", "still there?"
 
 
 class Shell(anywidget.AnyWidget):
@@ -20,16 +22,22 @@ class Shell(anywidget.AnyWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self.actions: dict[str, Callable[..., None]] = {}
-        self.on_msg(lambda _, message, __: self.act(*message))
+        self.actions: dict[str, Callable[..., object]] = {}
+        self.on_msg(lambda _, message, buffers: self.act(*message, *buffers))
 
-    def act(self, action: str, *arguments: str) -> None:
+    def act(self, action: str, *arguments: Any) -> None:
+        if action == STILL_THERE:
+            self.send({"kind": "answer"})
         if action in self.actions:
             self.actions[action](*arguments)
 
     def download(self, path: Path) -> None:
         """As a message: no server then has to offer a file, and no widget's state holds one."""
-        self.send({"name": path.name}, [path.read_bytes()])
+        self.send({"kind": "file", "name": path.name}, [path.read_bytes()])
+
+    def name_work(self, name: str) -> None:
+        """The browser's tab keeps the name, and gives it back when it is `READY` after a reload."""
+        self.send({"kind": "work", "name": name})
 
 
 def action_html(words: str, *action: str, is_link: bool = False) -> str:
@@ -47,6 +55,6 @@ class ChartBlock:
     pinned: CurvesChart | None = None
 
     def html(self) -> str:
-        caption = self.caption + " Thin dashed lines are the pinned result." * bool(self.pinned)
+        caption = self.caption + " Lines with rings are the pinned result." * bool(self.pinned)
         drawn = chart_html(self.chart, self.alt, pinned=self.pinned)
         return f"<figure>{drawn}<figcaption>{escape(caption)}</figcaption></figure>"

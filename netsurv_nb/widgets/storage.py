@@ -1,19 +1,15 @@
-"""Where the explorer keeps uploads, exports and the last choices. It overwrites no file of the user's."""
+"""Where the explorer keeps uploads and exports. It overwrites no file of the user's."""
 
 import os
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 from itertools import count
 from pathlib import Path
-
-from netsurv_nb.reports.folder import write_whole
 
 # Set by `netsurv-nb lab` and `app`, whose notebooks do not lie among the user's own files.
 HOME_VARIABLE = "NETSURV_NB_HOME"
 UPLOAD_LIMIT_MEGABYTES = 200
 UPLOADS, EXPORTS = "uploads", "exports"
-CHOICES = Path(".netsurv-nb-explorer", "choices.json")
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *", re.IGNORECASE)
 
 
@@ -21,9 +17,9 @@ def home_folder() -> Path:
     return Path(os.environ.get(HOME_VARIABLE) or ".").resolve()
 
 
-def keep_upload(home: Path, name: str, content: bytes | memoryview) -> Path:
+def keep_upload(home: Path, name: str, content: bytes | bytearray | memoryview) -> Path:
     """Save an upload under a harmless form of its ``name``. The same file sent again is kept once."""
-    for path in _numbered(_private(home / UPLOADS), *_harmless(name)):
+    for path in _numbered(private_folder(home / UPLOADS), *_harmless(name)):
         try:
             with path.open("xb") as file:
                 file.write(content)
@@ -39,19 +35,14 @@ def keep_upload(home: Path, name: str, content: bytes | memoryview) -> Path:
     return path
 
 
-def keep_choices(home: Path, text: str) -> None:
-    """In a folder that cannot be written to, the explorer works without."""
-    with suppress(OSError):
-        write_whole(_private(home / CHOICES.parent) / CHOICES.name, text)
+def name_as_sent(path: Path) -> str:
+    """A file's name, without the number that tells it from an earlier upload of that name."""
+    stem, ending = _harmless(path.name)
+    first = re.sub(r"-\d+$", "", stem) + ending
+    return first if path.parent.name == UPLOADS and path.with_name(first).is_file() else path.name
 
 
-def kept_choices(home: Path) -> str:
-    with suppress(OSError, UnicodeError):
-        return (home / CHOICES).read_text(encoding="utf-8")
-    return ""
-
-
-def _private(folder: Path) -> Path:
+def private_folder(folder: Path) -> Path:
     if not folder.exists():
         folder.mkdir(parents=True)
         # Patients' records must not slip into a repository.

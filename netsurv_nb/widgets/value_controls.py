@@ -1,5 +1,7 @@
 """Controls that offer the values in a column."""
 
+from abc import abstractmethod
+from collections.abc import Mapping
 from typing import Any
 
 import ipywidgets as w
@@ -117,32 +119,87 @@ class SexCodesControl(MappingControl):
         )
 
 
-class ArmsControl(MappingControl):
-    """A menu of arms for each value of the treatment."""
+class GradientControl(Control):
+    """An ordered column and, if need be, its values in their order."""
 
-    hint = "To pool treatments, give each of them an arm."
+    hint = (
+        "An ordered column, such as deprivation, for the fitted gap between its ends. If its values do not show "
+        "their order, tick them from the first to the last."
+    )
+
+    def __init__(self, model: type[TemplateParameters], name: str) -> None:
+        super().__init__(model, name)
+        self._column: Menu = Menu(self.sends(lambda: self._column.value))
+        self._order: Ticks = Ticks(self.sends(self._ordered))
+        self.widget = w.VBox([self._column.widget, self._order.widget])
+
+    def _ordered(self) -> Any:
+        return {self._column.value: self._order.value} if self._order.value else self._column.value
+
+    def fill(self, value: Any, situation: Situation) -> None:
+        patients = situation.files.get("data")
+        column, order = (
+            next(iter(value.items())) if value and isinstance(value, dict) else (value or None, [])
+        )
+        levels = patients.levels(situation.column(column)) if patients else []
+        self._column.show(
+            {None: NOT_SET} | {name: name for name in (patients.categories if patients else ())}, column
+        )
+        ticked, options = as_codes(order, levels), level_options(levels)
+        places = {code: f"{place}. {options.get(code, code)}" for place, code in enumerate(ticked, 1)}
+        self._order.show(options | places, ticked)
+
+
+class _MeaningsControl(MappingControl):
+    """For each value in the column of ``owner``, a menu of what it can stand for."""
+
+    owner: str
 
     def __init__(self, model: type[TemplateParameters], name: str) -> None:
         super().__init__(model, name)
         self._codes: dict[str, Any] = {}
 
-    def applies(self, situation: Situation) -> bool:
-        return len(_levels_of("treatment", situation)) > 2
+    @abstractmethod
+    def meanings(self, value: Mapping[str, Any]) -> dict[str, str]: ...
 
     def caption(self, key: str) -> str:
         return key
 
     def changed(self, key: str) -> dict[str, Any]:
-        arms: dict[str, Any] = {}
-        for label, arm in super().changed(key).items():
-            arms.setdefault(arm, []).append(self._codes[label])
-        return dict(sorted(arms.items()))
+        by_meaning: dict[str, Any] = {}
+        for label, meaning in super().changed(key).items():
+            by_meaning.setdefault(meaning, []).append(self._codes[label])
+        return dict(sorted(by_meaning.items()))
 
     def fill(self, value: Any, situation: Situation) -> None:
-        levels = _levels_of("treatment", situation)
+        levels = _levels_of(self.owner, situation)
         labels = level_options(levels)
-        arm_of = {code: arm for arm, values in value.items() for code in as_codes(values, levels)}
-        self._codes = {labels.get(code, str(code)): code for code in [*labels, *arm_of]}
-        chosen = {label: arm_of[code] for label, code in self._codes.items() if code in arm_of}
-        arms = {arm: arm for arm in [*value, "A", "B", "C"]}
-        self.offer(chosen, dict.fromkeys(self._codes, arms))
+        meaning_of = {code: meaning for meaning, values in value.items() for code in as_codes(values, levels)}
+        self._codes = {labels.get(code, str(code)): code for code in [*labels, *meaning_of]}
+        chosen = {label: meaning_of[code] for label, code in self._codes.items() if code in meaning_of}
+        self.offer(chosen, dict.fromkeys(self._codes, self.meanings(value)))
+
+
+class ArmsControl(_MeaningsControl):
+    owner, hint = "treatment", "To pool treatments, give each of them an arm."
+
+    def applies(self, situation: Situation) -> bool:
+        return len(_levels_of(self.owner, situation)) > 2
+
+    def meanings(self, value: Mapping[str, Any]) -> dict[str, str]:
+        return {arm: arm for arm in [*value, "A", "B", "C"]}
+
+
+class BasisControl(_MeaningsControl):
+    owner, hint = "basis", "What your own codes mean. Those of ENCR, NAACCR and SEER are known already."
+
+    def applies(self, situation: Situation) -> bool:
+        return bool(_levels_of(self.owner, situation))
+
+    def meanings(self, value: Mapping[str, Any]) -> dict[str, str]:
+        return {
+            "microscopic": "Microscopy",
+            "death_certificate": "Death certificate only",
+            "autopsy": "Autopsy",
+            "other": "Other",
+        }

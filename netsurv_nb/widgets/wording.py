@@ -20,6 +20,8 @@ _PHRASES = {
     r"[Gg]ive `life_table` as \{male: FILE, female: FILE\}": f"choose “{BY_SEX}” in `life_table`",
     r"\. choose “": ". Choose “",
     r"\. The file has '.*": ".",
+    r"set `data` and `life_table`": "choose or upload a file under “Patients”",
+    r"set `(deaths|reports)`\.": "choose or upload them under “Files”.",
     r"List them in `": "Tick them in `",
     r"\bName (them|it|one) in `": r"Choose \1 in `",
     r"`(\w+): ([\w-]+)`": r"`\1` to “\2”",

@@ -3,7 +3,7 @@
 import traceback
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from copy import deepcopy
 from dataclasses import replace
 from functools import partial
@@ -13,14 +13,20 @@ from typing import Any, TypeVar
 import ipywidgets as w
 
 from netsurv_nb.display.charts import chart_source
+from netsurv_nb.messages import InputError, listing
 from netsurv_nb.reports.faults import machine_fault
 from netsurv_nb.reports.templates import analysis_class
 from netsurv_nb.widgets.choices import Choices
+from netsurv_nb.widgets.file_control import with_editions
 from netsurv_nb.widgets.form import Form
-from netsurv_nb.widgets.parts import styled
+from netsurv_nb.widgets.inputs import Inputs
+from netsurv_nb.widgets.parts import as_html, styled
+from netsurv_nb.widgets.pins import Pin
 from netsurv_nb.widgets.results_view import RETRY, ResultsView, page_html
-from netsurv_nb.widgets.shell import Shell
-from netsurv_nb.widgets.situation import Inputs, Situation
+from netsurv_nb.widgets.shell import STILL_THERE, Shell
+from netsurv_nb.widgets.situation import Situation
+from netsurv_nb.widgets.storage import home_folder, keep_upload
+from netsurv_nb.widgets.uploads import Files, Uploads
 from netsurv_nb.widgets.worker import Worker
 
 T = TypeVar("T")
@@ -35,14 +41,18 @@ class Workbench:
 
     def __init__(self, choices: Choices, folds: Sequence[str]) -> None:
         self.choices, self.inputs = choices, Inputs()
-        self.situation = Situation(choices.values())
+        self.situation = Situation(choices.values(), choices.model.main_input)
         self.form, self.view = Form(folds, self.change), ResultsView(self.look_again, self.cancel)
         self.worker, self.shell = Worker(self.view.progress.step), Shell()
-        self.shell.actions |= {"open": self.form.open, RETRY: self.look_again}
+        self.shell.actions |= {"open": self.form.open, RETRY: self.look_again, STILL_THERE: self.follow_disk}
+        self.uploads, self.notices = Uploads(self.shell, self.receive, self.tell), styled(w.HTML(), "notices")
+        # What was said of the last change, and what makes the result that is to be pinned.
+        self._told: tuple[str, ...] = ()
+        self.to_pin: Callable[[], Pin] | None = None
         self.live = w.Checkbox(True, description="Estimate at every change", indent=False)
         self.live.observe(lambda _: self.look_again(), "value")
         self.left = styled(w.VBox([self.live, self.form.widget]), "controls")
-        self.right = styled(w.VBox([self.view.chooser, self.view.widget]), "results")
+        self.right = styled(w.VBox([self.view.chooser, self.notices, self.view.widget]), "results")
         style = styled(w.HTML(_STYLE), "style")
         self.widget = styled(w.Box([style, self.shell, self.left, self.right]), "workbench")
         self.lay_out()
@@ -59,24 +69,67 @@ class Workbench:
     def lay_out(self) -> None:
         analysis = analysis_class(self.choices.template)
         self.form.lay_out(analysis.model, analysis.refuses)
-        self.view.lay_out(analysis)
+        self.view.lay_out(self.choices.template)
 
     def change(self, name: str, value: Any) -> None:
-        self.choices.choose(name, value)
+        self.tell(*self.choices.choose(name, value))
+        self.chosen()
         # The control's next change starts from this one, even if that comes before the files are read.
         self.form.show_again(replace(self.situation, values=self.choices.values()), name)
         self.refresh()
 
+    def chosen(self) -> None:
+        """Take note of a choice that the user has just made."""
+
+    def tell(self, *notices: str) -> None:
+        """These replace the earlier notices. Doubts about the files stay for as long as they hold."""
+        self._told = notices
+        texts = [*notices, *self.choices.doubts()]
+        self.notices.value = "".join(
+            f'<div class="ns-notice" role="status">{as_html(text)}</div>' for text in texts
+        )
+
+    def receive(self, target: str, files: Files) -> None:
+        """Keep uploaded files, and choose them for the parameter, or its key, that ``target`` names."""
+        name, _, key = target.partition("/")
+        if name not in self.choices.model.model_fields:
+            return
+        try:
+            paths = [str(keep_upload(home_folder(), *file)) for file in files]
+        except OSError as error:
+            self.tell(f"The upload was not kept ({error}). Give the file's path instead.")
+            return
+        present = self.choices.values()[name]
+        if key:
+            others = (
+                present if isinstance(present, dict) else {"name": present} if name == "publisher" else {}
+            )
+            self.change(name, others | {key: paths[0]})
+        elif name == "reports":
+            self.change(name, with_editions(present, paths))
+        else:
+            self.change(name, paths if paths[1:] else paths[0])
+
+    def follow_disk(self) -> bool:
+        """Read again whatever has changed on disk since it was read, and say whether anything has."""
+        if changed := [Path(source).name for source in self.situation.changed_on_disk()]:
+            self.tell(f"{listing(changed)} changed on disk. The results follow what is there now.")
+            self.refresh()
+        return bool(changed)
+
     def refresh(self) -> None:
         """Bring everything in line with the choices."""
         values, choices = self.choices.values(), deepcopy(self.choices)
-        same_file = values["data"] == self.situation.values["data"]
-        before = self.situation if same_file else Situation(values)
-        self.situation = replace(before, values=values, analysis=None, errors=[], sections={})
+        main = choices.model.main_input
+        before = (
+            self.situation if values[main] == self.situation.values.get(main) else Situation(values, main)
+        )
+        self.situation = replace(before, values=values, analysis=None, errors=[], sections={}, versions={})
 
         def assessed(situation: Situation) -> None:
             situation.grouping = before.grouping
             self.choices, self.situation = choices, situation
+            self.tell(*self._told)
             self.redraw()
 
         self.start("Reading", partial(self.inputs.assess, choices), assessed)
@@ -91,15 +144,25 @@ class Workbench:
         # Work that is overtaken must leave no error of its own behind.
         situation = replace(self.situation, errors=list(self.situation.errors))
 
-        def estimated(html: str) -> None:
+        template, section = self.choices.template, self.view.sections.value
+        pin, to_pin = self.view.pin, self.to_pin
+
+        def estimate() -> tuple[Pin | None, str]:
+            pinned = pin
+            # The page says why there is no result to pin.
+            with suppress(InputError):
+                pinned = to_pin() if to_pin else pin
+            return pinned, page_html(situation, template, section, pinned)
+
+        def estimated(outcome: tuple[Pin | None, str]) -> None:
             before, self.situation = self.situation, situation
+            (self.view.pin, html), self.to_pin = outcome, None
             if (situation.errors, situation.grouping) != (before.errors, before.grouping):
                 self.form.show(situation)
             self.follow()
             self.view.show(html)
 
-        page = partial(page_html, situation, self.choices.model, self.view.sections.value, self.view.pin)
-        self.start("Estimating", page, estimated)
+        self.start("Estimating", estimate, estimated)
 
     def follow(self) -> None:
         """Bring whatever else is on show in line with the situation."""
@@ -127,6 +190,7 @@ class Workbench:
         self.worker.start(work, finished)
 
     def _stop(self, text: str, details: str = "") -> None:
+        self.to_pin = None
         self.view.say(text, details, can_retry=True)
         self.follow()
 

@@ -9,8 +9,6 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 from traitlets.config import Config
 
-from netsurv_nb.widgets.storage import UPLOAD_LIMIT_MEGABYTES
-
 NOTEBOOKS = ROOT / "notebooks"
 
 
@@ -24,8 +22,6 @@ def test_binder_pins_every_dependency_within_its_range():
     assert python in Requirement(f"python{project['requires-python']}").specifier
 
 
-def test_binder_opens_the_index_and_takes_the_uploads_that_the_explorer_promises():
+def test_binder_opens_the_index():
     settings = runpy.run_path(str(ROOT / "binder/jupyter_server_config.py"), {"get_config": Config})["c"]
-    limit = settings.ServerApp.tornado_settings.get_value({})["websocket_max_message_size"]
-    assert limit > UPLOAD_LIMIT_MEGABYTES * 2**20
     assert ROOT / settings.LabApp.default_url.removeprefix("/lab/tree/") == NOTEBOOKS / "index.ipynb"

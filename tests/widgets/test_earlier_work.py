@@ -1,29 +1,22 @@
 """Choices outlast the page, and parameter files and reports open in the explorer."""
 
 import shutil
+from pathlib import Path
 
 import pytest
 from builders import run_analysis
-from widget_user import MAPPED, User, mine, opened, text_of, unlabelled_patients
+from widget_user import MAPPED, loaded, mine, opened, text_of, unlabelled_patients
 
 import netsurv_nb as ns
 from netsurv_nb.reports.parameter_files import to_yaml
 from netsurv_nb.reports.starter import start_project
-from netsurv_nb.widgets.explorer import Explorer
-from netsurv_nb.widgets.storage import CHOICES
 
+CHOICES = Path(".netsurv-nb-explorer/choices.json")
 pytestmark = pytest.mark.usefixtures("home")
 
 
-def loaded():
-    explorer = Explorer("net-survival", {}, remembers=True)
-    explorer.begin()
-    explorer.shell.act("ready")
-    return User(explorer)
-
-
 def note(user):
-    return text_of(user.bench.opener.note.value)
+    return text_of(user.bench.opener.note.value) + user.notices
 
 
 def test_choices_survive_a_reload_until_one_starts_afresh():
@@ -93,6 +86,7 @@ def test_the_analysis_is_told_from_a_files_comment_or_its_parameters(user, home)
         ("p.yaml", b"times: soon", "soon"),
         ("p.yaml", b"by: [", "cannot be read"),
         ("p.yaml", b"template: net-survival", "batch file"),
+        ("report.docx", b"PK\x03\xff", "holds no choices"),
         ("p.zip", b"no archive", "cannot be unpacked"),
     ],
 )

@@ -15,9 +15,10 @@ from widget_user import MAPPED, User, mine, opened, text_of, unlabelled_patients
 import netsurv_nb as ns
 from netsurv_nb.analyses.net_survival.analysis import NetSurvivalAnalysis
 from netsurv_nb.reports.job import values_in_file
-from netsurv_nb.reports.templates import NAMES, Template, analysis_class
+from netsurv_nb.reports.templates import NAMES, OF_PATIENTS, Template, analysis_class
 from netsurv_nb.widgets.form import ALL_FOLDS
 from netsurv_nb.widgets.panel import Panel
+from netsurv_nb.widgets.sections import titles
 
 pytestmark = pytest.mark.usefixtures("home")
 
@@ -83,8 +84,8 @@ def test_a_file_is_read_again_only_once_it_has_changed(home, user, monkeypatch):
     expected = mine(keep={"spread": ["I"]}, by="sex", dead=[2])
     with monkeypatch.context() as patched:
         for reader in (
-            "widgets.situation.open_cohort",
-            "widgets.situation.read_life_table",
+            "widgets.inputs.open_cohort",
+            "widgets.inputs.read_life_table",
             "analyses.base.read_cohort",
         ):
             patched.setattr(f"netsurv_nb.{reader}", lambda *_, **__: pytest.fail("A file was read again."))
@@ -225,8 +226,13 @@ def test_each_analysis_opens_on_its_example_with_a_control_for_every_parameter()
         user.switch(name)
         model = analysis_class(name).model
         assert not user.errors
-        assert user.bench.situation.analysis.parameters.data == model.example["data"]
+        assert user.bench.situation.analysis.parameters.inputs()[0][0] == model.main_input
+        assert (
+            getattr(user.bench.situation.analysis.parameters, model.main_input)
+            == model.example[model.main_input]
+        )
         assert set(user.bench.form.rows) == set(model.model_fields)
+        assert len(titles(name)) + 2 >= len(set(analysis_class(name).section_names()) - {"patients"})
     assert user.ticked("by") == ["period"]
 
 
@@ -250,10 +256,11 @@ def test_a_closing_date_or_its_column_and_a_formula_are_chosen_from_menus():
     user.pick("end_of_follow_up", "found")
     assert user.bench.choices.values()["end_of_follow_up"] == "found"
     user.widgets("end_of_follow_up", w.DatePicker)[0].value = date(2014, 1, 31)
+    assert "In force: age + sex" in text_of(user.widgets("outcome_model", w.HTML)[-1].value)
     user.pick("outcome_model", "age")
     user.pick("outcome_model", "spread")
     parameters = user.bench.situation.analysis.parameters
-    assert (parameters.end_of_follow_up, parameters.outcome_model) == ("2014-01-31", "age + spread")
+    assert (parameters.end_of_follow_up, parameters.outcome_model) == ("2014-01-31", "age + sex + spread")
     assert user.menu("end_of_follow_up").label == "(not set)"
 
 
@@ -270,13 +277,14 @@ def test_a_trials_arms_are_pooled_with_the_mouse():
     assert (parameters.control, parameters.time_dependent) == ("III", ["spread"])
 
 
-def test_the_sheet_of_a_workbook_can_be_named():
+def test_the_sheet_of_a_workbook_is_chosen_from_a_menu():
     with pd.ExcelWriter("two.xlsx") as workbook:
         for rows in (100, 200):
             unlabelled_patients(rows).to_excel(workbook, sheet_name=f"first {rows}", index=False)
     user = opened(data="two.xlsx", **MAPPED)
     assert set(user.errors) == {"sheet"}
-    user.type("sheet", "first 200")
+    assert user.menu("sheet").options == ("(not set)", "first 100", "first 200")
+    user.pick("sheet", "first 200")
     assert "covers 200 patients" in user.page
 
 
@@ -293,7 +301,7 @@ def test_bad_starting_values_are_refused(start, message):
         ns.explore(**start)
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", OF_PATIENTS)
 def test_a_panel_starts_from_the_notebook_and_its_lines_carry_a_choice_back(name):
     notebook = {"times": [2, 4], "confidence": 0.9}
     report = ns.analyse(name, notebook)

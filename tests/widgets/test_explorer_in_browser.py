@@ -112,7 +112,7 @@ def test_from_an_upload_to_a_report_that_the_command_line_repeats(explorer, serv
     ):
         page.locator("[data-command='docmanager:save']").click()
     saved = (server.folder / "notebooks/explorer.ipynb").read_text(encoding="utf-8")
-    assert "FileUploadModel" in saved
+    assert "DropdownModel" in saved
     assert "patient-0" not in saved
     assert '"buffers"' not in saved
 

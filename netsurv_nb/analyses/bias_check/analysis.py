@@ -40,6 +40,7 @@ class BiasCheckAnalysis(Analysis[BiasCheckParameters, BiasCheckResult]):
     heading = "How far can this net survival be trusted?"
     purpose = "Runs every check that the data allow, and says which bias matters for these patients."
     made_by = ("bias_check",)
+    derives = ("population",)
     provides = ("registry", "rates")
     refuses: ClassVar[Mapping[str, str]] = {"reference": "it compares methods, not groups"}
 

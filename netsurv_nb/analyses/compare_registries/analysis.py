@@ -13,7 +13,7 @@ from netsurv_nb.analyses.script import Script
 from netsurv_nb.analyses.template import TemplateAnalysis, section
 from netsurv_nb.calls import record
 from netsurv_nb.data.sites import ALL_CANCERS
-from netsurv_nb.display.blocks import Block, Heading, Notes, Paragraph, References
+from netsurv_nb.display.blocks import Advice, Block, Heading, Notes, Paragraph, References
 from netsurv_nb.display.figures import COLOURS
 from netsurv_nb.display.fonts import cover
 from netsurv_nb.display.funnels import funnel_blocks, outside_sentence, with_verdicts
@@ -121,9 +121,7 @@ class CompareRegistriesAnalysis(TemplateAnalysis[CompareRegistriesParameters, Re
         blocks: list[Block] = [Paragraph(" ".join(sentences), "lead")]
         if any(about.simulated for about in result.registries.values()):
             blocks.append(
-                Paragraph(
-                    "These registries are simulated. To compare your own, set the parameter reports.", "small"
-                )
+                Advice("These registries are simulated. To compare your own, set `reports`.", "small")
             )
         return [*blocks, Notes([note for note in self.notes() if note.warning])]
 

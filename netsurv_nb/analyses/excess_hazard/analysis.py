@@ -78,6 +78,7 @@ class ExcessHazardAnalysis(Analysis[ExcessHazardParameters, ModelMeasures]):
     purpose = "Smooth hazards by time, age and year, adjusted contrasts, life expectancy lost and cure."
     made_by = ("excess_hazard", "measures")
     provides = ("formula", "compared_with")
+    derives = ("reference",)
     references = (*REFERENCES, *text.REFERENCES)
 
     def prepare(self) -> None:

@@ -16,7 +16,7 @@ from netsurv_nb.arrays import Floats
 from netsurv_nb.data import catalogue
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.data.life_table.reader import life_expectancy, read_life_table
-from netsurv_nb.display.blocks import Block, Notes, Paragraph, References, TableBlock
+from netsurv_nb.display.blocks import Advice, Block, Notes, Paragraph, References, TableBlock
 from netsurv_nb.display.fonts import cover
 from netsurv_nb.display.tables import interval_cell
 from netsurv_nb.display.words import capitalised, level
@@ -148,9 +148,7 @@ class LifeTableAnalysis(TemplateAnalysis[LifeTableParameters, BuiltLifeTable]):
             ),
         ]
         if table.name.startswith("example:"):
-            blocks.append(
-                Paragraph("These counts are simulated. To use your own, set the parameter deaths.", "small")
-            )
+            blocks.append(Advice("These counts are simulated. To use your own, set `deaths`.", "small"))
         return [*blocks, Notes([note for note in self.notes() if note.warning])]
 
     def curves(self) -> list[Block]:

@@ -16,7 +16,7 @@ from netsurv_nb.arrays import Ints
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.cohort.cause import cancer_deaths
 from netsurv_nb.data.table import as_list
-from netsurv_nb.display.blocks import Block, Heading, Paragraph
+from netsurv_nb.display.blocks import Advice, Block, Heading, Paragraph
 from netsurv_nb.display.curves import curves_blocks, lines_of
 from netsurv_nb.display.differences import difference_sentence, differences_figure, differences_table
 from netsurv_nb.display.excess_hazard import (
@@ -56,6 +56,7 @@ class RbsTrialAnalysis(Analysis[RbsTrialParameters, Comparison]):
     heading = "Net survival in a clinical trial"
     purpose = "Treatment effects on net survival, allowing for patients unlike the general population."
     made_by = ("excess_hazard", "compare")
+    derives = ("by", "covariates")
     provides = ("formula", "recode")
     references = REFERENCES
 
@@ -311,14 +312,14 @@ class RbsTrialAnalysis(Analysis[RbsTrialParameters, Comparison]):
         rows, what = self.rows(NET_SURVIVAL), capitalised(self.named())
         rows = rows[rows["method"] != RESCALED_POHAR_PERME]
         sentences = text.methods_sentence(rows, self._method, self._control)
-        if not self.asked.cause:
-            sentences += (
-                " No cause of death was given, so the cause-specific methods (Kaplan–Meier, weighted Nelson–Aalen "
-                "and Cox) are left out. To add them, set cause and cancer_death."
-            )
+        advice = Advice(
+            "No cause of death was given, so the cause-specific methods (Kaplan–Meier, weighted Nelson–Aalen and "
+            "Cox) are left out. To add them, set `cause` and `cancer_death`."
+        )
         caption = f"{what} in each arm, by every method."
         return [
             Paragraph(sentences.strip()),
+            *([] if self.asked.cause else [advice]),
             *self._methods_figure("all_methods", caption, rows["method"].unique(), self._method),
             comparison_table("all methods", f"{what} by every method (%)", rows),
         ]

@@ -88,7 +88,18 @@ def _age_groups(file: WholeFile, rule: Any) -> tuple[pd.Categorical, str]:
         cut = np.searchsorted(starts, first, side="right") != np.searchsorted(starts, last, side="right")
         remedy = "List ages at which the file's own groups start."
         table.refuse(column, cut, "an age group that `derive` would cut through", remedy, "derive")
-    return _banded(age, starts, None), "the age at diagnosis, in completed years"
+    oldest = _oldest_kept(file)
+    if oldest is None:
+        return _banded(age, starts, None), "the age at diagnosis, in completed years"
+    starts = [start for start in starts if start <= oldest] or starts
+    return _banded(age, starts, oldest), "the age at diagnosis, in completed years"
+
+
+def _oldest_kept(file: WholeFile) -> int | None:
+    """The upper limit that `keep` sets on the age. The last group's name must not promise older patients."""
+    rule = file.options.keep.get("age")
+    limit = rule.get("max") if isinstance(rule, Mapping) and file.options.age_unit == "years" else None
+    return int(limit) if isinstance(limit, int | float) and 0 <= limit <= OLDEST_AGE else None
 
 
 def _periods(file: WholeFile, rule: Any) -> tuple[pd.Categorical, str]:

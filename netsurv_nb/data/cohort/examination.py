@@ -19,7 +19,7 @@ from netsurv_nb.data.cohort.selection import Selection
 from netsurv_nb.data.cohort.status import read_status
 from netsurv_nb.data.cohort.whole_file import WholeFile
 from netsurv_nb.data.dates import calendar_dates, day_to_year
-from netsurv_nb.data.problems import Problem, collecting, guard_deaths, settle
+from netsurv_nb.data.problems import Problem, collecting, guard_deaths, refusal, settle
 from netsurv_nb.data.sex import SEXES, sex_of
 from netsurv_nb.data.table import Level, Table
 from netsurv_nb.messages import InputError, Note
@@ -70,9 +70,11 @@ class Examination:
 
     def cohort(self, leave_out: bool) -> Cohort:
         if self.errors:
-            raise _first_error(self.errors)
+            raise _first_error(
+                self.errors, [refusal(self.table, self.problems)] if self.problems and not leave_out else []
+            )
         table, options, roles = self.table, self.options, dict(self.roles)
-        problems = self.problems + self.sex_problems * leave_out
+        problems = self.problems + self.sex_problems * (leave_out or bool(self.problems))
         valid, invalid, notes = settle(table, problems, self._kept, leave_out)
         notes += guard_deaths(table, problems, self._kept & self._dead, valid)
         notes += first_day_notes(self._time[valid & self._dead])
@@ -188,7 +190,7 @@ class Examination:
         self._time = time if closing is None else np.where(undated, closing.end, time)
         # Dates that run past the closing date do no harm, but such times may be in the wrong unit.
         cut = time if closing is None or "time" in self.roles else np.minimum(self._time, closing.limit)
-        reader.check_span(self._day, self._age, cut)
+        reader.check_span(self._day, self._age, cut, sources)
 
     def _close(self) -> None:
         if self._closing is None or self.errors:
@@ -269,12 +271,14 @@ class Examination:
         return [Note.of(self.table.rows_in_note(self.roles["id"], rows), text, warning=True)]
 
 
-def _first_error(errors: list[InputError]) -> InputError:
+def _first_error(errors: list[InputError], of_rows: list[InputError]) -> InputError:
     """All that is wrong with the roles comes in one message."""
-    if errors[0].parameter != "columns":
-        return errors[0]
-    texts = dict.fromkeys(str(error) for error in errors if error.parameter == "columns")
-    return InputError(" ".join(texts), "columns")
+    first = errors[0]
+    together = (
+        [one for one in errors if one.parameter == "columns"] if first.parameter == "columns" else [first]
+    )
+    others = [one for one in errors if one not in together]
+    return InputError(" ".join(dict.fromkeys(map(str, together))), first.parameter, [*others, *of_rows])
 
 
 def _repeated(cells: pd.Series, among: Bools) -> Bools:

@@ -35,6 +35,10 @@ YEARS_INTO_OPEN_GROUP = 2
 # With fewer patients, an odd pattern may be chance.
 ENOUGH_TO_DOUBT = 100
 NOTABLE_SHARE_WITHOUT_MONTH = 0.01
+# 31 February and its like, with the day or the month first.
+_DAY_AFTER_END_OF_MONTH = (
+    r"\b(?:(?:29|30|31)[./-]0?2|0?2[./-](?:29|30|31)|31[./-](?:0?[469]|11)|(?:0?[469]|11)[./-]31)\b"
+)
 _CORRECT = "Correct these rows, or leave them out with `keep`."
 
 
@@ -257,8 +261,10 @@ class FollowUpReader:
         self.notes.append(Note(f"Column '{self.roles['weight']}' holds sampling weights, not counts."))
         return weight
 
-    def check_span(self, diagnosis_day: Floats, age: Floats, time: Floats) -> None:
-        """Catch a wrong time unit by the ages and dates that it leads to."""
+    def check_span(
+        self, diagnosis_day: Floats, age: Floats, time: Floats, sources: Mapping[str, Bools]
+    ) -> None:
+        """Catch a wrong time unit by the ages and dates that it leads to. ``sources`` are those of `time`."""
         role = next(
             role for role in ("time", "exit_date", "last_contact_date", "death_date") if role in self.roles
         )
@@ -270,19 +276,28 @@ class FollowUpReader:
         if endless.any() and np.ptp(time[endless]) == 0 and 2 * endless.sum() < self.kept.sum():
             self.refuse(role, endless, f"more than {OLDEST_AGE} years of follow-up")
             too_old &= ~endless
+        exit_day = diagnosis_day + time * DAYS_PER_YEAR
+        future = (exit_day > parameter_day(date.today(), "today") + DAYS_PER_YEAR) & self.valid()
         if too_old.sum() > 0.01 * self.kept.sum() or (time[too_old] > OLDEST_AGE).any():
+            for source, rows in sources.items() if role != "time" else ():
+                self.refuse(source, too_old & future & rows, "a date in the future")
+            too_old &= self.valid()
             self.refuse(role, too_old, f"follow-up goes on past age {OLDEST_AGE}", remedy, "time_unit", False)
         if role == "time" and (valid := self.valid()).sum() >= ENOUGH_TO_DOUBT:
             longest, span = time[valid].max(), np.ptp(diagnosis_day[valid]) / DAYS_PER_YEAR
             if longest < 0.97 * min(2, span / 6) and abs(longest - 1) > 0.05:
                 text = f"Diagnoses span {span:.0f} years, and the longest follow-up is {longest:.2f}."
                 self.notes.append(Note(f"{text} Are the times in {self.time_unit}? See `time_unit`.", True))
-        exit_day = diagnosis_day + time * DAYS_PER_YEAR
-        future = (exit_day > parameter_day(date.today(), "today") + DAYS_PER_YEAR) & self.valid()
-        for rows, problem in ((too_old, f"goes on past age {OLDEST_AGE}"), (future, "ends in the future")):
-            if rows.any():
-                where = self.table.rows_in_note(self.roles[role], rows)
-                self.notes.append(Note.of(where, f": follow-up {problem}. {remedy}", warning=True))
+        future &= self.valid()
+        doubts = (
+            (too_old & ~future, f"follow-up goes on past age {OLDEST_AGE}. {remedy}"),
+            (future, f"follow-up ends in the future. {remedy if role == 'time' else 'Correct the date.'}"),
+        )
+        for doubtful, text in doubts:
+            for source, rows in sources.items():
+                if (doubtful & rows).any():
+                    where = self.table.rows_in_note(self.roles[source], doubtful & rows)
+                    self.notes.append(Note.of(where, f": {text}", warning=True))
 
     def _unit(self, role: str, declared: str | None) -> str:
         column = self.roles[role]
@@ -345,7 +360,14 @@ class FollowUpReader:
     def _dates(self, role: str, rows: Bools | bool = True) -> Floats:
         dates = self.dates(self.roles[role])
         remedy = "Write dates as 1994-03-07, or set `date_format`, such as %d/%m/%Y."
-        self.refuse(role, np.isnan(dates.days) & rows, "empty or not a date", remedy)
+        unread = np.isnan(dates.days) & rows
+        if unread.any() and not np.isnan(dates.days).all():
+            impossible = unread.copy()
+            cells = self.table.frame[self.roles[role]][unread]
+            impossible[unread] = cells.astype(str).str.contains(_DAY_AFTER_END_OF_MONTH, na=False).to_numpy()
+            self.refuse(role, impossible, "a day that its month does not have")
+            unread &= ~impossible
+        self.refuse(role, unread, "empty or not a date", remedy)
         self.notes += dates.notes
         if partial := np.count_nonzero(dates.month_only & self.kept & rows):
             text = f"Column '{self.roles[role]}' has no day of the month in "

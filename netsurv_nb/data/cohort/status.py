@@ -19,6 +19,7 @@ _AFTER_DEATH = {"from", "of", "by", "due", "cancer", "other", "any", "all"}
 # Under these headers 1 may be either: North American registries write 1 for alive and 0 for dead.
 _NOT_OF_DEATH = re.compile(r"vital|surviv|cens|alive|living|lost|emigrated", re.IGNORECASE)
 _MOST_STATUSES = 30
+_CODES_FOR_UNKNOWN = ("9", "99")
 
 
 def means_death(label: str) -> bool | None:
@@ -68,6 +69,15 @@ def read_status(
     notes.append(Note(f"In column '{column}', {died_as} counts as a death, and {censored_as} as censoring."))
     if not as_list(alive) and with_dates != [level.code for level in deaths]:
         notes += _doubts(table, column, censored, index, levels)
+    elif not as_list(alive) and len(censored) > 1:
+        # That they have no date of death does not show that these patients are alive.
+        if unsure := [level for level in censored if level.name in _CODES_FOR_UNKNOWN]:
+            rows = np.isin(index, [levels.index(level) for level in unsure])
+            text = (
+                f": status {listing(unsure)} usually means unknown, and counts here as alive. If that is right, "
+                "list it in `alive`. Otherwise correct these rows."
+            )
+            notes.append(Note.of(table.rows_in_note(column, rows), text, warning=True))
     return died, unknown, notes
 
 

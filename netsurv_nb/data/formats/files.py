@@ -33,6 +33,7 @@ Suits: TypeAlias = Callable[[Table], bool]
 
 # A file's format shows within this many bytes.
 _START = 1 << 14
+_OF_SEVERAL_TABLES = (".xlsx", ".xlsm", ".xls", ".ods", ".zip", ".rda", ".rdata")
 _DAMAGE = (ValueError, OSError, EOFError, NotImplementedError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
 
 
@@ -78,6 +79,16 @@ def read_tables(source: Source, parameter: str, suits: Suits | None = None, **se
         for column, days in data_set.date_shifts.items():
             tables[0].frame[column] += pd.Timedelta(days=days)
     return tables
+
+
+def sheet_names(path: Path) -> list[str]:
+    """The sheets, members or R objects to choose from. There are none if the file cannot be read."""
+    if path.suffix.lower() not in _OF_SEVERAL_TABLES:
+        return []
+    try:
+        return [name for name in _parts_of_file(path, path.name, FileOptions("data")) if name]
+    except (InputError, OSError, *_DAMAGE):
+        return []
 
 
 def _parts_of_file(path: Path, name: str, options: FileOptions) -> Parts:

@@ -25,13 +25,16 @@ class Model:
     notes: list[Note]
 
 
+def default_formula(cohort: Cohort) -> str:
+    return "age + sex" if "sex" in cohort.reading.roles else "age"
+
+
 class ModelFormula:
     """A formula checked against the whole cohort. ``kind`` is CENSORING, OUTCOME or LOSS."""
 
     def __init__(self, cohort: Cohort, kind: str, formula: str | None, common_closing: bool) -> None:
         self.kind, self.parameter, self._cohort = kind, f"{kind}_model", cohort
-        default = "age + sex" if "sex" in cohort.reading.roles else "age"
-        self.text = default if formula is None else formula.strip() or "1"
+        self.text = default_formula(cohort) if formula is None else formula.strip() or "1"
         self._design = Design(cohort, self.text, self.parameter)
         roles = cohort.reading.roles
         self._refuse(
