@@ -69,15 +69,14 @@ def read_status(
     notes.append(Note(f"In column '{column}', {died_as} counts as a death, and {censored_as} as censoring."))
     if not as_list(alive) and with_dates != [level.code for level in deaths]:
         notes += _doubts(table, column, censored, index, levels)
-    elif not as_list(alive) and len(censored) > 1:
+    elif not as_list(alive) and (unsure := [level for level in censored if level.name in _CODES_FOR_UNKNOWN]):
         # That they have no date of death does not show that these patients are alive.
-        if unsure := [level for level in censored if level.name in _CODES_FOR_UNKNOWN]:
-            rows = np.isin(index, [levels.index(level) for level in unsure])
-            text = (
-                f": status {listing(unsure)} usually means unknown, and counts here as alive. If that is right, "
-                "list it in `alive`. Otherwise correct these rows."
-            )
-            notes.append(Note.of(table.rows_in_note(column, rows), text, warning=True))
+        rows = np.isin(index, [levels.index(level) for level in unsure])
+        text = (
+            f": status {listing(unsure)} usually means unknown, and counts here as alive. If that is right, list it "
+            "in `alive`. Otherwise correct these rows."
+        )
+        notes.append(Note.of(table.rows_in_note(column, rows), text, warning=True))
     return died, unknown, notes
 
 
