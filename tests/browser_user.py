@@ -47,7 +47,9 @@ def choose_analysis(page, template):
     page.locator(".ns-analyses select").select_option(analysis_class(template).heading)
 
 
-def start_afresh(page):
+def start_afresh(page, after=None):
+    if after:
+        wait_for_finding(page, after)
     page.get_by_role("button", name="Start afresh").click()
     wait_for_finding(page, run_analysis("net-survival"))
 

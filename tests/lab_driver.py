@@ -127,11 +127,14 @@ def app_page(browser, server, viewport=LAPTOP):
     return _page(browser, server, "", viewport)
 
 
+def opened_notebook(browser, server, path, viewport=LAPTOP):
+    return _page(browser, server, f"lab/workspaces/{Path(path).stem}/tree/{path}" if path else "", viewport)
+
+
 @contextmanager
 def running_notebook(browser, server, path="", viewport=LAPTOP):
     """A page in which the notebook, by default the one that `lab` opens, was run from the menu."""
-    place = f"lab/workspaces/{Path(path).stem}/tree/{path}" if path else ""
-    with _page(browser, server, place, viewport) as page:
+    with opened_notebook(browser, server, path, viewport) as page:
         page.get_by_text("Python 3 (netsurv-nb) | Idle").wait_for()
         page.get_by_role("menuitem", name="Run", exact=True).click()
         page.locator(".lm-Menu [data-command='runmenu:run-all']").click()

@@ -102,6 +102,13 @@ def test_a_changed_estimate_error_limit_or_flag_is_noticed(change):
     assert len(verdicts.changed_rows("net_survival", cell, change(cell.seeded())))
 
 
+def departs(rows):
+    """Whether a row's data were made to break the method's assumptions."""
+    return rows["options"].str.match("curved|crossing|lasting|losses|boom|epidemic") | (
+        rows["options"].str.match("trend") & rows["template"].isin(["bias-check", "excess-hazard"])
+    )
+
+
 def test_what_misses_a_target_is_rare_and_listed_in_the_manual():
     rows = verdicts.all_stored()
     meant = verdicts.judged(rows[rows["comparator"] == ""])
@@ -112,12 +119,14 @@ def test_what_misses_a_target_is_rare_and_listed_in_the_manual():
         .partition("## Off target")[2]
     )
     assert all(f"| {row.template} | {row.measure} | {row.method} |" in page for row in misses.itertuples())
-    assert len(misses) < 0.01 * len(meant)
+    assert (~departs(misses)).sum() < 0.01 * (~departs(meant)).sum()
+    assert departs(misses).sum() < 0.1 * departs(meant).sum()
 
 
 def test_flagging_everything_is_no_way_out():
     rows = verdicts.all_stored().query("patients >= 2000 and comparator == '' and 0 < time <= 5")
-    by_template = rows.groupby("template")[["unflagged", "replicates"]].sum()
+    # Where the data break the model, a flag is the right answer.
+    by_template = rows[~departs(rows)].groupby("template")[["unflagged", "replicates"]].sum()
     assert (by_template["unflagged"] > 0.8 * by_template["replicates"]).all()
 
 

@@ -1,7 +1,6 @@
 """What the lessons in notebooks/ call: simulations with sliders, pictures and self-checks."""
 
 import warnings
-from pathlib import Path
 from typing import TextIO
 
 from netsurv_nb.course.advanced_simulations import (
@@ -17,28 +16,38 @@ from netsurv_nb.course.basic_simulations import (
     two_regions,
     wrong_life_table,
 )
+from netsurv_nb.course.deprivation import deprived_patients, national_table
 from netsurv_nb.course.exercises import check
 from netsurv_nb.course.pictures import lifelines, lines
 from netsurv_nb.course.prognosis_simulations import competing_causes, fading_effect, short_follow_up
-from netsurv_nb.data.catalogue import locate
+from netsurv_nb.course.project_data import project, raw_file, verify_command
+from netsurv_nb.course.settings import life_table
+from netsurv_nb.course.worked_tables import by_hand, say
 
 __all__ = [
     "ageing_registry",
+    "by_hand",
     "check",
     "common_cancer",
     "competing_causes",
+    "deprived_patients",
     "fading_effect",
     "improving_survival",
     "informative_deaths",
+    "life_table",
     "lifelines",
     "lines",
+    "national_table",
     "plain_warnings",
+    "project",
     "raw_file",
+    "say",
     "selected_patients",
     "short_follow_up",
     "two_regions",
     "two_settings",
     "unknown_stages",
+    "verify_command",
     "wrong_life_table",
 ]
 
@@ -57,8 +66,3 @@ def plain_warnings() -> None:
         print(f"Warning: {message}")
 
     warnings.showwarning = show
-
-
-def raw_file(name: str) -> Path:
-    """The file of a data set such as "public:colon", downloaded first if need be."""
-    return locate(name, "name")

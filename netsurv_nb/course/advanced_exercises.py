@@ -4,9 +4,8 @@ from functools import cache
 
 import numpy as np
 
-from netsurv_nb.course.basic_simulations import finland
 from netsurv_nb.course.checks import Analysis, Calculation, Exercise, Question
-from netsurv_nb.course.examples import OLDEST, estimate, example
+from netsurv_nb.course.examples import OLDEST, estimate, example, finland
 from netsurv_nb.data.cohort.reader import read_cohort
 from netsurv_nb.data.life_table import LifeTable
 from netsurv_nb.data.life_table.reader import read_life_table

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from netsurv_nb.course.basic_simulations import AGE_EFFECT, finland
+from netsurv_nb.course.basic_simulations import AGE_EFFECT
 from netsurv_nb.course.outcome import Outcome, curve, years
+from netsurv_nb.course.settings import life_table
 from netsurv_nb.course.sliders import Choice, Slider, with_sliders
 from netsurv_nb.estimators.cause_of_death import cause_of_death
 from netsurv_nb.estimators.doubly_robust import doubly_robust
@@ -35,10 +36,12 @@ def ageing_registry(
     sample: int = 1,
 ) -> Outcome:
     times = years(10)
-    world = simulate_shifting_registry(8000, sample, shift=shift, age_effect=age_effect, life_table=finland())
+    world = simulate_shifting_registry(
+        8000, sample, shift=shift, age_effect=age_effect, life_table=life_table()
+    )
     fit = doubly_robust(
         world.cohort(),
-        finland(),
+        life_table(),
         end_of_follow_up=world.end_of_follow_up,
         censoring_model=censoring_model,
         outcome_model=outcome_model,
@@ -138,9 +141,9 @@ def two_settings(
         missed=missed,
         overcalled=overcalled,
         mortality_ratio=mortality_ratio,
-        life_table=finland(),
+        life_table=life_table(),
     )
-    fit = cause_of_death(world.cohort, finland(), "cause", "cancer", mortality_ratios=[], reallocate=[])
+    fit = cause_of_death(world.cohort, life_table(), "cause", "cancer", mortality_ratios=[], reallocate=[])
     estimates = {
         "Pohar Perme": curve(fit, times),
         "Cause-specific, weighted": curve(fit, times, "weighted-nelson-aalen"),

@@ -3,9 +3,9 @@
 import numpy as np
 
 from netsurv_nb.arrays import Floats
-from netsurv_nb.course.basic_simulations import finland
 from netsurv_nb.course.checks import Analysis, Calculation, Exercise, Question
-from netsurv_nb.course.examples import OLDEST, YOUNGEST, estimate, example, registry_fit
+from netsurv_nb.course.examples import OLDEST, YOUNGEST, estimate, example, finland, registry_fit
+from netsurv_nb.course.settings import life_table
 from netsurv_nb.data.cohort.reader import read_cohort
 from netsurv_nb.data.life_table.reader import read_life_table
 from netsurv_nb.estimators.core.result import NET_SURVIVAL
@@ -16,7 +16,7 @@ _PERIOD = ["2003-01-01", "2005-12-31"]
 
 
 def _rates_of_man(ageing: int = 1, calendar: int = 1) -> Floats:
-    rates = finland().to_frame().set_index(["sex", "year", "age"])["rate"]
+    rates = life_table().to_frame().set_index(["sex", "year", "age"])["rate"]
     return np.array([rates["male", 1990 + calendar * k, 80 + ageing * k] for k in range(5)])
 
 
@@ -116,6 +116,7 @@ EXERCISES: dict[str, Exercise] = {
                 )
             },
             tolerance=0.5,
+            column="effective_at_risk",
         ),
         Question(
             "noise",

@@ -1,18 +1,17 @@
 """The simulations of lessons 1 to 3: life tables, Pohar Perme, standardisation and period analysis."""
 
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 import pandas as pd
 
 from netsurv_nb.arrays import Floats
 from netsurv_nb.course.outcome import Outcome, curve, years
+from netsurv_nb.course.settings import life_table
 from netsurv_nb.course.sliders import Slider, with_sliders
 from netsurv_nb.data.cohort import Cohort
 from netsurv_nb.data.cohort.reader import read_cohort
 from netsurv_nb.data.life_table import LifeTable
-from netsurv_nb.data.life_table.reader import read_life_table
 from netsurv_nb.estimators.core.curves import Estimates
 from netsurv_nb.estimators.core.population import PopulationHazard
 from netsurv_nb.estimators.core.standardisation import UNSTANDARDISED, Standard
@@ -22,11 +21,6 @@ from netsurv_nb.simulate.population import other_cause_times, strata_by_sex
 
 AGE_EFFECT = Slider("Excess hazard ratio per 10 years of age", 1, 2.4, 0.1)
 _SIZE, _CLOSING = 20_000, 2014.0
-
-
-@cache
-def finland() -> LifeTable:
-    return read_life_table("example:finland")
 
 
 def women(table: LifeTable, age: Floats, year: Floats) -> PopulationHazard:
@@ -54,7 +48,7 @@ def follow(
     age_error=Slider("Years added to every age by mistake", -5, 5, 0.5),
 )
 def wrong_life_table(years_out_of_date: int = 20, age_error: float = 0, sample: int = 1) -> Outcome:
-    rng, times, table = np.random.default_rng(sample), years(10), finland()
+    rng, times, table = np.random.default_rng(sample), years(10), life_table()
     age, year = rng.uniform(60, 85, _SIZE // 4), rng.uniform(2000, 2003, _SIZE // 4)
     fit = net_survival(follow(table, age, year, np.inf, rng), table, methods="kaplan-meier")
     truth, expected = (
@@ -71,11 +65,12 @@ def wrong_life_table(years_out_of_date: int = 20, age_error: float = 0, sample: 
 
 
 @with_sliders(
-    age_effect=AGE_EFFECT, other_causes=Slider("Mortality from other causes, × Finland's", 0, 1.5, 0.25)
+    age_effect=AGE_EFFECT,
+    other_causes=Slider("Mortality from other causes, × the life table's", 0, 1.5, 0.25),
 )
 def informative_deaths(age_effect: float = 2.0, other_causes: float = 1.0, sample: int = 1) -> Outcome:
     rng, times = np.random.default_rng(sample), years(15)
-    table = replace(finland(), rates=other_causes * finland().rates)
+    table = replace(life_table(), rates=other_causes * life_table().rates)
     age, year = rng.uniform(40, 80, _SIZE), rng.uniform(1980, 1985, _SIZE)
     rate = 0.03 * age_effect ** ((age - 60) / 10)
     cohort = follow(table, age, year, rng.exponential(1 / rate), rng)
@@ -98,8 +93,8 @@ def two_regions(age_gap: int = 10, age_effect: float = 1.6, sample: int = 1) -> 
     for region, shift in (("North", -age_gap / 2), ("South", age_gap / 2)):
         age = rng.normal(67 + shift, 13.5, _SIZE // 2).clip(20, 89)
         rate = band_rates[np.digitize(age, standard.edges[1:-1])]
-        cohort = follow(finland(), age, rng.uniform(2003, 2008, len(age)), rng.exponential(1 / rate), rng)
-        fit = net_survival(cohort, finland(), standard="icss1")
+        cohort = follow(life_table(), age, rng.uniform(2003, 2008, len(age)), rng.exponential(1 / rate), rng)
+        fit = net_survival(cohort, life_table(), standard="icss1")
         estimates[f"{region}, as it is"] = curve(fit, times, measure=UNSTANDARDISED)
         estimates[f"{region}, standardised"] = curve(fit, times)
     truth = TrueCurve(band_rates, standard.weights).at(times).estimate
@@ -119,11 +114,13 @@ def improving_survival(progress: int = 4, period_years: int = 1, sample: int = 1
     needed = rng.exponential(1 / rate)
     with np.errstate(divide="ignore"):
         death = -np.log1p(-np.minimum(needed * fall, 1)) / fall if fall else needed
-    cohort = follow(finland(), age, year, death, rng)
+    cohort = follow(life_table(), age, year, death, rng)
     period = [f"{_CLOSING - period_years:.0f}-01-01", "2013-12-31"]
     estimates = {
-        "Period analysis": curve(net_survival(cohort, finland(), period=period), times),
-        "All patients, 1994–2013": curve(net_survival(cohort, finland()), times),
-        "Cohort of 1999–2003": curve(net_survival(cohort.take(abs(year - 2001.5) < 2.5), finland()), times),
+        "Period analysis": curve(net_survival(cohort, life_table(), period=period), times),
+        "All patients, 1994–2013": curve(net_survival(cohort, life_table()), times),
+        "Cohort of 1999–2003": curve(
+            net_survival(cohort.take(abs(year - 2001.5) < 2.5), life_table()), times
+        ),
     }
     return Outcome("Net survival at the hazard of 2013", times, np.exp(-latest * times), estimates)

@@ -30,6 +30,10 @@ class Calculation:
     # Wide enough for a number copied from a table of three decimals.
     tolerance: float = 0.001
     time: float | None = None
+    # The column that holds the number, in a row of a table.
+    column: str = "estimate"
+    # Another way of doing the task that the text allows, and whose number differs a little.
+    also_right: Callable[[], float] | None = None
 
     def verdict(self, answer: object) -> str:
         numbers = self._numbers(answer)
@@ -40,7 +44,7 @@ class Calculation:
             return bool((abs(numbers / scale - value) <= self.tolerance).any())
 
         right = self.right()
-        if holds(right):
+        if holds(right) or (self.also_right and holds(self.also_right())):
             return RIGHT
         if right < 1 and holds(right, 100):
             return "✗ Nearly: that is a percentage. Give a proportion, such as 0.625 for 62.5%."
@@ -57,10 +61,12 @@ class Calculation:
         if self.time and isinstance(answer, pd.DataFrame):
             rows = answer
             for column, wanted in (("time", self.time), ("measure", NET_SURVIVAL)):
-                rows = rows[rows[column] == wanted] if column in rows else rows
+                # The estimates may be of another measure, such as conditional survival.
+                if column in rows and (column == "time" or (rows[column] == wanted).any()):
+                    rows = rows[rows[column] == wanted]
             answer = rows
-        if isinstance(answer, pd.DataFrame | pd.Series) and "estimate" in answer:
-            answer = answer["estimate"]
+        if isinstance(answer, pd.DataFrame | pd.Series) and self.column in answer:
+            answer = answer[self.column]
         try:
             return np.asarray(answer, dtype=float).ravel()
         except (TypeError, ValueError, OverflowError):
@@ -96,13 +102,18 @@ class Analysis:
 
     number: Calculation
     conclusion: Question
+    # Where the conclusion depends on a teacher's own data: which of its answers holds there.
+    found: Callable[[], str] | None = None
 
     def verdict(self, answer: object, conclusion: object) -> str:
         if (of_number := self.number.verdict(answer)) != RIGHT:
             return of_number
         if is_blank(conclusion):
             return "✓ The number is right. Now give your conclusion."
-        if (of_conclusion := self.conclusion.verdict(conclusion)) != RIGHT:
+        question = self.conclusion
+        if self.found and (found := self.found()) != question.right:
+            question = Question(found, question.hint, {question.right: "These data say otherwise."})
+        if (of_conclusion := question.verdict(conclusion)) != RIGHT:
             return f"✓ The number is right. As for the conclusion:\n{of_conclusion}"
         return f"{RIGHT} Now write your reply, and compare it with the solution's."
 

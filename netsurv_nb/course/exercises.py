@@ -2,11 +2,16 @@
 
 import warnings
 
-from netsurv_nb.course import advanced_exercises, basic_exercises, prognosis_exercises
+from netsurv_nb.course import advanced_exercises, basic_exercises, prognosis_exercises, project_exercises
 from netsurv_nb.course.checks import Analysis, is_blank
 from netsurv_nb.messages import DataWarning
 
-EXERCISES = basic_exercises.EXERCISES | advanced_exercises.EXERCISES | prognosis_exercises.EXERCISES
+EXERCISES = (
+    basic_exercises.EXERCISES
+    | advanced_exercises.EXERCISES
+    | prognosis_exercises.EXERCISES
+    | project_exercises.EXERCISES
+)
 NOT_ANSWERED = "Not answered yet. Have a try: a wrong answer gets a hint."
 
 

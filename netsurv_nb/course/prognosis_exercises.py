@@ -1,19 +1,13 @@
-"""The exercises of lessons 9 to 12: right answers, usual mistakes and hints."""
+"""The exercises of lessons 9 to 11: right answers, usual mistakes and hints."""
 
 from functools import cache
 
-from netsurv_nb.course.basic_simulations import finland
 from netsurv_nb.course.checks import Analysis, Calculation, Exercise, Question
-from netsurv_nb.course.examples import OLDEST, YOUNGEST, estimate, example, registry_fit
-from netsurv_nb.data.cohort import Cohort
-from netsurv_nb.data.cohort.reader import read_cohort
-from netsurv_nb.data.life_table import LifeTable
-from netsurv_nb.data.life_table.reader import read_life_table
-from netsurv_nb.estimators.core.result import NET_SURVIVAL, SurvivalResult
-from netsurv_nb.estimators.core.standardisation import UNSTANDARDISED
+from netsurv_nb.course.examples import OLDEST, YOUNGEST, estimate, example, finland, registry_fit
+from netsurv_nb.estimators.core.result import SurvivalResult
 from netsurv_nb.estimators.excess_hazard import excess_hazard
 from netsurv_nb.estimators.excess_hazard.result import ExcessHazardResult
-from netsurv_nb.estimators.net_survival import CANCER_DEATH, OTHER_DEATH, net_survival
+from netsurv_nb.estimators.net_survival import CANCER_DEATH, OTHER_DEATH
 
 
 @cache
@@ -46,23 +40,6 @@ def _predicted(measure: str, age: int, horizon: float | None = None) -> float:
 def _doubt_in_loss(age: int, horizon: float | None = 5) -> float:
     most, least = (_predicted(f"life_expectancy_lost_if_{way}", age, horizon) for way in ("constant", "cure"))
     return most - least
-
-
-@cache
-def _colon() -> tuple[Cohort, LifeTable]:
-    cohort = read_cohort("public:colon", keep={"age": {"min": 15}}, derive={"period": {"year": [1975, 1985]}})
-    return cohort, read_life_table("public:popmort")
-
-
-def _recent_women(measure: str) -> float:
-    fit = net_survival(*_colon(), ["sex", "period"], standard="icss1")
-    return estimate(fit, 5, group="sex=Female, period=1985-1994", measure=measure)
-
-
-@cache
-def _period_ratio(more_terms: str) -> float:
-    fit = excess_hazard(*_colon(), f"s(time) + s(age) + sex + period{more_terms}", horizon=5)
-    return _ratio(fit, "period=1985-1994")
 
 
 _STAGE_MODEL = "age + sex + stage"
@@ -206,44 +183,6 @@ EXERCISES: dict[str, Exercise] = {
             dict.fromkeys(
                 ["50", "both", "neither"], "Think of how much of each one's life lies beyond five years."
             ),
-        ),
-    ),
-    "12.1": Calculation(
-        lambda: 1 - 60 / (500 - 40 / 2),
-        "Take half of the censored from those who start the year. Divide the deaths by that, and subtract from 1.",
-        {
-            "That keeps the censored at risk all year.": lambda: 1 - 60 / 500,
-            "The censored were at risk for about half of the year.": lambda: 1 - 60 / (500 - 40),
-        },
-    ),
-    "12.2": Calculation(
-        lambda: _recent_women(NET_SURVIVAL),
-        'Fit with `by=["sex", "period"], standard="icss1"`. From `summary(times=[5])`, take the row of `net_survival` '
-        "and `sex=Female, period=1985-1994`.",
-        {"That is not standardised.": lambda: _recent_women(UNSTANDARDISED)},
-        time=5,
-    ),
-    "12.3": Question(
-        "too high",
-        "Read the file again with `dead=[1]`, and compare the two cohorts' net survival.",
-        {
-            "too low": "Fewer deaths are counted, and as many are expected.",
-            "right": "The life table takes out the other causes already.",
-        },
-    ),
-    "12.4": Analysis(
-        Calculation(
-            lambda: _period_ratio(" + stage"),
-            'Fit `"s(time) + s(age) + sex + period + stage"` with `horizon=5`. From `hazard_ratios()`, take the row of '
-            "`period=1985-1994`.",
-            {"That model has no stage in it.": lambda: _period_ratio("")},
-            # Other sensible forms of age and time are no mistake.
-            tolerance=0.006,
-        ),
-        Question(
-            "no",
-            "Fit the model without stage too. Does adding stage move the ratio over half of the way to 1?",
-            {"yes": "Survival improved within the stages too."},
         ),
     ),
 }

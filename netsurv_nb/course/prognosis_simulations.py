@@ -6,8 +6,9 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid, trapezoid
 
 from netsurv_nb.arrays import Floats
-from netsurv_nb.course.basic_simulations import finland, follow, women
+from netsurv_nb.course.basic_simulations import follow, women
 from netsurv_nb.course.outcome import Outcome, curve, years
+from netsurv_nb.course.settings import life_table
 from netsurv_nb.course.sliders import Slider, with_sliders
 from netsurv_nb.estimators.core.curves import Estimates
 from netsurv_nb.estimators.excess_hazard import excess_hazard
@@ -24,14 +25,14 @@ _CURED, _UNCURED_HAZARD, _LAST_YEARS = 0.5, 0.45, 2.0
 def competing_causes(age: int = 80, excess: float = 0.06, sample: int = 1) -> Outcome:
     rng, times = np.random.default_rng(sample), years(10)
     ages, year = rng.uniform(age, age + 1, _SIZE // 2), rng.uniform(2000, 2003, _SIZE // 2)
-    cohort = follow(finland(), ages, year, rng.exponential(1 / excess, len(ages)), rng)
-    fit = net_survival(cohort, finland(), also="crude")
+    cohort = follow(life_table(), ages, year, rng.exponential(1 / excess, len(ages)), rng)
+    fit = net_survival(cohort, life_table(), also="crude")
     net = curve(fit, times)
     estimates = {
         "Crude probability": curve(fit, times, "cronin-feuer", measure=CANCER_DEATH),
         "1 − net survival": replace(net, estimate=1 - net.estimate),
     }
-    spared = np.exp(-women(finland(), ages, year).cumulative(times[:, None])).mean(axis=1)
+    spared = np.exp(-women(life_table(), ages, year).cumulative(times[:, None])).mean(axis=1)
     truth = cumulative_trapezoid(spared, -np.expm1(-excess * times), initial=0)
     return Outcome("Share who die of the cancer", times, truth, estimates)
 
@@ -46,11 +47,11 @@ def fading_effect(early: float = 5.0, late: float = 1.0, sample: int = 1) -> Out
     emergency, needed = rng.random(_SIZE) < 0.3, rng.exponential(1 / rate, _SIZE)
     sooner = np.where(needed < early, needed / early, 1 + (needed - early) / late)
     route = np.where(emergency, "emergency", "elective")
-    cohort = follow(finland(), age, year, np.where(emergency, sooner, needed), rng, route=route)
+    cohort = follow(life_table(), age, year, np.where(emergency, sooner, needed), rng, route=route)
     fits = {
         label: excess_hazard(
             cohort,
-            finland(),
+            life_table(),
             "route",
             by="route",
             baseline="piecewise",
@@ -63,7 +64,7 @@ def fading_effect(early: float = 5.0, late: float = 1.0, sample: int = 1) -> Out
     }
     group = "route=emergency"
     estimates = {label: curve(fit, times, "piecewise", group) for label, fit in fits.items()}
-    estimates["Pohar Perme"] = curve(net_survival(cohort, finland(), by="route"), times, group=group)
+    estimates["Pohar Perme"] = curve(net_survival(cohort, life_table(), by="route"), times, group=group)
     truth = np.exp(-rate * (early * np.minimum(times, 1) + late * np.maximum(times - 1, 0)))
     one, each = fits.values()
     ratio = one.hazard_ratios()["estimate"].item()
@@ -80,8 +81,8 @@ def short_follow_up(follow_up: int = 6, lingering: int = 0, sample: int = 1) -> 
     age, year = rng.uniform(45, 60, size), rng.uniform(1980, 1984, size)
     rate = lingering / 1000 + _UNCURED_HAZARD * (rng.random(size) > _CURED)
     with np.errstate(divide="ignore"):
-        cohort = follow(finland(), age, year, rng.exponential(size=size) / rate, rng)
-    fit = net_survival(cohort, finland())
+        cohort = follow(life_table(), age, year, rng.exponential(size=size) / rate, rng)
+    fit = net_survival(cohort, life_table())
     seen = curve(fit, np.minimum(times, follow_up))
     earlier = curve(fit, np.array([follow_up - _LAST_YEARS]))
     estimates = {
@@ -89,7 +90,7 @@ def short_follow_up(follow_up: int = 6, lingering: int = 0, sample: int = 1) -> 
         "Hazard stays as it is": _continued(seen, earlier, np.maximum(times - follow_up, 0) / _LAST_YEARS),
     }
     truth = np.exp(-lingering / 1000 * times) * (_CURED + (1 - _CURED) * np.exp(-_UNCURED_HAZARD * times))
-    expected = np.exp(-women(finland(), age, year).cumulative(times[:, None])).mean(axis=1)
+    expected = np.exp(-women(life_table(), age, year).cumulative(times[:, None])).mean(axis=1)
     true, cured, constant = (
         trapezoid(expected * (1 - net), times)
         for net in (truth, *(one.estimate for one in estimates.values()))

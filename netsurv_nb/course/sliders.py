@@ -1,5 +1,6 @@
 """A simulation with sliders, which becomes a still picture where nobody is there to move them."""
 
+import base64
 import inspect
 import warnings
 from collections.abc import Callable, Mapping
@@ -14,8 +15,15 @@ from netsurv_nb.course.outcome import Outcome
 from netsurv_nb.course.pictures import Picture
 from netsurv_nb.messages import DataWarning, InputError
 from netsurv_nb.widgets.controls import somebody_is_there
+from netsurv_nb.widgets.shell import Shell
 
 _ALT = "Estimated curves beside the true one, and each estimate's error. The numbers follow as text."
+_RUN_IT = "Run this cell in JupyterLab to get the sliders."
+# A saved lesson has lost its widgets. The still picture then shows in place of JupyterLab's error, and not otherwise.
+_STILL_STYLE = (
+    ".jp-OutputArea-child:has(.ns-simulation) + .jp-OutputArea-child:has(.ns-still), "
+    ".jp-OutputArea-child:has(+ .jp-OutputArea-child .ns-still) .jp-OutputArea-output:not(:has(*)) { display: none; }"
+)
 
 
 @dataclass(frozen=True)
@@ -60,11 +68,13 @@ class Simulation:
 
     def __call__(self, **start: Any) -> None:
         if somebody_is_there():
-            display(Panel(self, self.settings(**start)))
+            panel = Panel(self, self.settings(**start))
+            display(panel)
+            display({"text/html": panel.still(), "text/plain": _ALT}, raw=True)
         else:
             outcome = self.run(**start)
             display(Picture(outcome.figure, _ALT))
-            print(f"{outcome.text()}\n\nRun this cell in JupyterLab to get the sliders.")
+            print(f"{outcome.text()}\n\n{_RUN_IT}")
 
     def settings(self, **given: Any) -> dict[str, Any]:
         for name, value in given.items():
@@ -87,7 +97,10 @@ def with_sliders(**controls: Slider | Choice) -> Callable[[Callable[..., Outcome
 
 
 class Panel(widgets.VBox):
-    """The controls above one image and one text, which are replaced in place, so nothing piles up."""
+    """The controls above one image and one text, which are replaced in place, so nothing piles up.
+
+    Its `Shell` keeps the keys that are pressed in it from acting as the notebook's shortcuts.
+    """
 
     def __init__(self, simulation: Simulation, start: Mapping[str, Any]) -> None:
         self.simulation = simulation
@@ -99,8 +112,17 @@ class Panel(widgets.VBox):
             control.style.description_width, control.layout.width = "340px", "700px"
             control.layout.max_width = "98%"
             control.observe(lambda _: self.redraw(), "value")
-        super().__init__([*self.inputs.values(), self.image, self.numbers])
+        super().__init__([*self.inputs.values(), self.image, self.numbers, Shell()])
+        self.add_class("ns-simulation")
         self.redraw()
+
+    def still(self) -> str:
+        """What is on show, as HTML that a saved notebook keeps."""
+        source = f"data:image/png;base64,{base64.b64encode(self.image.value).decode()}"
+        return (
+            f'<div class="ns-still"><style>{_STILL_STYLE}</style><img src="{source}" alt="{_ALT}" width="760">'
+            f"{self.numbers.value}<p>{_RUN_IT}</p></div>"
+        )
 
     def redraw(self) -> None:
         self._say("Simulating…")

@@ -13,6 +13,8 @@ from netsurv_nb.messages import InputError, suggestion
 
 BUNDLED = Path(__file__).parent / "bundled"
 CACHE_VARIABLE = "NETSURV_NB_DATA"
+# A download is given up when the server has sent nothing for this long.
+PATIENCE_SECONDS: float = 30
 
 
 @dataclass(frozen=True)
@@ -200,12 +202,21 @@ def _fetch(name: str, file: str, parameter: str) -> Path:
     import pooch
 
     try:
-        pooch.retrieve(url, f"sha256:{expected}", fname=file, path=path.parent)
+        downloader = pooch.HTTPDownloader(timeout=PATIENCE_SECONDS)
+        pooch.retrieve(url, f"sha256:{expected}", fname=file, path=path.parent, downloader=downloader)
     except (OSError, ValueError) as error:
-        cause = "it arrived damaged" if type(error) is ValueError else type(error).__name__
         raise InputError(
-            f"{name} could not be downloaded ({cause}). Fetch {url} by hand and save it as {path}. "
+            f"{name} could not be downloaded ({_why_not(error)}). Fetch {url} by hand and save it as {path}. "
             f"To use another folder, set {CACHE_VARIABLE}.",
             parameter,
         ) from error
     return path
+
+
+def _why_not(error: Exception) -> str:
+    if type(error) is ValueError:
+        return "it arrived damaged, or is not the published file"
+    if (answer := getattr(error, "response", None)) is not None:
+        return f"the server answered with error {answer.status_code}"
+    # The errors of a connection have no number of the system's.
+    return getattr(error, "strerror", None) or "the connection failed or stalled"

@@ -180,6 +180,8 @@ function lookAfter(root, voice, model) {
     }
   });
   root.addEventListener("click", (event) => {
+    // A slider does not take the focus by itself, and the next key would go to the notebook.
+    event.target.closest(".noUi-target")?.querySelector(".noUi-handle").focus();
     if (event.target.matches("[data-upload]")) upload(event.target, model);
     const source = event.target.closest("[data-action]");
     if (!source) return;

@@ -1,5 +1,6 @@
 """The lessons are whole, their words agree with their numbers, and their solutions and hints pass their checks."""
 
+import ast
 import json
 import re
 import tomllib
@@ -13,7 +14,7 @@ from command_line import ROOT
 from matplotlib import pyplot
 
 import netsurv_nb as ns
-from netsurv_nb.course import sliders
+from netsurv_nb.course import sliders, worked_tables
 from netsurv_nb.course.checks import RIGHT, Analysis, Calculation
 from netsurv_nb.course.exercises import EXERCISES, NOT_ANSWERED
 from netsurv_nb.widgets import course
@@ -36,6 +37,12 @@ def sources(path, kind):
 
 def prose(path):
     return "\n".join(sources(path, "markdown"))
+
+
+def text_of(cell):
+    """With whatever its code says in Markdown."""
+    said = ("".join(output.get("data", {}).get("text/markdown", "")) for output in cell.get("outputs", []))
+    return "".join([*cell["source"], *said])
 
 
 def exercises_of(lesson):
@@ -64,7 +71,7 @@ def test_a_lesson_is_stored_small_and_complete(lesson):
     assert len(text) < 250_000
     assert not re.search(r'jupyter\.widget|"stderr"|"output_type": "error"|site-packages|Hint:', text)
     assert "## Objectives" in text
-    assert ("public:" in text) == (lesson == PROJECT)
+    assert "public:" not in text or lesson == PROJECT
     assert ("Run this cell in JupyterLab to get the sliders." in text) == (lesson != PROJECT)
 
 
@@ -72,12 +79,17 @@ def test_a_lesson_is_stored_small_and_complete(lesson):
 def test_a_formula_and_a_table_come_before_numpy_and_the_code_prints_their_results(lesson):
     stored = cells(LESSONS[lesson])
     first = next(n for n, cell in enumerate(stored) if re.search(r"\bnp\.", "".join(cell["source"])))
-    before = "".join(line for cell in stored[:first] for line in cell["source"])
+    before = "".join(map(text_of, stored[:first]))
     assert "$$" in before
     assert re.search(rf"\|---.*\*\*{DECIMAL}\*\*", before, re.S)
-    outputs = [output for cell in stored for output in cell.get("outputs", [])]
+    outputs = [
+        output
+        for cell in stored
+        for output in cell.get("outputs", [])
+        if "text/markdown" not in output.get("data", {})
+    ]
     printed = " ".join("".join(output.get("text") or output["data"]["text/plain"]) for output in outputs)
-    assert not_printed(re.findall(rf"\*\*({DECIMAL})\*\*", prose(LESSONS[lesson])), printed) == []
+    assert not_printed(re.findall(rf"\*\*({DECIMAL})\*\*", "".join(map(text_of, stored))), printed) == []
 
 
 @each_lesson
@@ -87,7 +99,7 @@ def test_a_lesson_suits_the_manual_and_ends_with_an_analysis(lesson):
     assert not re.search(r"^###", text, re.M)
     links = re.findall(r"\]\(([^)]+)\)", text)
     assert set(links) <= {path.name for path in LESSONS.values()}
-    assert lesson == PROJECT or links[-1] == LESSONS[lesson + 1].name
+    assert lesson == max(LESSONS) or links[-1] == LESSONS[lesson + 1].name
     assert [isinstance(EXERCISES[number], Analysis) for number in exercises_of(lesson)] == [False] * 3 + [
         True
     ]
@@ -95,10 +107,35 @@ def test_a_lesson_suits_the_manual_and_ends_with_an_analysis(lesson):
 
 def test_the_index_lists_the_lessons_in_order_and_the_three_days_take_each_once():
     text = prose(NOTEBOOKS / "index.ipynb")
-    assert list(LESSONS) == list(range(1, PROJECT + 1))
+    assert list(LESSONS) == list(range(1, 14))
     assert re.findall(r"\]\(([^)]+)\)", text) == [*(path.name for path in LESSONS.values()), "explorer.ipynb"]
     days = " ".join(re.findall(r"ay \d:.*?\|(.*)", text))
     assert sorted(map(int, re.findall(r"\d+", days))) == list(LESSONS)
+
+
+@each_lesson
+def test_no_cell_changes_what_an_earlier_one_used_so_any_can_be_run_again(lesson):
+    used = set()
+    for code in sources(LESSONS[lesson], "code"):
+        nodes = list(ast.walk(ast.parse(code)))
+        local = {
+            name.id
+            for node in nodes
+            if isinstance(node, ast.For | ast.comprehension)
+            for name in ast.walk(node.target)
+            if isinstance(name, ast.Name)
+        } | {node.arg for node in nodes if isinstance(node, ast.arg)}
+        assigned = {
+            node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)
+        }
+        loaded = {node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Load)}
+        altered = {
+            ast.unparse(node).split("[")[0].split(".")[0]
+            for node in nodes
+            if isinstance(node, ast.Subscript) and isinstance(node.ctx, ast.Store)
+        }
+        assert not (assigned | altered) & used, code
+        used |= loaded - assigned - local
 
 
 @pytest.fixture(scope="module", params=LESSONS)
@@ -106,21 +143,26 @@ def worked(request, public):
     """A lesson's number, and the names that a student has after running it."""
     if request.param == PROJECT:
         public("colon"), public("popmort")
+    return request.param, names_after(request.param)
+
+
+def names_after(lesson):
     matplotlib.use("agg")
     names = {}
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(course, "plain_warnings", lambda: None)
         patch.setattr(sliders.Simulation, "__call__", lambda self: None)
         # The project's report is left to nbval.
-        exec(
-            "\n".join(code for code in sources(LESSONS[request.param], "code") if "folder" not in code), names
-        )
+        exec("\n".join(code for code in sources(LESSONS[lesson], "code") if "folder" not in code), names)
     pyplot.close("all")
-    return request.param, names
+    return names
 
 
 def test_the_folded_solutions_pass_their_checks_and_quote_what_they_print(worked, capsys):
-    lesson, names = worked
+    check_solutions(*worked, capsys)
+
+
+def check_solutions(lesson, names, capsys):
     folded = r"<summary>Solution to (\S+)</summary>\s+```python\n(.*?)```(.*?)</details>"
     solutions = re.findall(folded, prose(LESSONS[lesson]), re.S)
     checked = re.findall(r'course\.check\("(\S+)"', "\n".join(sources(LESSONS[lesson], "code")))
@@ -131,6 +173,36 @@ def test_the_folded_solutions_pass_their_checks_and_quote_what_they_print(worked
         if isinstance(EXERCISES[number], Analysis):
             assert not_printed(re.findall(DECIMAL, reply), capsys.readouterr().out) == []
         assert said(capsys, number, own["answer"], own["conclusion"]).startswith(RIGHT), number
+
+
+@pytest.mark.parametrize("lesson", [1, 2, 9, PROJECT])
+def test_a_teachers_table_and_patients_reach_the_checks_and_the_text(lesson, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    pd.read_csv(course.raw_file("example:registry"), nrows=3000).to_csv("ours.csv", index=False)
+    Path("course.yaml").write_text(
+        "life_table: example:usa\nproject: {data: ours.csv, life_table: example:finland}"
+    )
+    texts = []
+    monkeypatch.setattr(worked_tables, "display", lambda shown, raw: texts.append(shown["text/markdown"]))
+    names = names_after(lesson)
+    printed = capsys.readouterr().out
+    check_solutions(lesson, names, capsys)
+    stored = "".join(map(text_of, cells(LESSONS[lesson])))
+    assert texts
+    assert not any(text in stored for text in texts)
+    if lesson in (1, 2):
+        assert not_printed(re.findall(rf"\*\*({DECIMAL})\*\*", "".join(texts)), printed) == []
+
+
+def test_the_project_may_be_answered_from_the_dates(public, capsys):
+    public("colon"), public("popmort")
+    reading = course.project().reading | {
+        "columns": {"diagnosis_date": "dx", "exit_date": "exit"},
+        "time_unit": None,
+    }
+    cohort = ns.read_cohort(course.raw_file("public:colon"), **reading)
+    fit = ns.net_survival(cohort, ns.read_life_table("public:popmort"), ["sex", "period"], standard="icss1")
+    assert said(capsys, "12.2", fit.summary([5]).query("group == 'sex=Female, period=1985-1994'")) == RIGHT
 
 
 def test_following_each_hint_literally_is_right(worked, capsys):
@@ -199,6 +271,7 @@ def test_a_conclusion_is_judged_only_after_its_number(capsys):
         ("1.2", [0.6, 0.6], "one number"),
         ("1.2", pd.DataFrame({"group": ["all"], "estimate": [0.6]}), RIGHT),
         ("1.2", pd.DataFrame({"group": ["all"], "survival": [0.6]}), "one number"),
+        ("2.4", pd.DataFrame({"at_risk": [38], "effective_at_risk": [16.0]}), "The number is right"),
         ("1.2", print, "one number"),
         ("2.1", 0.79, "three decimals"),
         ("1.3", " Too high", RIGHT),

@@ -67,7 +67,7 @@ def test_the_sliders_make_the_bias_appear_and_vanish(name, settings, biased):
 def panel(monkeypatch):
     shown = []
     monkeypatch.setattr(sliders, "somebody_is_there", lambda: True)
-    monkeypatch.setattr(sliders, "display", shown.append)
+    monkeypatch.setattr(sliders, "display", lambda one, raw=False: shown.append(one))
     course.wrong_life_table(age_error=1)
     return shown[0]
 

@@ -4,6 +4,7 @@ from urllib.error import HTTPError
 from urllib.parse import urlsplit
 from urllib.request import ProxyHandler, build_opener
 
+import pandas as pd
 import psutil
 import pytest
 from browser_user import (
@@ -13,13 +14,17 @@ from browser_user import (
     serious_faults,
     start_afresh,
     tick,
+    upload,
     wait_for_finding,
 )
 from builders import run_analysis
 from jupyter_server.base.websocket import WS_PING_INTERVAL
 from lab_driver import app_page, running_app
 
+import netsurv_nb as ns
+from netsurv_nb.display.blocks import TableBlock, blocks_html
 from netsurv_nb.reports.templates import NAMES, analysis_class
+from netsurv_nb.widgets.storage import UPLOAD_LIMIT_MEGABYTES
 
 
 @pytest.fixture(scope="module")
@@ -88,6 +93,60 @@ def test_choices_survive_a_reload(page):
     wait_for_finding(page, analysis)
 
 
+def test_a_second_tab_leaves_the_first_ones_work_alone_and_a_change_is_undone(page, server):
+    second = page.context.new_page()
+    second.goto(f"{server.address}/")
+    start_afresh(second, after=run_analysis("net-survival", by=["sex", "stage"]))
+    second.close()
+    page.reload()
+    wait_for_finding(page, run_analysis("net-survival", by=["sex", "stage"]))
+    page.get_by_role("button", name="Undo").click()
+    wait_for_finding(page, run_analysis("net-survival", by="sex"))
+
+
+def test_a_pinned_curve_has_rings_and_unpinning_brings_a_hidden_curve_back(page):
+    start_afresh(page)
+    curves, keys = (
+        page.locator(".ns-page > div > div > figure .ns-curve"),
+        page.locator(".ns-keys button:visible"),
+    )
+    page.get_by_role("button", name="Pin", exact=True).click()
+    keys.get_by_text("Pinned result").wait_for()
+    assert [curve.locator(".ns-ring").count() > 0 for curve in curves.all()] == [False, True]
+    keys.first.click()
+    page.get_by_role("button", name="Unpin").click()
+    page.locator(".ns-pinned").wait_for(state="detached")
+    curves.wait_for()
+
+
+def test_a_misplaced_file_one_too_large_and_one_that_changes_each_get_a_notice(page, server, tmp_path):
+    with (tmp_path / "large.csv").open("wb") as large:
+        large.truncate((UPLOAD_LIMIT_MEGABYTES + 1) * 2**20)
+    upload(page, tmp_path / "large.csv")
+    page.get_by_text("large.csv is larger than").wait_for()
+    rates = ns.read_life_table("example:usa").to_frame()
+    rates.to_csv(tmp_path / "table.csv", index=False)
+    upload(page, tmp_path / "table.csv")
+    page.get_by_role("button", name="Use it as a life table").click()
+    kept = server.folder / "uploads" / "table.csv"
+    wait_for_finding(page, run_analysis("net-survival", data="example:registry", life_table=kept))
+    rates.assign(rate=rates["rate"] / 2).to_csv(kept, index=False)
+    page.get_by_role("heading", name="Net survival explorer").click()
+    page.get_by_text("table.csv changed on disk").wait_for()
+    wait_for_finding(page, run_analysis("net-survival", data="example:registry", life_table=kept))
+
+
+def test_on_a_phone_each_number_stands_under_its_heading(browser):
+    frame = pd.DataFrame(
+        {"Group": ["All"], "Years": [5], "Cause": ["Deaths were put down to the cancer"], "Share": [7.5]}
+    )
+    phone = browser.new_page(viewport={"width": 390, "height": 700})
+    phone.set_content(blocks_html([TableBlock("", "A table", frame, keys=1)]))
+    heading, number = (phone.get_by_text(text, exact=True).bounding_box() for text in ("Share", "7.5"))
+    phone.close()
+    assert number["x"] == pytest.approx(heading["x"], abs=1)
+
+
 def test_each_analysis_opens(page):
     start_afresh(page)
     finding = page.locator(".ns-page .ns-lead").first
@@ -133,7 +192,7 @@ def test_it_listens_on_loopback_wants_the_token_and_serves_no_file(server):
         one.laddr.ip for process in servers for one in process.net_connections() if one.laddr.port == port
     }
     assert heard == {"127.0.0.1"}
-    assert "jp-Notebook" not in answer("")
+    assert answer("") == answer("?token=earlier") == "refused with 403"
     (server.folder / "uploads").mkdir(exist_ok=True)
     (server.folder / "uploads" / "mine.png").write_text("a patient")
     for place in ("uploads/mine.png", "files/uploads/mine.png", "voila/files/uploads/mine.png"):
@@ -155,3 +214,11 @@ def test_a_page_that_is_left_takes_its_kernel_and_patients_with_it(browser, serv
         opened.context.unroute_all()
         opened.goto("about:blank")
         own.wait(30)
+
+
+def test_a_page_whose_kernel_has_gone_says_so(page):
+    for process in psutil.Process().children(recursive=True):
+        if process.status() != "zombie" and "ipykernel_launcher" in process.cmdline():
+            process.kill()
+    tick(page, "by", "stage")
+    page.get_by_role("alert").get_by_text("The explorer does not answer").wait_for()

@@ -1,11 +1,13 @@
 """The explorer and a template's panel in a real JupyterLab, worked with the mouse in headless Chromium."""
 
 import html
+import json
 import subprocess
 import sys
 import zipfile
 from pathlib import Path
 
+import nbformat
 import pandas as pd
 import pytest
 from browser_user import (
@@ -21,7 +23,7 @@ from browser_user import (
     wait_for_finding,
 )
 from builders import run_analysis
-from lab_driver import ROOT, running_lab, running_notebook
+from lab_driver import ROOT, opened_notebook, running_lab, running_notebook
 from widget_user import MAPPED, unlabelled_patients
 
 
@@ -127,3 +129,39 @@ def test_a_template_has_a_panel_that_redraws(browser, server):
         tick(page, "by", "sex")
         wait_for_finding(page, run_analysis("net-survival", by="sex"))
         page.locator(".ns-carry-over").get_by_text("by = ['sex']").wait_for()
+
+
+def test_a_lesson_is_safe_from_keys_and_keeps_a_still_picture(browser, server):
+    lesson = "notebooks/1_life_tables.ipynb"
+
+    def saved_cells(page):
+        with page.expect_response(
+            lambda answer: answer.request.method == "PUT" and "/contents/" in answer.url
+        ):
+            page.locator("[data-command='docmanager:save']").first.click()
+        return json.loads((server.folder / lesson).read_text(encoding="utf-8"))["cells"]
+
+    def go_to(page, heading):
+        page.locator(".jp-tocItem").get_by_text(heading).click()
+
+    with running_notebook(browser, server, lesson) as page:
+        page.get_by_role("tab", name="Table of Contents").click()
+        page.get_by_text("[22]:").or_(page.get_by_text("Not answered yet")).first.wait_for()
+        go_to(page, "Simulation: the wrong life table")
+        page.locator(".ns-simulation .noUi-handle").first.click()
+        page.keyboard.type("ddm")
+        assert not page.locator(".ns-still").is_visible()
+        go_to(page, "To remember")
+        page.get_by_text("Write your reply here.").dblclick()
+        page.keyboard.type("add")
+        cells = saved_cells(page)
+    shipped = json.loads((ROOT / lesson).read_text(encoding="utf-8"))["cells"]
+    changed = [now for now, then in zip(cells, shipped, strict=True) if now["source"] != then["source"]]
+    assert [cell["source"][0] for cell in changed] == ['reply = """\n']
+    # As a JupyterLab that saves no widgets leaves it.
+    notebook = nbformat.read(server.folder / lesson, 4)
+    notebook.metadata.pop("widgets", None)
+    notebook.cells = [cell for cell in notebook.cells if "wrong_life_table" in cell.source]
+    nbformat.write(notebook, server.folder / "notebooks/saved.ipynb")
+    with opened_notebook(browser, server, "notebooks/saved.ipynb") as page:
+        page.locator(".ns-still img").wait_for()

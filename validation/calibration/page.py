@@ -54,7 +54,12 @@ WHY_MISSED = """\
 - **Smoothing** pulls the effect of age at a late time towards the earlier one.
 - **A log hazard lags behind one that dies away.** In the cells with cure or a lasting hazard, the five-year hazard is
   too high. With 20,000 patients the cure model's spline shows too, in the time to cure and the fraction at one age.
-- **α absorbs a small lasting hazard,** so the bias check's rescaled estimate is too low there."""
+- **α absorbs a small lasting hazard,** so the bias check's rescaled estimate is too low there.
+- **Whole years with a very poor prognosis.** Where three quarters of a stage die in the first year, its period estimate
+  is about a point too high, and its interval too narrow. Give follow-up in months or as dates if you can.
+- **The interval of a life expectancy allows only for chance in the deaths.** With counts in age groups, the model must
+  assume how people are spread within each group. That moves life expectancy by up to 0.2 years, which is more than
+  chance does in a large population. The interval of an epidemic's year is too narrow as well."""
 
 
 def page() -> str:
