@@ -1,4 +1,7 @@
-"""Builds the manual as a site, offline: sphinx-build -W docs site"""
+"""Builds the manual as a site: sphinx-build -W docs site
+
+It needs no network once `netsurv-nb fetch` has got the public data for the worked analyses.
+"""
 
 import shutil
 from pathlib import Path
@@ -24,6 +27,8 @@ default_role = "code"
 
 nb_execution_mode, nb_execution_timeout, nb_execution_raise_on_error = "force", 300, True
 nb_execution_in_temp = True
+# The lessons are stored with their output, which the tests hold to be current.
+nb_execution_excludepatterns = ["lessons/*"]
 # A slider needs a kernel, and its scripts would come from the network.
 nb_ipywidgets_js: dict[str, Any] = {}
 nb_mime_priority_overrides = [("html", "application/vnd.jupyter.widget-view+json", None)]

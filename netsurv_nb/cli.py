@@ -140,7 +140,9 @@ def _report(options: argparse.Namespace) -> int:
     folder = render(options.template, given, options.out, progress=sys.stderr.isatty())
     for warning in (folder / "warnings.txt").read_text(encoding="utf-8").splitlines():
         print(f"Warning: {warning}", file=sys.stderr)
-    print(folder / "report.html")
+    for page in (folder / "report.html", folder / "public" / "index.html"):
+        if page.exists():
+            print(page)
     return SUCCESS
 
 
