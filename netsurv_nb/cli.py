@@ -6,6 +6,7 @@ import sys
 import textwrap
 from collections import Counter
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -26,7 +27,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options, further = _parser().parse_known_args(arguments)
     if further and options.run is not _lab:
         options.parser.error(f"unrecognised arguments: {' '.join(further)}")
-    options.further = further
+    options.further, options.is_command = further, arguments is None
     skip_slow_import()
     collect_less_garbage()
     try:
@@ -134,10 +135,14 @@ def _report(options: argparse.Namespace) -> int:
         return SUCCESS
     if not options.template:
         options.parser.error("name a template, such as net-survival")
-    from netsurv_nb.reports.render import render
+    from netsurv_nb.reports.kernel_process import starting_early
 
-    given = _given_parameters(options.template, options)
-    folder = render(options.template, given, options.out, progress=sys.stderr.isatty())
+    # A program that calls `main` has loaded the package already, and would gain nothing.
+    with starting_early(options.template) if options.is_command else nullcontext():
+        from netsurv_nb.reports.render import render
+
+        given = _given_parameters(options.template, options)
+        folder = render(options.template, given, options.out, progress=sys.stderr.isatty())
     for warning in (folder / "warnings.txt").read_text(encoding="utf-8").splitlines():
         print(f"Warning: {warning}", file=sys.stderr)
     for page in (folder / "report.html", folder / "public" / "index.html"):

@@ -1,6 +1,7 @@
 """Runs the script that a report prints."""
 
 import ast
+import re
 
 import pandas as pd
 
@@ -10,7 +11,8 @@ def script_results(analysis):
     namespace, tables = {}, []
     for statement in ast.parse(analysis.python_code()).body:
         if isinstance(statement, ast.Expr):
-            tables.append(eval(ast.unparse(statement), namespace))
+            table = re.fullmatch(r"print\((.*)\.to_string\(\)\)", ast.unparse(statement))[1]
+            tables.append(eval(table, namespace))
         else:
             exec(ast.unparse(statement), namespace)
     return pd.concat(tables, ignore_index=True)

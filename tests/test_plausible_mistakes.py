@@ -130,7 +130,7 @@ def test_nothing_of_a_suppressed_group_shows_in_notes_spans_or_trends(tmp_path, 
         "net-survival", data=tmp_path / "p.csv", life_table="example:finland", trend=[2005], **options
     )
     text = re.sub(r'src="[^"]*"', "", all_sections_html(analysis))
-    assert "(fewer than 5 patients)" in text
+    assert re.search(r"time of zero \((about|fewer than) 5 patients\)", text)
     assert not re.search(r"diagnosed in 1981|tiny, diagnosed|\b[24] patients", text)
 
 

@@ -112,7 +112,9 @@ def test_the_wheel_holds_the_code_the_notebooks_and_no_other_data(wheel):
     assert {name for name in names if not name.endswith((".py", ".css", ".js"))} == {
         "py.typed",
         "templates/rbs_trial_prostate.yaml",
-        *(f"data/bundled/{file}" for file in [*bundled, "public.tsv"]),
+        *(f"data/bundled/{file}" for file in [*bundled, "public.tsv", "countries.tsv"]),
+        "publication/layout.html",
+        *(f"publication/catalogues/{code}.po" for code in ("en", "es", "fr")),
         *(f"templates/{name.replace('-', '_')}.ipynb" for name in NAMES),
         *(f"notebooks/{path.name}" for path in (ROOT / "notebooks").glob("*.ipynb")),
     }

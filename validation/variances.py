@@ -18,7 +18,9 @@ def replicate(population: Population, patients: int, rng: np.random.Generator) -
     warnings.simplefilter("ignore", ns.DataWarning)
     cohort = as_recorded(population.draw(rng, patients), "dates")
     return pd.concat(
-        ns.net_survival(cohort, life_table(), variance=one, interval="log").summary(YEARS).assign(variance=one)
+        ns.net_survival(cohort, life_table(), variance=one, interval="log")
+        .summary(YEARS)
+        .assign(variance=one)
         for one in VARIANCES
     )
 

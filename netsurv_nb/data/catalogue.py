@@ -215,7 +215,7 @@ def _fetch(name: str, file: str, parameter: str) -> Path:
 
 def _why_not(error: Exception) -> str:
     if type(error) is ValueError:
-        return "it arrived damaged, or is not the published file"
+        return "it arrived damaged"
     if (answer := getattr(error, "response", None)) is not None:
         return f"the server answered with error {answer.status_code}"
     # The errors of a connection have no number of the system's.

@@ -1,4 +1,4 @@
-"""Starts the kernel of a report. If the process that wants the report is killed, it tidies up and ends."""
+"""The program that a `KernelProcess` runs. If the process that wants the report is killed, it tidies up and ends."""
 
 import importlib.util
 import logging
@@ -15,6 +15,9 @@ import psutil
 from netsurv_nb.reports.startup import collect_less_garbage, embed_fonts_faster
 
 POLL_SECONDS = 0.2
+CONNECTION_FILE = "kernel.json"
+# Set in a kernel that `render` starts: the folder in which the report is being made.
+FOLDER_VARIABLE = "NETSURV_NB_REPORT_FOLDER"
 # Set for a user's own notebook: the file in which to list what the kernel opens.
 OPENED_VARIABLE = "NETSURV_NB_OPENED_FILES"
 
@@ -58,13 +61,14 @@ def _list_opened(listing: str) -> None:
 
 
 if __name__ == "__main__":
-    connection_file, owner, *temporary = sys.argv[1:]
+    template, owner, scratch = sys.argv[1:]
+    temporary, is_shipped = [scratch], OPENED_VARIABLE not in os.environ
     threading.Thread(target=_watch, args=(int(owner), temporary), daemon=True).start()
     # ipykernel's own watcher would end the process before the folders are removed.
     os.environ.pop("JPY_PARENT_PID", None)
     # Every shutdown starts with an interrupt, which a kernel still finishing its last reply logs as an error.
     logging.getLogger("IPKernelApp").addFilter(lambda record: "KeyboardInterrupt" not in str(record.msg))
-    if OPENED_VARIABLE not in os.environ:
+    if is_shipped:
         # A user's own cells may leave a file open, which only a collection at the exit would close.
         collect_less_garbage()
         embed_fonts_faster()
@@ -72,6 +76,14 @@ if __name__ == "__main__":
     sys.modules.setdefault("debugpy", None)  # type: ignore[arg-type]
     from ipykernel.kernelapp import launch_new_instance
 
-    if OPENED_VARIABLE in os.environ:
+    if is_shipped:
+        # A user's own notebook may set things up before it imports the package, so that is left to it.
+        importlib.import_module("netsurv_nb.reports.notebook_report").analysis_class(template)
+    if not (folder := os.fsdecode(sys.stdin.buffer.read())):
+        sys.exit()
+    temporary.insert(0, folder)
+    os.chdir(folder)
+    os.environ[FOLDER_VARIABLE] = folder
+    if not is_shipped:
         _list_opened(os.environ.pop(OPENED_VARIABLE))
-    launch_new_instance(["-f", connection_file, "--HistoryManager.enabled=False"])
+    launch_new_instance(["-f", os.path.join(scratch, CONNECTION_FILE), "--HistoryManager.enabled=False"])

@@ -19,11 +19,10 @@ from netsurv_nb.display.workbook import write_workbook
 from netsurv_nb.messages import InputError
 from netsurv_nb.parallel import use_one_thread
 from netsurv_nb.reports.headline import leave_headline
+from netsurv_nb.reports.kernel import FOLDER_VARIABLE
 from netsurv_nb.reports.own_call import leave_call
 from netsurv_nb.reports.templates import analysis_class
 
-# Set for a kernel that `render` starts: the folder in which the report is being made.
-FOLDER_VARIABLE = "NETSURV_NB_REPORT_FOLDER"
 # A longer CSV file is not copied into the workbook, which would take minutes to write.
 MOST_ROWS_COPIED = 20_000
 _LIFE_TABLE_SOURCE = "_netsurv_nb_life_table"

@@ -108,10 +108,11 @@ class _Page(TornadoVoilaHandler):
         await super().prepare()
         # Reading it sets the cookie with which a page that is closed stops its kernel.
         _ = self.xsrf_token
-        if not self.current_user:
-            # In place of Jupyter's login page, whose advice does not work here.
-            self.set_status(403)
-            await self.finish(_WRONG_TOKEN)
+
+    def redirect(self, url: str, permanent: bool = False, status: int | None = None) -> None:
+        """Its only redirection would lead to Jupyter's login page, whose advice does not work here."""
+        self.set_status(403)
+        self.finish(_WRONG_TOKEN)
 
 
 class _App(Voila):

@@ -48,8 +48,9 @@ def test_the_front_page_has_the_last_periods_estimates_in_the_readers_words(anal
 
 def test_the_workbook_has_every_cell_and_the_page_a_section_for_each_site(analysis):
     [table] = tables(analysis, "by_sex")
-    assert len(table.frame) == 7 * 3 * 3 and set(table.frame["Sex"]) == {"Miehet", "Women", "Both"}
-    own = table.frame.query("Site == 'Colon' and Sex == 'Women' and Period == '1999–2003' and Years == 5")
+    cells = table.frame.query("Measure == 'Net survival'")
+    assert len(cells) == 7 * 3 * 3 and set(cells["Sex"]) == {"Miehet", "Women", "Both"}
+    own = cells.query("Site == 'Colon' and Sex == 'Women' and Period == '1999–2003' and Years == 5")
     assert_allclose(
         own["Estimate (%)"], 100 * row_of(analysis, "site=Colon, sex=female, period=1999-2003")["estimate"]
     )
@@ -131,11 +132,12 @@ def test_a_mark_means_the_same_in_every_table(analysis):
 
 
 def test_a_gap_says_why_and_an_interval_that_says_nothing_is_only_in_the_workbook():
-    by_sex, by_part = tables(run_analysis("annual-report", sites="Cervix"), "sites")
-    assert by_sex.printed.frame["10 years"][1].startswith("–") and "Out of reach" in by_sex.printed.footnote
-    vague = by_part.frame[by_part.frame["Upper 95%"] - by_part.frame["Lower 95%"] > 100]
-    printed = by_part.printed.frame.set_index("Category")
-    assert len(vague) and "Too imprecise" in by_part.printed.footnote
+    cervix = run_analysis("annual-report", sites="Cervix")
+    (by_sex, by_part), [workbook] = tables(cervix, "sites"), tables(cervix, "by_sex")
+    assert by_sex.frame["10 years"][1].startswith("–") and "Out of reach" in by_sex.footnote
+    vague = workbook.frame[workbook.frame["Upper 95%"] - workbook.frame["Lower 95%"] > 100]
+    printed = by_part.frame.set_index("Category")
+    assert len(vague) and "Too imprecise" in by_part.footnote
     for category, time in zip(vague["Category"], vague["Years"], strict=True):
         assert printed.loc[category, years(time)].startswith("–")
 

@@ -10,10 +10,14 @@ from printed_script import script_results
 
 import netsurv_nb as ns
 from netsurv_nb.analyses.script import calls_of
+from netsurv_nb.cli import main
+from netsurv_nb.reports.manifest import read_manifest
+from netsurv_nb.reports.parameter_files import read_mapping
 from netsurv_nb.reports.templates import OF_PATIENTS, Template
 
 pytestmark = pytest.mark.filterwarnings("ignore::netsurv_nb.DataWarning")
 QUICK = {
+    "bias-check": {"keep": {"age": {"max": 60}}, "imputations": 2, "bootstrap": 0},
     "doubly-robust": {"simulations": 100},
     "missing-stage": {"imputations": 2, "delta": [1]},
     "rbs-trial": {"draws": 100},
@@ -49,6 +53,7 @@ def test_the_cell_passes_every_parameter_and_is_the_only_fit(name, monkeypatch):
     assert made["report"].fit is made["fit"]
     assert_frame_equal(made["report"].results, expected)
     made["report"].analysis.blocks("findings")
+    assert made["report"].analysis.called_with == made["report"].analysis.parameters
     taken = {argument for call in calls_of(made["fit"]) for argument in call.arguments}
     made_by_report = {"life_table", "incidence", "population", "covariates"}
     unpassed = {one for one in taken & kind.model.model_fields.keys() if f" {one}=" not in cells(name)[2]}
@@ -91,8 +96,31 @@ def test_sentences_axes_and_methods_follow_a_standard_a_method_and_a_life_table(
     methods = analysis.methods()[0].text
     assert "Ederer II" in methods and "ICSS 2" in methods and "Pohar" not in methods
     assert "life table from example:usa" in analysis.reading()[0].text
-    assert "other inputs than these files" in analysis.provenance()[0].footnote
+    assert analysis.provenance()[0].frame["File"].tolist() == ["example:registry", "example:usa"]
     assert_frame_equal(script_results(analysis), analysis.results)
+
+
+def test_the_folder_of_an_edited_call_describes_that_call_and_verifies(tmp_path, without_kernel, capsys):
+    path, folder = tmp_path / "mine.ipynb", tmp_path / "report"
+    text = (
+        Template.find("net-survival").path.read_text(encoding="utf-8").replace("by=by", "by=[*by, 'stage']")
+    )
+    path.write_text(
+        text.replace('"    life_table,', "\"    ns.read_life_table('example:usa'),"), encoding="utf-8"
+    )
+    ns.render(path, {"by": "sex", "also": [], "keep": {"age": {"min": 80}}}, folder)
+    values = read_mapping(folder / "parameters.yaml")
+    assert (values["by"], values["life_table"]) == (["sex", "stage"], "example:usa")
+    assert [one["source"] for one in read_manifest(folder)["inputs"]] == ["example:registry", "example:usa"]
+    assert main(["verify", str(folder)]) == 0
+    assert "mine.ipynb was not run" in capsys.readouterr().out.splitlines()[0]
+    assert main(["verify", str(folder), "--run-notebook"]) == 0
+
+
+def test_bad_input_in_a_notebook_shows_one_sentence():
+    with pytest.raises(ns.InputError) as caught:
+        ns.analyse("net-survival", {"data": "patients.csv"})
+    assert caught.value._render_traceback_() == [f"InputError: {caught.value}"]
 
 
 def test_a_subset_is_described_and_the_script_says_that_it_lacks_it(tmp_path):
@@ -101,6 +129,7 @@ def test_a_subset_is_described_and_the_script_says_that_it_lacks_it(tmp_path):
     assert f"covers {young:,} patients" in report.analysis.finding()
     steps = report.analysis.reading()[2].frame.set_index("Step")["Rows"]
     assert (steps["Left out in the notebook"], steps["Analysed"]) == (12_000 - young, young)
+    assert "other inputs than these files" in report.analysis.provenance()[0].footnote
     assert "cannot give the estimates" in all_sections_html(report.analysis)
     report.save(tmp_path)
     assert "cohort = ...  # Made in the notebook" in (tmp_path / "analysis.py").read_text()

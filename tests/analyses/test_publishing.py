@@ -188,7 +188,7 @@ def test_table_1_counts_the_patients_and_no_small_count_follows_from_it(tmp_path
         label or heading: cells
         for heading, label, *cells in analysis.blocks("patients")[0].printed.frame.values
     }
-    assert lines["Under 55"] == ["–", "9 (30%)", "–"] and lines["55–64"] == ["–", "10 (33%)", "–"]
+    assert "Under 55" not in lines and lines["Under 65"] == ["10 (33%)", "19 (63%)", "29 (48%)"]
     assert lines["65–74"] == ["20 (67%)", "11 (37%)", "31 (52%)"]
     assert lines["Deaths"][2] == "20 (33%)" and lines["Person-years"][2] == "150"
 

@@ -123,7 +123,9 @@ def test_bad_parameters_stop_before_any_fit(own_trial, parameters, message):
 def test_the_prostate_trial(public):
     public("prostate")
     analysis = run_analysis("rbs-trial", **yaml.safe_load(PROSTATE.read_text(encoding="utf-8")))
-    assert analysis.blocks("patients")[0].frame["Patients"].tolist() == [241, 242, 483]
+    assert analysis.patients()[0].frame["Patients"].tolist() == [241, 242, 483]
+    # Two men of one arm share a category, so the page rounds.
+    assert analysis.blocks("patients")[0].frame["Patients"].tolist() == [240, 240, 485]
     ratios = analysis.coefficients().set_index(["model", "term"]).sort_index()
     assert ratios.loc["rbs", "rx=high dose"].tolist() == pytest.approx([0.65, 0.41, 1.02], abs=0.01)
     assert ratios.loc[("rbs", "alpha"), "estimate"] == pytest.approx(1.37, abs=0.01)

@@ -155,7 +155,7 @@ def test_labels_stay_text_in_the_page_the_figures_and_the_workbook(tmp_path, bro
 
 
 def test_suppression_reaches_tables_figures_and_sentences(tmp_path):
-    patients = small_registry(1000).assign(region=["small"] * 23 + ["north", "south"] * 488 + ["north"])
+    patients = small_registry(1001).assign(region=["small"] * 23 + ["north", "south"] * 489)
     patients.to_csv(tmp_path / "patients.csv", index=False)
     values = {"data": tmp_path / "patients.csv", "life_table": "example:finland", "by": "region", "trend": 9}
     open_text, hidden_text = (
@@ -164,7 +164,7 @@ def test_suppression_reaches_tables_figures_and_sentences(tmp_path):
     for text, published in ((open_text, True), (hidden_text, False)):
         figures = readable("", " ".join(re.findall(r"base64,[\w+/=]+", text)).encode())
         assert ("small" in figures) == published
-        assert (">23<" in text) == ("1,000" in text) == published
+        assert (">23<" in text) == ("1,001" in text) == published
         assert (re.search(r"small (\d|unreliable)", text) is not None) == published
 
 

@@ -1,87 +1,14 @@
-"""Data sets known by name, and their download from a server that the test starts."""
-
-import hashlib
-import socket
-import threading
-from functools import partial
-from http.server import HTTPServer, SimpleHTTPRequestHandler
+"""Data sets known by name."""
 
 import pytest
-from saving import assert_same_rates, rate_at, rates, written
+from saving import rate_at
 
 import netsurv_nb as ns
 from netsurv_nb.data import catalogue
+from netsurv_nb.data.edition import read_edition
 from netsurv_nb.data.formats.files import read_table
 
-CONTENT = rates().rename(columns={"rate": "value"}).to_csv(index=False).encode()
 EXAMPLES = {name: one for name, one in catalogue.data_sets().items() if name.startswith("example:")}
-
-
-@pytest.fixture
-def publish(tmp_path, monkeypatch):
-    """Makes public:ATL point at a local port, with an empty cache, and returns the path in the cache."""
-    monkeypatch.setenv(catalogue.CACHE_VARIABLE, str(tmp_path / "cache"))
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-
-    def at(port):
-        entry = {"url": f"http://127.0.0.1:{port}/table.csv", "sha256": hashlib.sha256(CONTENT).hexdigest()}
-        monkeypatch.setattr(catalogue, "downloads", lambda: {"hmd_ATL.csv": entry})
-        return tmp_path / "cache" / "hmd_ATL.csv"
-
-    return at
-
-
-@pytest.fixture
-def port(tmp_path):
-    """Serves the files in tmp_path."""
-    with HTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path)) as server:
-        thread = threading.Thread(target=server.serve_forever, args=(0.01,))
-        thread.start()
-        yield server.server_port
-        server.shutdown()
-        thread.join()
-
-
-def test_a_file_is_downloaded_once(tmp_path, publish, port):
-    served, cached = written(tmp_path, CONTENT, "table.csv"), publish(port)
-    assert_same_rates(ns.read_life_table("public:ATL"))
-    assert cached.read_bytes() == CONTENT
-    served.unlink()
-    assert_same_rates(ns.read_life_table("public:ATL"))
-
-
-@pytest.mark.parametrize(
-    ("content", "cause"), [(CONTENT[:-9], "it arrived damaged"), (None, "HTTPError")], ids=["cut", "gone"]
-)
-def test_a_failed_download_leaves_nothing_behind(tmp_path, publish, port, content, cause):
-    if content:
-        written(tmp_path, content, "table.csv")
-    cached = publish(port)
-    with pytest.raises(ns.InputError, match=cause):
-        ns.read_life_table("public:ATL")
-    assert list(cached.parent.iterdir()) == []
-
-
-def test_without_a_network_the_message_says_where_to_put_the_file(publish):
-    # A port that is bound and not listened on refuses connections, and nothing else can take it.
-    with socket.socket() as closed:
-        closed.bind(("127.0.0.1", 0))
-        cached = publish(closed.getsockname()[1])
-        with pytest.raises(ns.InputError, match=r"Fetch http://127\.0\.0\.1.* by hand") as caught:
-            ns.read_life_table("public:ATL")
-        assert f"save it as {cached}" in str(caught.value)
-        assert caught.value.parameter == "life_table"
-        cached.write_bytes(CONTENT)
-        assert_same_rates(ns.read_life_table("public:ATL"))
-
-
-def test_another_file_of_the_same_name_is_not_overwritten(publish, port):
-    cached = publish(port)
-    cached.parent.mkdir()
-    cached.write_text("mine")
-    with pytest.raises(ns.InputError, match="its SHA-256 differs"):
-        ns.read_life_table("public:ATL")
-    assert cached.read_text() == "mine"
 
 
 def test_a_misspelt_name():
@@ -91,6 +18,9 @@ def test_a_misspelt_name():
 
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_every_bundled_data_set_is_read(name):
+    if EXAMPLES[name].kind == "edition":
+        assert read_edition(name, "reports").about.simulated
+        return
     read = {"cohort": ns.read_cohort, "life table": ns.read_life_table}.get(EXAMPLES[name].kind)
     options = {"multiple_primaries": "first"} if name == "example:extract" else {}
     found = read(name, **options) if read else read_table(name, EXAMPLES[name].kind)

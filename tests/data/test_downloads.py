@@ -1,4 +1,4 @@
-"""The first download of a public table, from a server on this machine that also fails, stalls and sends a wrong file."""
+"""The first download of a public table, from a local server that also fails, stalls and sends a wrong file."""
 
 import hashlib
 import threading
@@ -58,7 +58,7 @@ def server(tmp_path, monkeypatch):
         ("fails", "error 503"),
         ("stalls", "connection"),
         ("breaks off", "connection"),
-        ("is wrong", "not the published file"),
+        ("is wrong", "damaged"),
     ],
 )
 def test_a_failed_download_leaves_nothing_and_the_next_is_kept(server, tmp_path, monkeypatch, way, cause):
@@ -70,3 +70,21 @@ def test_a_failed_download_leaves_nothing_and_the_next_is_kept(server, tmp_path,
     for _ in range(2):
         assert ns.read_life_table("public:JPN").rates[0, 0, 0] == pytest.approx(0.0001, rel=1e-3)
     assert not server.ways
+
+
+def test_without_a_network_the_message_says_where_to_put_the_file(server, tmp_path):
+    server.shutdown()
+    server.server_close()
+    with pytest.raises(ns.InputError, match=r"Fetch http://127\.0\.0\.1.* by hand") as caught:
+        ns.read_life_table("public:JPN")
+    assert f"save it as {tmp_path / 'hmd_JPN.csv'}" in str(caught.value)
+    assert caught.value.parameter == "life_table"
+    (tmp_path / "hmd_JPN.csv").write_bytes(TABLE.encode())
+    assert ns.read_life_table("public:JPN").years == range(2000, 2001)
+
+
+def test_another_file_of_the_same_name_is_not_overwritten(server, tmp_path):
+    (tmp_path / "hmd_JPN.csv").write_text("mine")
+    with pytest.raises(ns.InputError, match="its SHA-256 differs"):
+        ns.read_life_table("public:JPN")
+    assert (tmp_path / "hmd_JPN.csv").read_text() == "mine"

@@ -37,8 +37,7 @@ from netsurv_nb.reports.job import Job
 from netsurv_nb.reports.notebook_report import Report
 from netsurv_nb.reports.parameter_files import read_mapping
 from netsurv_nb.reports.templates import Template
-from netsurv_nb.widgets import storage
-from netsurv_nb.widgets.choices import Choices
+from netsurv_nb.widgets.saved_work import Work
 
 HERE = Path(__file__).parent
 RELEASES = {"0.1.0": HERE, "0.2.1": HERE / "0.2.1"}
@@ -198,7 +197,7 @@ def test_a_batch_verifies_and_an_annual_report_is_intact_with_its_corrected_numb
 
 @pytest.mark.parametrize("stored", ["0.2.1"], indirect=True)
 def test_the_explorers_choices_open_whole(stored):
-    choices = Choices.from_json(storage.kept_choices(stored))
+    choices = Work(stored, is_saved=True).resume()
     chosen = {"data": "patients.csv", "life_table": "life_table.csv", "by": ["sex"], "times": [1, 3]}
     chosen |= {"interval": "log-log", "standard": "icss1", "sparse_ages": "merge"}
     values = choices.values()

@@ -39,12 +39,15 @@ class _Parser(ParserXDR):
 
     _at_type = False
 
-    def parse_R_object(self, *arguments: Any, **keywords: Any) -> RObject:
+    def parse_R_object(
+        self, reference_list: Any = None, bytecode_rep_list: Any = None, info_int: int | None = None
+    ) -> RObject:
         content, start = self.file.getbuffer(), self.file.tell()
-        if content[start : start + 4] == _PLAIN_TEXTS:
+        # Within compiled code the type has been read already, and what follows is no header.
+        if info_int is None and content[start : start + 4] == _PLAIN_TEXTS:
             return self._texts(content, start)
         self._at_type = True
-        return super().parse_R_object(*arguments, **keywords)
+        return super().parse_R_object(reference_list, bytecode_rep_list, info_int)
 
     def _texts(self, content: memoryview, start: int) -> RObject:
         """A column of text has few distinct values, and the library is slow with each, so it parses each once."""

@@ -144,7 +144,7 @@ def test_invalid_rows_are_counted_once_each_by_reason():
     frame.loc[[3, 4], "birth_date"] = "Unknown"
     frame.loc[[4, 5], "status"] = None
     frame.loc[6, "sex"] = "X"
-    with pytest.raises(ns.InputError, match=r"rows 4 and 5.*`netsurv-nb check` lists 1 more problem"):
+    with pytest.raises(ns.InputError, match=r"rows 4 and 5.*\n.*rows 5 and 6: an unknown status"):
         ns.read_cohort(frame)
     cohort = ns.read_cohort(frame, invalid_rows="leave-out", keep={"id": {"max": 100}})
     assert list(cohort.reading.left_out.items()) == [

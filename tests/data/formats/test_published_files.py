@@ -72,7 +72,7 @@ TABLES = {
 
 @pytest.mark.parametrize("files", TABLES, ids=lambda files: files[0])
 def test_a_published_life_table(reference_file, files):
-    table = ns.read_life_table([reference_file(f"formats/{file}") for file in files])
+    table = ns.read_life_table([reference_file(f"formats/{file}") for file in files], ages="steps")
     extent, cells = TABLES[files]
     assert table.extent() == extent
     for age, year, strata, rate in cells:
@@ -103,7 +103,14 @@ def test_a_published_life_table(reference_file, files):
         ),
         ("fm_t68.xlsx", {}, "ages 0–104, years 1977–2019, by sex", 2000, 0.028533, ""),
         ("fm_t69qmort.xlsx", {}, "ages 0–100, years 1962–2019, by sex", 2000, 0.026673, "age reached"),
-        ("gho_lifetables.rda", {}, "ages 0–85, years 2000–2019, by sex", 2019, 0.036982, "skips years"),
+        (
+            "gho_lifetables.rda",
+            {"ages": "steps"},
+            "ages 0–85, years 2000–2019, by sex",
+            2019,
+            0.036982,
+            "skips years",
+        ),
         ("survexp.us.rds", {}, "ages 0–109, years 1940–2014, by sex", 2000, 0.030727, ""),
     ],
 )

@@ -270,7 +270,7 @@ def test_missing_covariates_are_refused_or_counted():
     cohort = two_groups([30, 70], stage=np.where(np.arange(200) < 3, np.nan, np.arange(200) % 2))
     with pytest.raises(ns.InputError, match=r"column 'stage', rows .*`missing_covariates`"):
         constant_hazard(cohort, "stage")
-    with pytest.warns(ns.DataWarning, match=r"3 patients \(1.5%\) with no value for 'stage'"):
+    with pytest.warns(ns.DataWarning, match=r"no value for 'stage' were left out: 3 \(1.5%\)"):
         fit = constant_hazard(cohort, "stage", missing_covariates="leave-out")
     assert fit.summary(0)["at_risk"].item() == 197
 
