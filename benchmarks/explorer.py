@@ -23,7 +23,7 @@ from playwright.sync_api import sync_playwright
 
 from benchmarks import redraws
 from benchmarks.harness import show, show_ratio
-from benchmarks.reports import ROOT, first_release
+from benchmarks.reports import ROOT, release
 from netsurv_nb.data import catalogue
 from netsurv_nb.widgets.explorer import Explorer
 
@@ -57,7 +57,7 @@ def redraws_of(checkout: Path, drawing: Callable[[str], float]) -> dict[str, flo
 
 def against_the_first_release(drawing: Callable[[str], float]) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        checkouts = ROOT, first_release(Path(folder))
+        checkouts = ROOT, release("19d5796", Path(folder))
         turns = [[redraws_of(one, drawing) for one in checkouts] for _ in range(TURNS)]
     for what in turns[0][0]:
         now, then = (statistics.median(turn[side][what] for turn in turns) for side in (0, 1))

@@ -1,4 +1,4 @@
-"""The example report against the first release's, and a batch against the same reports made one by one."""
+"""Two example reports against those of version 0.2.1, and a batch against the same reports made one by one."""
 
 import argparse
 import io
@@ -12,10 +12,10 @@ import zipfile
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks.harness import show, show_ratio
+from benchmarks.harness import show_ratio
 
 ROOT = Path(__file__).resolve().parents[1]
-FIRST_RELEASE = "19d5796"
+EARLIER_RELEASE = "714d89a"
 REPORTS = 40
 BATCH = """
 template: net-survival
@@ -47,31 +47,44 @@ def command(*arguments: str | Path, checkout: Path = ROOT) -> Seconds:
     return Seconds(elapsed, sum(after[2:4]) - sum(before[2:4]))
 
 
-def first_release(folder: Path) -> Path:
-    archive = subprocess.check_output(["git", "archive", "--format=zip", FIRST_RELEASE], cwd=ROOT)
+def release(commit: str, folder: Path) -> Path:
+    archive = subprocess.check_output(["git", "archive", "--format=zip", commit], cwd=ROOT)
     zipfile.ZipFile(io.BytesIO(archive)).extractall(folder)
     return folder
 
 
-def example(folder: Path, other: Path, repeats: int) -> None:
+def example(template: str, folder: Path, other: Path, repeats: int, most: float) -> None:
     """The two take turns, so that a slow spell of the machine falls on both. The first turn warms up."""
     sides = {"now": ROOT, "other": other}
     turns = [
         [
-            command("report", "net-survival", "--out", folder / name, checkout=one)
+            command("report", template, "--out", folder / template / name, checkout=one)
             for name, one in sides.items()
         ]
         for _ in range(repeats + 1)
     ]
-    assert (folder / "now" / "report.docx").exists()
+    assert (folder / template / "now" / "report.docx").exists()
     now, then = (
         Seconds(*map(statistics.median, zip(*runs, strict=True))) for runs in zip(*turns[1:], strict=True)
     )
-    show("Example report, with its Word file: seconds in all", now.elapsed, most=10)
-    show_ratio(f"The same: time over that of {other.name}", now.elapsed, then.elapsed, most=1.25)
+    show_ratio(
+        f"The example of {template}: time over that of {other.name}", now.elapsed, then.elapsed, most=most
+    )
     # Windows does not tell the processor time of a child.
     if then.processor:
-        show_ratio("The same in processor time", now.processor, then.processor, most=1.25)
+        show_ratio("The same in processor time", now.processor, then.processor)
+
+
+def tests(other: Path) -> None:
+    """The README's test command in each checkout, with the packages of this environment."""
+    seconds = []
+    for checkout in (ROOT, other):
+        start, environment = time.perf_counter(), os.environ | {"PYTHONPATH": str(checkout)}
+        subprocess.run(
+            [sys.executable, "-m", "pytest", "-q", "-n", "auto"], cwd=checkout, env=environment, check=False
+        )
+        seconds.append(time.perf_counter() - start)
+    show_ratio(f"The tests: time over that of {other.name}", seconds[0], seconds[1], most=0.7)
 
 
 def batch(folder: Path) -> None:
@@ -90,17 +103,23 @@ def batch(folder: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "--against", type=Path, help=f"a checkout to compare with (default: git's commit {FIRST_RELEASE})"
+        "--against", type=Path, help=f"a checkout to compare with (default: git's commit {EARLIER_RELEASE})"
     )
     parser.add_argument("--repeats", type=int, default=5, help="of the example report")
     parser.add_argument("--no-batch", action="store_true", help="leave out the batch, which takes minutes")
+    parser.add_argument(
+        "--tests", action="store_true", help="time the tests too, which takes over half an hour"
+    )
     options = parser.parse_args()
     if options.against and not (options.against / "netsurv_nb").is_dir():
         parser.error(f"{options.against} is no checkout of this project")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        other = options.against or first_release(folder / f"commit {FIRST_RELEASE}")
-        example(folder, other.resolve(), options.repeats)
+        other = options.against or release(EARLIER_RELEASE, folder / f"commit {EARLIER_RELEASE}")
+        example("net-survival", folder, other.resolve(), options.repeats, most=0.7)
+        example("annual-report", folder, other.resolve(), options.repeats, most=1)
+        if options.tests:
+            tests(other.resolve())
         if not options.no_batch:
             batch(folder)
 

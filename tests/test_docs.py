@@ -26,7 +26,9 @@ def examples(page):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
-def test_examples_run(page, tmp_path, monkeypatch, finland, public):
+def test_examples_run(page, tmp_path, monkeypatch, finland, public, without_kernel):
+    # Without kernels, a batch's reports must take turns.
+    monkeypatch.setattr("joblib.cpu_count", lambda: 1)
     for marker, names in PUBLIC_DATA.items():
         if any(marker in text for _, text in examples(page)):
             for name in names:

@@ -125,9 +125,11 @@ class FigureBlock:
     def save(self, folder: Path) -> None:
         folder.mkdir(exist_ok=True)
         (folder / f"{self.name}.svg").write_bytes(self.svg)
-        (folder / f"{self.name}.png").write_bytes(
-            _saved(self.figure, "png", dpi=PRINT_DPI, metadata={"Software": None})
+        # Light compression takes half the time of the default, for a file that is a fifth larger.
+        png = _saved(
+            self.figure, "png", dpi=PRINT_DPI, metadata={"Software": None}, pil_kwargs={"compress_level": 3}
         )
+        (folder / f"{self.name}.png").write_bytes(png)
         undated = {"CreationDate": None, "Creator": None, "Producer": None}
         (folder / f"{self.name}.pdf").write_bytes(_saved(self.figure, "pdf", metadata=undated))
 

@@ -102,7 +102,11 @@ def _figure(writer: Writer, section: Section) -> None:
     drawn = io.BytesIO()
     with house_style():
         draw_dots(section.chart, WIDTH).savefig(
-            drawn, format="png", dpi=PICTURE_DPI, metadata={"Software": None}
+            drawn,
+            format="png",
+            dpi=PICTURE_DPI,
+            metadata={"Software": None},
+            pil_kwargs={"compress_level": 3},
         )
     paragraph = writer.paragraph("Normal")
     paragraph.paragraph_format.keep_with_next = True

@@ -87,7 +87,7 @@ def test_the_printed_script_gives_the_reported_numbers(report, monkeypatch):
     template, folder = report
     monkeypatch.chdir(folder)
     values, namespace = read_mapping(folder / "parameters.yaml"), {}
-    exec(run_analysis(template.name, **values).python_code(), namespace)
+    exec((folder / "analysis.py").read_text(encoding="utf-8").replace("fit.save(", "str("), namespace)
     script = namespace["fit"].summary(*([values["times"]] if "times" in values else []))
     both = script.merge(pd.read_csv("results.csv"), on=["measure", "method", "group", "time"])
     assert (both["measure"] == main_measure(template)).any()

@@ -11,7 +11,6 @@ from netsurv_nb.analyses.compare_registries.parameters import CompareRegistriesP
 from netsurv_nb.analyses.methods import REFERENCES, software_sentence
 from netsurv_nb.analyses.script import Script
 from netsurv_nb.analyses.template import TemplateAnalysis, section
-from netsurv_nb.calls import record
 from netsurv_nb.data.sites import ALL_CANCERS
 from netsurv_nb.display.blocks import Advice, Block, Heading, Notes, Paragraph, References
 from netsurv_nb.display.figures import COLOURS
@@ -23,8 +22,8 @@ from netsurv_nb.estimators.annual_report.layout import BOTH
 from netsurv_nb.estimators.annual_report.result import HEADLINE_TIME
 from netsurv_nb.estimators.core.differences import DIFFERENCE
 from netsurv_nb.estimators.core.flags import MIXED_APPROACHES
-from netsurv_nb.estimators.registry_comparison import compare_registries, compared
-from netsurv_nb.estimators.registry_comparison.editions import POOL, read_editions
+from netsurv_nb.estimators.registry_comparison import compare_registries
+from netsurv_nb.estimators.registry_comparison.editions import POOL
 from netsurv_nb.estimators.registry_comparison.result import RegistryComparison
 from netsurv_nb.messages import Note, count, listing
 
@@ -35,14 +34,9 @@ class CompareRegistriesAnalysis(TemplateAnalysis[CompareRegistriesParameters, Re
     purpose = "Several registries side by side and pooled, from their public editions alone."
     made_by = ("compare_registries",)
 
-    def prepare(self) -> None:
-        given = self.parameters
-        self._compared = compared(read_editions(given.reports or []), given.weights, given.reference)
-
     def estimate(self) -> RegistryComparison:
-        """The checks of `prepare` have done all of it."""
-        record(self._compared, compare_registries, **self.keywords(compare_registries))
-        return self._compared
+        """Reading the editions is most of the work, so there is no `prepare` that would read them beforehand."""
+        return compare_registries(**self.keywords(compare_registries))
 
     @cached_property
     def results(self) -> pd.DataFrame:

@@ -6,8 +6,6 @@ from itertools import groupby
 from pathlib import Path
 from typing import TypeAlias
 
-import numpy as np
-
 from netsurv_nb.data import catalogue
 from netsurv_nb.data.edition import About, Edition, SiteEntry, folder_of_edition, read_edition
 from netsurv_nb.data.sites import Codes
@@ -101,7 +99,7 @@ def _codes(entry: SiteEntry) -> str:
 
 
 def _standard(entry: SiteEntry) -> str:
-    return ", ".join(f"{band}: {np.round(100 * weight, 2):g}%" for band, weight in entry.standard.items())
+    return ", ".join(f"{band}: {round(100 * weight, 2):g}%" for band, weight in entry.standard.items())
 
 
 def _refuse(what: str, values: Mapping[str, tuple[str, str]]) -> None:
