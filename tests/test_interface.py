@@ -87,4 +87,4 @@ def test_the_methods_paragraph_names_just_the_rules_that_were_used():
     assert usual.text.endswith(f"{own_rules.AVERAGED_VARIANCE} and {own_rules.SCORE_LIMITS}.")
     assert "Zou GY" in references.html()
     published = run_analysis("net-survival", also=[], variance="classic", interval="log").blocks("methods")[0]
-    assert "of its own" not in published.text and "score" not in published.text
+    assert "netsurv-nb's own" not in published.text and "score" not in published.text

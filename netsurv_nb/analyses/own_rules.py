@@ -36,8 +36,4 @@ def of_study(study: Study, has_pohar_perme: bool) -> list[str]:
 
 def sentence(rules: Iterable[str]) -> str:
     named = listing(dict.fromkeys(rules), most=20)
-    return (
-        f"The manual of netsurv-nb describes these rules of its own, which were used: {named}."
-        if named
-        else ""
-    )
+    return f"For {named}, we followed rules of netsurv-nb's own, which its manual describes." if named else ""

@@ -68,8 +68,11 @@ class Language:
         pattern += "." + "0" * decimals if decimals else ""
         return format_decimal(rounded, pattern, self.locale).replace("-", "−")
 
-    def percent(self, share: float) -> str:
-        return format_percent(share, locale=self.locale)
+    def percent(self, share: float, decimals: int = 0) -> str:
+        pattern = self.locale.percent_formats[None].pattern
+        return format_percent(
+            share, pattern.replace("0", "0." + "0" * decimals) if decimals else pattern, self.locale
+        )
 
     def day(self, day: date) -> str:
         return day.isoformat() if self.locale.language == "root" else format_date(day, "long", self.locale)

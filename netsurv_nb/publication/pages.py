@@ -114,7 +114,10 @@ def _by_sex(rows: list[Row]) -> list[Row]:
 
 def site_page(figures: Figures, site: str, file: str) -> Page:
     say, main = figures.language.say, sentences.main_row(figures, site)
-    lead = say("There is no reliable estimate for the latest period.")
+    lead = say(
+        "For the latest period, there is no reliable estimate of survival after {years}.",
+        years=figures.language.years(figures.shown.time),
+    )
     if main:
         lead = f"{sentences.survival(figures, main)} {sentences.change(figures, site)}".strip()
     about = [_meaning(figures)]

@@ -100,7 +100,7 @@ def main_points(figures: Figures, sites: list[str]) -> list[str]:
         return sentence and say("{subject}. {text}", subject=figures.site_name(site, True), text=sentence)
 
     def with_shares(chosen: list[str]) -> str:
-        shares = (language.percent(min(rows[site]["estimate"], 1)) for site in chosen)
+        shares = (language.percent(min(rows[site]["estimate"], 1), decimals=1) for site in chosen)
         return "; ".join(
             f"{figures.site_name(site, True)}, {share}" for site, share in zip(chosen, shares, strict=True)
         )

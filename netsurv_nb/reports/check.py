@@ -35,6 +35,11 @@ from netsurv_nb.reports.parameter_files import absolute, inline
 
 MOST_ROWS_LISTED = 50
 STAND_IN_TABLE = "example:usa"
+_USE_OF_COUNTS = {
+    "deaths": "For the template life-table. If this file has no population, name that file as `population`.",
+    "population": "For the template life-table, together with `deaths`, or for life-table-correction.",
+    "incidence": "For the template life-table-correction.",
+}
 
 
 @dataclass
@@ -295,7 +300,7 @@ def _check_counts(source: str, kind: str, settings: dict[str, Any]) -> _Findings
     values = {kind: source} | {f"{kind}_{name}": value for name, value in settings.items()}
     findings = _Findings(
         values,
-        remarks={kind: f"For the template {'life-table' if kind == 'deaths' else 'life-table-correction'}."},
+        remarks={kind: _USE_OF_COUNTS[kind]},
     )
     table = read_tables(source, kind, **settings)[0]
     what = {"incidence": "incidence rates or cases", "deaths": "counts of deaths"}.get(
@@ -305,6 +310,14 @@ def _check_counts(source: str, kind: str, settings: dict[str, Any]) -> _Findings
     with collecting(findings.errors):
         cells = read_counts(table, kind, {}, {}, None)
         findings.facts += ["Roles:", *(f"  {role:<19}{column}" for role, column in cells.roles.items())]
+        years = (
+            f", and the years {listing(sorted(set(cells.table.frame[cells.roles['year']].astype(str))), 8)}"
+            if cells.years
+            else ""
+        )
+        findings.facts.append(
+            f"It has {count(len(cells.ages), 'age group')}, from age {cells.ages[0]} to {cells.ages[-1]}{years}."
+        )
         if kind == "incidence":
             findings.notes = list(read_incidence(source, **settings).notes)
         else:

@@ -75,7 +75,7 @@ def _ages(ages: range, cohort: Cohort, keep: Mapping[str, Any]) -> tuple[float, 
 def _sites(cells: Cells, published: set[str], step: int) -> dict[str, SiteEntry]:
     quality, sites = cells.result.quality().set_index("site"), {}
     with counts.rounded_to(step):
-        shares = published_shares(quality).round(4)
+        shares = published_shares(quality).round(8)
     for site in (one.site for one in cells.layout.cases.sites if one.site.name in published):
         standard = cells.result.protocol.standards(site)[0]
         sites[site.name] = SiteEntry(

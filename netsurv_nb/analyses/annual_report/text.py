@@ -35,12 +35,12 @@ CONDITIONAL_MEANING = (
 
 def index_meaning(cells: Cells) -> str:
     return (
-        f"Survival from {'all' if cells.scope == ALL else 'several'} cancers together rises when more of them are "
-        "of kinds that few die of, even if no patient fares better. The index cannot: it is a mean of the "
-        "age-standardised estimates in which each site and sex has the same weight in every period, its share of the "
-        f"patients in all of them. Sites with fewer than {FEWEST_IN_PART} patients of a sex in some period are "
-        "pooled with the unlisted ones, and weighted so that their mix is fixed too. Another registry has "
-        "another mix, so compare the index over time only."
+        f"Survival from {'all' if cells.scope == ALL else 'several'} cancers together rises when more of them "
+        "are of kinds that few die of, even if no patient fares better. The index does not rise for that "
+        "reason. It is a mean of the age-standardised estimates in which each site and sex has the same weight "
+        f"in every period, its share of the patients in all of them. Sites with fewer than {FEWEST_IN_PART} "
+        "patients of a sex in some period are pooled with the unlisted ones, and weighted so that their mix is "
+        "fixed too. Another registry has another mix, so compare the index over time only."
     )
 
 
@@ -121,8 +121,8 @@ def funnel_sentence(rows: pd.DataFrame, total: int) -> str:
     left = total - len(rows)
     others = f" Another {left:,} cannot be judged, for want of reliable estimates." if left else ""
     advice = (
-        "A region outside the limits deserves a look at its records, its life table and its stages before its "
-        "care."
+        "If a region lies outside the limits, check its records, its life table and its mix of stages before you "
+        "conclude that its care differs."
     )
     return f"{outside_sentence(rows, 'region')}{others} {advice}"
 
@@ -135,7 +135,11 @@ def unreliable_notes(cells: Cells) -> list[Note]:
         return []
     by_time = listing(f"{size} at {years(time)}" for time, size in marked.groupby("time").size().items())
     text = f"Of {len(rows):,} estimates by site, sex and period, some are unreliable: {by_time}."
-    return [Note(f"{text} The tables' footnotes say why.", warning=True)]
+    advice = (
+        "The public edition has a dash in their place. The tables' footnotes say why: at long times it is usually that "
+        "a few very old survivors decide the estimate. Longer `periods` give each estimate more patients."
+    )
+    return [Note(f"{text} {advice}", warning=True)]
 
 
 def method_sentences(cells: Cells) -> str:

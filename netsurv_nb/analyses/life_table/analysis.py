@@ -209,8 +209,9 @@ class LifeTableAnalysis(TemplateAnalysis[LifeTableParameters, BuiltLifeTable]):
                 }
             )
         footnote = (
-            "By chance alone, 5% of residuals lie beyond ±2, and the dispersion is 1. A nation's counts are so "
-            "large that small real differences raise both, and the intervals allow for that."
+            "By chance alone, 5% of residuals lie beyond ±2, and the dispersion is 1. Real counts are "
+            "usually somewhat above both, the more so the larger they are, and the intervals allow for that. Look at "
+            "the figure for where the differences lie."
         )
         digits = {"Deaths": 0, "Fitted deaths": 0}
         return [

@@ -113,7 +113,8 @@ def residuals_block(table: BuiltLifeTable) -> FigureBlock:
 
     caption = (
         "Residuals by age and year. Scattered pale colours are chance. A horizontal stripe is an age that is "
-        "misreported, and a diagonal one is a generation that differs or was miscounted."
+        "misreported, and a diagonal one is a generation that differs or was miscounted. Where deaths are few, "
+        "as among children, or were rounded, stripes mean little."
     )
     alt = "A map of residuals by age and year for each sex. The table of fit gives the share that is large."
     return FigureBlock("residuals", caption, alt, draw, partial(draw, NARROW))

@@ -8,6 +8,7 @@ from pydantic import Field
 from netsurv_nb.analyses.fields import InputFile, OneOrMore, Value
 from netsurv_nb.analyses.parameters import TemplateParameters
 from netsurv_nb.analyses.reading_parameters import DecimalMark, Separator
+from netsurv_nb.messages import InputError
 
 
 class LifeTableParameters(TemplateParameters):
@@ -68,6 +69,10 @@ class LifeTableParameters(TemplateParameters):
         None, description="As deaths_separator, for the population."
     )
     population_decimal: DecimalMark | None = Field(None, description="As deaths_decimal, for the population.")
+
+    def check(self) -> None:
+        if self.deaths == self.example["deaths"] and self.population not in (None, self.deaths):
+            raise InputError("`population` is given, but no `deaths`. Name the file of deaths too.", "deaths")
 
     def reading(self) -> dict[str, Any]:
         """The argument of that name of `build_life_table`."""

@@ -93,6 +93,9 @@ def read_cells(
     row.flat[position] = np.arange(len(table))
     row = row[:, :, year_period]
     if len(holes := np.argwhere(row < 0)):
+        if "sex" in roles and len(sexes := table.levels(roles["sex"])[1]) > 2:
+            text = f"{table.name}, column '{roles['sex']}': it holds {quoted(sexes)}, and some lack rows. Correct any"
+            raise InputError(f"{text} misspelt sex, or choose two with `{parameter}_keep`.", parameter)
         where = [f"age {ages[holes[0, 1]]}", *([f"year {years[holes[0, 2]]}"] if years else [])]
         where += [f"{name} {levels[holes[0, 0]]}" for name, levels in strata.items()]
         raise InputError(

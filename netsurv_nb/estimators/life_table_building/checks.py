@@ -77,15 +77,19 @@ def warnings_of(counts: Counts, rates: Floats) -> list[Note]:
     shares = {
         counts.stratum_name(strata[0], ["sex"]): completeness(counts, strata) for strata in counts.sexes()
     }
-    if low := [
-        f"{share:.0%} for {name}".removesuffix(" for all")
-        for name, share in shares.items()
-        if 0 < share < INCOMPLETE_BELOW
-    ]:
+    if any(0 < share < INCOMPLETE_BELOW for share in shares.values()):
+        found = (
+            f"{share:.0%}"
+            + {"all": "", "sex=male": " for men", "sex=female": " for women"}.get(name, f" for {name}")
+            for name, share in shares.items()
+            if share > 0
+        )
         text = (
             "Some deaths seem not to be registered. By the growth balance of the population, the share "
-            f"registered is {listing(low)}. Old people who move away, or a change in how people are counted, "
-            "would look the same. Missing deaths make the rates, and so net survival, too low."
+            f"registered is {listing(found)}, and under {INCOMPLETE_BELOW:.0%} is doubtful. Missing deaths make "
+            "the rates, and so net survival, too low. But old people who move away, or a change in how people "
+            "are counted, would look the same. Ask the statistics office which it is, and compare the life "
+            "expectancy with any that it has published."
         )
         notes.append(Note(text, warning=True))
     old = (grouped.ages >= 80) & (grouped.ages < 90)

@@ -211,8 +211,8 @@ def _common_groups(deaths: Cells, people: Cells, notes: list[Note]) -> tuple[lis
         )
     if deaths.ages != people.ages or len(ends) > 1:
         text = (
-            f"Deaths and population have different age groups. Both are added up to the {len(first_ages)} that "
-            "they share."
+            f"Deaths and population have different age groups. Both are added up into the {len(first_ages)} age "
+            "groups that they have in common."
         )
         notes.append(Note(text))
     return [int(age) for age in first_ages], end
@@ -260,9 +260,13 @@ def _year_notes(
         years = listing((f"{year:g}" for year in census_years), 8)
         text = f"The population is known for {years}. Between those years, each age group grows at a steady rate."
         notes.append(Note(text))
-    if (beyond := np.maximum(census_years[0] - middles[near], middles[near] - census_years[-1]).max()) >= 1:
-        how = "at its trend over all the counts" if len(census_years) > 1 else "unchanged"
-        text = f"The population is carried on {how} for up to {beyond:g} years. The rates of those years are less sure."
+    is_beyond = near & (np.maximum(census_years[0] - middles, middles - census_years[-1]) >= 1)
+    if is_beyond.any():
+        how = "extrapolated from its trend" if len(census_years) > 1 else "taken to be unchanged"
+        text = (
+            f"The population of {listing(deaths.first_years[is_beyond].tolist(), 10)} lies outside the years in "
+            f"which it was counted. It is {how}, so the rates and life expectancies of those years are less sure."
+        )
         notes.append(Note(text, warning=True))
     return notes
 
