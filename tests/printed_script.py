@@ -5,6 +5,8 @@ import re
 
 import pandas as pd
 
+from netsurv_nb.counts import published
+
 
 def script_results(analysis):
     """The tables of its closing lines, as one."""
@@ -15,4 +17,6 @@ def script_results(analysis):
             tables.append(eval(table, namespace))
         else:
             exec(ast.unparse(statement), namespace)
-    return pd.concat(tables, ignore_index=True)
+    rows = pd.concat(tables, ignore_index=True)
+    # The Python functions give exact counts, where the report may round.
+    return rows.assign(at_risk=published(rows["at_risk"], analysis.count_step))

@@ -36,4 +36,4 @@ def of_study(study: Study, has_pohar_perme: bool) -> list[str]:
 
 def sentence(rules: Iterable[str]) -> str:
     named = listing(dict.fromkeys(rules), most=20)
-    return f"For {named}, we followed rules of netsurv-nb's own, which its manual describes." if named else ""
+    return f"We followed netsurv-nb's own rules, which its manual describes, for {named}." if named else ""

@@ -48,7 +48,7 @@ def test_the_front_page_has_the_last_periods_estimates_in_the_readers_words(anal
 
 def test_the_workbook_has_every_cell_and_the_page_a_section_for_each_site(analysis):
     [table] = tables(analysis, "by_sex")
-    cells = table.frame.query("Measure == 'Net survival'")
+    cells = table.frame.query("Measure == 'Net survival' and By == ''")
     assert len(cells) == 7 * 3 * 3 and set(cells["Sex"]) == {"Miehet", "Women", "Both"}
     own = cells.query("Site == 'Colon' and Sex == 'Women' and Period == '1999–2003' and Years == 5")
     assert_allclose(

@@ -301,8 +301,8 @@ class ExcessHazardAnalysis(Analysis[ExcessHazardParameters, ModelMeasures]):
         confidence, reference = self.result.confidence, str(self.result.compared_with)
         caption = f"Deaths avoidable by each time, with the excess hazard of {reference}"
         said = (
-            f"{text.avoidable_sentence(rows, reference, confidence)} They are deaths postponed among these very "
-            "patients, so the number falls in the end as other causes take them."
+            f"{text.avoidable_sentence(rows, reference, confidence)} Avoidable deaths are deaths postponed among "
+            "these very patients, so the number falls in the end as other causes take them."
         )
         yearly = "The same deaths for each year of diagnosis"
         share = "The same deaths as a share of those patients' excess deaths"
