@@ -3,7 +3,9 @@
 It needs no network once `netsurv-nb fetch` has got the public data for the worked analyses.
 """
 
+import os
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -46,8 +48,10 @@ def copy_lessons(_: Sphinx) -> None:
 
 
 def render_gallery(app: Sphinx, error: Exception | None) -> None:
-    for name in NAMES if error is None else ():
-        ns.render(name, out=Path(app.outdir) / "gallery" / name)
+    gallery = Path(app.outdir) / "gallery"
+    # Each report has a process of its own, so threads are enough to make several at once.
+    with ThreadPoolExecutor(min(4, os.cpu_count() or 1)) as pool:
+        list(pool.map(lambda name: ns.render(name, out=gallery / name), NAMES if error is None else ()))
 
 
 def link_reports(_: Sphinx, page: str, source: list[str]) -> None:

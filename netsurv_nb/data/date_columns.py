@@ -175,7 +175,7 @@ class _DateReader:
         no_day = (day == 0) | (day == 99)
         day = np.where(no_day, MID_MONTH, day)
         months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
-        moments = months.astype("datetime64[D]") + (day - 1)
+        moments = months.astype("datetime64[D]") + (day - 1).astype("timedelta64[D]")
         valid = (year >= 1000) & (month >= 1) & (month <= 12) & (moments.astype("datetime64[M]") == months)
         self.days[valid] = ((moments - EPOCH) / np.timedelta64(1, "D"))[valid]
         self.month_only |= valid & no_day

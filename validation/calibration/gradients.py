@@ -40,7 +40,7 @@ def gap_truth(
     kinds: Kinds, start: str, steepness: Mapping[str, float], is_standardised: bool
 ) -> dict[Key, float]:
     """For two periods, each with its ``steepness``. A group's name goes on from ``start`` with its period."""
-    curves = {}
+    curves: dict[tuple[str, str], Floats] = {}
     for period, own in steepness.items():
         groups = [in_group(kinds, group, own) for group in range(1, GROUPS + 1)]
         each = [standardised(one, Kinds.net) if is_standardised else one.net() for one in groups]
