@@ -51,7 +51,11 @@ def render_gallery(app: Sphinx, error: Exception | None) -> None:
     gallery = Path(app.outdir) / "gallery"
     # Each report has a process of its own, so threads are enough to make several at once.
     with ThreadPoolExecutor(min(4, os.cpu_count() or 1)) as pool:
-        list(pool.map(lambda name: ns.render(name, out=gallery / name), NAMES if error is None else ()))
+        list(
+            pool.map(
+                lambda name: ns.render(name, out=gallery / name), app.config.gallery if error is None else ()
+            )
+        )
 
 
 def link_reports(_: Sphinx, page: str, source: list[str]) -> None:
@@ -73,6 +77,8 @@ def write_mathml(writer: Any, node: nodes.Element) -> None:
 
 def setup(app: Sphinx) -> None:
     app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
+    # The templates whose examples are run for the gallery.
+    app.add_config_value("gallery", list(NAMES), "html")
     app.connect("builder-inited", copy_lessons)
     app.connect("source-read", link_reports)
     app.connect("build-finished", render_gallery)

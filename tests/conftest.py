@@ -12,9 +12,11 @@ import netsurv_nb as ns
 from netsurv_nb.parallel import use_one_thread
 from netsurv_nb.reports import render
 from netsurv_nb.reports.notebook_report import FOLDER_VARIABLE
-from netsurv_nb.reports.startup import skip_slow_import
+from netsurv_nb.reports.startup import collect_less_garbage, embed_fonts_faster, skip_slow_import
 
 skip_slow_import()
+collect_less_garbage()
+embed_fonts_faster()
 # The workers already fill the cores. This sets no variable, so programs that a test starts are not limited.
 use_one_thread()
 settings.register_profile(
@@ -104,7 +106,8 @@ def browser():
 
 @pytest.fixture
 def without_kernel(monkeypatch):
-    """Reports run their cells in this process."""
+    """Reports run their cells in this process. Their PNG files are small, since other tests look at those."""
+    monkeypatch.setattr("netsurv_nb.display.figures.PRINT_DPI", 40)
 
     def execute(template, values, folder, progress):
         with monkeypatch.context() as patch:

@@ -28,11 +28,11 @@ from netsurv_nb.reports.templates import PACKAGE, Template
 KERNEL_START_SECONDS = 300
 
 
-def _kernel_manager(kernel: KernelProcess, folder: Path) -> type[AsyncKernelManager]:
+def _kernel_manager(kernel: KernelProcess) -> type[AsyncKernelManager]:
     class Started(LocalProvisioner):
         async def launch_kernel(self, cmd: list[str], **_: Any) -> KernelConnectionInfo:
             """Take over the process that is waiting, in place of starting one."""
-            kernel.work_in(folder)
+            kernel.become_kernel()
             # On POSIX the process leads a group of its own.
             self.process, self.pid, self.pgid = kernel.process, kernel.process.pid, kernel.process.pid
             return self.connection_info
@@ -66,12 +66,12 @@ def execute(
         try:
             # ZeroMQ cannot use Windows's default loop. One left open keeps three files, and macOS allows 256.
             with closing(ensure_event_loop(prefer_selector_loop=True)):
-                notebook = _run(template, values, folder, progress, kernel)
+                notebook = _run(template, values, progress, kernel)
             running.set_result(notebook)
         except BaseException as error:
             running.set_exception(error)
 
-    with closing(kernel_process(template.name, template.path if template.own else None)) as kernel:
+    with closing(kernel_process(template.name, template.path if template.own else None, folder)) as kernel:
         # On the main thread nbclient would catch Ctrl-C, and report a dead kernel.
         threading.Thread(target=run, daemon=True).start()
         try:
@@ -85,9 +85,7 @@ def execute(
         return _without_run_details(running.result()), _files_read(template, folder, kernel)
 
 
-def _run(
-    template: Template, values: dict[str, Any], folder: Path, progress: bool, kernel: KernelProcess
-) -> NotebookNode:
+def _run(template: Template, values: dict[str, Any], progress: bool, kernel: KernelProcess) -> NotebookNode:
     notebook, name = template.notebook(), template.path.name
     notebook.metadata["kernelspec"] = {"name": "python3", "language": "python", "display_name": "Python 3"}
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
@@ -98,7 +96,7 @@ def _run(
             parameters=values,
             progress_bar={"desc": template.path.stem, "leave": False} if progress else False,
             start_timeout=KERNEL_START_SECONDS,
-            kernel_manager_class=_kernel_manager(kernel, folder),
+            kernel_manager_class=_kernel_manager(kernel),
             # A user's own cells may leave a file open, which only an orderly end would close.
             shutdown_kernel="graceful" if template.own else "immediate",
             store_widget_state=False,

@@ -8,6 +8,7 @@ import sys
 import threading
 import time
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import psutil
@@ -15,7 +16,8 @@ import psutil
 from netsurv_nb.reports.startup import collect_less_garbage, embed_fonts_faster
 
 POLL_SECONDS = 0.2
-CONNECTION_FILE = "kernel.json"
+# Both lie in the scratch folder. The second holds the path of the report's folder.
+CONNECTION_FILE, FOLDER_FILE = "kernel.json", "folder"
 # Set in a kernel that `render` starts: the folder in which the report is being made.
 FOLDER_VARIABLE = "NETSURV_NB_REPORT_FOLDER"
 # Set for a user's own notebook: the file in which to list what the kernel opens.
@@ -32,12 +34,19 @@ def is_running(process: int) -> bool:
         return True
 
 
-def _watch(owner: int, folders: list[str]) -> None:
+def _folder(scratch: str) -> str:
+    """The report's folder, or nothing while that is not known."""
+    with suppress(OSError):
+        return os.fsdecode(Path(scratch, FOLDER_FILE).read_bytes())
+    return ""
+
+
+def _watch(owner: int, scratch: str) -> None:
     while is_running(owner):
         time.sleep(POLL_SECONDS)
     # Windows removes no folder that a process works in.
     os.chdir(os.sep)
-    for folder in folders:
+    for folder in filter(None, [_folder(scratch), scratch]):
         shutil.rmtree(folder, ignore_errors=True)
     os._exit(1)
 
@@ -62,8 +71,9 @@ def _list_opened(listing: str) -> None:
 
 if __name__ == "__main__":
     template, owner, scratch = sys.argv[1:]
-    temporary, is_shipped = [scratch], OPENED_VARIABLE not in os.environ
-    threading.Thread(target=_watch, args=(int(owner), temporary), daemon=True).start()
+    is_shipped = OPENED_VARIABLE not in os.environ
+    watcher = threading.Thread(target=_watch, args=(int(owner), scratch), daemon=True)
+    watcher.start()
     # ipykernel's own watcher would end the process before the folders are removed.
     os.environ.pop("JPY_PARENT_PID", None)
     # Every shutdown starts with an interrupt, which a kernel still finishing its last reply logs as an error.
@@ -79,11 +89,11 @@ if __name__ == "__main__":
     if is_shipped:
         # A user's own notebook may set things up before it imports the package, so that is left to it.
         importlib.import_module("netsurv_nb.reports.notebook_report").analysis_class(template)
-    if not (folder := os.fsdecode(sys.stdin.buffer.read())):
-        sys.exit()
-    temporary.insert(0, folder)
-    os.chdir(folder)
-    os.environ[FOLDER_VARIABLE] = folder
+    # The owner writes a line when the connection file is ready. Without one it has died, and the watcher tidies up.
+    if not sys.stdin.readline():
+        watcher.join()
+    os.environ[FOLDER_VARIABLE] = _folder(scratch)
+    os.chdir(_folder(scratch))
     if not is_shipped:
         _list_opened(os.environ.pop(OPENED_VARIABLE))
     launch_new_instance(["-f", os.path.join(scratch, CONNECTION_FILE), "--HistoryManager.enabled=False"])

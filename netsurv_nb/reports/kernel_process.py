@@ -14,7 +14,7 @@ from pathlib import Path
 
 from jupyter_client.launcher import launch_kernel
 
-from netsurv_nb.reports.kernel import OPENED_VARIABLE
+from netsurv_nb.reports.kernel import FOLDER_FILE, OPENED_VARIABLE
 from netsurv_nb.reports.templates import NAMES, PACKAGE
 
 # A socket's whole path may have 103 bytes on macOS, and 107 on Linux.
@@ -41,10 +41,12 @@ def _scratch() -> tempfile.TemporaryDirectory[str]:
 class KernelProcess:
     """``own_notebook`` is the path of a user's notebook, if that is to run in place of the shipped ``template``."""
 
-    def __init__(self, template: str, own_notebook: Path | None = None) -> None:
+    def __init__(self, template: str, own_notebook: Path | None = None, folder: Path | None = None) -> None:
         self._scratch = _scratch()
         self.scratch = Path(self._scratch.name)
         self.errors, self.opened = self.scratch / "errors", self.scratch / "opened"
+        if folder:
+            self.work_in(folder)
         command = [
             sys.executable,
             "-m",
@@ -77,11 +79,13 @@ class KernelProcess:
         return environment | ({OPENED_VARIABLE: str(self.opened)} if own_notebook else {})
 
     def work_in(self, folder: Path) -> None:
-        """Tell the process its folder. It then becomes a kernel."""
+        (self.scratch / FOLDER_FILE).write_bytes(os.fsencode(folder))
+
+    def become_kernel(self) -> None:
         assert self.process.stdin is not None
         # If it has died, the wait for its first answer says so.
         with suppress(OSError), self.process.stdin as pipe:
-            pipe.write(os.fsencode(folder))
+            pipe.write(b"\n")
 
     def close(self) -> None:
         self.process.kill()
@@ -103,6 +107,8 @@ def starting_early(template: str) -> Iterator[None]:
             unused.close()
 
 
-def kernel_process(template: str, own_notebook: Path | None) -> KernelProcess:
-    early = None if own_notebook else _started_early.pop(template, None)
-    return early or KernelProcess(template, own_notebook)
+def kernel_process(template: str, own_notebook: Path | None, folder: Path) -> KernelProcess:
+    if own_notebook is None and (early := _started_early.pop(template, None)):
+        early.work_in(folder)
+        return early
+    return KernelProcess(template, own_notebook, folder)

@@ -23,13 +23,22 @@ from netsurv_nb.reports.parameter_files import read_mapping
 from netsurv_nb.reports.templates import NAMES, OF_PATIENTS, Template
 
 MARKER = "zq7patient"
+# These make the slow examples quicker. The examples run in full under nbval.
+QUICK = {
+    "bias-check": {"keep": {"age": {"max": 60}}, "imputations": 2, "bootstrap": 0},
+    "doubly-robust": {"simulations": 100},
+    "missing-stage": {"imputations": 2, "delta": [1]},
+    "excess-hazard": {"draws": 200},
+    "rbs-trial": {"draws": 200},
+    "cause-of-death": {"repetitions": 2},
+}
 LABELS = ["<script>alert(1)</script>", "$x^$", "=1+1", "a/b", "Ålesund"]
 
 
 @pytest.fixture(scope="module", params=NAMES)
 def report(request, tmp_path_factory):
     root, template = tmp_path_factory.mktemp(request.param), Template.find(request.param)
-    values = template.analysis.model.validated({}).model_dump()
+    values = template.analysis.model.validated(QUICK.get(template.name, {})).model_dump()
     if template.name not in OF_PATIENTS:
         return template, ns.render(template.name, values, root / "report")
     patients = pd.read_csv(catalogue.locate(values["data"], "data"))

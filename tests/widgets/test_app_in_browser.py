@@ -147,8 +147,15 @@ def test_on_a_phone_each_number_stands_under_its_heading(browser):
     assert number["x"] == pytest.approx(heading["x"], abs=1)
 
 
-def test_each_analysis_opens(page):
+def test_each_analysis_opens(page, tmp_path):
     start_afresh(page)
+    # Several analyses share these patients, and fewer of them make the slowest much quicker.
+    (tmp_path / "young.yaml").write_text("keep: {age: {max: 60}}")
+    page.get_by_role("button", name="Open earlier work").click()
+    with page.expect_file_chooser() as chooser:
+        page.locator(".ns-opener [data-upload]").click()
+    chooser.value.set_files(tmp_path / "young.yaml")
+    wait_for_finding(page, run_analysis("net-survival", keep={"age": {"max": 60}}))
     finding = page.locator(".ns-page .ns-lead").first
     for name in NAMES[1:]:
         before = finding.inner_text()

@@ -12,7 +12,7 @@ from netsurv_nb.reports.parameter_files import to_yaml
 from netsurv_nb.reports.starter import start_project
 
 CHOICES = Path(".netsurv-nb-explorer/choices.json")
-pytestmark = pytest.mark.usefixtures("home")
+pytestmark = pytest.mark.usefixtures("home", "without_kernel")
 
 
 def note(user):

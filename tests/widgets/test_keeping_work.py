@@ -15,7 +15,7 @@ import netsurv_nb as ns
 from netsurv_nb.reports.job import values_in_file
 from netsurv_nb.reports.templates import Template
 
-pytestmark = pytest.mark.usefixtures("home")
+pytestmark = pytest.mark.usefixtures("home", "without_kernel")
 # As commit 714d89a wrote it.
 FIRST_FORMAT = {
     "template": "net-survival",
