@@ -2,7 +2,6 @@
 
 from collections.abc import Collection
 from contextlib import suppress
-from pathlib import Path
 from typing import Any, TypeVar
 
 from netsurv_nb.analyses.fields import plain
@@ -22,7 +21,7 @@ def as_called(parameters: P, fit: object, derived: Collection[str] = ()) -> P:
     arguments: dict[str, Any] = {}
     for call in calls_of(fit):
         for name, value in call.arguments.items():
-            arguments |= {name: value} if name == "self" else _as_parameters(name, value)
+            arguments |= _as_parameters(name, value)
     called = parameters
     for name, value in arguments.items():
         if name in values and name not in derived and plain(value) != values[name]:
@@ -49,4 +48,4 @@ def _as_parameters(name: str, value: Any) -> dict[str, Any]:
 def _is_plain(value: Any) -> bool:
     if isinstance(value, list | dict):
         return all(map(_is_plain, value.values() if isinstance(value, dict) else value))
-    return value is None or isinstance(value, str | int | float | Path)
+    return value is None or isinstance(value, str | int | float)

@@ -22,6 +22,7 @@ LONGEST_SOCKET_FOLDER = 90
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
+# The first is the catalogue's CACHE_VARIABLE. Importing it would load pandas.
 _PATH_VARIABLES = ("NETSURV_NB_DATA", "TMPDIR", "MPLCONFIGDIR", "XDG_CACHE_HOME")
 _started_early: dict[str, "KernelProcess"] = {}
 

@@ -126,10 +126,6 @@ class Inputs:
             fit = fit._with_times(now.times)
         elif changed - (_PRESENTATION - taken):
             return fresh
-        # The report's provenance asks whether the fit was made from these very objects.
-        for name in ("cohort", "life_table", *fresh.provides):
-            if name in vars(last):
-                setattr(fresh, name, getattr(last, name))
         return fresh.using(fit)
 
     def _patients(self, reading: ReadingParameters) -> FileColumns:
